@@ -1,0 +1,1 @@
+"""The `graphdb` command."""

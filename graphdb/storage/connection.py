@@ -1,0 +1,137 @@
+"""Opening the file, migrating it, and transactions."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+import graphdb.sql
+from graphdb.errors import GraphDBError
+
+Cursor = duckdb.DuckDBPyConnection
+
+LOCK_WAIT_SECONDS = 3.0
+
+# Writes queue here, since two DuckDB transactions that touch one catalog row would abort each other.
+WRITER = threading.RLock()
+
+
+def now() -> datetime:
+    """The time as the catalog stores it: UTC, without a zone."""
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+def scalar(cursor: Cursor, query: str, parameters: Any = None) -> Any:
+    """The first value of the first row, or None."""
+    rows = cursor.execute(query, parameters).fetchall()
+    return rows[0][0] if rows else None
+
+
+def in_transaction(cursor: Cursor) -> bool:
+    # A second BEGIN would abort the user's transaction, so ask without one.
+    return bool(scalar(cursor, "SELECT txid_current()") == scalar(cursor, "SELECT txid_current()"))
+
+
+@contextmanager
+def consistent_view(cursor: Cursor) -> Iterator[None]:
+    """Run the block in one transaction, or in the one that is already open."""
+    if in_transaction(cursor):
+        yield
+        return
+    cursor.execute("BEGIN")
+    try:
+        yield
+        cursor.execute("COMMIT")
+    except BaseException:
+        with suppress(duckdb.Error):
+            cursor.execute("ROLLBACK")
+        raise
+
+
+@contextmanager
+def transaction(cursor: Cursor) -> Iterator[None]:
+    """Write all or nothing, one writer at a time."""
+    with WRITER, consistent_view(cursor):
+        yield
+
+
+def migrations() -> list[Path]:
+    """The migration files in order. Their number is the format version."""
+    return sorted((Path(graphdb.sql.__file__).parent / "migrations").glob("[0-9]*.sql"))
+
+
+def open_database(path: str, *, read_only: bool = False, threads: int | None = None) -> Cursor:
+    connection = _connect(path, read_only)
+    try:
+        _migrate(connection, path, read_only)
+        if threads:
+            connection.execute(f"SET threads = {int(threads)}")
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+def new_cursor(connection: Cursor) -> Cursor:
+    """A cursor for one thread. Its times are in UTC, whatever the machine's zone."""
+    cursor = connection.cursor()
+    cursor.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'")
+    return cursor
+
+
+def _connect(path: str, read_only: bool) -> Cursor:
+    if Path(path).is_file() and not _is_duckdb_file(path):
+        raise GraphDBError(f"{path} is not a DuckDB database; give another --db, and load data with `graphdb ingest`.")
+    deadline = time.monotonic() + LOCK_WAIT_SECONDS
+    while True:
+        try:
+            return duckdb.connect(path, read_only=read_only, config={"autoinstall_known_extensions": False})
+        except duckdb.Error as error:
+            message = str(error)
+            if "Conflicting lock" not in message:
+                raise GraphDBError(f"Cannot open {path}: {message.splitlines()[0]}") from None
+            if time.monotonic() > deadline:
+                holder = message.partition("held in ")[2].partition(")")[0] + ")"
+                raise GraphDBError(
+                    f"{path} is held by {holder}; close that program, or share the file with `graphdb serve`."
+                ) from None
+            time.sleep(0.1)
+
+
+def _is_duckdb_file(path: str) -> bool:
+    # DuckDB would open a CSV or Parquet file as a database in memory, and lose every write. The name has to decide:
+    # closing a second handle on a database would release this process's lock on it.
+    data_suffixes = {".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".parquet", ".xlsx", ".gz", ".zst"}
+    return Path(path).suffix.lower() not in data_suffixes
+
+
+def _stored_version(connection: Cursor) -> int:
+    try:
+        return int(scalar(connection, "SELECT max(version) FROM graphdb_migrations") or 0)
+    except duckdb.CatalogException:
+        return 0
+
+
+def _migrate(connection: Cursor, path: str, read_only: bool) -> None:
+    files = migrations()
+    stored = _stored_version(connection)
+    if stored == len(files):
+        return
+    if stored > len(files):
+        connection.execute("PRAGMA disable_checkpoint_on_shutdown")
+        raise GraphDBError(
+            f"{path} has format {stored}, and this release reads formats up to {len(files)}; upgrade graphdb to open it."
+        )
+    if read_only:
+        raise GraphDBError(f"{path} must be brought to format {len(files)}; open it once with write access.")
+    with transaction(connection):
+        for version, file in enumerate(files[stored:], start=stored + 1):
+            connection.execute(file.read_text(encoding="utf-8"))
+            connection.execute("INSERT INTO graphdb_migrations VALUES (?, ?, ?)", [version, file.stem, now()])

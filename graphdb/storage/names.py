@@ -1,0 +1,40 @@
+"""Names of tables, and the one place where text is quoted for SQL."""
+
+from __future__ import annotations
+
+import re
+
+from graphdb.errors import UsageError
+
+ALL = "all"
+"""The snapshot of a graph without time, and the label for every snapshot merged."""
+
+GRAPH_TABLES = ("nodes", "edges", "records", "rejects")
+MAX_NAME_LENGTH = 100
+
+
+def quote(identifier: str) -> str:
+    return '"' + identifier.replace('"', '""') + '"'
+
+
+def literal(text: str) -> str:
+    """A string constant. DuckDB's Python client imports pandas, if it is there, to bind a first parameter."""
+    return " || chr(0) || ".join("'" + part.replace("'", "''") + "'" for part in text.split("\0"))
+
+
+def graph_table(graph: str, kind: str) -> str:
+    """The quoted name of a graph's `nodes`, `edges`, `records` or `rejects` table."""
+    return quote(f"{graph}_{kind}")
+
+
+def check_name(name: str, kind: str = "graph") -> str:
+    """Refuse a name that users would have to quote in SQL, or that the catalog needs."""
+    if not re.fullmatch(r"[^\W\d]\w*", name) or len(name) > MAX_NAME_LENGTH:
+        plain = re.sub(r"^(?=\d)|^$", "g", re.sub(r"\W+", "_", name).strip("_"))[:MAX_NAME_LENGTH]
+        raise UsageError(
+            f"{name!r} cannot name a {kind}: use up to {MAX_NAME_LENGTH} letters, digits and underscores, "
+            f"with no digit first, such as {plain!r}."
+        )
+    if name.lower() == "graphdb" or name.lower().startswith("graphdb_"):
+        raise UsageError(f"Names that begin with 'graphdb' belong to the catalog; give the {kind} another name.")
+    return name

@@ -1,0 +1,1 @@
+"""SQL files: numbered migrations and worked queries."""

@@ -1,0 +1,54 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import graphdb
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(autouse=True)
+def own_environment(monkeypatch):
+    for name in ("GRAPHDB_DB", "GRAPHDB_TOKEN", "GRAPHDB_CLUSTER"):
+        monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real data sets beside the checkout."""
+    if not SHARED_DATA.is_dir():
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("../shared/data is missing")
+    return SHARED_DATA
+
+
+@pytest.fixture
+def db():
+    with graphdb.connect(":memory:") as database:
+        yield database
+
+
+@pytest.fixture
+def cli(tmp_path):
+    """Run the real command in a scratch folder, and insist on its exit status."""
+
+    def run(*arguments, status=0, input=None, env=None):
+        done = subprocess.run(
+            [sys.executable, "-P", "-m", "graphdb.cli", *map(str, arguments)],
+            cwd=tmp_path,
+            input=input,
+            capture_output=True,
+            text=True,
+            env={**os.environ, "COLUMNS": "200", **(env or {})},
+        )
+        assert done.returncode == status, done.stderr
+        assert "Traceback" not in done.stderr
+        return done
+
+    return run
