@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import threading
+from contextvars import ContextVar
 
 from graphdb.errors import CancelledError
 
 
 class Monitor:
-    """Keeps notes and the latest progress. The CLI draws them; the server reports them."""
+    """Collects notes and hears of progress. Set `cancelled`, from any thread, to stop the work."""
 
     def __init__(self) -> None:
         self.notes: list[str] = []
-        self.state: tuple[str, int, int] | None = None
         self.cancelled = threading.Event()
 
     def note(self, message: str) -> None:
@@ -24,8 +24,11 @@ class Monitor:
         """Called once for each distinct note."""
 
     def progress(self, label: str, done: int, total: int) -> None:
-        self.state = (label, done, total)
+        """Called as `done` of `total` pieces of the named work are finished."""
 
     def check(self) -> None:
         if self.cancelled.is_set():
             raise CancelledError("The run was cancelled.")
+
+
+current_monitor: ContextVar[Monitor | None] = ContextVar("current_monitor", default=None)

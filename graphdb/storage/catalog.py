@@ -10,7 +10,7 @@ from typing import Any
 
 from graphdb.errors import NotFoundError, suggest
 from graphdb.storage.connection import Cursor, now, scalar, transaction
-from graphdb.storage.names import GRAPH_TABLES, literal, quote
+from graphdb.storage.names import ALL, GRAPH_TABLES, graph_table, literal, quote
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,20 @@ def in_stored_order(cursor: Cursor, graph: str | None, labels: Iterable[str]) ->
     return sorted(labels, key=key)
 
 
+def isolated_nodes(graph: str) -> str:
+    """A relation of (snapshot, node): nodes that are in a snapshot without an edge in it."""
+    return f"""(SELECT snapshot, node FROM graphdb_isolated_nodes
+                WHERE graph = {literal(graph)} AND node IN (SELECT node FROM {graph_table(graph, "nodes")}))"""
+
+
+def snapshot_relations(graph: str, snapshot: str) -> tuple[str, str]:
+    """A snapshot's edges, and the nodes that it has beside their ends. 'all' has every edge and every node."""
+    if snapshot == ALL:
+        return graph_table(graph, "edges"), graph_table(graph, "nodes")
+    where = f"WHERE snapshot = {literal(snapshot)}"
+    return f"(FROM {graph_table(graph, 'edges')} {where})", f"(SELECT node FROM {isolated_nodes(graph)} {where})"
+
+
 def table_comment(cursor: Cursor, table: str) -> str | None:
     """A table's or view's comment: '' if it has none, None if there is no such table."""
     where = "database_name = current_database() AND schema_name = 'main'"
@@ -82,6 +96,10 @@ def table_exists(cursor: Cursor, table: str) -> bool:
 def column_types(cursor: Cursor, relation: str) -> dict[str, str]:
     """The columns of a quoted table name or a bracketed query, with their SQL types."""
     return {column[0]: str(column[1]) for column in cursor.execute(f"SELECT * FROM {relation} LIMIT 0").description}
+
+
+def is_numeric(kind: str) -> bool:
+    return bool(re.fullmatch(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|BIGNUM|FLOAT|DOUBLE|BOOLEAN|DECIMAL\(.*\)", kind))
 
 
 def result_marker(table: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import threading
 import time
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ from typing import Any
 import duckdb
 
 import graphdb.sql
-from graphdb.errors import GraphDBError
+from graphdb.errors import GraphDBError, LimitError
 
 Cursor = duckdb.DuckDBPyConnection
 
@@ -21,6 +22,8 @@ LOCK_WAIT_SECONDS = 3.0
 
 # Writes queue here, since two DuckDB transactions that touch one catalog row would abort each other.
 WRITER = threading.RLock()
+
+_scratch_numbers = itertools.count(1)
 
 
 def now() -> datetime:
@@ -32,6 +35,38 @@ def scalar(cursor: Cursor, query: str, parameters: Any = None) -> Any:
     """The first value of the first row, or None."""
     rows = cursor.execute(query, parameters).fetchall()
     return rows[0][0] if rows else None
+
+
+def scratch_name() -> str:
+    """A name for a temporary table or view that nothing else has."""
+    return f"graphdb_scratch_{next(_scratch_numbers)}"
+
+
+@contextmanager
+def registered(cursor: Cursor, rows: Any) -> Iterator[str]:
+    """Let SQL read an Arrow table or a DataFrame under the yielded name."""
+    name = scratch_name()
+    cursor.register(name, rows)
+    try:
+        yield name
+    finally:
+        with suppress(duckdb.Error):  # an aborted transaction takes the view with it
+            cursor.unregister(name)
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Turn DuckDB's errors into ours, without the echo of the query."""
+    try:
+        yield
+    except duckdb.Error as error:
+        raise GraphDBError(" ".join(str(error).split("\n\nLINE ")[0].split())) from error
+    except MemoryError as error:
+        raise LimitError("The machine ran out of memory; work on one snapshot or a smaller subgraph.") from error
+    except RuntimeError as error:
+        if str(error) == "Query interrupted":  # how DuckDB's client reports Ctrl-C
+            raise KeyboardInterrupt from None
+        raise
 
 
 def in_transaction(cursor: Cursor) -> bool:
@@ -100,7 +135,7 @@ def _connect(path: str, read_only: bool) -> Cursor:
             if time.monotonic() > deadline:
                 holder = message.partition("held in ")[2].partition(")")[0] + ")"
                 raise GraphDBError(
-                    f"{path} is held by {holder}; close that program, or share the file with `graphdb serve`."
+                    f"{path} is held by {holder}; close that program, or wait for it to finish."
                 ) from None
             time.sleep(0.1)
 

@@ -27,6 +27,11 @@ def graph_table(graph: str, kind: str) -> str:
     return quote(f"{graph}_{kind}")
 
 
+def node_order(column: str) -> str:
+    """The order of node ids, which settles every tie: numbers by value, then text by code point."""
+    return f"try_cast({column} AS BIGINT) NULLS LAST, {column}"
+
+
 def check_name(name: str, kind: str = "graph") -> str:
     """Refuse a name that users would have to quote in SQL, or that the catalog needs."""
     if not re.fullmatch(r"[^\W\d]\w*", name) or len(name) > MAX_NAME_LENGTH:

@@ -1,0 +1,47 @@
+"""All that a procedure needs, built in or plugged in. See docs/writing-procedures.md."""
+
+from graphdb.api.arguments import (
+    Between,
+    Column,
+    Count,
+    Nodes,
+    NodeValues,
+    Positive,
+    PositiveProbability,
+    Probability,
+    Table,
+)
+from graphdb.api.context import Context
+from graphdb.api.procedure import Parts, Procedure, Rows, procedure
+from graphdb.errors import GraphDBError, LimitError, UsageError, suggest
+from graphdb.graph import Adjacency, Floats, Graph, Ints, build_adjacency, graph_tool, number_by_size
+from graphdb.kernel import kernel
+
+__all__ = [
+    "Adjacency",
+    "Between",
+    "Column",
+    "Context",
+    "Count",
+    "Floats",
+    "Graph",
+    "GraphDBError",
+    "Ints",
+    "LimitError",
+    "NodeValues",
+    "Nodes",
+    "Parts",
+    "Positive",
+    "PositiveProbability",
+    "Probability",
+    "Procedure",
+    "Rows",
+    "Table",
+    "UsageError",
+    "build_adjacency",
+    "graph_tool",
+    "kernel",
+    "number_by_size",
+    "procedure",
+    "suggest",
+]

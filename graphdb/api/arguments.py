@@ -1,0 +1,174 @@
+"""The types that a procedure's arguments may have, and how a user's value becomes one."""
+
+from __future__ import annotations
+
+import enum
+import inspect
+import json
+import math
+import types
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+import pyarrow as pa
+
+from graphdb.errors import UsageError, closest
+from graphdb.graph import Floats, Ints
+
+REQUIRED = inspect.Parameter.empty
+
+
+class Kind(enum.Enum):
+    """Arguments that the engine looks up in the database before the procedure sees them."""
+
+    NODES = "nodes"
+    NODE_VALUES = "a value per node"
+    TABLE = "a subquery"
+    COLUMN = "a column's name"
+
+
+@dataclass(frozen=True)
+class Between:
+    """Bounds of a number, for `Annotated`."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    open_low: bool = False
+    open_high: bool = False
+
+    def holds(self, value: float) -> bool:
+        above = value > self.low if self.open_low else value >= self.low
+        return above and (value < self.high if self.open_high else value <= self.high)
+
+    def __str__(self) -> str:
+        low = f"{'above' if self.open_low else 'from'} {self.low:,}" if self.low > -math.inf else ""
+        high = f"{'and below' if self.open_high else 'up to'} {self.high:,}" if self.high < math.inf else ""
+        return f"{low} {high}".strip()
+
+
+Nodes = Annotated[Ints, Kind.NODES]
+"""A list or subquery of names. The procedure gets distinct node numbers, ascending."""
+NodeValues = Annotated[Floats, Kind.NODE_VALUES]
+"""A subquery of (node, value), or a node column's name. The procedure gets a number per node, NaN if none."""
+Table = Annotated[pa.Table, Kind.TABLE]
+"""A subquery, handed over as it is."""
+Column = Annotated[str, Kind.COLUMN]
+"""The name of an edge or node column. The engine loads it into the graph."""
+Count = Annotated[int, Between(1, 10**9)]
+Positive = Annotated[float, Between(0, open_low=True)]
+Probability = Annotated[float, Between(0, 1)]
+PositiveProbability = Annotated[float, Between(0, 1, open_low=True)]
+
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", dict: "a struct or JSON object"}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    annotation: Any
+    default: Any = REQUIRED
+    help: str = ""
+
+    @property
+    def kinds(self) -> set[Kind]:
+        return set(_kinds(self.annotation))
+
+    @property
+    def lookup(self) -> Kind | None:
+        """The kind of rows that this argument takes, if it takes rows."""
+        return next(iter(self.kinds - {Kind.COLUMN}), None)
+
+    @property
+    def is_flag(self) -> bool:
+        return bool in _alternatives(self.annotation)
+
+    @property
+    def takes_many(self) -> bool:
+        return self.lookup is Kind.NODES or any(get_origin(one) is list for one in _alternatives(self.annotation))
+
+    @property
+    def expects(self) -> str:
+        return " or ".join(_describe(one) for one in _alternatives(self.annotation))
+
+    def convert(self, value: Any) -> Any:
+        """Check a value from SQL, Python or the command line. None stands for the default."""
+        if value is None:
+            return self.default
+        if self.lookup:
+            return value
+        alternatives = _alternatives(self.annotation)
+        for one in alternatives:
+            try:
+                return _convert(one, value)
+            except (TypeError, ValueError, KeyError, OverflowError):
+                continue
+        choices = [choice for one in alternatives if get_origin(one) is Literal for choice in get_args(one)]
+        guess = closest(str(value), choices)
+        shown = repr(value) if isinstance(value, str) else str(value)
+        raise UsageError(
+            f"{self.name} must be {self.expects}, not {shown[:60]}" + (f"; did you mean {guess!r}?" if guess else ".")
+        )
+
+
+def _alternatives(annotation: Any) -> list[Any]:
+    union = get_origin(annotation) in (Union, types.UnionType)
+    return [one for one in (get_args(annotation) if union else [annotation]) if one is not type(None)]
+
+
+def _unwrap(annotation: Any) -> tuple[Any, Any]:
+    return get_args(annotation)[:2] if get_origin(annotation) is Annotated else (annotation, None)
+
+
+def _kinds(annotation: Any) -> Iterator[Kind]:
+    for one in _alternatives(annotation):
+        base, marker = _unwrap(one)
+        if isinstance(marker, Kind):
+            yield marker
+        elif get_origin(base) is list:
+            yield from _kinds(get_args(base)[0])
+
+
+def _describe(annotation: Any) -> str:
+    base, marker = _unwrap(annotation)
+    if isinstance(marker, Kind):
+        return marker.value
+    if get_origin(base) is Literal:
+        return ("one of " if len(get_args(base)) > 1 else "") + ", ".join(map(repr, get_args(base)))
+    if get_origin(base) is list:
+        return f"a list, each {_describe(get_args(base)[0])}"
+    word = _WORDS.get(get_origin(base) or base)
+    if word is None:
+        raise TypeError(f"an argument cannot have the type {annotation}")
+    return f"{word} {marker}" if marker else word
+
+
+def _convert(annotation: Any, value: Any) -> Any:
+    base, marker = _unwrap(annotation)
+    origin = get_origin(base) or base
+    if isinstance(value, pa.Table):  # a subquery where one value, or a list, is wanted
+        (column,) = value.columns
+        (value,) = [column.to_pylist()] if origin is list else column.to_pylist()
+    if origin is Literal:
+        return {str(choice).lower(): choice for choice in get_args(base)}[str(value).lower()]
+    if origin is list:
+        return [_convert(get_args(base)[0], item) for item in _items(value)]
+    if origin is dict:
+        return dict(json.loads(value) if isinstance(value, str) else value)
+    if origin is bool:
+        return _TRUTH[str(value).lower()]
+    if isinstance(value, bool) or (isinstance(value, Iterable) and not isinstance(value, str)):
+        raise TypeError
+    if origin is str:
+        return str(value)
+    number = float(value)
+    if not math.isfinite(number) or (origin is int and number % 1) or (marker and not marker.holds(number)):
+        raise ValueError
+    return number if origin is float else int(value if str(value).isdigit() else number)
+
+
+def _items(value: Any) -> list[Any]:
+    if isinstance(value, str):
+        return [item.strip(" '\"") for item in value.strip("[]").split(",") if item.strip()]
+    return list(value) if isinstance(value, Iterable) else [value]

@@ -1,0 +1,72 @@
+"""What a running procedure may ask of the engine."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from graphdb.errors import UsageError, suggest
+from graphdb.executor import Executor, SerialExecutor
+from graphdb.graph import Floats, Graph
+from graphdb.progress import Monitor
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Context:
+    seed: int = 0
+    executor: Executor = field(default_factory=SerialExecutor)
+    monitor: Monitor = field(default_factory=Monitor)
+
+    def note(self, message: str) -> None:
+        """Tell the user something beside the result."""
+        self.monitor.note(message)
+
+    def check(self) -> None:
+        """Raise if the run was cancelled. Call it in long Python loops."""
+        self.monitor.check()
+
+    def random(self, *stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, *stream])
+
+    def derive_seed(self, *stream: int) -> int:
+        """A 31-bit seed for a library, or for a numbered piece of the work."""
+        return int(self.random(*stream).integers(1, 2**31))
+
+    def map(self, label: str, function: Callable[..., T], tasks: Sequence[Any], *shared: Any) -> Iterator[T]:
+        """Yield `function(*shared, task)` for each task in order, computed in parallel and shown as progress."""
+        self.monitor.progress(label, 0, len(tasks))
+        for done, result in enumerate(self.executor.map(function, tasks, shared, self.monitor), start=1):
+            self.monitor.progress(label, done, len(tasks))
+            yield result
+
+    def map_ranges(self, label: str, function: Callable[..., T], total: int, size: float, *shared: Any) -> Iterator[T]:
+        """As `map`, over (first, stop) pieces of `range(total)`. `size` must not depend on the number of threads."""
+        step = max(1, int(size))
+        return self.map(label, function, [(i, min(i + step, total)) for i in range(0, total, step)], *shared)
+
+    def scorer(self, name: str, options: Mapping[str, Any] | None = None) -> Callable[[Graph, Context], Floats]:
+        """Any score procedure, a plug-in's too, as a function from a graph to a score per node."""
+        from graphdb.api.registry import all_procedures
+
+        scores = {known: one for known, one in all_procedures().items() if one.is_score}
+        if name not in scores:
+            raise UsageError(f"{name!r} is not a score procedure; {suggest(name, scores)}")
+        chosen = scores[name]
+        allowed = [known for known, parameter in chosen.parameters.items() if not parameter.lookup]
+        for option in options or {}:
+            if option not in allowed:
+                raise UsageError(f"{option!r} cannot be passed on to {name}; {suggest(option, allowed)}")
+        arguments = {option: chosen.parameters[option].convert(value) for option, value in (options or {}).items()}
+
+        def score(graph: Graph, context: Context) -> Floats:
+            rows = chosen(graph, context, **arguments).rows(None)
+            values = np.zeros(graph.n)
+            values[rows["node"]] = rows["score"]
+            return values
+
+        return score

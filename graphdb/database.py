@@ -1,0 +1,151 @@
+"""The Python API: what `graphdb.connect` returns."""
+
+from __future__ import annotations
+
+import os
+import threading
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, Self
+
+from graphdb.engine.cache import GraphCache
+from graphdb.errors import GraphDBError, UsageError
+from graphdb.executor import Executor, ThreadExecutor
+from graphdb.frontend.script import Parameters, execute_script
+from graphdb.progress import Monitor
+from graphdb.result import Result
+from graphdb.storage import catalog
+from graphdb.storage.connection import Cursor, new_cursor, open_database, plain_errors
+from graphdb.storage.runs import mark_interrupted
+
+if TYPE_CHECKING:
+    from graphdb.ingest.summary import Summary
+
+_open_databases: weakref.WeakSet[Database] = weakref.WeakSet()
+
+
+class Database:
+    """An open database. Threads may share it: each gets a DuckDB session of its own."""
+
+    def __init__(self, path: str, *, threads: int | None = None) -> None:
+        if threads is not None and threads < 1:
+            raise UsageError(f"threads must be 1 or more, not {threads}.")
+        self.path = path if path == ":memory:" else os.path.realpath(os.path.expanduser(path))
+        self.read_only = os.path.exists(self.path) and not os.access(self.path, os.W_OK)
+        self.executor: Executor = ThreadExecutor(threads)
+        self.cache = GraphCache()
+        self._local = threading.local()
+        with plain_errors():
+            self._connection: Cursor | None = open_database(self.path, read_only=self.read_only, threads=threads)
+            if not self.read_only and not any(other.path == self.path for other in _open_databases):
+                mark_interrupted(self._connection)
+        _open_databases.add(self)
+
+    @property
+    def cursor(self) -> Cursor:
+        """This thread's DuckDB session."""
+        if self._connection is None:
+            raise GraphDBError("The database is closed; connect again.")
+        if not hasattr(self._local, "cursor"):
+            self._local.cursor = new_cursor(self._connection)
+        return self._local.cursor
+
+    def sql(self, query: str, parameters: Parameters = None, *, monitor: Monitor | None = None) -> Result:
+        """Run SQL, procedure calls included, and return the last statement's rows.
+
+        `parameters` is a list for `?` and `$1`, or a dict for `$name`.
+        """
+        import pyarrow as pa
+
+        monitor = monitor or Monitor()
+        with self.stream(query, parameters, monitor=monitor) as cursor:
+            return Result(cursor.to_arrow_table() if cursor and cursor.description else pa.table({}), monitor.notes)
+
+    @contextmanager
+    def stream(self, query: str, parameters: Parameters = None, *, monitor: Monitor | None = None) -> Iterator[Cursor]:
+        """As `sql`, but yield a cursor to fetch from in pieces. Run nothing else on this thread meanwhile."""
+        with plain_errors(), execute_script(self, query, parameters, monitor or Monitor()) as cursor:
+            yield cursor
+
+    def run(self, procedure: str, graph: Any = None, *, monitor: Monitor | None = None, **arguments: Any) -> Result:
+        """Run a procedure, save its tables, and return the main one or the chosen `part`.
+
+        The graph is a name, a query, or a table of `source` and `target`. Nodes are a list or a query, and values
+        per node a dict, a query or a table.
+        """
+        from graphdb.api.registry import find_procedure
+        from graphdb.engine.run import Run
+
+        with plain_errors():
+            return Run(self, find_procedure(procedure), graph, arguments, monitor or Monitor()).save()
+
+    def ingest(self, source: Any = None, /, graph: str | None = None, *, monitor: Monitor | None = None, **options: Any) -> Summary:
+        """Load a file, a list of files, or a pandas, Arrow, networkx or graph-tool object. All or nothing.
+
+        The options are the flags of `graphdb ingest`, with underscores.
+        """
+        from graphdb.ingest.options import IngestOptions
+        from graphdb.ingest.pipeline import ingest
+
+        with plain_errors():
+            return ingest(self, source, graph, IngestOptions.of(options), monitor or Monitor())
+
+    def recut(self, graph: str, *, into: str | None = None, **options: Any) -> Summary:
+        """Build a graph's edges anew from its records, with `every`, `window`, `cumulative`, `where` or `top_third`."""
+        from graphdb.ingest.recut import recut
+
+        with plain_errors():
+            return recut(self.cursor, graph, into, options)
+
+    def export(self, graph: str, output: str | os.PathLike[str], **options: Any) -> list[str]:
+        """Write a graph to a file, and return the paths written. The options are the flags of `graphdb export`."""
+        from graphdb.export.files import export_files
+
+        with plain_errors():
+            return export_files(self.cursor, graph, os.fspath(output), **options)
+
+    def to_networkx(self, graph: str, snapshot: str | None = None, results: list[str] | None = None) -> Any:
+        """One snapshot, or all merged, with the columns of the named saved results as node attributes."""
+        from graphdb.export.objects import to_networkx
+
+        with plain_errors():
+            return to_networkx(self.cursor, graph, snapshot, results or [])
+
+    def to_graph_tool(self, graph: str, snapshot: str | None = None, results: list[str] | None = None) -> Any:
+        """As `to_networkx`. Node ids are in the vertex property `node`."""
+        from graphdb.export.objects import to_graph_tool
+
+        with plain_errors():
+            return to_graph_tool(self.cursor, graph, snapshot, results or [])
+
+    def graphs(self, graph: str | None = None) -> Result:
+        """A row for each graph or, given a name, for each of its snapshots."""
+        from graphdb.storage.listings import graphs_query, snapshots_query
+
+        with plain_errors():
+            return self.sql(snapshots_query(self.cursor, graph) if graph else graphs_query(self.cursor))
+
+    def runs(self, graph: str | None = None, limit: int = 20) -> Result:
+        """The latest runs, newest first."""
+        from graphdb.storage.listings import runs_query
+
+        return self.sql(runs_query(graph, limit))
+
+    def drop(self, graph: str, *, keep_results: bool = False) -> list[str]:
+        """Drop a graph and its saved results, and return the names of the tables that went."""
+        with plain_errors():
+            return catalog.drop_graph(self.cursor, graph, keep_results=keep_results)
+
+    def close(self) -> None:
+        _open_databases.discard(self)
+        if self._connection is not None:
+            with plain_errors():
+                self._connection.close()
+            self._connection = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

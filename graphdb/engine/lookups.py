@@ -1,0 +1,122 @@
+"""Arguments that name nodes: from lists and subqueries to arrays over one snapshot's nodes."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from graphdb.api.arguments import Kind
+from graphdb.errors import GraphDBError, UsageError, listing
+from graphdb.graph import Floats, Graph, Ints
+from graphdb.progress import Monitor
+
+
+def as_arrow(value: Any) -> pa.Table | None:
+    """An Arrow table of anything table-like, else None."""
+    if isinstance(value, pa.Table):
+        return value
+    if hasattr(value, "iloc") and value.ndim == 2:
+        return pa.Table.from_pandas(value, preserve_index=False)
+    if hasattr(value, "fetchall") and hasattr(value, "arrow"):
+        return pa.table(value.arrow())
+    return pa.table(value) if hasattr(value, "__arrow_c_stream__") and hasattr(value, "columns") else None
+
+
+class Lookup:
+    """One argument's rows. Where they have a `snapshot` column with several labels, each snapshot gets its own."""
+
+    def __init__(self, name: str, kind: Kind, value: Any) -> None:
+        self.name, self.kind = name, kind
+        self.text = value if isinstance(value, str) else None
+        rows = as_arrow(value)
+        self.rows = self._from_python(value) if rows is None else rows
+        self._asked: set[str] = set()
+        self._found: set[str] = set()
+
+    def _from_python(self, value: Any) -> pa.Table:
+        if self.kind is Kind.NODES:
+            names = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+            return pa.table({"node": pa.array([None if name is None else str(name) for name in names], pa.string())})
+        if self.kind is Kind.NODE_VALUES and hasattr(value, "items"):
+            return pa.table({"node": [str(name) for name, _ in value.items()], "value": [x for _, x in value.items()]})
+        if self.kind is Kind.NODE_VALUES and isinstance(value, str):
+            return pa.table({})
+        shape = "a subquery of (node, value), or a node column's name" if self.kind is Kind.NODE_VALUES else "a subquery"
+        raise UsageError(f"{self.name} must be {shape}, not {str(value)[:60]!r}.")
+
+    def resolve(self, graph: Graph, snapshot: str, monitor: Monitor) -> Any:
+        if self.kind is Kind.NODE_VALUES and self.text:
+            return self._numbers(graph.node_column(self.text))
+        rows = self.rows
+        if "snapshot" in rows.column_names:
+            labels = rows["snapshot"].cast(pa.string())
+            rows = rows.drop_columns("snapshot")
+            if len(labels.unique()) > 1 and (snapshot != "all" or self.kind is not Kind.NODES):
+                rows = rows.filter(pc.equal(labels, snapshot))
+        if self.kind is Kind.TABLE:
+            return rows
+        return self._nodes(rows, graph) if self.kind is Kind.NODES else self._values(rows, graph, monitor)
+
+    def _node_column(self, rows: pa.Table) -> int:
+        return rows.column_names.index("node") if "node" in rows.column_names else 0
+
+    def _nodes(self, rows: pa.Table, graph: Graph) -> Ints:
+        names = rows.column(self._node_column(rows)).cast(pa.string()).to_pylist()
+        if None in names:
+            raise UsageError(f"{self.name} holds NULL, which is no node; filter it out.")
+        if self.text and "," in self.text and graph.names.index(self.text).as_py() < 0:
+            names = self.text.split(",")  # a list typed at the command line, unless a node has this very name
+        numbers = node_numbers(graph, pa.array(names, pa.string()))
+        self._asked.update(names)
+        self._found.update(name for name, number in zip(names, numbers, strict=True) if number >= 0)
+        return np.unique(numbers[numbers >= 0])
+
+    def _values(self, rows: pa.Table, graph: Graph, monitor: Monitor) -> Floats:
+        if rows.num_columns < 2:
+            raise UsageError(f"{self.name} needs two columns, a node and its value, but has {listing(rows.column_names)}.")
+        key = self._node_column(rows)
+        names = rows.column(key).cast(pa.string())
+        numbers, values = node_numbers(graph, names), self._numbers(rows.column(1 if key == 0 else 0))
+        known = numbers >= 0
+        if len(known) and not known.any():
+            raise GraphDBError(f"No node of {self.name} is in the graph ({listing(names[:3].to_pylist())}); check its ids.")
+        if not known.all():
+            monitor.note(f"{self.name} has values for nodes that are not in the graph; they are left out.")
+        numbers, values = numbers[known], values[known]
+        result = np.full(graph.n, np.nan)
+        result[numbers] = values
+        differs = (result[numbers] != values) & ~(np.isnan(values) & np.isnan(result[numbers]))
+        if differs.any():
+            node = graph.name(numbers[differs].min())
+            raise GraphDBError(f"{self.name} gives node {node!r} more than one value; group its rows by node.")
+        return result
+
+    def _numbers(self, column: Any) -> Floats:
+        try:
+            return np.array(column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+        except pa.ArrowException:
+            raise UsageError(f"The values of {self.name} must be numbers, not {column.type}; cast them.") from None
+
+    def require_found(self, where: str) -> None:
+        """Refuse names that were in none of the snapshots seen so far."""
+        if missing := sorted(self._asked - self._found):
+            verb = "is" if len(missing) == 1 else "are"
+            raise GraphDBError(f"{listing(missing)} in {self.name} {verb} not in {where}; check the spelling.")
+
+
+def node_numbers(graph: Graph, names: Any) -> Ints:
+    """Each name's number, or -1. A name that is not found as given is tried again as ingest would store it."""
+    numbers = np.array(pc.index_in(names, value_set=graph.names).fill_null(-1).to_numpy(), np.int32)
+    if len(missing := np.flatnonzero(numbers < 0)):
+        tidy = [name and unicodedata.normalize("NFC", name.strip()) for name in names.take(missing).to_pylist()]
+        numbers[missing] = pc.index_in(pa.array(tidy, pa.string()), value_set=graph.names).fill_null(-1).to_numpy()
+    return numbers
+
+
+def resolve_all(lookups: Mapping[str, Lookup], graph: Graph, snapshot: str, monitor: Monitor) -> dict[str, Any]:
+    return {name: lookup.resolve(graph, snapshot, monitor) for name, lookup in lookups.items()}

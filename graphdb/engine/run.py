@@ -1,0 +1,197 @@
+"""One call of a procedure, from the user's values to Arrow tables, and from those to saved tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+
+from graphdb.api import Context, Graph, Procedure, Rows
+from graphdb.api.arguments import Kind
+from graphdb.engine.lookups import Lookup, as_arrow, resolve_all
+from graphdb.engine.subjects import Subject, stored_subject, subquery_subject
+from graphdb.errors import CancelledError, GraphDBError, UsageError
+from graphdb.executor import interruptible
+from graphdb.progress import Monitor, current_monitor
+from graphdb.result import Query, Result, looks_like_query
+from graphdb.storage import runs
+from graphdb.storage.catalog import require_graph
+from graphdb.storage.connection import consistent_view, transaction
+from graphdb.storage.fingerprints import digest
+from graphdb.storage.names import ALL, check_name
+from graphdb.storage.results import Origin, check_writable, save_result
+
+if TYPE_CHECKING:
+    from graphdb.database import Database
+
+NODE_COLUMNS = ("node", "source", "target")
+Tables = dict[str | None, pa.Table]
+
+
+class Run:
+    """With `text_is_sql`, a string that begins like a query is one. Values that come out of SQL always stay text."""
+
+    def __init__(
+        self, db: Database, procedure: Procedure, graph: Any, given: Mapping[str, Any], monitor: Monitor, text_is_sql: bool = True
+    ) -> None:
+        self.db, self.procedure, self.monitor = db, procedure, monitor
+        self.cursor = db.cursor
+        for name in given:
+            procedure.parameter(name)
+        if graph is None:
+            raise UsageError(f"{procedure.name} needs a graph's name, or a subquery, as its first argument.")
+        if text_is_sql:
+            graph = _as_query(graph)
+            given = {name: _as_query(one) if procedure.parameter(name).lookup else one for name, one in given.items()}
+        self.info = require_graph(self.cursor, graph) if isinstance(graph, str) else None
+        self.edges = None if self.info else as_arrow(self._evaluate(graph))
+        if self.info is None and self.edges is None:
+            raise UsageError(f"The graph must be a name in quotes or a subquery, not {str(graph)[:60]}.")
+        self.arguments = procedure.bind({name: self._evaluate(value) for name, value in given.items()})
+        self.lookups = {
+            name: Lookup(name, parameter.lookup, self.arguments[name])
+            for name, parameter in procedure.parameters.items()
+            if parameter.lookup and self.arguments[name] is not None
+        }
+        self.logged = self.arguments | {name: _loggable(given[name]) for name in self.lookups if name in given}
+        if isinstance(graph, Query):
+            self.logged["graph"] = graph.text
+
+    def rows(self) -> pa.Table:
+        """The chosen part. Nothing is saved."""
+        if self.arguments["save_as"]:
+            raise UsageError(f"FROM saves nothing; use CALL {self.procedure.name}(...) with save_as.")
+        part = self.arguments["part"]
+        with consistent_view(self.cursor):
+            return self._compute(self._subject(), [part])[part]
+
+    def save(self) -> Result:
+        """Compute and save in one transaction, and keep the run in the log however it ends."""
+        names = self._table_names()
+        for table in names.values():
+            check_writable(self.cursor, table)
+        graph = self.info.name if self.info else None
+        run_id = runs.start_run(self.cursor, self.procedure.name, graph, self.logged)
+        try:
+            with consistent_view(self.cursor):
+                subject = self._subject()
+                tables = self._compute(subject, list(names))
+            every_snapshot = self.arguments["snapshot"] is None
+            seen = {label: subject.fingerprints[label] for label in subject.choose(self.arguments["snapshot"])}
+            origin = Origin(run_id, self.procedure.name, graph, self._stamps(subject, list(seen)))
+            read = {"columns": subject.columns, "snapshots": seen, "every_snapshot": every_snapshot}
+            with transaction(self.cursor):
+                self.monitor.check()
+                for part, table in names.items():
+                    save_result(self.cursor, table, part, tables[part], origin, every_snapshot)
+                runs.succeed_run(self.cursor, run_id, list(names.values()), read if graph else None)
+        except BaseException as error:
+            cancelled = isinstance(error, KeyboardInterrupt | CancelledError) or str(error) == "Query interrupted"
+            with suppress(duckdb.Error):  # the first error is the one to report
+                runs.fail_run(self.cursor, run_id, "cancelled" if cancelled else "failed", str(error) or "Ctrl-C")
+            raise
+        saved = {table: tables[part].num_rows for part, table in names.items()}
+        return Result(tables[self.arguments["part"]], self.monitor.notes, saved, run_id)
+
+    def _evaluate(self, value: Any) -> Any:
+        return self.db.sql(value.text, value.parameters, monitor=self.monitor).table if isinstance(value, Query) else value
+
+    def _table_names(self) -> dict[str | None, str]:
+        save_as, part = self.arguments["save_as"], self.arguments["part"]
+        if save_as is not None:
+            base = check_name(save_as, "table")
+            if part:
+                return {part: base}
+        elif self.info:
+            base = f"{self.info.name}_{self.procedure.name}"
+        else:
+            raise UsageError("A result of a subquery has no name of its own; give it one with save_as.")
+        return {one: f"{base}_{one}" if one else base for one in self.procedure.columns}
+
+    def _subject(self) -> Subject:
+        columns = self.procedure.columns_named(self.arguments)
+        columns += tuple(one.text.lower() for one in self.lookups.values() if one.text and one.kind is Kind.NODE_VALUES)
+        if self.info:
+            return stored_subject(self.cursor, self.db.cache, self.info, self.arguments, columns)
+        return subquery_subject(self.cursor, self.edges, self.arguments, columns)
+
+    def _stamps(self, subject: Subject, labels: list[str]) -> dict[str, str]:
+        """For each snapshot, a digest of all that its rows depend on."""
+        settings = {name: value for name, value in self.logged.items() if name not in ("snapshot", "part", "save_as")}
+        return {label: digest(subject.fingerprints[label], settings) for label in labels}
+
+    def _compute(self, subject: Subject, parts: list[str | None]) -> Tables:
+        token = current_monitor.set(self.monitor)
+        try:
+            pieces = self._each_snapshot(subject, parts)
+        finally:
+            current_monitor.reset(token)
+        return {part: pa.concat_tables([one[part] for one in pieces], promote_options="permissive") for part in parts}
+
+    def _each_snapshot(self, subject: Subject, parts: list[str | None]) -> list[Tables]:
+        labels = subject.choose(self.arguments["snapshot"])
+        pieces, skipped = [], []
+        for done, label in enumerate(labels):
+            if len(labels) > 1:
+                self.monitor.progress("snapshots", done, len(labels))
+            graph = subject.load(label)
+            if not graph.n:
+                raise GraphDBError(f"The graph {subject.name!r} has no nodes; load some with `graphdb ingest --append`.")
+            found = resolve_all(self.lookups, graph, label, self.monitor)
+            if len(labels) == 1:
+                self._require_found(label)
+            if empty := [name for name, one in self.lookups.items() if one.kind is Kind.NODES and not len(found[name])]:
+                skipped.append(label)
+                continue
+            try:
+                pieces.append(interruptible(partial(self._call, graph, label, found, parts), self.monitor))
+            except GraphDBError as error:
+                if len(labels) > 1 and not isinstance(error, UsageError | CancelledError):
+                    error.args = (f"In snapshot {label}: {error}",)
+                raise
+        self._require_found(ALL)
+        if not pieces:
+            raise GraphDBError(f"{empty[0]} is empty; give it at least one node.")
+        if skipped:
+            self.monitor.note(f"{len(skipped)} of {len(labels)} snapshots hold none of the given nodes, and have no rows.")
+        return pieces
+
+    def _require_found(self, label: str) -> None:
+        where = "the graph" if label == ALL else f"snapshot {label}"
+        for lookup in self.lookups.values():
+            lookup.require_found(f"the largest component of {where}" if self.arguments["largest_component"] else where)
+
+    def _call(self, graph: Graph, label: str, found: dict[str, Any], parts: list[str | None]) -> Tables:
+        context = Context(self.arguments["random_seed"], self.db.executor, self.monitor)
+        arguments = {name: self.arguments[name] for name in self.procedure.parameters} | found
+        result = self.procedure(graph, context, **arguments)
+        return {part: self._to_arrow(result.rows(part), part, graph, label) for part in parts}
+
+    def _to_arrow(self, rows: Rows, part: str | None, graph: Graph, label: str) -> pa.Table:
+        declared = self.procedure.columns[part]
+        if not rows or rows.keys() - set(declared):
+            raise GraphDBError(f"{self.procedure.name} declares the columns {declared} but gave {list(rows)}; mend it.")
+        columns = {name: _to_array(name, rows[name], graph) for name in declared if name in rows}
+        return pa.table({"snapshot": pa.repeat(label, len(next(iter(columns.values())))), **columns})
+
+
+def _to_array(name: str, values: Any, graph: Graph) -> pa.Array:
+    array = values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(np.atleast_1d(values), from_pandas=True)
+    if name in NODE_COLUMNS and not pa.types.is_string(array.type):
+        return graph.names.take(array.cast(pa.int64()))
+    return array.cast(pa.int64()) if pa.types.is_integer(array.type) else array
+
+
+def _as_query(value: Any) -> Any:
+    return Query(value) if looks_like_query(value) else value
+
+
+def _loggable(value: Any) -> Any:
+    if isinstance(value, Query):
+        return {"query": value.text, "parameters": value.parameters} if value.parameters else value.text
+    return value if isinstance(value, str | int | list | tuple) else f"<{type(value).__name__}>"

@@ -1,0 +1,80 @@
+"""What a procedure runs on: the snapshots of a stored graph, or the rows of a subquery."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from graphdb.engine.cache import GraphCache
+from graphdb.errors import GraphDBError, NotFoundError, UsageError, listing, suggest
+from graphdb.graph import Graph
+from graphdb.storage.catalog import GraphInfo, in_stored_order
+from graphdb.storage.connection import Cursor, registered
+from graphdb.storage.fingerprints import fingerprints
+from graphdb.storage.graphs import View, load_graph, load_snapshot
+from graphdb.storage.names import ALL, literal
+
+
+@dataclass(frozen=True)
+class Subject:
+    name: str | None
+    fingerprints: dict[str, str]
+    """Of each snapshot in order, and last of all merged."""
+    columns: tuple[str, ...]
+    """The columns that the fingerprints cover."""
+    load: Callable[[str], Graph]
+
+    def choose(self, snapshot: str | None) -> list[str]:
+        """The labels that the `snapshot` option stands for."""
+        if snapshot is None:
+            return [label for label in self.fingerprints if label != ALL] or [ALL]
+        if snapshot not in self.fingerprints:
+            owner = f"The graph {self.name!r}" if self.name else "The subquery"
+            raise NotFoundError(f"{owner} has no snapshot {snapshot!r}; {suggest(snapshot, self.fingerprints)}")
+        return [snapshot]
+
+
+def stored_subject(
+    cursor: Cursor, cache: GraphCache, info: GraphInfo, options: Mapping[str, Any], columns: tuple[str, ...]
+) -> Subject:
+    view = _view(info.directed, options, columns)
+    read = tuple(sorted({*columns, *[view.weight.lower()]} if view.weight else columns))
+    marks = fingerprints(cursor, info.name, read)
+
+    def load(label: str) -> Graph:
+        return cache.get((info.name, label, view), marks[label], lambda: load_snapshot(cursor, info.name, label, view))
+
+    return Subject(info.name, marks, read, load)
+
+
+def subquery_subject(cursor: Cursor, rows: pa.Table, options: Mapping[str, Any], columns: tuple[str, ...]) -> Subject:
+    """Rows are directed edges unless `undirected` is set. A `snapshot` column cuts them into snapshots."""
+    rows = rows.rename_columns([name.lower() for name in rows.column_names])
+    if not {"source", "target"} <= set(rows.column_names):
+        raise UsageError(
+            f"A subquery that stands for a graph needs the columns source and target, but has "
+            f"{listing(rows.column_names)}; rename two with AS."
+        )
+    if not rows.num_rows:
+        raise GraphDBError("The subquery that stands for the graph gives no rows; loosen its conditions.")
+    view = _view(True, options, columns)
+    labels = []
+    if "snapshot" in rows.column_names:
+        with registered(cursor, rows) as edges:
+            labels = [label for (label,) in cursor.execute(f"SELECT DISTINCT snapshot::VARCHAR FROM {edges}").fetchall()]
+        if None in labels:
+            raise GraphDBError("The subquery's snapshot column holds NULL; filter those rows or leave the column out.")
+
+    def load(label: str) -> Graph:
+        with registered(cursor, rows) as edges:
+            chosen = edges if label == ALL else f"(FROM {edges} WHERE snapshot::VARCHAR = {literal(label)})"
+            return load_graph(cursor, chosen, view)
+
+    return Subject(None, dict.fromkeys([*in_stored_order(cursor, None, set(labels) - {ALL}), ALL], ""), (), load)
+
+
+def _view(directed: bool, options: Mapping[str, Any], columns: tuple[str, ...]) -> View:
+    return View(directed and not options["undirected"], options["weight"], options["largest_component"], columns)

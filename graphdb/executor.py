@@ -1,0 +1,100 @@
+"""Where chunks of work run. Results come back in task order, so they never depend on the number of threads."""
+
+from __future__ import annotations
+
+import contextvars
+import os
+import queue
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, wait
+from typing import Any, Protocol, TypeVar
+
+from graphdb.progress import Monitor
+
+T = TypeVar("T")
+POLL_SECONDS = 0.1
+
+
+class Executor(Protocol):
+    def map(self, function: Callable[..., T], tasks: Sequence[Any], shared: tuple, monitor: Monitor) -> Iterator[T]:
+        """Yield `function(*shared, task)` for each task, in order."""
+
+
+class SerialExecutor:
+    """Runs tasks in the caller's thread: for work that is itself a task."""
+
+    def map(self, function: Callable[..., T], tasks: Sequence[Any], shared: tuple, monitor: Monitor) -> Iterator[T]:
+        for task in tasks:
+            monitor.check()
+            yield function(*shared, task)
+
+
+class ThreadExecutor:
+    """Runs tasks on daemon threads, which never hold up an interrupted program's exit."""
+
+    def __init__(self, threads: int | None = None) -> None:
+        self.threads = threads or available_cores()
+
+    def map(self, function: Callable[..., T], tasks: Sequence[Any], shared: tuple, monitor: Monitor) -> Iterator[T]:
+        workers = min(self.threads, len(tasks))
+        if workers < 2:
+            yield from SerialExecutor().map(function, tasks, shared, monitor)
+            return
+        waiting: queue.SimpleQueue[tuple[Future[T], Any] | None] = queue.SimpleQueue()
+
+        def work() -> None:
+            while item := waiting.get():
+                _settle(item[0], function, *shared, item[1])
+
+        for _ in range(workers):
+            _start(work)
+        pending: deque[Future[T]] = deque()
+        try:
+            for task in tasks:
+                pending.append(Future())
+                waiting.put((pending[-1], task))
+                if len(pending) > 4 * workers:  # bounds the results that wait in memory
+                    yield _result(pending.popleft(), monitor)
+            while pending:
+                yield _result(pending.popleft(), monitor)
+        finally:
+            for future in pending:
+                future.cancel()
+            for _ in range(workers):
+                waiting.put(None)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def interruptible(function: Callable[[], T], monitor: Monitor) -> T:
+    """Call `function` on another thread, so that this one notices Ctrl-C even while compiled code runs."""
+    future: Future[T] = Future()
+    _start(lambda: _settle(future, function))
+    try:
+        return _result(future, monitor)
+    except KeyboardInterrupt:
+        monitor.cancelled.set()
+        raise
+
+
+def _start(target: Callable[[], None]) -> None:
+    threading.Thread(target=contextvars.copy_context().run, args=(target,), daemon=True, name="graphdb").start()
+
+
+def _settle(future: Future[T], function: Callable[..., T], *arguments: Any) -> None:
+    if future.set_running_or_notify_cancel():
+        try:
+            future.set_result(function(*arguments))
+        except BaseException as error:
+            future.set_exception(error)
+
+
+def _result(future: Future[T], monitor: Monitor) -> T:
+    while True:
+        monitor.check()
+        if wait([future], POLL_SECONDS).done:
+            return future.result()

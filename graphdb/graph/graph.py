@@ -1,0 +1,218 @@
+"""A simple graph as sorted edge arrays, with CSR views built on demand."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from graphdb.errors import GraphDBError, UsageError, suggest
+from graphdb.kernel import kernel
+
+Ints = NDArray[np.integer[Any]]
+Floats = NDArray[np.float64]
+
+
+class Adjacency(NamedTuple):
+    """CSR lists: node v's neighbours are `neighbors[start[v]:start[v + 1]]`, reached by the edges in `edges`."""
+
+    start: Ints
+    neighbors: Ints
+    edges: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Nodes are 0..n-1, in the order of their names. Graphs are shared between runs: never write to the arrays.
+
+    Edges are distinct, are no self-loops, and are sorted by (source, target). An undirected edge has source < target.
+    """
+
+    names: pa.Array
+    source: Ints
+    target: Ints
+    directed: bool = False
+    weights: Floats | None = None
+    edge_columns: Mapping[str, pa.Array | None] = field(default_factory=dict)
+    """Every edge column by name. Only those that a `Column` argument names are loaded; the rest are None."""
+    node_columns: Mapping[str, pa.Array | None] = field(default_factory=dict)
+    transient: bool = False
+    """Scored once and thrown away, so not worth copying into graph-tool."""
+    memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+    """What was derived from this graph and is worth keeping with it."""
+
+    @classmethod
+    def from_edges(cls, nodes: int | Any, source: Any, target: Any, weights: Any = None, directed: bool = False) -> Graph:
+        """Build from node numbers in any order. Self-loops go, and the weights of repeated pairs add up."""
+        names = pa.array(np.arange(nodes)).cast(pa.string()) if isinstance(nodes, int) else pa.array(nodes)
+        source, target = np.asarray(source, np.int64), np.asarray(target, np.int64)
+        if not directed:
+            source, target = np.minimum(source, target), np.maximum(source, target)
+        proper = source != target
+        keys, edge_of_row = np.unique((source << 32 | target)[proper], return_inverse=True)
+        if weights is not None:
+            weights = np.bincount(edge_of_row, np.asarray(weights, float)[proper], len(keys)).astype(float)
+        return cls(names, *split_keys(keys), directed, weights)
+
+    @property
+    def n(self) -> int:
+        return len(self.names)
+
+    @property
+    def m(self) -> int:
+        return len(self.source)
+
+    @property
+    def outgoing(self) -> Adjacency:
+        """Each node's successors, ascending. Undirected edges lead both ways."""
+        return self._adjacency(True, not self.directed)
+
+    @property
+    def incoming(self) -> Adjacency:
+        """Each node's predecessors, ascending."""
+        return self._adjacency(not self.directed, True)
+
+    @property
+    def incident(self) -> Adjacency:
+        """Each edge at both its ends. In a directed graph, a mutual neighbour is listed twice."""
+        return self._adjacency(True, True)
+
+    def _adjacency(self, forward: bool, backward: bool) -> Adjacency:
+        if (forward, backward) not in self.memo:
+            lists = build_adjacency(self.n, self.source, self.target, forward, backward)
+            self.memo[forward, backward] = Adjacency(*lists)
+        return self.memo[forward, backward]
+
+    def weights_or_ones(self) -> Floats:
+        return np.ones(self.m) if self.weights is None else self.weights
+
+    def degrees(self, direction: str = "all", weighted: bool = False) -> Any:
+        """Edges, or their total weight, at each node: `in`, `out` or `all`."""
+        ends = {"out": [self.source], "in": [self.target]}.get(direction) if self.directed else None
+        weights = self.weights if weighted else None
+        return sum(np.bincount(end, weights, self.n) for end in ends or [self.source, self.target])
+
+    def matrix(self) -> Any:
+        """The scipy CSR matrix with A[source, target] = weight."""
+        from scipy.sparse import csr_matrix
+
+        start = np.concatenate([[0], np.cumsum(np.bincount(self.source, minlength=self.n))])
+        upper = csr_matrix((self.weights_or_ones().copy(), self.target.copy(), start), shape=(self.n, self.n))
+        return upper if self.directed else upper + upper.T
+
+    def name(self, node: Any) -> str:
+        return str(self.names[int(node)].as_py())
+
+    def edge_name(self, edge: Any) -> str:
+        return f"{self.name(self.source[edge])!r} {'→' if self.directed else '–'} {self.name(self.target[edge])!r}"
+
+    def edge_column(self, name: str) -> pa.Array:
+        return _column(self.edge_columns, name, "edge")
+
+    def node_column(self, name: str) -> pa.Array:
+        return _column(self.node_columns, name, "node")
+
+    def refuse_weights(self, bad: Any, requirement: str) -> None:
+        """Raise an error that names the first edge for which `bad` holds."""
+        if np.any(bad):
+            edge = int(np.argmax(bad))
+            value = self.weights_or_ones()[edge]
+            raise GraphDBError(
+                f"Edge {self.edge_name(edge)} has {'no weight' if np.isnan(value) else f'weight {value:g}'}, but "
+                f"{requirement}; correct it, or pass a subquery without such edges as the graph."
+            )
+
+    def with_weights(self, weights: Floats | None) -> Graph:
+        changed = replace(self, weights=weights)
+        changed.memo.update({key: value for key, value in list(self.memo.items()) if isinstance(value, Adjacency)})
+        return changed
+
+    def keep_edges(self, kept: Any) -> Graph:
+        """The same nodes with the edges of a mask."""
+        if np.all(kept):
+            return self
+        return replace(
+            self,
+            source=self.source[kept],
+            target=self.target[kept],
+            weights=None if self.weights is None else self.weights[kept],
+            edge_columns=_filter(self.edge_columns, kept),
+        )
+
+    def keep_nodes(self, kept: Any) -> Graph:
+        """The subgraph on the nodes of a mask, numbered anew in the same order."""
+        if np.all(kept):
+            return self
+        inner = self.keep_edges(kept[self.source] & kept[self.target])
+        number = (np.cumsum(kept) - 1).astype(np.int32)
+        return replace(
+            inner,
+            names=self.names.filter(kept),
+            source=number[inner.source],
+            target=number[inner.target],
+            node_columns=_filter(self.node_columns, kept),
+        )
+
+    def undirected(self) -> Graph:
+        """Without directions or edge columns. The weights of opposite edges add up."""
+        if not self.directed:
+            return self
+        if "undirected" not in self.memo:
+            merged = Graph.from_edges(self.names, self.source, self.target, self.weights)
+            self.memo["undirected"] = replace(merged, node_columns=self.node_columns, transient=self.transient)
+        return self.memo["undirected"]
+
+    def components(self, strong: bool = False) -> Ints:
+        """Each node's component: 0 is the largest, and of equal ones that with the first node comes first."""
+        from scipy.sparse.csgraph import connected_components
+
+        matrix = self.with_weights(None).matrix()
+        return number_by_size(connected_components(matrix, self.directed, "strong" if strong else "weak")[1])
+
+
+def split_keys(keys: Any) -> tuple[Ints, Ints]:
+    """Sources and targets from 64-bit keys `source << 32 | target`."""
+    return (keys >> 32).astype(np.int32), (keys & 0xFFFFFFFF).astype(np.int32)
+
+
+def number_by_size(labels: Any) -> Ints:
+    """Renumber groups from 0, by falling size and then by first member."""
+    _, first, inverse, sizes = np.unique(labels, return_index=True, return_inverse=True, return_counts=True)
+    return np.argsort(np.lexsort((first, -sizes)))[inverse]
+
+
+def _filter(columns: Mapping[str, pa.Array | None], kept: Any) -> dict[str, pa.Array | None]:
+    return {name: None if values is None else values.filter(kept) for name, values in columns.items()}
+
+
+def _column(columns: Mapping[str, pa.Array | None], name: str, kind: str) -> pa.Array:
+    for known, values in columns.items():
+        if known.lower() == name.lower() and values is not None:
+            return values
+    raise UsageError(f"The graph has no {kind} column {name!r}; {suggest(name, columns)}")
+
+
+@kernel
+def build_adjacency(n: int, source: Ints, target: Ints, forward: bool, backward: bool) -> tuple[Ints, Ints, Ints]:
+    """A counting sort. It is stable, so sorted edges give sorted lists."""
+    start = np.zeros(n + 2, np.int64)
+    for edge in range(len(source)):
+        start[source[edge] + 2] += forward
+        start[target[edge] + 2] += backward
+    for node in range(n):
+        start[node + 2] += start[node + 1]
+    neighbors = np.empty(start[n + 1], np.int32)
+    edges = np.empty(start[n + 1], np.int32)
+    for edge in range(len(source)):
+        u, v = source[edge], target[edge]
+        if forward:
+            place = start[u + 1]
+            neighbors[place], edges[place], start[u + 1] = v, edge, place + 1
+        if backward:
+            place = start[v + 1]
+            neighbors[place], edges[place], start[v + 1] = u, edge, place + 1
+    return start[: n + 1], neighbors, edges

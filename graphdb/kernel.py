@@ -1,0 +1,100 @@
+"""`@kernel`: a numba function that releases the GIL, is cached on disk, and imports numba only when first called."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import os
+import tempfile
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from graphdb.progress import current_monitor
+
+COMPILING_NOTE = "Compiling kernels for this machine; later runs reuse them."
+
+_lock = threading.RLock()
+
+
+class Kernel:
+    """Stands for a numba dispatcher, in Python and inside other kernels."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        functools.update_wrapper(self, function)
+        self.function = function
+        self._dispatcher: Any = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self._dispatcher or self._prepare())(*arguments)
+
+    def __reduce__(self) -> str:
+        return self.function.__name__
+
+    @property
+    def _numba_type_(self) -> Any:
+        """How numba sees this object when another kernel calls it."""
+        return self._prepare()._numba_type_
+
+    def _prepare(self) -> Any:
+        with _lock:
+            if self._dispatcher is None:
+                # numba checks only a function's own file, and would keep using a stale copy of a callee.
+                sources = b"".join(Path(file).read_bytes() for file in sorted(self._files()) if os.path.isfile(file))
+                self.function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:8]
+                self._dispatcher = _dispatcher_for(self.function)
+        return self._dispatcher
+
+    def _files(self) -> set[str]:
+        files = {self.function.__code__.co_filename}
+        for name in self.function.__code__.co_names:
+            callee = self.function.__globals__.get(name)
+            if isinstance(callee, Kernel) and callee is not self:
+                files |= callee._files()
+        return files
+
+
+def kernel(function: Callable[..., Any]) -> Kernel:
+    """Compile `function` with numba on first use. Call it with positional arguments."""
+    return Kernel(function)
+
+
+def _dispatcher_for(function: Callable[..., Any]) -> Any:
+    numba = _numba()
+    compile_ = functools.partial(numba.njit, function, nogil=True, error_model="numpy")
+    try:
+        return compile_(cache=True)  # beside the source or, if that is read-only, in the user's cache folder
+    except RuntimeError:
+        pass
+    try:
+        numba.config.CACHE_DIR = _private_temporary_folder()
+        return compile_(cache=True)
+    except (RuntimeError, OSError):
+        return compile_()  # a function typed at a prompt has no file to be cached by
+
+
+def _private_temporary_folder() -> str:
+    folder = Path(tempfile.gettempdir()) / f"graphdb-kernels-{os.getuid()}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    if status.st_uid != os.getuid() or status.st_mode & 0o077:
+        raise PermissionError(folder)  # cached kernels are code: never load them from where others can write
+    return str(folder)
+
+
+@functools.cache
+def _numba() -> Any:
+    import numba
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        def on_start(self, _: Any) -> None:
+            if monitor := current_monitor.get():
+                monitor.note(COMPILING_NOTE)
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())
+    return numba

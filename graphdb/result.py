@@ -1,0 +1,76 @@
+"""Rows handed back to a Python caller, and subqueries handed in."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+@dataclass(frozen=True)
+class Query:
+    """A subquery as a procedure's graph or argument. It may itself call procedures."""
+
+    text: str
+    parameters: Any = None
+
+
+def looks_like_query(value: Any) -> bool:
+    return isinstance(value, str) and bool(re.match(r"[\s(]*(select|from|with|values)\s", value, re.IGNORECASE))
+
+
+@dataclass(frozen=True)
+class Result:
+    table: pa.Table
+    notes: list[str] = field(default_factory=list)
+    saved: dict[str, int] = field(default_factory=dict)
+    """The tables that a run wrote, with the number of rows written to each."""
+    run_id: int | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.table.column_names)
+
+    def arrow(self) -> pa.Table:
+        return self.table
+
+    def df(self) -> Any:
+        """A pandas DataFrame."""
+        return self.table.to_pandas()
+
+    def fetchall(self) -> list[tuple[Any, ...]]:
+        return list(self)
+
+    def fetchone(self) -> tuple[Any, ...] | None:
+        """The first row."""
+        return next(iter(Result(self.table.slice(0, 1))), None)
+
+    def dicts(self) -> list[dict[str, Any]]:
+        return [dict(zip(self.columns, row, strict=True)) for row in self]
+
+    def top(self, rows: int = 10) -> Result:
+        """The first rows, by falling score if there is one."""
+        key = next((name for name in ("score", "probability") if name in self.columns), None)
+        ranked = key and "rank" not in self.columns
+        return Result((self.table.sort_by([(key, "descending")]) if ranked else self.table).slice(0, rows))
+
+    def __iter__(self) -> Iterator[tuple[Any, ...]]:
+        for batch in self.table.to_batches(10_000):
+            yield from zip(*map(_python_values, batch.columns), strict=True)
+
+    def __len__(self) -> int:
+        return int(self.table.num_rows)
+
+    def __repr__(self) -> str:
+        return f"<Result: {len(self):,} rows of {', '.join(self.columns)}>"
+
+
+def _python_values(column: pa.Array) -> list[Any]:
+    values: list[Any] = column.to_pylist()
+    if getattr(column.type, "scale", None) == 0:  # DuckDB's sums of integers reach Arrow as decimals
+        return [None if value is None else int(value) for value in values]
+    return values

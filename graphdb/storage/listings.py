@@ -1,0 +1,54 @@
+"""The queries behind `graphdb graphs` and `graphdb runs`. Sizes are counted now, so they reflect edits."""
+
+from __future__ import annotations
+
+from graphdb.storage.catalog import all_graphs, isolated_nodes, require_graph, table_exists
+from graphdb.storage.connection import Cursor
+from graphdb.storage.names import ALL, graph_table, literal
+
+
+def graphs_query(cursor: Cursor) -> str:
+    def count(graph: str, kind: str, what: str = "*") -> str:
+        whole = table_exists(cursor, f"{graph}_{kind}")
+        return f"(SELECT count({what}) FROM {graph_table(graph, kind)})" if whole else "NULL"
+
+    sizes = [
+        f"({literal(name)}, {count(name, 'nodes')}, {count(name, 'edges')})"
+        for name in (info.name for info in all_graphs(cursor))
+    ]
+    return f"""
+        SELECT graph, directed, nodes, edges,
+               (SELECT count(*) FROM graphdb_snapshots s WHERE s.graph = g.graph) AS snapshots, period,
+               (SELECT string_agg(DISTINCT table_name, ', ' ORDER BY table_name) FROM graphdb_results r
+                WHERE r.graph = g.graph AND part IS NULL) AS results
+        FROM graphdb_graphs g JOIN (VALUES {", ".join(sizes) or "('', 0, 0)"}) AS sizes(graph, nodes, edges) USING (graph)
+        ORDER BY graph"""
+
+
+def snapshot_sizes(graph: str, edges: str | None = None) -> str:
+    """A query of (snapshot, nodes, edges)."""
+    edges = edges or graph_table(graph, "edges")
+    return f"""
+        SELECT snapshot, count(DISTINCT node) AS nodes, sum(edge)::BIGINT AS edges FROM (
+            SELECT snapshot, source AS node, 1 AS edge FROM {edges} UNION ALL SELECT snapshot, target, 0 FROM {edges}
+            UNION ALL SELECT snapshot, node, 0 FROM {isolated_nodes(graph)}
+            UNION ALL SELECT '{ALL}', node, 0 FROM {graph_table(graph, "nodes")}
+            WHERE NOT EXISTS (FROM {edges} WHERE snapshot <> '{ALL}')
+              AND NOT EXISTS (FROM {isolated_nodes(graph)})
+        ) GROUP BY snapshot"""
+
+
+def snapshots_query(cursor: Cursor, graph: str) -> str:
+    name = require_graph(cursor, graph).name
+    return f"""
+        SELECT snapshot, now.nodes, now.edges, starts_at, ends_at FROM ({snapshot_sizes(name)}) now
+        LEFT JOIN (FROM graphdb_snapshots WHERE graph = {literal(name)}) USING (snapshot) ORDER BY position, snapshot"""
+
+
+def runs_query(graph: str | None, limit: int) -> str:
+    return f"""
+        SELECT run_id, procedure, graph, status, date_trunc('second', started_at) AS started_at,
+               round(epoch(finished_at - started_at), 2) AS seconds, input_changed,
+               json_merge_patch('{{}}', arguments)::VARCHAR AS arguments, error
+        FROM graphdb_runs {f"WHERE lower(graph) = lower({literal(graph)})" if graph else ""}
+        ORDER BY run_id DESC LIMIT {int(limit)}"""

@@ -1,0 +1,61 @@
+"""Saving result tables, without ever touching a table that the user made."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from graphdb.errors import GraphDBError
+from graphdb.storage.catalog import column_types, drop_result, result_marker, table_comment
+from graphdb.storage.connection import Cursor, registered, scalar
+from graphdb.storage.names import literal, quote
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The run behind some rows, with the fingerprint of each snapshot that it covered."""
+
+    run_id: int
+    procedure: str
+    graph: str | None
+    fingerprints: dict[str, str]
+
+
+def check_writable(cursor: Cursor, table: str) -> None:
+    if table_comment(cursor, table) not in (None, result_marker(table)):
+        raise GraphDBError(
+            f"The table {table} exists and is not a saved result, so it stays; choose another name with save_as."
+        )
+
+
+def save_result(cursor: Cursor, table: str, part: str | None, rows: pa.Table, origin: Origin, whole: bool) -> None:
+    """Replace the table or, unless `whole`, only the origin's snapshots in it. Runs in the caller's transaction."""
+    check_writable(cursor, table)
+    this_table = f"lower(table_name) = lower({literal(table)})"
+    with registered(cursor, rows) as new:
+        if whole or not _continues(cursor, table, part, origin):
+            drop_result(cursor, table)
+            cursor.execute(f"CREATE TABLE {quote(table)} AS SELECT * FROM {new}")
+            cursor.execute(f"COMMENT ON TABLE {quote(table)} IS {literal(result_marker(table))}")
+        else:
+            stored = column_types(cursor, quote(table))
+            for name, kind in column_types(cursor, new).items():
+                if name not in stored:
+                    cursor.execute(f"ALTER TABLE {quote(table)} ADD COLUMN {quote(name)} {kind}")
+            labels = ", ".join(map(literal, origin.fingerprints))
+            cursor.execute(f"DELETE FROM {quote(table)} WHERE snapshot IN ({labels})")
+            cursor.execute(f"DELETE FROM graphdb_results WHERE {this_table} AND snapshot IN ({labels})")
+            cursor.execute(f"INSERT INTO {quote(table)} BY NAME SELECT * FROM {new}")
+    cursor.execute(
+        "INSERT INTO graphdb_results SELECT ?, ?, ?, ?, unnest(?), ?, unnest(?)",
+        [table, origin.graph, origin.procedure, part, [*origin.fingerprints], origin.run_id, [*origin.fingerprints.values()]],
+    )
+
+
+def _continues(cursor: Cursor, table: str, part: str | None, origin: Origin) -> bool:
+    """Whether the table exists and holds the same kind of result."""
+    query = """SELECT count(*) FROM graphdb_results WHERE lower(table_name) = lower(?) AND procedure = ?
+               AND graph IS NOT DISTINCT FROM ? AND part IS NOT DISTINCT FROM ?"""
+    same = scalar(cursor, query, [table, origin.procedure, origin.graph, part])
+    return bool(same) and table_comment(cursor, table) is not None

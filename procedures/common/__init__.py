@@ -1,0 +1,1 @@
+"""Kernels and routines that several families share."""

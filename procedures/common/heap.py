@@ -1,0 +1,89 @@
+"""A binary min-heap of the items 0..n-1 whose keys can change. Of equal keys, the smaller item comes first.
+
+A heap is (keys, items, places, size): keys and items in heap order, each item's place or -1, and the size in an array.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from graphdb.api import Floats, kernel
+
+Heap = Any
+
+
+@kernel
+def empty_heap(n: int) -> Heap:
+    return np.empty(n), np.empty(n, np.int32), np.full(n, -1, np.int32), np.zeros(1, np.int64)
+
+
+@kernel
+def full_heap(keys: Floats) -> Heap:
+    heap = empty_heap(len(keys))
+    for item in range(len(keys)):
+        heap_set(heap, item, keys[item])
+    return heap
+
+
+@kernel
+def heap_size(heap: Heap) -> int:
+    return heap[3][0]
+
+
+@kernel
+def heap_holds(heap: Heap, item: int) -> bool:
+    return heap[2][item] >= 0
+
+
+@kernel
+def heap_key(heap: Heap, item: int) -> float:
+    return heap[0][heap[2][item]]
+
+
+@kernel
+def heap_peek(heap: Heap) -> tuple[int, float]:
+    return heap[1][0], heap[0][0]
+
+
+@kernel
+def heap_set(heap: Heap, item: int, key: float) -> None:
+    """Insert an item, or change its key."""
+    place = np.int64(heap[2][item])
+    if place < 0:
+        place = heap[3][0]
+        heap[3][0] += 1
+    _settle(heap, place, np.int64(item), np.float64(key))
+
+
+@kernel
+def heap_pop(heap: Heap) -> tuple[int, float]:
+    keys, items, places, size = heap
+    item, key = items[0], keys[0]
+    size[0] -= 1
+    if size[0]:
+        _settle(heap, np.int64(0), np.int64(items[size[0]]), keys[size[0]])
+    places[item] = -1
+    return item, key
+
+
+@kernel
+def _settle(heap: Heap, place: int, item: int, key: float) -> None:
+    keys, items, places, size = heap
+    while place:
+        parent = (place - 1) >> 1
+        if keys[parent] < key or (keys[parent] == key and items[parent] < item):
+            break
+        keys[place], items[place] = keys[parent], items[parent]
+        places[items[place]], place = place, parent
+    while 2 * place + 1 < size[0]:
+        child = 2 * place + 1
+        right = child + 1
+        if right < size[0] and (keys[right] < keys[child] or (keys[right] == keys[child] and items[right] < items[child])):
+            child = right
+        if key < keys[child] or (key == keys[child] and item < items[child]):
+            break
+        keys[place], items[place] = keys[child], items[child]
+        places[items[place]], place = place, child
+    keys[place], items[place], places[item] = key, item, place

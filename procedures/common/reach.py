@@ -1,0 +1,133 @@
+"""Strong components of a sampled graph in CSR form, and how many nodes each one reaches.
+
+The largest component's descendants are walked once, and other searches stop where they enter them. Where there is no
+giant and reach is long, searches would take quadratic time: past a budget, the remaining components get the unbiased
+estimate of Cohen (1997), from the smallest random ranks that they reach.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphdb.api import Floats, Ints, kernel
+from graphdb.procedures.common.streams import Stream, exponential
+
+_RANKS = 16
+
+
+@kernel
+def strong_components(start: Ints, neighbors: Ints) -> tuple[Ints, Ints, Ints]:
+    """Tarjan's algorithm (1972). Gives each node's component, and the components' members as (first, nodes) lists.
+
+    Edges lead only to components with the same or a lower number.
+    """
+    n = len(start) - 1
+    component, low = np.full(n, -1, np.int32), np.zeros(n, np.int32)
+    first, members = np.zeros(n + 1, np.int32), np.empty(n, np.int32)
+    waiting, path, entered, slots = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n, np.int64)
+    count = held = 0
+    for root in range(n):
+        if component[root] >= 0:
+            continue
+        depth, waiting[0], held = 0, root, 1
+        path[0], slots[0], entered[0], low[root] = root, start[root], 1, 1
+        while depth >= 0:
+            node = path[depth]
+            if slots[depth] < start[node + 1]:
+                other = neighbors[slots[depth]]
+                slots[depth] += 1
+                if low[other] == 0:
+                    waiting[held] = other
+                    held, depth = held + 1, depth + 1
+                    path[depth], slots[depth], entered[depth], low[other] = other, start[other], held, held
+                elif component[other] < 0:
+                    low[node] = min(low[node], low[other])
+                continue
+            if low[node] == entered[depth]:
+                placed = first[count]
+                while held >= entered[depth]:
+                    held -= 1
+                    component[waiting[held]], members[placed] = count, waiting[held]
+                    placed += 1
+                count += 1
+                first[count] = placed
+            else:
+                low[path[depth - 1]] = min(low[path[depth - 1]], low[node])
+            depth -= 1
+    return component, first[: count + 1], members
+
+
+@kernel
+def condense(start: Ints, neighbors: Ints, component: Ints, first: Ints, members: Ints) -> tuple[Ints, Ints]:
+    """The acyclic graph of the components, without repeated edges."""
+    count = len(first) - 1
+    child_start, children = np.zeros(count + 1, np.int64), np.empty(start[-1], np.int32)
+    parent, size = np.full(count, -1, np.int32), 0
+    for one in range(count):
+        parent[one] = one
+        for i in range(first[one], first[one + 1]):
+            for slot in range(start[members[i]], start[members[i] + 1]):
+                child = component[neighbors[slot]]
+                if parent[child] != one:
+                    parent[child], children[size] = one, child
+                    size += 1
+        child_start[one + 1] = size
+    return child_start, children
+
+
+@kernel
+def reach_sizes(stream: Stream, start: Ints, children: Ints, first: Ints, budget: int) -> Floats:
+    """The number of nodes that each component reaches, its own included."""
+    count, giant = len(first) - 1, 0
+    for one in range(count):
+        if first[one + 1] - first[one] > first[giant + 1] - first[giant]:
+            giant = one
+    reach, reaches_giant, below_giant = np.zeros(count), np.zeros(count, np.bool_), np.zeros(count, np.bool_)
+    reaches_giant[giant] = below_giant[giant] = True
+    for one in range(giant, -1, -1):
+        if below_giant[one]:
+            reach[giant] += first[one + 1] - first[one]
+            for slot in range(start[one], start[one + 1]):
+                below_giant[children[slot]] = True
+    seen, queue, estimates = np.full(count, -1, np.int32), np.empty(count, np.int32), np.zeros(0)
+    for one in range(count):
+        if one == giant:
+            continue
+        for slot in range(start[one], start[one + 1]):
+            reaches_giant[one] |= reaches_giant[children[slot]]
+        if start[one + 1] - start[one] <= 1:
+            further = reach[children[start[one]]] if start[one + 1] > start[one] else 0.0
+            reach[one] = first[one + 1] - first[one] + further
+        elif budget < 0:
+            if not len(estimates):
+                estimates = _estimate_reach(stream, start, children, first)
+            reach[one] = estimates[one]
+        else:
+            total = reach[giant] if reaches_giant[one] else 0.0
+            queue[0], head, tail = one, 0, 1
+            while head < tail:
+                at = queue[head]
+                head, total = head + 1, total + first[at + 1] - first[at]
+                budget -= start[at + 1] - start[at]
+                for slot in range(start[at], start[at + 1]):
+                    child = children[slot]
+                    if seen[child] != one and not (reaches_giant[one] and below_giant[child]):
+                        seen[child], queue[tail] = one, child
+                        tail += 1
+            reach[one] = total
+    return reach
+
+
+@kernel
+def _estimate_reach(stream: Stream, start: Ints, children: Ints, first: Ints) -> Floats:
+    count = len(first) - 1
+    smallest, estimates = np.empty(count), np.zeros(count)
+    for _ in range(_RANKS):
+        for one in range(count):
+            smallest[one] = exponential(stream) / (first[one + 1] - first[one])
+            for slot in range(start[one], start[one + 1]):
+                smallest[one] = min(smallest[one], smallest[children[slot]])
+            estimates[one] += smallest[one]
+    for one in range(count):
+        estimates[one] = (_RANKS - 1) / estimates[one]
+    return estimates

@@ -1,0 +1,54 @@
+"""The largest eigenvalue of a non-negative matrix."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from graphdb.api import Graph, GraphDBError
+
+_DENSE_UP_TO = 200
+
+
+def spectral_radius(graph: Graph) -> float:
+    """λ₁ of the weighted adjacency matrix: 0 for a graph without cycles."""
+    if "spectral_radius" not in graph.memo:
+        cyclic = without_zero_weights(graph)
+        if graph.directed:
+            # Edges between strong components add no eigenvalue, and would make the solver's work ill-conditioned.
+            component = cyclic.components(strong=True)
+            cyclic = cyclic.keep_edges(component[cyclic.source] == component[cyclic.target])
+        graph.memo["spectral_radius"] = _radius(cyclic.keep_nodes(cyclic.degrees() > 0)) if cyclic.m else 0.0
+    return float(graph.memo["spectral_radius"])
+
+
+def without_zero_weights(graph: Graph) -> Graph:
+    return graph if graph.weights is None else graph.keep_edges(graph.weights != 0)
+
+
+def _radius(graph: Graph) -> float:
+    sums = graph.degrees("out", weighted=True)
+    if sums.min() == sums.max():
+        return float(sums[0])
+    return leading_eigenpair(graph.matrix(), symmetric=not graph.directed)[0]
+
+
+def leading_eigenpair(matrix: Any, symmetric: bool) -> tuple[float, Any]:
+    """The eigenvalue with the largest real part, and a right eigenvector."""
+    from scipy.sparse import linalg
+
+    n = matrix.shape[0]
+    if n <= _DENSE_UP_TO:
+        values, vectors = (np.linalg.eigh if symmetric else np.linalg.eig)(matrix.toarray())
+        best = int(np.argmax(values.real))
+        return float(values[best].real), vectors[:, best].real
+    solver, which = (linalg.eigsh, "LA") if symmetric else (linalg.eigs, "LR")
+    start = 1 + np.random.default_rng(0).random(n) / 100
+    for tolerance in (1e-12, 1e-6, 1e-3):  # long paths and lattices have eigenvalues too close for the first
+        try:
+            values, vectors = solver(matrix, k=1, which=which, v0=start, tol=tolerance, maxiter=200)
+            return float(values[0].real), vectors[:, 0].real
+        except linalg.ArpackNoConvergence:
+            continue
+    raise GraphDBError("The largest eigenvalue did not converge; run with undirected or on the largest component.")

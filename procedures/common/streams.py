@@ -1,0 +1,68 @@
+"""Random numbers inside kernels: SplitMix64 (Steele, Lea and Flood 2014).
+
+Each run or sample has a stream of its own, made from the seed and its number, so it draws the same values whichever
+thread or machine computes it. A stream is an array of one 64-bit state.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from graphdb.api import Ints, kernel
+
+Stream = Any
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+
+
+@kernel
+def _scramble(z: Any) -> Any:
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@kernel
+def new_stream(seed: int, number: int) -> Stream:
+    stream = np.empty(1, np.uint64)
+    stream[0] = _scramble(_scramble(np.uint64(seed) + _STEP) + np.uint64(number) * _STEP)
+    return stream
+
+
+@kernel
+def uniform(stream: Stream) -> float:
+    """In [0, 1)."""
+    stream[0] += _STEP
+    return np.int64(_scramble(stream[0]) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+
+
+@kernel
+def below(stream: Stream, bound: int) -> int:
+    return int(uniform(stream) * bound)
+
+
+@kernel
+def exponential(stream: Stream) -> float:
+    return -math.log(1.0 - uniform(stream))
+
+
+@kernel
+def hazard(probability: float) -> float:
+    """The h for which a try succeeds when an exponential draw is below h. Hazards of several tries add up."""
+    return -math.log1p(-probability) if probability < 1.0 else 64.0  # no draw of 53 bits reaches 64
+
+
+@kernel
+def failures(stream: Stream, rate: float) -> int:
+    """How many tries of this hazard fail before one succeeds."""
+    return int(min(exponential(stream) / rate, 1e18)) if rate > 0 else 10**18
+
+
+@kernel
+def draw_to_front(stream: Stream, items: Ints, count: int) -> None:
+    """Move a uniform sample of `count` items to the front."""
+    for i in range(count):
+        j = i + below(stream, len(items) - i)
+        items[i], items[j] = items[j], items[i]

@@ -1,0 +1,1 @@
+"""A score for every node, and the statistics of a whole graph."""

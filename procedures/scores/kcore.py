@@ -1,0 +1,85 @@
+"""Core numbers by peeling (Batagelj and Zaveršnik 2003): buckets of equal degree, or a heap of strengths."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphdb.api import Floats, Graph, Ints, Rows, graph_tool, kernel, procedure
+from graphdb.procedures.common.heap import full_heap, heap_holds, heap_key, heap_pop, heap_set
+
+
+@procedure("node, score")
+def kcore(graph: Graph) -> Rows:
+    """The core number: the largest k for which a node is in a subgraph whose nodes all have k edges or more.
+
+    With `weight` it is the weighted core number: the running maximum of strengths while the weakest node is peeled.
+    In a directed graph, edges in and out both count. (Batagelj and Zaveršnik 2003)
+
+    Example:
+        SELECT node FROM kcore('karate') QUALIFY score = max(score) OVER ()
+    """
+    if graph.weights is not None:
+        scores = _peel_by_strength(*graph.incident, graph.weights)
+    elif graph_tool.suits(graph):
+        scores = graph_tool.module("topology").kcore_decomposition(graph_tool.convert(graph)[0]).a.astype(float)
+    else:
+        scores = peel(graph)[0].astype(float)
+    return {"node": np.arange(graph.n), "score": scores}
+
+
+def peel(graph: Graph) -> tuple[Ints, Ints]:
+    """Unweighted core numbers, and the nodes in the order of their removal: a degeneracy order."""
+    cores, order = _peel_by_degree(graph.incident.start, graph.incident.neighbors)
+    return cores, order
+
+
+@kernel
+def _peel_by_degree(start: Ints, neighbors: Ints) -> tuple[Ints, Ints]:
+    n = len(start) - 1
+    degree, order, place = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n, np.int32)
+    bucket = np.zeros(2 * n + 2, np.int32)
+    for node in range(n):
+        degree[node] = start[node + 1] - start[node]
+        bucket[degree[node]] += 1
+    for k in range(1, len(bucket)):
+        bucket[k] += bucket[k - 1]
+    for node in range(n - 1, -1, -1):
+        bucket[degree[node]] -= 1
+        place[node] = bucket[degree[node]]
+        order[place[node]] = node
+    for i in range(n):
+        node = order[i]
+        core = degree[node]
+        for slot in range(start[node], start[node + 1]):
+            other = neighbors[slot]
+            k = degree[other]
+            if k > core:  # swap it to the front of its bucket, and move the boundary past it
+                front, here = bucket[k], place[other]
+                first = order[front]
+                order[here], order[front] = first, other
+                place[first], place[other] = here, front
+                bucket[k], degree[other] = front + 1, k - 1
+    return degree, order
+
+
+@kernel
+def _peel_by_strength(start: Ints, neighbors: Ints, edges: Ints, weights: Floats) -> Floats:
+    n = len(start) - 1
+    strength, cores = np.zeros(n), np.zeros(n)
+    for node in range(n):
+        for slot in range(start[node], start[node + 1]):
+            strength[node] += weights[edges[slot]]
+    heap, level = full_heap(strength), 0.0
+    for _ in range(n):
+        node, _key = heap_pop(heap)
+        remaining = 0.0  # summed afresh: repeated subtraction leaves rounding errors in the key
+        for slot in range(start[node], start[node + 1]):
+            other = neighbors[slot]
+            if heap_holds(heap, other):
+                remaining += weights[edges[slot]]
+                if heap_key(heap, other) > level:  # at or below the level, its turn comes anyway
+                    heap_set(heap, other, heap_key(heap, other) - weights[edges[slot]])
+        if remaining > level * (1 + 1e-12):
+            level = remaining
+        cores[node] = level
+    return cores

@@ -1,0 +1,76 @@
+"""Perturb and combine (Tixier et al. 2018): a score's mean over randomly edited copies of the graph."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from graphdb.api import Context, Count, Floats, Graph, Probability, Rows, UsageError, procedure
+from graphdb.procedures.common.sampling import chunk_size
+from graphdb.procedures.scores.perturbation import Perturbation
+
+
+@procedure("node, score, original, stddev")
+def perturb_combine(
+    graph: Graph,
+    context: Context,
+    score: str = "kcore",
+    samples: Count = 64,
+    add_rate: Probability = 0.1,
+    delete_rate: Probability = 0.1,
+    model: Literal["er", "cl"] = "er",
+    weight_aware: bool = False,
+    weighted_score: bool = True,
+    options: dict[str, Any] | None = None,
+) -> Rows:
+    """A steadier ranking: the mean of a score over randomly perturbed copies of the graph.
+
+    `original` is the score on the graph as it is, and `stddev` the spread over the copies. To take the top core from
+    mean core numbers, round them up first with `ceil(score)`. (Tixier et al. 2018)
+
+    Args:
+        score: Any score procedure, a plug-in's too.
+        samples: The number of copies.
+        add_rate: Edges to add, as a share of the edges. A new edge takes the weight of a random edge at its ends.
+        delete_rate: Edges to delete, as a share of the edges.
+        model: 'er' draws edges uniformly; 'cl' draws their ends in proportion to strength.
+        weight_aware: Draw with replacement, and move a drawn edge's weight by one standard deviation of all weights.
+            An edge goes only when its weight falls below 0. Needs `weight`.
+        weighted_score: If false, weights guide the perturbation but the score does not see them.
+        options: Arguments for the score, such as `{damping: 0.9}`.
+
+    Example:
+        SELECT node, score, original FROM perturb_combine('karate', score := 'kcore') ORDER BY score DESC LIMIT 3
+    """
+    if weight_aware and graph.m and graph.weights_or_ones().std() == 0:
+        raise UsageError("weight_aware needs weights that differ; add weight := 'max_degree' or an edge column.")
+    scored = graph if weighted_score else graph.with_weights(None)
+    original = context.scorer(score, options)(replace(scored, transient=True), context)
+    shared = (graph, Perturbation(add_rate, delete_rate, model, weight_aware), score, options, weighted_score)
+    size = chunk_size(graph, samples, 2e6)
+    total, squares = sum(context.map_ranges("samples", _score_samples, samples, size, *shared, original, context.seed))  # type: ignore[misc]
+    spread = np.sqrt(np.maximum(squares - total**2 / samples, 0) / max(samples - 1, 1))
+    return {"node": np.arange(graph.n), "score": original + total / samples, "original": original, "stddev": spread}
+
+
+def _score_samples(
+    graph: Graph,
+    perturbation: Perturbation,
+    score: str,
+    options: dict[str, Any] | None,
+    weighted_score: bool,
+    original: Floats,
+    seed: int,
+    numbers: tuple[int, int],
+) -> Floats:
+    """Sums of the differences from the original, and of their squares: small numbers keep their precision."""
+    context = Context(seed)
+    scorer, sums = context.scorer(score, options), np.zeros((2, graph.n))
+    for number in range(*numbers):
+        copy = perturbation.sample(graph, seed, number)
+        difference = scorer(copy if weighted_score else copy.with_weights(None), context) - original
+        sums[0] += difference
+        sums[1] += difference**2
+    return sums

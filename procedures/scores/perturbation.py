@@ -1,0 +1,162 @@
+"""Random edge perturbation (Tixier et al. 2018, section 3.2).
+
+A sample edits a copy of the weights, collects new edges in a hash table, and merges the two in sorted order.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from graphdb.api import Floats, Graph, Ints, kernel
+from graphdb.procedures.common.streams import Stream, below, exponential, new_stream, uniform
+
+_TRIES_PER_EDGE = 100
+_GONE = -1.0
+
+
+@dataclass(frozen=True)
+class Perturbation:
+    add_rate: float
+    delete_rate: float
+    model: str
+    weight_aware: bool
+
+    def sample(self, graph: Graph, seed: int, number: int) -> Graph:
+        """The perturbed graph with this number."""
+        weights, stream = graph.weights_or_ones(), new_stream(seed, number)
+        node_odds, edge_odds = _odds(graph) if self.model == "cl" else (np.zeros(0), np.zeros(0))
+        deletions, additions = round(self.delete_rate * graph.m), round(self.add_rate * graph.m)
+        step = float(weights.std()) if self.weight_aware and graph.m else 0.0
+        edited = weights.copy()
+        if self.weight_aware:
+            _weaken(stream, edited, edge_odds, deletions, step)
+        elif len(edge_odds) and deletions:
+            edited[np.argpartition(_races(stream, edge_odds), deletions - 1)[:deletions]] = _GONE
+        else:
+            _delete_uniformly(stream, edited, deletions)
+        lists = (graph.outgoing, graph.incident, graph.directed)
+        keys, new = _add(stream, *lists, weights, edited, node_odds, additions, self.weight_aware, step)
+        order = np.argsort(keys)
+        source, target, merged = _merge(graph.source, graph.target, edited, keys[order], new[order])
+        changed: Any = None if graph.weights is None else merged
+        return replace(graph, source=source, target=target, weights=changed, edge_columns={}, transient=True)
+
+
+def _odds(graph: Graph) -> tuple[Floats, Floats]:
+    """Running totals for Chung–Lu draws: of nodes by strength, and of edges by the product of their ends'."""
+    if "chung_lu" not in graph.memo:
+        strength = graph.degrees(weighted=True).astype(float)
+        odds = np.cumsum(strength), np.cumsum(strength[graph.source] * strength[graph.target])
+        graph.memo["chung_lu"] = odds if strength.any() else (np.zeros(0), np.zeros(0))
+    return graph.memo["chung_lu"]
+
+
+@kernel
+def _search(values: Any, low: int, high: int, wanted: Any) -> int:
+    """The first place from `low` whose value exceeds `wanted`, or `high`."""
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (low, middle) if values[middle] > wanted else (middle + 1, high)
+    return low
+
+
+@kernel
+def _draw(stream: Stream, odds: Floats, count: int) -> int:
+    return _search(odds, 0, count - 1, uniform(stream) * odds[-1]) if len(odds) else below(stream, count)
+
+
+@kernel
+def _races(stream: Stream, odds: Floats) -> Floats:
+    """Keys whose smallest k are a weighted sample without replacement (Efraimidis and Spirakis 2006)."""
+    keys = np.empty(len(odds))
+    for edge in range(len(odds)):
+        keys[edge] = exponential(stream) / (odds[edge] - (odds[edge - 1] if edge else 0.0))
+    return keys
+
+
+@kernel
+def _delete_uniformly(stream: Stream, edited: Floats, count: int) -> None:
+    for last in range(len(edited) - count, len(edited)):  # Floyd's sampling
+        edge = below(stream, last + 1)
+        edited[last if edited[edge] == _GONE else edge] = _GONE
+
+
+@kernel
+def _weaken(stream: Stream, edited: Floats, odds: Floats, count: int, step: float) -> None:
+    for _ in range(count):
+        edge = _draw(stream, odds, len(edited))
+        edited[edge] = edited[edge] - step if edited[edge] >= step else _GONE
+
+
+@kernel
+def _add(
+    stream: Stream,
+    outgoing: Any,
+    incident: Any,
+    directed: bool,
+    weights: Floats,
+    edited: Floats,
+    odds: Floats,
+    count: int,
+    weight_aware: bool,
+    step: float,
+) -> tuple[Ints, Floats]:
+    """New edges as keys `source << 32 | target`, with their weights. Strengthens drawn old edges in `edited`."""
+    start, neighbors, edges = outgoing
+    n = len(start) - 1
+    keys, new = np.empty(count, np.int64), np.empty(count)
+    table = np.full(2 * count + 1, -1, np.int32)
+    made = done = 0
+    for _ in range(_TRIES_PER_EDGE * count):  # bounded, since a dense graph may have too few free pairs
+        if done == count:
+            break
+        u, v = _draw(stream, odds, n), _draw(stream, odds, n)
+        if u == v:
+            continue
+        if u > v and not directed:
+            u, v = v, u
+        slot = _search(neighbors, start[u], start[u + 1], v) - 1
+        if slot >= start[u] and neighbors[slot] == v:
+            if weight_aware:
+                edited[edges[slot]] = max(edited[edges[slot]], 0.0) + step
+                done += 1
+            continue
+        key, cell = u << 32 | v, (u * 1_000_003 + v * 7919) % len(table)
+        while table[cell] >= 0 and keys[table[cell]] != key:
+            cell = (cell + 1) % len(table)
+        if table[cell] < 0:
+            table[cell], keys[made], new[made] = made, key, _nearby_weight(stream, incident, weights, u, v)
+            made, done = made + 1, done + 1
+        elif weight_aware:
+            new[table[cell]] += step
+            done += 1
+    return keys[:made], new[:made]
+
+
+@kernel
+def _nearby_weight(stream: Stream, incident: Any, weights: Floats, u: int, v: int) -> float:
+    """The weight of a random edge at u or v or, if neither has one, of any edge."""
+    start, _, edges = incident
+    at_u, at_v = start[u + 1] - start[u], start[v + 1] - start[v]
+    if at_u + at_v == 0:
+        return weights[below(stream, len(weights))]
+    pick = below(stream, at_u + at_v)
+    return weights[edges[start[u] + pick if pick < at_u else start[v] + pick - at_u]]
+
+
+@kernel
+def _merge(source: Ints, target: Ints, edited: Floats, keys: Ints, new: Floats) -> tuple[Ints, Ints, Floats]:
+    room = len(source) + len(keys)
+    sources, targets, weights = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
+    size = added = 0
+    for edge in range(len(source) + 1):
+        while added < len(keys) and (edge == len(source) or keys[added] < np.int64(source[edge]) << 32 | target[edge]):
+            sources[size], targets[size], weights[size] = keys[added] >> 32, keys[added] & 0xFFFFFFFF, new[added]
+            size, added = size + 1, added + 1
+        if edge < len(source):
+            sources[size], targets[size], weights[size] = source[edge], target[edge], edited[edge]
+            size += edited[edge] >= 0
+    return sources[:size], targets[:size], weights[:size]

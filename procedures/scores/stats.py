@@ -1,0 +1,44 @@
+"""A graph in one row."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from graphdb.api import Context, Graph, Rows, procedure
+from graphdb.procedures.common.spectrum import spectral_radius
+from graphdb.procedures.scores.clustering import triangles_and_pairs
+from graphdb.procedures.scores.kcore import peel
+
+
+@procedure(
+    "nodes, edges, components, mean_degree, max_core, clustering, epidemic_threshold, "
+    "max_degree, largest_component, transitivity",
+    weights="ignored",
+)
+def graph_stats(graph: Graph, context: Context) -> Rows:
+    """The size and shape of each snapshot.
+
+    `edges` leaves out self-loops. Components are weakly connected, and degrees count edges in and out. `clustering`
+    is the mean over all nodes, and `transitivity` the share of all pairs of adjacent edges that close a triangle.
+    `epidemic_threshold` is 1/λ₁ of the adjacency matrix, or NULL on a graph without cycles.
+
+    Example:
+        SELECT nodes, edges, max_core, epidemic_threshold FROM graph_stats('karate')
+    """
+    graph = graph if graph.weights is None else graph.with_weights(None)
+    sizes, radius = np.bincount(graph.components()), spectral_radius(graph)
+    closed, pairs = triangles_and_pairs(graph, context)
+    return {
+        "nodes": graph.n,
+        "edges": graph.m,
+        "components": len(sizes),
+        "mean_degree": 2 * graph.m / graph.n,
+        "max_core": peel(graph)[0].max(),
+        "clustering": (closed / np.maximum(pairs, 1)).mean(),
+        "epidemic_threshold": 1 / radius if radius else math.nan,
+        "max_degree": graph.degrees().max(),
+        "largest_component": sizes[0],
+        "transitivity": closed.sum() / max(pairs.sum(), 1),
+    }

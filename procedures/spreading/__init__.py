@@ -1,0 +1,1 @@
+"""Epidemics, and the nodes that start the largest ones."""

@@ -1,0 +1,79 @@
+"""Every node's expected SIR outbreak, from samples that serve all nodes at once.
+
+A node that is infectious for T steps passes the disease along each out-edge with probability 1 − (1 − β)^T. Draw T and
+those edges once, and the outbreak from any node is the set that it reaches (Kenah and Robins 2007).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphdb.api import Context, Count, Floats, Graph, Ints, PositiveProbability, Probability, Rows, kernel, procedure
+from graphdb.procedures.common.reach import condense, reach_sizes, strong_components
+from graphdb.procedures.common.sampling import chunk_size, mean_and_error
+from graphdb.procedures.common.streams import Stream, exponential, failures, hazard, new_stream, uniform
+from graphdb.procedures.spreading.rates import choose_beta
+
+
+@procedure("node, score, stderr", weights="ignored")
+def influence(
+    graph: Graph, context: Context, beta: Probability | None = None, gamma: PositiveProbability = 0.8, runs: Count = 1000
+) -> Rows:
+    """Who spreads most: the expected size of an SIR outbreak started by each node, the node included.
+
+    The model is that of `sir` with `contact := 'all'`. All nodes are judged on the same samples, so the errors of
+    strong spreaders are correlated, and their order is steadier than `stderr` suggests.
+
+    Args:
+        beta: The probability that one try infects. Omitted: 2/λ₁, at most 0.5.
+        gamma: The probability of recovering after each step. With 1, the model is the independent cascade.
+        runs: The number of samples.
+
+    Example:
+        SELECT node, score, stderr FROM influence('karate', beta := 0.1) ORDER BY score DESC LIMIT 3
+    """
+    shared = (graph, choose_beta(graph, context, beta), gamma, context.seed)
+    sums = np.asarray(sum(context.map_ranges("samples", _run_chunk, runs, chunk_size(graph, runs), *shared)))
+    score, stderr = mean_and_error(sums[0], sums[1], runs)
+    return {"node": np.arange(graph.n), "score": score, "stderr": stderr}
+
+
+def _run_chunk(graph: Graph, beta: float, gamma: float, seed: int, runs: tuple[int, int]) -> Floats:
+    budget = 2_000_000 + 10 * (graph.n + graph.m)
+    return _outbreak_sums(graph.outgoing.start, graph.outgoing.neighbors, beta, gamma, budget, seed, *runs)
+
+
+@kernel
+def _outbreak_sums(
+    start: Ints, neighbors: Ints, beta: float, gamma: float, budget: int, seed: int, first_run: int, stop: int
+) -> Floats:
+    n = len(start) - 1
+    sums, live_start, live = np.zeros((2, n)), np.zeros(n + 1, np.int64), np.empty(len(neighbors), np.int32)
+    for run in range(first_run, stop):
+        stream = new_stream(seed, run)
+        _draw_live_edges(stream, start, neighbors, beta, gamma, live_start, live)
+        component, first, members = strong_components(live_start, live)
+        child_start, children = condense(live_start, live, component, first, members)
+        reach = reach_sizes(stream, child_start, children, first, budget)
+        for node in range(n):
+            sums[0, node] += reach[component[node]]
+            sums[1, node] += reach[component[node]] ** 2
+    return sums
+
+
+@kernel
+def _draw_live_edges(
+    stream: Stream, start: Ints, neighbors: Ints, beta: float, gamma: float, live_start: Ints, live: Ints
+) -> None:
+    """Each edge uses up its hazard from an exponential draw, and the one that exhausts it is live."""
+    infection, recovery = hazard(beta), hazard(gamma)
+    left, size = exponential(stream), 0
+    for node in range(len(start) - 1):
+        steps = 1 if uniform(stream) < gamma else 2 + failures(stream, recovery)
+        rate, slot, stop = infection * steps, start[node], start[node + 1]
+        while left < rate * (stop - slot):
+            slot = min(slot + int(left / rate), stop - 1)
+            live[size] = neighbors[slot]
+            size, slot, left = size + 1, slot + 1, exponential(stream)
+        left -= rate * (stop - slot)
+        live_start[node + 1] = size

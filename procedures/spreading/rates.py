@@ -1,0 +1,17 @@
+"""The default infection rate."""
+
+from __future__ import annotations
+
+from graphdb.api import Context, Graph
+from graphdb.procedures.common.spectrum import spectral_radius
+
+THRESHOLD_MULTIPLE = 2
+
+
+def choose_beta(graph: Graph, context: Context, beta: float | None) -> float:
+    if beta is not None:
+        return beta
+    radius = spectral_radius(graph if graph.weights is None else graph.with_weights(None))
+    beta = min(THRESHOLD_MULTIPLE / radius, 0.5) if radius else 0.5
+    context.note(f"Using beta = {beta:.4g} ({THRESHOLD_MULTIPLE}/λ₁, at most 0.5); set beta to choose another rate.")
+    return beta
