@@ -16,7 +16,7 @@ from graphdb.frontend.script import Parameters, execute_script
 from graphdb.progress import Monitor
 from graphdb.result import Result
 from graphdb.storage import catalog
-from graphdb.storage.connection import Cursor, new_cursor, open_database, plain_errors
+from graphdb.storage.connection import Cursor, fetch_arrow, new_cursor, open_database, plain_errors
 from graphdb.storage.runs import mark_interrupted
 
 if TYPE_CHECKING:
@@ -56,11 +56,9 @@ class Database:
 
         `parameters` is a list for `?` and `$1`, or a dict for `$name`.
         """
-        import pyarrow as pa
-
         monitor = monitor or Monitor()
         with self.stream(query, parameters, monitor=monitor) as cursor:
-            return Result(cursor.to_arrow_table() if cursor and cursor.description else pa.table({}), monitor.notes)
+            return Result(fetch_arrow(cursor), monitor.notes)
 
     @contextmanager
     def stream(self, query: str, parameters: Parameters = None, *, monitor: Monitor | None = None) -> Iterator[Cursor]:
@@ -80,7 +78,9 @@ class Database:
         with plain_errors():
             return Run(self, find_procedure(procedure), graph, arguments, monitor or Monitor()).save()
 
-    def ingest(self, source: Any = None, /, graph: str | None = None, *, monitor: Monitor | None = None, **options: Any) -> Summary:
+    def ingest(
+        self, source: Any = None, /, graph: str | None = None, *, monitor: Monitor | None = None, **options: Any
+    ) -> Summary:
         """Load a file, a list of files, or a pandas, Arrow, networkx or graph-tool object. All or nothing.
 
         The options are the flags of `graphdb ingest`, with underscores.
@@ -97,6 +97,13 @@ class Database:
 
         with plain_errors():
             return recut(self.cursor, graph, into, options)
+
+    def generate(self, model: str, graph: str, *, replace: bool = False, **options: Any) -> Summary:
+        """Store a generated graph. The options are the flags of `graphdb generate`."""
+        from graphdb.generate import generate
+
+        with plain_errors():
+            return generate(model, **options).store(self, graph, replace)
 
     def export(self, graph: str, output: str | os.PathLike[str], **options: Any) -> list[str]:
         """Write a graph to a file, and return the paths written. The options are the flags of `graphdb export`."""

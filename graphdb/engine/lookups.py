@@ -46,7 +46,9 @@ class Lookup:
             return pa.table({"node": [str(name) for name, _ in value.items()], "value": [x for _, x in value.items()]})
         if self.kind is Kind.NODE_VALUES and isinstance(value, str):
             return pa.table({})
-        shape = "a subquery of (node, value), or a node column's name" if self.kind is Kind.NODE_VALUES else "a subquery"
+        shape = (
+            "a subquery of (node, value), or a node column's name" if self.kind is Kind.NODE_VALUES else "a subquery"
+        )
         raise UsageError(f"{self.name} must be {shape}, not {str(value)[:60]!r}.")
 
     def resolve(self, graph: Graph, snapshot: str, monitor: Monitor) -> Any:
@@ -78,13 +80,17 @@ class Lookup:
 
     def _values(self, rows: pa.Table, graph: Graph, monitor: Monitor) -> Floats:
         if rows.num_columns < 2:
-            raise UsageError(f"{self.name} needs two columns, a node and its value, but has {listing(rows.column_names)}.")
+            raise UsageError(
+                f"{self.name} needs two columns, a node and its value, but has {listing(rows.column_names)}."
+            )
         key = self._node_column(rows)
         names = rows.column(key).cast(pa.string())
         numbers, values = node_numbers(graph, names), self._numbers(rows.column(1 if key == 0 else 0))
         known = numbers >= 0
         if len(known) and not known.any():
-            raise GraphDBError(f"No node of {self.name} is in the graph ({listing(names[:3].to_pylist())}); check its ids.")
+            raise GraphDBError(
+                f"No node of {self.name} is in the graph ({listing(names[:3].to_pylist())}); check its ids."
+            )
         if not known.all():
             monitor.note(f"{self.name} has values for nodes that are not in the graph; they are left out.")
         numbers, values = numbers[known], values[known]

@@ -37,7 +37,13 @@ class Run:
     """With `text_is_sql`, a string that begins like a query is one. Values that come out of SQL always stay text."""
 
     def __init__(
-        self, db: Database, procedure: Procedure, graph: Any, given: Mapping[str, Any], monitor: Monitor, text_is_sql: bool = True
+        self,
+        db: Database,
+        procedure: Procedure,
+        graph: Any,
+        given: Mapping[str, Any],
+        monitor: Monitor,
+        text_is_sql: bool = True,
     ) -> None:
         self.db, self.procedure, self.monitor = db, procedure, monitor
         self.cursor = db.cursor
@@ -99,7 +105,9 @@ class Run:
         return Result(tables[self.arguments["part"]], self.monitor.notes, saved, run_id)
 
     def _evaluate(self, value: Any) -> Any:
-        return self.db.sql(value.text, value.parameters, monitor=self.monitor).table if isinstance(value, Query) else value
+        return (
+            self.db.sql(value.text, value.parameters, monitor=self.monitor).table if isinstance(value, Query) else value
+        )
 
     def _table_names(self) -> dict[str | None, str]:
         save_as, part = self.arguments["save_as"], self.arguments["part"]
@@ -141,7 +149,9 @@ class Run:
                 self.monitor.progress("snapshots", done, len(labels))
             graph = subject.load(label)
             if not graph.n:
-                raise GraphDBError(f"The graph {subject.name!r} has no nodes; load some with `graphdb ingest --append`.")
+                raise GraphDBError(
+                    f"The graph {subject.name!r} has no nodes; load some with `graphdb ingest --append`."
+                )
             found = resolve_all(self.lookups, graph, label, self.monitor)
             if len(labels) == 1:
                 self._require_found(label)
@@ -158,7 +168,9 @@ class Run:
         if not pieces:
             raise GraphDBError(f"{empty[0]} is empty; give it at least one node.")
         if skipped:
-            self.monitor.note(f"{len(skipped)} of {len(labels)} snapshots hold none of the given nodes, and have no rows.")
+            self.monitor.note(
+                f"{len(skipped)} of {len(labels)} snapshots hold none of the given nodes, and have no rows."
+            )
         return pieces
 
     def _require_found(self, label: str) -> None:
@@ -181,7 +193,9 @@ class Run:
 
 
 def _to_array(name: str, values: Any, graph: Graph) -> pa.Array:
-    array = values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(np.atleast_1d(values), from_pandas=True)
+    array = (
+        values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(np.atleast_1d(values), from_pandas=True)
+    )
     if name in NODE_COLUMNS and not pa.types.is_string(array.type):
         return graph.names.take(array.cast(pa.int64()))
     return array.cast(pa.int64()) if pa.types.is_integer(array.type) else array

@@ -64,7 +64,9 @@ def subquery_subject(cursor: Cursor, rows: pa.Table, options: Mapping[str, Any],
     labels = []
     if "snapshot" in rows.column_names:
         with registered(cursor, rows) as edges:
-            labels = [label for (label,) in cursor.execute(f"SELECT DISTINCT snapshot::VARCHAR FROM {edges}").fetchall()]
+            labels = [
+                label for (label,) in cursor.execute(f"SELECT DISTINCT snapshot::VARCHAR FROM {edges}").fetchall()
+            ]
         if None in labels:
             raise GraphDBError("The subquery's snapshot column holds NULL; filter those rows or leave the column out.")
 

@@ -50,7 +50,9 @@ class Rewriter:
             return f"FROM {self._register(pa.table(summary))}", {}
         opening = [word for word in map(statement.word, range(5)) if word not in ("OR", "REPLACE", "TEMP", "TEMPORARY")]
         if opening[0] == "PREPARE" or (opening[0] == "CREATE" and opening[1] in ("VIEW", "MACRO", "FUNCTION")):
-            raise UsageError(f"DuckDB cannot run {first.name} later by itself; store its rows with CREATE TABLE AS or CALL.")
+            raise UsageError(
+                f"DuckDB cannot run {first.name} later by itself; store its rows with CREATE TABLE AS or CALL."
+            )
         used: dict[str, Any] = {}
         return self._render(whole, used, run_calls=True), used
 
@@ -102,7 +104,9 @@ class Rewriter:
             elif name := next(names, None):
                 yield name, (start, stop)
             else:
-                raise UsageError(f"Name the argument {self.statement.text(start, stop)} of {call.name}, as in name := value.")
+                raise UsageError(
+                    f"Name the argument {self.statement.text(start, stop)} of {call.name}, as in name := value."
+                )
 
     def _value(self, span: Span, call: Call) -> Any:
         statement = self.statement

@@ -69,7 +69,9 @@ def _bind(statements: list[Statement], parameters: Parameters) -> list[dict[Span
             marks += name is None
             key = (name or str(marks)).lower()
             if key not in known:
-                raise UsageError(f"The query has a parameter {f'${name}' if name else f'? (number {marks})'} without a value; pass one.")
+                raise UsageError(
+                    f"The query has a parameter {f'${name}' if name else f'? (number {marks})'} without a value; pass one."
+                )
             values[span] = known[key]
             used.add(key)
         bound.append(values)
@@ -83,10 +85,11 @@ def _execute(db: Database, text: str, parameters: Parameters) -> Cursor:
     if "graphdb_runs" in text.lower() and not db.read_only:
         refresh_input_changed(cursor)
     try:
-        return cursor.execute(text, parameters or None)
+        cursor.execute(text, parameters or None)
     except duckdb.CatalogException as error:
         _explain_unknown_function(str(error))
         raise
+    return cursor
 
 
 def _explain_unknown_function(message: str) -> None:

@@ -46,7 +46,9 @@ class Graph:
     """What was derived from this graph and is worth keeping with it."""
 
     @classmethod
-    def from_edges(cls, nodes: int | Any, source: Any, target: Any, weights: Any = None, directed: bool = False) -> Graph:
+    def from_edges(
+        cls, nodes: int | Any, source: Any, target: Any, weights: Any = None, directed: bool = False
+    ) -> Graph:
         """Build from node numbers in any order. Self-loops go, and the weights of repeated pairs add up."""
         names = pa.array(np.arange(nodes)).cast(pa.string()) if isinstance(nodes, int) else pa.array(nodes)
         source, target = np.asarray(source, np.int64), np.asarray(target, np.int64)

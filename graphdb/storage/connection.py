@@ -5,16 +5,20 @@ from __future__ import annotations
 import itertools
 import threading
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import duckdb
 
 import graphdb.sql
 from graphdb.errors import GraphDBError, LimitError
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 Cursor = duckdb.DuckDBPyConnection
 
@@ -35,6 +39,16 @@ def scalar(cursor: Cursor, query: str, parameters: Any = None) -> Any:
     """The first value of the first row, or None."""
     rows = cursor.execute(query, parameters).fetchall()
     return rows[0][0] if rows else None
+
+
+def fetch_arrow(cursor: Cursor) -> pa.Table:
+    """The rows that wait in a cursor."""
+    import pyarrow as pa
+
+    with warnings.catch_warnings():
+        # DuckDB advises a relation, but that would run a statement again each time it is read.
+        warnings.filterwarnings("ignore", "Arrow output on a DB-API result")
+        return cursor.to_arrow_table() if cursor.description else pa.table({})
 
 
 def scratch_name() -> str:
@@ -117,7 +131,7 @@ def open_database(path: str, *, read_only: bool = False, threads: int | None = N
 def new_cursor(connection: Cursor) -> Cursor:
     """A cursor for one thread. Its times are in UTC, whatever the machine's zone."""
     cursor = connection.cursor()
-    cursor.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'")
+    cursor.execute("SET enable_progress_bar = false; SET python_enable_replacements = false; SET TimeZone = 'UTC'")
     return cursor
 
 

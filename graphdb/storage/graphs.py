@@ -50,7 +50,7 @@ def load_graph(
     with registered(cursor, pa.table({"node": names, "id": np.arange(len(names))})) as ids:
         key = "s.id << 32 | t.id" if view.directed else "least(s.id, t.id) << 32 | greatest(s.id, t.id)"
         values = "".join(f", {_as_value('e', name, types[name])}" for name in loaded)
-        rows = cursor.execute(
+        rows = cursor.sql(
             f"""SELECT {key}{values} FROM {edges} e
                 JOIN {ids} s ON s.node = e.source::VARCHAR JOIN {ids} t ON t.node = e.target::VARCHAR
                 WHERE s.id <> t.id ORDER BY ALL"""
@@ -91,7 +91,7 @@ def _node_names(cursor: Cursor, edges: str, further_nodes: str | None) -> pa.Arr
     ends = f"SELECT source::VARCHAR AS node FROM {edges} UNION SELECT target::VARCHAR FROM {edges}"
     further = f"UNION SELECT node FROM {further_nodes} WHERE node IS NOT NULL" if further_nodes else ""
     query = f"SELECT node FROM ({ends} {further}) ORDER BY {node_order('node')}"
-    names = cursor.execute(query).to_arrow_table().column(0).combine_chunks()
+    names = cursor.sql(query).to_arrow_table().column(0).combine_chunks()
     if names.null_count:
         raise GraphDBError("An edge has NULL as its source or target; delete such rows or filter them out.")
     return names
@@ -103,7 +103,7 @@ def _node_columns(cursor: Cursor, table: str, ids: str, view: View) -> dict[str,
     if wanted := [name for name in types if view.wants(name)]:
         values = ", ".join(f"min({_as_value('n', name, types[name])})" for name in wanted)
         query = f"SELECT {values} FROM {ids} i LEFT JOIN {table} n USING (node) GROUP BY i.id ORDER BY i.id"
-        rows = cursor.execute(query).to_arrow_table()
+        rows = cursor.sql(query).to_arrow_table()
         columns.update(zip(wanted, (column.combine_chunks() for column in rows.columns), strict=True))
     return columns
 

@@ -25,9 +25,9 @@ def graphs_query(cursor: Cursor) -> str:
         ORDER BY graph"""
 
 
-def snapshot_sizes(graph: str, edges: str | None = None) -> str:
+def _snapshot_sizes(graph: str) -> str:
     """A query of (snapshot, nodes, edges)."""
-    edges = edges or graph_table(graph, "edges")
+    edges = graph_table(graph, "edges")
     return f"""
         SELECT snapshot, count(DISTINCT node) AS nodes, sum(edge)::BIGINT AS edges FROM (
             SELECT snapshot, source AS node, 1 AS edge FROM {edges} UNION ALL SELECT snapshot, target, 0 FROM {edges}
@@ -41,7 +41,7 @@ def snapshot_sizes(graph: str, edges: str | None = None) -> str:
 def snapshots_query(cursor: Cursor, graph: str) -> str:
     name = require_graph(cursor, graph).name
     return f"""
-        SELECT snapshot, now.nodes, now.edges, starts_at, ends_at FROM ({snapshot_sizes(name)}) now
+        SELECT snapshot, now.nodes, now.edges, starts_at, ends_at FROM ({_snapshot_sizes(name)}) now
         LEFT JOIN (FROM graphdb_snapshots WHERE graph = {literal(name)}) USING (snapshot) ORDER BY position, snapshot"""
 
 
@@ -49,6 +49,6 @@ def runs_query(graph: str | None, limit: int) -> str:
     return f"""
         SELECT run_id, procedure, graph, status, date_trunc('second', started_at) AS started_at,
                round(epoch(finished_at - started_at), 2) AS seconds, input_changed,
-               json_merge_patch('{{}}', arguments)::VARCHAR AS arguments, error
+               array_to_string(tables, ', ') AS tables, error
         FROM graphdb_runs {f"WHERE lower(graph) = lower({literal(graph)})" if graph else ""}
         ORDER BY run_id DESC LIMIT {int(limit)}"""

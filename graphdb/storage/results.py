@@ -49,7 +49,15 @@ def save_result(cursor: Cursor, table: str, part: str | None, rows: pa.Table, or
             cursor.execute(f"INSERT INTO {quote(table)} BY NAME SELECT * FROM {new}")
     cursor.execute(
         "INSERT INTO graphdb_results SELECT ?, ?, ?, ?, unnest(?), ?, unnest(?)",
-        [table, origin.graph, origin.procedure, part, [*origin.fingerprints], origin.run_id, [*origin.fingerprints.values()]],
+        [
+            table,
+            origin.graph,
+            origin.procedure,
+            part,
+            [*origin.fingerprints],
+            origin.run_id,
+            [*origin.fingerprints.values()],
+        ],
     )
 
 

@@ -65,7 +65,9 @@ def refresh_input_changed(cursor: Cursor) -> None:
             flipped.append(str(run_id))
     if flipped:
         with transaction(cursor):
-            cursor.execute(f"UPDATE graphdb_runs SET input_changed = NOT input_changed WHERE run_id IN ({','.join(flipped)})")
+            cursor.execute(
+                f"UPDATE graphdb_runs SET input_changed = NOT input_changed WHERE run_id IN ({','.join(flipped)})"
+            )
 
 
 def _fingerprints_or_none(cursor: Cursor, graph: str, columns: list[str]) -> dict[str, str]:

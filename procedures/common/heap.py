@@ -80,7 +80,9 @@ def _settle(heap: Heap, place: int, item: int, key: float) -> None:
     while 2 * place + 1 < size[0]:
         child = 2 * place + 1
         right = child + 1
-        if right < size[0] and (keys[right] < keys[child] or (keys[right] == keys[child] and items[right] < items[child])):
+        if right < size[0] and (
+            keys[right] < keys[child] or (keys[right] == keys[child] and items[right] < items[child])
+        ):
             child = right
         if key < keys[child] or (key == keys[child] and item < items[child]):
             break

@@ -24,7 +24,12 @@ def strong_components(start: Ints, neighbors: Ints) -> tuple[Ints, Ints, Ints]:
     n = len(start) - 1
     component, low = np.full(n, -1, np.int32), np.zeros(n, np.int32)
     first, members = np.zeros(n + 1, np.int32), np.empty(n, np.int32)
-    waiting, path, entered, slots = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n, np.int64)
+    waiting, path, entered, slots = (
+        np.empty(n, np.int32),
+        np.empty(n, np.int32),
+        np.empty(n, np.int32),
+        np.empty(n, np.int64),
+    )
     count = held = 0
     for root in range(n):
         if component[root] >= 0:

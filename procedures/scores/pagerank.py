@@ -6,7 +6,20 @@ from typing import Annotated
 
 import numpy as np
 
-from graphdb.api import Between, Context, Count, Floats, Graph, Ints, Nodes, Positive, Rows, graph_tool, kernel, procedure
+from graphdb.api import (
+    Between,
+    Context,
+    Count,
+    Floats,
+    Graph,
+    Ints,
+    Nodes,
+    Positive,
+    Rows,
+    graph_tool,
+    kernel,
+    procedure,
+)
 from graphdb.procedures.common.iteration import iterate
 from graphdb.procedures.common.spectrum import without_zero_weights
 

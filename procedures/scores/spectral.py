@@ -26,8 +26,13 @@ def eigenvector(graph: Graph, context: Context, tolerance: Positive = 1e-10, max
     """
     graph_tool.module(purpose="eigenvector")
     if graph.directed and graph.weights_or_ones().any() and spectral_radius(graph) == 0:
-        raise GraphDBError("A graph without cycles has no eigenvector centrality; use katz or pagerank, or set undirected.")
-    return {"node": np.arange(graph.n), "score": _leading_vector("eigenvector", graph, context, tolerance, max_iterations)}
+        raise GraphDBError(
+            "A graph without cycles has no eigenvector centrality; use katz or pagerank, or set undirected."
+        )
+    return {
+        "node": np.arange(graph.n),
+        "score": _leading_vector("eigenvector", graph, context, tolerance, max_iterations),
+    }
 
 
 @procedure("node, score, hub")

@@ -17,7 +17,11 @@ from graphdb.procedures.spreading.rates import choose_beta
 
 @procedure("node, score, stderr", weights="ignored")
 def influence(
-    graph: Graph, context: Context, beta: Probability | None = None, gamma: PositiveProbability = 0.8, runs: Count = 1000
+    graph: Graph,
+    context: Context,
+    beta: Probability | None = None,
+    gamma: PositiveProbability = 0.8,
+    runs: Count = 1000,
 ) -> Rows:
     """Who spreads most: the expected size of an SIR outbreak started by each node, the node included.
 

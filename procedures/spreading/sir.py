@@ -12,7 +12,18 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from graphdb.api import (
-    Between, Context, Count, Floats, Graph, Ints, Nodes, Parts, PositiveProbability, Probability, kernel, procedure,
+    Between,
+    Context,
+    Count,
+    Floats,
+    Graph,
+    Ints,
+    Nodes,
+    Parts,
+    PositiveProbability,
+    Probability,
+    kernel,
+    procedure,
 )
 from graphdb.procedures.common.sampling import chunk_size, mean_and_error
 from graphdb.procedures.common.streams import below, failures, hazard, new_stream, uniform
@@ -109,7 +120,9 @@ def simulate(graph: Graph, context: Context, sources: Ints, disease: Disease, ru
     return Outcome(runs * starts, new_cases, per_node[0], per_node[1], total, stderr)
 
 
-def _run_chunk(graph: Graph, sources: Ints, separately: bool, disease: Disease, seed: int, runs: tuple[int, int]) -> Any:
+def _run_chunk(
+    graph: Graph, sources: Ints, separately: bool, disease: Disease, seed: int, runs: tuple[int, int]
+) -> Any:
     start, neighbors, _ = graph.outgoing
     rates = (disease.beta, disease.gamma, disease.one_contact, disease.max_steps)
     return _epidemics(start, neighbors, sources, separately, *rates, seed, *runs)

@@ -1,0 +1,3 @@
+from graphdb.cli.main import main
+
+main()

@@ -1,0 +1,142 @@
+"""`ingest`, `recut`, `export` and `generate`."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Container
+from dataclasses import fields
+from typing import Annotated, Any, get_type_hints
+
+import typer
+
+from graphdb.cli.common import DEFAULT_DB, Db, GraphName, Threads, session
+from graphdb.errors import UsageError
+from graphdb.ingest.options import SHAPING, IngestOptions, flag
+
+Command = Callable[..., None]
+
+
+def _with_ingest_flags(only: Container[str] | None = None) -> Callable[[Command], Command]:
+    """Give a command's `**options` a flag for each field of IngestOptions."""
+
+    def decorate(command: Command) -> Command:
+        signature, hints = inspect.signature(command, eval_str=True), get_type_hints(IngestOptions)
+        parameters = list(signature.parameters.values())[:-1]
+        for one in fields(IngestOptions):
+            if only is None or one.name in only:
+                about = one.metadata
+                option = typer.Option(
+                    flag(one.name) + (f"/--{about['opposite']}" if about["opposite"] else ""),
+                    help=about["help"],
+                    metavar="|".join(about["choices"]) or None,
+                    rich_help_panel=about["panel"],
+                    show_default=False,
+                )
+                kind = inspect.Parameter.KEYWORD_ONLY
+                parameters.append(
+                    inspect.Parameter(
+                        one.name, kind, default=one.default, annotation=Annotated[hints[one.name], option]
+                    )
+                )
+        command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {one.name: one.annotation for one in parameters}
+        return command
+
+    return decorate
+
+
+@_with_ingest_flags()
+def ingest(
+    graph: Annotated[str, typer.Option("--graph", "-g", help="The graph's name.")],
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="SOURCE...", help="Files, globs, - for standard input, or collection:NAME."),
+    ] = None,
+    db: Db = DEFAULT_DB,
+    threads: Threads = None,
+    **options: Any,
+) -> None:
+    """Load edges, transactions, group records or node attributes. All or nothing.
+
+    Example: `graphdb ingest --from-sql "FROM payments_records" --graph pay --directed --time time --every quarter`
+    """
+    with session(db, threads) as (database, monitor):
+        summary = database.ingest(sources, graph=graph, monitor=monitor, **options)
+    print(summary)
+
+
+@_with_ingest_flags(SHAPING)
+def recut(
+    graph: GraphName,
+    into: Annotated[str | None, typer.Option(help="Make a new graph, and leave this one as it is.")] = None,
+    db: Db = DEFAULT_DB,
+    **options: Any,
+) -> None:
+    """Build a graph's edges anew from its records: other periods (`--every all` merges them), windows or filters.
+
+    Example: `graphdb recut payments --every quarter --top-third --into strong_ties`
+    """
+    with session(db) as (database, _):
+        print(database.recut(graph, into=into, **options))
+
+
+def export(
+    graph: GraphName,
+    output: Annotated[str, typer.Option("--output", "-o", help="Ending in .graphml, .gexf, .csv, .parquet or .xlsx.")],
+    snapshot: Annotated[
+        str | None, typer.Option(help="A label, or all to merge them. Default: each one's edges.")
+    ] = None,
+    results: Annotated[
+        list[str] | None, typer.Option("--with", help="A saved result, or result.column, to add as node attributes.")
+    ] = None,
+    format: Annotated[str | None, typer.Option(help="Default: by the file's ending.")] = None,
+    db: Db = DEFAULT_DB,
+) -> None:
+    """Write a graph or one snapshot to a file, for Gephi, a spreadsheet or another program.
+
+    Example: `graphdb export karate --output karate.gexf --with pagerank`
+    """
+    chosen = [name.strip() for names in results or [] for name in names.split(",")]
+    with session(db) as (database, _):
+        print(
+            f"Wrote {' and '.join(database.export(graph, output, snapshot=snapshot, results=chosen, format=format))}."
+        )
+
+
+def generate(
+    model: Annotated[
+        str, typer.Argument(help="erdos_renyi, preferential_attachment, forest_fire, lfr, payments or coauthorship.")
+    ],
+    graph: Annotated[str | None, typer.Option("--graph", "-g", help="Store it under this name.")] = None,
+    output: Annotated[
+        str | None, typer.Option("--output", "-o", help="Write it to this .csv or .parquet file.")
+    ] = None,
+    nodes: Annotated[int | None, typer.Option(help="The number of nodes.")] = None,
+    degree: Annotated[
+        float | None, typer.Option(help="The mean degree (erdos_renyi, preferential_attachment, lfr).")
+    ] = None,
+    directed: Annotated[bool | None, typer.Option("--directed", help="Give edges a direction (erdos_renyi).")] = None,
+    forward: Annotated[float | None, typer.Option(help="The forward burning probability (forest_fire).")] = None,
+    backward: Annotated[float | None, typer.Option(help="The backward burning ratio (forest_fire).")] = None,
+    mixing: Annotated[float | None, typer.Option(help="The share of edges that leave a community (lfr).")] = None,
+    rows: Annotated[int | None, typer.Option(help="The number of payments or papers.")] = None,
+    periods: Annotated[int | None, typer.Option(help="Months of payments, or years of papers.")] = None,
+    random_seed: Annotated[int, typer.Option(help="The same seed gives the same rows.")] = 0,
+    replace: Annotated[bool, typer.Option("--replace", help="Replace a graph of that name.")] = False,
+    db: Db = DEFAULT_DB,
+) -> None:
+    """Generate a random graph, or sample payments or papers.
+
+    Example: `graphdb generate lfr --nodes 500 --mixing 0.3 --graph planted`
+    """
+    from graphdb.generate import generate as make
+
+    if not graph and not output:
+        raise UsageError("Say where the data goes: --graph NAME, --output FILE, or both.")
+    shape = {"degree": degree, "directed": directed, "forward": forward, "backward": backward, "mixing": mixing}
+    sample = make(model, random_seed, nodes=nodes, rows=rows, periods=periods, **shape)
+    if output:
+        print(f"Wrote generated data to {' and '.join(sample.write(output))}.")
+    if graph:
+        with session(db) as (database, _):
+            print(sample.store(database, graph, replace))

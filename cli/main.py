@@ -1,0 +1,59 @@
+"""The commands, and how failures reach the user."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import graphdb
+from graphdb.cli import catalog, data, demo, query
+from graphdb.errors import GraphDBError, UsageError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
+)
+
+app.command()(data.ingest)
+app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True}, add_help_option=False)(
+    query.run
+)
+for command in (query.sql, catalog.graphs, catalog.procedures, catalog.runs, catalog.drop):
+    app.command()(command)
+for other in (data.recut, data.export, data.generate, demo.demo):
+    app.command()(other)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"graphdb {graphdb.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    """Graph analytics on DuckDB: load networks, run procedures, and query the results with SQL.
+
+    Start with `graphdb demo`.
+    """
+
+
+def main() -> None:
+    warnings.formatwarning = lambda message, *_: f"{message}\n"  # type: ignore[assignment, misc]
+    status: object = 0
+    try:
+        app(prog_name="graphdb")
+    except GraphDBError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        status = 2 if isinstance(error, UsageError) else 1
+    except SystemExit as stop:
+        status = stop.code
+    if status == 130:  # Ctrl-C: the database is closed, but a kernel may still be running on another thread
+        print("Interrupted.", file=sys.stderr, flush=True)
+        os._exit(130)
+    sys.exit(status)  # type: ignore[arg-type]

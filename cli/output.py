@@ -1,0 +1,171 @@
+"""Rows as an aligned table, CSV, JSON, Parquet or a workbook."""
+
+from __future__ import annotations
+
+import csv
+import datetime
+import decimal
+import enum
+import json
+import math
+import sys
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+from graphdb.cli.common import say
+from graphdb.errors import UsageError
+from graphdb.export.tables import replacing, write_workbook
+from graphdb.spreadsheet import is_formula
+
+if TYPE_CHECKING:
+    from graphdb.result import Result
+    from graphdb.storage.connection import Cursor
+
+Rows = Iterable[Sequence[Any]]
+TABLE_ROWS = 1000
+
+
+class Format(enum.StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+    parquet = "parquet"
+    xlsx = "xlsx"
+
+
+def choose_format(given: Format | None, output: str | None) -> Format:
+    suffix = Path(output).suffix[1:].lower() if output else ""
+    chosen = given or (Format(suffix) if suffix in Format.__members__ else Format.csv if output else Format.table)
+    if chosen in (Format.parquet, Format.xlsx) and not output and sys.stdout.isatty():
+        raise UsageError(f"{chosen} is a binary format; name a file with --output.")
+    return chosen
+
+
+def show_cursor(cursor: Cursor, kind: Format, output: str | None = None, spreadsheet: bool = False) -> None:
+    def rows() -> Iterator[Sequence[Any]]:
+        while batch := cursor.fetchmany(10_000):
+            yield from batch
+
+    if kind in (Format.parquet, Format.xlsx):
+        from graphdb.storage.connection import fetch_arrow
+
+        _write_binary(fetch_arrow(cursor), kind, output)
+    elif cursor.description and [column[0] for column in cursor.description] != ["Success"]:
+        _write_text([column[0] for column in cursor.description], rows(), kind, output, spreadsheet)
+
+
+def show_result(result: Result, kind: Format = Format.table) -> None:
+    if kind in (Format.parquet, Format.xlsx):
+        _write_binary(result.table, choose_format(kind, None), None)
+    else:
+        _write_text(result.columns, result, kind, None, False)
+
+
+def _write_binary(table: Any, kind: Format, output: str | None) -> None:
+    from pyarrow import parquet
+
+    def write(target: Any) -> None:
+        write_workbook(target, {"rows": table}) if kind is Format.xlsx else parquet.write_table(table, target)
+
+    if output:
+        with replacing(output) as path:
+            write(path)
+    else:
+        write(sys.stdout.buffer)
+
+
+def _write_text(columns: list[str], rows: Rows, kind: Format, output: str | None, spreadsheet: bool) -> None:
+    def write(stream: TextIO) -> None:
+        if kind is Format.csv:
+            _write_csv(stream, columns, rows, spreadsheet)
+        elif kind is Format.json:
+            _write_json(stream, columns, rows)
+        else:
+            print_table(columns, rows, stream)
+
+    if output:
+        with replacing(output) as path, path.open("w", encoding="utf-8", newline="") as stream:
+            write(stream)
+    else:
+        write(sys.stdout)
+
+
+def print_table(columns: Sequence[str], rows: Rows, stream: TextIO | None = None) -> None:
+    from rich.cells import cell_len
+
+    remaining = iter(rows)
+    shown = list(islice(remaining, TABLE_ROWS))
+    cells = [[_printable(value) for value in row] for row in (columns, *shown)]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    numeric = [
+        any(isinstance(row[i], int | float | decimal.Decimal) and not isinstance(row[i], bool) for row in shown)
+        for i in range(len(columns))
+    ]
+    cells.insert(1, ["-" * width for width in widths])
+    for row in cells:
+        gaps = (" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True))
+        padded = (gap + cell if right else cell + gap for cell, gap, right in zip(row, gaps, numeric, strict=True))
+        print("  ".join(padded).rstrip(), file=stream)
+    if more := sum(1 for _ in remaining):
+        say(f"{more:,} more rows are not shown; --format csv prints them all.")
+
+
+def _printable(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:.6g}" if abs(value) < 1e3 else f"{value:.8g}"
+    text = "NULL" if value is None else _plain_text(value)
+    # A node's name must not move the cursor or recolour the terminal.
+    return (
+        text if text.isprintable() else "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
+    )
+
+
+def _plain_text(value: Any) -> str:
+    if isinstance(value, bool | list | tuple | dict):
+        return json.dumps(_json_value(value), ensure_ascii=False)
+    return str(value)
+
+
+def _write_csv(stream: TextIO, columns: list[str], rows: Rows, spreadsheet: bool) -> None:
+    formulas = 0
+
+    def cell(value: Any) -> Any:
+        nonlocal formulas
+        if isinstance(value, str) and is_formula(value):
+            formulas += 1
+            return "'" + value if spreadsheet else value
+        return value if value is None else _plain_text(value)
+
+    stream.write("\ufeff" * spreadsheet)
+    writer = csv.writer(stream, lineterminator="\r\n" if spreadsheet else "\n")
+    writer.writerow(map(cell, columns))
+    writer.writerows(map(cell, row) for row in rows)
+    if formulas and not spreadsheet:
+        say(
+            f"{formulas:,} cells begin like a formula; to open this in a spreadsheet, add --spreadsheet or write .xlsx."
+        )
+
+
+def _write_json(stream: TextIO, columns: list[str], rows: Rows) -> None:
+    names = [name if name not in columns[:i] else f"{name}_{i + 1}" for i, name in enumerate(columns)]
+    stream.write("[")
+    for i, row in enumerate(rows):
+        stream.write(
+            ",\n" * (i > 0) + json.dumps(dict(zip(names, map(_json_value, row), strict=True)), ensure_ascii=False)
+        )
+    stream.write("]\n")
+
+
+def _json_value(value: Any) -> Any:
+    if isinstance(value, float | decimal.Decimal):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, list | tuple):
+        return [_json_value(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): _json_value(item) for key, item in value.items()}
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    return value if value is None or isinstance(value, str | int) else str(value)

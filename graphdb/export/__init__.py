@@ -1,0 +1,1 @@
+"""Graphs out of the database: as files, and as networkx or graph-tool objects."""

@@ -1,0 +1,66 @@
+"""Arrow tables as CSV, Parquet and workbooks, and files that appear whole or not at all."""
+
+from __future__ import annotations
+
+import datetime
+import decimal
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from graphdb.errors import GraphDBError, LimitError
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+WORKBOOK_ROWS = 1_048_575
+
+
+@contextmanager
+def replacing(path: str) -> Iterator[Path]:
+    """Yield a path to write to, which takes the place of `path` once it is complete."""
+    final = Path(os.path.realpath(os.path.expanduser(path)))
+    if final.suffix == ".duckdb":
+        raise GraphDBError(f"{path} is a database's name; write to a file with another ending.")
+    in_place = final.exists() and not final.is_file()  # a pipe or a device
+    partial = final if in_place else final.with_name(f".{os.getpid()}-{final.name}")
+    try:
+        if not in_place:
+            partial.touch()
+        yield partial
+        if not in_place:
+            partial.replace(final)
+    except OSError as error:
+        raise GraphDBError(f"Cannot write {path} ({error.strerror or error}); choose another --output.") from None
+    finally:
+        if not in_place and partial.exists():
+            partial.unlink()
+
+
+def write_workbook(path: Path, sheets: Mapping[str, pa.Table]) -> None:
+    """Text is stored as text, so none of it runs as a formula."""
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    from graphdb.result import Result
+
+    if max(table.num_rows for table in sheets.values()) > WORKBOOK_ROWS:
+        raise LimitError(f"A sheet holds at most {WORKBOOK_ROWS:,} rows; write CSV or Parquet.")
+
+    def cell(sheet: Any, value: Any) -> Any:
+        exact = isinstance(value, float | decimal.Decimal) or (isinstance(value, int) and abs(value) < 10**15)
+        if value is None or exact or (isinstance(value, datetime.date) and not getattr(value, "tzinfo", None)):
+            return value
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value)))
+        text.data_type = "s"
+        return text
+
+    book = Workbook(write_only=True)
+    for title, table in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in (table.column_names, *Result(table)):
+            sheet.append([cell(sheet, value) for value in row])
+    book.save(path)

@@ -1,0 +1,122 @@
+"""Random graph models."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import numpy as np
+import pyarrow as pa
+
+from graphdb.api import Between, Ints, Positive, kernel
+from graphdb.errors import LimitError, UsageError
+from graphdb.generate.sample import MAX_ROWS, Sample, Size
+from graphdb.graph.networkit import seeded_networkit
+
+Share = Annotated[float, Between(0, 1, open_high=True)]
+
+
+def erdos_renyi(rng: np.random.Generator, nodes: Size = 1000, degree: Positive = 6, directed: bool = False) -> Sample:
+    """Exactly nodes · degree / 2 edges, drawn uniformly (Erdős and Rényi 1959)."""
+    edges, pairs = _edge_count(nodes, degree), nodes * (nodes - 1) // (1 if directed else 2)
+    if edges > pairs:
+        raise UsageError(f"{nodes:,} nodes cannot have a mean degree of {degree:g}; lower --degree.")
+    drawn = rng.choice(pairs, edges, replace=False, shuffle=False)
+    # Pair k joins a node to the one a given number of places on, around a ring.
+    source = drawn % nodes
+    return _sample(nodes, source, (source + 1 + drawn // nodes) % nodes, directed)
+
+
+def preferential_attachment(rng: np.random.Generator, nodes: Size = 1000, degree: Positive = 6) -> Sample:
+    """Each new node joins degree / 2 older ones, chosen in proportion to their degree (Barabási and Albert 1999)."""
+    links = max(1, round(degree / 2))
+    if links >= nodes:
+        raise UsageError(f"{nodes:,} nodes cannot have a mean degree of {degree:g}; lower --degree.")
+    _edge_count(nodes, degree)
+    return _sample(nodes, *_attach(nodes, links, int(rng.integers(2**31))), False)
+
+
+def forest_fire(rng: np.random.Generator, nodes: Size = 1000, forward: Share = 0.37, backward: Share = 0.32) -> Sample:
+    """Each new node links to all that a fire from a random node burns (Leskovec, Kleinberg and Faloutsos 2007).
+
+    The fire takes a geometric number of out-links with mean f / (1 - f), and of in-links likewise with f · backward.
+    """
+    source, target, whole = _burn(nodes, forward, forward * backward, MAX_ROWS // 10, int(rng.integers(2**31)))
+    if not whole:
+        raise LimitError(f"The fire made over {MAX_ROWS // 10:,} edges; lower --forward or --nodes.")
+    return _sample(nodes, source, target, True)
+
+
+def lfr(rng: np.random.Generator, nodes: Size = 1000, degree: Positive = 10, mixing: Share = 0.2) -> Sample:
+    """Planted communities with power-law degrees and sizes (Lancichinetti, Fortunato and Radicchi 2008)."""
+    _edge_count(nodes, degree)
+    largest = min(round(5 * degree), nodes // 3)
+    with seeded_networkit(int(rng.integers(2**31))) as networkit:
+        generator = networkit.generators.LFRGenerator(nodes)
+        try:
+            generator.generatePowerlawDegreeSequence(round(degree), largest, -2)
+            generator.generatePowerlawCommunitySizeSequence(min(round(2 * degree), largest), 2 * largest, -1)
+            generator.setMu(mixing)
+            ends = np.array(list(generator.generate().iterEdges()), np.int64).reshape(-1, 2)
+        except RuntimeError as error:
+            raise UsageError(f"No LFR graph has these settings ({error}); raise --nodes or lower --degree.") from None
+        return _sample(
+            nodes, ends[:, 0], ends[:, 1], False, community=np.array(generator.getPartition().getVector()) + 1
+        )
+
+
+def _edge_count(nodes: int, degree: float) -> int:
+    if (edges := round(nodes * degree / 2)) > MAX_ROWS:
+        raise LimitError(f"That makes {edges:,} edges, and the limit is {MAX_ROWS:,}; lower --nodes or --degree.")
+    return edges
+
+
+def _sample(nodes: int, source: Ints, target: Ints, directed: bool, **attributes: Any) -> Sample:
+    rows = pa.table({"source": source + 1, "target": target + 1})
+    return Sample(rows, pa.table({"node": np.arange(1, nodes + 1), **attributes}), {"directed": directed})
+
+
+@kernel
+def _attach(nodes: int, links: int, seed: int) -> tuple[Ints, Ints]:
+    """A uniform draw among the ends of earlier edges is a draw by degree (Batagelj and Brandes 2005)."""
+    np.random.seed(seed)
+    ends, chosen_by = np.empty(2 * links * (nodes - links), np.int64), np.zeros(nodes, np.int64)
+    size = 0
+    for node in range(links, nodes):
+        earlier = size
+        while size < earlier + 2 * links:
+            other = ends[np.random.randint(0, earlier)] if earlier else size // 2
+            if chosen_by[other] != node:
+                chosen_by[other], ends[size], ends[size + 1] = node, node, other
+                size += 2
+    return ends[0::2], ends[1::2]
+
+
+@kernel
+def _burn(nodes: int, forward: float, backward: float, limit: int, seed: int) -> tuple[Ints, Ints, bool]:
+    np.random.seed(seed)
+    # Edges come in order of their source, so out-links are a range; in-links are chained through `previous`.
+    source, target, previous = np.empty(limit, np.int32), np.empty(limit, np.int32), np.empty(limit, np.int32)
+    start, latest, burnt_by = np.zeros(nodes + 1, np.int64), np.full(nodes, -1, np.int32), np.zeros(nodes, np.int64)
+    fuel, size = np.empty(nodes, np.int32), 0
+    for node in range(1, nodes):
+        if size + node > limit:
+            return source[:size], target[:size], False
+        target[size] = np.random.randint(0, node)
+        burnt_by[target[size]], at, size = node, size, size + 1
+        while at < size:
+            for outward in (True, False):
+                wanted, found = np.random.geometric(1 - (forward if outward else backward)) - 1, 0
+                edge = start[target[at]] if outward else latest[target[at]]
+                while wanted and (edge < start[target[at] + 1] if outward else edge >= 0):
+                    fuel[found] = target[edge] if outward else source[edge]
+                    found += burnt_by[fuel[found]] != node
+                    edge = edge + 1 if outward else previous[edge]
+                for i in range(min(wanted, found)):
+                    pick = np.random.randint(i, found)
+                    target[size], fuel[pick] = fuel[pick], fuel[i]
+                    burnt_by[target[size]], size = node, size + 1
+            at += 1
+        for edge in range(start[node], size):
+            source[edge], previous[edge], latest[target[edge]] = node, latest[target[edge]], edge
+        start[node + 1] = size
+    return source[:size], target[:size], True

@@ -1,0 +1,54 @@
+"""SQL that reads amounts: currency signs, thousands marks, decimal commas, and negatives as accountants write them."""
+
+from __future__ import annotations
+
+import re
+
+from graphdb.errors import GraphDBError
+from graphdb.ingest.cells import let
+from graphdb.ingest.workspace import Raw, Workspace
+
+_CODES = "USD EUR GBP JPY CNY CHF CAD AUD NZD SEK NOK DKK PLN CZK HUF RON BGN RUB UAH TRY INR BRL MXN ZAR KRW SGD HKD BTC ETH"
+CURRENCY = rf"[A-Z]{{0,2}}\p{{Sc}}|(?i:{_CODES.replace(' ', '|')})|kr\.?|zł|Kč|Ft|Fr\.|Rs\.?|lei"
+_SPACING = r"[\s\x{00a0}\x{202f}\x{2009}]"
+
+
+def amount(text: str, decimal: str) -> str:
+    """A DOUBLE, or NULL where the text is no amount."""
+    point, group = (r"\.", ",") if decimal == "." else (",", r"\.")
+    group = f"({group}|{_SPACING}|[''’])"
+    digits = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}})({point}\d*)?([eE][-+]?\d+)?|{point}\d+"
+    bare = f"regexp_replace(regexp_replace({text}, '{_SPACING}*({CURRENCY}){_SPACING}*', ''), '^{_SPACING}+|{_SPACING}+$', '', 'g')"
+    number = f"try_cast(replace(regexp_replace(trim(a, '()+-−– '), '{group}', '', 'g'), ',', '.') AS DOUBLE)"
+    tidy = f"""CASE WHEN regexp_full_match(a, '\\+? ?({digits})') THEN {number}
+        WHEN regexp_full_match(a, '[-−–] ?({digits})|({digits}) ?-|\\(({digits})\\)') THEN -{number} END"""
+    plain = f"try_cast({text} AS DOUBLE)"
+    if decimal == ",":
+        plain = f"CASE WHEN NOT contains({text}, '.') THEN try_cast(replace({text}, ',', '.') AS DOUBLE) END"
+    return f"coalesce({plain}, {let(bare, 'a', tidy)})"
+
+
+def find_decimal(work: Workspace, raw: Raw, index: int, earlier: str | None) -> str | None:
+    """The decimal mark that the values settle, or None if they have no marks. `earlier` is that of earlier files."""
+    marked = f"SELECT c{index} FROM {raw.relation} WHERE problem IS NULL AND (contains(c{index}, '.') OR contains(c{index}, ','))"
+    undecided = rf"regexp_full_match(c{index}, '\D*[1-9]\d{{0,2}}[.,]\d{{3}}\D*')"
+    values = [value for (value,) in work.rows(f"{marked} AND NOT {undecided} LIMIT 2000")]
+    if votes := [mark for value in values if (mark := _decimal_of(value))]:
+        return max(".,", key=votes.count)
+    example = work.value(f"{marked} AND {undecided} ORDER BY contains(c{index}, ',') DESC LIMIT 1")
+    if example is None or earlier:
+        return earlier
+    if raw.decimal and "," not in example:
+        raw.notes.append(f"the point in {example.strip()} is read as a decimal mark; --decimal , makes it thousands")
+        return raw.decimal
+    raise GraphDBError(
+        f"In the column {raw.columns[index]!r} of {raw.name}, the mark in {example.strip()!r} may be for decimals or "
+        "thousands; set --decimal . or --decimal ,"
+    )
+
+
+def _decimal_of(value: str) -> str | None:
+    marks = re.findall(r"[.,](?=\d)", value)
+    if not marks:
+        return None
+    return marks[-1] if marks.count(marks[-1]) == 1 else {".": ",", ",": "."}[marks[-1]]

@@ -1,0 +1,81 @@
+"""SQL that tidies one cell: ids, and lists of members."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+
+from graphdb.errors import GraphDBError
+from graphdb.ingest.workspace import Raw, Workspace
+from graphdb.storage.names import literal
+
+MISSING = "('', 'na', 'n/a', '#n/a', 'nan', 'null', 'none', '-', '?')"
+"""In a column of numbers or times, these stand for no value. As ids they are text like any other."""
+
+_BLANKS = literal(" \t\r\n\u00a0\u202f\u2009\u3000\u200b\ufeff")
+_NOBODY = "('', 'others', 'et al.', 'et al', '[no author name available]', '[no author id available]')"
+_SEPARATORS = ("::", ";", "|", "\n", "\t")
+
+
+def trimmed(text: str) -> str:
+    """Without surrounding blanks and with composed accents. Plain ASCII, the usual case, skips both."""
+    is_plain = f"strlen({text}) = length({text}) AND {text} >= '!' AND NOT regexp_matches({text}, '\\s$')"
+    return f"CASE WHEN {is_plain} THEN {text} ELSE nullif(nfc_normalize(trim({text}, {_BLANKS})), '') END"
+
+
+def as_text(column: str, kind: str) -> str:
+    """A typed value as text. A whole number that pandas made a float is written as it was."""
+    if kind in ("DOUBLE", "FLOAT"):
+        return f"CASE WHEN NOT isnan({column}) THEN regexp_replace({column}::VARCHAR, '\\.0$', '') END"
+    return column if kind == "VARCHAR" else f"{column}::VARCHAR"
+
+
+def let(value: str, name: str, body: str) -> str:
+    """Evaluate `value` once, where `body` uses it several times."""
+    return f"list_transform([{value}], lambda {name}: {body})[1]"
+
+
+def member_list(column: str, kind: str, separator: str | None) -> str:
+    if kind.endswith("]"):
+        has_names = kind.startswith("STRUCT(") and re.search(r'[( ]"?name"? ', kind)
+        items = f"list_transform({column}, lambda m: m.name::VARCHAR)" if has_names else f"{column}::VARCHAR[]"
+    elif separator == "list":
+        items = f"try_cast({column} AS VARCHAR[])"
+    elif separator == ",":  # the Jr. of 'King M., Jr., Abernathy R.' is no author
+        items = f"""string_split(regexp_replace({column}, ',\\s*([JS]r\\.?|II|III)(,|$)', ' \\1\\2', 'g'), ',')"""
+    else:
+        items = (
+            f"string_split({as_text(column, kind)}, {literal(separator)})"
+            if separator
+            else f"[{as_text(column, kind)}]"
+        )
+    return f"list_filter(list_transform({items}, lambda m: {trimmed('m')}), lambda m: lower(m) NOT IN {_NOBODY})"
+
+
+def find_separator(work: Workspace, raw: Raw, index: int) -> str | None:
+    """What stands between members; 'list' for ['a', 'b']; None where each row has one."""
+    query = f"SELECT trim(c{index}) FROM {raw.relation} WHERE problem IS NULL AND regexp_matches(c{index}, '[;:|,\\n\\t\\[]| and ') LIMIT 2000"
+    values = [value for (value,) in work.rows(query) if not value.lower().startswith("[no author")]
+    if values and all(value.startswith("[") and value.endswith("]") for value in values):
+        return "list"
+    counts = Counter(mark for value in values for mark in _SEPARATORS if mark in value)
+    with_and, with_comma = ([value for value in values if mark in value] for mark in (" and ", ","))
+    if counts and counts.most_common(1)[0][1] * 20 >= max(len(with_and), len(with_comma)):
+        return counts.most_common(1)[0][0]
+    if with_and and all(name.count(",") <= 1 for value in with_and for name in value.split(" and ")):
+        inverted = [name for value in with_and for name in value.split(" and ")]
+        if not with_comma or sum("," in name for name in inverted) > 0.8 * len(inverted):
+            return " and "
+    if not with_comma:
+        return None
+    names = [name.strip() for value in with_comma for name in value.split(",")]
+    initials = sum(bool(re.fullmatch(r"(\w\.[ -]?)+|[A-Z]{1,2}", name)) for name in names) > 0.3 * len(names)
+    full_names = sum(" " in name for name in names) > 0.9 * len(names)
+    odd_lists = sum(value.count(",") % 2 == 0 for value in with_comma) > 0.1 * len(with_comma)
+    unspaced = not any(", " in value for value in with_comma)
+    if len(with_and) * 20 < len(with_comma) and (unspaced or ((full_names or odd_lists) and not initials)):
+        return ","
+    raise GraphDBError(
+        f"In {raw.name}, {with_comma[0][:60]!r} may be several members or one written 'Last, First'; "
+        "say what stands between members with --separator."
+    )

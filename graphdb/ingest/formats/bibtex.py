@@ -1,0 +1,99 @@
+"""BibTeX, parsed by pybtex. Names become `First von Last, Jr` in plain Unicode, however they were written."""
+
+from __future__ import annotations
+
+import functools
+import re
+from typing import Any
+
+from pybtex import errors
+from pybtex.bibtex.utils import split_name_list
+from pybtex.database import Person
+from pybtex.database.input.bibtex import LowLevelParser, month_names
+from pybtex.exceptions import PybtexError
+from pylatexenc.latex2text import LatexNodes2Text
+
+from graphdb.errors import listing
+from graphdb.ingest.files import File
+from graphdb.ingest.options import IngestOptions
+from graphdb.ingest.workspace import Raw, Workspace, by_column, from_columns
+
+_latex = LatexNodes2Text()
+
+
+def read_bibtex(work: Workspace, file: File, options: IngestOptions) -> Raw:
+    text = re.sub(r"(?m)^[ \t]*%.*", "", file.text())  # a commented-out entry is no paper
+    failures: list[PybtexError] = []
+
+    def failed(error: PybtexError) -> None:
+        if parser.current_entry_key is not None:  # otherwise an @ in the free text between entries
+            failures.append(error)
+
+    parser = LowLevelParser(text, handle_error=failed, macros=_Macros(month_names))
+    records, lines, problems, seen = [], [], [], set()
+    line, position, repeats, flawed = 1, 0, 0, []
+    for command, content in parser:
+        line, position = line + text.count("\n", position, parser.command_start), parser.command_start
+        problem = f"starts an entry that is not valid BibTeX ({failures[-1].args[0]})" if failures else None
+        failures.clear()
+        if command.lower() in ("string", "preamble"):
+            continue
+        record: dict[str, Any] = {"key": content[0], "entry_type": command.lower()}
+        record |= {name.lower(): " ".join("".join(value).split()) for name, value in content[1]}
+        if (identity := tuple(record.items())) in seen:
+            repeats += 1
+            continue
+        seen.add(identity)
+        if problem and "author" in record and "year" in record:
+            problem = None
+            flawed.append(line)
+        records.append(_decoded(record))
+        lines.append(line)
+        problems.append(problem)
+    if not records:
+        raise ValueError("it has no entries")
+    columns = by_column(records, ["key", "author", "year"])
+    raw = from_columns(work, file.name, columns, "BibTeX", lines, problems, implied={"members": "author"})
+    raw.implied |= {"time": "year"} if options.every else {}
+    raw.notes += [f"{repeats:,} entries that repeat earlier ones are counted once"] * bool(repeats)
+    if flawed:
+        raw.notes.append(
+            f"entries with a syntax error after author and year lose their later fields (line {listing(flawed)})"
+        )
+    return raw
+
+
+class _Macros(dict[str, str]):
+    """Abbreviations in any letter case. One that another file defines stands for itself."""
+
+    def __setitem__(self, name: str, value: str) -> None:
+        super().__setitem__(name.lower(), value)
+
+    def __getitem__(self, name: str) -> str:
+        return self.get(name.lower(), name)
+
+
+def _decoded(record: dict[str, Any]) -> dict[str, Any]:
+    for role in ("author", "editor"):
+        if role in record:
+            record[role] = [_person(name) for name in split_name_list(record[role]) if name.strip()]
+    if "title" in record:
+        record["title"] = _plain(record["title"])
+    if year := re.search(r"\b\d{4}\b", record.get("year") or record.get("date") or ""):
+        record["year"] = year[0]
+    return record
+
+
+@functools.lru_cache(maxsize=1 << 16)
+def _person(written: str) -> str:
+    with errors.capture():  # too many commas; pybtex makes the best of them
+        person = Person(written)
+    name = " ".join(person.first_names + person.middle_names + person.prelast_names + person.last_names)
+    return _plain(", ".join([name, *person.lineage_names]))
+
+
+def _plain(text: str) -> str:
+    if "\\" in text:
+        # A bare & or % means itself here, and an accent belongs on i, not on LaTeX's dotless one.
+        text = _latex.latex_to_text(re.sub(r"(?<!\\)([&%])", r"\\\1", re.sub(r"(\\[^a-zA-Z]\{?)\\i\b ?", r"\1i", text)))
+    return " ".join(re.sub("[{}]", "", text).replace("~", " ").split())

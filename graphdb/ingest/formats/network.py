@@ -1,0 +1,106 @@
+"""What graph formats have in common: a list of nodes and a list of edges, each with attributes."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from graphdb.errors import GraphDBError, UsageError, suggest
+from graphdb.ingest.options import IngestOptions
+from graphdb.ingest.workspace import Raw, Workspace, by_column, from_columns
+
+Attributes = dict[str, Any]
+
+
+@dataclass
+class Network:
+    description: str
+    directed: bool = False
+    nodes: dict[str, Attributes] = field(default_factory=dict)
+    edges: list[tuple[str | None, str | None, Attributes, bool | None]] = field(default_factory=list)
+    """Source, target, attributes, and whether this edge is directed if it says so itself."""
+    keeps_ids: bool = False
+    """Whether the ids are the nodes' real names, even if they are numbers."""
+    notes: list[str] = field(default_factory=list)
+
+    def add_node(self, key: Any, attributes: Attributes) -> None:
+        if key is None:
+            raise ValueError("a node has no id")
+        known = self.nodes.setdefault(str(key), {})
+        if any(known.get(name, value) != value for name, value in attributes.items() if known):
+            raise ValueError(f"node {key} is listed twice, with different attributes")
+        known.update(attributes)
+
+    def add_edge(self, source: Any, target: Any, attributes: Attributes, directed: bool | None = None) -> None:
+        ends = [None if end is None else str(end) for end in (source, target)]
+        self.edges.append((ends[0], ends[1], attributes, directed))
+
+
+def from_network(work: Workspace, name: str, network: Network, options: IngestOptions) -> Raw:
+    if not network.nodes and not network.edges:
+        raise GraphDBError(f"{name} has no nodes and no edges; check the export that made it.")
+    kinds = {network.directed if directed is None else directed for *_, directed in network.edges} or {network.directed}
+    names = _node_names(network, options.id)
+    edges = []
+    for source, target, attributes, directed in network.edges:
+        row = _with_keys({"source": names.get(source, source), "target": names.get(target, target)}, attributes)
+        edges.append(row)
+        one_way = network.directed if directed is None else directed
+        if len(kinds) > 1 and options.directed is not False and not one_way and source != target:
+            edges.append(row | {"source": row["target"], "target": row["source"]})
+    if len(kinds) > 1 and options.directed is not False:
+        network.notes.append("it mixes directed and undirected edges, so the undirected ones are stored both ways")
+    columns = by_column(edges, ["source", "target"])
+    implied: dict[str, Any] = {"source": "1", "target": "2", "directed": any(kinds)}
+    for weight in ("weight", "Weight", "value"):
+        if weight in columns and all(isinstance(value, int | float | None) for value in columns[weight]):
+            if weight == "value" and not all(math.isfinite(value or 0) for value in columns[weight]):
+                network.notes.append("some edges' values are infinite, so value is kept as an attribute, not as weight")
+            else:
+                implied |= {"weight": weight, "missing_weight": 1.0}
+            break
+    details = {"is_text": False, "notes": network.notes}
+    raw = from_columns(work, name, columns, network.description, unit="edge", implied=implied, **details)
+    nodes = [
+        _with_keys({"node": names.get(key, key)}, ({"id": key} if names else {}) | attributes)
+        for key, attributes in network.nodes.items()
+    ]
+    raw.nodes = from_columns(work, name, by_column(nodes, ["node"]), network.description, unit="node", is_text=False)
+    return raw
+
+
+def _with_keys(keys: Attributes, attributes: Attributes) -> Attributes:
+    return keys | {f"{name}_1" if name in keys else name: value for name, value in attributes.items()}
+
+
+def _node_names(network: Network, wanted: str | None) -> dict[str | None, str]:
+    """Names in place of ids that are mere numbers, where a label or name attribute all but tells the nodes apart."""
+    known = sorted({name for attributes in network.nodes.values() for name in attributes})
+    if wanted and wanted not in (*known, "id"):
+        raise UsageError(f"The nodes have no attribute {wanted!r}; {suggest(wanted, [*known, 'id'])}")
+    numbered = not network.keeps_ids and all(re.fullmatch(r"[nv]?\d+(\.0)?", key) for key in network.nodes)
+    candidates = [wanted] if wanted else [name for one in ("name", "label") for name in known if name.lower() == one]
+    for attribute in candidates if wanted in known or (numbered and not wanted) else []:
+        labels = {key: str(values.get(attribute, "")).strip() for key, values in network.nodes.items()}
+        if not wanted and (len(set(labels.values()) - {""}) < 0.9 * len(labels) or [*labels] == [*labels.values()]):
+            continue
+        names: dict[str | None, str] = {}
+        taken, uses = set(labels.values()), Counter[str]()
+        for key, label in labels.items():
+            name = base = label or key
+            uses[base] += 1
+            if uses[base] > 1 or (not label and base in taken):
+                while name in taken:
+                    name = f"{base} ({max(uses[base], 2)})"
+                    uses[base] += name in taken
+            taken.add(names.setdefault(key, name))
+        renamed = sum(names[key] != label for key, label in labels.items())
+        network.notes.append(
+            f"nodes are named by their {attribute} (--id id keeps the numbers)"
+            + (f", with a number added to {renamed:,} that repeat or lack one" if renamed else "")
+        )
+        return names
+    return {}

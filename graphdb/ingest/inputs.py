@@ -1,0 +1,123 @@
+"""One input, from its source to checked records in the shape that the graph stores."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, replace
+from typing import Any
+
+from graphdb.errors import GraphDBError, UsageError
+from graphdb.ingest import words
+from graphdb.ingest.attributes import attribute_names
+from graphdb.ingest.cells import member_list
+from graphdb.ingest.options import IngestOptions
+from graphdb.ingest.readers import read
+from graphdb.ingest.recipe import Recipe
+from graphdb.ingest.roles import SCOPUS_IDS, edge_roles, is_export, node_roles
+from graphdb.ingest.stage import Staged, stage
+from graphdb.ingest.workspace import Raw, Workspace
+from graphdb.storage.catalog import column_types
+from graphdb.storage.names import literal
+
+
+@dataclass
+class Input:
+    staged: Staged
+    options: IngestOptions
+    """The user's options, with those that the format implies."""
+    digest: str
+    records: str | None = None
+    nodes: str | None = None
+    sides: list[str] | None = None
+
+
+def prepare(work: Workspace, source: Any, options: IngestOptions, earlier: Recipe) -> Input:
+    raw = read(work, source, options)
+    if options.nodes:
+        return _node_input(work, raw.nodes or raw, None if raw.nodes else options.id, options, earlier)
+    unset = {name: value for name, value in raw.implied.items() if _is_unset(options, name)}
+    if options.weight:
+        unset.pop("missing_weight", None)
+    options = replace(options, **unset)
+    roles = edge_roles(raw, options)
+    raw.guarded = is_export(raw) and raw.unit == "line"
+    staged = stage(work, raw, roles, options, earlier.settled)
+    if not staged.read and not raw.nodes:
+        raise GraphDBError(f"{raw.name} has no rows; check the export or query that made it.")
+    digest = hashlib.sha256(
+        repr((raw.digest, raw.description.split(" in UTF")[0], sorted(roles.items()))).encode()
+    ).hexdigest()
+    given = Input(staged, options, digest, staged.rows)
+    if raw.nodes:
+        given.nodes = stage(
+            work, raw.nodes, node_roles(raw.nodes, None), replace(options, skip_bad_rows=False), {}
+        ).rows
+    if "members" in roles:
+        given.nodes = _scopus_names(work, staged, roles["members"])
+    elif options.project:
+        given.records, given.nodes = _projected(work, given)
+    elif options.two_mode:
+        names = attribute_names((raw.columns[roles[end]] for end in ("source", "target")), ())
+        given.sides = earlier.sides or (names if raw.has_header else ["source", "target"])
+        prefixed = (
+            f"{literal(side + ':')} || {end} AS {end}"
+            for side, end in zip(given.sides, ("source", "target"), strict=True)
+        )
+        given.records = f"(SELECT * REPLACE ({', '.join(prefixed)}) FROM {staged.rows})"
+        given.nodes = f"(SELECT node, split_part(node, ':', 1) AS side FROM (SELECT DISTINCT unnest([source, target]) AS node FROM {given.records}))"
+        staged.raw.notes.append(f"the data is two-mode, so ids begin with {given.sides[0]}: or {given.sides[1]}:")
+    elif not options.directed and "time" not in roles and _is_mirrored(work, staged.rows):
+        given.records = f"(FROM {staged.rows} WHERE source <= target)"
+        staged.raw.notes.append("every edge is listed once in each direction, and is counted once")
+    if options.snapshot:
+        given.records = f"(SELECT {literal(options.snapshot.strip())} AS snapshot, * FROM {given.records})"
+    return given
+
+
+def _is_unset(options: IngestOptions, name: str) -> bool:
+    if name in ("source", "target", "members") and (options.members or (name == "members" and options.source)):
+        return False
+    return getattr(options, name) is None or (name == "two_mode" and not options.two_mode)
+
+
+def _node_input(work: Workspace, raw: Raw, id_column: str | None, options: IngestOptions, earlier: Recipe) -> Input:
+    raw.guarded = raw.columns[0] == "node" and raw.unit == "line"
+    staged = stage(work, raw, node_roles(raw, id_column), options, {})
+    nodes = staged.rows
+    if options.side:
+        if not earlier.sides:
+            raise UsageError("--side is for graphs loaded with --two-mode; leave it out.")
+        side = earlier.sides[options.side == "target"]
+        nodes = f"(SELECT * REPLACE ({literal(side + ':')} || node AS node), {literal(side)} AS side FROM {nodes})"
+    return Input(staged, options, raw.digest, nodes=nodes)
+
+
+def _is_mirrored(work: Workspace, rows: str) -> bool:
+    """Whether every edge stands exactly once in each direction, with the same weight."""
+    columns = column_types(work.cursor, rows)
+    key = ", ".join(["least(source, target), greatest(source, target)", *({"snapshot", "weight"} & columns.keys())])
+    sums = f"SELECT count(*), sum(hash(hash({key}))) FROM {rows} WHERE source <> target GROUP BY source < target"
+    halves = work.rows(sums)
+    if len(halves) != 2 or halves[0] != halves[1]:
+        return False
+    return not work.value(f"SELECT true FROM {rows} WHERE source < target GROUP BY {key} HAVING count(*) > 1 LIMIT 1")
+
+
+def _projected(work: Workspace, given: Input) -> tuple[str, str | None]:
+    """Two-mode rows as groups: the kept side's nodes are the members, and each node of the other is a group."""
+    kept, other = ("source", "target") if given.options.project == "source" else ("target", "source")
+    rows = given.staged.rows
+    records = f"(SELECT {other} AS group_id, [{kept}] AS members, * EXCLUDE (source, target) FROM {rows})"
+    return records, given.nodes and f"(FROM {given.nodes} WHERE node IN (SELECT {kept} FROM {rows}))"
+
+
+def _scopus_names(work: Workspace, staged: Staged, members: int) -> str | None:
+    """Where Scopus's author ids are the nodes, their names from the list beside them."""
+    if words.plain(staged.raw.columns[members]) != SCOPUS_IDS:
+        return None
+    if column_types(work.cursor, staged.rows).get("authors") != "VARCHAR":
+        return None
+    by_semicolon, by_comma = (member_list("authors", "VARCHAR", mark) for mark in ";,")
+    names = f"CASE WHEN contains(authors, ';') OR len(members) = 1 THEN {by_semicolon} ELSE {by_comma} END"
+    return f"""(SELECT node, min(name) AS name FROM (SELECT unnest(members) AS node, unnest(names) AS name
+        FROM (SELECT members, {names} AS names FROM {staged.rows}) WHERE len(members) = len(names)) GROUP BY node)"""

@@ -1,0 +1,40 @@
+"""Node attributes: from node files, and from the node lists of graph files."""
+
+from __future__ import annotations
+
+from graphdb.errors import GraphDBError
+from graphdb.ingest.store import GraphWriter
+from graphdb.ingest.summary import counted
+from graphdb.storage.catalog import column_types
+from graphdb.storage.names import quote
+
+
+def store_nodes(writer: GraphWriter, rows: str, name: str, known_only: bool = False) -> tuple[int, int]:
+    """Set the listed nodes' attributes. Returns how many of them the graph had, and how many it had not."""
+    work = writer.work
+    listed = work.table(f"SELECT DISTINCT * FROM {rows}")
+    twice = work.rows(f"SELECT node FROM {listed} GROUP BY node HAVING count(*) > 1 ORDER BY node")
+    if twice:
+        others = f" (and {counted(len(twice) - 1, 'other node')})" if len(twice) > 1 else ""
+        raise GraphDBError(
+            f"{name} lists the node {twice[0][0]!r}{others} twice with different values; keep one row for each."
+        )
+    ((total, known),) = work.rows(
+        f"SELECT count(*), count(*) FILTER (node IN (SELECT node FROM {writer.nodes})) FROM {listed}"
+    )
+    attributes = [quote(column) for column in column_types(work.cursor, listed) if column != "node"]
+    writer.widen(writer.nodes, listed)
+    if attributes and known:
+        changes = ", ".join(f"{column} = listed.{column}" for column in attributes)
+        writer.run(
+            f"UPDATE {writer.nodes} AS stored SET {changes} FROM {listed} AS listed WHERE stored.node = listed.node"
+        )
+    if not known_only:
+        writer.run(f"INSERT INTO {writer.nodes} BY NAME FROM {listed} ANTI JOIN {writer.nodes} USING (node)")
+    return known, total - known
+
+
+def drop_attributes(writer: GraphWriter) -> None:
+    for column in column_types(writer.work.cursor, writer.nodes):
+        if column != "node" and not (column == "side" and writer.recipe.sides):
+            writer.run(f"ALTER TABLE {writer.nodes} DROP COLUMN {quote(column)}")

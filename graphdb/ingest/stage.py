@@ -1,0 +1,222 @@
+"""Types and checks one input's rows into a temporary table, before anything is stored."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import duckdb
+
+from graphdb.errors import GraphDBError
+from graphdb.ingest.amounts import CURRENCY, amount, find_decimal
+from graphdb.ingest.attributes import attribute_names, typed_columns
+from graphdb.ingest.cells import MISSING, as_text, find_separator, member_list, trimmed
+from graphdb.ingest.options import IngestOptions
+from graphdb.ingest.roles import Roles, is_export
+from graphdb.ingest.summary import counted
+from graphdb.ingest.times import read_times
+from graphdb.ingest.workspace import Raw, Workspace
+from graphdb.spreadsheet import unguarded
+from graphdb.storage.connection import in_transaction
+from graphdb.storage.names import literal, quote
+
+RESERVED = ("snapshot", "source", "target", "weight", "count", "time", "members", "group_id")
+_ROLES = ("snapshot_column", "node", "source", "target", "group", "members", "weight", "count", "time")
+COMPUTED = ("first_time", "last_time", "share")
+
+
+@dataclass
+class Staged:
+    raw: Raw
+    table: str = ""
+    rows: str = ""
+    """A relation of the good rows, under the names that records have."""
+    rejects: str = ""
+    read: int = 0
+    rejected: int = 0
+    roles: dict[str, str] = field(default_factory=dict)
+    """Each role's column, and how it was read."""
+    settled: dict[str, str] = field(default_factory=dict)
+    """The decimal mark and the date order, where the values settled them."""
+
+    def describe(self) -> str:
+        roles = ", ".join(f"{role.removesuffix('_column')} = {how}" for role, how in self.roles.items() if role != how)
+        return "\n  ".join(
+            [f"Read {self.raw.name} as {self.raw.description}{roles and ': '}{roles}.", *map(_sentence, self.raw.notes)]
+        )
+
+
+def _sentence(note: str) -> str:
+    return f"{note[0].upper()}{note[1:]}."
+
+
+def stage(work: Workspace, raw: Raw, roles: Roles, options: IngestOptions, earlier: dict[str, str]) -> Staged:
+    """Try the quick reading first. Only if a row is malformed or bad are lines counted, by the exact one."""
+    if raw.exact and not in_transaction(work.cursor):  # a failed try would abort the user's transaction
+        try:
+            staged = _Stager(work, replace(raw, notes=[*raw.notes]), roles, options, earlier).run()
+            if not staged.rejected:
+                return staged
+            work.drop(staged.table)
+        except duckdb.InvalidInputException:
+            pass
+    if raw.exact:
+        raw = replace(raw, relation=raw.exact().relation, exact=None)
+    staged = _Stager(work, raw, roles, options, earlier).run()
+    if staged.rejected and (not options.skip_bad_rows or staged.rejected == staged.read):
+        raise GraphDBError(_bad_rows(work, staged))
+    return staged
+
+
+def _bad_rows(work: Workspace, staged: Staged) -> str:
+    (line, problem), *others = work.rows(f"SELECT line, problem FROM {staged.rejects} ORDER BY line LIMIT 6")
+    unit, more = staged.raw.unit, staged.rejected - 1 - len(others)
+    also = ", ".join(str(line) for line, _ in others) + (f" and {more:,} more" if more else "")
+    also = (
+        f", and {unit}{'s' * (staged.rejected > 2)} {also} {'are' if staged.rejected > 2 else 'is'} bad too"
+        if others
+        else ""
+    )
+    fix = "correct the input, or set such rows aside with --skip-bad-rows"
+    if staged.rejected == staged.read:
+        fix = "that is every row, so check which columns the flags name"
+    elif "no weight" in problem:
+        fix = "correct the input, give --missing-weight, or set such rows aside with --skip-bad-rows"
+    return f"{unit.capitalize()} {line} of {staged.raw.name} {problem}{also}; {fix}."
+
+
+class _Stager:
+    def __init__(
+        self, work: Workspace, raw: Raw, roles: Roles, options: IngestOptions, earlier: dict[str, str]
+    ) -> None:
+        self.work, self.raw, self.roles, self.options, self.earlier = work, raw, roles, options, earlier
+        self.staged = Staged(raw, roles={role: raw.columns[roles[role]] for role in _ROLES if role in roles})
+        self.values: dict[str, str] = {}
+        self.problems: list[str] = []
+
+    def run(self) -> Staged:
+        readers: dict[str, Callable[[str, int], None]] = {
+            "weight": self._weight,
+            "count": self._count,
+            "time": self._time,
+            "members": self._members,
+        }
+        for role in self.staged.roles:
+            name = {"snapshot_column": "snapshot", "group": "group_id"}.get(role, role)
+            readers.get(role, self._id)(name, self.roles[role])
+        texts = self._attributes()
+        cells = ", ".join(f"c{i}::VARCHAR" for i in range(len(self.raw.columns)))
+        values = ", ".join(f"{sql} AS v{i}" for i, sql in enumerate(self.values.values()))
+        names = ", ".join(f"v{i} AS {quote(name)}" for i, name in enumerate(self.values))
+        problem = f"CASE WHEN problem IS NOT NULL THEN problem {' '.join(self.problems)} END"
+        # The quick reading only has to tell whether any row is bad.
+        details = (
+            ""
+            if self.raw.exact
+            else f""", line AS "#line", CASE WHEN "#problem" IS NOT NULL THEN concat_ws(',', {cells}) END AS "#text" """
+        )
+        staged = self.staged
+        table = staged.table = self.work.table(
+            f"""SELECT {names}, {problem} AS "#problem" {details} FROM (SELECT *, {values} FROM {self.raw.relation})"""
+        )
+        staged.read, staged.rejected = self.work.rows(f"""SELECT count(*), count("#problem") FROM {table}""")[0]
+        staged.rejects = f"""(SELECT "#line" AS line, "#problem" AS problem, "#text" AS text FROM {table} WHERE "#problem" IS NOT NULL)"""
+        good = f"""(FROM {table} WHERE "#problem" IS NULL)""" if staged.rejected else table
+        typed = typed_columns(self.work, good, texts)
+        kept = ", ".join(f"{typed.get(name, quote(name))} AS {quote(name)}" for name in self.values if name[0] != "#")
+        staged.rows = f"(SELECT {kept} FROM {good})"
+        staged.rows = self.work.table(f"FROM {staged.rows}") if typed else staged.rows
+        if "#currency" in self.values:
+            signs = sorted(sign for (sign,) in self.work.rows(f"""SELECT DISTINCT "#currency" FROM {good}""") if sign)
+            if len(signs) > 1:
+                self.raw.notes.append(f"amounts in several currencies ({', '.join(signs)}) are added up unconverted")
+        return staged
+
+    def _add(self, name: str, sql: str) -> str:
+        """Add a column, and return the name by which checks know its value."""
+        self.values[name] = sql
+        return f"v{len(self.values) - 1}"
+
+    def _text(self, index: int) -> str:
+        text = as_text(f"c{index}", self.raw.types[index])
+        return unguarded(text) if self.raw.guarded else text
+
+    def _require(self, value: str, good: str, index: int, what: str, wanted: str) -> None:
+        text = f"trim({self._text(index)})"
+        self.problems.append(
+            f"""WHEN {value} IS NULL OR NOT ({good}) THEN CASE WHEN coalesce(lower({text}), '') IN {MISSING} THEN 'has no {what}'
+                ELSE 'has the {what} ''' || left({text}, 40) || {literal(f"', which is not {wanted}")} END"""
+        )
+
+    def _id(self, name: str, index: int) -> None:
+        value = self._add(name, trimmed(self._text(index)))
+        self.problems.append(f"WHEN {value} IS NULL THEN 'has an empty {name.removesuffix('_id')}'")
+
+    def _count(self, name: str, index: int) -> None:
+        value = self._add(name, f"try_cast(c{index} AS BIGINT)")
+        self._require(value, f"{value} >= 0", index, name, "a whole number")
+
+    def _weight(self, name: str, index: int) -> None:
+        column, wanted = f"c{index}", "a number"
+        sql = f"try_cast({column} AS DOUBLE)"
+        if self.raw.types[index] == "VARCHAR":
+            decimal = self.options.decimal or find_decimal(self.work, self.raw, index, self.earlier.get("decimal"))
+            self.staged.settled |= {"decimal": decimal} if decimal else {}
+            if decimal == ",":
+                wanted, self.staged.roles[name] = (
+                    "a number with a decimal comma",
+                    f"{self.raw.columns[index]} (decimal comma)",
+                )
+            self._add("#currency", f"CASE WHEN {sql} IS NULL THEN regexp_extract({column}, '{CURRENCY}') END")
+            sql = amount(column, decimal or ".")
+        if self.options.missing_weight is not None:
+            missing = f"coalesce(lower(trim({column}::VARCHAR)), '') IN {MISSING}"
+            sql = f"CASE WHEN {missing} THEN {float(self.options.missing_weight)!r}::DOUBLE ELSE {sql} END"
+        value = self._add(name, sql)
+        self._require(value, f"isfinite({value})", index, name, wanted)
+
+    def _time(self, name: str, index: int) -> None:
+        reading = read_times(self.work, self.raw, index, self.options, self.earlier.get("date_order"))
+        self.staged.settled |= {"date_order": reading.date_order} if reading.date_order else {}
+        self.staged.roles[name] += f" ({reading.description})"
+        value = self._add(name, reading.sql)
+        plausible = f"{value} BETWEEN TIMESTAMP '1000-01-01' AND TIMESTAMP '9999-01-01'"
+        self._require(value, plausible, index, name, f"like the others ({reading.description})")
+
+    def _members(self, name: str, index: int) -> None:
+        separator, kind = self.options.separator, self.raw.types[index]
+        if separator is None and kind == "VARCHAR" and "group" not in self.roles:
+            separator = find_separator(self.work, self.raw, index)
+        if separator and kind == "VARCHAR":
+            self.staged.roles[name] += " (lists in brackets)" if separator == "list" else f" (split at {separator!r})"
+        self._add(name, member_list(f"c{index}", kind, separator))
+
+    def _attributes(self) -> list[str]:
+        """Add the columns without a role, and return those whose type is still to be found."""
+        raw = self.raw
+        free = [i for i in range(len(raw.columns)) if i not in self.roles.values()]
+        if "weight" in self.roles and self._has_long_amounts(self.roles["weight"]):
+            free.append(self.roles["weight"])
+            raw.notes.append("amounts of over 15 digits are rounded in weight, and kept exactly in the records")
+        reserved = ("node",) if "node" in self.roles else RESERVED + (() if is_export(raw) else COMPUTED)
+        texts = []
+        for index, name in zip(free, attribute_names((raw.columns[i] for i in free), reserved), strict=True):
+            if name != attribute_names([raw.columns[index]], ())[0]:
+                raw.notes.append(f"the column {raw.columns[index]!r} is kept as {name}, since its name is taken")
+            is_text = raw.types[index] == "VARCHAR" and raw.is_text
+            self._add(name, self._text(index) if is_text else f"c{index}")
+            texts += [name] * is_text
+        return texts
+
+    def _has_long_amounts(self, index: int) -> bool:
+        if self.raw.types[index] in ("DOUBLE", "FLOAT") or is_export(self.raw):
+            return False
+        sample = f"(SELECT c{index}::VARCHAR AS a FROM {self.raw.relation} LIMIT 10000)"
+        return bool(self.work.value(f"SELECT bool_or(regexp_matches(a, '^\\D*(\\d[, ]?){{16}}')) FROM {sample}"))
+
+
+def skipped_note(work: Workspace, staged: Staged) -> str:
+    query = f"""SELECT regexp_replace(problem, ' ''.*', ' that cannot be read'), count(*) FROM {staged.rejects}
+                GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT 3"""
+    kinds = "; ".join(f"{count:,} × {problem}" for problem, count in work.rows(query))
+    return f"Set aside {counted(staged.rejected, 'row')} of {staged.raw.name} ({kinds})."

@@ -1,0 +1,46 @@
+"""What column names usually mean."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+_SOURCES = "source src from payer sender origin orig tail citing debtor buyer follower"
+_TARGETS = (
+    "target dst dest destination to payee receiver recipient beneficiary head cited creditor seller followee tgt trg"
+)
+_ENDINGS = "(_?(id|node|nodeid|address|account|name|user|vertex))?"
+
+SOURCE = re.compile(f"({_SOURCES.replace(' ', '|')}){_ENDINGS}")
+TARGET = re.compile(f"({_TARGETS.replace(' ', '|')}){_ENDINGS}")
+TIME = re.compile(r"(unix|block|publication|booking)?(time|timestamp|date|datetime|year)")
+AMOUNT = re.compile(r"weight|amount|value|count|rating|quantity")
+NODE = re.compile(r"node|id|nodeid|name|label|vertex")
+MEMBERS = re.compile(r"authors?|authornames|members|owners")
+_NUMBERED = re.compile(r"(node|vertex|user|author|id|account|person|protein|gene|character)(id)?[12ab]")
+
+
+def plain(name: str) -> str:
+    """A name without its case, spacing and punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFC", name).casefold())
+
+
+def first_match(pattern: re.Pattern[str], names: list[str]) -> int | None:
+    return next((i for i, name in enumerate(names) if pattern.fullmatch(plain(name))), None)
+
+
+def names_both_ends(names: list[str]) -> bool:
+    words = [plain(name) for name in names]
+    return (first_match(SOURCE, names) is not None and first_match(TARGET, names) is not None) or words[:2] == [
+        "u",
+        "v",
+    ]
+
+
+def is_numbered_pair(names: list[str]) -> bool:
+    """Such as node1, node2: column names, unless the rows below look the same."""
+    return len(names) > 1 and all(_NUMBERED.fullmatch(plain(name)) for name in names[:2])
+
+
+def is_number_or_date(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+(−]?[^\w\s]?\s?[.,]?\d[\d\s.,:/'TZeE+-]*[^\w\s]?\)?", cell.strip()))

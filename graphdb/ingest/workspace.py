@@ -1,0 +1,118 @@
+"""Scratch files and tables that last for one ingest, and the rows that readers hand over."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from graphdb.storage.catalog import column_types
+from graphdb.storage.connection import Cursor, registered, scalar, scratch_name
+
+
+class Workspace(ExitStack):
+    def __init__(self, cursor: Cursor) -> None:
+        super().__init__()
+        self.cursor = cursor
+        self._folder: Path | None = None
+
+    def path(self, suffix: str = "") -> Path:
+        self._folder = self._folder or Path(self.enter_context(tempfile.TemporaryDirectory(prefix="graphdb-")))
+        return self._folder / f"{scratch_name()}{suffix}"
+
+    def table(self, query: str) -> str:
+        """Store a query's rows in a temporary table, and return its name."""
+        name = scratch_name()
+        self.cursor.execute(f"CREATE TEMP TABLE {name} AS {query}")
+        self.callback(self.drop, name)
+        return name
+
+    def drop(self, table: str) -> None:
+        with suppress(duckdb.Error):  # in an aborted transaction, the rollback drops it
+            self.cursor.execute(f"DROP TABLE IF EXISTS temp.{table}")
+
+    def view(self, rows: Any) -> str:
+        return self.enter_context(registered(self.cursor, rows))
+
+    def rows(self, query: str) -> list[tuple[Any, ...]]:
+        return self.cursor.execute(query).fetchall()
+
+    def value(self, query: str) -> Any:
+        return scalar(self.cursor, query)
+
+
+@dataclass
+class Raw:
+    """Rows as they stand in the input. `relation` has the columns c0, c1, …, `line` and `problem`."""
+
+    name: str
+    relation: str
+    columns: list[str]
+    types: list[str]
+    description: str
+    digest: str = ""
+    unit: str = "line"
+    has_header: bool = True
+    is_text: bool = True
+    """Whether numbers and dates come as text, so that attributes' types must be found."""
+    guarded: bool = False
+    """Whether this is our own CSV export, with an apostrophe before text that looks like a formula."""
+    exact: Callable[[], Raw] | None = None
+    """A slower reading that numbers the lines and survives malformed ones. None if this is that reading."""
+    implied: dict[str, Any] = field(default_factory=dict)
+    """Options that the format itself settles."""
+    decimal: str | None = "."
+    """How to take 1.234 where no other value settles it; None refuses it."""
+    nodes: Raw | None = None
+    """The node list of a graph file."""
+    notes: list[str] = field(default_factory=list)
+
+
+def from_relation(work: Workspace, name: str, relation: str, description: str) -> Raw:
+    """Typed rows that DuckDB can read as they are."""
+    types = column_types(work.cursor, relation)
+    renamed = f"{relation} AS given({', '.join(f'c{i}' for i in range(len(types)))})"
+
+    def numbered(line: str, exact: Callable[[], Raw] | None) -> Raw:
+        rows = f"(SELECT *, {line}::BIGINT AS line, NULL::VARCHAR AS problem FROM {renamed})"
+        return Raw(name, rows, [*types], [*types.values()], description, unit="row", is_text=False, exact=exact)
+
+    return numbered("NULL", lambda: numbered("(row_number() OVER ())", None))
+
+
+def from_columns(
+    work: Workspace,
+    name: str,
+    columns: Mapping[str, Sequence[Any]],
+    description: str,
+    lines: Sequence[int] | None = None,
+    problems: Sequence[str | None] | None = None,
+    **details: Any,
+) -> Raw:
+    """Rows that a reader holds as Python values."""
+    arrays = {f"c{i}": _array(values) for i, values in enumerate(columns.values())}
+    size = len(next(iter(arrays.values()), []))
+    arrays["line"] = pa.array(range(1, size + 1) if lines is None else lines, pa.int64())
+    arrays["problem"] = pa.array(problems or [None] * size, pa.string())
+    relation = work.view(pa.table(arrays))
+    types = [*column_types(work.cursor, relation).values()][:-2]
+    return Raw(name, relation, [*columns], types, description, **details)
+
+
+def by_column(records: Sequence[Mapping[str, Any]], first: Iterable[str] = ()) -> dict[str, list[Any]]:
+    names = dict.fromkeys([*first, *(name for record in records for name in record)])
+    return {name: [record.get(name) for record in records] for name in names}
+
+
+def _array(values: Sequence[Any]) -> pa.Array:
+    try:
+        array = values if isinstance(values, pa.Array) else pa.array(values)
+    except (pa.ArrowException, OverflowError, TypeError):  # values of several types
+        return pa.array([None if value is None else str(value) for value in values], pa.string())
+    return array.cast(pa.string()) if pa.types.is_null(array.type) else array

@@ -1,0 +1,4 @@
+-- How does an outbreak from the best five unfold?
+SELECT step, infected, total
+FROM sir('network', sources := (SELECT node FROM network_influence ORDER BY score DESC, node LIMIT 5))
+WHERE step IN (0, 2, 4, 8, 16)
