@@ -20,7 +20,7 @@ def spreading() -> Iterator[Row]:
     yield RATIO_HEADER
     graph = load(SNAP["Enron"])
     core = main_core(graph)
-    dynamics, topology, clustering = (graph_tool.module(name) for name in ("dynamics", "topology", "clustering"))
+    dynamics, topology = graph_tool.module("dynamics"), graph_tool.module("topology")
     converted, _ = graph_tool.convert(graph)
 
     def their_best(work: object) -> float:
@@ -56,7 +56,8 @@ def spreading() -> Iterator[Row]:
             added = np.sort(rng.integers(graph.n, size=(graph.m // 10, 2)), axis=1)
             added = added[(added[:, 0] != added[:, 1]) & ~np.isin(added[:, 0] << 32 | added[:, 1], keys)]
             both = np.concatenate([edges[rng.random(graph.m) >= 0.1], added])
-            total += topology.kcore_decomposition(graph_tool.build(graph.n, both[:, 0], both[:, 1], False)[0]).a
+            copy, _ = graph_tool.build(graph.n, both[:, 0], both[:, 1], False)
+            total += topology.kcore_decomposition(copy).a
 
     keys = graph.source.astype(np.int64) << 32 | graph.target
     ours = seconds(lambda: call("perturb_combine", graph, samples=64))
@@ -68,14 +69,6 @@ def spreading() -> Iterator[Row]:
         5,
     )
 
-    theirs = their_best(lambda: clustering.local_clustering(converted))
-    yield faster(
-        "`clustering` on Enron",
-        seconds(lambda: call("clustering", fresh(graph))),
-        "graph-tool's `local_clustering`",
-        theirs,
-        3,
-    )
     theirs = seconds(lambda: graph_tool.convert(fresh(graph))[0].degree_property_map("total"))
     yield faster(
         "`degree` on Enron",

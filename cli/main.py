@@ -44,7 +44,7 @@ def options(
 
 
 def main() -> None:
-    warnings.formatwarning = lambda message, *_: f"{message}\n"  # type: ignore[assignment, misc]
+    warnings.formatwarning = lambda message, *_, **__: f"{message}\n"
     status: object = 0
     try:
         app(prog_name="graphdb")

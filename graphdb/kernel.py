@@ -21,9 +21,9 @@ _lock = threading.RLock()
 class Kernel:
     """Stands for a numba dispatcher, in Python and inside other kernels."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
         functools.update_wrapper(self, function)
-        self.function = function
+        self.function, self.options = function, options
         self._dispatcher: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
@@ -43,7 +43,7 @@ class Kernel:
                 # numba checks only a function's own file, and would keep using a stale copy of a callee.
                 sources = b"".join(Path(file).read_bytes() for file in sorted(self._files()) if os.path.isfile(file))
                 self.function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:8]
-                self._dispatcher = _dispatcher_for(self.function)
+                self._dispatcher = _dispatcher_for(self.function, self.options)
         return self._dispatcher
 
     def _files(self) -> set[str]:
@@ -60,9 +60,17 @@ def kernel(function: Callable[..., Any]) -> Kernel:
     return Kernel(function)
 
 
-def _dispatcher_for(function: Callable[..., Any]) -> Any:
+def inlined(function: Callable[..., Any]) -> Kernel:
+    """A small kernel for inner loops, which neither allocates nor returns arrays.
+
+    It is compiled into its callers without reference counting, whose atomic updates would cost more than its work.
+    """
+    return Kernel(function, _nrt=False, forceinline=True)
+
+
+def _dispatcher_for(function: Callable[..., Any], options: dict[str, bool]) -> Any:
     numba = _numba()
-    compile_ = functools.partial(numba.njit, function, nogil=True, error_model="numpy")
+    compile_ = functools.partial(numba.njit, function, nogil=True, error_model="numpy", **options)
     try:
         return compile_(cache=True)  # beside the source or, if that is read-only, in the user's cache folder
     except RuntimeError:

@@ -16,7 +16,7 @@ SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 @pytest.fixture(autouse=True)
 def own_environment(monkeypatch):
-    for name in ("GRAPHDB_DB", "GRAPHDB_TOKEN", "GRAPHDB_CLUSTER"):
+    for name in ("GRAPHDB_DB", "GRAPHDB_THREADS", "GRAPHDB_NO_GRAPH_TOOL"):
         monkeypatch.delenv(name, raising=False)
 
 
@@ -52,3 +52,24 @@ def cli(tmp_path):
         return done
 
     return run
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Write a file whose lines are given as 'a,b / c,d', or bytes as they are."""
+
+    def write_file(content, name="edges.csv"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else (content.replace(" / ", "\n") + "\n").encode())
+        return path
+
+    return write_file
+
+
+@pytest.fixture
+def karate(db):
+    """A database with Zachary's club as `karate`, its members counted from 1."""
+    import networkx as nx
+
+    db.ingest([(u + 1, v + 1) for u, v in nx.karate_club_graph().edges], graph="karate")
+    return db

@@ -15,7 +15,7 @@ from graphdb.api.context import Context
 from graphdb.api.procedure import Parts, Procedure, Rows, procedure
 from graphdb.errors import GraphDBError, LimitError, UsageError, suggest
 from graphdb.graph import Adjacency, Floats, Graph, Ints, build_adjacency, graph_tool, number_by_size
-from graphdb.kernel import kernel
+from graphdb.kernel import inlined, kernel
 
 __all__ = [
     "Adjacency",
@@ -40,6 +40,7 @@ __all__ = [
     "UsageError",
     "build_adjacency",
     "graph_tool",
+    "inlined",
     "kernel",
     "number_by_size",
     "procedure",

@@ -9,10 +9,7 @@ from graphdb.errors import GraphDBError, NotFoundError, UsageError, listing, sug
 from graphdb.storage.catalog import column_types, isolated_nodes, require_graph, snapshot_relations, table_exists
 from graphdb.storage.connection import Cursor, scalar
 from graphdb.storage.fingerprints import fingerprints
-from graphdb.storage.names import ALL, graph_table, literal, node_order, quote
-
-ISOLATED_IN = "isolated_in"
-"""A node attribute in exports of several snapshots: those that hold the node without an edge, as a JSON list."""
+from graphdb.storage.names import ALL, ISOLATED_IN, graph_table, literal, node_order, quote
 
 
 @dataclass(frozen=True)

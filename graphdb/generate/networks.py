@@ -32,7 +32,8 @@ def preferential_attachment(rng: np.random.Generator, nodes: Size = 1000, degree
     if links >= nodes:
         raise UsageError(f"{nodes:,} nodes cannot have a mean degree of {degree:g}; lower --degree.")
     _edge_count(nodes, degree)
-    return _sample(nodes, *_attach(nodes, links, int(rng.integers(2**31))), False)
+    source, target = _attach(nodes, links, int(rng.integers(2**31)))
+    return _sample(nodes, source, target, False)
 
 
 def forest_fire(rng: np.random.Generator, nodes: Size = 1000, forward: Share = 0.37, backward: Share = 0.32) -> Sample:

@@ -19,7 +19,9 @@ _SEPARATORS = ("::", ";", "|", "\n", "\t")
 
 def trimmed(text: str) -> str:
     """Without surrounding blanks and with composed accents. Plain ASCII, the usual case, skips both."""
-    is_plain = f"strlen({text}) = length({text}) AND {text} >= '!' AND NOT regexp_matches({text}, '\\s$')"
+    is_plain = f"strlen({text}) = length({text}) AND {text} >= '!' AND " + " AND ".join(
+        f"NOT suffix({text}, chr({code}))" for code in (32, 9, 10, 13)
+    )
     return f"CASE WHEN {is_plain} THEN {text} ELSE nullif(nfc_normalize(trim({text}, {_BLANKS})), '') END"
 
 
@@ -54,7 +56,8 @@ def member_list(column: str, kind: str, separator: str | None) -> str:
 
 def find_separator(work: Workspace, raw: Raw, index: int) -> str | None:
     """What stands between members; 'list' for ['a', 'b']; None where each row has one."""
-    query = f"SELECT trim(c{index}) FROM {raw.relation} WHERE problem IS NULL AND regexp_matches(c{index}, '[;:|,\\n\\t\\[]| and ') LIMIT 2000"
+    has_mark = f"regexp_matches(c{index}, '[;:|,\\n\\t\\[]| and ')"
+    query = f"SELECT trim(c{index}) FROM {raw.relation} WHERE problem IS NULL AND {has_mark} LIMIT 2000"
     values = [value for (value,) in work.rows(query) if not value.lower().startswith("[no author")]
     if values and all(value.startswith("[") and value.endswith("]") for value in values):
         return "list"
@@ -68,7 +71,9 @@ def find_separator(work: Workspace, raw: Raw, index: int) -> str | None:
             return " and "
     if not with_comma:
         return None
-    names = [name.strip() for value in with_comma for name in value.split(",")]
+    names = [
+        name.strip() for value in with_comma for name in value.split(",") if not re.fullmatch(r"\s*[JS]r\.?", name)
+    ]
     initials = sum(bool(re.fullmatch(r"(\w\.[ -]?)+|[A-Z]{1,2}", name)) for name in names) > 0.3 * len(names)
     full_names = sum(" " in name for name in names) > 0.9 * len(names)
     odd_lists = sum(value.count(",") % 2 == 0 for value in with_comma) > 0.1 * len(with_comma)

@@ -83,11 +83,7 @@ def finished(work: Workspace, edges: str, recipe: Recipe, notes: list[str]) -> s
         return edges
     kept = every = work.table(f"FROM {edges}")
     if recipe.top_third:
-        ranks = (
-            f"cume_dist() OVER (PARTITION BY snapshot ORDER BY {name} NULLS FIRST)"
-            for name in ("count", "weight", "share")
-        )
-        kept = f"(FROM {kept} QUALIFY least({', '.join(ranks)}) * 3 > 2 + 1e-12)"
+        kept = f"(FROM {kept} QUALIFY {' AND '.join(map(_in_top_third, ('count', 'weight', 'share')))})"
     if recipe.where:
         kept = f"(FROM {kept} WHERE {_condition(work, recipe.where, every)})"
     kept = work.table(f"FROM {kept}")
@@ -96,12 +92,19 @@ def finished(work: Workspace, edges: str, recipe: Recipe, notes: list[str]) -> s
     return kept
 
 
+def _in_top_third(column: str) -> str:
+    """Equal values go together: they pass if their middle lies in the top third, or if they are the highest."""
+    order = f"OVER (PARTITION BY snapshot ORDER BY {column} NULLS FIRST)"
+    below, up_to, total = f"rank() {order} - 1", f"count(*) {order}", "count(*) OVER (PARTITION BY snapshot)"
+    return f"(3 * ({below} + {up_to}) > 4 * {total} OR {up_to} = {total})"
+
+
 def _condition(work: Workspace, where: str, edges: str) -> str:
+    columns = ", ".join(column_types(work.cursor, edges))
     try:
         condition = str(duckdb.SQLExpression(where))  # parsed, so that it is one expression and nothing more
         work.cursor.execute(f"FROM {edges} WHERE {condition} LIMIT 0")
     except duckdb.Error as error:
-        columns = ", ".join(column_types(work.cursor, edges))
         reason = str(error).splitlines()[0]
         raise UsageError(f"--where must be a SQL condition on {columns}, and {where!r} is not ({reason}).") from None
     return condition

@@ -64,7 +64,8 @@ def prepare(work: Workspace, source: Any, options: IngestOptions, earlier: Recip
             for side, end in zip(given.sides, ("source", "target"), strict=True)
         )
         given.records = f"(SELECT * REPLACE ({', '.join(prefixed)}) FROM {staged.rows})"
-        given.nodes = f"(SELECT node, split_part(node, ':', 1) AS side FROM (SELECT DISTINCT unnest([source, target]) AS node FROM {given.records}))"
+        ends = f"(SELECT DISTINCT unnest([source, target]) AS node FROM {given.records})"
+        given.nodes = f"(SELECT node, split_part(node, ':', 1) AS side FROM {ends})"
         staged.raw.notes.append(f"the data is two-mode, so ids begin with {given.sides[0]}: or {given.sides[1]}:")
     elif not options.directed and "time" not in roles and _is_mirrored(work, staged.rows):
         given.records = f"(FROM {staged.rows} WHERE source <= target)"

@@ -6,12 +6,16 @@ from graphdb.errors import GraphDBError
 from graphdb.ingest.store import GraphWriter
 from graphdb.ingest.summary import counted
 from graphdb.storage.catalog import column_types
-from graphdb.storage.names import quote
+from graphdb.storage.names import ISOLATED_IN, quote
 
 
 def store_nodes(writer: GraphWriter, rows: str, name: str, known_only: bool = False) -> tuple[int, int]:
     """Set the listed nodes' attributes. Returns how many of them the graph had, and how many it had not."""
     work = writer.work
+    if column_types(work.cursor, rows).get(ISOLATED_IN) == "VARCHAR":
+        labels = f"unnest(try_cast({ISOLATED_IN} AS JSON)::VARCHAR[])"
+        writer.add_isolated(f"(SELECT {labels} AS snapshot, node FROM {rows})")
+        rows = f"(SELECT * EXCLUDE ({ISOLATED_IN}) FROM {rows})"
     listed = work.table(f"SELECT DISTINCT * FROM {rows}")
     twice = work.rows(f"SELECT node FROM {listed} GROUP BY node HAVING count(*) > 1 ORDER BY node")
     if twice:

@@ -225,7 +225,7 @@ class _Ingest:
             )
             self.summary.notes.append(
                 f"{counted(known, 'node')} of the graph got attributes"
-                + (f"; {unknown:,} others were {fate}." if unknown else ".")
+                + (f"; {unknown:,} more {fate}." if unknown else ".")
             )
 
     def _store_edges(self, writer: GraphWriter, inputs: list[Input]) -> None:

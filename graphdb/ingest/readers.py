@@ -24,9 +24,20 @@ from graphdb.ingest.workspace import Raw, Workspace, from_relation
 from graphdb.storage.names import literal
 
 _SUFFIXES = {
-    **{".parquet": "parquet", ".xlsx": "xlsx", ".xlsm": "xlsx", ".bib": "bibtex", ".graphml": "graphml"},
-    **{".json": "json", ".jsonl": "json", ".ndjson": "json", ".gexf": "gexf", ".gml": "gml", ".paj": "pajek"},
-    **{".csv": "csv", ".tsv": "csv", ".mtx": "mtx"},
+    ".parquet": "parquet",
+    ".xlsx": "xlsx",
+    ".xlsm": "xlsx",
+    ".bib": "bibtex",
+    ".graphml": "graphml",
+    ".json": "json",
+    ".jsonl": "json",
+    ".ndjson": "json",
+    ".gexf": "gexf",
+    ".gml": "gml",
+    ".paj": "pajek",
+    ".csv": "csv",
+    ".tsv": "csv",
+    ".mtx": "mtx",
 }
 _MAGIC = {b"PAR1": "parquet", b"PK\x03\x04": "xlsx", "⛾ gt".encode(): "gt"}
 _OPENINGS = {
@@ -97,7 +108,7 @@ def _read_file(work: Workspace, file: File, options: IngestOptions) -> Raw:
     head = file.head()
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise GraphDBError(f"{file.name} is an old or encrypted Excel file; save it as .xlsx or CSV.")
-    kind = options.format or next((kind for magic, kind in _MAGIC.items() if head.startswith(magic)), None)
+    kind = options.format or next((kind for magic, kind in _MAGIC.items() if head.startswith(magic)), "")
     encoding = "utf-8"
     if kind not in _MAGIC.values():
         file, encoding = decode(work, file, options.encoding)

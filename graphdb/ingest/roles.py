@@ -65,12 +65,9 @@ def _ends_by_position(raw: Raw, roles: Roles, options: IngestOptions) -> None:
     chosen = [raw.columns[i] for i in free[: len(missing)]]
     unlikely = (words.TIME, words.AMOUNT, words.MEMBERS, re.compile("id|title|index|key|column1"))
     doubtful = len(raw.columns) > 4 or any(words.first_match(kind, chosen) is not None for kind in unlikely)
-    if (
-        raw.has_header
-        and len(free) > len(missing)
-        and doubtful
-        or words.first_match(re.compile("authors|members"), chosen) is not None
-    ):
+    if (raw.has_header and len(free) > len(missing) and doubtful) or words.first_match(
+        re.compile("authors|members"), chosen
+    ) is not None:
         raise UsageError(
             f"It is not plain which columns of {raw.name} are the edges' ends; name them with --source and --target, "
             f"or a list of members with --members (it has {listing(raw.columns, 16)})."

@@ -20,7 +20,6 @@ class GraphWriter:
         self.run = work.cursor.execute
         self.nodes, self.edges, self.records = (graph_table(graph, kind) for kind in ("nodes", "edges", "records"))
         self.this = f"graph = {literal(graph)}"
-        self.present = "(SELECT '' AS snapshot, '' AS node LIMIT 0)"  # the ends of the edges that were written
 
     def create(self) -> None:
         for kind in GRAPH_TABLES:
@@ -65,16 +64,15 @@ class GraphWriter:
     def rebuild(self, records: str) -> None:
         """Make all edges anew."""
         built = build_edges(self.work, records, self.recipe, self.summary.notes)
-        edges = self.work.table(f"FROM {finished(self.work, built.edges, self.recipe, self.summary.notes)}")
         self.run(f"DROP TABLE {self.edges}")
-        self._create_edges(edges)
+        self._create_edges(finished(self.work, built.edges, self.recipe, self.summary.notes))
         if built.periods or built.members:
             self.run(f"DELETE FROM graphdb_isolated_nodes WHERE {self.this}")
         if built.periods:
             self.run(f"DELETE FROM graphdb_snapshots WHERE {self.this}")
         if self.recipe.is_filtered and self.recipe.kind == "pairs":
-            self.add_nodes(f"(SELECT source AS node FROM {records} UNION SELECT target FROM {records})")
-        self._register(built, edges)
+            self.add_nodes(_ends(records))
+        self._register(built, self.edges)
 
     def merge(self, records: str) -> None:
         """Add new records to the edges as they stand, so that edits made in SQL are kept."""
@@ -96,16 +94,16 @@ class GraphWriter:
         self._register(built, edges)
 
     def _create_edges(self, edges: str) -> None:
-        self.run(f"CREATE TABLE {self.edges} AS FROM {edges}")
-        for column, default in (("snapshot", literal(ALL)), ("weight", "1"), ("count", "1")):
-            self.run(f"ALTER TABLE {self.edges} ALTER {column} SET DEFAULT {default}")
+        defaults = {"snapshot": literal(ALL), "weight": "1", "count": "1"}
+        columns = (
+            f"{quote(name)} {kind}" + (f" DEFAULT {defaults[name]}" if name in defaults else "")
+            for name, kind in column_types(self.work.cursor, edges).items()
+        )
+        self.run(f"CREATE TABLE {self.edges} ({', '.join(columns)}); INSERT INTO {self.edges} FROM {edges}")
 
     def _register(self, built: Built, edges: str) -> None:
         """Enter the nodes and snapshots of newly written edges."""
-        self.present = self.work.table(
-            f"SELECT snapshot, source AS node FROM {edges} UNION SELECT snapshot, target FROM {edges}"
-        )
-        self.add_nodes(self.present)
+        self.add_nodes(_ends(edges))
         if built.members:
             self.add_isolated(built.members)
         if built.periods:
@@ -120,8 +118,12 @@ class GraphWriter:
 
     def add_isolated(self, members: str) -> None:
         """Enter (snapshot, node) rows, so that those without an edge still belong to their snapshot."""
-        alone = self.work.table(f"SELECT snapshot, node FROM {members} EXCEPT FROM {self.present}")
+        alone = self.work.table(
+            f"SELECT snapshot, node FROM {members} EXCEPT SELECT snapshot, unnest([source, target]) FROM {self.edges}"
+        )
         self.add_nodes(alone)
+        if not self.recipe.every:
+            self._place_labels([label for (label,) in self.work.rows(f"SELECT DISTINCT snapshot FROM {alone}")])
         self.run(
             f"""INSERT INTO graphdb_isolated_nodes SELECT {literal(self.graph)}, * FROM {alone} WHERE snapshot <> '{ALL}'
                 EXCEPT FROM graphdb_isolated_nodes WHERE {self.this}"""
@@ -153,28 +155,33 @@ class GraphWriter:
             [labels],
         )
 
+    def _place_labels(self, labels: list[str]) -> None:
+        """Enter snapshots that have only isolated nodes. Labels that were in natural order stay so."""
+        query = f"SELECT snapshot FROM graphdb_snapshots WHERE {self.this} ORDER BY position"
+        stored = [label for (label,) in self.work.rows(query)]
+        if set(labels) - set(stored) and stored == catalog.in_stored_order(self.work.cursor, None, stored):
+            ordered = catalog.in_stored_order(self.work.cursor, None, {*stored, *labels})
+            self.add_labels(labels)
+            self.run(f"UPDATE graphdb_snapshots SET position = list_position(?, snapshot) WHERE {self.this}", [ordered])
+
     def finish(self) -> None:
         """Bring the catalog and the summary up to date."""
         catalog.save_graph(self.work.cursor, self.recipe.info(self.graph))
         isolated = catalog.isolated_nodes(self.graph)
-        # Only the snapshots that were written are counted again.
-        alone = f"FROM {isolated} ANTI JOIN {self.present} USING (snapshot, node)"
-        sizes = f"""SELECT snapshot, count(*) AS nodes FROM (FROM {self.present} UNION ALL {alone})
-                    WHERE snapshot IN (SELECT snapshot FROM {self.present}) OR snapshot NOT IN (SELECT snapshot FROM edges) GROUP BY 1"""
         snapshots = self.work.table(
-            f"""WITH edges AS (SELECT coalesce(snapshot, '{ALL}') AS snapshot, count(*) AS edges FROM {self.edges} GROUP BY 1),
-                     held AS (SELECT snapshot FROM edges UNION SELECT snapshot FROM {isolated}),
-                     labels AS (FROM held UNION ALL SELECT '{ALL}' WHERE NOT EXISTS (FROM held))
+            f"""WITH held AS (SELECT coalesce(snapshot, '{ALL}') AS snapshot FROM {self.edges} UNION SELECT snapshot FROM {isolated})
                 SELECT {literal(self.graph)} AS graph, snapshot,
-                       row_number() OVER (ORDER BY ends_at, position, snapshot) AS position, starts_at, ends_at,
-                       CASE WHEN snapshot = '{ALL}' THEN (SELECT count(*) FROM {self.nodes})
-                            ELSE coalesce(sizes.nodes, stored.nodes) END AS nodes, coalesce(edges.edges, 0) AS edges
-                FROM labels LEFT JOIN edges USING (snapshot) LEFT JOIN ({sizes}) sizes USING (snapshot)
-                LEFT JOIN (FROM graphdb_snapshots WHERE {self.this}) stored USING (snapshot)"""
+                       row_number() OVER (ORDER BY ends_at, position, snapshot) AS position, starts_at, ends_at
+                FROM (FROM held UNION ALL SELECT '{ALL}' WHERE NOT EXISTS (FROM held))
+                LEFT JOIN (FROM graphdb_snapshots WHERE {self.this}) USING (snapshot)"""
         )
         self.run(f"DELETE FROM graphdb_snapshots WHERE {self.this}")
         self.run(f"INSERT INTO graphdb_snapshots FROM {snapshots} ORDER BY position")
         summarise(self.work, self.graph, self.summary)
+
+
+def _ends(rows: str) -> str:
+    return f"(SELECT source AS node FROM {rows} UNION SELECT target FROM {rows})"
 
 
 def summarise(work: Workspace, graph: str, summary: Summary) -> None:

@@ -119,8 +119,8 @@ def _find_order(work: Workspace, raw: Raw, index: int, text: str, earlier: str |
     ((day_first, month_first, differing, dashed),) = work.rows(
         f"""SELECT min(t) FILTER (a > 12 AND b <= 12), min(t) FILTER (b > 12 AND a <= 12), min(t) FILTER (a <> b),
                    min(t) FILTER (regexp_matches(t, '^\\s*\\d\\d-\\d\\d-\\d\\d\\b') OR a > 31 AND length(y) = 2)
-            FROM (SELECT {text} AS t, regexp_extract(t, '{_TWO_SMALL}', ['a', 'b', 'y']) AS p, try_cast(p.a AS INTEGER) AS a,
-                         try_cast(p.b AS INTEGER) AS b, p.y AS y FROM {raw.relation} WHERE problem IS NULL)"""
+            FROM (SELECT {text} AS t, regexp_extract(t, '{_TWO_SMALL}', ['a', 'b', 'y']) AS p, try_cast(p['a'] AS INTEGER) AS a,
+                         try_cast(p['b'] AS INTEGER) AS b, p['y'] AS y FROM {raw.relation} WHERE problem IS NULL)"""
     )
     where = f"In the column {raw.columns[index]!r} of {raw.name},"
     if dashed and not earlier:
@@ -148,13 +148,17 @@ def _written(text: str, order: str | None, zone: str | None) -> str:
     seconds = "('0' || replace(p.s, ',', '.'))::DOUBLE"
     local = f"{day} + to_microseconds(round((({hour}) * 3600 + p.m::INT * 60 + {seconds}) * 1e6)::BIGINT)"
     offset = "to_minutes((p.sign || '1')::INT * (p.oh::INT * 60 + ('0' || p.om)::INT))"
+    in_utc = f"CASE WHEN p.sign <> '' THEN l - {offset} WHEN p.utc <> '' THEN l ELSE {_from_zone('l', zone)} END"
+    spaced = f"trim(regexp_replace({text}, '[\\s\\pZ]+', ' ', 'g'))"
     general = let(
-        f"regexp_extract(trim(regexp_replace({text}, '[\\s\\pZ]+', ' ', 'g')), '{_PARTS}', ['d', 'h', 'm', 's', 'half', 'utc', 'sign', 'oh', 'om'])",
+        f"regexp_extract({spaced}, '{_PARTS}', ['d', 'h', 'm', 's', 'half', 'utc', 'sign', 'oh', 'om'])",
         "p",
         f"""CASE WHEN p.h = '' THEN {day} WHEN p.h::INT > 24 OR p.m::INT > 59 OR {seconds} >= 61 THEN NULL
-            ELSE {let(local, "l", f"CASE WHEN p.sign <> '' THEN l - {offset} WHEN p.utc <> '' THEN l ELSE {_from_zone('l', zone)} END")} END""",
+            ELSE {let(local, "l", in_utc)} END""",
     )
     cast = f"try_cast({text} AS TIMESTAMP)"
     # DuckDB's cast is far quicker, but drops offsets and takes 01-02-03 for the year 1: it gets only plain ISO.
-    return f"""CASE WHEN regexp_full_match({text}, '\\d{{4}}-\\d\\d-\\d\\d[ T]\\d\\d:\\d\\d:\\d\\d(\\.\\d+)?') THEN {_from_zone(cast, zone)}
-        WHEN regexp_full_match({text}, '\\d{{4}}-\\d\\d-\\d\\d(T[\\d:.]{{8,}}Z)?') THEN {cast} ELSE {general} END"""
+    return f"""CASE WHEN strlen({text}) = 10 AND {text} LIKE '____-__-__' THEN {cast}
+        WHEN strlen({text}) = 19 AND {text} LIKE '____-__-_____:__:__' THEN {_from_zone(cast, zone)}
+        WHEN regexp_full_match({text}, '\\d{{4}}-\\d\\d-\\d\\d[ T]\\d\\d:\\d\\d:\\d\\d(\\.\\d+)?') THEN {_from_zone(cast, zone)}
+        WHEN regexp_full_match({text}, '\\d{{4}}-\\d\\d-\\d\\dT[\\d:.]{{8,}}Z') THEN {cast} ELSE {general} END"""

@@ -9,6 +9,9 @@ from graphdb.errors import UsageError
 ALL = "all"
 """The snapshot of a graph without time, and the label for every snapshot merged."""
 
+ISOLATED_IN = "isolated_in"
+"""A node attribute in exports: the snapshots that hold the node without an edge, as a JSON list."""
+
 GRAPH_TABLES = ("nodes", "edges", "records", "rejects")
 MAX_NAME_LENGTH = 100
 

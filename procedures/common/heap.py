@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from graphdb.api import Floats, kernel
+from graphdb.api import Floats, inlined, kernel
 
 Heap = Any
 
@@ -27,27 +27,27 @@ def full_heap(keys: Floats) -> Heap:
     return heap
 
 
-@kernel
+@inlined
 def heap_size(heap: Heap) -> int:
     return heap[3][0]
 
 
-@kernel
+@inlined
 def heap_holds(heap: Heap, item: int) -> bool:
     return heap[2][item] >= 0
 
 
-@kernel
+@inlined
 def heap_key(heap: Heap, item: int) -> float:
     return heap[0][heap[2][item]]
 
 
-@kernel
+@inlined
 def heap_peek(heap: Heap) -> tuple[int, float]:
     return heap[1][0], heap[0][0]
 
 
-@kernel
+@inlined
 def heap_set(heap: Heap, item: int, key: float) -> None:
     """Insert an item, or change its key."""
     place = np.int64(heap[2][item])
@@ -57,7 +57,7 @@ def heap_set(heap: Heap, item: int, key: float) -> None:
     _settle(heap, place, np.int64(item), np.float64(key))
 
 
-@kernel
+@inlined
 def heap_pop(heap: Heap) -> tuple[int, float]:
     keys, items, places, size = heap
     item, key = items[0], keys[0]
@@ -68,7 +68,7 @@ def heap_pop(heap: Heap) -> tuple[int, float]:
     return item, key
 
 
-@kernel
+@inlined
 def _settle(heap: Heap, place: int, item: int, key: float) -> None:
     keys, items, places, size = heap
     while place:

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from graphdb.api import Ints, kernel
+from graphdb.api import Ints, inlined, kernel
 
 Stream = Any
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 
 
-@kernel
+@inlined
 def _scramble(z: Any) -> Any:
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -31,36 +31,36 @@ def new_stream(seed: int, number: int) -> Stream:
     return stream
 
 
-@kernel
+@inlined
 def uniform(stream: Stream) -> float:
     """In [0, 1)."""
     stream[0] += _STEP
     return np.int64(_scramble(stream[0]) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
 
 
-@kernel
+@inlined
 def below(stream: Stream, bound: int) -> int:
     return int(uniform(stream) * bound)
 
 
-@kernel
+@inlined
 def exponential(stream: Stream) -> float:
     return -math.log(1.0 - uniform(stream))
 
 
-@kernel
+@inlined
 def hazard(probability: float) -> float:
     """The h for which a try succeeds when an exponential draw is below h. Hazards of several tries add up."""
     return -math.log1p(-probability) if probability < 1.0 else 64.0  # no draw of 53 bits reaches 64
 
 
-@kernel
+@inlined
 def failures(stream: Stream, rate: float) -> int:
     """How many tries of this hazard fail before one succeeds."""
     return int(min(exponential(stream) / rate, 1e18)) if rate > 0 else 10**18
 
 
-@kernel
+@inlined
 def draw_to_front(stream: Stream, items: Ints, count: int) -> None:
     """Move a uniform sample of `count` items to the front."""
     for i in range(count):

@@ -1,13 +1,14 @@
 """Clustering coefficients.
 
-Triangles are counted once each, by pointing every edge from its end of lower degree (Schank and Wagner 2005).
+Our own count, for weights and where graph-tool is missing, finds each triangle once, by pointing every edge
+from its end of lower degree (Schank and Wagner 2005).
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from graphdb.api import Context, Floats, Graph, Ints, Rows, build_adjacency, kernel, procedure
+from graphdb.api import Context, Floats, Graph, Ints, Rows, build_adjacency, graph_tool, kernel, procedure
 
 
 @procedure("node, score")
@@ -20,6 +21,12 @@ def clustering(graph: Graph, context: Context) -> Rows:
     Example:
         SELECT avg(score) FROM clustering('karate')
     """
+    if graph.weights is None and graph_tool.suits(graph):
+        converted, _ = graph_tool.convert(graph.undirected())
+        return {
+            "node": np.arange(graph.n),
+            "score": np.array(graph_tool.module("clustering").local_clustering(converted).a),
+        }
     closed, pairs = triangles_and_pairs(graph, context)
     return {"node": np.arange(graph.n), "score": closed / np.where(closed > 0, pairs, 1)}
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from graphdb.api import Floats, Graph, Ints, kernel
+from graphdb.api import Floats, Graph, Ints, inlined, kernel
 from graphdb.procedures.common.streams import Stream, below, exponential, new_stream, uniform
 
 _TRIES_PER_EDGE = 100
@@ -39,8 +39,7 @@ class Perturbation:
             _delete_uniformly(stream, edited, deletions)
         lists = (graph.outgoing, graph.incident, graph.directed)
         keys, new = _add(stream, *lists, weights, edited, node_odds, additions, self.weight_aware, step)
-        order = np.argsort(keys)
-        source, target, merged = _merge(graph.source, graph.target, edited, keys[order], new[order])
+        source, target, merged = _merge(graph.source, graph.target, edited, *_sorted(graph.n, keys, new))
         changed: Any = None if graph.weights is None else merged
         return replace(graph, source=source, target=target, weights=changed, edge_columns={}, transient=True)
 
@@ -54,16 +53,18 @@ def _odds(graph: Graph) -> tuple[Floats, Floats]:
     return graph.memo["chung_lu"]
 
 
-@kernel
+@inlined
 def _search(values: Any, low: int, high: int, wanted: Any) -> int:
     """The first place from `low` whose value exceeds `wanted`, or `high`."""
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (low, middle) if values[middle] > wanted else (middle + 1, high)
-    return low
+    size = high - low
+    while size > 1:  # without a branch on the values, which the processor could not predict
+        half = size >> 1
+        low += half * (values[low + half - 1] <= wanted)
+        size -= half
+    return low + (size == 1 and values[low] <= wanted)
 
 
-@kernel
+@inlined
 def _draw(stream: Stream, odds: Floats, count: int) -> int:
     return _search(odds, 0, count - 1, uniform(stream) * odds[-1]) if len(odds) else below(stream, count)
 
@@ -136,7 +137,7 @@ def _add(
     return keys[:made], new[:made]
 
 
-@kernel
+@inlined
 def _nearby_weight(stream: Stream, incident: Any, weights: Floats, u: int, v: int) -> float:
     """The weight of a random edge at u or v or, if neither has one, of any edge."""
     start, _, edges = incident
@@ -145,6 +146,23 @@ def _nearby_weight(stream: Stream, incident: Any, weights: Floats, u: int, v: in
         return weights[below(stream, len(weights))]
     pick = below(stream, at_u + at_v)
     return weights[edges[start[u] + pick if pick < at_u else start[v] + pick - at_u]]
+
+
+@kernel
+def _sorted(n: int, keys: Ints, values: Floats) -> tuple[Ints, Floats]:
+    """A radix sort by target, then by source."""
+    for shift in (0, 32):
+        place, by_key, by_value = np.zeros(n + 1, np.int32), np.empty_like(keys), np.empty_like(values)
+        for key in keys:
+            place[(key >> shift & 0xFFFFFFFF) + 1] += 1
+        for node in range(n):
+            place[node + 1] += place[node]
+        for i in range(len(keys)):
+            node = keys[i] >> shift & 0xFFFFFFFF
+            by_key[place[node]], by_value[place[node]] = keys[i], values[i]
+            place[node] += 1
+        keys, values = by_key, by_value
+    return keys, values
 
 
 @kernel

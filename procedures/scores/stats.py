@@ -22,7 +22,8 @@ def graph_stats(graph: Graph, context: Context) -> Rows:
 
     `edges` leaves out self-loops. Components are weakly connected, and degrees count edges in and out. `clustering`
     is the mean over all nodes, and `transitivity` the share of all pairs of adjacent edges that close a triangle.
-    `epidemic_threshold` is 1/λ₁ of the adjacency matrix, or NULL on a graph without cycles.
+    `epidemic_threshold` is 1/λ₁ of the adjacency matrix, or NULL on a graph without cycles. On long paths and
+    lattices, whose largest eigenvalues crowd together, it is good to about four digits.
 
     Example:
         SELECT nodes, edges, max_core, epidemic_threshold FROM graph_stats('karate')

@@ -18,9 +18,7 @@ CREATE TABLE graphdb_snapshots (
     snapshot VARCHAR NOT NULL,
     position INTEGER NOT NULL,  -- from 1
     starts_at TIMESTAMP,
-    ends_at TIMESTAMP,          -- exclusive
-    nodes BIGINT,               -- both counts as of the last ingest
-    edges BIGINT
+    ends_at TIMESTAMP           -- exclusive
 );
 
 -- Nodes that belong to a snapshot without an edge in it, such as a year's sole authors.

@@ -31,7 +31,7 @@ def read_bibtex(work: Workspace, file: File, options: IngestOptions) -> Raw:
 
     parser = LowLevelParser(text, handle_error=failed, macros=_Macros(month_names))
     records, lines, problems, seen = [], [], [], set()
-    line, position, repeats, flawed = 1, 0, 0, []
+    line, position, repeats, flawed, spellings = 1, 0, 0, [], set[str]()
     for command, content in parser:
         line, position = line + text.count("\n", position, parser.command_start), parser.command_start
         problem = f"starts an entry that is not valid BibTeX ({failures[-1].args[0]})" if failures else None
@@ -47,6 +47,7 @@ def read_bibtex(work: Workspace, file: File, options: IngestOptions) -> Raw:
         if problem and "author" in record and "year" in record:
             problem = None
             flawed.append(line)
+        spellings.update(name for name in split_name_list(record.get("author", "")) if name.strip())
         records.append(_decoded(record))
         lines.append(line)
         problems.append(problem)
@@ -56,6 +57,8 @@ def read_bibtex(work: Workspace, file: File, options: IngestOptions) -> Raw:
     raw = from_columns(work, file.name, columns, "BibTeX", lines, problems, implied={"members": "author"})
     raw.implied |= {"time": "year"} if options.every else {}
     raw.notes += [f"{repeats:,} entries that repeat earlier ones are counted once"] * bool(repeats)
+    if len(people := {_person(name) for name in spellings}) < len(spellings):
+        raw.notes.append(f"{len(spellings):,} spellings of names are {len(people):,} people")
     if flawed:
         raw.notes.append(
             f"entries with a syntax error after author and year lose their later fields (line {listing(flawed)})"

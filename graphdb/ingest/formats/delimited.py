@@ -125,7 +125,7 @@ def _records(lines: Iterable[str], delimiter: str, skipped: int, width: int | No
     numbered = enumerate(lines, start=skipped + 1)
     for number, line in numbered:
         text = line.strip()
-        if not text or re.match(r"[#%]+(\s|$)", text) and not (delimiter == "\t" and re.match(r"[#%]\t", text)):
+        if not text or (re.match(r"[#%]+(\s|$)", text) and not (delimiter == "\t" and re.match(r"[#%]\t", text))):
             continue
         if '"' not in text:
             # Among tab-separated numbers, a blank in place of a tab can mean nothing else.

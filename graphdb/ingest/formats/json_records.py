@@ -94,6 +94,6 @@ def _node_link(document: dict[str, Any]) -> Network:
     network = Network("node-link JSON", bool(document.get("directed")))
     for position, node in enumerate(document["nodes"]):
         network.add_node(node.pop("id", position), node)
-    for link in document.get("links", document.get("edges")):
+    for link in document["links" if "links" in document else "edges"]:
         network.add_edge(link.pop("source", None), link.pop("target", None), link)
     return network

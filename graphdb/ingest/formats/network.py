@@ -62,7 +62,7 @@ def from_network(work: Workspace, name: str, network: Network, options: IngestOp
             else:
                 implied |= {"weight": weight, "missing_weight": 1.0}
             break
-    details = {"is_text": False, "notes": network.notes}
+    details: dict[str, Any] = {"is_text": False, "notes": network.notes}
     raw = from_columns(work, name, columns, network.description, unit="edge", implied=implied, **details)
     nodes = [
         _with_keys({"node": names.get(key, key)}, ({"id": key} if names else {}) | attributes)

@@ -1,0 +1,52 @@
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+
+from graphdb.api import Context, Graph, graph_tool
+from graphdb.api.registry import find_procedure
+
+needs_graph_tool = pytest.mark.skipif(not graph_tool.available(), reason="graph-tool is not installed")
+
+
+def to_graph(g, weight=None):
+    """Our graph of a networkx graph on the nodes 0..n-1."""
+    edges = list(g.edges(data=True))
+    weights = [data[weight] for *_, data in edges] if weight else None
+    return Graph.from_edges(len(g), [e[0] for e in edges], [e[1] for e in edges], weights, g.is_directed())
+
+
+def call(procedure, graph, /, part=None, seed=0, **arguments):
+    return find_procedure(procedure)(graph, Context(seed), **arguments).rows(part)
+
+
+def random_graph(n, p, seed, directed=False):
+    g = nx.gnp_random_graph(n, p, seed=seed, directed=directed)
+    rng = np.random.default_rng(seed)
+    for *_, data in g.edges(data=True):
+        data["weight"] = float(rng.uniform(0.2, 3))
+    return g
+
+
+def graphs(max_nodes=25, directed=None):
+    directions = st.booleans() if directed is None else st.just(directed)
+    return st.builds(
+        random_graph, st.integers(1, max_nodes), st.sampled_from([0, 0.08, 0.2, 0.5]), st.integers(0, 999), directions
+    )
+
+
+def in_order(scores):
+    return [scores[node] for node in sorted(scores)]
+
+
+def load(db, text, graph="g", **options):
+    """Ingest edges written as 'a,b / b,c'."""
+    return db.ingest([tuple(row.strip().split(",")) for row in text.split("/")], graph=graph, **options)
+
+
+def column(db, query, parameters=None):
+    return [row[0] for row in db.sql(query, parameters)]
+
+
+def edges_of(db, graph="g", columns="source, target"):
+    return db.sql(f"SELECT {columns} FROM {graph}_edges ORDER BY ALL").fetchall()

@@ -1,0 +1,70 @@
+"""What must hold for each procedure, those added later too."""
+
+import random
+import subprocess
+import sys
+
+import networkx as nx
+import pytest
+
+import graphdb
+from graphdb.api.arguments import REQUIRED
+from graphdb.api.registry import all_procedures
+from helpers import needs_graph_tool
+
+VALUES = "SELECT node, (node::INT % 3) / 4 FROM g_nodes"
+NEEDED = {"sources": ["1"]}
+EXTRA = {}
+ON_GRAPHS = [name for name in all_procedures() if name != "keywords"]
+
+
+def arguments_for(name):
+    parameters = all_procedures()[name].parameters
+    return {key: NEEDED[key] for key, one in parameters.items() if one.default is REQUIRED} | EXTRA.get(name, {})
+
+
+@pytest.mark.parametrize("name", all_procedures())
+def test_it_is_documented(name):
+    procedure = all_procedures()[name]
+    assert procedure.summary and f"{name}(" in procedure.example
+    assert all(parameter.help for parameter in procedure.parameters.values())
+
+
+@pytest.mark.parametrize("name", ON_GRAPHS)
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("nodes", [1, 3])
+def test_a_graph_without_edges_gets_an_answer_or_a_clear_refusal(db, name, directed, nodes):
+    db.ingest({"node": list(range(1, nodes + 1))}, graph="g", nodes=True, directed=directed)
+    try:
+        result = db.run(name, "g", **arguments_for(name))
+    except graphdb.GraphDBError as error:
+        assert error.__cause__ is None and "; " in str(error)
+    else:
+        if all_procedures()[name].is_score:
+            assert len({row[2] for row in result}) == 1 and result.fetchone()[2] is not None
+        if name == "pagerank":
+            assert [row[2] for row in result] == pytest.approx([1 / nodes] * nodes)
+        if name == "components":
+            assert [row[2] for row in result] == list(range(1, nodes + 1))
+
+
+@needs_graph_tool
+@pytest.mark.parametrize("name", ON_GRAPHS)
+@pytest.mark.parametrize("g", [nx.cycle_graph(12), nx.karate_club_graph()], ids=["ring", "karate"])
+def test_rows_depend_neither_on_row_order_nor_on_threads(name, g):
+    tables = []
+    for threads in (1, 2):
+        rows = [(snapshot, u + 1, v + 1) for u, v in g.edges for snapshot in ("x1", "x2")]
+        random.Random(threads).shuffle(rows)
+        with graphdb.connect(":memory:", threads=threads) as db:
+            db.ingest(rows, graph="g", snapshot_column=1)
+            saved = db.run(name, "g", **arguments_for(name)).saved
+            tables.append({table: db.sql(f"FROM {table}").fetchall() for table in saved})
+    assert tables[0] == tables[1]
+
+
+def test_listing_imports_neither_numba_nor_graph_tool(tmp_path):
+    script = """import sys; from graphdb.api.registry import all_procedures
+assert 'pagerank' in all_procedures()
+print(sorted({'numba', 'graph_tool', 'networkit', 'scipy', 'duckdb'} & set(sys.modules)))"""
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).strip() == "[]"

@@ -1,0 +1,85 @@
+"""Runs the examples of the README, the docs and the commands' help, each page in a copy of the demo's database."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+import graphdb
+from graphdb.api.manual import reference_page
+from graphdb.cli.main import app
+from helpers import needs_graph_tool
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ENV = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+ENV = {name: value for name, value in ENV.items() if not name.startswith("GRAPHDB_")}
+COMMANDS = typer.main.get_command(app).commands
+
+
+def shell(command, folder):
+    done = subprocess.run(command, shell=True, cwd=folder, env=ENV, capture_output=True, text=True)
+    assert done.returncode == 0, f"{command}\n{done.stderr}"
+    return done.stdout
+
+
+def blocks(page):
+    return re.findall(r"^```(console|sql|python)\n(.*?)^```", page.read_text(), flags=re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    assert "FROM graph_stats" in shell("graphdb demo", folder)
+    return folder / "graphdb.duckdb"
+
+
+@needs_graph_tool
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+def test_examples_run_and_print_what_the_page_shows(page, demo, tmp_path, request):
+    shutil.copy(demo, tmp_path)
+    if any(" data/" in text for _, text in blocks(page)):
+        (tmp_path / "data").symlink_to(request.getfixturevalue("data"))
+    for language, text in blocks(page):
+        if language == "sql":
+            with graphdb.connect(tmp_path / demo.name) as db:
+                assert len(db.sql(text)), text
+        elif language == "python":
+            shell(f"{shlex.quote(sys.executable)} -c {shlex.quote(text)}", tmp_path)
+        else:
+            for command, shown in re.findall(
+                r"^\$ (.*)\n((?:[^$].*\n)*)", text.replace("\n> ", " "), flags=re.MULTILINE
+            ):
+                printed = [line.split() for line in shell(command, tmp_path).splitlines()]
+                assert all(line.split() in printed for line in shown.splitlines()), f"{command}\n{printed}"
+
+
+@needs_graph_tool
+@pytest.mark.parametrize("name", COMMANDS)
+def test_each_command_is_documented_with_an_example_that_runs(name, demo, tmp_path):
+    assert all(parameter.help for parameter in COMMANDS[name].params)
+    assert any(f"graphdb {name}" in page.read_text() for page in PAGES)
+    shutil.copy(demo, tmp_path)
+    example = re.search(r"Example: `(.*)`", COMMANDS[name].help)[1]
+    assert shell(example.replace("demo.duckdb", demo.name), tmp_path)
+
+
+def test_the_reference_page_is_current():
+    assert (ROOT / "docs/procedures.md").read_text() == reference_page(), "run `make docs`"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text()
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = (page.parent / file if file else page).read_text()
+        headings = {
+            re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in re.findall(r"(?m)^#+ (.*)", target)
+        }
+        assert not anchor or anchor in headings
