@@ -35,7 +35,7 @@ def run_shell(db: Database, kind: Format) -> None:
             line = prompt.prompt("     ... " if pending else "graphdb> ")
             if not pending and line.strip().rstrip(";") in (".quit", ".exit", "quit", "exit"):
                 return
-            if not pending and line.lstrip().startswith("."):
+            if not pending and line.lstrip().startswith((".", "\\")):
                 _dot_command(db, *line.rstrip("; ").split())
             elif is_complete(pending := f"{pending}\n{line}".strip()):
                 script, pending = pending, ""
@@ -46,6 +46,7 @@ def run_shell(db: Database, kind: Format) -> None:
             return
         except KeyboardInterrupt:
             pending = ""
+            say("Interrupted.")
         except GraphDBError as error:
             say(f"Error: {error}")
         finally:

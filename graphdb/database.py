@@ -32,6 +32,7 @@ class Database:
         if threads is not None and threads < 1:
             raise UsageError(f"threads must be 1 or more, not {threads}.")
         self.path = path if path == ":memory:" else os.path.realpath(os.path.expanduser(path))
+        self.is_new = path != ":memory:" and not os.path.exists(self.path)
         self.read_only = os.path.exists(self.path) and not os.access(self.path, os.W_OK)
         self.executor: Executor = ThreadExecutor(threads)
         self.cache = GraphCache()

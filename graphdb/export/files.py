@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from graphdb.errors import UsageError, suggest
+from graphdb.errors import GraphDBError, UsageError, suggest
 from graphdb.export import xml_graphs
 from graphdb.export.selection import Selection, select
 from graphdb.export.tables import replacing, write_workbook
@@ -32,7 +33,8 @@ def export_files(
     if kind not in FORMATS:
         raise UsageError(f"Cannot export as {kind!r}; {suggest(kind, FORMATS)}")
     with consistent_view(cursor), ExitStack() as files:
-        chosen = select(cursor, graph, snapshot, [results] if isinstance(results, str) else results)
+        chosen = select(cursor, graph, snapshot, results)
+        _spare_sources(cursor, graph, output)
         partial = files.enter_context(replacing(output))
         if kind in ("csv", "parquet"):
             beside = str(path.with_name(f"{path.stem}_nodes{path.suffix}"))
@@ -48,6 +50,12 @@ def export_files(
             with partial.open("w", encoding="utf-8") as stream:
                 stream.writelines(getattr(xml_graphs, kind)(nodes, edges, chosen.directed))
     return [output]
+
+
+def _spare_sources(cursor: Cursor, graph: str, output: str) -> None:
+    query = "SELECT source FROM graphdb_sources WHERE lower(graph) = lower(?)"
+    if os.path.exists(output) and any(os.path.realpath(source) == os.path.realpath(output) for (source,) in cursor.execute(query, [graph]).fetchall()):
+        raise GraphDBError(f"{graph} was read from {output}, which stays; choose another --output.")
 
 
 def _copy(cursor: Cursor, chosen: Selection, query: str, kind: str, path: Path) -> None:

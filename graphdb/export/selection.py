@@ -21,7 +21,7 @@ class Selection:
 
 def select(cursor: Cursor, graph: str, snapshot: str | None, results: Sequence[str]) -> Selection:
     """Without a snapshot, every snapshot's edges stand side by side. 'all' merges them."""
-    info = require_graph(cursor, graph)
+    info, results = require_graph(cursor, graph), [results] if isinstance(results, str) else results
     graph, labels = info.name, [*fingerprints(cursor, info.name)]
     if snapshot is not None and snapshot not in labels:
         raise NotFoundError(f"The graph {graph!r} has no snapshot {snapshot!r}; {suggest(snapshot, labels)}")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import duckdb
 
-from graphdb.errors import UsageError, closest
+from graphdb.errors import NotFoundError, UsageError, closest
 from graphdb.progress import Monitor
 from graphdb.storage.connection import Cursor
 from graphdb.storage.runs import refresh_input_changed
@@ -88,6 +88,12 @@ def _execute(db: Database, text: str, parameters: Parameters) -> Cursor:
         cursor.execute(text, parameters or None)
     except duckdb.CatalogException as error:
         _explain_unknown_function(str(error))
+        if db.is_new and "Table with name" in str(error):
+            raise NotFoundError(f"{db.path} is a new, empty database; check --db, or load data with `graphdb ingest`.") from None
+        raise
+    except (duckdb.BinderException, duckdb.ConversionException) as error:
+        if re.search(r"\b(node|source|target)\s*[<>=]+\s*\d", text, re.IGNORECASE) and re.search("VARCHAR|string", str(error)):
+            raise UsageError("Node ids are text; compare them with '7' in quotes, or cast them as in node::INT.") from None
         raise
     return cursor
 

@@ -13,24 +13,36 @@ CURRENCY = rf"[A-Z]{{0,2}}\p{{Sc}}|(?i:{_CODES.replace(' ', '|')})|kr\.?|zł|Kč
 _SPACING = r"[\s\x{00a0}\x{202f}\x{2009}]"
 
 
+_TYPED = r"-?\d\.\d{17}e[-+]\d+"
+
+
+def typed_amount(value: float) -> str:
+    """A number that was stored as one, in a column that also has text: written so that no decimal mark can alter it."""
+    return f"{value:.17e}"
+
+
 def amount(text: str, decimal: str) -> str:
     """A DOUBLE, or NULL where the text is no amount."""
     point, group = (r"\.", ",") if decimal == "." else (",", r"\.")
     group = f"({group}|{_SPACING}|[''’])"
     digits = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}})({point}\d*)?([eE][-+]?\d+)?|{point}\d+"
     bare = f"regexp_replace(regexp_replace({text}, '{_SPACING}*({CURRENCY}){_SPACING}*', ''), '^{_SPACING}+|{_SPACING}+$', '', 'g')"
-    number = f"try_cast(replace(regexp_replace(trim(a, '()+-−– '), '{group}', '', 'g'), ',', '.') AS DOUBLE)"
+    number = f"try_cast(replace(regexp_replace(trim(a, '()+-−–— '), '{group}', '', 'g'), ',', '.') AS DOUBLE)"
     tidy = f"""CASE WHEN regexp_full_match(a, '\\+? ?({digits})') THEN {number}
+        WHEN regexp_full_match(a, '({digits})[-–—]+') AND regexp_matches(a, '{point}[-–—]') THEN {number}
+        WHEN a IN ('-', '–') AND regexp_matches({text}, '{CURRENCY}') THEN 0
         WHEN regexp_full_match(a, '[-−–] ?({digits})|({digits}) ?-|\\(({digits})\\)') THEN -{number} END"""
     plain = f"try_cast({text} AS DOUBLE)"
     if decimal == ",":
         plain = f"CASE WHEN NOT contains({text}, '.') THEN try_cast(replace({text}, ',', '.') AS DOUBLE) END"
+        plain = f"CASE WHEN regexp_full_match({text}, '{_TYPED}') THEN {text}::DOUBLE ELSE {plain} END"
     return f"coalesce({plain}, {let(bare, 'a', tidy)})"
 
 
 def find_decimal(work: Workspace, raw: Raw, index: int, earlier: str | None) -> str | None:
     """The decimal mark that the values settle, or None if they have no marks. `earlier` is that of earlier files."""
     marked = f"SELECT c{index} FROM {raw.relation} WHERE problem IS NULL AND (contains(c{index}, '.') OR contains(c{index}, ','))"
+    marked += f" AND NOT regexp_full_match(c{index}, '{_TYPED}')"
     undecided = rf"regexp_full_match(c{index}, '\D*[1-9]\d{{0,2}}[.,]\d{{3}}\D*')"
     values = [value for (value,) in work.rows(f"{marked} AND NOT {undecided} LIMIT 2000")]
     if votes := [mark for value in values if (mark := _decimal_of(value))]:
@@ -48,7 +60,7 @@ def find_decimal(work: Workspace, raw: Raw, index: int, earlier: str | None) -> 
 
 
 def _decimal_of(value: str) -> str | None:
-    marks = re.findall(r"[.,](?=\d)", value)
+    marks = re.findall(r"[.,](?=[\d–—-])", value)
     if not marks:
         return None
     return marks[-1] if marks.count(marks[-1]) == 1 else {".": ",", ",": "."}[marks[-1]]

@@ -43,14 +43,16 @@ def member_list(column: str, kind: str, separator: str | None) -> str:
         items = f"list_transform({column}, lambda m: m.name::VARCHAR)" if has_names else f"{column}::VARCHAR[]"
     elif separator == "list":
         items = f"try_cast({column} AS VARCHAR[])"
-    elif separator == ",":  # the Jr. of 'King M., Jr., Abernathy R.' is no author
-        items = f"""string_split(regexp_replace({column}, ',\\s*([JS]r\\.?|II|III)(,|$)', ' \\1\\2', 'g'), ',')"""
+    elif separator == ",":  # the Jr. of 'King M., Jr., Abernathy R.' is no author, and 'and' may join the last
+        joined = f"regexp_replace({column}, ',\\s*([JS]r\\.?|II|III)(,|$)', ' \\1\\2', 'g')"
+        items = f"string_split(regexp_replace({joined}, ',? (and|&) ([^,]*)$', ',\\2'), ',')"
     else:
         items = (
             f"string_split({as_text(column, kind)}, {literal(separator)})"
             if separator
             else f"[{as_text(column, kind)}]"
         )
+    items = f"list_transform({items}, lambda m: CASE WHEN contains(m, ' et al') THEN regexp_replace(m, ',? et al\\.?\\s*$', '') ELSE m END)"
     return f"list_filter(list_transform({items}, lambda m: {trimmed('m')}), lambda m: lower(m) NOT IN {_NOBODY})"
 
 
@@ -78,7 +80,7 @@ def find_separator(work: Workspace, raw: Raw, index: int) -> str | None:
     full_names = sum(" " in name for name in names) > 0.9 * len(names)
     odd_lists = sum(value.count(",") % 2 == 0 for value in with_comma) > 0.1 * len(with_comma)
     unspaced = not any(", " in value for value in with_comma)
-    if len(with_and) * 20 < len(with_comma) and (unspaced or ((full_names or odd_lists) and not initials)):
+    if (full_names or len(with_and) * 20 < len(with_comma)) and (unspaced or ((full_names or odd_lists) and not initials)):
         return ","
     raise GraphDBError(
         f"In {raw.name}, {with_comma[0][:60]!r} may be several members or one written 'Last, First'; "

@@ -6,8 +6,11 @@ import hashlib
 from dataclasses import dataclass, replace
 from typing import Any
 
+import pyarrow as pa
+
 from graphdb.errors import GraphDBError, UsageError
 from graphdb.ingest import words
+from graphdb.ingest.amounts import typed_amount
 from graphdb.ingest.attributes import attribute_names
 from graphdb.ingest.cells import member_list
 from graphdb.ingest.options import IngestOptions
@@ -40,6 +43,8 @@ def prepare(work: Workspace, source: Any, options: IngestOptions, earlier: Recip
         unset.pop("missing_weight", None)
     options = replace(options, **unset)
     roles = edge_roles(raw, options)
+    if raw.exact_numbers and "weight" in roles:
+        _keep_typed_amounts(work, raw, roles["weight"])
     raw.guarded = is_export(raw) and raw.unit == "line"
     staged = stage(work, raw, roles, options, earlier.settled)
     if not staged.read and not raw.nodes:
@@ -70,9 +75,18 @@ def prepare(work: Workspace, source: Any, options: IngestOptions, earlier: Recip
     elif not options.directed and "time" not in roles and _is_mirrored(work, staged.rows):
         given.records = f"(FROM {staged.rows} WHERE source <= target)"
         staged.raw.notes.append("every edge is listed once in each direction, and is counted once")
+    _warn_of_columns(work, staged, options)
     if options.snapshot:
         given.records = f"(SELECT {literal(options.snapshot.strip())} AS snapshot, * FROM {given.records})"
     return given
+
+
+def _keep_typed_amounts(work: Workspace, raw: Raw, index: int) -> None:
+    assert raw.exact_numbers
+    typed = [typed_amount(value) if isinstance(value, float) else None for value in raw.exact_numbers(index)]
+    numbers = work.view(pa.table({"number": pa.array(typed, pa.string())}))
+    if raw.types[index] == "VARCHAR":
+        raw.relation = f"(SELECT r.* REPLACE (coalesce(number, c{index}) AS c{index}) FROM {raw.relation} r POSITIONAL JOIN {numbers})"
 
 
 def _is_unset(options: IngestOptions, name: str) -> bool:
@@ -84,6 +98,8 @@ def _is_unset(options: IngestOptions, name: str) -> bool:
 def _node_input(work: Workspace, raw: Raw, id_column: str | None, options: IngestOptions, earlier: Recipe) -> Input:
     raw.guarded = raw.columns[0] == "node" and raw.unit == "line"
     staged = stage(work, raw, node_roles(raw, id_column), options, {})
+    if not staged.read and not raw.unit == "node":
+        raise GraphDBError(f"{raw.name} has no rows; check the export or query that made it.")
     nodes = staged.rows
     if options.side:
         if not earlier.sides:
@@ -91,6 +107,18 @@ def _node_input(work: Workspace, raw: Raw, id_column: str | None, options: Inges
         side = earlier.sides[options.side == "target"]
         nodes = f"(SELECT * REPLACE ({literal(side + ':')} || node AS node), {literal(side)} AS side FROM {nodes})"
     return Input(staged, options, raw.digest, nodes=nodes)
+
+
+def _warn_of_columns(work: Workspace, staged: Staged, options: IngestOptions) -> None:
+    """Point out columns that say something which the flags do not."""
+    columns = column_types(work.cursor, staged.rows)
+    if "weight" in columns and (column := next((name for name in ("currency", "ccy") if columns.get(name) == "VARCHAR"), None)):
+        codes = [code for (code,) in work.rows(f"SELECT DISTINCT {column} FROM {staged.rows} ORDER BY 1 LIMIT 9") if code]
+        if len(codes) > 1:
+            staged.raw.notes.append(f"amounts in several currencies ({', '.join(codes)}) are added up unconverted")
+    says_directed = f"SELECT true FROM {staged.rows} WHERE lower(type) = 'directed' LIMIT 1"
+    if options.directed is None and columns.get("type") == "VARCHAR" and work.value(says_directed):
+        staged.raw.notes.append("its type column says that edges are directed; --directed keeps their directions")
 
 
 def _is_mirrored(work: Workspace, rows: str) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
 _TAKEN_OVER = (
     *("source", "target", "weight", "time", "members", "group", "separator", "snapshot_column", "two_mode", "project"),
-    *("time_format", "timezone", "missing_weight"),
+    *("time_format", "timezone", "missing_weight", "header", "columns"),
 )
 
 
@@ -166,7 +167,7 @@ class _Ingest:
             reading={
                 name: value
                 for name in _TAKEN_OVER
-                if (value := getattr(self.given, name)) is not None and value is not False
+                if (value := getattr(self.given, name)) is not None and (value is not False or name == "header")
             },
         ).checked()
 
@@ -252,7 +253,7 @@ class _Ingest:
                     )
 
     def _new_labels(self, inputs: list[Input]) -> list[str]:
-        """The labels of the new rows. Those with numbers go in numeric order; others, and an export's, as they come."""
+        """The labels of the new rows. Numbered ones go in numeric order; others, and an export's, as they come."""
         labels: list[str] = [self.options.snapshot.strip()] if self.options.snapshot else []
         for one in inputs if not labels else []:
             if "snapshot_column" not in one.staged.roles:
@@ -262,7 +263,10 @@ class _Ingest:
                 f"""SELECT snapshot FROM {one.staged.table} WHERE "#problem" IS NULL GROUP BY 1 ORDER BY min(rowid)"""
             )
             found = [label for (label,) in self.work.rows(query)]
-            numbered = not is_export(one.staged.raw) and all(any(map(str.isdigit, label)) for label in found)
+            forms = {re.sub(r"\d+", "0", label) for label in found}
+            # Of several numbers in a label, only a leading year is sure to matter most.
+            numbered = len(forms) == 1 and not is_export(one.staged.raw)
+            numbered &= all(re.fullmatch(r"\D*(\d+\D*|\d{4}\D.*)", label) for label in found)
             labels += catalog.in_stored_order(self.work.cursor, None, found) if numbered else found
         everything = {*labels, *(self.labels if self.continues else [])}
         if ALL in everything and len(everything) > 1:

@@ -78,7 +78,11 @@ def _bad_rows(work: Workspace, staged: Staged) -> str:
         else ""
     )
     fix = "correct the input, or set such rows aside with --skip-bad-rows"
-    if staged.rejected == staged.read:
+    if staged.rejected == staged.read and "has the time" in problem:
+        fix = "check --time, or give the times' pattern with --time-format, such as '%b-%y'"
+    elif staged.rejected == staged.read and "has the weight" in problem:
+        fix = "check --weight, or convert the column in a query with --from-sql"
+    elif staged.rejected == staged.read:
         fix = "that is every row, so check which columns the flags name"
     elif "no weight" in problem:
         fix = "correct the input, give --missing-weight, or set such rows aside with --skip-bad-rows"
@@ -149,6 +153,11 @@ class _Stager:
         )
 
     def _id(self, name: str, index: int) -> None:
+        if self.raw.types[index].endswith("]"):
+            raise GraphDBError(
+                f"The column {self.raw.columns[index]!r} of {self.raw.name} holds lists, but a {name} is one id; join each "
+                "list's members with --members, or unnest them with --from-sql."
+            )
         value = self._add(name, trimmed(self._text(index)))
         self.problems.append(f"WHEN {value} IS NULL THEN 'has an empty {name.removesuffix('_id')}'")
 
@@ -180,8 +189,8 @@ class _Stager:
         self.staged.settled |= {"date_order": reading.date_order} if reading.date_order else {}
         self.staged.roles[name] += f" ({reading.description})"
         value = self._add(name, reading.sql)
-        plausible = f"{value} BETWEEN TIMESTAMP '1000-01-01' AND TIMESTAMP '9999-01-01'"
-        self._require(value, plausible, index, name, f"like the others ({reading.description})")
+        plausible = f"{value} BETWEEN TIMESTAMP '1000-01-01' AND TIMESTAMP '9999-12-31 23:59:59'"
+        self._require(value, plausible, index, name, f"readable as {reading.description}")
 
     def _members(self, name: str, index: int) -> None:
         separator, kind = self.options.separator, self.raw.types[index]
@@ -189,6 +198,8 @@ class _Stager:
             separator = find_separator(self.work, self.raw, index)
         if separator and kind == "VARCHAR":
             self.staged.roles[name] += " (lists in brackets)" if separator == "list" else f" (split at {separator!r})"
+        elif kind == "VARCHAR" and "group" not in self.roles:
+            self.raw.notes.append("no separator was found, so each row has one member; --separator names one")
         self._add(name, member_list(f"c{index}", kind, separator))
 
     def _attributes(self) -> list[str]:

@@ -5,12 +5,13 @@ from __future__ import annotations
 from graphdb.errors import GraphDBError
 from graphdb.ingest.edges import Built, build_edges, finished, merged
 from graphdb.ingest.recipe import Recipe
-from graphdb.ingest.summary import Summary
+from graphdb.ingest.summary import Summary, counted
 from graphdb.ingest.workspace import Workspace
 from graphdb.storage import catalog
 from graphdb.storage.catalog import column_types, table_exists
 from graphdb.storage.names import ALL, GRAPH_TABLES, graph_table, literal, quote
 
+_COMPARED_NODES = 500_000
 _NO_EDGES = "(SELECT '' AS snapshot, '' AS source, '' AS target, 1::DOUBLE AS weight, 1::BIGINT AS count LIMIT 0)"
 
 
@@ -178,6 +179,17 @@ class GraphWriter:
         self.run(f"DELETE FROM graphdb_snapshots WHERE {self.this}")
         self.run(f"INSERT INTO graphdb_snapshots FROM {snapshots} ORDER BY position")
         summarise(self.work, self.graph, self.summary)
+        if self.summary.nodes <= _COMPARED_NODES:
+            self._warn_of_lookalikes()
+
+    def _warn_of_lookalikes(self) -> None:
+        form = r"regexp_replace(lower(node), '\pZ+', ' ', 'g')"
+        alike = self.work.rows(f"SELECT min(node), max(node) FROM {self.nodes} GROUP BY rtrim({form}, '.') HAVING count(*) > 1 ORDER BY 1")
+        if alike:
+            self.summary.notes.append(
+                f"Ids such as {alike[0][0]!r} and {alike[0][1]!r} differ only in case, spacing or a last point, "
+                f"and are separate nodes ({counted(len(alike), 'such set')})."
+            )
 
 
 def _ends(rows: str) -> str:

@@ -96,7 +96,7 @@ def _numeric(
         year = f"make_timestamp(try_cast({text} AS DOUBLE)::BIGINT, 1, 1, 0, 0, 0)"
         return TimeReading(f"CASE WHEN regexp_full_match(trim({text}), '[12]\\d{{3}}(\\.0)?') THEN {year} END", "years")
     day = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d"
-    for digits, pattern in ((day, "%Y%m%d"), (day + r"\d{6}", "%Y%m%d%H%M%S")):
+    for digits, pattern in ((day, "%Y%m%d"), (day + r"[0-2]\d[0-5]\d", "%Y%m%d%H%M"), (day + r"\d{6}", "%Y%m%d%H%M%S")):
         if mostly(digits):
             return _stated(work, text, pattern, options.timezone)
     typical = statistics.median(abs(float(value.replace(",", "."))) for value in numbers)
@@ -116,12 +116,14 @@ def _numeric(
 
 
 def _find_order(work: Workspace, raw: Raw, index: int, text: str, earlier: str | None) -> str:
-    ((day_first, month_first, differing, dashed),) = work.rows(
+    ((day_first, month_first, differing, dashed, steadier_first),) = work.rows(
         f"""SELECT min(t) FILTER (a > 12 AND b <= 12), min(t) FILTER (b > 12 AND a <= 12), min(t) FILTER (a <> b),
-                   min(t) FILTER (regexp_matches(t, '^\\s*\\d\\d-\\d\\d-\\d\\d\\b') OR a > 31 AND length(y) = 2)
+                   min(t) FILTER (regexp_matches(t, '^\\s*\\d\\d-\\d\\d-\\d\\d\\b') OR a > 31 AND length(y) = 2),
+                   CASE WHEN max(length(y)) = 2 AND count(DISTINCT a) < count(DISTINCT y) AND max(y) <= '31' THEN min(t) END
             FROM (SELECT {text} AS t, regexp_extract(t, '{_TWO_SMALL}', ['a', 'b', 'y']) AS p, try_cast(p['a'] AS INTEGER) AS a,
                          try_cast(p['b'] AS INTEGER) AS b, p['y'] AS y FROM {raw.relation} WHERE problem IS NULL)"""
     )
+    dashed = dashed or steadier_first
     where = f"In the column {raw.columns[index]!r} of {raw.name},"
     if dashed and not earlier:
         raise GraphDBError(f"{where} {dashed!r} may begin or end with its year; set --date-order to dmy, mdy or ymd.")
@@ -137,7 +139,7 @@ def _find_order(work: Workspace, raw: Raw, index: int, text: str, earlier: str |
 
 
 def _written(text: str, order: str | None, zone: str | None) -> str:
-    day_text = r"regexp_replace(regexp_replace(rtrim(p.d, '.'), '(\d)(st|nd|rd|th)\b', '\1'), '[-/., ]+', '-', 'g')"
+    day_text = r"regexp_replace(regexp_replace(regexp_replace(rtrim(p.d, '.'), '(?i)\bsept\b', 'Sep'), '(\d)(st|nd|rd|th)\b', '\1'), '[-/., ]+', '-', 'g')"
     day = let(
         day_text,
         "d",

@@ -61,6 +61,8 @@ class Raw:
     has_header: bool = True
     is_text: bool = True
     """Whether numbers and dates come as text, so that attributes' types must be found."""
+    exact_numbers: Callable[[int], Sequence[Any]] | None = None
+    """For formats with typed cells, a column's values with each number as a float."""
     guarded: bool = False
     """Whether this is our own CSV export, with an apostrophe before text that looks like a formula."""
     exact: Callable[[], Raw] | None = None
@@ -72,6 +74,14 @@ class Raw:
     nodes: Raw | None = None
     """The node list of a graph file."""
     notes: list[str] = field(default_factory=list)
+
+
+class NumberText(str):
+    """The text of a cell that its file stores as a fractional number."""
+
+
+def as_float(cell: Any) -> float | None:
+    return float(cell) if isinstance(cell, NumberText) else None
 
 
 def from_relation(work: Workspace, name: str, relation: str, description: str) -> Raw:

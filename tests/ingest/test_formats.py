@@ -113,7 +113,8 @@ def test_workbooks(db, tmp_path):
     for row in (["Payments"], [], ["From", "To", "Amount", "Date"], [7, 8.0, 1.5, datetime.date(2024, 3, 1)]):
         book.active.append(row)
     book.active["A4"].number_format = "000"
-    book.create_sheet("notes").append(["x"])
+    other = book.create_sheet("other")
+    other.append(["x", "y"]), other.append(["y", "z"])
     book.save(tmp_path / "p.xlsx")
     with pytest.raises(GraphDBError, match="--sheet"):
         db.ingest(tmp_path / "p.xlsx", graph="g")
@@ -217,3 +218,22 @@ def test_generators_follow_their_models(db):
     crossing = "SELECT avg((s.community <> t.community)::INT) FROM lfr_edges, lfr_nodes s, lfr_nodes t"
     crossing += " WHERE s.node = source AND t.node = target"
     assert column(db, crossing) == pytest.approx([0.3], abs=0.06)
+
+
+def test_stored_numbers_are_not_read_by_the_texts_decimal_mark(db, write, tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["from", "to", "amount"], ["a", "b", 1.234], ["a", "c", "1,50"]):
+        book.active.append(row)
+    book.save(tmp_path / "p.xlsx")
+    rows = '[{"from": "a", "to": "b", "amount": 1.234}, {"from": "a", "to": "c", "amount": "1,50"}]'
+    for path in (tmp_path / "p.xlsx", write(rows, "p.json")):
+        db.ingest(path, graph="g", weight="amount", replace=True)
+        assert edges_of(db, columns="weight") == [(1.234,), (1.5,)]
+
+
+def test_json_graphs_and_lists(db, write):
+    text = '{"elements": {"nodes": [{"data": {"id": "a"}}], "edges": [{"data": {"source": "a", "target": "b"}}]}}'
+    db.ingest(write(text, "g.json"), graph="g")
+    assert edges_of(db) == [("a", "b")]
+    with pytest.raises(GraphDBError, match="holds lists"):
+        db.ingest(write('{"from": "a", "to": ["b", "c"]}', "g.jsonl"), graph="h")

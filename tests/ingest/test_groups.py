@@ -41,6 +41,8 @@ def test_lists_and_long_rows_equal_a_plain_count(db, papers, weighting):
         ("Lee, Ann and Ray, Bob", ["Lee, Ann", "Ray, Bob"]),
         ("King M., Jr., Ray B., et al.", ["King M. Jr.", "Ray B."]),
         ("['Lee, Ann', \"O'Ray\"]", ["Lee, Ann", "O'Ray"]),
+        ("Ann Lee, Bob Ray and Cy Fox", ["Ann Lee", "Bob Ray", "Cy Fox"]),
+        ("Ann Lee; Bob Ray et al.", ["Ann Lee", "Bob Ray"]),
         ("a|b", ["a", "b"]),
         ("a,b", ["a", "b"]),
     ],
@@ -50,7 +52,7 @@ def test_plain_separators_are_found(db, cell, members):
     assert column(db, "SELECT members FROM g_records") == [members]
 
 
-@pytest.mark.parametrize("cell", ["Lee, Ann", "Lee, A., Ray, B.", "Ann Lee, Bob Ray and Cy Fox"])
+@pytest.mark.parametrize("cell", ["Lee, Ann", "Lee, A., Ray, B."])
 def test_a_doubtful_separator_is_asked_for(db, cell):
     with pytest.raises(GraphDBError, match="--separator"):
         db.ingest({"who": [cell]}, graph="g", members="who")

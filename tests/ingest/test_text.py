@@ -138,3 +138,27 @@ def test_both_readers_return_what_the_csv_module_wrote(db, write, rows, delimite
     db.ingest(write(text.getvalue().encode()), graph="g", directed=True, replace=True, skip_bad_rows=True)
     assert edges_of(db) == sorted(set(rows))
     assert column(db, "SELECT sum(count) FROM g_edges") == [len(rows)]
+
+
+def test_a_stray_quote_in_the_first_row_loses_no_rows(db, write):
+    with pytest.raises(GraphDBError, match=r"Line 2 .* quote"):
+        db.ingest(write('from,to,memo / a,b,"27 inch / c,d,x / e,f,"y" / g,h,z'), graph="g")
+    summary = db.ingest(write('from,to,memo / a,b,"Big" sale / c,d,x'), graph="g", skip_bad_rows=True)
+    assert (summary.rows_read, summary.rows_rejected) == (2, 1)
+
+
+def test_a_row_that_fits_the_header_is_no_comment(db, write):
+    assert db.ingest(write("memo,from,to / # 1042,a,b / # a remark / % interest,c,d"), graph="g").edges == 2
+
+
+def test_the_summary_warns_of_what_the_flags_may_have_missed(db, write):
+    summary = str(db.ingest(write("Source,Target,Type,Weight,Currency / Bob,a,Directed,2,USD / BOB,a,Directed,3,JPY"), graph="g"))
+    assert "JPY, USD" in summary and "--directed" in summary and "'BOB' and 'Bob'" in summary
+
+
+def test_an_append_remembers_the_header_and_an_export_spares_the_source(db, write):
+    path = write("manager,employee / ann,bob")
+    db.ingest(path, graph="g", header=True)
+    assert db.ingest(write("manager,employee / cy,dee", "more.csv"), graph="g", append=True).edges == 2
+    with pytest.raises(GraphDBError, match="was read from"):
+        db.export("g", path)

@@ -31,6 +31,7 @@ _MAX_FIELD = 1 << 28
 
 class Record(NamedTuple):
     line: int
+    last_line: int
     cells: list[str]
     problem: str | None = None
 
@@ -51,9 +52,10 @@ def read_delimited(work: Workspace, file: File, options: IngestOptions) -> Raw:
     comments = [line.lstrip("#% ") for line in head[skip : sample[0].line - 1] if line.startswith(("#", "%"))]
     commented = next((record.cells for record in _sample(comments[-1:], delimiter, 0)), None)
     header = find_header([record.cells for record in sample], options, file.name, commented)
-    if header.first_data_row >= len(sample):
-        raise GraphDBError(f"{file.name} has a header but no rows; check the export that made it.")
-    skip = sample[header.first_data_row].line - 1
+    if header.first_data_row:
+        skip = sample[header.first_data_row - 1].last_line
+    else:
+        skip = next(_records(head[skip:], delimiter, skip, None)).line - 1
     kind = f"{_DELIMITERS.get(delimiter, repr(delimiter))}-separated text"
     raw = Raw(file.name, "", header.columns, ["VARCHAR"] * len(header.columns), kind, has_header=header.found)
     raw.notes, raw.decimal = header.notes, None if delimiter == ";" else "."
@@ -65,7 +67,7 @@ def read_delimited(work: Workspace, file: File, options: IngestOptions) -> Raw:
             raw, relation=_data_rows(work.view(_read_by_line(file, delimiter, skip, header)), header), exact=None
         )
 
-    if any(line.count('"') % 2 for line in head[:skip]):  # DuckDB would skip to the closing quote
+    if any(line.count('"') % 2 for line in head[:skip]) or not any(line.strip() for line in head[skip : skip + 1]):  # DuckDB would skip too much
         return exact()
     raw.relation, raw.exact = _data_rows(_read_by_duckdb(file, delimiter, skip, len(header.columns)), header), exact
     return raw
@@ -116,8 +118,11 @@ def _sample(lines: list[str], delimiter: str, skipped: int) -> list[Record]:
     return [record for record in _records(lines, delimiter, skipped, None) if not record.problem]
 
 
-def _records(lines: Iterable[str], delimiter: str, skipped: int, width: int | None) -> Iterator[Record]:
-    """The rows that are neither blank nor comments. A hashtag that starts a row of the usual width is data."""
+def _records(lines: Iterable[str], delimiter: str, skipped: int, width: int | None, in_body: bool = False) -> Iterator[Record]:
+    """The rows that are neither blank nor comments.
+
+    A row of the usual width is data if it starts with a hashtag or, `in_body` below a header, with any # or %.
+    """
     if width is None:
         lines = list(lines)
         plain = [record.cells for record in _records((x for x in lines if x[0] not in "#%"), delimiter, 0, 0)]
@@ -125,8 +130,9 @@ def _records(lines: Iterable[str], delimiter: str, skipped: int, width: int | No
     numbered = enumerate(lines, start=skipped + 1)
     for number, line in numbered:
         text = line.strip()
-        if not text or (re.match(r"[#%]+(\s|$)", text) and not (delimiter == "\t" and re.match(r"[#%]\t", text))):
+        if not text or (re.match(r"[#%]+(\s|$)", text) and not (in_body and line.count(delimiter) == width - 1 > 0)):
             continue
+        spanned = 1
         if '"' not in text:
             # Among tab-separated numbers, a blank in place of a tab can mean nothing else.
             by_blanks = delimiter == _BLANKS or (
@@ -136,16 +142,16 @@ def _records(lines: Iterable[str], delimiter: str, skipped: int, width: int | No
         elif delimiter == _BLANKS:
             cells, problem = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"(?!\S)|(\S+)', text)], None
         else:
-            cells, problem = _quoted_row(line, numbered, delimiter)
+            cells, problem, spanned = _quoted_row(line, numbered, delimiter)
         is_comment = text[0] in "#%" and width not in (-1, len(cells))
         if not is_comment and (problem or any(cell.strip() for cell in cells)):
-            yield Record(number, cells, problem)
+            yield Record(number, number + spanned - 1, cells, problem)
 
 
 _UNCLOSED = "opens a quote that is not closed"
 
 
-def _quoted_row(line: str, following: Iterator[tuple[int, str]], delimiter: str) -> tuple[list[str], str | None]:
+def _quoted_row(line: str, following: Iterator[tuple[int, str]], delimiter: str) -> tuple[list[str], str | None, int]:
     taken = [line]
 
     def lines() -> Iterator[str]:
@@ -155,15 +161,15 @@ def _quoted_row(line: str, following: Iterator[tuple[int, str]], delimiter: str)
             yield more
 
     try:
-        return next(csv.reader(lines(), delimiter=delimiter, skipinitialspace=True, strict=True)), None
+        return next(csv.reader(lines(), delimiter=delimiter, skipinitialspace=True, strict=True)), None, len(taken)
     except csv.Error:
         if len(taken) > 1:
-            return [line], _UNCLOSED
+            return [line], _UNCLOSED, len(taken)
     try:
         tidy = re.sub(f'" +(?={re.escape(delimiter)}|$)', '"', line.rstrip("\r\n"))
-        return next(csv.reader([tidy], delimiter=delimiter, skipinitialspace=True, strict=True)), None
+        return next(csv.reader([tidy], delimiter=delimiter, skipinitialspace=True, strict=True)), None, 1
     except csv.Error:
-        return [line.rstrip("\r\n")], "has a stray quote"
+        return [line.rstrip("\r\n")], "has a stray quote", 1
 
 
 def _read_by_duckdb(file: File, delimiter: str, skip: int, width: int) -> str:
@@ -182,7 +188,7 @@ def _read_by_line(file: File, delimiter: str, skip: int, header: Header) -> pa.T
     types = [*[pa.string()] * width, pa.int64(), pa.string()]
 
     def fitted(record: Record) -> list:
-        line, cells, problem = record
+        line, _, cells, problem = record
         if problem == _UNCLOSED:  # the rows after it cannot be told apart, so there is no skipping this one
             raise GraphDBError(f"Line {line} of {file.name} {problem}; close it or remove it.")
         if not problem and (len(cells) < width or any(cell.strip() for cell in cells[width:])):
@@ -193,7 +199,7 @@ def _read_by_line(file: File, delimiter: str, skip: int, header: Header) -> pa.T
 
     batches = []
     with file.path.open(encoding="utf-8", newline="") as stream:
-        records = _records(islice(stream, skip, None), delimiter, skip, width)
+        records = _records(islice(stream, skip, None), delimiter, skip, width, bool(header.cells) and delimiter != _BLANKS)
         while rows := [fitted(record) for record in islice(records, 20_000)]:
             arrays = [pa.array(values, kind) for values, kind in zip(zip(*rows, strict=True), types, strict=True)]
             batches.append(pa.record_batch(arrays, names=names))

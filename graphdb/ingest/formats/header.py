@@ -28,6 +28,8 @@ def find_header(rows: list[Row], options: IngestOptions, name: str, commented: R
     width = usual_width(rows)
     at = _header_row(rows, width, options)
     if at is None:
+        while width > 2 and not any(_filled(row[width - 1 :]) for row in rows):  # a delimiter ends each line
+            width -= 1
         columns = [f"column{i}" for i in range(1, width + 1)]
         if commented and len(commented) == width and options.header is None and _is_named(commented, options):
             header = Header(0, [cell.strip() for cell in commented], True, ["column names come from the last comment"])

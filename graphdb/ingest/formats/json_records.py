@@ -9,9 +9,9 @@ from graphdb.errors import GraphDBError
 from graphdb.ingest.files import File
 from graphdb.ingest.formats.network import Network, from_network
 from graphdb.ingest.options import IngestOptions
-from graphdb.ingest.workspace import Raw, Workspace, by_column, from_columns
+from graphdb.ingest.workspace import NumberText, Raw, Workspace, as_float, by_column, from_columns
 
-_decoder = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=lambda _: None)
+_decoder = json.JSONDecoder(parse_int=str, parse_float=NumberText, parse_constant=lambda _: None)
 
 
 def read_json(work: Workspace, file: File, options: IngestOptions) -> Raw:
@@ -26,7 +26,8 @@ def read_json(work: Workspace, file: File, options: IngestOptions) -> Raw:
         lines = {number: line for number, line in enumerate(text.split("\n"), start=1) if line.strip()}
         return _records(work, file, [_parse_line(line) for line in lines.values()], [*lines])
     if isinstance(document, dict):
-        if "nodes" in document and ("links" in document or "edges" in document):
+        graph = document.get("elements", document)  # Cytoscape's wrapping
+        if isinstance(graph, dict) and "nodes" in graph and ("links" in graph or "edges" in graph):
             return from_network(work, file.name, _node_link(json.loads(text)), options)
         lists = [
             value for value in document.values() if isinstance(value, list) and value and isinstance(value[0], dict)
@@ -58,7 +59,9 @@ def _records(work: Workspace, file: File, items: list[Any], lines: list[int] | N
         first[i] = [str(items[i])] if any(isinstance(value, list) for value in first[:100]) else str(items[i])
     description, unit = ("JSON Lines", "line") if lines else ("JSON", "record")
     has_header = not any(isinstance(item, list) for item in items[:1])
-    return from_columns(work, file.name, columns, description, lines, problems, unit=unit, has_header=has_header)
+    raw = from_columns(work, file.name, columns, description, lines, problems, unit=unit, has_header=has_header)
+    raw.exact_numbers = lambda index: [as_float(value) for value in [*columns.values()][index]]
+    return raw
 
 
 def _flatten(item: Any, prefix: str = "") -> dict[str, Any]:
@@ -92,8 +95,11 @@ def _member(value: Any) -> str | None:
 
 def _node_link(document: dict[str, Any]) -> Network:
     network = Network("node-link JSON", bool(document.get("directed")))
-    for position, node in enumerate(document["nodes"]):
+    graph = document.get("elements", document)
+    for position, item in enumerate(graph["nodes"]):
+        node = item.get("data", item)
         network.add_node(node.pop("id", position), node)
-    for link in document["links" if "links" in document else "edges"]:
+    for item in graph["links" if "links" in graph else "edges"]:
+        link = item.get("data", item)
         network.add_edge(link.pop("source", None), link.pop("target", None), link)
     return network

@@ -13,7 +13,7 @@ from graphdb.ingest.files import File
 from graphdb.ingest.formats.header import find_header
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.words import plain
-from graphdb.ingest.workspace import Raw, Workspace, from_columns
+from graphdb.ingest.workspace import NumberText, Raw, Workspace, as_float, from_columns
 
 
 def read_workbook(work: Workspace, file: File, options: IngestOptions) -> Raw:
@@ -32,6 +32,9 @@ def read_workbook(work: Workspace, file: File, options: IngestOptions) -> Raw:
         raw = _table(work, file, "edges", sheets, options)
         raw.nodes = _table(work, file, "nodes", sheets, IngestOptions(nodes=True))
         return raw
+    tables = [title for title, rows in sheets.items() if sum(sum(map(bool, row)) > 1 for row in rows.values()) > 1]
+    if len(tables) == 1 < len(sheets) and not options.sheet:  # the others hold only notes
+        return _table(work, file, tables[0], sheets, options)
     if len(sheets) != 1 and not (options.sheet or is_graph):
         raise GraphDBError(
             f"{file.name} has rows in {len(sheets)} sheets ({listing([*sheets])}); choose one with --sheet."
@@ -53,6 +56,7 @@ def _table(
     columns = {str(i): [row[i] for row in rows[first:]] for i in range(len(header.columns))}
     raw = from_columns(work, file.name, columns, f"sheet {title!r}", lines[first:], unit="row", notes=header.notes)
     raw.columns, raw.has_header = header.columns, header.found
+    raw.exact_numbers = lambda index: [as_float(row[index]) for row in rows[first:]]
     return raw
 
 
@@ -64,10 +68,10 @@ def _rows(sheet: Any, skip: int) -> dict[int, list[str]]:
 
 def _text(cell: Any) -> str:
     value = cell.value
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time() and "h" not in cell.number_format.lower():
         return value.date().isoformat()
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         value = int(value)
     if type(value) is int and set(cell.number_format) == {"0"}:  # an id shown with its leading zeros
         return str(value).zfill(len(cell.number_format))
-    return "" if value is None else str(value)
+    return "" if value is None else (NumberText if type(value) is float else str)(value)
