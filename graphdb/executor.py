@@ -78,6 +78,7 @@ def interruptible(function: Callable[[], T], monitor: Monitor) -> T:
         return _result(future, monitor)
     except KeyboardInterrupt:
         monitor.cancelled.set()
+        wait([future], 3 * POLL_SECONDS)  # time to stop a helper process
         raise
 
 

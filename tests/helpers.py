@@ -50,3 +50,11 @@ def column(db, query, parameters=None):
 
 def edges_of(db, graph="g", columns="source, target"):
     return db.sql(f"SELECT {columns} FROM {graph}_edges ORDER BY ALL").fetchall()
+
+
+def groups(rows, key="community"):
+    """The node numbers under each id, in a form that compares."""
+    found = {}
+    for group, node in zip(rows[key].tolist(), rows["node"].tolist(), strict=True):
+        found.setdefault(group, []).append(node)
+    return sorted(map(sorted, found.values()))

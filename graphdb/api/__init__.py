@@ -13,8 +13,10 @@ from graphdb.api.arguments import (
 )
 from graphdb.api.context import Context
 from graphdb.api.procedure import Parts, Procedure, Rows, procedure
+from graphdb.api.series import Series
 from graphdb.errors import GraphDBError, LimitError, UsageError, suggest
 from graphdb.graph import Adjacency, Floats, Graph, Ints, build_adjacency, graph_tool, number_by_size
+from graphdb.graph.networkit import seeded_networkit
 from graphdb.kernel import inlined, kernel
 
 __all__ = [
@@ -36,6 +38,7 @@ __all__ = [
     "Probability",
     "Procedure",
     "Rows",
+    "Series",
     "Table",
     "UsageError",
     "build_adjacency",
@@ -44,5 +47,6 @@ __all__ = [
     "kernel",
     "number_by_size",
     "procedure",
+    "seeded_networkit",
     "suggest",
 ]

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from graphdb.errors import UsageError, suggest
-from graphdb.executor import Executor, SerialExecutor
+from graphdb.executor import Executor, SerialExecutor, interruptible
 from graphdb.graph import Floats, Graph
 from graphdb.progress import Monitor
 
@@ -48,6 +48,16 @@ class Context:
         """As `map`, over (first, stop) pieces of `range(total)`. `size` must not depend on the number of threads."""
         step = max(1, int(size))
         return self.map(label, function, [(i, min(i + step, total)) for i in range(0, total, step)], *shared)
+
+    def interruptible(self, function: Callable[[], T]) -> T:
+        """Call a function on another thread, so that this one notices Ctrl-C."""
+        return interruptible(function, self.monitor)
+
+    def in_subprocess(self, function: Callable[..., T], *arguments: Any) -> T:
+        """Call a top-level function in another process, which is killed if the run is cancelled."""
+        from graphdb.subprocesses import in_subprocess
+
+        return in_subprocess(function, arguments, self.monitor)
 
     def scorer(self, name: str, options: Mapping[str, Any] | None = None) -> Callable[[Graph, Context], Floats]:
         """Any score procedure, a plug-in's too, as a function from a graph to a score per node."""

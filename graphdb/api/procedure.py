@@ -94,25 +94,30 @@ class Procedure:
         flat = [item for value in given for item in (value if isinstance(value, list | tuple) else [value])]
         return tuple(sorted({item.lower() for item in flat if isinstance(item, str)}))
 
+    def check_weights(self, graph: Graph, context: Context) -> Graph:
+        if graph.weights is not None and self.weights == "ignored":
+            context.note(f"{self.name} ignores weights.")
+        elif graph.weights is not None and self.weights == "nonnegative":
+            graph.refuse_weights(np.less(graph.weights, 0), f"{self.name} needs weights of 0 or more")
+        return graph
+
     def __call__(self, subject: Any, context: Context | None = None, /, **arguments: Any) -> Parts:
         """Run on a graph in memory, with arguments as the function takes them."""
         context = context or Context()
-        if isinstance(subject, Graph) and subject.weights is not None:
-            if self.weights == "ignored":
-                context.note(f"{self.name} ignores weights.")
-            elif self.weights == "nonnegative":
-                subject.refuse_weights(np.less(subject.weights, 0), f"{self.name} needs weights of 0 or more")
+        if isinstance(subject, Graph):
+            self.check_weights(subject, context)
         result = self.function(subject, *[context] * self.wants_context, **arguments)
         return result if isinstance(result, Parts) else Parts(result)
 
 
 def procedure(
-    columns: str, *, parts: Mapping[str, str] | None = None, weights: Weights = "nonnegative"
+    columns: str, *, parts: Mapping[str, str] | None = None, weights: Weights = "nonnegative", help_from: Procedure | None = None
 ) -> Callable[[Callable[..., Rows | Parts]], Procedure]:
     """Declare a procedure: `def name(graph: Graph, [context: Context,] argument: type = default, ...)`.
 
     `columns` and each of `parts` list a table's columns, with commas between them. The docstring gives a summary
-    line, a description, an `Args:` section and an `Example:` in SQL.
+    line, a description, an `Args:` section and an `Example:` in SQL. Arguments that it leaves out take their
+    help from the procedure `help_from`.
     """
 
     def declare(function: Callable[..., Rows | Parts]) -> Procedure:
@@ -120,6 +125,7 @@ def procedure(
         first, *rest = inspect.signature(function).parameters.values()
         wants_context = bool(rest) and hints.get(rest[0].name) is Context
         summary, description, helps, example = _read_docstring(inspect.getdoc(function) or "")
+        helps = {name: one.help for name, one in (help_from.parameters if help_from else {}).items()} | helps
         parameters = {}
         for one in rest[wants_context:]:
             if one.name not in hints or one.name in (*COMMON_OPTIONS, "graph"):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import unicodedata
+import hashlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -39,6 +39,8 @@ class Lookup:
         self._found: set[str] = set()
 
     def _from_python(self, value: Any) -> pa.Table:
+        if self.kind is Kind.NODES and isinstance(value, Mapping):
+            raise UsageError(f"{self.name} is a set of nodes, without values; pass a list.")
         if self.kind is Kind.NODES:
             names = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
             return pa.table({"node": pa.array([None if name is None else str(name) for name in names], pa.string())})
@@ -50,6 +52,13 @@ class Lookup:
             "a subquery of (node, value), or a node column's name" if self.kind is Kind.NODE_VALUES else "a subquery"
         )
         raise UsageError(f"{self.name} must be {shape}, not {str(value)[:60]!r}.")
+
+    def digest(self) -> str:
+        """Of the rows, in the order in which they came."""
+        sink = pa.BufferOutputStream()
+        with pa.ipc.new_stream(sink, self.rows.schema) as writer:
+            writer.write_table(self.rows.combine_chunks())
+        return hashlib.sha256(sink.getvalue()).hexdigest()
 
     def resolve(self, graph: Graph, snapshot: str, monitor: Monitor) -> Any:
         if self.kind is Kind.NODE_VALUES and self.text:
@@ -73,7 +82,7 @@ class Lookup:
             raise UsageError(f"{self.name} holds NULL, which is no node; filter it out.")
         if self.text and "," in self.text and graph.names.index(self.text).as_py() < 0:
             names = self.text.split(",")  # a list typed at the command line, unless a node has this very name
-        numbers = node_numbers(graph, pa.array(names, pa.string()))
+        numbers = graph.numbers(pa.array(names, pa.string()))
         self._asked.update(names)
         self._found.update(name for name, number in zip(names, numbers, strict=True) if number >= 0)
         return np.unique(numbers[numbers >= 0])
@@ -85,7 +94,7 @@ class Lookup:
             )
         key = self._node_column(rows)
         names = rows.column(key).cast(pa.string())
-        numbers, values = node_numbers(graph, names), self._numbers(rows.column(1 if key == 0 else 0))
+        numbers, values = graph.numbers(names), self._numbers(rows.column(1 if key == 0 else 0))
         known = numbers >= 0
         if len(known) and not known.any():
             raise GraphDBError(
@@ -113,15 +122,6 @@ class Lookup:
         if missing := sorted(self._asked - self._found):
             verb = "is" if len(missing) == 1 else "are"
             raise GraphDBError(f"{listing(missing)} in {self.name} {verb} not in {where}; check the spelling.")
-
-
-def node_numbers(graph: Graph, names: Any) -> Ints:
-    """Each name's number, or -1. A name that is not found as given is tried again as ingest would store it."""
-    numbers = np.array(pc.index_in(names, value_set=graph.names).fill_null(-1).to_numpy(), np.int32)
-    if len(missing := np.flatnonzero(numbers < 0)):
-        tidy = [name and unicodedata.normalize("NFC", name.strip()) for name in names.take(missing).to_pylist()]
-        numbers[missing] = pc.index_in(pa.array(tidy, pa.string()), value_set=graph.names).fill_null(-1).to_numpy()
-    return numbers
 
 
 def resolve_all(lookups: Mapping[str, Lookup], graph: Graph, snapshot: str, monitor: Monitor) -> dict[str, Any]:

@@ -8,13 +8,14 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import duckdb
-import numpy as np
 import pyarrow as pa
 
-from graphdb.api import Context, Graph, Procedure, Rows
+import graphdb
+from graphdb.api import Context, Graph, Procedure, Series
 from graphdb.api.arguments import Kind
 from graphdb.engine.lookups import Lookup, as_arrow, resolve_all
 from graphdb.engine.subjects import Subject, stored_subject, subquery_subject
+from graphdb.engine.tables import to_table
 from graphdb.errors import CancelledError, GraphDBError, UsageError
 from graphdb.executor import interruptible
 from graphdb.progress import Monitor, current_monitor
@@ -24,12 +25,11 @@ from graphdb.storage.catalog import require_graph
 from graphdb.storage.connection import consistent_view, transaction
 from graphdb.storage.fingerprints import digest
 from graphdb.storage.names import ALL, check_name
-from graphdb.storage.results import Origin, check_writable, save_result
+from graphdb.storage.results import Origin, check_writable, current_snapshots, save_result, saved_rows
 
 if TYPE_CHECKING:
     from graphdb.database import Database
 
-NODE_COLUMNS = ("node", "source", "target")
 Tables = dict[str | None, pa.Table]
 
 
@@ -47,6 +47,8 @@ class Run:
     ) -> None:
         self.db, self.procedure, self.monitor = db, procedure, monitor
         self.cursor = db.cursor
+        self._loaded: set[str] = set()  # the snapshots that a series has read
+        self._stands_alone = False
         for name in given:
             procedure.parameter(name)
         if graph is None:
@@ -87,14 +89,17 @@ class Run:
             with consistent_view(self.cursor):
                 subject = self._subject()
                 tables = self._compute(subject, list(names))
-            every_snapshot = self.arguments["snapshot"] is None
-            seen = {label: subject.fingerprints[label] for label in subject.choose(self.arguments["snapshot"])}
-            origin = Origin(run_id, self.procedure.name, graph, self._stamps(subject, list(seen)))
-            read = {"columns": subject.columns, "snapshots": seen, "every_snapshot": every_snapshot}
+            chosen = subject.choose(self.arguments["snapshot"])
+            whole = self.arguments["snapshot"] is None or self._stands_alone
+            stamps = self._stamps(subject)
+            seen = {label: subject.fingerprints[label] for label in (self._loaded or chosen)}
+            read = {"columns": subject.columns, "snapshots": seen, "every_snapshot": self.arguments["snapshot"] is None}
             with transaction(self.cursor):
                 self.monitor.check()
                 for part, table in names.items():
-                    save_result(self.cursor, table, part, tables[part], origin, every_snapshot)
+                    labels = dict.fromkeys([*chosen, *tables[part]["snapshot"].unique().to_pylist()])
+                    origin = Origin(run_id, self.procedure.name, graph, {label: stamps.get(label, "") for label in labels})
+                    save_result(self.cursor, table, part, tables[part], origin, whole)
                 runs.succeed_run(self.cursor, run_id, list(names.values()), read if graph else None)
         except BaseException as error:
             cancelled = isinstance(error, KeyboardInterrupt | CancelledError) or str(error) == "Query interrupted"
@@ -128,18 +133,49 @@ class Run:
             return stored_subject(self.cursor, self.db.cache, self.info, self.arguments, columns)
         return subquery_subject(self.cursor, self.edges, self.arguments, columns)
 
-    def _stamps(self, subject: Subject, labels: list[str]) -> dict[str, str]:
-        """For each snapshot, a digest of all that its rows depend on."""
-        settings = {name: value for name, value in self.logged.items() if name not in ("snapshot", "part", "save_as")}
-        return {label: digest(subject.fingerprints[label], settings) for label in labels}
+    def _stamps(self, subject: Subject) -> dict[str, str]:
+        """For each snapshot, a digest of all that its rows depend on. In a series, that is the earlier ones too."""
+        settings = {name: value for name, value in self.arguments.items() if name not in ("snapshot", "part", "save_as")}
+        settings |= {name: (lookup.text, lookup.digest()) for name, lookup in self.lookups.items()}
+        stamps, base = {}, digest(self.procedure.name, graphdb.__version__, self.info and self.info.directed, settings)
+        for label, fingerprint in subject.fingerprints.items():
+            stamps[label] = digest(base, label, fingerprint)
+            base = stamps[label] if self.procedure.takes is Series else base
+        return stamps
 
     def _compute(self, subject: Subject, parts: list[str | None]) -> Tables:
         token = current_monitor.set(self.monitor)
         try:
-            pieces = self._each_snapshot(subject, parts)
+            pieces = (self._across_snapshots if self.procedure.takes is Series else self._each_snapshot)(subject, parts)
         finally:
             current_monitor.reset(token)
         return {part: pa.concat_tables([one[part] for one in pieces], promote_options="permissive") for part in parts}
+
+    def _across_snapshots(self, subject: Subject, parts: list[str | None]) -> list[Tables]:
+        subject.choose(self.arguments["snapshot"])
+        names = self._table_names() if self.info else {}
+        stamps = self._stamps(subject)
+        current = [current_snapshots(self.cursor, table, stamps) for table in names.values()]
+        reusable = set.intersection(*current) if len(current) == len(self.procedure.columns) else set()
+        context, reused = self._context(), []
+
+        def load(label: str) -> Graph:
+            self._loaded.add(label)
+            return self.procedure.check_weights(subject.load(label), context)
+
+        def saved(label: str) -> Tables | None:
+            if label not in reusable:
+                return None
+            self._loaded.add(label)
+            reused.append(label)
+            return {part: saved_rows(self.cursor, table, label) for part, table in names.items()}
+
+        series = Series(subject.choose(None), self.arguments["snapshot"], load, saved)
+        result = self.procedure(series, context, **self._own_arguments({name: one.rows for name, one in self.lookups.items()}))
+        self._stands_alone = series.stands_alone
+        if reused:
+            self.monitor.note(f"The saved rows of {len(reused)} unchanged snapshot{'s' * (len(reused) > 1)} are used again.")
+        return [{part: to_table(self.procedure, part, result.rows(part)) for part in parts}]
 
     def _each_snapshot(self, subject: Subject, parts: list[str | None]) -> list[Tables]:
         labels = subject.choose(self.arguments["snapshot"])
@@ -178,27 +214,15 @@ class Run:
         for lookup in self.lookups.values():
             lookup.require_found(f"the largest component of {where}" if self.arguments["largest_component"] else where)
 
+    def _context(self) -> Context:
+        return Context(self.arguments["random_seed"], self.db.executor, self.monitor)
+
+    def _own_arguments(self, found: dict[str, Any]) -> dict[str, Any]:
+        return {name: self.arguments[name] for name in self.procedure.parameters} | found
+
     def _call(self, graph: Graph, label: str, found: dict[str, Any], parts: list[str | None]) -> Tables:
-        context = Context(self.arguments["random_seed"], self.db.executor, self.monitor)
-        arguments = {name: self.arguments[name] for name in self.procedure.parameters} | found
-        result = self.procedure(graph, context, **arguments)
-        return {part: self._to_arrow(result.rows(part), part, graph, label) for part in parts}
-
-    def _to_arrow(self, rows: Rows, part: str | None, graph: Graph, label: str) -> pa.Table:
-        declared = self.procedure.columns[part]
-        if not rows or rows.keys() - set(declared):
-            raise GraphDBError(f"{self.procedure.name} declares the columns {declared} but gave {list(rows)}; mend it.")
-        columns = {name: _to_array(name, rows[name], graph) for name in declared if name in rows}
-        return pa.table({"snapshot": pa.repeat(label, len(next(iter(columns.values())))), **columns})
-
-
-def _to_array(name: str, values: Any, graph: Graph) -> pa.Array:
-    array = (
-        values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(np.atleast_1d(values), from_pandas=True)
-    )
-    if name in NODE_COLUMNS and not pa.types.is_string(array.type):
-        return graph.names.take(array.cast(pa.int64()))
-    return array.cast(pa.int64()) if pa.types.is_integer(array.type) else array
+        result = self.procedure(graph, self._context(), **self._own_arguments(found))
+        return {part: to_table(self.procedure, part, result.rows(part), graph, label) for part in parts}
 
 
 def _as_query(value: Any) -> Any:

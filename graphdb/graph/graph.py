@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from graphdb.errors import GraphDBError, UsageError, suggest
@@ -108,6 +110,14 @@ class Graph:
 
     def name(self, node: Any) -> str:
         return str(self.names[int(node)].as_py())
+
+    def numbers(self, names: Any) -> Ints:
+        """Each name's number, or -1. A name that is not found as given is tried again as ingest would store it."""
+        numbers = np.array(pc.index_in(names, value_set=self.names).fill_null(-1).to_numpy(), np.int32)
+        if len(missing := np.flatnonzero(numbers < 0)):
+            tidy = [name and unicodedata.normalize("NFC", name.strip()) for name in names.take(missing).to_pylist()]
+            numbers[missing] = pc.index_in(pa.array(tidy, pa.string()), value_set=self.names).fill_null(-1).to_numpy()
+        return numbers
 
     def edge_name(self, edge: Any) -> str:
         return f"{self.name(self.source[edge])!r} {'→' if self.directed else '–'} {self.name(self.target[edge])!r}"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from graphdb.errors import GraphDBError, UsageError, suggest
+from graphdb.errors import GraphDBError, UsageError, closest, listing
 from graphdb.graph.graph import Graph, split_keys
 from graphdb.storage.catalog import column_types, is_numeric, snapshot_relations
 from graphdb.storage.connection import Cursor, registered
@@ -84,7 +84,10 @@ def _weight_column(weight: str | None, types: dict[str, str]) -> str | None:
             if name in numeric:
                 return name
             raise UsageError(f"The edge column {name!r} holds {types[name]}, not numbers; weight by another column.")
-    raise UsageError(f"There is no edge column {weight!r} to weight by; {suggest(weight, [*numeric, MAX_DEGREE])}")
+    choices = [*numeric, MAX_DEGREE]
+    guess = closest(weight, choices, cutoff=0.8)
+    advice = f"did you mean {guess!r}?" if guess else f"choose from {listing(choices)} (ingest stores amounts as 'weight')."
+    raise UsageError(f"There is no edge column {weight!r} to weight by; {advice}")
 
 
 def _node_names(cursor: Cursor, edges: str, further_nodes: str | None) -> pa.Array:
@@ -109,7 +112,9 @@ def _node_columns(cursor: Cursor, table: str, ids: str, view: View) -> dict[str,
 
 
 def _as_value(alias: str, column: str, kind: str) -> str:
-    """Procedures see two kinds of column: numbers and text."""
+    """Procedures see two kinds of column: numbers and text. A date is a number of years."""
+    if kind == "DATE" or kind.startswith("TIMESTAMP"):
+        return f"1970 + epoch({alias}.{quote(column)}) / 31556952"
     return f"{alias}.{quote(column)}::{'DOUBLE' if is_numeric(kind) else 'VARCHAR'}"
 
 

@@ -43,22 +43,34 @@ def save_result(cursor: Cursor, table: str, part: str | None, rows: pa.Table, or
             for name, kind in column_types(cursor, new).items():
                 if name not in stored:
                     cursor.execute(f"ALTER TABLE {quote(table)} ADD COLUMN {quote(name)} {kind}")
-            labels = ", ".join(map(literal, origin.fingerprints))
-            cursor.execute(f"DELETE FROM {quote(table)} WHERE snapshot IN ({labels})")
-            cursor.execute(f"DELETE FROM graphdb_results WHERE {this_table} AND snapshot IN ({labels})")
+            covered = ", ".join(map(literal, origin.fingerprints))
+            cursor.execute(f"DELETE FROM {quote(table)} WHERE snapshot IN ({covered})")
+            cursor.execute(f"DELETE FROM graphdb_results WHERE {this_table} AND snapshot IN ({covered})")
             cursor.execute(f"INSERT INTO {quote(table)} BY NAME SELECT * FROM {new}")
+    checksums = _checksums(cursor, table)
+    labels, stamps = zip(*origin.fingerprints.items(), strict=True)
     cursor.execute(
-        "INSERT INTO graphdb_results SELECT ?, ?, ?, ?, unnest(?), ?, unnest(?)",
-        [
-            table,
-            origin.graph,
-            origin.procedure,
-            part,
-            [*origin.fingerprints],
-            origin.run_id,
-            [*origin.fingerprints.values()],
-        ],
+        "INSERT INTO graphdb_results SELECT ?, ?, ?, ?, unnest(?), ?, unnest(?), unnest(?)",
+        [table, origin.graph, origin.procedure, part, labels, origin.run_id, stamps, [checksums.get(one, "") for one in labels]],
     )
+
+
+def current_snapshots(cursor: Cursor, table: str, fingerprints: dict[str, str]) -> set[str]:
+    """The snapshots whose saved rows came from these very inputs, and have not been edited since."""
+    if table_comment(cursor, table) != result_marker(table) or "snapshot" not in column_types(cursor, quote(table)):
+        return set()
+    checksums = _checksums(cursor, table)
+    query = "SELECT snapshot, fingerprint, checksum FROM graphdb_results WHERE lower(table_name) = lower(?)"
+    saved = cursor.execute(query, [table]).fetchall()
+    return {label for label, stamp, rows in saved if fingerprints.get(label) == stamp and checksums.get(label, "") == rows}
+
+
+def saved_rows(cursor: Cursor, table: str, snapshot: str) -> pa.Table:
+    return cursor.sql(f"FROM {quote(table)} WHERE snapshot = {literal(snapshot)}").to_arrow_table()
+
+
+def _checksums(cursor: Cursor, table: str) -> dict[str, str]:
+    return dict(cursor.execute(f"SELECT snapshot, sum(hash(saved))::VARCHAR FROM {quote(table)} saved GROUP BY 1").fetchall())
 
 
 def _continues(cursor: Cursor, table: str, part: str | None, origin: Origin) -> bool:

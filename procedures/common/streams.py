@@ -18,7 +18,7 @@ _STEP = np.uint64(0x9E3779B97F4A7C15)
 
 
 @inlined
-def _scramble(z: Any) -> Any:
+def scramble(z: Any) -> Any:
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))
@@ -27,7 +27,7 @@ def _scramble(z: Any) -> Any:
 @kernel
 def new_stream(seed: int, number: int) -> Stream:
     stream = np.empty(1, np.uint64)
-    stream[0] = _scramble(_scramble(np.uint64(seed) + _STEP) + np.uint64(number) * _STEP)
+    stream[0] = scramble(scramble(np.uint64(seed) + _STEP) + np.uint64(number) * _STEP)
     return stream
 
 
@@ -35,7 +35,7 @@ def new_stream(seed: int, number: int) -> Stream:
 def uniform(stream: Stream) -> float:
     """In [0, 1)."""
     stream[0] += _STEP
-    return np.int64(_scramble(stream[0]) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+    return np.int64(scramble(stream[0]) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
 
 
 @inlined

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from graphdb.api import Floats, Graph, Ints, inlined, kernel
+from graphdb.procedures.common.sets import first_above
 from graphdb.procedures.common.streams import Stream, below, exponential, new_stream, uniform
 
 _TRIES_PER_EDGE = 100
@@ -54,19 +55,8 @@ def _odds(graph: Graph) -> tuple[Floats, Floats]:
 
 
 @inlined
-def _search(values: Any, low: int, high: int, wanted: Any) -> int:
-    """The first place from `low` whose value exceeds `wanted`, or `high`."""
-    size = high - low
-    while size > 1:  # without a branch on the values, which the processor could not predict
-        half = size >> 1
-        low += half * (values[low + half - 1] <= wanted)
-        size -= half
-    return low + (size == 1 and values[low] <= wanted)
-
-
-@inlined
 def _draw(stream: Stream, odds: Floats, count: int) -> int:
-    return _search(odds, 0, count - 1, uniform(stream) * odds[-1]) if len(odds) else below(stream, count)
+    return first_above(odds, 0, count - 1, uniform(stream) * odds[-1]) if len(odds) else below(stream, count)
 
 
 @kernel
@@ -119,7 +109,7 @@ def _add(
             continue
         if u > v and not directed:
             u, v = v, u
-        slot = _search(neighbors, start[u], start[u + 1], v) - 1
+        slot = first_above(neighbors, start[u], start[u + 1], v) - 1
         if slot >= start[u] and neighbors[slot] == v:
             if weight_aware:
                 edited[edges[slot]] = max(edited[edges[slot]], 0.0) + step

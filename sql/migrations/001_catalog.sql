@@ -64,5 +64,6 @@ CREATE TABLE graphdb_results (
     part VARCHAR,               -- NULL for the main table
     snapshot VARCHAR NOT NULL,
     run_id BIGINT NOT NULL,
-    fingerprint VARCHAR NOT NULL  -- of the snapshot and the arguments together
+    fingerprint VARCHAR NOT NULL, -- of the snapshot and the arguments together
+    checksum VARCHAR NOT NULL   -- of the rows as they were saved
 );

@@ -13,7 +13,7 @@ from graphdb.api.registry import all_procedures
 from helpers import needs_graph_tool
 
 VALUES = "SELECT node, (node::INT % 3) / 4 FROM g_nodes"
-NEEDED = {"sources": ["1"]}
+NEEDED = {"sources": ["1"], "reference": "SELECT node::INT % 2 AS community, node FROM g_nodes"}
 EXTRA = {}
 ON_GRAPHS = [name for name in all_procedures() if name != "keywords"]
 

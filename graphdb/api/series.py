@@ -1,0 +1,42 @@
+"""A graph's snapshots as a whole, for procedures that look across them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from graphdb.errors import NotFoundError, UsageError, suggest
+from graphdb.graph import Graph
+
+
+@dataclass
+class Series:
+    """A procedure that takes this in place of a graph gives its own `snapshot` column, and its nodes by name.
+
+    It runs on the caller's thread, since loading needs the database: wrap long work in `context.interruptible`.
+    """
+
+    labels: list[str]
+    chosen: str | None
+    """The `snapshot` option."""
+    graph: Callable[[str], Graph]
+    saved: Callable[[str], dict[str | None, pa.Table] | None]
+    """A snapshot's saved rows of every part, if they came from the same arguments and the same snapshots up to it."""
+    stands_alone: bool = False
+    """Whether the result is no piece of the whole series, and so replaces all saved rows."""
+
+    def labels_up_to_chosen(self) -> list[str]:
+        if self.chosen is None:
+            return self.labels
+        return self.labels[: self.labels.index(self.chosen) + 1] if self.chosen in self.labels else [self.chosen]
+
+    def pair_with(self, previous: str) -> list[str]:
+        """The given snapshot and the chosen one, as a series of their own."""
+        if previous not in self.labels:
+            raise NotFoundError(f"The graph has no snapshot {previous!r}; {suggest(previous, self.labels)}")
+        if self.chosen in (None, previous):
+            raise UsageError(f"Say which other snapshot to compare {previous!r} with; add snapshot := 'label'.")
+        self.stands_alone, self.saved = True, lambda _: None
+        return [previous, str(self.chosen)]

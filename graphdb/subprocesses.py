@@ -1,0 +1,45 @@
+"""Runs one function in another process, for library calls that cannot be interrupted in this one."""
+
+from __future__ import annotations
+
+import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from graphdb.errors import GraphDBError
+from graphdb.executor import POLL_SECONDS
+from graphdb.progress import Monitor
+
+T = TypeVar("T")
+
+
+def in_subprocess(function: Callable[..., T], arguments: tuple[Any, ...], monitor: Monitor) -> T:
+    with tempfile.TemporaryFile() as request, tempfile.TemporaryFile() as answer:
+        pickle.dump((function, arguments), request)
+        request.seek(0)
+        child = subprocess.Popen([sys.executable, "-P", "-m", __name__], stdin=request, stdout=answer)
+        try:
+            while True:
+                monitor.check()
+                try:
+                    status = child.wait(POLL_SECONDS)
+                    break
+                except subprocess.TimeoutExpired:
+                    continue
+        finally:
+            child.kill()
+            child.wait()
+        if status:
+            raise GraphDBError(f"A helper process ended with status {status}; check that the machine has memory to spare.")
+        answer.seek(0)
+        return pickle.load(answer)
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    work, given = pickle.load(sys.stdin.buffer)
+    pickle.dump(work(*given), sys.stdout.buffer)

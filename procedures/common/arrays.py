@@ -1,0 +1,18 @@
+"""Growing arrays inside kernels."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from graphdb.api import kernel
+
+
+@kernel
+def grown(array: Any, needed: int) -> Any:
+    """A copy with room for `needed` items or more. Call it only when the array is full."""
+    larger = np.empty(max(needed, 2 * len(array)), array.dtype)
+    for i in range(len(array)):
+        larger[i] = array[i]
+    return larger

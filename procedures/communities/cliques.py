@@ -1,0 +1,214 @@
+"""Maximal cliques: Bron–Kerbosch with pivoting, in degeneracy order (Eppstein, Löffler and Strash 2010).
+
+Each node's search sees only its later neighbours, of which there are few, so sets of them are rows of bits. Earlier
+neighbours only rule cliques out, and stay in a list whose front holds those still adjacent to the whole clique.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from graphdb.api import Context, Count, Graph, Ints, LimitError, Rows, build_adjacency, inlined, kernel, procedure
+from graphdb.procedures.common.arrays import grown
+from graphdb.procedures.common.sets import Sets
+from graphdb.procedures.scores.kcore import peel
+
+MAX_CLIQUES = 10_000_000
+MEMBERS_PER_CLIQUE = 20
+_BRANCHES_PER_CLIQUE = 50
+_ONE = np.uint64(1)
+
+
+@procedure("clique, node", weights="ignored")
+def cliques(graph: Graph, context: Context, min_size: Count = 3, max_cliques: Count = MAX_CLIQUES) -> Rows:
+    """Maximal cliques, numbered from 1 by falling size. Directions are dropped. (Eppstein, Löffler and Strash 2010)
+
+    Args:
+        min_size: Leave out smaller cliques.
+        max_cliques: Refuse a graph with more cliques than this, or with over 20 times as many members in all.
+
+    Example:
+        SELECT clique, list(node) AS members FROM cliques('karate', min_size := 5) GROUP BY clique
+    """
+    found = maximal_cliques(graph, context, min_size, max_cliques)
+    found = found.take(np.argsort(-found.sizes, kind="stable"))
+    return {"clique": found.owners + 1, "node": found.members}
+
+
+def maximal_cliques(graph: Graph, context: Context, min_size: int, limit: int) -> Sets:
+    graph = graph.undirected()
+    cores, order = peel(graph)
+    later = np.argsort(order)
+    flip = later[graph.source] > later[graph.target]
+    ends = np.where(flip, graph.target, graph.source), np.where(flip, graph.source, graph.target)
+    lists = (*build_adjacency(graph.n, *ends, True, False)[:2], *build_adjacency(graph.n, *ends, False, True)[:2])
+    roots = order[cores[order] >= min_size - 1]
+    pieces = min(len(roots), 8 + graph.m // 50_000)
+    tasks = [roots[i::pieces].copy() for i in range(pieces)]  # dealt out, since the last roots are the hardest
+    parts, count, members = [], 0, 0
+    for start, nodes, whole in context.map("cliques", _search, tasks, *lists, int(cores.max(initial=0)), min_size, limit):
+        parts.append(Sets(start, nodes))
+        count, members = count + len(start) - 1, members + len(nodes)
+        if not whole or count > limit or members > MEMBERS_PER_CLIQUE * limit:
+            raise LimitError(
+                f"The graph has too many cliques for max_cliques = {limit:,}; raise that, thin out the graph, "
+                "or find communities with method := 'leiden'."
+            )
+    return Sets.joined(parts)
+
+
+@inlined
+def _popcount(x: Any) -> int:
+    # The compiler turns this idiom into one instruction.
+    x = x - ((x >> _ONE) & np.uint64(0x5555555555555555))
+    x = (x & np.uint64(0x3333333333333333)) + ((x >> np.uint64(2)) & np.uint64(0x3333333333333333))
+    x = (x + (x >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
+    return np.int64((x * np.uint64(0x0101010101010101)) >> np.uint64(56))  # type: ignore[return-value]
+
+
+@inlined
+def _lowest(x: Any) -> int:
+    return _popcount(~x & (x - _ONE))
+
+
+@inlined
+def _bit(i: int) -> Any:
+    return _ONE << np.uint64(i & 63)
+
+
+@inlined
+def _shared(rows: Any, row: int, open_: Any, level: int, words: int) -> int:
+    count = 0
+    for word in range(words):
+        count += _popcount(rows[row * words + word] & open_[level, word])
+    return count
+
+
+@inlined
+def _choose_branches(rows: Any, open_: Any, done: Any, branches: Any, earlier: Ints, alive: int, level: int, words: int) -> None:
+    """Branch on the candidates that are no neighbours of the pivot, the node adjacent to most candidates."""
+    best, pivot = -1, 0
+    for i in range(alive):
+        count = _shared(rows, earlier[i], open_, level, words)
+        if count > best:
+            best, pivot = count, earlier[i]
+    for word in range(words):
+        bits = open_[level, word] | done[level, word]
+        while bits:
+            row = word * 64 + _lowest(bits)
+            bits &= bits - _ONE
+            count = _shared(rows, row, open_, level, words)
+            if count > best:
+                best, pivot = count, row
+    for word in range(words):
+        branches[level, word] = open_[level, word] & ~rows[pivot * words + word]
+
+
+@kernel
+def _search(
+    start: Ints, later: Ints, back_start: Ints, back: Ints, degeneracy: int, min_size: int, limit: int, roots: Ints
+) -> tuple[Ints, Ints, bool]:
+    n, depth, most_words = len(start) - 1, degeneracy + 2, degeneracy // 64 + 1
+    open_, done = np.zeros((depth, most_words), np.uint64), np.zeros((depth, most_words), np.uint64)
+    branches, alive, clique = np.zeros((depth, most_words), np.uint64), np.zeros(depth, np.int64), np.zeros(depth, np.int32)
+    most_rows = 1
+    for root in roots:
+        most_rows = max(most_rows, start[root + 1] - start[root] + back_start[root + 1] - back_start[root])
+    rows, earlier, local = np.zeros(most_rows * most_words, np.uint64), np.empty(most_rows, np.int64), np.full(n, -1, np.int32)
+    found_start, found = np.zeros(1024, np.int64), np.empty(1024, np.int32)
+    count = size = tried = 0
+    for root in roots:
+        first, width = start[root], start[root + 1] - start[root]
+        if width + 1 < min_size or (width == 0 and back_start[root + 1] > back_start[root]):
+            continue
+        words = width // 64 + 1
+        alive[0] = _local_graph(start, later, back_start, back, root, words, local, rows, earlier)
+        for word in range(words):
+            open_[0, word], done[0, word] = ~np.uint64(0) if word < words - 1 else _bit(width) - _ONE, 0
+        clique[0], level, arrived = root, 0, True
+        while level >= 0:
+            if arrived:
+                candidates, excluded, arrived, tried = 0, alive[level], False, tried + 1
+                for word in range(words):
+                    candidates, excluded = candidates + _popcount(open_[level, word]), excluded + (done[level, word] != 0)
+                if count > limit or size > MEMBERS_PER_CLIQUE * limit or tried > _BRANCHES_PER_CLIQUE * limit + 10**6:
+                    return found_start[:1], found[:0], False
+                if candidates == 0 or level + 1 + candidates < min_size:
+                    if candidates == 0 and excluded == 0 and level + 1 >= min_size:
+                        if size + depth > len(found):
+                            found = grown(found, size + depth)
+                        if count + 2 > len(found_start):
+                            found_start = grown(found_start, count + 2)
+                        for i in range(level + 1):
+                            found[size + i] = clique[i]
+                        size, count = size + level + 1, count + 1
+                        found_start[count] = size
+                    level -= 1
+                    continue
+                _choose_branches(rows, open_, done, branches, earlier, alive[level], level, words)
+            chosen = _descend(rows, open_, done, branches, earlier, alive, level, words)
+            if chosen < 0:
+                level -= 1
+            else:
+                level, arrived = level + 1, True
+                clique[level] = later[first + chosen]
+    return found_start[: count + 1].copy(), found[:size].copy(), True
+
+
+@inlined
+def _local_graph(
+    start: Ints, later: Ints, back_start: Ints, back: Ints, root: int, words: int, local: Ints, rows: Any, earlier: Ints
+) -> int:
+    """Fill a row of bits for each later neighbour, then for each earlier one adjacent to any. Returns the latter's number."""
+    first, width, kept = start[root], start[root + 1] - start[root], 0
+    for i in range(width):
+        local[later[first + i]] = i
+    for i in range(width * words):
+        rows[i] = 0
+    for i in range(width):
+        node = later[first + i]
+        for slot in range(start[node], start[node + 1]):
+            j = local[later[slot]]
+            if j >= 0:
+                rows[i * words + (j >> 6)] |= _bit(j)
+                rows[j * words + (i >> 6)] |= _bit(i)
+    for place in range(back_start[root], back_start[root + 1]):
+        row, touches = width + kept, 0
+        for word in range(words):
+            rows[row * words + word] = 0
+        for slot in range(start[back[place]], start[back[place] + 1]):
+            j = local[later[slot]]
+            if j >= 0:
+                rows[row * words + (j >> 6)] |= _bit(j)
+                touches = 1
+        earlier[kept] = row
+        kept += touches
+    for i in range(width):
+        local[later[first + i]] = -1
+    return kept
+
+
+@inlined
+def _descend(rows: Any, open_: Any, done: Any, branches: Any, earlier: Ints, alive: Ints, level: int, words: int) -> int:
+    """Take the level's next branch and set up the level below. Returns the node taken, or -1."""
+    at = 0
+    while at < words and not branches[level, at]:
+        at += 1
+    if at == words:
+        return -1
+    chosen = at * 64 + _lowest(branches[level, at])
+    for word in range(words):
+        open_[level + 1, word] = open_[level, word] & rows[chosen * words + word]
+        done[level + 1, word] = done[level, word] & rows[chosen * words + word]
+    branches[level, at] ^= _bit(chosen)
+    open_[level, at] ^= _bit(chosen)
+    done[level, at] |= _bit(chosen)
+    kept = 0
+    for i in range(alive[level]):
+        if rows[earlier[i] * words + at] & _bit(chosen):
+            earlier[i], earlier[kept] = earlier[kept], earlier[i]
+            kept += 1
+    alive[level + 1] = kept
+    return chosen

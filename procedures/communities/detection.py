@@ -1,0 +1,120 @@
+"""Community detection. The overlapping methods share one frame: make blocks, group them by a rule, unite each group."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from graphdb.api import Between, Context, Count, Graph, Parts, Positive, UsageError, procedure
+from graphdb.procedures.common.sets import Sets
+from graphdb.procedures.common.spectrum import without_zero_weights
+from graphdb.procedures.communities.cliques import MAX_CLIQUES, maximal_cliques
+from graphdb.procedures.communities.hubs import choose_hubs, hub_blocks, join_by_hubs
+from graphdb.procedures.communities.overlap import join_by_overlap
+from graphdb.procedures.communities.partitions import block_model, leiden
+
+Method = Literal["hub_percolation", "clique_percolation", "clique_overlap", "leiden", "sbm"]
+HubStrategy = Literal["median", "mean", "weighted_mean"]
+CliqueSize = Annotated[int, Between(2, 10_000)]
+PARTITION_METHODS = ("leiden", "sbm")
+_DEFAULT_K = {"hub_percolation": 2, "clique_percolation": 3, "clique_overlap": 4}
+
+
+@procedure(
+    "community, node, is_hub", parts={"summary": "communities, mean_overlap, hub_share, left_out_share, mean_size, largest"}
+)
+def communities(
+    graph: Graph,
+    context: Context,
+    method: Method = "hub_percolation",
+    k: CliqueSize | None = None,
+    hubs: HubStrategy = "median",
+    q: Positive = 1.0,
+    overlap: Count = 2,
+    weight_threshold: float | None = None,
+    resolution: Positive = 1.0,
+    min_size: Count = 1,
+    max_cliques: Count = MAX_CLIQUES,
+) -> Parts:
+    """Communities, numbered from 1 by falling size. With the clique methods, a node may be in several or in none.
+
+    Directions are dropped, except by 'sbm'. In `summary`, `mean_overlap` is the number of memberships per node, and
+    the shares are of all nodes. (Bóta 2014; Palla et al. 2005; Traag, Waltman and van Eck 2019; Peixoto 2014)
+
+    Args:
+        method: 'hub_percolation' grows communities around cliques of hubs. 'clique_percolation' joins k-cliques that
+            share k − 1 nodes, and 'clique_overlap' those that share `overlap`. 'leiden' maximises modularity. 'sbm'
+            fits a degree-corrected block model, and needs graph-tool.
+        k: The size of the cliques. Omitted: 2 for hub percolation, 3 for clique percolation, 4 for clique overlap.
+        hubs: A hub is in at least as many cliques as its neighbourhood's 'median', or as `q` times its 'mean'.
+            'weighted_mean' first multiplies each count by the node's strength.
+        q: Lower values make more hubs, with 'mean' and 'weighted_mean'.
+        overlap: The number of nodes that cliques must share, for 'clique_overlap'.
+        weight_threshold: Leave out edges that weigh less than this. Needs `weight`.
+        resolution: Higher values make smaller communities, for 'leiden'.
+        min_size: Leave out smaller communities.
+        max_cliques: Refuse a graph with more cliques than this.
+
+    Example:
+        SELECT community, list(node ORDER BY node::INT) AS members FROM communities('karate') GROUP BY ALL ORDER BY ALL
+    """
+    detector = Detector(method, k, hubs, q, overlap, weight_threshold, resolution, min_size, max_cliques)
+    found, is_hub = detector.detect(graph, context)
+    return Parts(
+        {"community": found.owners + 1, "node": found.members, "is_hub": is_hub[found.members]},
+        summary={
+            "communities": found.total,
+            "mean_overlap": len(found.members) / graph.n,
+            "hub_share": is_hub.mean(),
+            "left_out_share": np.mean(np.bincount(found.members, minlength=graph.n) == 0),
+            "mean_size": len(found.members) / (found.total or np.nan),
+            "largest": found.sizes.max(initial=0),
+        },
+    )
+
+
+@dataclass(frozen=True)
+class Detector:
+    method: str = "hub_percolation"
+    k: int | None = None
+    hubs: str = "median"
+    q: float = 1.0
+    overlap: int = 2
+    weight_threshold: float | None = None
+    resolution: float = 1.0
+    min_size: int = 1
+    max_cliques: int = MAX_CLIQUES
+
+    def detect(self, graph: Graph, context: Context) -> tuple[Sets, Any]:
+        """The communities in their final order, and a mask of the hubs."""
+        graph, is_hub = self._prepared(graph, context), np.zeros(graph.n, bool)
+        if not graph.n:
+            return Sets.joined([]), is_hub
+        if self.method in PARTITION_METHODS:
+            labels = leiden(graph, context, self.resolution) if self.method == "leiden" else block_model(graph, context)
+            found = Sets.of_pairs(0, labels, np.arange(graph.n))
+        else:
+            k = self.k or _DEFAULT_K[self.method]
+            if self.method == "hub_percolation":
+                is_hub = choose_hubs(graph, maximal_cliques(graph, context, 3, self.max_cliques), self.hubs, self.q)
+                blocks = hub_blocks(graph, context, is_hub, k, self.max_cliques)
+                groups = join_by_hubs(blocks, is_hub)
+            else:
+                blocks = maximal_cliques(graph, context, k, self.max_cliques)
+                groups = join_by_overlap(blocks, graph.n, k - 1 if self.method == "clique_percolation" else self.overlap)
+            found = blocks.unions(groups, graph.n)
+        return found.take(np.flatnonzero(found.sizes >= self.min_size)).in_order(graph.n), is_hub
+
+    def _prepared(self, graph: Graph, context: Context) -> Graph:
+        if self.q != 1 and (self.hubs == "median" or self.method != "hub_percolation"):
+            raise UsageError("q acts only in hub percolation with a mean; add hubs := 'mean'.")
+        graph = graph if self.method == "sbm" else graph.undirected()
+        if self.weight_threshold is not None:
+            if graph.weights is None:
+                raise UsageError("weight_threshold needs weights; add weight := 'weight'.")
+            return graph.keep_edges(graph.weights >= self.weight_threshold)
+        if graph.weights is not None and self.method not in PARTITION_METHODS and self.hubs != "weighted_mean":
+            context.note("Cliques ignore weights, unless you set weight_threshold or hubs := 'weighted_mean'.")
+        return without_zero_weights(graph) if self.method == "leiden" else graph

@@ -1,0 +1,176 @@
+"""The life events of communities over a series of snapshots."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from graphdb.api import (
+    Context, Count, Graph, GraphDBError, Ints, Parts, Positive, PositiveProbability, Series, Table, UsageError, procedure,
+)
+from graphdb.procedures.common.sets import Sets
+from graphdb.procedures.communities import detection
+from graphdb.procedures.communities.cliques import MAX_CLIQUES
+from graphdb.procedures.communities.detection import PARTITION_METHODS, CliqueSize, Detector, HubStrategy, Method
+from graphdb.procedures.communities.given import Cover, detected, given
+from graphdb.procedures.communities.matching import Events, heirs, match
+
+Tables = dict[str | None, pa.Table]
+
+
+@procedure(
+    "previous_snapshot, snapshot, event_id, event, previous_community, community, shared",
+    parts={"members": "snapshot, community, node, is_hub", "tracks": "snapshot, community, track, age, size"},
+    help_from=detection.communities,
+)
+def community_events(
+    series: Series,
+    context: Context,
+    method: Method = "hub_percolation",
+    k: CliqueSize | None = None,
+    hubs: HubStrategy = "median",
+    q: Positive = 1.0,
+    matching: Literal["union", "intersection", "jaccard"] | None = None,
+    threshold: PositiveProbability = 0.3,
+    previous: str | None = None,
+    communities: Table | None = None,
+    overlap: Count = 2,
+    weight_threshold: float | None = None,
+    resolution: Positive = 1.0,
+    min_size: Count = 1,
+    max_cliques: Count = MAX_CLIQUES,
+) -> Parts:
+    """How communities are born, grow, merge, split and die from each snapshot to the next.
+
+    An event has a row for each pair of an earlier and a later community in it, with the number of members that they
+    share. A birth has no earlier community and a death no later one. `members` holds each snapshot's communities under
+    the same ids. `tracks` gives a community one id through time, and its age in snapshots from 1. What an earlier
+    saved run computed for unchanged snapshots is used again. (Bóta 2014, chapter 3)
+
+    Args:
+        matching: Relate communities through those of the two snapshots' 'union' or 'intersection' graph, or by their
+            'jaccard' overlap. Omitted: 'jaccard' for 'leiden', 'sbm' and your own communities, else 'union'.
+        threshold: The least overlap that relates two communities, for 'jaccard'.
+        previous: Compare `snapshot` with this one, in place of the one before it. Saving then replaces the whole table.
+        communities: Your own communities, as a subquery of (snapshot, community, node).
+
+    Example:
+        SELECT event, count(DISTINCT event_id) AS events FROM community_events('payments', snapshot := '2024-02') GROUP BY ALL
+    """
+    labels = series.labels_up_to_chosen() if previous is None else series.pair_with(previous)
+    if len(labels) < 2:
+        raise GraphDBError(f"Events need a snapshot before {labels[-1]!r}; ingest with --every or --snapshot, or choose a later one.")
+    if communities is not None and "snapshot" not in communities.column_names:
+        raise UsageError("communities needs the columns snapshot, community and node; add the snapshot.")
+    detector = Detector(method, k, hubs, q, overlap, weight_threshold, resolution, min_size, max_cliques)
+    by_overlap = method in PARTITION_METHODS or communities is not None
+    tracker = _Tracker(context, detector, matching or ("jaccard" if by_overlap else "union"), threshold, communities)
+    steps: list[Tables] = []
+    for done, label in enumerate(labels):
+        context.monitor.progress("snapshots", done, len(labels))
+        tables = series.saved(label)
+        if tables is None:
+            earlier = _Snapshot(labels[done - 1], series.graph(labels[done - 1]), steps[-1]) if done else None
+            tables = context.interruptible(partial(tracker.step, earlier, label, series.graph(label)))
+        tracker.count(tables)
+        steps.append(tables)
+    shown = steps if series.chosen is None else steps[-2:]
+    return Parts(_columns(shown[1:], None), members=_columns(shown, "members"), tracks=_columns(shown, "tracks"))
+
+
+def _columns(steps: list[Tables], part: str | None) -> dict[str, Any]:
+    whole = pa.concat_tables([step[part] for step in steps], promote_options="permissive")
+    return dict(zip(whole.column_names, whole.columns, strict=True))
+
+
+@dataclass(frozen=True)
+class _Snapshot:
+    label: str
+    graph: Graph
+    tables: Tables
+
+
+@dataclass
+class _Tracker:
+    context: Context
+    detector: Detector
+    matching: str
+    threshold: float
+    own: pa.Table | None
+    last_event: int = 0
+    last_track: int = 0
+
+    def count(self, tables: Tables) -> None:
+        self.last_event = max(self.last_event, pc.max(tables[None]["event_id"]).as_py() or 0)
+        self.last_track = max(self.last_track, pc.max(tables["tracks"]["track"]).as_py() or 0)
+
+    def step(self, earlier: _Snapshot | None, label: str, graph: Graph) -> Tables:
+        """One snapshot's rows of the three tables."""
+        if self.own is None:
+            cover = detected(graph, self.context, self.detector)
+        else:
+            rows = self.own.filter(pc.equal(self.own["snapshot"].cast(pa.string()), label)).drop_columns("snapshot")
+            cover = given(graph, self.context, rows, "communities")
+        sets = cover.sets
+        track, age = np.zeros(sets.total, np.int64), np.ones(sets.total, np.int64)
+        events, old_ids = Events(*[np.zeros(0, np.int64)] * 5), cover.ids
+        if earlier:
+            old = given(earlier.graph, self.context, earlier.tables["members"].drop_columns("snapshot"), "communities")
+            events, old_ids = self._match(earlier.graph, old, graph, cover), old.ids
+            parent = heirs(events, old.sets.total, sets.total)
+            past = earlier.tables["tracks"].sort_by("community").take(parent[parent >= 0])
+            track[parent >= 0], age[parent >= 0] = past["track"].to_numpy(), past["age"].to_numpy() + 1
+        track[track == 0] = self.last_track + 1 + np.arange(np.sum(track == 0))
+
+        def table(rows: int, **columns: Any) -> pa.Table:
+            return pa.table({"snapshot": pa.repeat(label, rows), **columns})
+
+        return {
+            None: table(
+                len(events.number),
+                previous_snapshot=pa.repeat(earlier.label if earlier else "", len(events.number)),
+                event_id=self.last_event + 1 + events.number,
+                event=pa.array(events.kind.tolist(), pa.string()),
+                previous_community=old_ids.take(pa.array(events.before, mask=events.before < 0)),
+                community=cover.ids.take(pa.array(events.after, mask=events.after < 0)),
+                shared=events.shared,
+            ),
+            "members": table(
+                len(sets.members), community=cover.ids.take(sets.owners), node=graph.names.take(sets.members), is_hub=cover.is_hub[sets.members]
+            ),
+            "tracks": table(sets.total, community=cover.ids, track=track, age=age, size=sets.sizes),
+        }
+
+    def _match(self, first: Graph, old: Cover, second: Graph, new: Cover) -> Events:
+        names = pa.concat_arrays([first.names, second.names]).unique().sort()
+        numbers = [pc.index_in(graph.names, value_set=names).to_numpy() for graph in (first, second)]
+        before, after = (
+            Sets(cover.sets.start, number[cover.sets.members]).sorted_within(len(names))
+            for cover, number in zip((old, new), numbers, strict=True)
+        )
+        reference = None
+        if self.matching != "jaccard":
+            combined = combine(names, [first, second], numbers, self.matching == "union")
+            reference, _ = self.detector.detect(combined, self.context)
+        return match(before, after, len(names), reference, self.threshold)
+
+
+def combine(names: pa.Array, graphs: list[Graph], numbers: list[Ints], union: bool) -> Graph:
+    """The edges of either graph with the larger weight, or those of both with the smaller."""
+    directed, weighted = graphs[0].directed, graphs[0].weights is not None
+    aligned = [
+        Graph.from_edges(names, number[graph.source], number[graph.target], graph.weights_or_ones(), directed)
+        for graph, number in zip(graphs, numbers, strict=True)
+    ]
+    keys = np.concatenate([one.source.astype(np.int64) << 32 | one.target for one in aligned])
+    weights = np.concatenate([one.weights_or_ones() for one in aligned])
+    order = np.lexsort((weights, keys))
+    keys, weights = keys[order], weights[order]
+    repeats = np.append(keys[1:] == keys[:-1], False)[: len(keys)]
+    kept = ~repeats if union else repeats
+    return Graph.from_edges(names, keys[kept] >> 32, keys[kept] & 0xFFFFFFFF, weights[kept] if weighted else None, directed)
