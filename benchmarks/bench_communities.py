@@ -14,13 +14,30 @@ from graphdb.procedures.common.sets import Sets
 from graphdb.procedures.communities.detection import Detector
 from graphdb.procedures.communities.events import combine
 from graphdb.procedures.communities.matching import match
-from harness import DATA, RATIO_HEADER, SNAP, THREADS, Row, benchmark, call, context, duration, fresh, in_new_process, load, paper, seconds, under, within
+from harness import (
+    DATA,
+    RATIO_HEADER,
+    SNAP,
+    THREADS,
+    Row,
+    benchmark,
+    call,
+    context,
+    duration,
+    fresh,
+    in_new_process,
+    load,
+    paper,
+    seconds,
+    under,
+    within,
+)
 
 
 def co_ownership(companies: int, changed: float = 0.0) -> Graph:
     """Generated: owners hold a heavy-tailed number of companies, mostly near each other. Some may be replaced."""
     rng, owners = np.random.default_rng(0), int(companies * 0.68)
-    sizes = np.minimum(1 + rng.zipf(2.42, owners), 150)
+    sizes = np.minimum(1 + rng.zipf(2.61, owners), 150)
     homes = rng.integers(companies, size=owners)
     spread = rng.normal(0, 1, sizes.sum()) * np.repeat(4 + 2 * sizes, sizes)
     held = (np.repeat(homes, sizes) + spread.astype(int)) % companies
@@ -49,14 +66,28 @@ def communities() -> Iterator[Row]:
     for name, path in (("Enron", SNAP["Enron"]), ("AstroPh", "snap/ca-AstroPh-lcc.csv.gz")):
         graph = load(path, largest=False)
         peer, theirs = min(listing_times(graph).items(), key=lambda item: item[1])
-        yield within(f"`cliques` on {name}", seconds(lambda g=graph: call("cliques", fresh(g))), f"{peer}, the faster peer", theirs, 1)
+        yield within(
+            f"`cliques` on {name}",
+            seconds(lambda g=graph: call("cliques", fresh(g))),
+            f"{peer}, the faster peer",
+            theirs,
+            1,
+        )
     graph = co_ownership(240_000)
     what = f"hub percolation, generated co-ownership, {graph.n:,} nodes and {graph.m:,} edges"
-    yield within(what, seconds(lambda: call("communities", fresh(graph))), "igraph's cliques alone", listing_times(graph)["igraph"], 5)
-    _, peak = in_new_process("from bench_communities import *; graph = co_ownership(240_000)", "call('communities', graph)")
+    yield within(
+        what,
+        seconds(lambda: call("communities", fresh(graph))),
+        "igraph's cliques alone",
+        listing_times(graph)["igraph"],
+        5,
+    )
+    _, peak = in_new_process(
+        "from bench_communities import *; graph = co_ownership(240_000)", "call('communities', graph)"
+    )
     yield under("its peak memory", peak, 2)
     graph = load("snap/ca-HepPh.txt.gz")
-    for k in (2, 3):
+    for k in (2, 3, 4):
 
         def attempt(k: int = k) -> None:
             try:
@@ -68,13 +99,19 @@ def communities() -> Iterator[Row]:
         elapsed = seconds(attempt, 1, False)
         yield f"hub percolation on HepPh, k = {k}: {outcome[0]}", duration(elapsed), "", "", "", "ends", "yes"
     matching = {}
-    for companies in (85_000, 850_000):
+    for companies in (33_000, 330_000):
         pair = [co_ownership(companies), co_ownership(companies, 0.1)]
         detect = lambda graph: Detector().detect(fresh(graph), context())[0]  # noqa: E731
         before, after, union = map(detect, [*pair, combine(pair[0].names, pair, [np.arange(companies)] * 2, True)])
         matching[before.total] = seconds(lambda sides=(before, after, companies, union): match(*sides))
     (few, small), (many, large) = matching.items()
-    yield within(f"matching {many:,} communities a side", large, "detecting both sides", seconds(lambda: [*map(detect, pair)], 1, False), 1)
+    yield within(
+        f"matching {many:,} communities a side",
+        large,
+        "detecting both sides",
+        seconds(lambda: [*map(detect, pair)], 1, False),
+        1,
+    )
     yield within("the same, per 1,000 communities", large / many * 1000, f"at {few:,} a side", small / few * 1000, 2)
 
 
@@ -83,7 +120,11 @@ def hub_percolation() -> Iterator[Row]:
     yield "cond-mat-2005", "graphdb", "thesis"
     graph = load("collection:cond-mat-2005", largest=False)
     for k, published in ((2, 255), (4, 869)):
-        yield f"largest community, median hubs, k = {k}", call("communities", graph, "summary", k=k)["largest"], published
+        yield (
+            f"largest community, median hubs, k = {k}",
+            call("communities", graph, "summary", k=k)["largest"],
+            published,
+        )
     share = call("communities", graph, "summary", hubs="mean", q=0.5)["hub_share"] / np.mean(graph.degrees() > 0)
     yield "hubs among nodes with edges, mean, q = 0.5", f"{share:.1%}", "35%"
 

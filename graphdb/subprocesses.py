@@ -34,7 +34,9 @@ def in_subprocess(function: Callable[..., T], arguments: tuple[Any, ...], monito
             child.kill()
             child.wait()
         if status:
-            raise GraphDBError(f"A helper process ended with status {status}; check that the machine has memory to spare.")
+            raise GraphDBError(
+                f"A helper process ended with status {status}; check that the machine has memory to spare."
+            )
         answer.seek(0)
         return pickle.load(answer)
 

@@ -24,6 +24,7 @@ class Kind(enum.Enum):
 
     NODES = "nodes"
     NODE_VALUES = "a value per node"
+    NODE_MEANS = "one or more values per node"
     TABLE = "a subquery"
     COLUMN = "a column's name"
 
@@ -51,8 +52,10 @@ Nodes = Annotated[Ints, Kind.NODES]
 """A list or subquery of names. The procedure gets distinct node numbers, ascending."""
 NodeValues = Annotated[Floats, Kind.NODE_VALUES]
 """A subquery of (node, value), or a node column's name. The procedure gets a number per node, NaN if none."""
+NodeMeans = Annotated[Floats, Kind.NODE_MEANS]
+"""As `NodeValues`, but a node may have several rows, and gets their mean."""
 Table = Annotated[pa.Table, Kind.TABLE]
-"""A subquery, handed over as it is."""
+"""A subquery or a table's name, handed over as it is."""
 Column = Annotated[str, Kind.COLUMN]
 """The name of an edge or node column. The engine loads it into the graph."""
 Count = Annotated[int, Between(1, 10**9)]

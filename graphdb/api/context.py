@@ -59,14 +59,19 @@ class Context:
 
         return in_subprocess(function, arguments, self.monitor)
 
+    def score_names(self) -> list[str]:
+        from graphdb.api.registry import all_procedures
+
+        return [name for name, one in all_procedures().items() if one.is_score]
+
     def scorer(self, name: str, options: Mapping[str, Any] | None = None) -> Callable[[Graph, Context], Floats]:
         """Any score procedure, a plug-in's too, as a function from a graph to a score per node."""
         from graphdb.api.registry import all_procedures
 
-        scores = {known: one for known, one in all_procedures().items() if one.is_score}
+        scores = self.score_names()
         if name not in scores:
             raise UsageError(f"{name!r} is not a score procedure; {suggest(name, scores)}")
-        chosen = scores[name]
+        chosen = all_procedures()[name]
         allowed = [known for known, parameter in chosen.parameters.items() if not parameter.lookup]
         for option in options or {}:
             if option not in allowed:

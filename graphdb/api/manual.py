@@ -70,7 +70,10 @@ def _default(parameter: Parameter) -> str:
 
 def _tables(procedure: Procedure) -> list[tuple[str, str]]:
     return [
-        ("_".join(filter(None, ["<graph>", procedure.name, part])), ", ".join(columns if "snapshot" in columns else ["snapshot", *columns]))
+        (
+            "_".join(filter(None, ["<graph>", procedure.name, part])),
+            ", ".join(columns if "snapshot" in columns else ["snapshot", *columns]),
+        )
         for part, columns in procedure.columns.items()
     ]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import re
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, get_type_hints
 
@@ -19,6 +19,7 @@ from graphdb.graph import Graph
 Rows = Mapping[str, Any]
 """Columns by name. Integers in `node`, `source` and `target` are node numbers, and NaN is stored as NULL."""
 
+Reads = Callable[[Mapping[str, Any]], Iterable[str]]
 Weights = Literal["nonnegative", "any", "ignored"]
 
 COMMON_OPTIONS = {
@@ -55,6 +56,7 @@ class Procedure:
     columns: dict[str | None, list[str]]
     """The columns of the main table (None) and of each part."""
     weights: Weights
+    reads: Reads
     takes: type
     wants_context: bool
     summary: str
@@ -92,7 +94,7 @@ class Procedure:
         """The values of its `Column` arguments."""
         given = [arguments[name] for name, one in self.parameters.items() if Kind.COLUMN in one.kinds]
         flat = [item for value in given for item in (value if isinstance(value, list | tuple) else [value])]
-        return tuple(sorted({item.lower() for item in flat if isinstance(item, str)}))
+        return tuple(sorted({item.lower() for item in [*flat, *self.reads(arguments)] if isinstance(item, str)}))
 
     def check_weights(self, graph: Graph, context: Context) -> Graph:
         if graph.weights is not None and self.weights == "ignored":
@@ -111,13 +113,18 @@ class Procedure:
 
 
 def procedure(
-    columns: str, *, parts: Mapping[str, str] | None = None, weights: Weights = "nonnegative", help_from: Procedure | None = None
+    columns: str,
+    *,
+    parts: Mapping[str, str] | None = None,
+    weights: Weights = "nonnegative",
+    help_from: Procedure | None = None,
+    reads: Reads = lambda _: (),
 ) -> Callable[[Callable[..., Rows | Parts]], Procedure]:
     """Declare a procedure: `def name(graph: Graph, [context: Context,] argument: type = default, ...)`.
 
     `columns` and each of `parts` list a table's columns, with commas between them. The docstring gives a summary
     line, a description, an `Args:` section and an `Example:` in SQL. Arguments that it leaves out take their
-    help from the procedure `help_from`.
+    help from the procedure `help_from`. `reads` names further columns to load, given the arguments; '*' is all.
     """
 
     def declare(function: Callable[..., Rows | Parts]) -> Procedure:
@@ -140,6 +147,7 @@ def procedure(
             parameters=parameters,
             columns={part: re.findall(r"\w+", names) for part, names in tables.items()},
             weights=weights,
+            reads=reads,
             takes=hints.get(first.name, Graph),
             wants_context=wants_context,
             summary=summary,

@@ -32,6 +32,7 @@ class Lookup:
 
     def __init__(self, name: str, kind: Kind, value: Any) -> None:
         self.name, self.kind = name, kind
+        self.per_node = kind in (Kind.NODE_VALUES, Kind.NODE_MEANS)
         self.text = value if isinstance(value, str) else None
         rows = as_arrow(value)
         self.rows = self._from_python(value) if rows is None else rows
@@ -44,13 +45,11 @@ class Lookup:
         if self.kind is Kind.NODES:
             names = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
             return pa.table({"node": pa.array([None if name is None else str(name) for name in names], pa.string())})
-        if self.kind is Kind.NODE_VALUES and hasattr(value, "items"):
+        if self.per_node and hasattr(value, "items"):
             return pa.table({"node": [str(name) for name, _ in value.items()], "value": [x for _, x in value.items()]})
-        if self.kind is Kind.NODE_VALUES and isinstance(value, str):
+        if self.per_node and isinstance(value, str):
             return pa.table({})
-        shape = (
-            "a subquery of (node, value), or a node column's name" if self.kind is Kind.NODE_VALUES else "a subquery"
-        )
+        shape = "a subquery of (node, value), or a node column's name" if self.per_node else "a subquery"
         raise UsageError(f"{self.name} must be {shape}, not {str(value)[:60]!r}.")
 
     def digest(self) -> str:
@@ -61,7 +60,7 @@ class Lookup:
         return hashlib.sha256(sink.getvalue()).hexdigest()
 
     def resolve(self, graph: Graph, snapshot: str, monitor: Monitor) -> Any:
-        if self.kind is Kind.NODE_VALUES and self.text:
+        if self.per_node and self.text:
             return self._numbers(graph.node_column(self.text))
         rows = self.rows
         if "snapshot" in rows.column_names:
@@ -103,6 +102,8 @@ class Lookup:
         if not known.all():
             monitor.note(f"{self.name} has values for nodes that are not in the graph; they are left out.")
         numbers, values = numbers[known], values[known]
+        if self.kind is Kind.NODE_MEANS:
+            return _means(graph, numbers, values)
         result = np.full(graph.n, np.nan)
         result[numbers] = values
         differs = (result[numbers] != values) & ~(np.isnan(values) & np.isnan(result[numbers]))
@@ -122,6 +123,13 @@ class Lookup:
         if missing := sorted(self._asked - self._found):
             verb = "is" if len(missing) == 1 else "are"
             raise GraphDBError(f"{listing(missing)} in {self.name} {verb} not in {where}; check the spelling.")
+
+
+def _means(graph: Graph, numbers: Ints, values: Floats) -> Floats:
+    order = np.lexsort((values, numbers))  # so that the sums do not depend on the order of the rows
+    order = order[~np.isnan(values[order])]
+    with np.errstate(invalid="ignore"):
+        return np.bincount(numbers[order], values[order], graph.n) / np.bincount(numbers[order], minlength=graph.n)
 
 
 def resolve_all(lookups: Mapping[str, Lookup], graph: Graph, snapshot: str, monitor: Monitor) -> dict[str, Any]:

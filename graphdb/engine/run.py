@@ -24,7 +24,7 @@ from graphdb.storage import runs
 from graphdb.storage.catalog import require_graph
 from graphdb.storage.connection import consistent_view, transaction
 from graphdb.storage.fingerprints import digest
-from graphdb.storage.names import ALL, check_name
+from graphdb.storage.names import ALL, check_name, quote
 from graphdb.storage.results import Origin, check_writable, current_snapshots, save_result, saved_rows
 
 if TYPE_CHECKING:
@@ -60,6 +60,12 @@ class Run:
         self.edges = None if self.info else as_arrow(self._evaluate(graph))
         if self.info is None and self.edges is None:
             raise UsageError(f"The graph must be a name in quotes or a subquery, not {str(graph)[:60]}.")
+        given = {
+            name: Query(f"FROM {quote(value)}")
+            if isinstance(value, str) and procedure.parameter(name).lookup is Kind.TABLE
+            else value
+            for name, value in given.items()
+        }
         self.arguments = procedure.bind({name: self._evaluate(value) for name, value in given.items()})
         self.lookups = {
             name: Lookup(name, parameter.lookup, self.arguments[name])
@@ -98,7 +104,9 @@ class Run:
                 self.monitor.check()
                 for part, table in names.items():
                     labels = dict.fromkeys([*chosen, *tables[part]["snapshot"].unique().to_pylist()])
-                    origin = Origin(run_id, self.procedure.name, graph, {label: stamps.get(label, "") for label in labels})
+                    origin = Origin(
+                        run_id, self.procedure.name, graph, {label: stamps.get(label, "") for label in labels}
+                    )
                     save_result(self.cursor, table, part, tables[part], origin, whole)
                 runs.succeed_run(self.cursor, run_id, list(names.values()), read if graph else None)
         except BaseException as error:
@@ -128,14 +136,16 @@ class Run:
 
     def _subject(self) -> Subject:
         columns = self.procedure.columns_named(self.arguments)
-        columns += tuple(one.text.lower() for one in self.lookups.values() if one.text and one.kind is Kind.NODE_VALUES)
+        columns += tuple(one.text.lower() for one in self.lookups.values() if one.text and one.per_node)
         if self.info:
             return stored_subject(self.cursor, self.db.cache, self.info, self.arguments, columns)
         return subquery_subject(self.cursor, self.edges, self.arguments, columns)
 
     def _stamps(self, subject: Subject) -> dict[str, str]:
         """For each snapshot, a digest of all that its rows depend on. In a series, that is the earlier ones too."""
-        settings = {name: value for name, value in self.arguments.items() if name not in ("snapshot", "part", "save_as")}
+        settings = {
+            name: value for name, value in self.arguments.items() if name not in ("snapshot", "part", "save_as")
+        }
         settings |= {name: (lookup.text, lookup.digest()) for name, lookup in self.lookups.items()}
         stamps, base = {}, digest(self.procedure.name, graphdb.__version__, self.info and self.info.directed, settings)
         for label, fingerprint in subject.fingerprints.items():
@@ -171,10 +181,14 @@ class Run:
             return {part: saved_rows(self.cursor, table, label) for part, table in names.items()}
 
         series = Series(subject.choose(None), self.arguments["snapshot"], load, saved)
-        result = self.procedure(series, context, **self._own_arguments({name: one.rows for name, one in self.lookups.items()}))
+        result = self.procedure(
+            series, context, **self._own_arguments({name: one.rows for name, one in self.lookups.items()})
+        )
         self._stands_alone = series.stands_alone
         if reused:
-            self.monitor.note(f"The saved rows of {len(reused)} unchanged snapshot{'s' * (len(reused) > 1)} are used again.")
+            self.monitor.note(
+                f"The saved rows of {len(reused)} unchanged snapshot{'s' * (len(reused) > 1)} are used again."
+            )
         return [{part: to_table(self.procedure, part, result.rows(part)) for part in parts}]
 
     def _each_snapshot(self, subject: Subject, parts: list[str | None]) -> list[Tables]:

@@ -12,7 +12,9 @@ from graphdb.api import Graph, GraphDBError, Procedure, Rows
 NODE_COLUMNS = ("node", "source", "target")
 
 
-def to_table(procedure: Procedure, part: str | None, rows: Rows, graph: Graph | None = None, label: str = "all") -> pa.Table:
+def to_table(
+    procedure: Procedure, part: str | None, rows: Rows, graph: Graph | None = None, label: str = "all"
+) -> pa.Table:
     declared = procedure.columns[part]
     if not rows or rows.keys() - set(declared):
         raise GraphDBError(f"{procedure.name} declares the columns {declared} but gave {list(rows)}; mend it.")
@@ -24,7 +26,11 @@ def to_table(procedure: Procedure, part: str | None, rows: Rows, graph: Graph | 
 
 def _to_array(name: str, values: Any, graph: Graph | None) -> pa.Array:
     is_arrow = isinstance(values, pa.Array | pa.ChunkedArray)
-    array = values if is_arrow else pa.array(values if isinstance(values, list) else np.atleast_1d(values), from_pandas=True)
+    array = (
+        values
+        if is_arrow
+        else pa.array(values if isinstance(values, list) else np.atleast_1d(values), from_pandas=True)
+    )
     if graph and name in NODE_COLUMNS and not pa.types.is_string(array.type):
         return graph.names.take(array.cast(pa.int64()))
     if pa.types.is_null(array.type):

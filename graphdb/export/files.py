@@ -54,7 +54,9 @@ def export_files(
 
 def _spare_sources(cursor: Cursor, graph: str, output: str) -> None:
     query = "SELECT source FROM graphdb_sources WHERE lower(graph) = lower(?)"
-    if os.path.exists(output) and any(os.path.realpath(source) == os.path.realpath(output) for (source,) in cursor.execute(query, [graph]).fetchall()):
+    if os.path.exists(output) and any(
+        os.path.realpath(source) == os.path.realpath(output) for (source,) in cursor.execute(query, [graph]).fetchall()
+    ):
         raise GraphDBError(f"{graph} was read from {output}, which stays; choose another --output.")
 
 

@@ -89,11 +89,17 @@ def _execute(db: Database, text: str, parameters: Parameters) -> Cursor:
     except duckdb.CatalogException as error:
         _explain_unknown_function(str(error))
         if db.is_new and "Table with name" in str(error):
-            raise NotFoundError(f"{db.path} is a new, empty database; check --db, or load data with `graphdb ingest`.") from None
+            raise NotFoundError(
+                f"{db.path} is a new, empty database; check --db, or load data with `graphdb ingest`."
+            ) from None
         raise
     except (duckdb.BinderException, duckdb.ConversionException) as error:
-        if re.search(r"\b(node|source|target)\s*[<>=]+\s*\d", text, re.IGNORECASE) and re.search("VARCHAR|string", str(error)):
-            raise UsageError("Node ids are text; compare them with '7' in quotes, or cast them as in node::INT.") from None
+        if re.search(r"\b(node|source|target)\s*[<>=]+\s*\d", text, re.IGNORECASE) and re.search(
+            "VARCHAR|string", str(error)
+        ):
+            raise UsageError(
+                "Node ids are text; compare them with '7' in quotes, or cast them as in node::INT."
+            ) from None
         raise
     return cursor
 

@@ -80,7 +80,9 @@ def find_separator(work: Workspace, raw: Raw, index: int) -> str | None:
     full_names = sum(" " in name for name in names) > 0.9 * len(names)
     odd_lists = sum(value.count(",") % 2 == 0 for value in with_comma) > 0.1 * len(with_comma)
     unspaced = not any(", " in value for value in with_comma)
-    if (full_names or len(with_and) * 20 < len(with_comma)) and (unspaced or ((full_names or odd_lists) and not initials)):
+    if (full_names or len(with_and) * 20 < len(with_comma)) and (
+        unspaced or ((full_names or odd_lists) and not initials)
+    ):
         return ","
     raise GraphDBError(
         f"In {raw.name}, {with_comma[0][:60]!r} may be several members or one written 'Last, First'; "

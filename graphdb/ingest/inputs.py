@@ -112,8 +112,12 @@ def _node_input(work: Workspace, raw: Raw, id_column: str | None, options: Inges
 def _warn_of_columns(work: Workspace, staged: Staged, options: IngestOptions) -> None:
     """Point out columns that say something which the flags do not."""
     columns = column_types(work.cursor, staged.rows)
-    if "weight" in columns and (column := next((name for name in ("currency", "ccy") if columns.get(name) == "VARCHAR"), None)):
-        codes = [code for (code,) in work.rows(f"SELECT DISTINCT {column} FROM {staged.rows} ORDER BY 1 LIMIT 9") if code]
+    if "weight" in columns and (
+        column := next((name for name in ("currency", "ccy") if columns.get(name) == "VARCHAR"), None)
+    ):
+        codes = [
+            code for (code,) in work.rows(f"SELECT DISTINCT {column} FROM {staged.rows} ORDER BY 1 LIMIT 9") if code
+        ]
         if len(codes) > 1:
             staged.raw.notes.append(f"amounts in several currencies ({', '.join(codes)}) are added up unconverted")
     says_directed = f"SELECT true FROM {staged.rows} WHERE lower(type) = 'directed' LIMIT 1"

@@ -184,7 +184,9 @@ class GraphWriter:
 
     def _warn_of_lookalikes(self) -> None:
         form = r"regexp_replace(lower(node), '\pZ+', ' ', 'g')"
-        alike = self.work.rows(f"SELECT min(node), max(node) FROM {self.nodes} GROUP BY rtrim({form}, '.') HAVING count(*) > 1 ORDER BY 1")
+        alike = self.work.rows(
+            f"SELECT min(node), max(node) FROM {self.nodes} GROUP BY rtrim({form}, '.') HAVING count(*) > 1 ORDER BY 1"
+        )
         if alike:
             self.summary.notes.append(
                 f"Ids such as {alike[0][0]!r} and {alike[0][1]!r} differ only in case, spacing or a last point, "

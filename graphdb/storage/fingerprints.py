@@ -15,7 +15,7 @@ def fingerprints(cursor: Cursor, graph: str, columns: Sequence[str] = ()) -> dic
     It covers the nodes, the pairs, and those edge and node columns that `columns` names (in lower case, or '*').
     """
     edges, nodes = graph_table(graph, "edges"), graph_table(graph, "nodes")
-    wanted = {name.removeprefix("source.").removeprefix("target.") for name in columns} | set(columns)
+    wanted = {name.partition(".")[2] for name in columns} | {*columns, *["weight"] * ("share" in columns)}
 
     def checksum(table: str, keys: list[str]) -> tuple[str, bool]:
         named = [name for name in column_types(cursor, table) if {"*", name.lower()} & wanted and name not in keys]

@@ -10,12 +10,12 @@ import pyarrow as pa
 
 from graphdb.errors import GraphDBError, UsageError, closest, listing
 from graphdb.graph.graph import Graph, split_keys
-from graphdb.storage.catalog import column_types, is_numeric, snapshot_relations
+from graphdb.storage.catalog import column_types, is_numeric, require_graph, snapshot_relations
 from graphdb.storage.connection import Cursor, registered
-from graphdb.storage.names import graph_table, node_order, quote
+from graphdb.storage.names import ALL, graph_table, node_order, quote
 
 MAX_DEGREE = "max_degree"
-_SUMMED = ("weight", "count")
+_SUMMED = ("weight", "count", "share")
 
 
 @dataclass(frozen=True)
@@ -30,11 +30,18 @@ class View:
 
     def wants(self, column: str) -> bool:
         name = column.lower()
-        return any(one in self.columns for one in ("*", name, f"source.{name}", f"target.{name}"))
+        return any(one in self.columns for one in ("*", name, f"source.{name}", f"target.{name}", f"same.{name}"))
 
 
 def load_snapshot(cursor: Cursor, graph: str, snapshot: str, view: View) -> Graph:
     edges, further_nodes = snapshot_relations(graph, snapshot)
+    info = require_graph(cursor, graph)
+    wants_share = view.wants("share") or (view.weight or "").lower() == "share"
+    if snapshot == ALL and wants_share and info.settings.get("has_share") and "share" in column_types(cursor, edges):
+        # Shares of single snapshots do not add up to shares of the whole.
+        several = f"(SELECT bool_or(snapshot <> '{ALL}') FROM {edges})"
+        income = "CASE WHEN min(weight) OVER payee >= 0 THEN nullif(fsum(weight) OVER payee, 0) END"
+        edges = f"(SELECT * REPLACE (if({several}, weight / {income}, share) AS share) FROM {edges} WINDOW payee AS (PARTITION BY target))"
     return load_graph(cursor, edges, view, further_nodes, graph_table(graph, "nodes"))
 
 
@@ -86,7 +93,9 @@ def _weight_column(weight: str | None, types: dict[str, str]) -> str | None:
             raise UsageError(f"The edge column {name!r} holds {types[name]}, not numbers; weight by another column.")
     choices = [*numeric, MAX_DEGREE]
     guess = closest(weight, choices, cutoff=0.8)
-    advice = f"did you mean {guess!r}?" if guess else f"choose from {listing(choices)} (ingest stores amounts as 'weight')."
+    advice = (
+        f"did you mean {guess!r}?" if guess else f"choose from {listing(choices)} (ingest stores amounts as 'weight')."
+    )
     raise UsageError(f"There is no edge column {weight!r} to weight by; {advice}")
 
 

@@ -51,7 +51,16 @@ def save_result(cursor: Cursor, table: str, part: str | None, rows: pa.Table, or
     labels, stamps = zip(*origin.fingerprints.items(), strict=True)
     cursor.execute(
         "INSERT INTO graphdb_results SELECT ?, ?, ?, ?, unnest(?), ?, unnest(?), unnest(?)",
-        [table, origin.graph, origin.procedure, part, labels, origin.run_id, stamps, [checksums.get(one, "") for one in labels]],
+        [
+            table,
+            origin.graph,
+            origin.procedure,
+            part,
+            labels,
+            origin.run_id,
+            stamps,
+            [checksums.get(one, "") for one in labels],
+        ],
     )
 
 
@@ -62,7 +71,9 @@ def current_snapshots(cursor: Cursor, table: str, fingerprints: dict[str, str]) 
     checksums = _checksums(cursor, table)
     query = "SELECT snapshot, fingerprint, checksum FROM graphdb_results WHERE lower(table_name) = lower(?)"
     saved = cursor.execute(query, [table]).fetchall()
-    return {label for label, stamp, rows in saved if fingerprints.get(label) == stamp and checksums.get(label, "") == rows}
+    return {
+        label for label, stamp, rows in saved if fingerprints.get(label) == stamp and checksums.get(label, "") == rows
+    }
 
 
 def saved_rows(cursor: Cursor, table: str, snapshot: str) -> pa.Table:
@@ -70,7 +81,9 @@ def saved_rows(cursor: Cursor, table: str, snapshot: str) -> pa.Table:
 
 
 def _checksums(cursor: Cursor, table: str) -> dict[str, str]:
-    return dict(cursor.execute(f"SELECT snapshot, sum(hash(saved))::VARCHAR FROM {quote(table)} saved GROUP BY 1").fetchall())
+    return dict(
+        cursor.execute(f"SELECT snapshot, sum(hash(saved))::VARCHAR FROM {quote(table)} saved GROUP BY 1").fetchall()
+    )
 
 
 def _continues(cursor: Cursor, table: str, part: str | None, origin: Origin) -> bool:

@@ -28,11 +28,6 @@ def full_heap(keys: Floats) -> Heap:
 
 
 @inlined
-def heap_size(heap: Heap) -> int:
-    return heap[3][0]
-
-
-@inlined
 def heap_holds(heap: Heap, item: int) -> bool:
     return heap[2][item] >= 0
 

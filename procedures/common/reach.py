@@ -1,4 +1,4 @@
-"""Strong components of a sampled graph in CSR form, and how many nodes each one reaches.
+"""Strong components of a sampled graph in CSR form, and the total weight that each one reaches.
 
 The largest component's descendants are walked once, and other searches stop where they enter them. Where there is no
 giant and reach is long, searches would take quadratic time: past a budget, the remaining components get the unbiased
@@ -13,6 +13,7 @@ from graphdb.api import Floats, Ints, kernel
 from graphdb.procedures.common.streams import Stream, exponential
 
 _RANKS = 16
+_CERTAIN = 40.0
 
 
 @kernel
@@ -81,8 +82,13 @@ def condense(start: Ints, neighbors: Ints, component: Ints, first: Ints, members
 
 
 @kernel
-def reach_sizes(stream: Stream, start: Ints, children: Ints, first: Ints, budget: int) -> Floats:
-    """The number of nodes that each component reaches, its own included."""
+def reach_totals(
+    stream: Stream, start: Ints, children: Ints, first: Ints, weights: Floats, budget: int, as_hazard: bool
+) -> Floats:
+    """The weight of the components that each one reaches, its own included.
+
+    With `as_hazard`, it is 1 − exp(−total) that an estimate must get right on average, and large totals are all alike.
+    """
     count, giant = len(first) - 1, 0
     for one in range(count):
         if first[one + 1] - first[one] > first[giant + 1] - first[giant]:
@@ -91,7 +97,7 @@ def reach_sizes(stream: Stream, start: Ints, children: Ints, first: Ints, budget
     reaches_giant[giant] = below_giant[giant] = True
     for one in range(giant, -1, -1):
         if below_giant[one]:
-            reach[giant] += first[one + 1] - first[one]
+            reach[giant] += weights[one]
             for slot in range(start[one], start[one + 1]):
                 below_giant[children[slot]] = True
     seen, queue, estimates = np.full(count, -1, np.int32), np.empty(count, np.int32), np.zeros(0)
@@ -102,17 +108,17 @@ def reach_sizes(stream: Stream, start: Ints, children: Ints, first: Ints, budget
             reaches_giant[one] |= reaches_giant[children[slot]]
         if start[one + 1] - start[one] <= 1:
             further = reach[children[start[one]]] if start[one + 1] > start[one] else 0.0
-            reach[one] = first[one + 1] - first[one] + further
+            reach[one] = weights[one] + further
         elif budget < 0:
             if not len(estimates):
-                estimates = _estimate_reach(stream, start, children, first)
+                estimates = _estimate_reach(stream, start, children, weights, as_hazard)
             reach[one] = estimates[one]
         else:
             total = reach[giant] if reaches_giant[one] else 0.0
             queue[0], head, tail = one, 0, 1
-            while head < tail:
+            while head < tail and not (as_hazard and total > _CERTAIN):
                 at = queue[head]
-                head, total = head + 1, total + first[at + 1] - first[at]
+                head, total = head + 1, total + weights[at]
                 budget -= start[at + 1] - start[at]
                 for slot in range(start[at], start[at + 1]):
                     child = children[slot]
@@ -124,15 +130,14 @@ def reach_sizes(stream: Stream, start: Ints, children: Ints, first: Ints, budget
 
 
 @kernel
-def _estimate_reach(stream: Stream, start: Ints, children: Ints, first: Ints) -> Floats:
-    count = len(first) - 1
-    smallest, estimates = np.empty(count), np.zeros(count)
+def _estimate_reach(stream: Stream, start: Ints, children: Ints, weights: Floats, as_hazard: bool) -> Floats:
+    smallest, sums = np.empty(len(weights)), np.zeros(len(weights))
     for _ in range(_RANKS):
-        for one in range(count):
-            smallest[one] = exponential(stream) / (first[one + 1] - first[one])
+        for one in range(len(weights)):
+            smallest[one] = exponential(stream) / weights[one] if weights[one] else np.inf
             for slot in range(start[one], start[one + 1]):
                 smallest[one] = min(smallest[one], smallest[children[slot]])
-            estimates[one] += smallest[one]
-    for one in range(count):
-        estimates[one] = (_RANKS - 1) / estimates[one]
-    return estimates
+            sums[one] += smallest[one] >= 1 if as_hazard else smallest[one]
+    for one in range(len(weights)):
+        sums[one] = -np.log(sums[one] / _RANKS) if as_hazard else (_RANKS - 1) / sums[one]
+    return sums

@@ -34,7 +34,9 @@ class Sets(NamedTuple):
     @classmethod
     def joined(cls, parts: Iterable[Sets]) -> Sets:
         parts = [cls.of_sizes([], []), *parts]
-        return cls.of_sizes(np.concatenate([one.sizes for one in parts]), np.concatenate([one.members for one in parts]))
+        return cls.of_sizes(
+            np.concatenate([one.sizes for one in parts]), np.concatenate([one.members for one in parts])
+        )
 
     @property
     def total(self) -> int:
@@ -223,3 +225,14 @@ def _enter(start: Ints, members: Ints, one: int, stop: Ints, listed: Ints, signa
         listed[stop[members[slot]]] = one
         stop[members[slot]] += 1
         signatures[one] |= _bit(members[slot])
+
+
+@kernel
+def common_counts(start: Ints, members: Ints, other_start: Ints, others: Ints, left: Ints, right: Ints) -> Ints:
+    """How many members each listed pair of sets shares. -1 is no set. The members of `others` must be ascending."""
+    counts = np.zeros(len(left), np.int64)
+    for row in range(len(left)):
+        if left[row] >= 0 and right[row] >= 0:
+            for slot in range(start[left[row]], start[left[row] + 1]):
+                counts[row] += holds(other_start, others, right[row], members[slot])
+    return counts

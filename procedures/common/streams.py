@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from graphdb.api import Ints, inlined, kernel
+from graphdb.api import inlined, kernel
 
 Stream = Any
 _STEP = np.uint64(0x9E3779B97F4A7C15)
@@ -39,6 +39,12 @@ def uniform(stream: Stream) -> float:
 
 
 @inlined
+def uniform_at(stream: Stream, place: int) -> float:
+    """The stream's value at a numbered place ahead, which stays the same in whatever order places are read."""
+    return np.int64(scramble(stream[0] + np.uint64(place + 1) * _STEP) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+
+
+@inlined
 def below(stream: Stream, bound: int) -> int:
     return int(uniform(stream) * bound)
 
@@ -58,11 +64,3 @@ def hazard(probability: float) -> float:
 def failures(stream: Stream, rate: float) -> int:
     """How many tries of this hazard fail before one succeeds."""
     return int(min(exponential(stream) / rate, 1e18)) if rate > 0 else 10**18
-
-
-@inlined
-def draw_to_front(stream: Stream, items: Ints, count: int) -> None:
-    """Move a uniform sample of `count` items to the front."""
-    for i in range(count):
-        j = i + below(stream, len(items) - i)
-        items[i], items[j] = items[j], items[i]

@@ -48,7 +48,9 @@ def maximal_cliques(graph: Graph, context: Context, min_size: int, limit: int) -
     pieces = min(len(roots), 8 + graph.m // 50_000)
     tasks = [roots[i::pieces].copy() for i in range(pieces)]  # dealt out, since the last roots are the hardest
     parts, count, members = [], 0, 0
-    for start, nodes, whole in context.map("cliques", _search, tasks, *lists, int(cores.max(initial=0)), min_size, limit):
+    for start, nodes, whole in context.map(
+        "cliques", _search, tasks, *lists, int(cores.max(initial=0)), min_size, limit
+    ):
         parts.append(Sets(start, nodes))
         count, members = count + len(start) - 1, members + len(nodes)
         if not whole or count > limit or members > MEMBERS_PER_CLIQUE * limit:
@@ -87,7 +89,9 @@ def _shared(rows: Any, row: int, open_: Any, level: int, words: int) -> int:
 
 
 @inlined
-def _choose_branches(rows: Any, open_: Any, done: Any, branches: Any, earlier: Ints, alive: int, level: int, words: int) -> None:
+def _choose_branches(
+    rows: Any, open_: Any, done: Any, branches: Any, earlier: Ints, alive: int, level: int, words: int
+) -> None:
     """Branch on the candidates that are no neighbours of the pivot, the node adjacent to most candidates."""
     best, pivot = -1, 0
     for i in range(alive):
@@ -112,11 +116,19 @@ def _search(
 ) -> tuple[Ints, Ints, bool]:
     n, depth, most_words = len(start) - 1, degeneracy + 2, degeneracy // 64 + 1
     open_, done = np.zeros((depth, most_words), np.uint64), np.zeros((depth, most_words), np.uint64)
-    branches, alive, clique = np.zeros((depth, most_words), np.uint64), np.zeros(depth, np.int64), np.zeros(depth, np.int32)
+    branches, alive, clique = (
+        np.zeros((depth, most_words), np.uint64),
+        np.zeros(depth, np.int64),
+        np.zeros(depth, np.int32),
+    )
     most_rows = 1
     for root in roots:
         most_rows = max(most_rows, start[root + 1] - start[root] + back_start[root + 1] - back_start[root])
-    rows, earlier, local = np.zeros(most_rows * most_words, np.uint64), np.empty(most_rows, np.int64), np.full(n, -1, np.int32)
+    rows, earlier, local = (
+        np.zeros(most_rows * most_words, np.uint64),
+        np.empty(most_rows, np.int64),
+        np.full(n, -1, np.int32),
+    )
     found_start, found = np.zeros(1024, np.int64), np.empty(1024, np.int32)
     count = size = tried = 0
     for root in roots:
@@ -132,7 +144,10 @@ def _search(
             if arrived:
                 candidates, excluded, arrived, tried = 0, alive[level], False, tried + 1
                 for word in range(words):
-                    candidates, excluded = candidates + _popcount(open_[level, word]), excluded + (done[level, word] != 0)
+                    candidates, excluded = (
+                        candidates + _popcount(open_[level, word]),
+                        excluded + (done[level, word] != 0),
+                    )
                 if count > limit or size > MEMBERS_PER_CLIQUE * limit or tried > _BRANCHES_PER_CLIQUE * limit + 10**6:
                     return found_start[:1], found[:0], False
                 if candidates == 0 or level + 1 + candidates < min_size:
@@ -191,7 +206,9 @@ def _local_graph(
 
 
 @inlined
-def _descend(rows: Any, open_: Any, done: Any, branches: Any, earlier: Ints, alive: Ints, level: int, words: int) -> int:
+def _descend(
+    rows: Any, open_: Any, done: Any, branches: Any, earlier: Ints, alive: Ints, level: int, words: int
+) -> int:
     """Take the level's next branch and set up the level below. Returns the node taken, or -1."""
     at = 0
     while at < words and not branches[level, at]:

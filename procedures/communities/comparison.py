@@ -8,8 +8,7 @@ import numpy as np
 
 from graphdb.api import Context, Graph, Ints, Rows, Table, procedure
 from graphdb.procedures.common.sets import Sets
-from graphdb.procedures.communities.detection import Detector
-from graphdb.procedures.communities.given import detected, given
+from graphdb.procedures.communities.given import given, given_or_default
 from graphdb.procedures.communities.matching import intersections
 
 
@@ -27,7 +26,7 @@ def compare_communities(graph: Graph, context: Context, reference: Table, commun
     Example:
         SELECT nmi, f1 FROM compare_communities('karate', reference := (FROM communities('karate', method := 'leiden')))
     """
-    first = detected(graph, context, Detector()) if communities is None else given(graph, context, communities, "communities")
+    first = given_or_default(graph, context, communities)
     second = given(graph, context, reference, "reference")
     nmi, f1 = similarity(first.sets, second.sets, graph.n)
     return {"nmi": nmi, "f1": f1, "communities": first.sets.total, "reference_communities": second.sets.total}

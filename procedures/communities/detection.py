@@ -23,7 +23,8 @@ _DEFAULT_K = {"hub_percolation": 2, "clique_percolation": 3, "clique_overlap": 4
 
 
 @procedure(
-    "community, node, is_hub", parts={"summary": "communities, mean_overlap, hub_share, left_out_share, mean_size, largest"}
+    "community, node, is_hub",
+    parts={"summary": "communities, mean_overlap, hub_share, left_out_share, mean_size, largest"},
 )
 def communities(
     graph: Graph,
@@ -103,7 +104,9 @@ class Detector:
                 groups = join_by_hubs(blocks, is_hub)
             else:
                 blocks = maximal_cliques(graph, context, k, self.max_cliques)
-                groups = join_by_overlap(blocks, graph.n, k - 1 if self.method == "clique_percolation" else self.overlap)
+                groups = join_by_overlap(
+                    blocks, graph.n, k - 1 if self.method == "clique_percolation" else self.overlap
+                )
             found = blocks.unions(groups, graph.n)
         return found.take(np.flatnonzero(found.sizes >= self.min_size)).in_order(graph.n), is_hub
 

@@ -11,7 +11,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphdb.api import (
-    Context, Count, Graph, GraphDBError, Ints, Parts, Positive, PositiveProbability, Series, Table, UsageError, procedure,
+    Context,
+    Count,
+    Graph,
+    GraphDBError,
+    Ints,
+    Parts,
+    Positive,
+    PositiveProbability,
+    Series,
+    Table,
+    UsageError,
+    procedure,
 )
 from graphdb.procedures.common.sets import Sets
 from graphdb.procedures.communities import detection
@@ -64,7 +75,9 @@ def community_events(
     """
     labels = series.labels_up_to_chosen() if previous is None else series.pair_with(previous)
     if len(labels) < 2:
-        raise GraphDBError(f"Events need a snapshot before {labels[-1]!r}; ingest with --every or --snapshot, or choose a later one.")
+        raise GraphDBError(
+            f"Events need a snapshot before {labels[-1]!r}; ingest with --every or --snapshot, or choose a later one."
+        )
     if communities is not None and "snapshot" not in communities.column_names:
         raise UsageError("communities needs the columns snapshot, community and node; add the snapshot.")
     detector = Detector(method, k, hubs, q, overlap, weight_threshold, resolution, min_size, max_cliques)
@@ -141,7 +154,10 @@ class _Tracker:
                 shared=events.shared,
             ),
             "members": table(
-                len(sets.members), community=cover.ids.take(sets.owners), node=graph.names.take(sets.members), is_hub=cover.is_hub[sets.members]
+                len(sets.members),
+                community=cover.ids.take(sets.owners),
+                node=graph.names.take(sets.members),
+                is_hub=cover.is_hub[sets.members],
             ),
             "tracks": table(sets.total, community=cover.ids, track=track, age=age, size=sets.sizes),
         }
@@ -173,4 +189,6 @@ def combine(names: pa.Array, graphs: list[Graph], numbers: list[Ints], union: bo
     keys, weights = keys[order], weights[order]
     repeats = np.append(keys[1:] == keys[:-1], False)[: len(keys)]
     kept = ~repeats if union else repeats
-    return Graph.from_edges(names, keys[kept] >> 32, keys[kept] & 0xFFFFFFFF, weights[kept] if weighted else None, directed)
+    return Graph.from_edges(
+        names, keys[kept] >> 32, keys[kept] & 0xFFFFFFFF, weights[kept] if weighted else None, directed
+    )

@@ -29,11 +29,15 @@ def detected(graph: Graph, context: Context, detector: Detector) -> Cover:
 def given(graph: Graph, context: Context, rows: pa.Table, argument: str) -> Cover:
     rows = rows.rename_columns([name.lower() for name in rows.column_names])
     if "node" not in rows.column_names or not ("community" in rows.column_names or rows.num_columns == 2):
-        raise UsageError(f"{argument} needs the columns community and node, but has {rows.column_names}; rename them with AS.")
+        raise UsageError(
+            f"{argument} needs the columns community and node, but has {rows.column_names}; rename them with AS."
+        )
     labels = rows["community"] if "community" in rows.column_names else rows.drop_columns("node").column(0)
     nodes = graph.numbers(rows["node"].cast(pa.string()))
     if len(nodes) and nodes.max() < 0:
-        raise GraphDBError(f"No node of {argument} is in the graph (such as {rows['node'][0].as_py()!r}); check its ids.")
+        raise GraphDBError(
+            f"No node of {argument} is in the graph (such as {rows['node'][0].as_py()!r}); check its ids."
+        )
     if np.any(nodes < 0):
         context.note(f"{argument} has nodes that are not in the graph; they are left out.")
     usable = (nodes >= 0) & np.array(labels.is_valid(), bool)
@@ -43,3 +47,7 @@ def given(graph: Graph, context: Context, rows: pa.Table, argument: str) -> Cove
     if "is_hub" in rows.column_names:
         is_hub[nodes] = np.array(rows["is_hub"].cast(pa.bool_()).fill_null(False), bool)[usable]
     return Cover(Sets.of_pairs(len(ids), pc.index_in(labels, value_set=ids).to_numpy(), nodes), ids, is_hub)
+
+
+def given_or_default(graph: Graph, context: Context, rows: pa.Table | None) -> Cover:
+    return detected(graph, context, Detector()) if rows is None else given(graph, context, rows, "communities")

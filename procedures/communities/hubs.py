@@ -22,7 +22,11 @@ def choose_hubs(graph: Graph, cliques: Sets, strategy: str, q: float) -> Any:
     if strategy == "median":
         return _reaches_median(graph.incident.start, graph.incident.neighbors, counts)
     values = counts * graph.degrees(weighted=True) if strategy == "weighted_mean" else counts
-    around = values + np.bincount(graph.source, values[graph.target], graph.n) + np.bincount(graph.target, values[graph.source], graph.n)
+    around = (
+        values
+        + np.bincount(graph.source, values[graph.target], graph.n)
+        + np.bincount(graph.target, values[graph.source], graph.n)
+    )
     return (values > 0) & (values * (graph.degrees() + 1) >= q * around * (1 - 1e-12))
 
 
@@ -40,18 +44,30 @@ def hub_blocks(graph: Graph, context: Context, is_hub: Any, k: int, limit: int) 
     pieces = min(len(tried), 8)
     parts, used = [], np.zeros(2)
     for block_start, members, cliques in context.map(
-        "blocks", _blocks, [tried[i::pieces].copy() for i in range(pieces)], start, neighbors, rank, k, limit // max(pieces, 1) * 2 + 100
+        "blocks",
+        _blocks,
+        [tried[i::pieces].copy() for i in range(pieces)],
+        start,
+        neighbors,
+        rank,
+        k,
+        limit // max(pieces, 1) * 2 + 100,
     ):
         parts.append(Sets(block_start, members))
         used += (cliques, len(members) / MEMBERS_PER_CLIQUE)
         if cliques < 0 or used.max() > limit:
-            raise LimitError(f"The hubs form too many {k}-cliques for max_cliques = {limit:,}; lower k, choose fewer hubs, or raise that.")
+            raise LimitError(
+                f"The hubs form too many {k}-cliques for max_cliques = {limit:,}; lower k, choose fewer hubs, or raise that."
+            )
     return Sets.joined(parts).distinct()
 
 
 def join_by_hubs(blocks: Sets, is_hub: Any) -> Sets:
     """For each maximal set of hubs, the blocks whose hubs lie within it. This is not transitive."""
     hubs = blocks.keep_members(is_hub)
+    # Numbered by rarity, so that a test of containment meets its likeliest misses first.
+    rarity = np.argsort(np.argsort(np.bincount(hubs.members, minlength=len(is_hub)), kind="stable")).astype(np.int32)
+    hubs = Sets(hubs.start, rarity[hubs.members])
     order = np.argsort(-hubs.sizes, kind="stable")
     groups = hubs.take(order).sorted_within(len(is_hub)).inside_maximal(len(is_hub)).transposed(blocks.total)
     return Sets(groups.start, order[groups.members].astype(np.int32)).take(np.flatnonzero(groups.sizes))

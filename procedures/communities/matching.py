@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graphdb.api import Graph, Ints, LimitError, kernel
-from graphdb.procedures.common.sets import Sets, holds
+from graphdb.procedures.common.sets import Sets, common_counts
 
 MAX_PAIRS = 50_000_000
 _BY_SHAPE = np.array(
@@ -50,10 +50,13 @@ def match(before: Sets, after: Sets, n: int, reference: Sets | None, threshold: 
     kinds[of_before[same_before]] = "unchanged"
     dead, born = np.setdiff1d(old, left), np.setdiff1d(new, right)
     number = np.concatenate([of_before[left], of_before[dead], of_after[born]])
-    left, right = np.concatenate([left, dead, np.full(len(born), -1)]), np.concatenate([right, np.full(len(dead), -1), born])
+    left, right = (
+        np.concatenate([left, dead, np.full(len(born), -1)]),
+        np.concatenate([right, np.full(len(dead), -1), born]),
+    )
     order = np.lexsort((right, left, number))
     number, left, right = number[order], left[order], right[order]
-    return Events(number, kinds[number], left, right, _shared(*before, *after, left, right))
+    return Events(number, kinds[number], left, right, common_counts(*before, *after, left, right))
 
 
 def _alike_related(before: Sets, after: Sets, n: int, reference: Sets) -> tuple[Ints, Ints]:
@@ -61,7 +64,10 @@ def _alike_related(before: Sets, after: Sets, n: int, reference: Sets) -> tuple[
     keys = []
     for side in (before, after):
         within, around = side.inside(reference, n), reference.inside(side, n)
-        owners, related = np.concatenate([within.owners, around.members]), np.concatenate([within.members, around.owners])
+        owners, related = (
+            np.concatenate([within.owners, around.members]),
+            np.concatenate([within.members, around.owners]),
+        )
         keys.append(Sets.of_pairs(side.total, owners, related).hashes())
     order = np.argsort(keys[1], kind="stable")
     low, high = (np.searchsorted(keys[1][order], keys[0], end) for end in ("left", "right"))  # type: ignore[call-overload]
@@ -82,7 +88,10 @@ def intersections(first: Sets, second: Sets, n: int) -> tuple[Ints, Ints, Ints]:
     """Every pair of sets that meet, with the number of nodes that they share."""
     from scipy.sparse import csr_matrix
 
-    a, b = (csr_matrix((np.ones(len(one.members), np.int32), one.members, one.start), (one.total, n)) for one in (first, second))
+    a, b = (
+        csr_matrix((np.ones(len(one.members), np.int32), one.members, one.start), (one.total, n))
+        for one in (first, second)
+    )
     product = (a @ b.T).tocoo()
     return product.row.astype(np.int64), product.col.astype(np.int64), product.data
 
@@ -111,13 +120,3 @@ def _pair_off(before: Ints, after: Ints, count_before: int, count_after: int) ->
         if not taken[before[row]] and parent[after[row]] < 0:
             taken[before[row]], parent[after[row]] = True, before[row]
     return parent
-
-
-@kernel
-def _shared(start: Ints, members: Ints, other_start: Ints, others: Ints, left: Ints, right: Ints) -> Ints:
-    counts = np.zeros(len(left), np.int64)
-    for row in range(len(left)):
-        if left[row] >= 0 and right[row] >= 0:
-            for slot in range(start[left[row]], start[left[row] + 1]):
-                counts[row] += holds(other_start, others, right[row], members[slot])
-    return counts

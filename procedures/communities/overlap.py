@@ -23,7 +23,11 @@ def _percolate(start: Ints, members: Ints, first: Ints, listed: Ints, shared: in
     count = len(start) - 1
     stop, inside = first[1:].copy(), np.full(len(first), -1, np.int32)
     reached, tested = np.zeros(count, np.bool_), np.full(count, -1, np.int32)
-    queue, group_start, skipped = np.empty(count, np.int32), np.zeros(count + 1, np.int64), np.full(len(first), -1, np.int32)
+    queue, group_start, skipped = (
+        np.empty(count, np.int32),
+        np.zeros(count + 1, np.int64),
+        np.full(len(first), -1, np.int32),
+    )
     head = tail = groups = 0
     for seed in range(count):
         if reached[seed]:
@@ -37,7 +41,9 @@ def _percolate(start: Ints, members: Ints, first: Ints, listed: Ints, shared: in
                 longest = -1
                 for slot in range(start[one], start[one + 1]):
                     node = members[slot]
-                    if skipped[node] != one and (longest < 0 or stop[node] - first[node] > stop[longest] - first[longest]):
+                    if skipped[node] != one and (
+                        longest < 0 or stop[node] - first[node] > stop[longest] - first[longest]
+                    ):
                         longest = node
                 skipped[longest] = one
             for slot in range(start[one], start[one + 1]):

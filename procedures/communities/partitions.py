@@ -15,7 +15,9 @@ def leiden(graph: Graph, context: Context, resolution: float) -> Ints:
         return np.arange(graph.n)
     with seeded_networkit(context.derive_seed()) as networkit:
         converted = networkit.Graph(graph.n, weighted=True)
-        converted.addEdges((graph.weights_or_ones().copy(), (graph.source.astype(np.uint64), graph.target.astype(np.uint64))))
+        converted.addEdges(
+            (graph.weights_or_ones().copy(), (graph.source.astype(np.uint64), graph.target.astype(np.uint64)))
+        )
         found = networkit.community.ParallelLeiden(converted, iterations=3, randomize=True, gamma=resolution).run()
         labels = np.array(found.getPartition().getVector())
     # Leiden promises connected communities, and cutting one at a gap can only raise modularity.

@@ -11,13 +11,14 @@ import pyarrow.compute as pc
 from graphdb.api import Column, Context, Floats, Graph, Ints, Rows, Table, kernel, procedure
 from graphdb.procedures.common.arrays import grown
 from graphdb.procedures.common.sets import Sets
-from graphdb.procedures.communities.detection import Detector
-from graphdb.procedures.communities.given import detected, given
+from graphdb.procedures.communities.given import given, given_or_default
 from graphdb.procedures.scores.pagerank import pagerank
 
 
 @procedure("community, size, edges, density, hubs, gamma, commonest, commonest_share, spread")
-def community_profile(graph: Graph, context: Context, communities: Table | None = None, attribute: Column | None = None) -> Rows:
+def community_profile(
+    graph: Graph, context: Context, communities: Table | None = None, attribute: Column | None = None
+) -> Rows:
     """Each community's size, density and hubs, how alike its members are, and whether its leaders lead overall.
 
     `gamma` is Goodman and Kruskal's rank correlation between the members' PageRank in the whole graph and within the
@@ -32,7 +33,7 @@ def community_profile(graph: Graph, context: Context, communities: Table | None 
     Example:
         SELECT * FROM community_profile('payments', snapshot := 'all', attribute := 'sector') LIMIT 3
     """
-    sets, ids, is_hub = detected(graph, context, Detector()) if communities is None else given(graph, context, communities, "communities")
+    sets, ids, is_hub = given_or_default(graph, context, communities)
     owners, sizes = sets.owners, sets.sizes
     # One graph holds every community's own subgraph, with a node for each membership.
     source, target, edges = _inner_edges(*graph.outgoing, graph.directed, *sets)
@@ -41,7 +42,9 @@ def community_profile(graph: Graph, context: Context, communities: Table | None 
     counts = np.bincount(owners[source], minlength=sets.total)
     gamma = np.zeros(0)
     if sets.total:
-        overall, local = (_levels(pagerank(one, context, tolerance=1e-12).rows(None)["score"]) for one in (graph, inner))
+        overall, local = (
+            _levels(pagerank(one, context, tolerance=1e-12).rows(None)["score"]) for one in (graph, inner)
+        )
         gamma = rank_agreement(sets, overall[sets.members], local)
     with np.errstate(invalid="ignore"):
         density = counts / (sizes * (sizes - 1) / (1 if graph.directed else 2))
@@ -81,11 +84,17 @@ def _attribute_profile(sets: Sets, column: pa.Array) -> dict[str, Any]:
             means = np.bincount(owners, numbers, sets.total) / known
             spread = np.sqrt(np.bincount(owners, (numbers - means[owners]) ** 2, sets.total) / known)
         share = most / known
-    return {"commonest": values.take(pa.array(commonest, mask=commonest < 0)).cast(pa.string()), "commonest_share": share, "spread": spread}
+    return {
+        "commonest": values.take(pa.array(commonest, mask=commonest < 0)).cast(pa.string()),
+        "commonest_share": share,
+        "spread": spread,
+    }
 
 
 @kernel
-def _inner_edges(start: Ints, neighbors: Ints, edges: Ints, directed: bool, set_start: Ints, members: Ints) -> tuple[Ints, Ints, Ints]:
+def _inner_edges(
+    start: Ints, neighbors: Ints, edges: Ints, directed: bool, set_start: Ints, members: Ints
+) -> tuple[Ints, Ints, Ints]:
     """The edges within each set, between places in `members`."""
     place, found, size = np.full(len(start), -1, np.int64), np.empty(3, np.int32), 0
     for one in range(len(set_start) - 1):

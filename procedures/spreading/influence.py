@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from graphdb.api import Context, Count, Floats, Graph, Ints, PositiveProbability, Probability, Rows, kernel, procedure
-from graphdb.procedures.common.reach import condense, reach_sizes, strong_components
+from graphdb.procedures.common.reach import condense, reach_totals, strong_components
 from graphdb.procedures.common.sampling import chunk_size, mean_and_error
 from graphdb.procedures.common.streams import Stream, exponential, failures, hazard, new_stream, uniform
 from graphdb.procedures.spreading.rates import choose_beta
@@ -58,7 +58,9 @@ def _outbreak_sums(
         _draw_live_edges(stream, start, neighbors, beta, gamma, live_start, live)
         component, first, members = strong_components(live_start, live)
         child_start, children = condense(live_start, live, component, first, members)
-        reach = reach_sizes(stream, child_start, children, first, budget)
+        reach = reach_totals(
+            stream, child_start, children, first, (first[1:] - first[:-1]).astype(np.float64), budget, False
+        )
         for node in range(n):
             sums[0, node] += reach[component[node]]
             sums[1, node] += reach[component[node]] ** 2

@@ -152,7 +152,9 @@ def test_a_row_that_fits_the_header_is_no_comment(db, write):
 
 
 def test_the_summary_warns_of_what_the_flags_may_have_missed(db, write):
-    summary = str(db.ingest(write("Source,Target,Type,Weight,Currency / Bob,a,Directed,2,USD / BOB,a,Directed,3,JPY"), graph="g"))
+    summary = str(
+        db.ingest(write("Source,Target,Type,Weight,Currency / Bob,a,Directed,2,USD / BOB,a,Directed,3,JPY"), graph="g")
+    )
     assert "JPY, USD" in summary and "--directed" in summary and "'BOB' and 'Bob'" in summary
 
 

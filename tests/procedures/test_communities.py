@@ -41,13 +41,19 @@ def test_cliques_wider_than_a_word():
     assert groups(call("cliques", to_graph(g)), "clique") == sorted(map(sorted, nx.find_cliques(g)))
 
 
-@pytest.mark.parametrize(("procedure", "arguments"), [("cliques", {}), ("cliques", {"min_size": 31}), ("communities", {})])
+@pytest.mark.parametrize(
+    ("procedure", "arguments"), [("cliques", {}), ("cliques", {"min_size": 31}), ("communities", {})]
+)
 def test_exploding_cliques_are_refused(procedure, arguments):
     with pytest.raises(LimitError, match="max_cliques"):
         call(procedure, to_graph(nx.complete_multipartite_graph(*[3] * 30)), max_cliques=10_000, **arguments)
 
 
-@given(graphs(22, directed=False), st.integers(2, 4), st.sampled_from([("median", 1), ("mean", 0.5), ("mean", 1), ("weighted_mean", 0.8)]))
+@given(
+    graphs(22, directed=False),
+    st.integers(2, 4),
+    st.sampled_from([("median", 1), ("mean", 0.5), ("mean", 1), ("weighted_mean", 0.8)]),
+)
 def test_hub_percolation_equals_a_plain_version(g, k, hubs):
     g.add_edges_from([(len(g) + i, v) for i in range(5) for v in [0, *range(len(g), len(g) + i)]], weight=1)  # twins
     rows = call("communities", to_graph(g, "weight"), k=k, hubs=hubs[0], q=hubs[1])
@@ -59,7 +65,12 @@ def test_hub_percolation_equals_a_plain_version(g, k, hubs):
 def test_a_large_group_is_not_taken_apart_and_a_tangle_is_refused():
     assert groups(call("communities", to_graph(nx.complete_graph(300)), k=6)) == [list(range(300))]
     with pytest.raises(LimitError, match="lower k"):
-        call("communities", to_graph(nx.compose(nx.complete_graph(60), nx.Graph((v, v + 60) for v in range(60)))), k=6, max_cliques=10**5)
+        call(
+            "communities",
+            to_graph(nx.compose(nx.complete_graph(60), nx.Graph((v, v + 60) for v in range(60)))),
+            k=6,
+            max_cliques=10**5,
+        )
 
 
 @given(graphs(30, directed=False), st.integers(2, 5), st.integers(1, 3))
@@ -74,12 +85,16 @@ def test_clique_percolation_and_overlap(g, k, overlap):
 
 
 def test_the_karate_club(karate):
-    found = karate.sql("SELECT list(node::INT ORDER BY node::INT) FROM communities('karate') GROUP BY community ORDER BY community")
+    found = karate.sql(
+        "SELECT list(node::INT ORDER BY node::INT) FROM communities('karate') GROUP BY community ORDER BY community"
+    )
     assert [members for (members,) in found] == [
         [9, 15, 16, 19, 21, 23, 24, 27, 28, 29, 30, 31, 32, 33, 34], [1, 2, 3, 4, 8, 9, 13, 14, 18, 20, 22],
         [1, 5, 6, 7, 11, 17], [3, 9, 33], [25, 26, 32],
     ]  # fmt: skip
-    summary = karate.sql("SELECT communities, mean_overlap, left_out_share FROM communities('karate', part := 'summary')")
+    summary = karate.sql(
+        "SELECT communities, mean_overlap, left_out_share FROM communities('karate', part := 'summary')"
+    )
     assert summary.fetchone() == approx((5, 38 / 34, 2 / 34))
 
 
@@ -102,7 +117,10 @@ def test_partitions_recover_planted_groups_and_repeat(method, size):
 def test_leiden_is_as_good_as_louvain_and_uses_weights():
     g = nx.powerlaw_cluster_graph(1500, 3, 0.5, seed=1)
     found = groups(call("communities", to_graph(g), method="leiden"))
-    assert nx.community.modularity(g, found) > nx.community.modularity(g, nx.community.louvain_communities(g, seed=0)) - 0.01
+    assert (
+        nx.community.modularity(g, found)
+        > nx.community.modularity(g, nx.community.louvain_communities(g, seed=0)) - 0.01
+    )
     assert found == groups(call("communities", to_graph(g), method="leiden"))
     square = nx.Graph([(0, 1, {"w": 1}), (1, 2, {"w": 9}), (2, 3, {"w": 1}), (3, 0, {"w": 9})])
     assert groups(call("communities", to_graph(square, "w"), method="leiden")) == [[0, 3], [1, 2]]
@@ -114,12 +132,20 @@ def test_profiles_equal_plain_counts(db, directed):
     nx.set_node_attributes(g, {v: v * v % 5 for v in g if v % 7}, "age")
     db.ingest(g, graph="g")
     cover = {"a": range(12), "b": range(8, 24), "c": [3]}
-    rows = "SELECT * FROM (VALUES " + ", ".join(f"('{c}', {v})" for c in cover for v in cover[c]) + ") t(community, node)"
+    rows = (
+        "SELECT * FROM (VALUES " + ", ".join(f"('{c}', {v})" for c in cover for v in cover[c]) + ") t(community, node)"
+    )
     overall = nx.pagerank(g, weight=None, tol=1e-14)
     for row in db.run("community_profile", "g", communities=rows, attribute="age").dicts():
         inner = g.subgraph(cover[row["community"]])
-        local, ages = nx.pagerank(inner, weight=None, tol=1e-14, max_iter=999), list(nx.get_node_attributes(inner, "age").values())
-        signs = [np.sign(round(overall[u] - overall[v], 10) * round(local[u] - local[v], 10)) for u, v in combinations(inner, 2)]
+        local, ages = (
+            nx.pagerank(inner, weight=None, tol=1e-14, max_iter=999),
+            list(nx.get_node_attributes(inner, "age").values()),
+        )
+        signs = [
+            np.sign(round(overall[u] - overall[v], 10) * round(local[u] - local[v], 10))
+            for u, v in combinations(inner, 2)
+        ]
         assert (row["size"], row["edges"], row["density"] or 0) == (len(inner), inner.size(), approx(nx.density(inner)))
         assert row["gamma"] == (approx(sum(signs) / np.abs(signs).sum()) if signs else None)
         assert row["commonest_share"] == approx(ages.count(int(row["commonest"])) / len(ages))
@@ -132,7 +158,9 @@ def plain_similarity(xs, ys, n):
 
     def left(x, others):
         own = h(len(x)) + h(n - len(x))
-        cells = [(h(len(x & y)), h(n - len(x | y)), h(len(x - y)), h(len(y - x)), h(len(y)) + h(n - len(y))) for y in others]
+        cells = [
+            (h(len(x & y)), h(n - len(x | y)), h(len(x - y)), h(len(y - x)), h(len(y)) + h(n - len(y))) for y in others
+        ]
         return min([own] + [a + b + c + d - of_y for a, b, c, d, of_y in cells if a + b > c + d]) / own
 
     sides = ((xs, ys), (ys, xs))
@@ -140,11 +168,15 @@ def plain_similarity(xs, ys, n):
     return 1 - np.mean([np.mean([left(x, b) for x in a]) for a, b in sides]), f1
 
 
-covers = st.lists(st.sets(st.integers(0, 59), min_size=1, max_size=6) | st.just(set(range(20, 60))), min_size=1, max_size=6)
+covers = st.lists(
+    st.sets(st.integers(0, 59), min_size=1, max_size=6) | st.just(set(range(20, 60))), min_size=1, max_size=6
+)
 
 
 @given(covers, covers)
 def test_similarity_equals_the_definitions(xs, ys):
-    first, second = (Sets.of_sizes([len(one) for one in cover], [v for one in cover for v in sorted(one)]) for cover in (xs, ys))
+    first, second = (
+        Sets.of_sizes([len(one) for one in cover], [v for one in cover for v in sorted(one)]) for cover in (xs, ys)
+    )
     assert similarity(first, second, 60) == approx(plain_similarity(xs, ys, 60))
     assert similarity(first, first, 60) == approx((1, 1))

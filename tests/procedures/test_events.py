@@ -10,7 +10,13 @@ from graphdb.procedures.communities.detection import Detector
 from graphdb.sql import worked_queries
 from helpers import column
 
-OPPOSITES = {"birth": "death", "growth": "contraction", "merge": "split", "grow_merge": "contraction_split", "contraction_merge": "grow_split"}
+OPPOSITES = {
+    "birth": "death",
+    "growth": "contraction",
+    "merge": "split",
+    "grow_merge": "contraction_split",
+    "contraction_merge": "grow_split",
+}
 OPPOSITES |= {after: before for before, after in OPPOSITES.items()}
 
 
@@ -52,7 +58,12 @@ CASES = [
 def test_a_small_case_of_every_event_and_its_reverse(db, matching, kind, before, after):
     """The cliques are given as the communities. Clique percolation finds those of the union or intersection."""
     load_cliques(db, before, after)
-    own = ", ".join(f"('t{t}', {c}, '{v}')" for t, side in ((1, before), (2, after)) for c, one in enumerate(side.split(), 1) for v in one)
+    own = ", ".join(
+        f"('t{t}', {c}, '{v}')"
+        for t, side in ((1, before), (2, after))
+        for c, one in enumerate(side.split(), 1)
+        for v in one
+    )
     arguments = f", method := 'clique_percolation', matching := '{matching}', communities := (FROM (VALUES {own}) t(snapshot, community, node))"
     old, new = (frozenset(map(frozenset, side.split())) for side in (before, after))
     assert events(db, arguments) == {(kind, old, new)}
@@ -118,7 +129,9 @@ def test_each_community_is_in_one_event_and_time_reverses(db, method):
 
 def test_the_largest_overlap_carries_a_track(db):
     load_cliques(db, "abcd xyz", "abcdxyz", "abcde xyz")
-    rows = db.sql("SELECT snapshot, track, age, size FROM community_events('g', part := 'tracks', method := 'clique_percolation')")
+    rows = db.sql(
+        "SELECT snapshot, track, age, size FROM community_events('g', part := 'tracks', method := 'clique_percolation')"
+    )
     assert rows.fetchall() == [("t1", 1, 1, 4), ("t1", 2, 1, 3), ("t2", 1, 2, 7), ("t3", 1, 3, 5), ("t3", 3, 1, 3)]
 
 
@@ -164,5 +177,11 @@ def test_the_worked_queries(db):
     assert answer("events_by_size") == [(2, "death", 1), (4, "turnover", 1)]
     assert answer("lifetime_by_size") == [(2, 1, 1), (4, 1, 2)]
     assert answer("history_of_a_node", node="a") == [("t1", 1, 1, 4, False, None), ("t2", 1, 1, 4, False, "turnover")]
-    assert answer("joined_and_left", event=1) == [("joined", "e"), ("left", "d"), ("stayed", "a"), ("stayed", "b"), ("stayed", "c")]
+    assert answer("joined_and_left", event=1) == [
+        ("joined", "e"),
+        ("left", "d"),
+        ("stayed", "a"),
+        ("stayed", "b"),
+        ("stayed", "c"),
+    ]
     assert not queries

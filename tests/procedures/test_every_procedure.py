@@ -13,8 +13,20 @@ from graphdb.api.registry import all_procedures
 from helpers import needs_graph_tool
 
 VALUES = "SELECT node, (node::INT % 3) / 4 FROM g_nodes"
-NEEDED = {"sources": ["1"], "reference": "SELECT node::INT % 2 AS community, node FROM g_nodes"}
-EXTRA = {}
+NEEDED = {
+    "observed": VALUES,
+    "predicted": VALUES,
+    "ranking": VALUES,
+    "removed": ["1"],
+    "sources": ["1"],
+    "reference": "SELECT node::INT % 2 AS community, node FROM g_nodes",
+}
+EXTRA = {
+    "cascade": {"prior": VALUES, "runs": 200},
+    "fit_cascade": {"sources": ["1"], "features": ["share", "target.size"], "runs": 50},
+    "select_seeds": {"k": 1},
+    "dismantle": {"passes": 30},
+}
 ON_GRAPHS = [name for name in all_procedures() if name != "keywords"]
 
 
@@ -58,6 +70,7 @@ def test_rows_depend_neither_on_row_order_nor_on_threads(name, g):
         random.Random(threads).shuffle(rows)
         with graphdb.connect(":memory:", threads=threads) as db:
             db.ingest(rows, graph="g", snapshot_column=1)
+            db.sql("ALTER TABLE g_nodes ADD COLUMN size INT; UPDATE g_nodes SET size = node::INT % 5")
             saved = db.run(name, "g", **arguments_for(name)).saved
             tables.append({table: db.sql(f"FROM {table}").fetchall() for table in saved})
     assert tables[0] == tables[1]

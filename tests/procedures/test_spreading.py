@@ -7,7 +7,7 @@ from hypothesis import given
 from pytest import approx
 
 from graphdb.api import Graph
-from graphdb.procedures.common.reach import condense, reach_sizes, strong_components
+from graphdb.procedures.common.reach import condense, reach_totals, strong_components
 from graphdb.procedures.common.streams import new_stream
 from helpers import call, graphs, needs_graph_tool, random_graph, to_graph
 
@@ -82,9 +82,17 @@ def test_the_estimate_for_long_reach_is_unbiased():
     start, neighbors, _ = to_graph(lattice).outgoing
     component, first, members = strong_components(start, neighbors)
     dag = condense(start, neighbors, component, first, members)
-    estimates = np.array([reach_sizes(new_stream(0, i), *dag, first, -1)[component] for i in range(2000)])
+    estimates = np.array(
+        [reach_totals(new_stream(0, i), *dag, first, np.ones(144), -1, False)[component] for i in range(2000)]
+    )
     assert estimates.std(axis=0).max() > 1
     assert estimates.mean(axis=0) == approx([len(nx.descendants(lattice, v)) + 1 for v in lattice], rel=0.03)
+    exposures = np.array(
+        [reach_totals(new_stream(0, i), *dag, first, np.full(144, 0.01), -1, True)[component] for i in range(2000)]
+    )
+    assert np.exp(-exposures).mean(axis=0) == approx(
+        [np.exp(-0.01 * (len(nx.descendants(lattice, v)) + 1)) for v in lattice], abs=0.012
+    )
 
 
 @needs_graph_tool

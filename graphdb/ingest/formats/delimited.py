@@ -67,7 +67,9 @@ def read_delimited(work: Workspace, file: File, options: IngestOptions) -> Raw:
             raw, relation=_data_rows(work.view(_read_by_line(file, delimiter, skip, header)), header), exact=None
         )
 
-    if any(line.count('"') % 2 for line in head[:skip]) or not any(line.strip() for line in head[skip : skip + 1]):  # DuckDB would skip too much
+    if any(line.count('"') % 2 for line in head[:skip]) or not any(
+        line.strip() for line in head[skip : skip + 1]
+    ):  # DuckDB would skip too much
         return exact()
     raw.relation, raw.exact = _data_rows(_read_by_duckdb(file, delimiter, skip, len(header.columns)), header), exact
     return raw
@@ -118,7 +120,9 @@ def _sample(lines: list[str], delimiter: str, skipped: int) -> list[Record]:
     return [record for record in _records(lines, delimiter, skipped, None) if not record.problem]
 
 
-def _records(lines: Iterable[str], delimiter: str, skipped: int, width: int | None, in_body: bool = False) -> Iterator[Record]:
+def _records(
+    lines: Iterable[str], delimiter: str, skipped: int, width: int | None, in_body: bool = False
+) -> Iterator[Record]:
     """The rows that are neither blank nor comments.
 
     A row of the usual width is data if it starts with a hashtag or, `in_body` below a header, with any # or %.
@@ -199,7 +203,9 @@ def _read_by_line(file: File, delimiter: str, skip: int, header: Header) -> pa.T
 
     batches = []
     with file.path.open(encoding="utf-8", newline="") as stream:
-        records = _records(islice(stream, skip, None), delimiter, skip, width, bool(header.cells) and delimiter != _BLANKS)
+        records = _records(
+            islice(stream, skip, None), delimiter, skip, width, bool(header.cells) and delimiter != _BLANKS
+        )
         while rows := [fitted(record) for record in islice(records, 20_000)]:
             arrays = [pa.array(values, kind) for values, kind in zip(zip(*rows, strict=True), types, strict=True)]
             batches.append(pa.record_batch(arrays, names=names))

@@ -68,7 +68,11 @@ def _rows(sheet: Any, skip: int) -> dict[int, list[str]]:
 
 def _text(cell: Any) -> str:
     value = cell.value
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time() and "h" not in cell.number_format.lower():
+    if (
+        isinstance(value, datetime.datetime)
+        and value.time() == datetime.time()
+        and "h" not in cell.number_format.lower()
+    ):
         return value.date().isoformat()
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         value = int(value)

@@ -1,0 +1,1 @@
+"""Cascades of risk, and learning edge probabilities from outcomes (Bóta 2014, chapter 4)."""

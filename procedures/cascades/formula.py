@@ -1,0 +1,177 @@
+"""From attributes to probabilities: terms on a fixed scale, joined by sum or product, then stretched and clipped.
+
+A formula keeps every scale that it was fitted with, so the same attributes give the same probability in any snapshot.
+"""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from graphdb.api import Context, Floats, GraphDBError, UsageError
+from graphdb.procedures.cascades.attributes import Attributes
+
+MAX_LEVELS = 20
+_HEAVY_TAIL = 20
+
+
+@dataclass(frozen=True)
+class Term:
+    attribute: str
+    kind: str
+    """'number', 'level', 'missing' or, in a product, each factor's 'constant'."""
+    level: str | None = None
+    power: int | None = None
+    log_unit: float | None = None
+    low: float | None = None
+    high: float | None = None
+    fill: float | None = None
+
+    @property
+    def label(self) -> str:
+        number = f"log({self.attribute})" if self.log_unit else self.attribute
+        other = {"level": f"= {self.level}", "missing": "is missing", "constant": "(constant)"}
+        return (
+            f"{self.attribute} {other[self.kind]}"
+            if self.kind in other
+            else number + f"^{self.power}" * (self.power != 1)
+        )
+
+    def of(self, values: pa.Array) -> Floats:
+        """From 0 to 1."""
+        if self.kind == "constant":
+            return np.ones(len(values))
+        if self.kind != "number":
+            found = (
+                values.is_null(nan_is_null=True)
+                if self.kind == "missing"
+                else pc.equal(values.cast(pa.string()), self.level)
+            )
+            return np.array(found.fill_null(False), float)
+        if not pa.types.is_floating(values.type):
+            raise GraphDBError(f"{self.attribute} held numbers in the fit but holds text here; cast it.")
+        numbers = values.to_numpy(zero_copy_only=False)
+        scaled = _compressed(np.where(np.isnan(numbers), self.fill, numbers), self.log_unit)  # type: ignore[arg-type]
+        return np.clip((scaled - self.low) / (self.high - self.low), 0, 1) ** self.power  # type: ignore[operator]
+
+
+def _compressed(numbers: Any, unit: float | None) -> Any:
+    return np.sign(numbers) * np.log1p(np.abs(numbers) / unit) if unit else numbers
+
+
+def terms_for(name: str, values: pa.Array, degree: int, context: Context) -> list[Term]:
+    present = values.drop_null()
+    if pa.types.is_floating(values.type):
+        present = present.filter(pc.invert(pc.is_nan(present)))
+    missing = len(values) - len(present)
+    terms = (
+        _number_terms(name, present.to_numpy(), degree, context)
+        if pa.types.is_floating(values.type)
+        else _level_terms(name, present, context)
+    )
+    if missing and len(present):
+        context.note(f"{name} is missing on {missing / len(values):.1%} of the edges, which get a term of their own.")
+        terms.append(Term(name, "missing"))
+    if not terms:
+        context.note(f"{name} is the same on every edge, and is left out.")
+    return terms
+
+
+def _number_terms(name: str, numbers: Floats, degree: int, context: Context) -> list[Term]:
+    numbers = numbers[np.isfinite(numbers)]
+    distinct = len(np.unique(numbers))
+    if distinct < 2:
+        return []
+    sizes, unit = np.abs(numbers[numbers != 0]), None
+    quartiles = np.percentile(numbers[numbers != 0], [25, 75])
+    if (
+        np.ptp(numbers) > _HEAVY_TAIL * max(np.ptp(quartiles), np.median(sizes))
+        and not 0 <= numbers.min() <= numbers.max() <= 1
+    ):
+        unit = float(np.median(sizes))
+        context.note(f"{name} has a heavy tail, and enters by its logarithm.")
+    low, high = (float(_compressed(end, unit)) for end in (numbers.min(), numbers.max()))
+    return [
+        Term(name, "number", None, power, unit, low, high, float(np.median(numbers)))
+        for power in range(1, min(degree, distinct - 1) + 1)
+    ]
+
+
+def _level_terms(name: str, texts: pa.Array, context: Context) -> list[Term]:
+    counts = pc.value_counts(texts).to_pylist()
+    levels = [one["values"] for one in sorted(counts, key=lambda one: (-one["counts"], one["values"]))]
+    if len(levels) > 1:
+        rare = f", as are its {len(levels) - MAX_LEVELS:,} rarest" * (len(levels) > MAX_LEVELS)
+        context.note(f"{name} is categorical; its commonest value, {levels[0]!r}, is the baseline{rare}.")
+    return [Term(name, "level", level) for level in levels[1:MAX_LEVELS]]
+
+
+@dataclass(frozen=True)
+class Formula:
+    """probability = clip(intercept + scale · joined terms, 0, cap)."""
+
+    terms: tuple[Term, ...]
+    combine: str = "sum"
+    intercept: float = 0.0
+    scale: float = 1.0
+    cap: float = 1.0
+
+    def design(self, attributes: Attributes) -> Floats:
+        """A row for each term, a column for each arc."""
+        values = {name: attributes.values(name) for name in dict.fromkeys(term.attribute for term in self.terms)}
+        return np.array([term.of(values[term.attribute]) for term in self.terms])
+
+    @property
+    def factors(self) -> list[slice]:
+        """The runs of terms that are added up before they are multiplied."""
+        firsts = [i for i, term in enumerate(self.terms) if term.kind == "constant"] or [0]
+        return [slice(*ends) for ends in zip(firsts, [*firsts[1:], len(self.terms)], strict=True)]
+
+    def joined(self, design: Floats, coefficients: Floats) -> Floats:
+        sums = [np.einsum("t,ta->a", coefficients[factor], design[factor]) for factor in self.factors]
+        return sums[0] if len(sums) == 1 else np.prod(sums, axis=0)
+
+    def probabilities(self, design: Floats, coefficients: Floats) -> Floats:
+        return np.clip(self.intercept + self.scale * self.joined(design, coefficients), 0, self.cap)
+
+    def stretched(self, design: Floats, coefficients: Floats) -> Formula:
+        """So that the weakest arc gets 0 and the strongest the cap: the thesis's normalisation."""
+        joined = self.joined(design, coefficients)
+        scale = self.cap / (np.ptp(joined) or np.inf)
+        return replace(self, scale=scale, intercept=-scale * joined.min())
+
+    def rows(self, coefficients: Floats) -> dict[str, Any]:
+        """With each factor's coefficients scaled so that their absolute values add up to 1."""
+        shown, scale = coefficients.copy(), self.scale
+        for factor in self.factors:
+            size = np.abs(coefficients[factor]).sum()
+            shown[factor], scale = coefficients[factor] / (size or 1), scale * size
+        types = {"level": pa.string(), "power": pa.int64(), "attribute": pa.string(), "kind": pa.string()}
+        rows: dict[str, Any] = {"feature": [term.label for term in self.terms], "coefficient": shown}
+        rows |= {
+            one.name: pa.array([getattr(term, one.name) for term in self.terms], types.get(one.name, pa.float64()))
+            for one in fields(Term)
+        }
+        shared = {name: value for name, value in asdict(replace(self, scale=float(scale))).items() if name != "terms"}
+        return rows | {name: [value] * len(self.terms) for name, value in shared.items()}
+
+    @classmethod
+    def from_rows(cls, table: pa.Table) -> tuple[Formula, Floats]:
+        shared = [one.name for one in fields(cls)][1:]
+        needed = {"coefficient", *shared, *(one.name for one in fields(Term))}
+        if needed - set(table.column_names):
+            raise UsageError(
+                "fit needs every column of the table that fit_cascade saved; pass its name, or SELECT * from it."
+            )
+        # Each attribute's terms together, its constant first, in whatever order the rows came.
+        rows = sorted(
+            table.to_pylist(), key=lambda row: (row["attribute"], row["kind"], row["level"] or "", row["power"] or 0)
+        )
+        if len({tuple(row[name] for name in shared) for row in rows}) != 1:
+            raise UsageError("fit must hold exactly one fit; choose its snapshot with a WHERE clause.")
+        terms = tuple(Term(*(row[one.name] for one in fields(Term))) for row in rows)
+        return cls(terms, *(rows[0][name] for name in shared)), np.array([row["coefficient"] for row in rows], float)

@@ -1,0 +1,122 @@
+"""The inverse infection problem (Bóta 2014, section 4.3), and two ways to solve it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from graphdb.api import Context, Floats, Ints
+from graphdb.procedures.cascades.formula import Formula
+from graphdb.procedures.cascades.model import SIMULATIONS, Model
+from graphdb.procedures.common.solver import NoSolution
+
+CONSTRICTION, ACCELERATION, GRID, QUIET_ITERATIONS = 0.7298, 4.1, 3, 5
+_STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A point is the coefficients, then the intercept. With `stretch`, the thesis's normalisation sets that instead."""
+
+    model: Model
+    formula: Formula
+    design: Floats
+    stretch: bool
+    nodes: Ints
+    observed: Floats
+    """At `nodes`, the ones to learn from."""
+
+    def formula_at(self, point: Floats) -> Formula:
+        return (
+            self.formula.stretched(self.design, point[:-1])
+            if self.stretch
+            else replace(self.formula, intercept=point[-1])
+        )
+
+    def probabilities(self, point: Floats) -> Floats:
+        return self.formula_at(point).probabilities(self.design, point[:-1])
+
+    def predict(self, context: Context, probabilities: Floats) -> Floats:
+        try:
+            return self.model.estimate(context, probabilities).probability
+        except NoSolution:  # where the linear model diverges, it says that all fall
+            return np.ones(self.model.graph.n)
+
+    def residuals(self, context: Context, point: Floats) -> Floats:
+        return self.predict(context, self.probabilities(point))[self.nodes] - self.observed
+
+    def by(self, method: str) -> Problem:
+        return replace(self, model=replace(self.model, method=method))
+
+    def flat(self, probability: float) -> Floats:
+        """The point at which every arc has one probability."""
+        constant = np.array([term.kind == "constant" for term in self.formula.terms])
+        return np.append(constant * probability ** (1 / max(constant.sum(), 1)), 0 if constant.any() else probability)
+
+
+def _residuals(problem: Problem, seed: int, point: Floats) -> Floats:
+    return problem.residuals(Context(seed), point)
+
+
+def best_constant(problem: Problem, context: Context) -> float:
+    from scipy.optimize import minimize_scalar
+
+    def error(root: float) -> float:
+        probabilities = np.full(problem.design.shape[1], root**2)
+        return float(np.mean((problem.predict(context, probabilities)[problem.nodes] - problem.observed) ** 2))
+
+    # By its square root, since small probabilities need the finer steps.
+    return float(minimize_scalar(error, bounds=(0, 1), method="bounded", options={"xatol": 1e-3}).x ** 2)
+
+
+def least_squares(problem: Problem, context: Context, start: Floats, iterations: int) -> tuple[Floats, bool]:
+    """Trust-region Gauss–Newton, and whether it settled.
+
+    A simulation's differences are mostly noise, so its slopes come from message passing, and only its residuals from
+    the simulation itself.
+    """
+    from scipy import optimize
+
+    simulated = problem.model.method in SIMULATIONS
+    smooth = problem.by("message_passing") if simulated else problem
+    ridge = 1e-4  # settles the directions that the data cannot, such as the scale under the thesis's normalisation
+
+    def residuals(point: Floats) -> Floats:
+        return np.concatenate([problem.residuals(context, point), ridge * (point - start)])
+
+    def slopes(point: Floats) -> Floats:
+        points = [point, *(point + _STEP * np.eye(len(point)))]
+        base, *moved = context.map("slopes", _residuals, points, smooth, context.seed)
+        return np.vstack([(np.array(moved) - base).T / _STEP, ridge * np.eye(len(point))])
+
+    tolerance = 1e-3 if simulated else 1e-5
+    found = optimize.least_squares(
+        residuals, start, slopes, ftol=tolerance, xtol=tolerance, gtol=1e-12, max_nfev=iterations
+    )
+    return found.x, found.status > 0
+
+
+def swarm(problem: Problem, context: Context, low: Floats, high: Floats, iterations: int) -> tuple[Floats, bool]:
+    """The fully informed particle swarm (Kennedy and Mendes 2006), on a 3 × 3 torus."""
+
+    def errors(points: Floats) -> Any:
+        return np.array(
+            [np.mean(one**2) for one in context.map("agents", _residuals, list(points), problem, context.seed)]
+        )
+
+    rng, grid = context.random(2), np.arange(GRID**2).reshape(GRID, GRID)
+    neighbors = np.stack([np.roll(grid, step, axis).ravel() for axis in (0, 1) for step in (1, -1)], axis=1)
+    position = rng.uniform(low, high, (GRID**2, len(low)))
+    velocity, best, least, quiet = np.zeros_like(position), position.copy(), errors(position), 0
+    for _ in range(iterations):
+        pulls = rng.uniform(0, ACCELERATION, (*neighbors.shape, len(low))) * (best[neighbors] - position[:, None])
+        velocity = CONSTRICTION * (velocity + pulls.mean(axis=1))
+        position = position + velocity
+        now = errors(position)
+        quiet = 0 if now.min() < least.min() else quiet + 1
+        best[now < least], least = position[now < least], np.minimum(now, least)
+        if quiet == QUIET_ITERATIONS:
+            break
+    return best[np.argmin(least)], quiet == QUIET_ITERATIONS

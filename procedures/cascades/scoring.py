@@ -1,0 +1,92 @@
+"""How well predicted probabilities match outcomes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from graphdb.api import Context, Floats, Graph, GraphDBError, NodeMeans, Nodes, NodeValues, Parts, procedure
+from graphdb.procedures.cascades.model import checked_probabilities
+
+TOP_PERCENTS = (1, 3, 5, 10)
+_CURVE_POINTS = 500
+
+
+@procedure(
+    "metric, value", parts={"curve": "top_share, false_positive_rate, true_positive_rate, lift"}, weights="ignored"
+)
+def score_prediction(
+    graph: Graph,
+    context: Context,
+    predicted: NodeValues,
+    observed: NodeMeans,
+    prior: NodeValues | None = None,
+    sources: Nodes | None = None,
+) -> Parts:
+    """Judge a prediction: RMSE, AUC with its 95% interval, Gini, and lift in the top 1, 3, 5 and 10%.
+
+    Nodes count if they have both values. Gini is 2·AUC − 1, and the interval is that of DeLong et al. (1988). Lift is
+    the top nodes' rate of outcomes over that of all. Tied predictions share their outcomes evenly, and an outcome
+    between 0 and 1 counts partly as each. The part `curve` holds the ROC and lift curves.
+
+    Args:
+        predicted: A probability or, where RMSE does not matter, any score.
+        observed: Outcomes from 0 to 1. A node's repeated rows are averaged.
+        prior: Leave out the nodes whose prior is 1, since they had fallen already.
+        sources: Leave out these nodes too.
+
+    Example:
+        FROM score_prediction('payments', snapshot := 'all', predicted := 'default_probability', observed := 'defaulted')
+    """
+    judged = ~np.isnan(predicted) & ~np.isnan(checked_probabilities(graph, observed, "the outcome"))
+    if prior is not None:
+        judged &= ~(prior >= 1)
+    if sources is not None:
+        judged[sources] = False
+    if not judged.any():
+        raise GraphDBError("No node has both a prediction and an outcome; check the two subqueries.")
+    predicted, observed = predicted[judged], observed[judged]
+    auc, error = area_under_curve(predicted, observed)
+    if np.isnan(auc):
+        context.note("AUC needs both outcomes; list the nodes that did not fall too, with 0.")
+    positives, negatives = (np.append(0, np.cumsum(side[::-1])) for side in _by_level(predicted, observed))
+    ranked = (positives + negatives) / len(observed)
+    with np.errstate(invalid="ignore"):
+        hits, alarms = positives / positives[-1], negatives / negatives[-1]
+        shown = np.unique(np.searchsorted(ranked, np.linspace(0, ranked[-1], _CURVE_POINTS)))
+        curve = {"top_share": ranked, "false_positive_rate": alarms, "true_positive_rate": hits, "lift": hits / ranked}
+    metrics = {
+        "nodes": len(observed),
+        "positives": observed.sum(),
+        "rmse": np.sqrt(np.mean((predicted - observed) ** 2)),
+        "auc": auc,
+        "auc_low": np.maximum(auc - 1.96 * error, 0),
+        "auc_high": np.minimum(auc + 1.96 * error, 1),
+        "gini": 2 * auc - 1,
+    } | {f"lift_{top}": np.interp(top / 100, ranked, hits) * 100 / top for top in TOP_PERCENTS}
+    return Parts(
+        {"metric": [*metrics], "value": np.array([*metrics.values()], float)},
+        curve={name: one[shown] for name, one in curve.items()},
+    )
+
+
+def _by_level(predicted: Floats, observed: Floats) -> tuple[Any, Any]:
+    """The positives and the negatives at each distinct prediction, rising."""
+    level = np.unique(predicted, return_inverse=True)[1]
+    return np.bincount(level, observed), np.bincount(level, 1 - observed)
+
+
+def area_under_curve(predicted: Floats, observed: Floats) -> tuple[float, float]:
+    """AUC and its standard error."""
+    positives, negatives = _by_level(predicted, observed)
+    p, n = positives.sum(), negatives.sum()
+    if not p or not n:
+        return np.nan, np.nan
+    beats, beaten = (np.cumsum(negatives) - negatives / 2) / n, 1 - (np.cumsum(positives) - positives / 2) / p
+    auc = float(positives @ beats / p)
+    if min(p, n) <= 1:
+        return auc, np.nan
+    return auc, float(
+        np.sqrt(positives @ (beats - auc) ** 2 / (p * (p - 1)) + negatives @ (beaten - auc) ** 2 / (n * (n - 1)))
+    )

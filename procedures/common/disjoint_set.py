@@ -1,0 +1,61 @@
+"""Components of a graph that grows by whole nodes (Tarjan 1975).
+
+One array holds the forest. An entry is 0 for a node not yet added, minus its component's size for a root, and
+otherwise its parent plus 1. Union by size keeps trees shallow, and without path compression, additions can be undone.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphdb.api import Ints, inlined, kernel
+
+
+@inlined
+def root_of(forest: Ints, node: int) -> int:
+    at = np.int64(node)
+    while forest[at] > 0:
+        at = np.int64(forest[at] - 1)
+    return at  # type: ignore[return-value]
+
+
+@inlined
+def add_node(forest: Ints, start: Ints, neighbors: Ints, node: int, log: Ints, logged: int) -> tuple[int, int]:
+    """Add a node and join it to its present neighbours. Returns its component's size and the log's length.
+
+    A log that is not empty gets (node, old entry) pairs: at most six entries for each node ever added.
+    """
+    root, forest[node] = np.int64(node), -1
+    if len(log):
+        log[logged], log[logged + 1], logged = node, 0, logged + 2
+    for slot in range(start[node], start[node + 1]):
+        other = root_of(forest, neighbors[slot])
+        if forest[other] and other != root:
+            if forest[other] <= forest[root]:
+                root, other = other, root
+            if len(log):
+                log[logged], log[logged + 1], log[logged + 2], log[logged + 3] = (
+                    root,
+                    forest[root],
+                    other,
+                    forest[other],
+                )
+                logged += 4
+            forest[root] += forest[other]
+            forest[other] = root + 1
+    return -np.int64(forest[root]), logged  # type: ignore[return-value]
+
+
+@inlined
+def undo(forest: Ints, log: Ints, logged: int) -> None:
+    for i in range(logged - 2, -1, -2):
+        forest[log[i]] = log[i + 1]
+
+
+@kernel
+def add_nodes(forest: Ints, start: Ints, neighbors: Ints, nodes: Ints, largest: int) -> Ints:
+    """Add nodes in order, and give the largest component's size after each, starting from `largest`."""
+    sizes, no_log = np.empty(len(nodes), np.int64), np.empty(0, np.int32)
+    for i in range(len(nodes)):
+        sizes[i] = largest = max(largest, add_node(forest, start, neighbors, nodes[i], no_log, 0)[0])
+    return sizes

@@ -1,0 +1,1 @@
+"""Orders in which to remove nodes, or to put them back."""

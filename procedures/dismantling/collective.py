@@ -1,0 +1,124 @@
+"""Collective influence (Morone and Makse 2015): (k − 1) times the sum of k − 1 over the nodes exactly `radius` away.
+
+Removing a node can raise a value only within radius − 2 of it, by pushing nodes out to the frontier. Those few are
+computed at once. All other values can only fall, so each is computed again only when it comes to the top of the heap.
+"""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from graphdb.api import Between, Context, Floats, Graph, Ints, Rows, inlined, kernel, procedure
+from graphdb.procedures.common.heap import full_heap, heap_peek, heap_pop, heap_set
+from graphdb.procedures.common.sampling import chunk_size
+
+Radius = Annotated[int, Between(0, 1000)]
+_VISITS_PER_CALL = 30_000_000
+
+
+@procedure("node, score", weights="ignored")
+def collective_influence(graph: Graph, context: Context, radius: Radius = 2) -> Rows:
+    """(k − 1) times the sum of k − 1 over the nodes exactly `radius` steps away. Directions are dropped.
+
+    `select_seeds` and `dismantle` compute it anew as they remove nodes. (Morone and Makse 2015)
+
+    Args:
+        radius: The distance. 0 gives the degree.
+
+    Example:
+        SELECT node, score FROM collective_influence('karate') ORDER BY score DESC LIMIT 3
+    """
+    return {"node": np.arange(graph.n), "score": _all_values(graph.undirected(), context, radius)}
+
+
+def _all_values(graph: Graph, context: Context, radius: int) -> Floats:
+    size = max(chunk_size(graph, graph.n), graph.n // (16 + graph.m // 100_000))
+    shared = (*graph.incident[:2], graph.degrees().astype(np.int32), radius)
+    return np.concatenate([*context.map_ranges("collective influence", _values, graph.n, size, *shared)])
+
+
+def removal_order(graph: Graph, context: Context, radius: int, count: int) -> Ints:
+    """The first `count` nodes, each the most influential of those that remain. Of equal ones, the higher degree goes."""
+    degree = graph.degrees().astype(np.int32)
+    tie_break = 1 / (degree.max() + 1.0)
+    heap = full_heap(-(_all_values(graph, context, radius) + degree * tie_break))
+    order, done = np.empty(count, np.int32), 0
+    while done < count:
+        context.check()
+        done = _remove(*graph.incident[:2], degree, radius, tie_break, heap, order, done)
+        context.monitor.progress("removals", done, count)
+    return order
+
+
+@inlined
+def _ball(
+    start: Ints, neighbors: Ints, degree: Ints, node: int, radius: int, seen: Any, queue: Ints
+) -> tuple[int, int, int]:
+    """Queue the remaining nodes within `radius`. Returns where the farthest begin and end, and the arcs read."""
+    queue[0], seen[node] = node, True
+    inner, size, visits = 0, 1, 1
+    for _ in range(radius):
+        first, inner = inner, size
+        for i in range(first, inner):
+            visits += start[queue[i] + 1] - start[queue[i]]
+            for slot in range(start[queue[i]], start[queue[i] + 1]):
+                other = neighbors[slot]
+                queue[size] = other
+                size += (degree[other] >= 0) & (not seen[other])
+                seen[other] = degree[other] >= 0
+    for i in range(size):
+        seen[queue[i]] = False
+    return inner, size, visits
+
+
+@inlined
+def _value(
+    start: Ints, neighbors: Ints, degree: Ints, node: int, radius: int, seen: Any, queue: Ints
+) -> tuple[float, int]:
+    if radius == 0 or degree[node] < 2:
+        return (float(degree[node]) if radius == 0 else 0.0), 1
+    inner, size, visits = _ball(start, neighbors, degree, node, radius, seen, queue)
+    total = 0
+    for i in range(inner, size):
+        total += degree[queue[i]] - 1
+    return float(total * (degree[node] - 1)), visits
+
+
+@kernel
+def _values(start: Ints, neighbors: Ints, degree: Ints, radius: int, nodes: tuple[int, int]) -> Floats:
+    seen, queue, values = (
+        np.zeros(len(degree), np.bool_),
+        np.empty(len(degree) + 1, np.int32),
+        np.empty(nodes[1] - nodes[0]),
+    )
+    for node in range(nodes[0], nodes[1]):
+        values[node - nodes[0]] = _value(start, neighbors, degree, node, radius, seen, queue)[0]
+    return values
+
+
+@kernel
+def _remove(
+    start: Ints, neighbors: Ints, degree: Ints, radius: int, tie_break: float, heap: Any, order: Ints, done: int
+) -> int:
+    """Go on for a while. A removed node's degree is -1."""
+    n, work = len(degree), 0
+    seen, queue, near = np.zeros(n, np.bool_), np.empty(n + 1, np.int32), np.empty(n + 1, np.int32)
+    while done < len(order) and work < _VISITS_PER_CALL:
+        node, key = heap_peek(heap)
+        value, visits = _value(start, neighbors, degree, node, radius, seen, queue)
+        work += visits + 20
+        if -(value + degree[node] * tie_break) != key:
+            heap_set(heap, node, -(value + degree[node] * tie_break))
+            continue
+        heap_pop(heap)
+        nearby = _ball(start, neighbors, degree, node, radius - 2, seen, near)[1]
+        order[done], degree[node], done = node, -1, done + 1
+        for slot in range(start[node], start[node + 1]):
+            degree[neighbors[slot]] -= degree[neighbors[slot]] > 0
+        for i in range(1, nearby):
+            value, visits = _value(start, neighbors, degree, near[i], radius, seen, queue)
+            heap_set(heap, near[i], -(value + degree[near[i]] * tie_break))
+            work += visits
+    return done

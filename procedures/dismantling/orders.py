@@ -1,0 +1,124 @@
+"""`dismantle`, `robustness` and `repair`. All drop directions."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+import numpy as np
+
+from graphdb.api import Between, Context, Graph, Ints, Nodes, NodeValues, Parts, Rows, procedure
+from graphdb.procedures.common.disjoint_set import add_nodes
+from graphdb.procedures.dismantling.collective import Radius, removal_order
+from graphdb.procedures.dismantling.reinsertion import (
+    Rule,
+    fewest_components,
+    most_components,
+    reinsert,
+    smallest_component,
+)
+from graphdb.procedures.dismantling.search import default_passes, improve
+
+_RULES: dict[str, Rule | None] = {"cidr": smallest_component, "ci_reinsertion": fewest_components, "ci": None}
+
+
+@procedure("rank, node, largest", parts={"summary": "robustness, to_half, to_one_percent"}, weights="ignored")
+def dismantle(
+    graph: Graph,
+    context: Context,
+    method: Literal["search", "cidr", "ci_reinsertion", "ci"] = "search",
+    radius: Radius = 2,
+    passes: Annotated[int, Between(0, 10**9)] | None = None,
+) -> Parts:
+    """An order in which to remove the nodes so that the graph falls apart soonest. Directions are dropped.
+
+    `largest` is the size of the largest component after each removal. `summary` gives the robustness R, and how many
+    removals bring that component below half of the nodes and below 1%. (Morone and Makse 2015; Zhu 2018)
+
+    Args:
+        method: 'ci' removes by collective influence. 'ci_reinsertion' and 'cidr' then put back first the nodes that
+            join the fewest components, or the fewest nodes. 'search' improves on the best of CIDR at `radius`, 0 and 1.
+        radius: Of collective influence. 0 is the degree.
+        passes: The effort of 'search'. Omitted: from 20 to 20,000, falling with the size of the graph.
+
+    Example:
+        SELECT rank, node, largest FROM dismantle('karate') LIMIT 5
+    """
+    graph = graph.undirected()
+    if method == "search":
+        starts = context.map("starts", _cidr, list(dict.fromkeys([radius, 0, 1])), graph)
+        best = min(starts, key=lambda order: largest_after(graph, order).sum())
+        order = improve(graph, context, best, default_passes(graph) if passes is None else passes)
+    else:
+        order = influence_order(graph, context, radius, _RULES[method])
+    largest = largest_after(graph, order)
+    return Parts({"rank": np.arange(1, graph.n + 1), "node": order, "largest": largest[1:]}, summary=_summary(largest))
+
+
+@procedure("robustness, to_half, to_one_percent", parts={"curve": "rank, node, largest"}, weights="ignored")
+def robustness(graph: Graph, context: Context, ranking: NodeValues) -> Parts:
+    """How slowly a ranking takes the graph apart: the mean share of the nodes in the largest component as they go.
+
+    Lower is a stronger attack. The other columns and the part `curve` are as in `dismantle`. (Schneider et al. 2011)
+
+    Args:
+        ranking: A score for each node. The highest goes first, and nodes without one go last.
+
+    Example:
+        FROM robustness('karate', ranking := (SELECT node, score FROM degree('karate')))
+    """
+    order = np.argsort(-ranking, kind="stable")
+    largest = largest_after(graph.undirected(), order)
+    return Parts(_summary(largest), curve={"rank": np.arange(1, graph.n + 1), "node": order, "largest": largest[1:]})
+
+
+@procedure("rank, node, largest", weights="ignored")
+def repair(graph: Graph, context: Context, removed: Nodes) -> Rows:
+    """An order in which to restore removed nodes: next, the one that joins the most components. (Zhu 2018)
+
+    `largest` is the size of the largest component after each return. Directions are dropped. Above 2,000 removed
+    nodes, they return in about 1,000 batches.
+
+    Args:
+        removed: The nodes that are out.
+
+    Example:
+        FROM repair('karate', removed := ['1', '3', '33', '34'])
+    """
+    graph = graph.undirected()
+    order = reinsert(graph, context, removed[::-1], most_components, max(1, len(removed) // 1000))
+    everyone = np.concatenate([np.setdiff1d(np.arange(graph.n), order), order])
+    return {
+        "rank": np.arange(1, len(order) + 1),
+        "node": order,
+        "largest": largest_after(graph, everyone[::-1])[len(order) - 1 :: -1],
+    }
+
+
+def influence_order(graph: Graph, context: Context, radius: int, rule: Rule | None) -> Ints:
+    """Remove by collective influence until the largest component is under 1% of the nodes, then reinsert by a rule."""
+    order = removal_order(graph, context, radius, graph.n)
+    if rule is None:
+        return order
+    count = int(np.argmax(largest_after(graph, order) < max(graph.n / 100, 2)))
+    returned = reinsert(graph, context, order[:count], rule, max(1, graph.n // 1000))
+    return np.concatenate([returned[::-1], order[count:]])
+
+
+def _cidr(graph: Graph, radius: int) -> Ints:
+    return influence_order(graph, Context(), radius, smallest_component)
+
+
+def largest_after(graph: Graph, order: Ints) -> Ints:
+    """The largest component's size after 0, 1, …, n removals."""
+    return np.append(
+        add_nodes(np.zeros(graph.n, np.int32), *graph.incident[:2], order[::-1].astype(np.int32), 0)[::-1], 0
+    )
+
+
+def _summary(largest: Ints) -> Rows:
+    n = len(largest) - 1
+    return {
+        "robustness": largest[1:].sum() / n**2,
+        "to_half": np.argmax(largest < n / 2),
+        "to_one_percent": np.argmax(largest < n / 100),
+    }

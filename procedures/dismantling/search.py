@@ -1,0 +1,98 @@
+"""Improves a removal order by rebuilding the graph from its end (after Liu, Wang and Kurths 2018).
+
+At each place, a few candidates are drawn from a window of the order, and the one that makes the smallest component is
+added. A pass cuts the order into stretches. A stretch holds the same nodes however it is rebuilt, so each is judged
+alone and undone if it got worse: the result is never worse than the start. Windows narrow as the passes go on.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from graphdb.api import Context, Graph, Ints, inlined, kernel
+from graphdb.procedures.common.disjoint_set import add_node, add_nodes, root_of, undo
+from graphdb.procedures.common.streams import below, new_stream
+
+_WORK = 4e8
+_FEWEST_PASSES, _MOST_PASSES = 20, 20_000
+_CHAINS, _ROUNDS = 2, 10
+
+
+def default_passes(graph: Graph) -> int:
+    return int(np.clip(_WORK / (graph.n + 2 * graph.m + 1), _FEWEST_PASSES, _MOST_PASSES))
+
+
+def improve(graph: Graph, context: Context, order: Ints, passes: int) -> Ints:
+    """Two chains of passes run side by side, and the better goes on after each round."""
+    added = order[::-1].astype(np.int32)
+    ends = np.linspace(0, passes, _ROUNDS + 1).astype(int)
+    for first, stop in zip(ends[:-1], ends[1:], strict=True):
+        context.monitor.progress("passes", first, passes)
+        chains = [(chain, int(first), int(stop)) for chain in range(_CHAINS)]
+        added, _ = min(
+            context.map("chains", _run_chain, chains, graph, added, passes, context.seed), key=lambda one: one[1]
+        )
+    context.monitor.progress("passes", passes, passes)
+    return added[::-1]
+
+
+def _run_chain(graph: Graph, added: Ints, passes: int, seed: int, chain: tuple[int, int, int]) -> tuple[Ints, int]:
+    start, neighbors, _ = graph.incident
+    added = added.copy()
+    largest = add_nodes(np.zeros(graph.n, np.int32), start, neighbors, added, 0)
+    for number in range(chain[1], chain[2]):
+        rng, late = np.random.default_rng([seed, chain[0], number]), number / passes
+        stretch = int(graph.n ** rng.uniform(0.5, 1.15)) + 2
+        window = int(min(stretch, graph.n) * 10 ** -rng.uniform(0, 1 + late)) + 2
+        samples = int(2 ** rng.uniform(1, 4 + 2 * late))
+        _rebuild(new_stream(int(rng.integers(2**62)), 0), start, neighbors, added, largest, stretch, window, samples)
+    return added, int(largest.sum())
+
+
+@inlined
+def _size_with(forest: Ints, start: Ints, neighbors: Ints, node: int, bound: int, seen: Ints, stamp: int) -> int:
+    """The size of the component that a node would make, or any number from `bound` up."""
+    size = 1
+    for slot in range(start[node], start[node + 1]):
+        root = root_of(forest, neighbors[slot])
+        if seen[root] != stamp:
+            seen[root], size = stamp, size - forest[root]
+            if size >= bound:
+                break
+    return size
+
+
+@kernel
+def _rebuild(
+    stream: Any, start: Ints, neighbors: Ints, added: Ints, largest: Ints, stretch: int, window: int, samples: int
+) -> None:
+    n = len(added)
+    forest, seen, log = np.zeros(n, np.int32), np.zeros(n, np.int64), np.empty(6 * n, np.int32)
+    trial, sizes, no_log = added.copy(), np.empty(n, np.int64), np.empty(0, np.int32)
+    first, stop, stamp = 0, min(1 + below(stream, stretch), n), 0
+    while first < n:
+        most, logged, gain = largest[first - 1] if first else 0, 0, 0
+        for i in range(first, stop):
+            best, least = i, n + 1
+            for draw in range(samples):
+                place = i + below(stream, min(window, stop - i)) if draw else i
+                stamp += 1
+                size = _size_with(forest, start, neighbors, trial[place], least, seen, stamp)
+                if size < least:
+                    best, least = place, size
+                if least == 1:
+                    break
+            trial[i], trial[best] = trial[best], trial[i]
+            size, logged = add_node(forest, start, neighbors, trial[i], log, logged)
+            sizes[i] = most = max(most, size)
+            gain += largest[i] - most
+        if gain < 0:
+            undo(forest, log, logged)
+        for i in range(first, stop):
+            if gain < 0:
+                add_node(forest, start, neighbors, added[i], no_log, 0)
+            else:
+                added[i], largest[i] = trial[i], sizes[i]
+        first, stop = stop, min(stop + stretch, n)

@@ -1,0 +1,112 @@
+"""The cycle ratio (Fan et al. 2021).
+
+A search from a node labels everything by the neighbour through which it was reached. Where two labels first meet,
+the two ways down close the node's shortest cycles. Such a cycle has no chord, so its set of nodes identifies it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphdb.api import Context, Count, Graph, Ints, LimitError, Rows, inlined, kernel, procedure
+from graphdb.procedures.common.arrays import grown
+from graphdb.procedures.common.sets import Sets
+from graphdb.procedures.scores.kcore import peel
+
+
+@procedure("node, score", weights="ignored")
+def cycle_ratio(graph: Graph, context: Context, max_members: Count = 200_000_000) -> Rows:
+    """How much a node takes part in others' shortest cycles: the sum of c_ij / c_jj over all j, itself included.
+
+    c_ij counts the cycles through both i and j, among those that are a shortest cycle of some node. Directions are
+    dropped. (Fan et al. 2021)
+
+    Args:
+        max_members: Refuse a graph whose shortest cycles have more members than this in all.
+
+    Example:
+        SELECT node, score FROM cycle_ratio('karate') ORDER BY score DESC LIMIT 3
+    """
+    graph = graph.undirected()
+    in_core = peel(graph)[0] >= 2
+    lists = graph.keep_edges(in_core[graph.source] & in_core[graph.target]).incident[:2]
+    parts, members = [], 0
+    for start, nodes in context.map_ranges(
+        "cycles", _shortest_cycles, graph.n, -(-graph.n // (8 + graph.m // 50_000)), *lists, max_members
+    ):
+        parts.append(Sets(start, nodes))
+        if (members := members + len(nodes)) > max_members:
+            raise LimitError(
+                f"The shortest cycles have over {max_members:,} members; raise max_members, or thin out the graph."
+            )
+    cycles = Sets.joined(parts).distinct()
+    owners, through = cycles.owners, np.bincount(cycles.members, minlength=graph.n)
+    worth = np.bincount(owners, 1 / through[cycles.members])
+    return {"node": np.arange(graph.n), "score": np.bincount(cycles.members, worth[owners], graph.n).astype(float)}
+
+
+@kernel
+def _shortest_cycles(start: Ints, neighbors: Ints, limit: int, roots: tuple[int, int]) -> tuple[Ints, Ints]:
+    n = len(start) - 1
+    depth, label, queue = np.full(n, -2, np.int32), np.empty(n, np.int32), np.empty(n, np.int32)
+    path, slots = np.empty(n + 2, np.int32), np.empty(n + 2, np.int64)
+    found_start, found, count, size = np.zeros(2, np.int64), np.empty(16, np.int32), 0, 0
+    for root in range(roots[0], roots[1]):
+        tail, length = _girth(start, neighbors, root, depth, label, queue)
+        half = length // 2
+        for i in range(tail if length else 0):
+            top = queue[i]
+            if depth[top] != half or (length == 3 and top < root):  # a triangle is listed by its first node alone
+                continue
+            # The path holds one way down from the top, then the other. An odd cycle has two tops, joined by an edge.
+            path[0], slots[1], at = top, start[top], 1
+            while at:
+                above, across = path[0] if at == half else path[at - 1], at == half and length % 2 == 1
+                slot = slots[at]
+                while slot < start[above + 1]:
+                    other = neighbors[slot]
+                    if depth[other] == depth[above] - (not across) and (
+                        at != half or label[other] > label[path[half - 1]]
+                    ):
+                        break
+                    slot += 1
+                if slot == start[above + 1]:
+                    at -= 1
+                    continue
+                path[at], slots[at] = neighbors[slot], slot + 1
+                if at < length - 2:
+                    at += 1
+                    slots[at] = start[path[0] if at == half else path[at - 1]]
+                    continue
+                if size + length > len(found):
+                    found = grown(found, size + length)
+                if count + 2 > len(found_start):
+                    found_start = grown(found_start, count + 2)
+                path[length - 1] = root
+                for j in range(length):
+                    found[size + j] = path[j]
+                size, count = size + length, count + 1
+                found_start[count] = size
+                if size > limit:
+                    return found_start[: count + 1], found[:size]
+        for i in range(tail):
+            depth[queue[i]] = -2
+    return found_start[: count + 1].copy(), found[:size].copy()
+
+
+@inlined
+def _girth(start: Ints, neighbors: Ints, root: int, depth: Ints, label: Ints, queue: Ints) -> tuple[int, int]:
+    """The number of nodes searched, and the length of the shortest cycle through the root, or 0."""
+    queue[0], depth[root], head, tail, length = root, 0, 0, 1, 0
+    while head < tail and (not length or 2 * depth[queue[head]] + 1 < length):
+        node = queue[head]
+        head += 1
+        for slot in range(start[node], start[node + 1]):
+            other = neighbors[slot]
+            if depth[other] < 0:
+                depth[other], label[other], queue[tail] = depth[node] + 1, label[node] if node != root else other, other
+                tail += 1
+            elif other != root and node != root and label[other] != label[node]:
+                closed = depth[node] + depth[other] + 1
+                length = min(length, closed) if length else closed
+    return tail, length

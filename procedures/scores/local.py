@@ -1,0 +1,79 @@
+"""Scores from a node's near surroundings, and LeaderRank."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphdb.api import Context, Floats, Graph, Ints, Rows, kernel, procedure
+from graphdb.procedures.common.solver import solve
+
+
+@procedure("node, score", weights="ignored")
+def localrank(graph: Graph, context: Context) -> Rows:
+    """Semi-local centrality: the number of nodes within two steps of w, summed over the walks of two steps to any w.
+
+    Steps follow directions. (Chen et al. 2012)
+
+    Example:
+        SELECT node, score FROM localrank('karate') ORDER BY score DESC LIMIT 3
+    """
+    adjacency = graph.with_weights(None).matrix()
+    return {"node": np.arange(graph.n), "score": adjacency @ (adjacency @ _surroundings(graph, context)[0])}
+
+
+@procedure("node, score", weights="ignored")
+def clusterrank(graph: Graph, context: Context) -> Rows:
+    """10^−c times the sum of out-degree + 1 over a node's out-neighbours, where c is the density among those.
+
+    (Chen et al. 2013)
+
+    Example:
+        SELECT node, score FROM clusterrank('karate') ORDER BY score DESC LIMIT 3
+    """
+    degree = graph.degrees("out")
+    density = _surroundings(graph, context)[1] / np.maximum(degree * (degree - 1), 1)
+    return {"node": np.arange(graph.n), "score": 10**-density * (graph.with_weights(None).matrix() @ (degree + 1))}
+
+
+@procedure("node, score")
+def leaderrank(graph: Graph, context: Context) -> Rows:
+    """A random walk with one more node, joined to all by weight 1, in place of PageRank's damping. The mean score is 1.
+
+    The added node's score is shared out evenly at the end. (Lü et al. 2011)
+
+    Example:
+        SELECT node, score FROM leaderrank('karate') ORDER BY score DESC LIMIT 3
+    """
+    start, senders, edges = graph.incoming
+    ones, leaving = np.ones(graph.n), 1 / (graph.degrees("out", weighted=True) + 1)
+    if graph.directed:  # the added node holds n, so that each node gets 1 from it
+        visits = solve(context, start, senders, graph.weights_or_ones()[edges], ones, scales=(ones, leaving))
+    else:
+        visits = 1 / leaving
+    return {"node": np.arange(graph.n), "score": (visits + 1) / (visits + 1).mean()}
+
+
+def _surroundings(graph: Graph, context: Context) -> Floats:
+    size = -(-graph.n // (8 + graph.m // 100_000))
+    return np.hstack([*context.map_ranges("neighbourhoods", _two_steps, graph.n, size, *graph.outgoing[:2])])
+
+
+@kernel
+def _two_steps(start: Ints, neighbors: Ints, nodes: tuple[int, int]) -> Floats:
+    """For each node, the number of others within two steps, and of arcs among its neighbours."""
+    found, seen = np.zeros((2, nodes[1] - nodes[0])), np.full(len(start), -1, np.int64)
+    for node in range(nodes[0], nodes[1]):
+        near, far, reached, links = 2 * node + 1, 2 * node, start[node + 1] - start[node], 0
+        seen[node] = far
+        for slot in range(start[node], start[node + 1]):
+            seen[neighbors[slot]] = near
+        for slot in range(start[node], start[node + 1]):
+            for further in range(start[neighbors[slot]], start[neighbors[slot] + 1]):
+                mark = seen[neighbors[further]]
+                links, reached, seen[neighbors[further]] = (
+                    links + (mark == near),
+                    reached + (mark < far),
+                    max(mark, far),
+                )
+        found[0, node - nodes[0]], found[1, node - nodes[0]] = reached, links
+    return found

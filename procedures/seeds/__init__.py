@@ -1,0 +1,1 @@
+"""Sets of nodes from which to spread."""
