@@ -54,7 +54,8 @@ class Result:
 
     def top(self, rows: int = 10) -> Result:
         """The first rows, by falling score if there is one."""
-        key = next((name for name in ("score", "probability") if name in self.columns), None)
+        numbers = [field.name for field in self.table.schema if field.type == "double"]
+        key = next((name for name in ("score", "probability") if name in numbers), None)
         ranked = key and "rank" not in self.columns
         return Result((self.table.sort_by([(key, "descending")]) if ranked else self.table).slice(0, rows))
 

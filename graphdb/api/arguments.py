@@ -27,6 +27,7 @@ class Kind(enum.Enum):
     NODE_MEANS = "one or more values per node"
     TABLE = "a subquery"
     COLUMN = "a column's name"
+    LAYER = "an edge column's name"
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,8 @@ Table = Annotated[pa.Table, Kind.TABLE]
 """A subquery or a table's name, handed over as it is."""
 Column = Annotated[str, Kind.COLUMN]
 """The name of an edge or node column. The engine loads it into the graph."""
+Layer = Annotated[str, Kind.LAYER]
+"""An edge column's name, or 'snapshot'. The graph comes with `layers`: its edges for each value of that column."""
 Count = Annotated[int, Between(1, 10**9)]
 Positive = Annotated[float, Between(0, open_low=True)]
 Probability = Annotated[float, Between(0, 1)]
@@ -81,7 +84,7 @@ class Parameter:
     @property
     def lookup(self) -> Kind | None:
         """The kind of rows that this argument takes, if it takes rows."""
-        return next(iter(self.kinds - {Kind.COLUMN}), None)
+        return next(iter(self.kinds - {Kind.COLUMN, Kind.LAYER}), None)
 
     @property
     def is_flag(self) -> bool:

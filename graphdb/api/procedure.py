@@ -96,6 +96,10 @@ class Procedure:
         flat = [item for value in given for item in (value if isinstance(value, list | tuple) else [value])]
         return tuple(sorted({item.lower() for item in [*flat, *self.reads(arguments)] if isinstance(item, str)}))
 
+    def layer_named(self, arguments: Mapping[str, Any]) -> str | None:
+        names = (arguments[name] for name, one in self.parameters.items() if Kind.LAYER in one.kinds)
+        return next((name.lower() for name in names if name), None)
+
     def check_weights(self, graph: Graph, context: Context) -> Graph:
         if graph.weights is not None and self.weights == "ignored":
             context.note(f"{self.name} ignores weights.")

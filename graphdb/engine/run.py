@@ -49,6 +49,7 @@ class Run:
         self.cursor = db.cursor
         self._loaded: set[str] = set()  # the snapshots that a series has read
         self._stands_alone = False
+        self.table_name: str | None = None  # of a table that stands in place of a graph
         for name in given:
             procedure.parameter(name)
         if graph is None:
@@ -56,6 +57,8 @@ class Run:
         if text_is_sql:
             graph = _as_query(graph)
             given = {name: _as_query(one) if procedure.parameter(name).lookup else one for name, one in given.items()}
+        if procedure.takes is pa.Table and isinstance(graph, str):
+            self.table_name, graph = graph, Query(f"FROM {quote(graph)}")
         self.info = require_graph(self.cursor, graph) if isinstance(graph, str) else None
         self.edges = None if self.info else as_arrow(self._evaluate(graph))
         if self.info is None and self.edges is None:
@@ -67,6 +70,9 @@ class Run:
             for name, value in given.items()
         }
         self.arguments = procedure.bind({name: self._evaluate(value) for name, value in given.items()})
+        self.layer = procedure.layer_named(self.arguments)
+        if self.layer == "snapshot" and self.arguments["snapshot"] is None:
+            self.arguments["snapshot"] = ALL
         self.lookups = {
             name: Lookup(name, parameter.lookup, self.arguments[name])
             for name, parameter in procedure.parameters.items()
@@ -128,18 +134,20 @@ class Run:
             base = check_name(save_as, "table")
             if part:
                 return {part: base}
-        elif self.info:
-            base = f"{self.info.name}_{self.procedure.name}"
+        elif self.info or self.table_name:
+            base = f"{self.info.name if self.info else self.table_name}_{self.procedure.name}"
         else:
             raise UsageError("A result of a subquery has no name of its own; give it one with save_as.")
         return {one: f"{base}_{one}" if one else base for one in self.procedure.columns}
 
     def _subject(self) -> Subject:
+        if self.procedure.takes is pa.Table:
+            return Subject(None, {ALL: ""}, (), lambda _: self.edges)
         columns = self.procedure.columns_named(self.arguments)
         columns += tuple(one.text.lower() for one in self.lookups.values() if one.text and one.per_node)
         if self.info:
-            return stored_subject(self.cursor, self.db.cache, self.info, self.arguments, columns)
-        return subquery_subject(self.cursor, self.edges, self.arguments, columns)
+            return stored_subject(self.cursor, self.db.cache, self.info, self.arguments, columns, self.layer)
+        return subquery_subject(self.cursor, self.edges, self.arguments, columns, self.layer)
 
     def _stamps(self, subject: Subject) -> dict[str, str]:
         """For each snapshot, a digest of all that its rows depend on. In a series, that is the earlier ones too."""
@@ -156,10 +164,17 @@ class Run:
     def _compute(self, subject: Subject, parts: list[str | None]) -> Tables:
         token = current_monitor.set(self.monitor)
         try:
-            pieces = (self._across_snapshots if self.procedure.takes is Series else self._each_snapshot)(subject, parts)
+            ways = {Series: self._across_snapshots, pa.Table: self._on_table}
+            pieces = ways.get(self.procedure.takes, self._each_snapshot)(subject, parts)
         finally:
             current_monitor.reset(token)
         return {part: pa.concat_tables([one[part] for one in pieces], promote_options="permissive") for part in parts}
+
+    def _on_table(self, subject: Subject, parts: list[str | None]) -> list[Tables]:
+        (label,) = subject.choose(self.arguments["snapshot"])
+        arguments = self._own_arguments({name: one.rows for name, one in self.lookups.items()})
+        result = interruptible(partial(self.procedure, self.edges, self._context(), **arguments), self.monitor)
+        return [{part: to_table(self.procedure, part, result.rows(part), None, label) for part in parts}]
 
     def _across_snapshots(self, subject: Subject, parts: list[str | None]) -> list[Tables]:
         subject.choose(self.arguments["snapshot"])

@@ -38,10 +38,15 @@ class Subject:
 
 
 def stored_subject(
-    cursor: Cursor, cache: GraphCache, info: GraphInfo, options: Mapping[str, Any], columns: tuple[str, ...]
+    cursor: Cursor,
+    cache: GraphCache,
+    info: GraphInfo,
+    options: Mapping[str, Any],
+    columns: tuple[str, ...],
+    layer: str | None,
 ) -> Subject:
-    view = _view(info.directed, options, columns)
-    read = tuple(sorted({*columns, *[view.weight.lower()]} if view.weight else columns))
+    view = _view(info.directed, options, columns, layer)
+    read = tuple(sorted({*columns, *(name.lower() for name in (view.weight, layer) if name)}))
     marks = fingerprints(cursor, info.name, read)
 
     def load(label: str) -> Graph:
@@ -50,7 +55,9 @@ def stored_subject(
     return Subject(info.name, marks, read, load)
 
 
-def subquery_subject(cursor: Cursor, rows: pa.Table, options: Mapping[str, Any], columns: tuple[str, ...]) -> Subject:
+def subquery_subject(
+    cursor: Cursor, rows: pa.Table, options: Mapping[str, Any], columns: tuple[str, ...], layer: str | None
+) -> Subject:
     """Rows are directed edges unless `undirected` is set. A `snapshot` column cuts them into snapshots."""
     rows = rows.rename_columns([name.lower() for name in rows.column_names])
     if not {"source", "target"} <= set(rows.column_names):
@@ -60,7 +67,7 @@ def subquery_subject(cursor: Cursor, rows: pa.Table, options: Mapping[str, Any],
         )
     if not rows.num_rows:
         raise GraphDBError("The subquery that stands for the graph gives no rows; loosen its conditions.")
-    view = _view(True, options, columns)
+    view = _view(True, options, columns, layer)
     labels = []
     if "snapshot" in rows.column_names:
         with registered(cursor, rows) as edges:
@@ -78,5 +85,5 @@ def subquery_subject(cursor: Cursor, rows: pa.Table, options: Mapping[str, Any],
     return Subject(None, dict.fromkeys([*in_stored_order(cursor, None, set(labels) - {ALL}), ALL], ""), (), load)
 
 
-def _view(directed: bool, options: Mapping[str, Any], columns: tuple[str, ...]) -> View:
-    return View(directed and not options["undirected"], options["weight"], options["largest_component"], columns)
+def _view(directed: bool, options: Mapping[str, Any], columns: tuple[str, ...], layer: str | None) -> View:
+    return View(directed and not options["undirected"], options["weight"], options["largest_component"], columns, layer)

@@ -42,6 +42,8 @@ class Graph:
     edge_columns: Mapping[str, pa.Array | None] = field(default_factory=dict)
     """Every edge column by name. Only those that a `Column` argument names are loaded; the rest are None."""
     node_columns: Mapping[str, pa.Array | None] = field(default_factory=dict)
+    layers: Mapping[str, Graph] = field(default_factory=dict)
+    """For a `Layer` argument, each layer's own edges among the same nodes."""
     transient: bool = False
     """Scored once and thrown away, so not worth copying into graph-tool."""
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from graphdb.errors import GraphDBError, UsageError, closest, listing
+from graphdb.errors import GraphDBError, LimitError, UsageError, closest, listing, suggest
 from graphdb.graph.graph import Graph, split_keys
-from graphdb.storage.catalog import column_types, is_numeric, require_graph, snapshot_relations
+from graphdb.storage.catalog import column_types, in_stored_order, is_numeric, require_graph, snapshot_relations
 from graphdb.storage.connection import Cursor, registered
-from graphdb.storage.names import ALL, graph_table, node_order, quote
+from graphdb.storage.names import ALL, graph_table, literal, node_order, quote
 
+MAX_LAYERS = 1000
 MAX_DEGREE = "max_degree"
 _SUMMED = ("weight", "count", "share")
 
@@ -27,6 +28,7 @@ class View:
     largest_component: bool = False
     columns: tuple[str, ...] = ()
     """Edge and node columns to load, in lower case; '*' is all of them."""
+    layer: str | None = None
 
     def wants(self, column: str) -> bool:
         name = column.lower()
@@ -49,11 +51,45 @@ def load_graph(
     cursor: Cursor, edges: str, view: View, further_nodes: str | None = None, node_table: str | None = None
 ) -> Graph:
     """Build a graph from a relation with `source` and `target`. Nothing in it depends on the order of the rows."""
+    names = _node_names(cursor, edges, further_nodes)
+    graph = _on_nodes(cursor, names, edges, view, node_table)
+    if view.largest_component and graph.n:
+        graph = graph.keep_nodes(graph.components() == 0)
+    layers = {
+        label: _weighted(_on_nodes(cursor, graph.names, rows, replace(view, columns=()), None), view)
+        for label, rows in (_layers(cursor, edges, view.layer) if view.layer else {}).items()
+    }
+    return replace(_weighted(graph, view), layers=layers)
+
+
+def _layers(cursor: Cursor, edges: str, column: str) -> dict[str, str]:
+    known = column_types(cursor, edges)
+    if column not in map(str.lower, known):
+        raise UsageError(f"There is no edge column {column!r} to take layers from; {suggest(column, known)}")
+    labels = [
+        label
+        for (label,) in cursor.execute(
+            f"SELECT DISTINCT {quote(column)}::VARCHAR FROM {edges} LIMIT {MAX_LAYERS + 1}"
+        ).fetchall()
+    ]
+    if len(labels) > MAX_LAYERS:
+        raise LimitError(f"{column} makes over {MAX_LAYERS:,} layers; group its values first.")
+    if None in labels:
+        raise GraphDBError(
+            f"Some edges have no {column}, as happens where a pair's rows differ in it; pass the records as a subquery, "
+            "or ingest with --snapshot-column."
+        )
+    return {
+        label: f"(FROM {edges} WHERE {quote(column)}::VARCHAR = {literal(label)})"
+        for label in in_stored_order(cursor, None, labels)
+    }
+
+
+def _on_nodes(cursor: Cursor, names: pa.Array, edges: str, view: View, node_table: str | None) -> Graph:
     types = column_types(cursor, edges)
     attributes = [name for name in types if name.lower() not in ("snapshot", "source", "target")]
     weight = _weight_column(view.weight, {name: types[name] for name in attributes})
     loaded = [name for name in attributes if name == weight or view.wants(name)]
-    names = _node_names(cursor, edges, further_nodes)
     with registered(cursor, pa.table({"node": names, "id": np.arange(len(names))})) as ids:
         key = "s.id << 32 | t.id" if view.directed else "least(s.id, t.id) << 32 | greatest(s.id, t.id)"
         values = "".join(f", {_as_value('e', name, types[name])}" for name in loaded)
@@ -71,10 +107,11 @@ def load_graph(
         for name in attributes
     }
     weights = np.array(_merge(given[weight], firsts, True).to_numpy(zero_copy_only=False)) if weight else None
-    graph = Graph(names, *split_keys(keys[firsts]), view.directed, weights, columns, node_columns)
-    if view.largest_component and graph.n:
-        graph = graph.keep_nodes(graph.components() == 0)
-    if view.weight and not weight:
+    return Graph(names, *split_keys(keys[firsts]), view.directed, weights, columns, node_columns)
+
+
+def _weighted(graph: Graph, view: View) -> Graph:
+    if view.weight and graph.weights is None:
         degrees = graph.degrees().astype(float)
         graph = replace(graph, weights=np.maximum(degrees[graph.source], degrees[graph.target]))
     if graph.weights is not None:

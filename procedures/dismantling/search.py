@@ -15,8 +15,8 @@ from graphdb.api import Context, Graph, Ints, inlined, kernel
 from graphdb.procedures.common.disjoint_set import add_node, add_nodes, root_of, undo
 from graphdb.procedures.common.streams import below, new_stream
 
-_WORK = 4e8
-_FEWEST_PASSES, _MOST_PASSES = 20, 20_000
+_WORK = 4e7
+_FEWEST_PASSES, _MOST_PASSES = 6, 2000
 _CHAINS, _ROUNDS = 2, 10
 
 
@@ -27,7 +27,7 @@ def default_passes(graph: Graph) -> int:
 def improve(graph: Graph, context: Context, order: Ints, passes: int) -> Ints:
     """Two chains of passes run side by side, and the better goes on after each round."""
     added = order[::-1].astype(np.int32)
-    ends = np.linspace(0, passes, _ROUNDS + 1).astype(int)
+    ends = np.unique(np.linspace(0, passes, _ROUNDS + 1).astype(int))
     for first, stop in zip(ends[:-1], ends[1:], strict=True):
         context.monitor.progress("passes", first, passes)
         chains = [(chain, int(first), int(stop)) for chain in range(_CHAINS)]

@@ -25,6 +25,8 @@ EXTRA = {
     "cascade": {"prior": VALUES, "runs": 200},
     "fit_cascade": {"sources": ["1"], "features": ["share", "target.size"], "runs": 50},
     "select_seeds": {"k": 1},
+    "tune_perturbation": {"samples": [2], "runs": 20, "models": ["cl"]},
+    "bias_variance": {"observations": 3, "samples": 3},
     "dismantle": {"passes": 30},
 }
 ON_GRAPHS = [name for name in all_procedures() if name != "keywords"]

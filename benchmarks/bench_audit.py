@@ -1,0 +1,152 @@
+"""The ranking audit, and the grid search of perturb and combine."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pyarrow as pa
+
+from graphdb.api import Context, Graph, graph_tool
+from graphdb.procedures.scores.perturbation import Perturbation
+from graphdb.procedures.scores.variants import ScoreVariant
+from graphdb.procedures.spreading.tuning import RATES
+from harness import (
+    RATIO_HEADER,
+    SNAP,
+    THREADS,
+    Row,
+    benchmark,
+    call,
+    context,
+    fresh,
+    in_new_process,
+    load,
+    paper,
+    seconds,
+    under,
+    within,
+)
+
+SCORES = ["kcore", "weighted_kcore", "pagerank"]
+OPTIONS = {"pagerank": {"tolerance": 1e-4}}
+
+
+def social(nodes: int, edges: int) -> Graph:
+    """Generated and directed, with heavy-tailed degrees and four fifths of the edges among nearby nodes."""
+    rng = np.random.default_rng(0)
+    source = (nodes * rng.random(edges) ** 1.5).astype(np.int64)
+    near, far = source + rng.integers(-2000, 2000, edges), (nodes * rng.random(edges) ** 2.5).astype(np.int64)
+    graph = Graph.from_edges(nodes, source, np.where(rng.random(edges) < 0.8, near, far) % nodes, directed=True)
+    return replace(graph, names=pa.nulls(nodes))
+
+
+def their_pagerank(graph: Graph) -> float:
+    converted, _ = graph_tool.convert(fresh(graph))
+    run = graph_tool.module("centrality").pagerank
+    graph_tool.module().openmp_set_num_threads(THREADS)
+    return seconds(lambda: run(converted, epsilon=1e-10), 1, graph.m < 10**7)
+
+
+@benchmark
+def audit() -> Iterator[Row]:
+    yield RATIO_HEADER
+    enron = load(SNAP["Enron"])
+    ten = seconds(lambda: call("audit_rank", fresh(enron)))
+    yield within(
+        "edge audit of Enron, k = 10", ten, "one graph-tool PageRank, equal tolerance", their_pagerank(enron), 10
+    )
+    yield within(
+        "the same, k = 100", seconds(lambda: call("audit_rank", fresh(enron), k=100), 1, False), "k = 10", ten, 12
+    )
+    tenth = social(160_000, 3_000_000)
+    small = seconds(lambda: call("audit_rank", fresh(tenth)), 1, False)
+    setup = "from bench_audit import *; call('audit_rank', social(1000, 5000)); graph = social(1_600_000, 30_000_000)"
+    large, peak = in_new_process(setup, "call('audit_rank', graph)")
+    what = "edge audit, k = 10, generated, 1.6 million nodes and 30 million edges"
+    yield within(what, large, "one graph-tool PageRank", their_pagerank(social(1_600_000, 30_000_000)), 10)
+    yield within("the same", large, "a tenth of the graph", small, 15)
+    yield under("its peak memory, with generating the graph", peak, 6)
+
+
+def _scoring_time(graph: Graph, setting: Perturbation) -> float:
+    scorers, spent = [ScoreVariant(name, OPTIONS.get(name)).scorer(Context()) for name in SCORES], 0.0
+    for number in range(4):
+        copy = setting.sample(graph, 0, number)
+        start = time.perf_counter()
+        for scorer in scorers:
+            scorer(copy, Context())
+        spent += time.perf_counter() - start
+    return spent
+
+
+@benchmark
+def tuning() -> Iterator[Row]:
+    yield RATIO_HEADER
+    graph = load(SNAP["Enron"], "max_degree")
+    grid = [Perturbation(*one) for one in product(RATES, RATES, ("er", "cl"), (False, True)) if one[0] or one[1]]
+    call("tune_perturbation", graph, scores=SCORES, samples=[1], add_rates=[0.1], delete_rates=[0.1], runs=20)
+    scoring = sum(context().map("", _scoring_time, grid, graph)) * 64 / 4 / THREADS
+    ours = seconds(lambda: call("tune_perturbation", graph, scores=SCORES, options=OPTIONS, beta=0.02), 1, False)
+    yield within(
+        "the 120-setting grid on Enron, three scores",
+        ours,
+        "its scoring calls alone, from a sixteenth of them",
+        scoring,
+        1.5,
+    )
+
+
+@paper
+def combined_scores() -> Iterator[Row]:
+    yield "network", "score", "best setting", "original → combined", "gain", "paper"
+    published = {
+        "Enron": (0.02, "2,446 → 2,538", "2,628 → 2,724", "2,333 → 2,454"),
+        "Epinions": (0.01, "2,330 → 2,436", "2,624 → 2,689", "2,545 → 2,598"),
+        "WikiVote": (0.01, "473 → 490", "513 → 612", "582 → 596"),
+    }
+    for name, (beta, *figures) in published.items():
+        rows = call(
+            "tune_perturbation", load(SNAP[name], "max_degree"), scores=SCORES, options=OPTIONS, beta=beta, runs=4000
+        )
+        for row, theirs in zip(pa.table(rows).to_pylist(), figures, strict=True):
+            setting = (
+                f"{row['model']}, {row['samples']}, +{row['add_rate']:g} −{row['delete_rate']:g}"
+                + ", aware" * row["weight_aware"]
+            )
+            yield (
+                name,
+                f"`{row['score']}`",
+                setting,
+                f"{row['original']:,.0f} → {row['combined']:,.0f}",
+                f"{row['gain']:.1f} ± {row['stderr']:.1f}",
+                theirs,
+            )
+
+
+@paper
+def audit_baselines() -> Iterator[Row]:
+    methods = ["aurora", "random", "degree", "pagerank", "hits"]
+    yield "`change` × 10⁶ at k = 10", "element", *methods
+    files = {
+        "karate": "formats/karate.mtx",
+        "dolphins": "formats/dolphins.net",
+        "Les Misérables": "formats/lesmiserables.gexf",
+        "GrQc": "snap/ca-GrQc.txt.gz",
+    }
+    graphs = {name: load(path, largest=False) for name, path in files.items()}
+    graphs["WikiVote"] = load(SNAP["WikiVote"], largest=False, directed=True)
+    graphs["airports"] = load("airports/flights-airport.csv", "weight", False, directed=True, weight="count")
+    for (name, graph), element in product(graphs.items(), ("edge", "node", "subgraph")):
+        changes = [
+            call("audit_rank", graph, element=element, ranking="unnormalized", method=method)["change"][-1] * 1e6
+            for method in methods
+        ]
+        yield (
+            name,
+            element,
+            *((f"**{value:.4g}**" if value >= max(changes) * (1 - 1e-6) else f"{value:.4g}") for value in changes),
+        )

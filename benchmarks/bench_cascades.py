@@ -1,0 +1,211 @@
+"""Cascades, and the fit of edge probabilities."""
+
+from __future__ import annotations
+
+import array
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+import graphdb
+from graphdb.api import Graph
+from graphdb.procedures.cascades.fit import fit_cascade
+from graphdb.procedures.common.solver import NoSolution
+from harness import (
+    DATA,
+    RATIO_HEADER,
+    SNAP,
+    Row,
+    benchmark,
+    call,
+    context,
+    duration,
+    faster,
+    generated,
+    in_new_process,
+    load,
+    paper,
+    seconds,
+)
+
+METHODS = ("complete", "edge", "message_passing", "neighborhood", "linear")
+
+
+def with_columns(graph: Graph, **columns: np.ndarray) -> Graph:
+    return replace(graph, edge_columns={name: pa.array(values) for name, values in columns.items()})
+
+
+def rmse(first: Any, second: Any) -> float:
+    return float(np.sqrt(np.mean((first - second) ** 2)))
+
+
+def planted(
+    graph: Graph, attributes: int, degree: int = 1, runs: int = 10_000, seed: int = 0
+) -> tuple[Graph, dict[str, Any]]:
+    """The thesis's set-up (section 4.4): the graph with attributes and true probabilities `p`, and the fit's arguments."""
+    rng = np.random.default_rng(seed)
+    values = rng.uniform(0, 0.5, (attributes, graph.m))
+    joined = sum(rng.uniform(-1, 1, attributes) @ values**power for power in range(1, degree + 1))
+    features = {f"a{i}": column for i, column in enumerate(values)}
+    graph = with_columns(graph, p=(joined - joined.min()) / (3 * np.ptp(joined)), **features)
+    prior = rng.uniform(0, 0.5, graph.n) * (rng.random(graph.n) < 0.3)
+    observed = call("cascade", graph, seed=99, prior=prior, probability="p", runs=runs)["probability"]
+    return graph, {"prior": prior, "observed": observed, "features": [*features], "degree": degree}
+
+
+def fit_errors(graph: Graph, **arguments: Any) -> tuple[float, float, float]:
+    """Seconds, and the RMSE of the held-out outcomes and of the edges' probabilities."""
+    results = []
+    elapsed = seconds(lambda: results.append(fit_cascade(graph, context(), **arguments)), 1, False)
+    edges = rmse(results[0].rows("edges")["probability"], graph.edge_column("p").to_numpy())
+    return elapsed, results[0].rows("fit")["holdout_rmse"][0], edges
+
+
+@benchmark
+def cascades() -> Iterator[Row]:
+    from cynetdiff.models import IndependentCascadeModel
+
+    yield RATIO_HEADER
+    plain = load(SNAP["Enron"])
+    seeds, (start, neighbors, edges) = np.sort(np.argsort(-plain.degrees())[:10]), plain.outgoing
+    graph = with_columns(plain, p=np.random.default_rng(0).uniform(0, 0.04, plain.m))
+    per_edge = array.array("f", graph.edge_column("p").to_numpy()[edges])
+    for about, ours, theirs, aim in (
+        ("p = 0.02", 0.02, {"activation_prob": 0.02}, 5),
+        ("p from 0 to 0.04 by edge", "p", {"activation_probs": per_edge}, 2),
+    ):
+        peer = IndependentCascadeModel(array.array("I", start[:-1]), array.array("I", neighbors), **theirs)
+        peer.set_seeds(seeds.tolist())
+
+        def their_runs(peer: Any = peer) -> None:
+            for _ in range(2000):
+                peer.reset_model()
+                peer.advance_until_completion()
+
+        own = seconds(lambda p=ours: call("cascade", graph, sources=seeds, probability=p, runs=2000))
+        yield faster(
+            f"2,000 cascades on Enron from its 10 hubs, {about}",
+            own,
+            "CyNetDiff, which has one thread",
+            seconds(their_runs, 2, False),
+            aim,
+        )
+    graph, arguments = planted(generated("er", nodes=68_000, degree=2 * 106_000 / 68_000, directed=True), 9, runs=2000)
+    fit_errors(graph, **arguments)
+    default = fit_errors(graph, **arguments)
+    by_swarm = fit_errors(
+        graph, **arguments, optimizer="swarm", method="complete", cap=1 / 3, runs=200, max_iterations=30
+    )
+    about = "(RMSE {1:.4f}; of the edges {2:.4f})"
+    what = f"`fit_cascade`, generated, 68,000 nodes, 106,000 edges, 9 attributes {about.format(*default)}"
+    yield faster(
+        what,
+        default[0],
+        f"the swarm, at most 30 steps of 200 complete simulations {about.format(*by_swarm)}",
+        by_swarm[0],
+        20,
+    )
+
+
+@benchmark
+def cascade_growth() -> Iterator[Row]:
+    yield "generated random graph, 100 runs", "100,000 edges", "1,000,000 edges", "time grows by", "peak memory"
+    for method, p in [*((method, 0.05) for method in METHODS), ("edge", 0.4)]:
+        arguments = f"'cascade', graph, prior=np.full(graph.n, 0.001), probability={p}, method='{method}', runs=100"
+        setup = "from harness import *; import numpy as np\nfor nodes in (100, {}): graph = generated('er', nodes=nodes, degree=10, directed=True)"
+        warm = f"; graph.n > 100 or call({arguments})"
+        (small, low), (large, high) = (
+            in_new_process(setup.format(nodes) + warm, f"call({arguments})") for nodes in (20_000, 200_000)
+        )
+        giant = " (a giant component forms)" * (p > 0.2)
+        yield (
+            f"`{method}`, p = {p}{giant}",
+            duration(small),
+            duration(large),
+            f"{large / small:.1f}×",
+            f"{low:.2f} → {high:.2f} GB",
+        )
+
+
+@paper
+def cascade_methods() -> Iterator[Row]:
+    runs = {"complete": 10_000, "edge": 100}
+    yield "set-up", *(f"`{method}`" + (f", {runs[method]:,} runs" if method in runs else "") for method in METHODS)
+    base, rng = generated("forest_fire", nodes=10_000), np.random.default_rng(0)
+    for name, (most, starters) in zip(
+        "ABCDE", ((0.02, 0.1), (0.05, 0.1), (0.1, 0.2), (0.2, 0.2), (0.5, 0.5)), strict=True
+    ):
+        graph = with_columns(base, p=rng.uniform(0, most, base.m))
+        given = {"prior": rng.uniform(0, 0.2, base.n) * (rng.random(base.n) < starters), "probability": "p"}
+        truth, cells = call("cascade", graph, seed=1, method="edge", runs=5000, **given)["probability"], []
+        for method in METHODS:
+            try:
+                error = rmse(
+                    call("cascade", graph, method=method, runs=runs.get(method, 1), **given)["probability"], truth
+                )
+            except NoSolution:
+                cells.append("diverges")
+                continue
+            elapsed = seconds(
+                lambda m=method, g=graph, given=given: call("cascade", g, method=m, runs=runs.get(m, 1), **given),
+                1,
+                False,
+            )
+            cells.append(f"{error:.4f} in {duration(elapsed)}")
+        yield name, *cells
+
+
+@paper
+def cascade_fits() -> Iterator[Row]:
+    yield "coefficients", "observations", "least squares: outcomes", "edges", "time", "swarm: outcomes", "edges", "time"
+    base = generated("forest_fire", nodes=1000)
+    settings = (
+        [(count, 1, 10_000) for count in (2, 4, 6, 8, 10)]
+        + [(8, 2, 10_000), (10, 2, 10_000)]
+        + [(4, 1, runs) for runs in (1, 2, 4, 6, 8, 10)]
+    )
+    for attributes, degree, runs in settings:
+        graph, arguments = planted(base, attributes, degree, runs)
+        cells = []
+        for extra in ({}, {"optimizer": "swarm", "method": "complete", "cap": 1 / 3}):
+            elapsed, outcomes, edges = fit_errors(graph, **arguments, **extra)
+            cells += [f"{outcomes:.3f}", f"{edges:.3f}", duration(elapsed)]
+        yield attributes * degree + (degree > 1), f"{runs:,}", *cells
+
+
+@paper
+def bitcoin_trial() -> Iterator[Row]:
+    """Each period's positive ratings are the graph. Those rated negatively in it start for certain; the rest at half the base rate."""
+    yield "prediction for 2014, from 2013", "nodes", "rated negatively", "RMSE", "AUC (95%)", "lift in the top 5%"
+    with graphdb.connect(":memory:") as db:
+        db.ingest(
+            DATA / "temporal/soc-sign-bitcoinotc.csv.gz", graph="otc", directed=True, weight=3, time=4, every="year"
+        )
+        db.recut("otc", where="weight > 0", into="trust")
+        db.sql(
+            """CREATE TABLE marked AS SELECT DISTINCT snapshot::INT AS year, target AS node FROM otc_edges WHERE weight < 0;
+               CREATE TABLE traders AS SELECT snapshot, node, score AS ratings, (snapshot::INT, node) IN (FROM marked) AS marked,
+                   (snapshot::INT + 1, node) IN (FROM marked) AS marked_next FROM degree('trust');
+               CREATE MACRO priors(y) AS TABLE SELECT node,
+                   if(marked, 1, (SELECT avg(marked_next::INT) FROM traders WHERE snapshot = '2012' AND NOT marked) / 2) FROM traders WHERE snapshot = y;
+               CREATE MACRO outcomes(y) AS TABLE SELECT node, marked_next FROM traders WHERE snapshot = y;
+               CALL fit_cascade('trust', snapshot := '2012', prior := (FROM priors('2012')), observed := (FROM outcomes('2012')),
+                   features := ['weight', 'share', 'first_time', 'same_community'], holdout := 0);
+               CALL cascade('trust', snapshot := '2013', prior := (FROM priors('2013')), fit := trust_fit_cascade)"""
+        )
+        rivals = {
+            "the fitted cascade": "SELECT node, probability FROM trust_cascade",
+            "the prior alone: 2012's rate": "SELECT node, 2 * prior FROM trust_cascade",
+            "the number of ratings, as a ranking": "SELECT node, ratings FROM traders WHERE snapshot = '2013'",
+        }
+        for name, query in rivals.items():
+            judged = f"score_prediction('trust', ({query}), (FROM outcomes('2013')), (FROM priors('2013')), snapshot := '2013')"
+            s = dict(db.sql(f"SELECT metric, value FROM {judged}"))
+            error, area = (
+                "" if "ranking" in name else f"{s['rmse']:.4f}",
+                f"{s['auc']:.3f} ({s['auc_low']:.3f}–{s['auc_high']:.3f})",
+            )
+            yield name, f"{s['nodes']:,.0f}", f"{s['positives']:.0f}", error, area, f"{s['lift_5']:.1f}"

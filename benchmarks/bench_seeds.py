@@ -1,0 +1,178 @@
+"""Seed selection and dismantling."""
+
+from __future__ import annotations
+
+import heapq
+import time
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from graphdb.api import Context, Graph
+from graphdb.procedures.cascades.simulation import _complete_runs
+from graphdb.procedures.common.arcs import Hazards, arc_probabilities
+from harness import (
+    RATIO_HEADER,
+    SNAP,
+    Row,
+    benchmark,
+    call,
+    context,
+    duration,
+    faster,
+    fresh,
+    generated,
+    in_new_process,
+    load,
+    paper,
+    seconds,
+    under,
+    within,
+)
+
+
+@cache
+def random_graph(nodes: int, degree: int) -> Graph:
+    """Without isolated nodes, as the paper counts."""
+    graph = generated("er", nodes=nodes, degree=degree)
+    return graph.keep_nodes(graph.degrees() > 0)
+
+
+def robustness(graph: Graph, **arguments: object) -> float:
+    return float(call("dismantle", fresh(graph), "summary", **arguments)["robustness"])
+
+
+def lazy_greedy(graph: Graph, context: Context, k: int, runs: int, candidates: int) -> list[int]:
+    """CELF (Leskovec et al. 2007) over our simulation kernel, under the weighted cascade."""
+    probabilities = arc_probabilities(graph, "weighted_cascade")
+    hazards = tuple(Hazards.of(*graph.outgoing[:2], probabilities))
+
+    def reach(nodes: list[int]) -> float:
+        origin = tuple(Hazards.of(np.array([0, len(nodes)]), np.array(nodes, np.int32), np.ones(len(nodes))))
+        halves = context.map_ranges("", _complete_runs, runs, runs / 2, origin, hazards, probabilities, False, False, 0)
+        return float(sum(half[0, -1] for half in halves) / runs)
+
+    heap = sorted((-reach([node]), node, 0) for node in np.argsort(-graph.degrees())[:candidates].tolist())
+    seeds, reached = [], 0.0
+    while len(seeds) < k:
+        loss, node, known_at = heapq.heappop(heap)
+        if known_at == len(seeds):
+            seeds, reached = [*seeds, node], reached - loss
+        else:
+            heapq.heappush(heap, (reached - reach([*seeds, node]), node, len(seeds)))
+    return seeds
+
+
+@benchmark
+def seeds_and_dismantling() -> Iterator[Row]:
+    yield RATIO_HEADER
+    small, large = random_graph(100_000, 3), random_graph(1_000_000, 3)
+    quick, slow = (
+        seconds(lambda: robustness(small, method="cidr"), 2),
+        seconds(lambda: robustness(large, method="cidr"), 1, False),
+    )
+    yield within(
+        "CIDR, radius 2, a generated random graph of 1,000,000 nodes and degree 3", slow, "100,000 nodes", quick, 20
+    )
+    _, peak = in_new_process(
+        "from bench_seeds import *; graph = random_graph(1_000_000, 3)", "robustness(graph, method='cidr')"
+    )
+    yield under("its peak memory", peak, 1)
+    robustness(small, passes=1)
+    yield within("`search` on the same graph", seconds(lambda: robustness(large), 1, False), "CIDR", slow, 5)
+    enron = load(SNAP["Enron"])
+    yield (
+        "CIDR, radius 2, Enron",
+        duration(seconds(lambda: robustness(enron, method="cidr"), 1, False)),
+        "",
+        "",
+        "",
+        "",
+        "",
+    )
+    graph = load(SNAP["Epinions"])
+    ours = seconds(lambda: call("select_seeds", graph, k=50))
+    theirs = seconds(lambda: lazy_greedy(graph, context(), 50, 500, 500), 1, False)
+    yield faster(
+        "`imm`, 50 seeds on Epinions, weighted cascade",
+        ours,
+        "lazy greedy, 500 runs, over only the 500 highest degrees",
+        theirs,
+        20,
+    )
+
+
+@paper
+def random_dismantling() -> Iterator[Row]:
+    graphs = [(nodes, degree) for nodes in (100_000, 1_000_000) for degree in (2, 3)]
+    yield "R (paper's)", *(f"{nodes:,} nodes, degree {degree}" for nodes, degree in graphs)
+    published = {
+        ("ci_reinsertion", 2): (0.0548, 0.1248, 0.0523, 0.1246),
+        ("cidr", 0): (0.0492, 0.1234, 0.0480, 0.1237),
+        ("cidr", 2): (0.0484, 0.1214, 0.0480, 0.1251),
+    }
+    for (method, radius), figures in published.items():
+        ours = [robustness(random_graph(*graph), method=method, radius=radius) for graph in graphs]
+        yield (
+            f"`{method}`, radius {radius}",
+            *(f"{own:.4f} ({theirs:.4f})" for own, theirs in zip(ours, figures, strict=True)),
+        )
+
+
+@paper
+def real_dismantling() -> Iterator[Row]:
+    yield "R", "adaptive degree", "FINDER, as published", "CIDR, radius 0", "CIDR, radius 2", "`search`", "its time"
+    files = {
+        "Crime": "benchmarks/Crime.txt",
+        "HI-II-14": "benchmarks/HI-II-14.txt",
+        "Enron": SNAP["Enron"],
+        "Epinions": SNAP["Epinions"],
+    }
+    for (name, path), finder in zip(files.items(), (0.1099, 0.0554, 0.0430, 0.0499), strict=True):
+        graph = load(path)
+        plain, *cidr = (
+            robustness(graph, method=method, radius=radius) for method, radius in (("ci", 0), ("cidr", 0), ("cidr", 2))
+        )
+        start = time.perf_counter()
+        found = robustness(graph)
+        yield name, *(f"{value:.4f}" for value in (plain, finder, *cidr, found)), duration(time.perf_counter() - start)
+
+
+_COMPARED = [
+    "spectral",
+    "degree",
+    "betweenness",
+    "closeness",
+    "cycle_ratio",
+    "collective_influence",
+    "wvoterank",
+    "imm",
+]
+
+
+def _compare(graphs: dict[str, Graph], methods: list[str]) -> Iterator[Row]:
+    yield "reach", *(f"`{method}`" for method in [*methods, "random"]), "largest stderr"
+    for name, graph in graphs.items():
+        rows = call("compare_seeds", graph, methods=methods, fractions=[0.05], runs=1000, epsilon=0.2)
+        yield name, *(f"{reach:.3f}" for reach in rows["reach"]), f"{rows['stderr'].max():.3f}"
+
+
+@paper
+def spectral_seeds() -> Iterator[Row]:
+    files = {
+        "C. elegans": "celegansneural.gml",
+        "Crime": "Crime.txt",
+        "e-mail": "out.arenas-email",
+        "Yeast": "YeastS.net",
+        "HI-II-14": "HI-II-14.txt",
+    }
+    graphs = {name: load(f"benchmarks/{file}") for name, file in files.items()}
+    graphs |= {f"generated LFR, mixing {mixing}": generated("lfr", nodes=1000, mixing=mixing) for mixing in (0.1, 0.4)}
+    yield from _compare(graphs, _COMPARED)
+
+
+@paper
+def spectral_seeds_large() -> Iterator[Row]:
+    graphs = {"HepPh": load("snap/ca-HepPh.txt.gz"), "AstroPh": load("snap/ca-AstroPh-lcc.csv.gz")}
+    yield from _compare(graphs, [method for method in _COMPARED if method not in ("betweenness", "closeness")])

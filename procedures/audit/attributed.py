@@ -1,0 +1,65 @@
+"""Embeds categorical attributes in a plain graph (Wang et al. 2020, section 3.3).
+
+Every edge becomes a node between its ends. Every attribute value becomes a node, joined both ways to its holders.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from graphdb.api import Graph, Ints, UsageError, suggest
+from graphdb.procedures.audit.network import Links, Network, sorted_graph
+
+
+def embed(graph: Graph, attributes: list[str]) -> Network:
+    n, m = graph.n, graph.m
+    ends = graph.names.take(graph.source), graph.names.take(graph.target)
+    names = [graph.names, pc.binary_join_element_wise(*ends, " → " if graph.directed else " – ")]
+    kinds, holders, values = ["node"] * n + ["edge"] * m, [np.zeros(0, int)], [np.zeros(0, int)]
+    for name, column, of_edges in _columns(graph, attributes):
+        labels, rows, codes = _categories(name, column)
+        holders.append(rows + n * of_edges)
+        values.append(codes + len(kinds))
+        names.append(labels)
+        kinds += ["edge_attribute" if of_edges else "node_attribute"] * len(labels)
+    holder, value, middle = np.concatenate(holders), np.concatenate(values), n + np.arange(m)
+    held = m + np.arange(len(holder))
+    parts = [(graph.source, middle, np.arange(m)), (middle, graph.target, np.arange(m)), (holder, value, held)]
+    source, target, link = map(np.concatenate, zip(*parts, *[(value, holder, held)] * graph.directed, strict=True))
+    weights = np.concatenate([graph.weights_or_ones(), np.ones(len(holder))])[link]
+    embedded, order = sorted_graph(len(kinds), source, target, weights, graph.directed)
+    name_of, kind_of = pa.concat_arrays(names), pa.array(kinds)
+    columns = {
+        "kind": kind_of.take(np.concatenate([middle, value])),
+        "source": name_of.take(np.concatenate([graph.source, holder])),
+        "target": name_of.take(np.concatenate([graph.target, value])),
+    }
+    original = np.concatenate([np.arange(n), np.full(len(kinds) - n, -1)])
+    return Network(embedded, original, {"kind": kind_of, "node": name_of}, Links(columns, link[order]))
+
+
+def _columns(graph: Graph, attributes: list[str]) -> Iterator[tuple[str, pa.Array, bool]]:
+    wanted = {name.lower() for name in attributes}
+    known = [*graph.node_columns, *graph.edge_columns]
+    for name in sorted(wanted - {"*", *map(str.lower, known)}):
+        raise UsageError(f"The graph has no node or edge column {name!r}; {suggest(name, known)}")
+    yield from ((name, column, False) for name, column in graph.node_columns.items() if wanted & {"*", name.lower()})
+    yield from ((name, column, True) for name, column in graph.edge_columns.items() if name.lower() in wanted)
+
+
+def _categories(name: str, column: pa.Array) -> tuple[pa.Array, Ints, Ints]:
+    """The values' names, the rows that have one, and which. A column of 0 and 1 is one attribute, held by the 1s."""
+    levels = column.drop_null().unique().sort()
+    if pa.types.is_floating(levels.type) and set(levels.to_pylist()) <= {0, 1}:
+        rows = np.flatnonzero(column.fill_null(0).to_numpy())
+        return pa.array([name] * bool(len(rows)), pa.string()), rows, np.zeros(len(rows), int)
+    codes = pc.index_in(column, value_set=levels).fill_null(-1).to_numpy()
+    return (
+        pc.binary_join_element_wise(name, levels.cast(pa.string()), " = "),
+        np.flatnonzero(codes >= 0),
+        codes[codes >= 0],
+    )

@@ -1,0 +1,231 @@
+"""`audit_rank` and `crossrank`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from graphdb.api import (
+    Between,
+    Column,
+    Context,
+    Count,
+    Floats,
+    Graph,
+    Ints,
+    Layer,
+    Nodes,
+    NodeValues,
+    Parts,
+    Positive,
+    Rows,
+    Table,
+    UsageError,
+    procedure,
+)
+from graphdb.procedures.audit import attributed, layers, losses
+from graphdb.procedures.audit.greedy import Auditor, baseline
+from graphdb.procedures.audit.losses import Loss, LossName
+from graphdb.procedures.audit.network import Links, Network, shown
+from graphdb.procedures.audit.ranker import Ranker, Ranking
+
+Kind = Literal["node", "edge", "node_attribute", "edge_attribute", "cross_layer"]
+_ELEMENT = "kind, layer, source, target_layer, target"
+
+
+@procedure("layer, node, score")
+def crossrank(
+    graph: Graph,
+    context: Context,
+    layer: Layer = "snapshot",
+    main: Table | None = None,
+    sources: Nodes | None = None,
+    ranking: Ranking = "unnormalized",
+    coupling: Positive | None = None,
+    damping: Positive | None = None,
+    tolerance: Positive = 1e-10,
+) -> Rows:
+    """Rank the nodes within and across layers: a network of networks. Scores sum to 1.
+
+    A node has a score in each layer where it has an edge. Its copies lend each other score as strongly as the main
+    network joins their layers. (Ni et al. 2014, as Wang et al. 2020 state it)
+
+    Args:
+        layer: An edge column, or 'snapshot' to take the snapshots as layers.
+        main: A subquery of (layer, layer, weight). Omitted: the Jaccard overlap of each two layers' nodes.
+        sources: Restart only at these nodes.
+        ranking: 'pagerank' divides each node's score among its edges. 'unnormalized' sends it along each in full.
+            'symmetric' divides by the root of the strengths at both ends.
+        coupling: The weight between copies, for each unit of `main`. Omitted: so that both kinds of edge have the
+            same largest eigenvalue.
+        damping: Omitted: 0.85, or 0.5/λ₁ for 'unnormalized'.
+        tolerance: Solve until a step changes the scores by less than this share.
+
+    Example:
+        SELECT layer, node, score FROM crossrank('payments', ranking := 'symmetric') ORDER BY score DESC LIMIT 3
+    """
+    network = layers.embed(graph, context, main, coupling, ranking == "unnormalized")
+    return network.node_columns | {"score": Ranker(network, context, ranking, damping, sources, tolerance).normalized}
+
+
+@procedure(
+    f"rank, {_ELEMENT}, node, influence, change, loss",
+    parts={"edges": f"{_ELEMENT}, influence, gradient", "nodes": "kind, layer, node, influence, score"},
+    help_from=crossrank,
+)
+def audit_rank(
+    graph: Graph,
+    context: Context,
+    element: Literal["edge", "node", "subgraph", "main"] = "edge",
+    k: Count = 10,
+    ranking: Ranking | None = None,
+    loss: LossName | None = None,
+    sources: Nodes | None = None,
+    target: Nodes | None = None,
+    direction: Literal["raise", "lower", "both"] | None = None,
+    method: Literal["aurora", "random", "degree", "pagerank", "hits"] = "aurora",
+    relative: bool = True,
+    p: Annotated[float, Between(1)] = 3.0,
+    loss_weights: NodeValues | None = None,
+    matrix: Table | None = None,
+    attributes: list[Column] | None = None,
+    kinds: list[Kind] | None = None,
+    layer: Layer | None = None,
+    main: Table | None = None,
+    coupling: Positive | None = None,
+    damping: Positive | None = None,
+    tolerance: Positive = 1e-10,
+) -> Parts:
+    """The edges, nodes or subgraph that a ranking depends on most, or that hold one node's score up or down.
+
+    Elements are picked and removed one at a time. `influence` is the loss's derivative when an element is picked:
+    positive if it raises the loss. `loss` is the loss of the scores, scaled to sum to 1, after the removals so far,
+    and `change` its exact distance from the start. The parts give every influence before any removal. Columns that
+    do not apply are left out. (Wang et al. 2020)
+
+    Args:
+        element: What to pick. 'subgraph' picks nodes and removes the edges among them. 'main' picks links between layers.
+        k: How many.
+        ranking: As in `crossrank`. Omitted: 'pagerank', or 'unnormalized' with `layer`.
+        loss: The squared length 'l2' (the default), 'lp', 'softmax', 'energy' or 'weighted_mean'.
+        sources: Restart only at these nodes. They are never picked.
+        target: Explain this node: the loss is its score, or the sum for several. It is never picked.
+        direction: Pick what raises the loss, what lowers it, or both. Omitted: 'both' with `target`, and otherwise the
+            direction of the first pick, so that changes add up.
+        method: 'aurora' follows the gradient. The others are the paper's baselines.
+        relative: Multiply each derivative by its edge's weight, to judge the whole edge. The paper does not.
+        p: The norm, for 'lp'.
+        loss_weights: Each node's weight, for 'weighted_mean'.
+        matrix: A subquery of (node, node, value), for 'energy'. Omitted: the identity plus the graph's Laplacian.
+        attributes: Categorical node or edge columns to rank together with the graph; '*' is every node column.
+        kinds: With `attributes` or `layer`, pick only these kinds of element.
+        layer: An edge column, or 'snapshot', to audit `crossrank`.
+
+    Example:
+        SELECT source, target, influence, loss FROM audit_rank('karate', target := '1', k := 3)
+    """
+    kind = ranking or ("unnormalized" if layer else "pagerank")
+    if (layer and attributes) or (not layer and (element == "main" or main is not None)):
+        raise UsageError("Links between layers need layer, and layer does not go with attributes; change one of them.")
+    if layer:
+        network = layers.embed(graph, context, main, coupling, kind == "unnormalized")
+    else:
+        network = attributed.embed(graph, attributes) if attributes else Network.plain(graph)
+    chosen_loss = _loss(graph, network, loss, target, p, loss_weights, matrix)
+    sign = {"raise": 1, "lower": -1, "both": 0, None: None if target is None else 0}[direction]
+
+    def auditor() -> Auditor:
+        return Auditor(Ranker(network, context, kind, damping, sources, tolerance), chosen_loss, relative, sign)
+
+    links = network.main_links if element == "main" and network.main_links else network.links
+    spared = np.concatenate([nodes for nodes in (sources, target, np.zeros(0, int)) if nodes is not None])
+
+    def picks() -> Rows:
+        one = auditor()
+        start = chosen_loss(one.ranker.normalized)[0]
+        steps = []
+        for picked, influence in islice(_picks(one, context, network, links, element, method, k, kinds, spared), k):
+            steps.append((picked, influence, chosen_loss(one.ranker.normalized)[0]))
+            context.monitor.progress("picks", len(steps), k)
+        if len(steps) < k:
+            context.note(f"Only {len(steps):,} of {k:,} could be picked; no other has an influence in that direction.")
+        which, influences, values = np.array(steps, float).reshape(-1, 3).T
+        names = shown(links.columns if element in ("edge", "main") else network.node_columns, which.astype(int))
+        return {
+            "rank": np.arange(1, len(steps) + 1),
+            **names,
+            "influence": influences,
+            "change": np.abs(values - start),
+            "loss": values,
+        }
+
+    def of_edges() -> Rows:
+        one = auditor()
+        return links.columns | {
+            "influence": one.of_links(one.influence(), links),
+            "gradient": links.total(one.gradient()) * links.factor,
+        }
+
+    def of_nodes() -> Rows:
+        one = auditor()
+        return network.node_columns | {
+            "influence": one.of_nodes(one.influence()).astype(float),
+            "score": one.ranker.normalized,
+        }
+
+    return Parts(picks, edges=of_edges, nodes=of_nodes)
+
+
+def _picks(
+    auditor: Auditor,
+    context: Context,
+    network: Network,
+    links: Links,
+    element: str,
+    method: str,
+    k: int,
+    kinds: Any,
+    spared: Ints,
+) -> Iterator[tuple[int, float]]:
+    of_nodes, of_edges = (None, None) if method == "aurora" else baseline(method, auditor.ranker, context)
+    if element in ("edge", "main"):
+        allowed = _of_kinds(links.columns, "edge", kinds) & (links.total(auditor.ranker.weights) > 0)
+        return auditor.links(links, allowed, None if of_edges is None else links.total(of_edges))
+    allowed = _of_kinds(network.node_columns, "node", kinds) & ~network.stands_for(spared)
+    if element == "subgraph" and of_nodes is None:
+        return auditor.subgraph(allowed, k)
+    return auditor.nodes(allowed, of_nodes, induced=element == "subgraph")
+
+
+def _of_kinds(columns: dict[str, Any], usual: str, kinds: list[str] | None) -> Any:
+    if not kinds or "kind" not in columns:
+        return not kinds or usual in kinds
+    return np.array(pc.is_in(columns["kind"], value_set=pa.array(kinds)))
+
+
+def _loss(
+    graph: Graph,
+    network: Network,
+    name: str | None,
+    target: Ints | None,
+    p: float,
+    weights: Floats | None,
+    matrix: pa.Table | None,
+) -> Loss:
+    if target is not None:
+        if name not in (None, "weighted_mean") or weights is not None:
+            raise UsageError("target is a loss of its own; leave out loss and loss_weights.")
+        return losses.weighted_mean(network.stands_for(target).astype(float))
+    name = name or ("weighted_mean" if weights is not None else "energy" if matrix is not None else "l2")
+    if name == "weighted_mean":
+        if weights is None:
+            raise UsageError("The weighted mean needs loss_weights or target; give one.")
+        return losses.weighted_mean(network.spread(weights))
+    if name == "energy":
+        return losses.energy(graph, network, matrix)
+    return {"l2": losses.squared_length, "lp": losses.p_norm(p), "softmax": losses.soft_maximum}[name]

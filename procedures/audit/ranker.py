@@ -1,0 +1,126 @@
+"""A ranking that follows removals, and the gradient of a loss on it.
+
+Each ranking solves x = b + Mx. One more solve, y = g + Mᵀy for the loss's gradient g, gives every arc's derivative in
+the low-rank form a[u]·b[v] + c[u] + d[v], where c and d come from the normalisation. Both solves start from their last result.
+"""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+import numpy as np
+
+from graphdb.api import Context, Floats, Ints, UsageError, inlined, kernel
+from graphdb.procedures.audit.network import Network
+from graphdb.procedures.common.sets import first_above
+from graphdb.procedures.common.solver import solve
+from graphdb.procedures.common.spectrum import spectral_radius
+from graphdb.procedures.scores.spectral import default_attenuation
+
+Ranking = Literal["pagerank", "unnormalized", "symmetric"]
+
+
+class Ranker:
+    def __init__(
+        self,
+        network: Network,
+        context: Context,
+        kind: str,
+        damping: float | None,
+        sources: Ints | None,
+        tolerance: float,
+    ) -> None:
+        graph = self.graph = network.graph
+        self.context, self.kind, self.tolerance = context, kind, tolerance
+        self.factor = damping or (network.attenuation or default_attenuation(graph) if kind == "unnormalized" else 0.85)
+        if damping and damping * (spectral_radius(graph) if kind == "unnormalized" else 1) >= 1:
+            raise UsageError(f"The ranking diverges at damping = {damping:g}; lower it, or leave it out.")
+        restart = np.ones(graph.n) if sources is None else network.stands_for(sources).astype(float)
+        if not restart.any():
+            raise UsageError("None of the sources has an edge in any layer; choose others.")
+        # Tiny weights can put the unnormalised factor above 1, where 1 - c would turn the ranking over.
+        self.restart = restart / restart.sum() * (1 - self.factor if self.factor < 1 else 1)
+        self.weights = graph.weights_or_ones().copy()
+        self.inward = self.weights[graph.incoming.edges]
+        self.outward = self.weights[graph.outgoing.edges] if graph.directed else self.inward
+        self.received, self.sent = (graph.degrees(side, weighted=True).astype(float) for side in ("in", "out"))
+        self.x: Floats | None = None
+        self.y: Floats | None = None
+        self.scores = self._solve()
+
+    @property
+    def normalized(self) -> Floats:
+        return self.scores / self.scores.sum()
+
+    def _scales(self) -> tuple[Floats, Floats]:
+        """The factors of an arc's weight at its source and at its target."""
+        ones = np.ones(self.graph.n)
+        if self.kind == "unnormalized":
+            return ones, self.factor * ones
+        if self.kind == "pagerank":
+            return _reciprocal(self.sent), self.factor * ones
+        return np.sqrt(_reciprocal(self.sent)), self.factor * np.sqrt(_reciprocal(self.received))
+
+    def _solve(self) -> Floats:
+        lists = (*self.graph.incoming[:2], self.inward)
+        self.x = solve(self.context, *lists, self.restart, self.x, self.tolerance, self._scales()[::-1])
+        # What dangling nodes lose would restart like the rest, so scaling to 1 puts it back.
+        return self.x / self.x.sum() if self.kind == "pagerank" else self.x
+
+    def remove(self, edges: Ints) -> None:
+        graph = self.graph
+        self.weights[edges] = 0
+        source, target = graph.source[edges], graph.target[edges]
+        if not graph.directed:
+            source, target = np.concatenate([source, target]), np.concatenate([target, source])
+        _clear(*graph.incoming[:2], self.inward, self.received, target, source)
+        _clear(*graph.outgoing[:2], self.outward, self.sent, source, target)
+        self.scores = self._solve()
+
+    def gradient(self, slope: Floats) -> Floats:
+        """The loss's derivative by each remaining edge's weight, given its derivative by each score."""
+        x, graph = np.asarray(self.x), self.graph
+        if self.kind == "pagerank":
+            slope = (slope - slope @ self.scores) / x.sum()
+        leaving, arriving = self._scales()
+        lists = (*graph.outgoing[:2], self.outward)
+        y = self.y = solve(
+            self.context, *lists, slope, self.y if slope.any() else None, self.tolerance, (leaving, arriving)
+        )
+        at_source, at_target = {"unnormalized": (0, 0), "pagerank": (1, 0), "symmetric": (0.5, 0.5)}[self.kind]
+        as_source = np.column_stack([x * leaving, -at_source * x * (y - slope) * _reciprocal(self.sent)])
+        as_target = np.column_stack([y * arriving, -at_target * y * (x - self.restart) * _reciprocal(self.received)])
+        return _on_edges(graph.source, graph.target, self.weights, graph.directed, as_source, as_target)
+
+
+def _reciprocal(values: Floats) -> Floats:
+    return 1 / np.where(values > 0, values, np.inf)
+
+
+@kernel
+def _clear(start: Ints, neighbors: Ints, values: Floats, totals: Floats, owners: Ints, others: Ints) -> None:
+    """Zero these entries, and add up their lists afresh, so that an emptied one is exactly 0."""
+    for i in range(len(owners)):
+        values[first_above(neighbors, start[owners[i]], start[owners[i] + 1], others[i]) - 1] = 0.0
+        totals[owners[i]] = -1.0
+    for node in owners:
+        if totals[node] < 0:
+            totals[node] = values[start[node] : start[node + 1]].sum()
+
+
+@inlined
+def _on_arc(as_source: Any, as_target: Any, u: int, v: int) -> float:
+    return as_source[u, 0] * as_target[v, 0] + as_source[u, 1] + as_target[v, 1]
+
+
+@kernel
+def _on_edges(
+    source: Ints, target: Ints, weights: Floats, directed: bool, as_source: Floats, as_target: Floats
+) -> Floats:
+    gradient = np.zeros(len(source))
+    for edge in range(len(source)):
+        if weights[edge] > 0:
+            gradient[edge] = _on_arc(as_source, as_target, source[edge], target[edge])
+            if not directed:
+                gradient[edge] += _on_arc(as_source, as_target, target[edge], source[edge])
+    return gradient

@@ -1,0 +1,140 @@
+"""How well a ranking finds the best spreaders (Tixier et al. 2018, section 5)."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from graphdb.api import (
+    Between,
+    Context,
+    Count,
+    Floats,
+    Graph,
+    NodeValues,
+    PositiveProbability,
+    Probability,
+    Rows,
+    procedure,
+)
+from graphdb.procedures.scores import perturb_combine as combining
+from graphdb.procedures.scores.perturbation import Perturbation
+from graphdb.procedures.spreading.influence import influence
+
+Percent = Annotated[float, Between(0, 100, open_low=True)]
+Gain = Literal["exponential", "linear"]
+
+
+@procedure("metric, value", weights="ignored", help_from=influence)
+def rank_quality(
+    graph: Graph,
+    context: Context,
+    ranking: NodeValues,
+    truth: NodeValues | None = None,
+    percents: list[Percent] = (0.5, 1.0, 2.5, 10.0),  # type: ignore[assignment]
+    beta: Probability | None = None,
+    gamma: PositiveProbability = 0.8,
+    runs: Count = 1000,
+) -> Rows:
+    """A ranking against the nodes' influence: NDCG, and the share of the best p% that its top p% holds.
+
+    `ndcg` has the paper's gain of 2^influence − 1, so with outbreaks of hundreds it hangs on the few best nodes.
+    `linear_ndcg` has the influence itself. Tied nodes count as if shuffled. (Tixier et al. 2018)
+
+    Args:
+        ranking: A score for each node. Nodes without one come last.
+        truth: Each node's influence, such as a saved result. Omitted: it is simulated.
+        percents: The values of p.
+
+    Example:
+        FROM rank_quality('karate', ranking := (SELECT node, score FROM kcore('karate')), percents := [10, 25])
+    """
+    truth, ranking = true_influence(graph, context, truth, beta, gamma, runs), np.nan_to_num(ranking, nan=-np.inf)
+    metrics = {"ndcg": ndcg(ranking, truth, "exponential"), "linear_ndcg": ndcg(ranking, truth, "linear")}
+    for percent in percents:
+        top = np.arange(graph.n) < max(1, round(graph.n * percent / 100))
+        metrics[f"overlap_{percent:g}"] = float(_by_rank(ranking, top) @ _by_rank(truth, top) / top.sum())
+    return {"metric": [*metrics], "value": np.array([*metrics.values()])}
+
+
+@procedure("estimator, bias, variance, error", help_from=combining.perturb_combine)
+def bias_variance(
+    graph: Graph,
+    context: Context,
+    score: str = "kcore",
+    observations: Count = 20,
+    samples: Count = 16,
+    add_rate: Probability = 0.1,
+    delete_rate: Probability = 0.1,
+    model: Literal["er", "cl"] = "er",
+    weight_aware: bool = False,
+    weighted_score: bool = True,
+    options: dict[str, Any] | None = None,
+    gain: Gain = "exponential",
+    truth: NodeValues | None = None,
+    beta: Probability | None = None,
+    gamma: PositiveProbability = 0.8,
+    runs: Count = 1000,
+) -> Rows:
+    """The bias and variance of a score's NDCG, alone ('original') and with perturb and combine ('combined').
+
+    Perturbed copies stand for observations of the true graph. Over them, `bias` is 1 − the mean NDCG, `variance` is
+    NDCG's variance, and `error` is bias² + variance. (Tixier et al. 2018, equations 7 to 9)
+
+    Args:
+        observations: The number of copies that are judged.
+        samples: The number of further copies of each, for the combined score.
+        gain: Of NDCG: the paper's 2^influence − 1, or the influence itself.
+        truth: Each node's influence. Omitted: it is simulated, as by `influence`.
+        beta: As in `influence`.
+        gamma: As in `influence`.
+        runs: As in `influence`.
+
+    Example:
+        FROM bias_variance('karate', score := 'kcore', gain := 'linear')
+    """
+    truth = true_influence(graph, context, truth, beta, gamma, runs)
+    perturbation = Perturbation(add_rate, delete_rate, model, weight_aware)
+    arguments = vars(perturbation) | {
+        "score": score,
+        "samples": samples,
+        "weighted_score": weighted_score,
+        "options": options,
+    }
+    seeds = [context.derive_seed(i) for i in range(observations)]
+    values = np.array([*context.map("observations", _observe, seeds, graph, perturbation, arguments, truth, gain)])
+    return {
+        "estimator": ["original", "combined"],
+        "bias": 1 - values.mean(axis=0),
+        "variance": values.var(axis=0),
+        "error": ((1 - values) ** 2).mean(axis=0),
+    }
+
+
+def _observe(
+    graph: Graph, perturbation: Perturbation, arguments: dict[str, Any], truth: Floats, gain: str, seed: int
+) -> list[float]:
+    rows = combining.perturb_combine(perturbation.sample(graph, seed, 0), Context(seed + 1), **arguments).rows(None)
+    return [ndcg(rows[column], truth, gain) for column in ("original", "score")]
+
+
+def true_influence(
+    graph: Graph, context: Context, given: Floats | None, beta: float | None, gamma: float, runs: int
+) -> Floats:
+    if given is not None:
+        return np.maximum(np.nan_to_num(given), 0)
+    return influence(graph.with_weights(None), context, beta=beta, gamma=gamma, runs=runs).rows(None)["score"]
+
+
+def ndcg(ranking: Floats, truth: Floats, gain: str) -> float:
+    # Divided by 2^max throughout, which the ratio does not notice.
+    gains = np.exp2(truth - truth.max()) - np.exp2(-truth.max()) if gain == "exponential" else truth
+    discounts = 1 / np.log2(np.arange(len(truth)) + 2)
+    return float(gains @ _by_rank(ranking, discounts) / (np.sort(gains)[::-1] @ discounts)) if gains.any() else np.nan
+
+
+def _by_rank(scores: Floats, worth: Any) -> Floats:
+    """What each node gets when the places, from the top, have this worth and tied nodes share theirs."""
+    _, level, counts = np.unique(-scores, return_inverse=True, return_counts=True)
+    return (np.add.reduceat(worth.astype(float), np.cumsum(counts) - counts) / counts)[level]

@@ -1,0 +1,137 @@
+"""The grid search of Tixier et al. (2018, section 4.1).
+
+Each perturbed graph serves every score, and the smaller numbers of samples are prefixes of the largest. One table of
+influence judges all settings.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import product
+from typing import Any, Literal
+
+import numpy as np
+
+from graphdb.api import (
+    Context,
+    Count,
+    Floats,
+    Graph,
+    Ints,
+    Parts,
+    PositiveProbability,
+    Probability,
+    UsageError,
+    procedure,
+)
+from graphdb.procedures.common.sampling import mean_and_error
+from graphdb.procedures.scores.perturbation import Perturbation
+from graphdb.procedures.scores.variants import ScoreVariant
+from graphdb.procedures.spreading.influence import influence
+from graphdb.procedures.spreading.quality import true_influence
+from graphdb.procedures.spreading.rates import choose_beta
+
+_SETTINGS = "score, samples, add_rate, delete_rate, model, weight_aware"
+_BATCHES = 20
+RATES = (0.0, 0.05, 0.1, 0.2)
+
+
+@procedure(
+    f"{_SETTINGS}, original, combined, gain, stderr",
+    parts={"grid": f"{_SETTINGS}, spread, top_nodes", "nodes": "score, ranking, node"},
+    help_from=influence,
+)
+def tune_perturbation(
+    graph: Graph,
+    context: Context,
+    scores: list[str] = ("kcore",),  # type: ignore[assignment]
+    add_rates: list[Probability] = RATES,  # type: ignore[assignment]
+    delete_rates: list[Probability] = RATES,  # type: ignore[assignment]
+    samples: list[Count] = (16, 64),  # type: ignore[assignment]
+    models: list[Literal["er", "cl"]] = ("er", "cl"),  # type: ignore[assignment]
+    weight_aware: list[bool] | None = None,
+    top_nodes: Count = 100,
+    options: dict[str, dict[str, Any]] | None = None,
+    beta: Probability | None = None,
+    gamma: PositiveProbability = 0.8,
+    runs: Count = 1000,
+) -> Parts:
+    """For each score, the setting of `perturb_combine` whose top nodes spread most, judged again on fresh epidemics.
+
+    `original` and `combined` are the mean outbreaks from the top nodes without and with perturbation, and `gain` is
+    their difference. `grid` has every setting's outbreak on the epidemics that chose the winner, and `nodes` both
+    sets of top nodes. (Tixier et al. 2018)
+
+    Args:
+        scores: Score procedures. Here 'kcore' ignores weights and 'weighted_kcore' uses them.
+        add_rates: The values to try.
+        delete_rates: The values to try. Both rates at 0 is no setting.
+        samples: The values to try.
+        models: The values to try.
+        weight_aware: The values to try. Omitted: both if the weights differ, else false.
+        top_nodes: How many nodes are the top. For core numbers it is the main core instead.
+        options: Arguments for each score, such as `{pagerank: {tolerance: 1e-6}}`.
+
+    Example:
+        SELECT samples, add_rate, delete_rate, gain, stderr FROM tune_perturbation('karate', models := ['er'])
+    """
+    variants = [ScoreVariant(name.lower(), (options or {}).get(name)) for name in scores]
+    differ = bool(graph.m and graph.weights_or_ones().std() > 0)
+    choices = product(add_rates, delete_rates, models, weight_aware or [False, True][: 1 + differ])
+    grid, counts = [Perturbation(*choice) for choice in choices if choice[0] or choice[1]], sorted(set(samples))
+    if not grid or not counts or not variants:
+        raise UsageError("The grid is empty; give a score, a number of samples, and a rate above 0.")
+    originals = [one.top(one.scorer(context)(graph, context), top_nodes) for one in variants]
+    beta = choose_beta(graph, context, beta)
+    truth = true_influence(graph, context, None, beta, gamma, runs)
+    tops = [*context.map("settings", _try_setting, grid, graph, variants, counts, top_nodes, context.seed)]
+    trials = [
+        [
+            ({"score": one.name, "samples": count, **vars(setting)}, found[i][j])
+            for setting, found in zip(grid, tops, strict=True)
+            for j, count in enumerate(counts)
+        ]
+        for i, one in enumerate(variants)
+    ]
+    winners = [max(own, key=lambda trial: truth[trial[1]].mean()) for own in trials]
+    fresh = [
+        true_influence(graph, replace(context, seed=context.derive_seed(i)), None, beta, gamma, -(-runs // _BATCHES))
+        for i in range(_BATCHES)
+    ]
+    best = [
+        settings | _judge(fresh, original, top) for (settings, top), original in zip(winners, originals, strict=True)
+    ]
+    every = [settings | {"spread": truth[top].mean(), "top_nodes": len(top)} for own in trials for settings, top in own]
+    nodes = [
+        {"score": settings["score"], "ranking": ranking, "node": node}
+        for (settings, top), original in zip(winners, originals, strict=True)
+        for ranking, chosen in (("original", original), ("combined", top))
+        for node in chosen.tolist()
+    ]
+    return Parts(_columns(best), grid=_columns(every), nodes=_columns(nodes))
+
+
+def _try_setting(
+    graph: Graph, variants: list[ScoreVariant], counts: list[int], top_nodes: int, seed: int, setting: Perturbation
+) -> list[list[Ints]]:
+    """For each score, its top nodes after each number of samples."""
+    context = Context(seed)
+    scorers, sums = [one.scorer(context) for one in variants], np.zeros((len(variants), graph.n))
+    tops: list[list[Ints]] = [[] for _ in variants]
+    for number in range(counts[-1]):
+        copy = setting.sample(graph, seed, number)
+        for i, variant in enumerate(variants):
+            sums[i] += scorers[i](copy, context)
+            if number + 1 in counts:
+                tops[i].append(variant.top(sums[i] / (number + 1), top_nodes))
+    return tops
+
+
+def _judge(batches: list[Floats], original: Ints, combined: Ints) -> dict[str, float]:
+    before, after = (np.array([batch[nodes].mean() for batch in batches]) for nodes in (original, combined))
+    gain, error = mean_and_error((after - before).sum(), ((after - before) ** 2).sum(), len(batches))
+    return {"original": before.mean(), "combined": after.mean(), "gain": float(gain), "stderr": float(error)}
+
+
+def _columns(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    return {name: [row[name] for row in rows] for name in rows[0]}

@@ -1,0 +1,135 @@
+"""Keywords as the central nodes of each document's word graph (Tixier et al. 2018, section 4.2)."""
+
+from __future__ import annotations
+
+import zlib
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pyarrow as pa
+
+from graphdb.api import (
+    Between,
+    Context,
+    Graph,
+    GraphDBError,
+    PositiveProbability,
+    Probability,
+    Rows,
+    UsageError,
+    procedure,
+)
+from graphdb.procedures.scores.perturb_combine import perturb_combine
+from graphdb.procedures.scores.perturbation import Perturbation
+from graphdb.procedures.scores.variants import ScoreVariant
+from graphdb.procedures.text.words import content_words, stem
+
+_DOCUMENTS_PER_TASK = 20
+
+
+@procedure("document, keyword, score, stem", help_from=perturb_combine)
+def keywords(
+    documents: pa.Table,
+    context: Context,
+    score: str = "kcore",
+    window_size: Annotated[int, Between(2, 1000)] = 5,
+    samples: Annotated[int, Between(0, 10**6)] = 32,
+    add_rate: Probability = 0.3,
+    delete_rate: Probability = 0.0,
+    model: Literal["er", "cl"] = "er",
+    weight_aware: bool = False,
+    fraction: PositiveProbability = 0.33,
+    all_words: bool = False,
+) -> Rows:
+    """The keywords of English documents. In place of a graph, give a table or subquery of (document, text).
+
+    Each document's nouns and adjectives are stemmed, and joined where they fall in one window. `keyword` is a stem's
+    commonest spelling there. Needs the extra `text`. (Tixier et al. 2018)
+
+    Args:
+        score: 'kcore' or 'weighted_kcore' takes the main core. 'pagerank', or any other score, takes the top `fraction`.
+        window_size: The number of words in a window.
+        samples: The number of perturbed copies to average over. 0 scores the graph as it is.
+        weight_aware: Let edits raise and lower the counts of pairs, and not only add and delete pairs.
+        fraction: The share of a document's stems to keep, for scores other than cores.
+        all_words: Give every stem with its score.
+
+    Example:
+        FROM keywords((SELECT 1 AS document, 'Graph cores find influential spreaders in large social graphs.' AS text))
+    """
+    ids, texts = _read(documents)
+    extractor = _Extractor(
+        ScoreVariant(score.lower()),
+        Perturbation(add_rate, delete_rate, model, weight_aware),
+        window_size,
+        samples,
+        fraction,
+        all_words,
+    )
+    extractor.variant.scorer(context)
+    content_words("")  # fails here, and once, if the extra is missing
+    batches = [texts[i : i + _DOCUMENTS_PER_TASK] for i in range(0, len(texts), _DOCUMENTS_PER_TASK)]
+    found = [
+        rows for batch in context.map("documents", _extract_all, batches, extractor, context.seed) for rows in batch
+    ]
+    words, scores, stems = ([row[i] for rows in found for row in rows] for i in range(3))
+    document = ids.take(np.repeat(np.arange(len(found)), np.array([len(rows) for rows in found], int)))
+    return {"document": document, "keyword": words, "score": np.array(scores, float), "stem": stems}
+
+
+def _read(documents: pa.Table) -> tuple[Any, list[str]]:
+    names = [name.lower() for name in documents.column_names]
+    if {"document", "text"} <= set(names):
+        documents = documents.select([names.index("document"), names.index("text")])
+    if documents.num_columns != 2:
+        raise UsageError(f"keywords needs the columns document and text, but got {names}; rename two with AS.")
+    documents = documents.rename_columns(["document", "text"]).sort_by("document")
+    for document, count in Counter(documents["document"].to_pylist()).most_common(1):
+        if count > 1:
+            raise GraphDBError(f"The document {document!r} has {count} rows; join its texts with string_agg.")
+    return documents["document"], documents["text"].cast(pa.string()).fill_null("").to_pylist()
+
+
+def word_graph(stems: list[str], window_size: int) -> Graph:
+    """Two stems' edge weighs how often they stand fewer than `window_size` words apart."""
+    names, sequence = np.unique(stems, return_inverse=True)
+    gaps = range(1, min(window_size, len(stems) + 1))
+    source, target = np.concatenate([sequence[:-gap] for gap in gaps]), np.concatenate([sequence[gap:] for gap in gaps])
+    return replace(Graph.from_edges(names.tolist(), source, target, np.ones(len(source))), transient=True)
+
+
+@dataclass(frozen=True)
+class _Extractor:
+    variant: ScoreVariant
+    perturbation: Perturbation
+    window_size: int
+    samples: int
+    fraction: float
+    all_words: bool
+
+    def extract(self, text: str, seed: int) -> list[tuple[str, float, str]]:
+        words = content_words(text)
+        if not words:
+            return []
+        stems = [stem(word) for word in words]
+        graph, context = word_graph(stems, self.window_size), Context(seed ^ zlib.crc32(text.encode()))
+        copies = (
+            (self.perturbation.sample(graph, context.seed, i) for i in range(self.samples)) if self.samples else [graph]
+        )
+        scorer = self.variant.scorer(context)
+        scores = np.mean([scorer(copy, context) for copy in copies], axis=0)
+        top = np.arange(graph.n) if self.all_words else self.variant.top(scores, max(1, round(self.fraction * graph.n)))
+        spelling = {
+            root: word
+            for (root, word), _ in reversed(Counter(zip(stems, map(str.lower, words), strict=True)).most_common())
+        }
+        names = graph.names.to_pylist()
+        return [
+            (spelling[names[node]], scores[node], names[node]) for node in top[np.argsort(-scores[top], kind="stable")]
+        ]
+
+
+def _extract_all(extractor: _Extractor, seed: int, texts: list[str]) -> list[list[tuple[str, float, str]]]:
+    return [extractor.extract(text, seed) for text in texts]
