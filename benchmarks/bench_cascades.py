@@ -96,15 +96,13 @@ def cascades() -> Iterator[Row]:
     graph, arguments = planted(generated("er", nodes=68_000, degree=2 * 106_000 / 68_000, directed=True), 9, runs=2000)
     fit_errors(graph, **arguments)
     default = fit_errors(graph, **arguments)
-    by_swarm = fit_errors(
-        graph, **arguments, optimizer="swarm", method="complete", cap=1 / 3, runs=200, max_iterations=30
-    )
+    by_swarm = fit_errors(graph, **arguments, optimizer="swarm", method="complete", cap=1 / 3)
     about = "(RMSE {1:.4f}; of the edges {2:.4f})"
     what = f"`fit_cascade`, generated, 68,000 nodes, 106,000 edges, 9 attributes {about.format(*default)}"
     yield faster(
         what,
         default[0],
-        f"the swarm, at most 30 steps of 200 complete simulations {about.format(*by_swarm)}",
+        f"the swarm over 1,000 complete simulations {about.format(*by_swarm)}",
         by_swarm[0],
         20,
     )

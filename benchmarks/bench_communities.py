@@ -10,7 +10,6 @@ import numpy as np
 import pyarrow as pa
 
 from graphdb.api import Graph, LimitError
-from graphdb.procedures.common.sets import Sets
 from graphdb.procedures.communities.detection import Detector
 from graphdb.procedures.communities.events import combine
 from graphdb.procedures.communities.matching import match

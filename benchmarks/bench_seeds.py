@@ -93,11 +93,11 @@ def seeds_and_dismantling() -> Iterator[Row]:
     )
     graph = load(SNAP["Epinions"])
     ours = seconds(lambda: call("select_seeds", graph, k=50))
-    theirs = seconds(lambda: lazy_greedy(graph, context(), 50, 500, 500), 1, False)
+    theirs = seconds(lambda: lazy_greedy(graph, context(), 50, 100, 200), 1, False)
     yield faster(
         "`imm`, 50 seeds on Epinions, weighted cascade",
         ours,
-        "lazy greedy, 500 runs, over only the 500 highest degrees",
+        "lazy greedy, 100 runs, over only the 200 highest degrees",
         theirs,
         20,
     )

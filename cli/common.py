@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import inspect
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,10 +17,36 @@ from graphdb.progress import Monitor
 if TYPE_CHECKING:
     from graphdb.database import Database
 
-Db = Annotated[str, typer.Option("--db", envvar="GRAPHDB_DB", metavar="PATH", help="The database file.")]
+Db = Annotated[
+    str, typer.Option("--db", envvar="GRAPHDB_DB", metavar="PATH|URL", help="The database file, or a server.")
+]
 Threads = Annotated[int | None, typer.Option(min=1, envvar="GRAPHDB_THREADS", help="Default: every core.")]
 GraphName = Annotated[str, typer.Argument(metavar="GRAPH", help="The graph's name.")]
+AllowedFolders = Annotated[
+    list[str] | None, typer.Option(help="A folder that jobs may read and write. May be repeated.")
+]
 DEFAULT_DB = "graphdb.duckdb"
+
+Command = Callable[..., None]
+Flag = tuple[str, Any, Any, Any]
+"""A name, a type, a default and a typer option."""
+
+
+def with_flags(flags: list[Flag]) -> Callable[[Command], Command]:
+    """Give a command these flags in place of its `**options`."""
+
+    def decorate(command: Command) -> Command:
+        signature, keyword = inspect.signature(command, eval_str=True), inspect.Parameter.KEYWORD_ONLY
+        added = [
+            inspect.Parameter(name, keyword, default=default, annotation=Annotated[kind, option])
+            for name, kind, default, option in flags
+        ]
+        parameters = [*signature.parameters.values()][:-1] + added
+        command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {one.name: one.annotation for one in parameters}
+        return command
+
+    return decorate
 
 
 def say(message: object) -> None:

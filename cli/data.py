@@ -2,50 +2,38 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable, Container
+from collections.abc import Container
 from dataclasses import fields
 from typing import Annotated, Any, get_type_hints
 
 import typer
 
-from graphdb.cli.common import DEFAULT_DB, Db, GraphName, Threads, session
+from graphdb.cli.common import DEFAULT_DB, Db, Flag, GraphName, Threads, session, with_flags
 from graphdb.errors import UsageError
 from graphdb.ingest.options import SHAPING, IngestOptions, flag
 
-Command = Callable[..., None]
+
+def _ingest_flags(only: Container[str] | None = None) -> list[Flag]:
+    hints = get_type_hints(IngestOptions)
+    return [
+        (
+            one.name,
+            hints[one.name],
+            one.default,
+            typer.Option(
+                flag(one.name) + (f"/--{one.metadata['opposite']}" if one.metadata["opposite"] else ""),
+                help=one.metadata["help"],
+                metavar="|".join(one.metadata["choices"]) or None,
+                rich_help_panel=one.metadata["panel"],
+                show_default=False,
+            ),
+        )
+        for one in fields(IngestOptions)
+        if only is None or one.name in only
+    ]
 
 
-def _with_ingest_flags(only: Container[str] | None = None) -> Callable[[Command], Command]:
-    """Give a command's `**options` a flag for each field of IngestOptions."""
-
-    def decorate(command: Command) -> Command:
-        signature, hints = inspect.signature(command, eval_str=True), get_type_hints(IngestOptions)
-        parameters = list(signature.parameters.values())[:-1]
-        for one in fields(IngestOptions):
-            if only is None or one.name in only:
-                about = one.metadata
-                option = typer.Option(
-                    flag(one.name) + (f"/--{about['opposite']}" if about["opposite"] else ""),
-                    help=about["help"],
-                    metavar="|".join(about["choices"]) or None,
-                    rich_help_panel=about["panel"],
-                    show_default=False,
-                )
-                kind = inspect.Parameter.KEYWORD_ONLY
-                parameters.append(
-                    inspect.Parameter(
-                        one.name, kind, default=one.default, annotation=Annotated[hints[one.name], option]
-                    )
-                )
-        command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-        command.__annotations__ = {one.name: one.annotation for one in parameters}
-        return command
-
-    return decorate
-
-
-@_with_ingest_flags()
+@with_flags(_ingest_flags())
 def ingest(
     graph: Annotated[str, typer.Option("--graph", "-g", help="The graph's name.")],
     sources: Annotated[
@@ -65,7 +53,7 @@ def ingest(
     print(summary)
 
 
-@_with_ingest_flags(SHAPING)
+@with_flags(_ingest_flags(SHAPING))
 def recut(
     graph: GraphName,
     into: Annotated[str | None, typer.Option(help="Make a new graph, and leave this one as it is.")] = None,

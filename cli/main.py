@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import graphdb
-from graphdb.cli import catalog, data, demo, query
+from graphdb.cli import catalog, data, demo, jobs, query, service
 from graphdb.errors import GraphDBError, UsageError
 
 app = typer.Typer(
@@ -23,8 +23,10 @@ app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options"
 )
 for command in (query.sql, catalog.graphs, catalog.procedures, catalog.runs, catalog.drop):
     app.command()(command)
-for other in (data.recut, data.export, data.generate, demo.demo):
+for other in (data.recut, data.export, data.generate, demo.demo, service.serve, service.backup):
     app.command()(other)
+app.add_typer(jobs.jobs, name="jobs")
+app.add_typer(service.tokens, name="tokens")
 
 
 def _show_version(wanted: bool) -> None:

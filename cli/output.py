@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import csv
-import datetime
 import decimal
 import enum
 import json
-import math
 import sys
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
@@ -19,6 +17,7 @@ from graphdb.cli.common import say
 from graphdb.errors import UsageError
 from graphdb.export.tables import replacing, write_workbook
 from graphdb.spreadsheet import is_formula
+from graphdb.values import distinct_names, json_value, plain_text
 
 if TYPE_CHECKING:
     from graphdb.result import Result
@@ -116,17 +115,11 @@ def print_table(columns: Sequence[str], rows: Rows, stream: TextIO | None = None
 def _printable(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:.6g}" if abs(value) < 1e3 else f"{value:.8g}"
-    text = "NULL" if value is None else _plain_text(value)
+    text = "NULL" if value is None else plain_text(value)
     # A node's name must not move the cursor or recolour the terminal.
     return (
         text if text.isprintable() else "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
     )
-
-
-def _plain_text(value: Any) -> str:
-    if isinstance(value, bool | list | tuple | dict):
-        return json.dumps(_json_value(value), ensure_ascii=False)
-    return str(value)
 
 
 def _write_csv(stream: TextIO, columns: list[str], rows: Rows, spreadsheet: bool) -> None:
@@ -137,7 +130,7 @@ def _write_csv(stream: TextIO, columns: list[str], rows: Rows, spreadsheet: bool
         if isinstance(value, str) and is_formula(value):
             formulas += 1
             return "'" + value if spreadsheet else value
-        return value if value is None else _plain_text(value)
+        return value if value is None else plain_text(value)
 
     stream.write("\ufeff" * spreadsheet)
     writer = csv.writer(stream, lineterminator="\r\n" if spreadsheet else "\n")
@@ -150,22 +143,10 @@ def _write_csv(stream: TextIO, columns: list[str], rows: Rows, spreadsheet: bool
 
 
 def _write_json(stream: TextIO, columns: list[str], rows: Rows) -> None:
-    names = [name if name not in columns[:i] else f"{name}_{i + 1}" for i, name in enumerate(columns)]
+    names = distinct_names(columns)
     stream.write("[")
     for i, row in enumerate(rows):
         stream.write(
-            ",\n" * (i > 0) + json.dumps(dict(zip(names, map(_json_value, row), strict=True)), ensure_ascii=False)
+            ",\n" * (i > 0) + json.dumps(dict(zip(names, map(json_value, row), strict=True)), ensure_ascii=False)
         )
     stream.write("]\n")
-
-
-def _json_value(value: Any) -> Any:
-    if isinstance(value, float | decimal.Decimal):
-        return float(value) if math.isfinite(value) else None
-    if isinstance(value, list | tuple):
-        return [_json_value(item) for item in value]
-    if isinstance(value, dict):
-        return {str(key): _json_value(item) for key, item in value.items()}
-    if isinstance(value, datetime.date | datetime.time):
-        return value.isoformat()
-    return value if value is None or isinstance(value, str | int) else str(value)

@@ -3,24 +3,41 @@
 from __future__ import annotations
 
 import os
+import re
+import shutil
 import threading
 import weakref
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import TYPE_CHECKING, Any, Self
+
+import duckdb
 
 from graphdb.engine.cache import GraphCache
 from graphdb.errors import GraphDBError, UsageError
 from graphdb.executor import Executor, ThreadExecutor
+from graphdb.frontend.guard import Guard, current_guard, risky_functions
 from graphdb.frontend.script import Parameters, execute_script
 from graphdb.progress import Monitor
 from graphdb.result import Result
 from graphdb.storage import catalog
-from graphdb.storage.connection import Cursor, fetch_arrow, new_cursor, open_database, plain_errors
+from graphdb.storage.backup import backup
+from graphdb.storage.connection import (
+    WRITER,
+    Cursor,
+    fetch_arrow,
+    in_transaction,
+    lock_down,
+    new_cursor,
+    open_database,
+    plain_errors,
+    transaction,
+)
 from graphdb.storage.runs import mark_interrupted
 
 if TYPE_CHECKING:
     from graphdb.ingest.summary import Summary
+    from graphdb.jobs.manager import Jobs
 
 _open_databases: weakref.WeakSet[Database] = weakref.WeakSet()
 
@@ -36,7 +53,10 @@ class Database:
         self.read_only = os.path.exists(self.path) and not os.access(self.path, os.W_OK)
         self.executor: Executor = ThreadExecutor(threads)
         self.cache = GraphCache()
-        self._local = threading.local()
+        self.folders: list[str] | None = None
+        """The only folders that jobs may touch, once the database is confined."""
+        self.scratch: str | None = None
+        self._local, self._threads, self._memory, self._risky = threading.local(), threads, 0, re.compile("")
         with plain_errors():
             self._connection: Cursor | None = open_database(self.path, read_only=self.read_only, threads=threads)
             if not self.read_only and not any(other.path == self.path for other in _open_databases):
@@ -51,6 +71,84 @@ class Database:
         if not hasattr(self._local, "cursor"):
             self._local.cursor = new_cursor(self._connection)
         return self._local.cursor
+
+    @property
+    def jobs(self) -> Jobs:
+        from graphdb.jobs.manager import Jobs
+
+        return Jobs(self)
+
+    @property
+    def only_changed(self) -> bool:
+        return bool(getattr(self._local, "only_changed", False))
+
+    @contextmanager
+    def session(self, *, may_write: bool = True, only_changed: bool = False) -> Iterator[Cursor]:
+        """A DuckDB session of its own for the block, on this thread. A transaction left open in it is an error.
+
+        With `only_changed`, procedures reuse the saved rows of snapshots whose input and arguments are the same.
+        """
+        outer = dict(vars(self._local))
+        vars(self._local).clear()
+        token = current_guard.set(None if self.folders is None else Guard(may_write, self._risky))
+        try:
+            with plain_errors(), self.cursor as cursor:
+                self._local.only_changed = only_changed
+                if not may_write:
+                    cursor.execute("BEGIN TRANSACTION READ ONLY")
+                yield cursor
+                if may_write and in_transaction(cursor):
+                    raise GraphDBError(
+                        "The transaction was left open, and is rolled back; put BEGIN and COMMIT in one script."
+                    )
+        finally:
+            current_guard.reset(token)
+            vars(self._local).clear()
+            vars(self._local).update(outer)
+
+    def atomic(self) -> AbstractContextManager[None]:
+        """Make the block's writes one transaction."""
+        return transaction(self.cursor)
+
+    def confine(self, folders: Sequence[str], memory: int = 0) -> None:
+        """For good, keep SQL from files, extensions and settings, and jobs to these folders."""
+        for folder in folders:
+            if not os.path.isdir(folder):
+                raise UsageError(f"There is no folder {folder}; make it, or correct --allow-folder.")
+        self.folders, self._memory = [os.path.realpath(folder) for folder in folders], memory
+        self.scratch = f"{self.path}.scratch"
+        shutil.rmtree(self.scratch, ignore_errors=True)  # what a killed server left
+        os.mkdir(self.scratch, 0o700)
+        with plain_errors():
+            self._risky = risky_functions(self.cursor)
+            lock_down(self.cursor, self.scratch, memory)
+
+    def confine_if_shared(self, folders: Sequence[str]) -> None:
+        """A job may have been stored by a token's holder, who must gain nothing from its running without the server."""
+        if self.folders is None and (folders or os.path.exists(f"{self.path}.tokens")):
+            self.confine(folders)
+
+    def reopen(self) -> None:
+        """Open the file again after a fatal error, which leaves DuckDB refusing every statement."""
+        with WRITER, plain_errors():
+            with suppress(duckdb.Error):
+                if self._connection:
+                    self._connection.execute("SELECT 1").fetchall()
+                    return
+            with suppress(duckdb.Error):
+                if self._connection:
+                    self._connection.close()
+            connection = open_database(self.path, threads=self._threads)
+            if self.scratch:
+                lock_down(connection, self.scratch, self._memory)
+            self._connection = connection
+            mark_interrupted(connection)
+
+    def backup(self, output: str | os.PathLike[str]) -> str:
+        """Copy the whole database, as of one moment, to a new file."""
+        with plain_errors():
+            backup(self.cursor, os.fspath(output), self.scratch)
+        return os.fspath(output)
 
     def sql(self, query: str, parameters: Parameters = None, *, monitor: Monitor | None = None) -> Result:
         """Run SQL, procedure calls included, and return the last statement's rows.
@@ -115,17 +213,17 @@ class Database:
 
     def to_networkx(self, graph: str, snapshot: str | None = None, results: list[str] | None = None) -> Any:
         """One snapshot, or all merged, with the columns of the named saved results as node attributes."""
-        from graphdb.export.objects import to_networkx
+        from graphdb.export.objects import as_networkx, graph_tables
 
         with plain_errors():
-            return to_networkx(self.cursor, graph, snapshot, results or [])
+            return as_networkx(*graph_tables(self.cursor, graph, snapshot, results or []))
 
     def to_graph_tool(self, graph: str, snapshot: str | None = None, results: list[str] | None = None) -> Any:
         """As `to_networkx`. Node ids are in the vertex property `node`."""
-        from graphdb.export.objects import to_graph_tool
+        from graphdb.export.objects import as_graph_tool, graph_tables
 
         with plain_errors():
-            return to_graph_tool(self.cursor, graph, snapshot, results or [])
+            return as_graph_tool(*graph_tables(self.cursor, graph, snapshot, results or []))
 
     def graphs(self, graph: str | None = None) -> Result:
         """A row for each graph or, given a name, for each of its snapshots."""
@@ -151,6 +249,8 @@ class Database:
             with plain_errors():
                 self._connection.close()
             self._connection = None
+            if self.scratch:
+                shutil.rmtree(self.scratch, ignore_errors=True)
 
     def __enter__(self) -> Self:
         return self

@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any
 from graphdb.errors import GraphDBError
 from graphdb.graph import graph_tool
 from graphdb.sql import worked_queries
-from graphdb.storage.catalog import find_graph
-from graphdb.storage.connection import transaction
 from graphdb.storage.names import literal
 
 if TYPE_CHECKING:
@@ -34,8 +32,8 @@ def load_graphs(db: Database) -> Iterator[str]:
         "payments": _generated("payments"),
     }
     for graph, (about, load) in loaders.items():
-        if not find_graph(db.cursor, graph):
-            with transaction(db.cursor):
+        if graph not in [row[0].lower() for row in db.graphs()]:
+            with db.atomic():
                 load(db, graph)
                 db.sql(f"COMMENT ON TABLE {graph}_nodes IS {literal(f'{about}; {_MARK}')}")
         comment = db.sql(

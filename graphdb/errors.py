@@ -22,6 +22,14 @@ class LimitError(GraphDBError):
     """Work refused because it exceeds a stated limit."""
 
 
+class ForbiddenError(GraphDBError):
+    """Something that a token or a job may not do."""
+
+
+class BusyError(GraphDBError):
+    """Work refused for now, which may succeed later."""
+
+
 class CancelledError(GraphDBError):
     """Work stopped at the user's request."""
 

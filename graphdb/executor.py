@@ -21,6 +21,9 @@ class Executor(Protocol):
     def map(self, function: Callable[..., T], tasks: Sequence[Any], shared: tuple, monitor: Monitor) -> Iterator[T]:
         """Yield `function(*shared, task)` for each task, in order."""
 
+    def run(self, function: Callable[[], T], monitor: Monitor) -> T:
+        """Call a function where it can be abandoned. It must pickle, since that may be another process."""
+
 
 class SerialExecutor:
     """Runs tasks in the caller's thread: for work that is itself a task."""
@@ -30,12 +33,18 @@ class SerialExecutor:
             monitor.check()
             yield function(*shared, task)
 
+    def run(self, function: Callable[[], T], monitor: Monitor) -> T:
+        return function()
+
 
 class ThreadExecutor:
     """Runs tasks on daemon threads, which never hold up an interrupted program's exit."""
 
     def __init__(self, threads: int | None = None) -> None:
         self.threads = threads or available_cores()
+
+    def run(self, function: Callable[[], T], monitor: Monitor) -> T:
+        return interruptible(function, monitor)
 
     def map(self, function: Callable[..., T], tasks: Sequence[Any], shared: tuple, monitor: Monitor) -> Iterator[T]:
         workers = min(self.threads, len(tasks))

@@ -14,6 +14,7 @@ class Monitor:
     def __init__(self) -> None:
         self.notes: list[str] = []
         self.cancelled = threading.Event()
+        self.computing = False  # while a server's worker has the work
 
     def note(self, message: str) -> None:
         if message not in self.notes:

@@ -44,6 +44,7 @@ def demo(tmp_path_factory):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_examples_run_and_print_what_the_page_shows(page, demo, tmp_path, request):
     shutil.copy(demo, tmp_path)
+    (tmp_path / "sql").symlink_to(ROOT / "sql")
     if any(" data/" in text for _, text in blocks(page)):
         (tmp_path / "data").symlink_to(request.getfixturevalue("data"))
     for language, text in blocks(page):
@@ -54,7 +55,7 @@ def test_examples_run_and_print_what_the_page_shows(page, demo, tmp_path, reques
             shell(f"{shlex.quote(sys.executable)} -c {shlex.quote(text)}", tmp_path)
         else:
             for command, shown in re.findall(
-                r"^\$ (.*)\n((?:[^$].*\n)*)", text.replace("\n> ", " "), flags=re.MULTILINE
+                r"^\$ (.*)\n((?:[^$].*\n)*)", re.sub(r"( \\)?\n> ", " ", text), flags=re.MULTILINE
             ):
                 printed = [line.split() for line in shell(command, tmp_path).splitlines()]
                 assert all(line.split() in printed for line in shown.splitlines()), f"{command}\n{printed}"

@@ -95,6 +95,12 @@ class Parameter:
         return self.lookup is Kind.NODES or any(get_origin(one) is list for one in _alternatives(self.annotation))
 
     @property
+    def choices(self) -> list[Any]:
+        return [
+            choice for one in _alternatives(self.annotation) if get_origin(one) is Literal for choice in get_args(one)
+        ]
+
+    @property
     def expects(self) -> str:
         return " or ".join(_describe(one) for one in _alternatives(self.annotation))
 
@@ -110,8 +116,7 @@ class Parameter:
                 return _convert(one, value)
             except (TypeError, ValueError, KeyError, OverflowError):
                 continue
-        choices = [choice for one in alternatives if get_origin(one) is Literal for choice in get_args(one)]
-        guess = closest(str(value), choices)
+        guess = closest(str(value), self.choices)
         shown = repr(value) if isinstance(value, str) else str(value)
         raise UsageError(
             f"{self.name} must be {self.expects}, not {shown[:60]}" + (f"; did you mean {guess!r}?" if guess else ".")

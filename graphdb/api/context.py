@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -9,9 +10,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from graphdb.errors import UsageError, suggest
-from graphdb.executor import Executor, SerialExecutor, interruptible
+from graphdb.executor import Executor, SerialExecutor, ThreadExecutor
 from graphdb.graph import Floats, Graph
-from graphdb.progress import Monitor
+from graphdb.progress import Monitor, current_monitor
 
 T = TypeVar("T")
 
@@ -21,6 +22,9 @@ class Context:
     seed: int = 0
     executor: Executor = field(default_factory=SerialExecutor)
     monitor: Monitor = field(default_factory=Monitor)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _context_in_worker, (self.seed,)
 
     def note(self, message: str) -> None:
         """Tell the user something beside the result."""
@@ -50,8 +54,8 @@ class Context:
         return self.map(label, function, [(i, min(i + step, total)) for i in range(0, total, step)], *shared)
 
     def interruptible(self, function: Callable[[], T]) -> T:
-        """Call a function on another thread, so that this one notices Ctrl-C."""
-        return interruptible(function, self.monitor)
+        """Call a function where Ctrl-C can abandon it. It must pickle, since a server calls it in a worker."""
+        return self.executor.run(function, self.monitor)
 
     def in_subprocess(self, function: Callable[..., T], *arguments: Any) -> T:
         """Call a top-level function in another process, which is killed if the run is cancelled."""
@@ -85,3 +89,7 @@ class Context:
             return values
 
         return score
+
+
+def _context_in_worker(seed: int) -> Context:
+    return Context(seed, ThreadExecutor(int(os.environ.get("GRAPHDB_THREADS", 0))), current_monitor.get() or Monitor())

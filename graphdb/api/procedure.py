@@ -73,6 +73,11 @@ class Procedure:
         unaided = all(parameter.default is not REQUIRED for parameter in self.parameters.values())
         return self.takes is Graph and unaided and self.columns[None][:2] == ["node", "score"]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        from graphdb.api.registry import find_procedure
+
+        return find_procedure, (self.name,)
+
     def parameter(self, name: str) -> Parameter:
         known = {**self.parameters, **COMMON_OPTIONS}
         if name not in known:

@@ -15,9 +15,8 @@ from graphdb.api import Context, Graph, Procedure, Series
 from graphdb.api.arguments import Kind
 from graphdb.engine.lookups import Lookup, as_arrow, resolve_all
 from graphdb.engine.subjects import Subject, stored_subject, subquery_subject
-from graphdb.engine.tables import to_table
+from graphdb.engine.tables import compute_tables, to_table
 from graphdb.errors import CancelledError, GraphDBError, UsageError
-from graphdb.executor import interruptible
 from graphdb.progress import Monitor, current_monitor
 from graphdb.result import Query, Result, looks_like_query
 from graphdb.storage import runs
@@ -48,7 +47,7 @@ class Run:
         self.db, self.procedure, self.monitor = db, procedure, monitor
         self.cursor = db.cursor
         self._loaded: set[str] = set()  # the snapshots that a series has read
-        self._stands_alone = False
+        self._stands_alone, self._reused = False, 0
         self.table_name: str | None = None  # of a table that stands in place of a graph
         for name in given:
             procedure.parameter(name)
@@ -168,21 +167,29 @@ class Run:
             pieces = ways.get(self.procedure.takes, self._each_snapshot)(subject, parts)
         finally:
             current_monitor.reset(token)
+        if self._reused:
+            self.monitor.note(f"{self.procedure.name} reused the saved rows of {self._reused:,} unchanged snapshot(s).")
         return {part: pa.concat_tables([one[part] for one in pieces], promote_options="permissive") for part in parts}
 
     def _on_table(self, subject: Subject, parts: list[str | None]) -> list[Tables]:
         (label,) = subject.choose(self.arguments["snapshot"])
         arguments = self._own_arguments({name: one.rows for name, one in self.lookups.items()})
-        result = interruptible(partial(self.procedure, self.edges, self._context(), **arguments), self.monitor)
-        return [{part: to_table(self.procedure, part, result.rows(part), None, label) for part in parts}]
+        return [self._call(self.edges, label, arguments, parts)]
 
-    def _across_snapshots(self, subject: Subject, parts: list[str | None]) -> list[Tables]:
-        subject.choose(self.arguments["snapshot"])
+    def _reusable(self, subject: Subject) -> set[str]:
+        """The snapshots whose saved rows, in every part, came from these very inputs."""
         names = self._table_names() if self.info else {}
         stamps = self._stamps(subject)
         current = [current_snapshots(self.cursor, table, stamps) for table in names.values()]
-        reusable = set.intersection(*current) if len(current) == len(self.procedure.columns) else set()
-        context, reused = self._context(), []
+        return set.intersection(*current) if len(current) == len(self.procedure.columns) else set()
+
+    def _reuse(self, label: str) -> Tables:
+        self._reused += 1
+        return {part: saved_rows(self.cursor, table, label) for part, table in self._table_names().items()}
+
+    def _across_snapshots(self, subject: Subject, parts: list[str | None]) -> list[Tables]:
+        subject.choose(self.arguments["snapshot"])
+        reusable, context = self._reusable(subject), self._context()
 
         def load(label: str) -> Graph:
             self._loaded.add(label)
@@ -192,26 +199,25 @@ class Run:
             if label not in reusable:
                 return None
             self._loaded.add(label)
-            reused.append(label)
-            return {part: saved_rows(self.cursor, table, label) for part, table in names.items()}
+            return self._reuse(label)
 
         series = Series(subject.choose(None), self.arguments["snapshot"], load, saved)
         result = self.procedure(
             series, context, **self._own_arguments({name: one.rows for name, one in self.lookups.items()})
         )
         self._stands_alone = series.stands_alone
-        if reused:
-            self.monitor.note(
-                f"The saved rows of {len(reused)} unchanged snapshot{'s' * (len(reused) > 1)} are used again."
-            )
         return [{part: to_table(self.procedure, part, result.rows(part)) for part in parts}]
 
     def _each_snapshot(self, subject: Subject, parts: list[str | None]) -> list[Tables]:
         labels = subject.choose(self.arguments["snapshot"])
         pieces, skipped = [], []
+        reusable = self._reusable(subject) if self.db.only_changed else set()
         for done, label in enumerate(labels):
             if len(labels) > 1:
                 self.monitor.progress("snapshots", done, len(labels))
+            if label in reusable:
+                pieces.append(self._reuse(label))
+                continue
             graph = subject.load(label)
             if not graph.n:
                 raise GraphDBError(
@@ -224,12 +230,13 @@ class Run:
                 skipped.append(label)
                 continue
             try:
-                pieces.append(interruptible(partial(self._call, graph, label, found, parts), self.monitor))
+                pieces.append(self._call(graph, label, self._own_arguments(found), parts))
             except GraphDBError as error:
                 if len(labels) > 1 and not isinstance(error, UsageError | CancelledError):
                     error.args = (f"In snapshot {label}: {error}",)
                 raise
-        self._require_found(ALL)
+        if not self._reused:  # a node may be in a snapshot that was not looked at again
+            self._require_found(ALL)
         if not pieces:
             raise GraphDBError(f"{empty[0]} is empty; give it at least one node.")
         if skipped:
@@ -249,9 +256,9 @@ class Run:
     def _own_arguments(self, found: dict[str, Any]) -> dict[str, Any]:
         return {name: self.arguments[name] for name in self.procedure.parameters} | found
 
-    def _call(self, graph: Graph, label: str, found: dict[str, Any], parts: list[str | None]) -> Tables:
-        result = self.procedure(graph, self._context(), **self._own_arguments(found))
-        return {part: to_table(self.procedure, part, result.rows(part), graph, label) for part in parts}
+    def _call(self, subject: Any, label: str, arguments: dict[str, Any], parts: list[str | None]) -> Tables:
+        work = partial(compute_tables, self.procedure, subject, self._context(), arguments, label, parts)
+        return self.db.executor.run(work, self.monitor)
 
 
 def _as_query(value: Any) -> Any:

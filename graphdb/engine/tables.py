@@ -7,9 +7,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from graphdb.api import Graph, GraphDBError, Procedure, Rows
+from graphdb.api import Context, Graph, GraphDBError, Procedure, Rows
 
 NODE_COLUMNS = ("node", "source", "target")
+
+
+def compute_tables(
+    procedure: Procedure, subject: Any, context: Context, arguments: dict[str, Any], label: str, parts: list[str | None]
+) -> dict[str | None, pa.Table]:
+    result, graph = procedure(subject, context, **arguments), subject if isinstance(subject, Graph) else None
+    return {part: to_table(procedure, part, result.rows(part), graph, label) for part in parts}
 
 
 def to_table(

@@ -15,7 +15,7 @@ from graphdb.storage.connection import Cursor, consistent_view
 from graphdb.storage.names import ALL
 
 
-def to_networkx(cursor: Cursor, graph: str, snapshot: str | None, results: Sequence[str]) -> Any:
+def as_networkx(directed: bool, nodes: pa.Table, edges: pa.Table) -> Any:
     try:
         import networkx
     except ImportError:
@@ -24,16 +24,14 @@ def to_networkx(cursor: Cursor, graph: str, snapshot: str | None, results: Seque
     def present(row: dict[str, Any]) -> dict[str, Any]:
         return {name: value for name, value in row.items() if value is not None}
 
-    directed, nodes, edges = _tables(cursor, graph, snapshot, results)
     result = networkx.DiGraph() if directed else networkx.Graph()
     result.add_nodes_from((row.pop("node"), present(row)) for row in nodes.to_pylist())
     result.add_edges_from((row.pop("source"), row.pop("target"), present(row)) for row in edges.to_pylist())
     return result
 
 
-def to_graph_tool(cursor: Cursor, graph: str, snapshot: str | None, results: Sequence[str]) -> Any:
+def as_graph_tool(directed: bool, nodes: pa.Table, edges: pa.Table) -> Any:
     graph_tool.module(purpose="to_graph_tool")
-    directed, nodes, edges = _tables(cursor, graph, snapshot, results)
     source, target = (pc.index_in(edges[end], value_set=nodes["node"]).to_numpy() for end in ("source", "target"))
     result, _ = graph_tool.build(nodes.num_rows, source, target, directed)
     for name in nodes.column_names:
@@ -50,7 +48,7 @@ def to_graph_tool(cursor: Cursor, graph: str, snapshot: str | None, results: Seq
     return result
 
 
-def _tables(
+def graph_tables(
     cursor: Cursor, graph: str, snapshot: str | None, results: Sequence[str]
 ) -> tuple[bool, pa.Table, pa.Table]:
     with consistent_view(cursor):

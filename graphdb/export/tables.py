@@ -19,10 +19,10 @@ WORKBOOK_ROWS = 1_048_575
 
 
 @contextmanager
-def replacing(path: str) -> Iterator[Path]:
+def replacing(path: str, may_be_database: bool = False) -> Iterator[Path]:
     """Yield a path to write to, which takes the place of `path` once it is complete."""
     final = Path(os.path.realpath(os.path.expanduser(path)))
-    if final.suffix == ".duckdb":
+    if final.suffix == ".duckdb" and not may_be_database:
         raise GraphDBError(f"{path} is a database's name; write to a file with another ending.")
     in_place = final.exists() and not final.is_file()  # a pipe or a device
     partial = final if in_place else final.with_name(f".{os.getpid()}-{final.name}")

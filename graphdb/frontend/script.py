@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from graphdb.errors import NotFoundError, UsageError, closest
+from graphdb.frontend.guard import current_guard
 from graphdb.progress import Monitor
 from graphdb.storage.connection import Cursor
 from graphdb.storage.runs import refresh_input_changed
@@ -82,8 +83,18 @@ def _bind(statements: list[Statement], parameters: Parameters) -> list[dict[Span
 
 def _execute(db: Database, text: str, parameters: Parameters) -> Cursor:
     cursor = db.cursor
+    guard = current_guard.get()
+    if guard:
+        guard.check_statement(cursor, text)
     if "graphdb_runs" in text.lower() and not db.read_only:
-        refresh_input_changed(cursor)
+        if guard and not guard.may_write:  # its transaction is read-only, so it begins anew after the update
+            cursor.execute("ROLLBACK")
+            try:
+                refresh_input_changed(cursor)
+            finally:
+                cursor.execute("BEGIN TRANSACTION READ ONLY")
+        else:
+            refresh_input_changed(cursor)
     try:
         cursor.execute(text, parameters or None)
     except duckdb.CatalogException as error:

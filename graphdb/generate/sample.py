@@ -11,7 +11,6 @@ import pyarrow as pa
 from graphdb.api import Between
 from graphdb.errors import UsageError
 from graphdb.export.tables import replacing
-from graphdb.storage.connection import transaction
 
 if TYPE_CHECKING:
     from graphdb.database import Database
@@ -29,7 +28,7 @@ class Sample:
     """How to ingest the rows."""
 
     def store(self, db: Database, graph: str, replace: bool = False) -> Summary:
-        with transaction(db.cursor):
+        with db.atomic():
             summary = db.ingest(self.rows, graph=graph, replace=replace, **self.options)
             if self.nodes is not None:
                 summary = db.ingest(self.nodes, graph=graph, nodes=True)

@@ -64,6 +64,9 @@ class Graph:
             weights = np.bincount(edge_of_row, np.asarray(weights, float)[proper], len(keys)).astype(float)
         return cls(names, *split_keys(keys), directed, weights)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"memo": {}}
+
     @property
     def n(self) -> int:
         return len(self.names)

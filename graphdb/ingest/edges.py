@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import duckdb
 
 from graphdb.errors import LimitError, UsageError
+from graphdb.frontend.guard import current_guard
 from graphdb.ingest.recipe import Recipe
 from graphdb.ingest.stage import RESERVED
 from graphdb.ingest.summary import counted
@@ -100,6 +101,8 @@ def _in_top_third(column: str) -> str:
 
 
 def _condition(work: Workspace, where: str, edges: str) -> str:
+    if guard := current_guard.get():
+        guard.check_text(where)
     columns = ", ".join(column_types(work.cursor, edges))
     try:
         condition = str(duckdb.SQLExpression(where))  # parsed, so that it is one expression and nothing more

@@ -59,6 +59,14 @@ class File:
         return self.path.read_text(encoding="utf-8")
 
 
+@dataclass(frozen=True)
+class Upload:
+    """A file that a server holds under another name than its sender's."""
+
+    name: str
+    path: Path
+
+
 def expand(pattern: str) -> list[str]:
     """The files that a path or a glob stands for."""
     path = os.path.expanduser(pattern)
@@ -72,11 +80,12 @@ def expand(pattern: str) -> list[str]:
     raise GraphDBError(f"There is no file {pattern}; {suggest(path, beside, 'check the path.')}")
 
 
-def unpack(work: Workspace, source: str) -> File:
-    name = "standard input" if source == "-" else source
+def unpack(work: Workspace, given: str | Upload) -> File:
+    source = str(given.path) if isinstance(given, Upload) else given
+    name = given.name if isinstance(given, Upload) else "standard input" if source == "-" else source
     path = work.path()
     try:
-        if source != "-" and os.path.isfile(source):
+        if source != "-" and os.path.isfile(source) and (isinstance(given, Upload) or not work.scratch):
             path.symlink_to(os.path.abspath(source))
         else:
             _copy(sys.stdin.buffer if source == "-" else work.enter_context(open(source, "rb")), path)  # noqa: SIM115

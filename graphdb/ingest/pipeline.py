@@ -46,7 +46,7 @@ def ingest(db: Database, source: Any, graph: str | None, options: IngestOptions,
     if options.dry_run and in_transaction(db.cursor):
         raise GraphDBError("A dry run needs a transaction of its own; COMMIT or ROLLBACK first.")
     sources = [db.sql(options.from_sql, monitor=monitor).table] if options.from_sql else list_inputs(source)
-    with WRITER, Workspace(db.cursor) as work:
+    with WRITER, Workspace(db.cursor, db.scratch) as work:
         job = _Ingest(work, check_name(graph), options)
         inputs = []
         for done, one in enumerate(sources):

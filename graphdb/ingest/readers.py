@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from graphdb.engine.lookups import as_arrow
 from graphdb.errors import GraphDBError, UsageError
-from graphdb.ingest.files import File, decode, expand, unpack
+from graphdb.ingest.files import File, Upload, decode, expand, unpack
 from graphdb.ingest.formats import objects, text_graphs, xml_graphs
 from graphdb.ingest.formats.delimited import read_delimited
 from graphdb.ingest.formats.json_records import read_json
@@ -72,7 +72,7 @@ def list_inputs(source: Any) -> list[Any]:
 
 
 def read(work: Workspace, source: Any, options: IngestOptions) -> Raw:
-    if isinstance(source, str) and not source.startswith("collection:"):
+    if isinstance(source, Upload) or (isinstance(source, str) and not source.startswith("collection:")):
         return _read_file(work, unpack(work, source), options)
     name = source if isinstance(source, str) else "the query" if options.from_sql else "the input"
     with _readable(name, "a graph or table"):
@@ -86,22 +86,24 @@ def _read_object(work: Workspace, name: str, source: Any, options: IngestOptions
     if isinstance(source, str):
         return from_network(work, name, objects.from_collection(source.removeprefix("collection:")), options)
     if hasattr(source, "is_directed"):
-        convert = objects.from_graph_tool if hasattr(source, "vertex_properties") else objects.from_networkx
-        return from_network(work, name, convert(source), options)
-    positional = isinstance(source, list | tuple) and not isinstance(source[0], dict)
-    if positional:
-        source = pa.table({f"column{i}": list(values) for i, values in enumerate(zip(*source, strict=True), start=1)})
-    elif isinstance(source, list | tuple | dict):
-        source = pa.table(source) if isinstance(source, dict) else pa.Table.from_struct_array(pa.array(source))
+        return from_network(work, name, objects.from_object(source), options)
+    raw = from_relation(work, name, work.view(as_table(source)), "a table")
+    raw.has_header = not (isinstance(source, list | tuple) and not isinstance(source[0], dict))
+    return raw
+
+
+def as_table(source: Any) -> Any:
+    if isinstance(source, list | tuple) and not isinstance(source[0], dict):
+        return pa.table({f"column{i}": list(values) for i, values in enumerate(zip(*source, strict=True), start=1)})
+    if isinstance(source, list | tuple | dict):
+        return pa.table(source) if isinstance(source, dict) else pa.Table.from_struct_array(pa.array(source))
     # DuckDB reads a DataFrame with mixed values in a column as text, where Arrow would refuse it.
     table = source if hasattr(source, "iloc") else as_arrow(source)
     if table is None:
         raise UsageError(
             f"Cannot ingest a {type(source).__name__}; pass a path, a table, or a networkx or graph-tool graph."
         )
-    raw = from_relation(work, name, work.view(table), "a table")
-    raw.has_header = not positional
-    return raw
+    return table
 
 
 def _read_file(work: Workspace, file: File, options: IngestOptions) -> Raw:

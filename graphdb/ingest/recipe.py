@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from graphdb.errors import UsageError
-from graphdb.ingest.options import MAX_MEMBERS
+from graphdb.ingest.options import MAX_MEMBERS, IngestOptions
 from graphdb.storage.catalog import GraphInfo
 
 
@@ -36,9 +36,12 @@ class Recipe:
     @classmethod
     def of(cls, info: GraphInfo) -> Recipe:
         known = {one.name for one in fields(cls)}
-        return cls(
+        stored = cls(
             info.directed, info.period, **{name: value for name, value in info.settings.items() if name in known}
         )
+        # These go into SQL as they are, and anyone who can write can edit the catalog.
+        IngestOptions.of({name: getattr(stored, name) for name in ("every", "window", "max_members")})
+        return stored
 
     def info(self, graph: str) -> GraphInfo:
         settings = asdict(self)

@@ -17,13 +17,16 @@ from graphdb.storage.connection import Cursor, registered, scalar, scratch_name
 
 
 class Workspace(ExitStack):
-    def __init__(self, cursor: Cursor) -> None:
+    def __init__(self, cursor: Cursor, scratch: str | None = None) -> None:
+        """`scratch` is the only folder that a confined database may read."""
         super().__init__()
-        self.cursor = cursor
+        self.cursor, self.scratch = cursor, scratch
         self._folder: Path | None = None
 
     def path(self, suffix: str = "") -> Path:
-        self._folder = self._folder or Path(self.enter_context(tempfile.TemporaryDirectory(prefix="graphdb-")))
+        self._folder = self._folder or Path(
+            self.enter_context(tempfile.TemporaryDirectory(prefix="graphdb-", dir=self.scratch))
+        )
         return self._folder / f"{scratch_name()}{suffix}"
 
     def table(self, query: str) -> str:

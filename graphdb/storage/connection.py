@@ -16,6 +16,7 @@ import duckdb
 
 import graphdb.sql
 from graphdb.errors import GraphDBError, LimitError
+from graphdb.storage.names import literal
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -45,10 +46,18 @@ def fetch_arrow(cursor: Cursor) -> pa.Table:
     """The rows that wait in a cursor."""
     import pyarrow as pa
 
-    with warnings.catch_warnings():
-        # DuckDB advises a relation, but that would run a statement again each time it is read.
-        warnings.filterwarnings("ignore", "Arrow output on a DB-API result")
-        return cursor.to_arrow_table() if cursor.description else pa.table({})
+    _ignore_arrow_advice()
+    return cursor.to_arrow_table() if cursor.description else pa.table({})
+
+
+def arrow_batches(cursor: Cursor) -> pa.RecordBatchReader:
+    _ignore_arrow_advice()
+    return cursor.to_arrow_reader(100_000)
+
+
+def _ignore_arrow_advice() -> None:
+    # DuckDB advises a relation, but that would run a statement again each time it is read.
+    warnings.filterwarnings("ignore", "Arrow output on a DB-API result")
 
 
 def scratch_name() -> str:
@@ -128,6 +137,16 @@ def open_database(path: str, *, read_only: bool = False, threads: int | None = N
     return connection
 
 
+def lock_down(connection: Cursor, scratch: str, memory: int) -> None:
+    """Leave DuckDB no file but its own and those in `scratch`, no extension, and no setting but a session's own."""
+    connection.execute(
+        f"SET memory_limit = '{memory}B'; " * bool(memory)
+        + f"""SET allowed_directories = [{literal(scratch)}];
+        SET enable_external_access = false; SET autoload_known_extensions = false;
+        SET allowed_configs = ['TimeZone', 'enable_progress_bar', 'python_enable_replacements']; SET lock_configuration = true"""
+    )
+
+
 def new_cursor(connection: Cursor) -> Cursor:
     """A cursor for one thread. Its times are in UTC, whatever the machine's zone."""
     cursor = connection.cursor()
@@ -149,7 +168,7 @@ def _connect(path: str, read_only: bool) -> Cursor:
             if time.monotonic() > deadline:
                 holder = message.partition("held in ")[2].partition(")")[0] + ")"
                 raise GraphDBError(
-                    f"{path} is held by {holder}; close that program, or wait for it to finish."
+                    f"{path} is held by {holder}; close that program, or share the file with `graphdb serve`."
                 ) from None
             time.sleep(0.1)
 

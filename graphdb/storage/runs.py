@@ -9,7 +9,7 @@ import duckdb
 
 import graphdb
 from graphdb.storage.catalog import find_graph
-from graphdb.storage.connection import Cursor, now, scalar, transaction
+from graphdb.storage.connection import WRITER, Cursor, now, scalar, transaction
 from graphdb.storage.fingerprints import fingerprints
 from graphdb.storage.names import ALL
 
@@ -43,7 +43,12 @@ def fail_run(cursor: Cursor, run_id: int, status: str, error: str) -> None:
 
 
 def mark_interrupted(cursor: Cursor) -> None:
-    """Close the runs that a killed process left open."""
+    """Close the runs and attempts that a killed process left open. Their jobs are due again."""
+    if scalar(cursor, "SELECT count(*) FROM graphdb_job_attempts WHERE status = 'running'"):
+        with transaction(cursor):
+            query = "UPDATE graphdb_jobs SET next_run_at = ? WHERE job IN (SELECT job FROM graphdb_job_attempts WHERE status = 'running')"
+            cursor.execute(query, [now()])
+            cursor.execute("UPDATE graphdb_job_attempts SET status = 'interrupted' WHERE status = 'running'")
     if scalar(cursor, "SELECT count(*) FROM graphdb_runs WHERE status = 'running'"):
         with transaction(cursor):
             cursor.execute("UPDATE graphdb_runs SET status = 'interrupted' WHERE status = 'running'")
@@ -52,7 +57,7 @@ def mark_interrupted(cursor: Cursor) -> None:
 def refresh_input_changed(cursor: Cursor) -> None:
     """Compare what each run read with what the tables hold now."""
     current: dict[tuple[str, ...], dict[str, str]] = {}
-    flipped = []
+    flipped = {}
     query = "SELECT run_id, graph, input, input_changed FROM graphdb_runs WHERE input IS NOT NULL"
     for run_id, graph, text, was_changed in cursor.execute(query).fetchall():
         read = json.loads(text)
@@ -62,12 +67,16 @@ def refresh_input_changed(cursor: Cursor) -> None:
         changed = any(current[key].get(label) != seen for label, seen in read["snapshots"].items())
         gained_snapshot = read["every_snapshot"] and bool(current[key].keys() - read["snapshots"].keys() - {ALL})
         if (changed or gained_snapshot) != was_changed:
-            flipped.append(str(run_id))
-    if flipped:
-        with transaction(cursor):
+            flipped[run_id] = not was_changed
+    # The log is only advice: it does not wait behind a long ingest, which brings it up to date itself.
+    if flipped and WRITER.acquire(timeout=0.5):
+        try:
             cursor.execute(
-                f"UPDATE graphdb_runs SET input_changed = NOT input_changed WHERE run_id IN ({','.join(flipped)})"
+                "UPDATE graphdb_runs SET input_changed = run_id IN ? WHERE run_id IN ?",
+                [[run for run in flipped if flipped[run]], [*flipped]],
             )
+        finally:
+            WRITER.release()
 
 
 def _fingerprints_or_none(cursor: Cursor, graph: str, columns: list[str]) -> dict[str, str]:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from graphdb.api import Column, Context, Floats, Graph, Ints, Rows, Table, kernel, procedure
 from graphdb.procedures.common.arrays import grown
 from graphdb.procedures.common.sets import Sets
-from graphdb.procedures.communities.given import given, given_or_default
+from graphdb.procedures.communities.given import given_or_default
 from graphdb.procedures.scores.pagerank import pagerank
 
 

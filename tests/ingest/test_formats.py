@@ -195,7 +195,7 @@ def test_other_programs_read_results_as_attributes(karate, tmp_path):
 
 def test_spreadsheet_exports_hold_no_formula(db, tmp_path):
     load(db, "=1+1,-2")
-    assert "-2,'=1+1" in (tmp_path / db.export("g", tmp_path / "g.csv")[0]).read_text()
+    assert '"-2","\'=1+1"' in (tmp_path / db.export("g", tmp_path / "g.csv")[0]).read_text()
     cell = openpyxl.load_workbook(db.export("g", tmp_path / "g.xlsx")[0])["edges"]["C2"]
     assert (cell.value, cell.data_type) == ("=1+1", "s")
 

@@ -94,7 +94,7 @@ def _member(value: Any) -> str | None:
 
 
 def _node_link(document: dict[str, Any]) -> Network:
-    network = Network("node-link JSON", bool(document.get("directed")))
+    network = Network("node-link JSON", bool(document.get("directed")), keeps_ids=bool(document.get("keeps_ids")))
     graph = document.get("elements", document)
     for position, item in enumerate(graph["nodes"]):
         node = item.get("data", item)

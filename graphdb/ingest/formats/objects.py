@@ -13,6 +13,10 @@ from graphdb.ingest.formats.network import Attributes, Network
 _UNPICKLER_LOCK = threading.Lock()
 
 
+def from_object(graph: Any) -> Network:
+    return from_graph_tool(graph) if hasattr(graph, "vertex_properties") else from_networkx(graph)
+
+
 def from_networkx(graph: Any) -> Network:
     network = Network("a networkx graph", graph.is_directed(), keeps_ids=True)
     for node, attributes in graph.nodes(data=True):

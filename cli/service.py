@@ -1,0 +1,90 @@
+"""`serve`, `tokens` and `backup`."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from typing import Annotated, Any
+
+import typer
+
+from graphdb.cli.common import DEFAULT_DB, AllowedFolders, Db, Threads, say, session, with_flags
+from graphdb.cli.output import print_table
+from graphdb.server.settings import Limits
+from graphdb.server.tokens import Tokens
+
+tokens = typer.Typer(
+    no_args_is_help=True, help="Admit others to a server.\n\nExample: `graphdb tokens add analyst --role read`"
+)
+
+
+@with_flags(
+    [
+        (one.name, float, one.default, typer.Option(help=one.metadata["help"], rich_help_panel="Limits"))
+        for one in fields(Limits)
+    ]
+)
+def serve(
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(help="The port. 0 takes a free one.")] = 8470,
+    allow_folder: AllowedFolders = None,
+    tls_cert: Annotated[str | None, typer.Option(help="A PEM certificate, to serve HTTPS.")] = None,
+    tls_key: Annotated[str | None, typer.Option(help="Its key.")] = None,
+    db: Db = DEFAULT_DB,
+    threads: Threads = None,
+    **limits: Any,
+) -> None:
+    """Serve the database over HTTP, and run its jobs, until stopped.
+
+    Example: `graphdb serve --port 0`
+    """
+    from graphdb.server.app import serve as start
+
+    start(
+        db,
+        host,
+        port,
+        folders=allow_folder or (),
+        certificate=tls_cert,
+        key=tls_key,
+        limits=Limits(**limits),
+        threads=threads,
+        say=say,
+    )
+
+
+def backup(
+    output: Annotated[str | None, typer.Argument(help="A new file.")] = None,
+    output_flag: Annotated[str | None, typer.Option("--output", "-o", help="The same, as a flag.")] = None,
+    db: Db = DEFAULT_DB,
+) -> None:
+    """Make a consistent copy of the database, also while it is served.
+
+    Example: `graphdb backup copy.duckdb`
+    """
+    if not (path := output or output_flag):
+        raise typer.BadParameter("name the file for the copy.")
+    with session(db) as (database, _):
+        print(f"Wrote {database.backup(path)}.")
+
+
+@tokens.command("add")
+def add_token(
+    name: Annotated[str, typer.Argument(help="Whose it is.")],
+    role: Annotated[str, typer.Option(help="read or write.")] = "read",
+    db: Db = DEFAULT_DB,
+) -> None:
+    """Make a token and print it. Only its hash is kept."""
+    print(Tokens(db).add(name, role))
+
+
+@tokens.command("list")
+def list_tokens(db: Db = DEFAULT_DB) -> None:
+    """List the tokens' names and roles."""
+    print_table(["name", "role"], [(name, token["role"]) for name, token in Tokens(db).all().items()])
+
+
+@tokens.command("revoke")
+def revoke_token(name: Annotated[str, typer.Argument(help="Whose it is.")], db: Db = DEFAULT_DB) -> None:
+    """Revoke a token, at once."""
+    Tokens(db).revoke(name)
+    print(f"Revoked {name}.")

@@ -1,0 +1,1 @@
+"""Scheduled jobs: their definitions, their steps, and when they run."""

@@ -1,0 +1,1 @@
+"""The Python API against a server."""

@@ -1,0 +1,113 @@
+"""HTTP requests that show a server's progress, pass on Ctrl-C, and raise its errors as ours."""
+
+from __future__ import annotations
+
+import json
+import secrets
+import ssl
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import httpx
+
+from graphdb import errors
+from graphdb.errors import GraphDBError
+from graphdb.executor import interruptible
+from graphdb.progress import Monitor
+
+
+class Client:
+    def __init__(self, url: str, token: str | None, certificate: str | None, instance: str | None) -> None:
+        self.url = url.rstrip("/")
+        verify: Any = self.url.startswith("https")
+        if verify:
+            verify = ssl.create_default_context(cafile=certificate)
+            if certificate:  # the local server's own, whatever name it was made for
+                verify.check_hostname = False
+                verify.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+        try:
+            self.http = httpx.Client(
+                base_url=self.url, verify=verify, timeout=httpx.Timeout(None, connect=10), trust_env=False
+            )
+            health = self.request("GET", "/health", timeout=30).json()
+        except (httpx.InvalidURL, ValueError):
+            raise GraphDBError(f"{url} is no graphdb server; check the address.") from None
+        if instance and health.get("instance") != instance:
+            raise GraphDBError(f"{url} is another server than the one that holds the file.")
+        if token and token.isascii() and token.strip().isprintable():
+            self.http.headers["Authorization"] = f"Bearer {token.strip()}"
+
+    @contextmanager
+    def streaming(self, method: str, path: str, **arguments: Any) -> Iterator[httpx.Response]:
+        if "params" in arguments:
+            arguments["params"] = {name: value for name, value in arguments["params"].items() if value is not None}
+        try:
+            with self.http.stream(method, path, **arguments) as response:
+                if response.is_error:
+                    response.read()
+                    try:
+                        raise as_error(response.json())
+                    except (ValueError, KeyError):
+                        raise GraphDBError(
+                            f"{self.url} answered with status {response.status_code}; see the server's log."
+                        ) from None
+                yield response
+        except httpx.HTTPError as error:
+            raise GraphDBError(
+                f"Cannot reach {self.url} ({error or type(error).__name__}); check that `graphdb serve` runs there."
+            ) from None
+
+    def request(self, method: str, path: str, **arguments: Any) -> httpx.Response:
+        with self.streaming(method, path, **arguments) as response:
+            response.read()
+            return response
+
+    def followed(self, method: str, path: str, monitor: Monitor | None, **arguments: Any) -> httpx.Response:
+        """A request that may take long."""
+        monitor, task = monitor or Monitor(), secrets.token_hex(16)
+        with self.cancelling(task):
+            response = interruptible(
+                lambda: self.request(method, path, headers={"X-Graphdb-Task": task}, **arguments),
+                _Follower(self, task, monitor),
+            )
+        for note in json.loads(response.headers.get("X-Graphdb-Notes", "[]")):
+            monitor.note(note)
+        return response
+
+    def poll(self, task: str, monitor: Monitor) -> dict[str, Any]:
+        state: dict[str, Any] = self.request("GET", f"/v1/tasks/{task}").json()
+        for note in state["notes"]:
+            monitor.note(note)
+        for label, step in state["progress"].items():
+            monitor.progress(label, step["done"], step["total"])
+        return state
+
+    @contextmanager
+    def cancelling(self, task: str) -> Iterator[None]:
+        try:
+            yield
+        except (KeyboardInterrupt, errors.CancelledError):
+            with suppress(GraphDBError):
+                self.request("DELETE", f"/v1/tasks/{task}")
+            raise
+
+
+class _Follower(Monitor):
+    """Asks after the task whenever the waiting thread checks for cancellation, but for the first few times."""
+
+    def __init__(self, client: Client, task: str, monitor: Monitor) -> None:
+        super().__init__()
+        self.client, self.task, self.monitor, self.checks = client, task, monitor, 0
+
+    def check(self) -> None:
+        self.monitor.check()
+        self.checks += 1
+        if self.checks % 4 == 0:
+            with suppress(GraphDBError):
+                self.client.poll(self.task, self.monitor)
+
+
+def as_error(answer: dict[str, Any]) -> GraphDBError:
+    kind = getattr(errors, answer["kind"], GraphDBError)
+    return (kind if isinstance(kind, type) and issubclass(kind, GraphDBError) else GraphDBError)(answer["error"])

@@ -1,0 +1,1 @@
+"""The HTTP server: one process holds the file, and warm workers run the procedures."""

@@ -1,0 +1,213 @@
+"""`graphdb serve`: puts the database, the workers, the scheduler and the routes together, and takes them down."""
+
+from __future__ import annotations
+
+import ipaddress
+import json
+import logging
+import os
+import secrets
+import signal
+import socket
+import threading
+import time
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import ExitStack, asynccontextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import anyio.to_thread
+import uvicorn
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse, PlainTextResponse, Response
+from starlette.exceptions import HTTPException
+
+import graphdb
+from graphdb import errors
+from graphdb.database import Database
+from graphdb.errors import GraphDBError, UsageError
+from graphdb.remote.discovery import find_server, server_file
+from graphdb.server.gate import Gate
+from graphdb.server.routes import router
+from graphdb.server.settings import Limits, megabytes_or_share
+from graphdb.server.tasks import Task, Tasks
+from graphdb.server.tokens import Tokens, new_token, write_privately
+from graphdb.server.workers import WorkerExecutor
+
+_STATUS = {
+    errors.ForbiddenError: 403,
+    errors.NotFoundError: 404,
+    errors.CancelledError: 409,
+    errors.LimitError: 413,
+    errors.BusyError: 429,
+}
+_SCHEDULER_SECONDS = 0.5
+
+
+def build_app(tasks: Tasks, local_token: str, instance: str) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        # More threads than requests may be under way, so that a refusal or a cancel never waits for one.
+        anyio.to_thread.current_default_thread_limiter().total_tokens = int(tasks.limits.max_requests) + 20
+        yield
+
+    app = FastAPI(title="graphdb", version=graphdb.__version__, docs_url=None, redoc_url=None, lifespan=lifespan)
+    app.state.tasks, app.state.uploads = tasks, {}
+    app.include_router(router)
+    app.add_middleware(Gate, tokens=Tokens(tasks.db.path), local_token=local_token, limits=tasks.limits)  # type: ignore[arg-type]
+    for kind in (GraphDBError, RequestValidationError, HTTPException):
+        app.add_exception_handler(kind, _refusal)
+
+    @app.get("/health")
+    async def health() -> dict[str, str]:
+        """Needs no token."""
+        return {"status": "ok", "version": graphdb.__version__, "instance": instance}
+
+    @app.get("/metrics", response_class=PlainTextResponse)
+    def metrics() -> str:
+        """For Prometheus."""
+        return tasks.metrics()
+
+    return app
+
+
+async def _refusal(_: Request, error: Exception) -> Response:
+    status, kind, message, headers = _STATUS.get(type(error), 400), type(error).__name__, str(error), None  # type: ignore[arg-type]
+    if isinstance(error, RequestValidationError):
+        first = error.errors()[0]
+        status, kind, message = (
+            422,
+            "UsageError",
+            f"{'.'.join(map(str, first['loc']))}: {first['msg']}; see /openapi.json.",
+        )
+    elif isinstance(error, HTTPException):
+        status, kind, message, headers = (
+            error.status_code,
+            "LimitError" if error.status_code == 413 else "GraphDBError",
+            error.detail,
+            error.headers,
+        )
+    return Response(json.dumps({"error": message, "kind": kind}), status, headers, JSONResponse.media_type)
+
+
+def _run_job(db: Database, name: str, task: Task) -> None:
+    db.jobs.run(name, monitor=task)
+
+
+def _schedule(tasks: Tasks) -> None:
+    started: dict[str, Task] = {}
+    while not tasks.stopping.wait(_SCHEDULER_SECONDS):
+        try:
+            with tasks.db.session():
+                due = tasks.db.jobs.due()
+            for name in due:
+                if name not in started or started[name].status != "running":
+                    started[name] = tasks.start("job", partial(_run_job, tasks.db, name))
+        except GraphDBError as error:
+            logging.getLogger("graphdb").warning("Jobs are waiting: %s", error)
+            tasks.stopping.wait(10)
+
+
+def serve(
+    path: str,
+    host: str = "127.0.0.1",
+    port: int = 8470,
+    *,
+    folders: Sequence[str] = (),
+    certificate: str | None = None,
+    key: str | None = None,
+    limits: Limits | None = None,
+    threads: int | None = None,
+    say: Callable[[str], Any] = print,
+) -> None:
+    """Serve until SIGTERM or Ctrl-C."""
+    limits = limits or Limits()
+    if (
+        "://" in path
+        or path == ":memory:"
+        or bool(certificate) != bool(key)
+        or min(vars(limits).values()) < 0
+        or limits.workers < 1
+    ):
+        raise UsageError(
+            "serve needs a database file, --tls-cert and --tls-key together, one worker or more, and no limit below 0."
+        )
+    if running := find_server(path):
+        raise GraphDBError(f"{path} is already served at {running.url}; use that server, or stop it first.")
+    with ExitStack() as stack:
+        listener = stack.enter_context(_listen(host, port))
+        db = stack.enter_context(Database(path, threads=threads))
+        db.confine(folders, megabytes_or_share(limits.query_memory_mb))
+        db.executor = workers = WorkerExecutor(int(limits.workers), megabytes_or_share(limits.run_memory_mb), threads)
+        stack.callback(workers.close)
+        tasks, token, instance = Tasks(db, limits), new_token(), secrets.token_hex(16)
+        stack.callback(_drain, tasks)
+        config = uvicorn.Config(
+            build_app(tasks, token, instance),
+            log_level="warning",
+            ssl_certfile=certificate,
+            ssl_keyfile=key,
+            timeout_graceful_shutdown=10,
+            timeout_keep_alive=30,
+        )
+        try:
+            config.load()
+        except OSError as error:
+            raise GraphDBError(
+                f"Cannot use the TLS files ({error.strerror or error}); check --tls-cert and --tls-key."
+            ) from None
+        address, port = listener.getsockname()[:2]
+        bound = ipaddress.ip_address(address)
+        if not bound.is_loopback and not certificate:
+            say(f"Warning: on {address}, tokens and data cross the network in the clear; add --tls-cert and --tls-key.")
+        nearby = ("::1" if bound.version == 6 else "127.0.0.1") if bound.is_unspecified else address
+        url = f"{'https' if certificate else 'http'}://{f'[{nearby}]' if bound.version == 6 else nearby}:{port}"
+        where = {
+            "url": url,
+            "token": token,
+            "instance": instance,
+            "certificate": certificate and os.path.abspath(certificate),
+        }
+        write_privately(Path(server_file(path)), where | {"pid": os.getpid()})
+        stack.callback(Path(server_file(path)).unlink, missing_ok=True)
+        threading.Thread(target=_schedule, args=(tasks,), daemon=True).start()
+        say(
+            f"Serving {path} at {url}. Commands on this file now go through the server; `graphdb tokens add` admits others."
+        )
+        _run(uvicorn.Server(config), listener, tasks)
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=512
+        )
+    except (OSError, OverflowError) as error:
+        raise GraphDBError(
+            f"Cannot listen on {host}:{port} ({getattr(error, 'strerror', error)}); choose another --port or --host."
+        ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _run(server: uvicorn.Server, listener: socket.socket, tasks: Tasks) -> None:
+    def stop(*_: object) -> None:
+        tasks.stopping.set()
+        server.should_exit = True
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, stop)
+    # On another thread uvicorn leaves the signals to us, so that work is cancelled before it waits for requests.
+    thread = threading.Thread(target=server.run, args=([listener],))
+    thread.start()
+    thread.join()
+
+
+def _drain(tasks: Tasks) -> None:
+    tasks.stopping.set()
+    deadline = time.monotonic() + 10
+    with suppress(KeyboardInterrupt):
+        while tasks.running() and time.monotonic() < deadline:
+            time.sleep(0.05)

@@ -1,0 +1,49 @@
+"""Checks a request's token and size before anything reads its body."""
+
+from __future__ import annotations
+
+import secrets
+from typing import Any
+
+from fastapi import HTTPException
+from fastapi.responses import JSONResponse
+
+from graphdb.server.settings import Limits
+from graphdb.server.tokens import Tokens, digest
+
+MAX_REQUEST_MB = 256
+_PROTECTED = ("/v1/", "/metrics")
+
+
+class Gate:
+    def __init__(self, app: Any, tokens: Tokens, local_token: str, limits: Limits) -> None:
+        self.app, self.tokens, self.local, self.limits = app, tokens, digest(local_token), limits
+
+    async def __call__(self, scope: dict[str, Any], receive: Any, send: Any) -> None:
+        if scope["type"] != "http" or not scope["path"].startswith(_PROTECTED):
+            await self.app(scope, receive, send)
+            return
+        headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in scope["headers"]}
+        token = headers.get("authorization", "").removeprefix("Bearer ").strip()
+        role = "write" if secrets.compare_digest(digest(token), self.local) else self.tokens.role_of(token)
+        most = self.limits.max_upload_mb if scope["path"] == "/v1/uploads" else MAX_REQUEST_MB
+        too_large = f"The request is over the limit of {most:g} MB; pack or split the file, or raise --max-upload-mb."
+        if role is None:
+            message = "The server needs a valid token; make one with `graphdb tokens add`, and set GRAPHDB_TOKEN or send it as a Bearer."
+            refusal = JSONResponse({"error": message, "kind": "ForbiddenError"}, 401, {"WWW-Authenticate": "Bearer"})
+        elif int(headers.get("content-length", 0)) > most * 2**20:
+            refusal = JSONResponse({"error": too_large, "kind": "LimitError"}, 413)
+        else:
+            received = 0
+
+            async def counted() -> Any:
+                nonlocal received
+                message = await receive()
+                received += len(message.get("body", b""))
+                if received > most * 2**20:
+                    raise HTTPException(413, too_large)
+                return message
+
+            await self.app({**scope, "role": role}, counted, send)
+            return
+        await refusal(scope, receive, send)

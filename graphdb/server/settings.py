@@ -1,0 +1,29 @@
+"""The server's limits. This one table gives the flags of `serve` and their help."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+
+def _limit(default: float, help: str) -> float:
+    return field(default=default, metadata={"help": help})
+
+
+@dataclass(frozen=True)
+class Limits:
+    max_upload_mb: float = _limit(2048, "The size of one uploaded file.")
+    max_query_seconds: float = _limit(120, "The time that a request's SQL may take, apart from its procedures.")
+    max_rows: float = _limit(10_000_000, "The rows of one answer.")
+    query_memory_mb: float = _limit(
+        0, "DuckDB's memory for all queries, and the size of one answer. 0: 40% of the machine's."
+    )
+    run_memory_mb: float = _limit(0, "The memory of one procedure's worker. 0: 40% of the machine's.")
+    max_requests: float = _limit(100, "Queries, runs and ingests that may be under way or waiting.")
+    workers: float = _limit(2, "Procedures that run at once.")
+
+
+def megabytes_or_share(megabytes: float) -> int:
+    """In bytes."""
+    import psutil
+
+    return int(megabytes * 2**20 or 0.4 * psutil.virtual_memory().total)

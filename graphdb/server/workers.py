@@ -1,0 +1,173 @@
+"""Warm worker processes. Killing one ends its run at once, whatever library it is inside, and harms nothing else."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import queue
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import Any, TypeVar
+
+import psutil
+
+from graphdb.errors import GraphDBError, LimitError
+from graphdb.executor import POLL_SECONDS, ThreadExecutor
+from graphdb.progress import Monitor, current_monitor
+
+T = TypeVar("T")
+
+
+class _Worker:
+    def __init__(self, threads: int) -> None:
+        ours, theirs = socket.socketpair()
+        with theirs:
+            command = [sys.executable, "-P", "-m", __name__, str(theirs.fileno()), str(os.getpid())]
+            env = os.environ | {"GRAPHDB_THREADS": str(threads)}
+            self.process = subprocess.Popen(
+                command, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL, env=env, start_new_session=True
+            )
+        self.connection = Connection(ours.detach())
+
+    def memory(self) -> int:
+        with suppress(psutil.Error):
+            process = psutil.Process(self.process.pid)
+            return sum(one.memory_info().rss for one in (process, *process.children()))
+        return 0
+
+    def kill(self) -> None:
+        with suppress(ProcessLookupError):
+            os.killpg(self.process.pid, 9)
+        self.process.wait()
+        self.connection.close()
+
+
+class WorkerExecutor(ThreadExecutor):
+    def __init__(self, workers: int, memory: int, threads: int | None) -> None:
+        super().__init__(threads)
+        self.memory, self.closed = memory, False
+        self.idle: queue.Queue[_Worker] = queue.Queue()
+        for _ in range(workers):
+            self.idle.put(_Worker(self.threads))
+
+    def run(self, function: Callable[[], T], monitor: Monitor) -> T:
+        monitor.computing = True
+        try:
+            worker = self._take(monitor)
+            try:
+                kind, value = self._converse(worker, function, monitor)
+            except BaseException:
+                worker.kill()
+                if not self.closed:
+                    self.idle.put(_Worker(self.threads))
+                raise
+            self.idle.put(worker)
+        finally:
+            monitor.computing = False
+        if kind == "error":
+            raise value
+        return value
+
+    def _take(self, monitor: Monitor) -> _Worker:
+        while True:
+            monitor.check()
+            with suppress(queue.Empty):
+                worker = self.idle.get(timeout=POLL_SECONDS)
+                if worker.process.poll() is None:
+                    return worker
+                worker.kill()
+                return _Worker(self.threads)
+
+    def _converse(self, worker: _Worker, function: Callable[[], Any], monitor: Monitor) -> tuple[str, Any]:
+        checked = time.monotonic()
+        try:
+            worker.connection.send_bytes(pickle.dumps(function, 5))
+            while True:
+                monitor.check()
+                if time.monotonic() - checked > POLL_SECONDS:
+                    checked = time.monotonic()
+                    if worker.memory() > self.memory:
+                        raise LimitError(
+                            f"The run needed over {self.memory / 2**20:,.0f} MB; run it on less, or raise --run-memory-mb."
+                        )
+                if worker.connection.poll(POLL_SECONDS):
+                    kind, value = worker.connection.recv()
+                    if kind in ("result", "error"):
+                        return kind, value
+                    getattr(monitor, kind)(*value)
+        except (EOFError, OSError):
+            raise GraphDBError(
+                "The run's worker crashed, and nothing was saved; try again, or on a smaller graph."
+            ) from None
+
+    def close(self) -> None:
+        self.closed = True
+        while not self.idle.empty():
+            self.idle.get().kill()
+
+
+class _Reporter(Monitor):
+    def __init__(self, connection: Connection) -> None:
+        super().__init__()
+        self.connection, self.lock, self.last = connection, threading.Lock(), 0.0
+
+    def send(self, kind: str, value: Any) -> None:
+        with self.lock:
+            if not self.cancelled.is_set():  # a straggling thread must not speak into the next run
+                self.connection.send((kind, value))
+
+    def show_note(self, message: str) -> None:
+        self.send("note", (message,))
+
+    def progress(self, label: str, done: int, total: int) -> None:
+        if done == total or time.monotonic() - self.last > POLL_SECONDS:
+            self.last = time.monotonic()
+            self.send("progress", (label, done, total))
+
+
+def _work(connection: Connection, parent: int) -> None:
+    def follow_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os.killpg(0, 9)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+    _warm_up()
+    while True:
+        try:
+            request = connection.recv_bytes()
+        except (EOFError, OSError):
+            return
+        reporter = _Reporter(connection)
+        current_monitor.set(reporter)
+        try:
+            reporter.send("result", pickle.loads(request)())
+        except GraphDBError as error:
+            reporter.send("error", error)
+        except Exception as error:
+            reporter.send(
+                "error", GraphDBError(f"The procedure failed ({type(error).__name__}: {error}); nothing was saved.")
+            )
+        reporter.cancelled.set()
+
+
+def _warm_up() -> None:
+    import scipy.sparse.csgraph  # noqa: F401
+
+    from graphdb.api import Graph, graph_tool
+    from graphdb.api.registry import all_procedures
+
+    all_procedures()
+    _ = Graph.from_edges(2, [0], [1]).outgoing
+    if graph_tool.available():
+        graph_tool.module("centrality"), graph_tool.module("topology")
+
+
+if __name__ == "__main__":
+    _work(Connection(int(sys.argv[1])), int(sys.argv[2]))

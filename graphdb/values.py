@@ -1,0 +1,35 @@
+"""Python values as JSON and CSV cells."""
+
+from __future__ import annotations
+
+import datetime
+import decimal
+import json
+import math
+from collections.abc import Sequence
+from typing import Any
+
+
+def json_value(value: Any) -> Any:
+    if isinstance(value, float | decimal.Decimal):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, list | tuple):
+        return [json_value(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): json_value(item) for key, item in value.items()}
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def plain_text(value: Any) -> str:
+    return (
+        json.dumps(json_value(value), ensure_ascii=False)
+        if isinstance(value, bool | list | tuple | dict)
+        else str(value)
+    )
+
+
+def distinct_names(columns: Sequence[str]) -> list[str]:
+    """Keys for an object, where a query gives two columns one name."""
+    return [name if name not in columns[:i] else f"{name}_{i + 1}" for i, name in enumerate(columns)]

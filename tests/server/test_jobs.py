@@ -1,0 +1,152 @@
+import os
+from datetime import datetime, timedelta
+
+import pytest
+from serving import Server, wait_for
+
+import graphdb
+from graphdb.errors import BusyError, ForbiddenError, GraphDBError
+from graphdb.jobs import manager
+from graphdb.jobs.definition import Job
+from graphdb.progress import Monitor
+from graphdb.server.tokens import Tokens
+from helpers import column, edges_of, load
+
+MONTHLY = """
+[jobs.monthly]
+cron = "* * * * * *"
+steps = [
+    {ingest = "inbox", graph = "pay", directed = true, weight = "amount", time = "date", every = "month", settle = 0},
+    {run = "communities", graph = "pay"},
+    {run = "community_events", graph = "pay"},
+    {sql = "CALL pagerank('pay')"},
+    {export = "inbox/out/pay.gexf", graph = "pay"},
+]
+"""
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    time = [datetime(2026, 1, 1, 12)]
+    monkeypatch.setattr(manager, "now", lambda: time[0])
+    return time
+
+
+def month(number):
+    return "payer,payee,amount,date\n" + "".join(
+        f"{u},{v},5,2024-{number:02}-03\n" for u, v in ("ab", "bc", "ca", f"c{number}")
+    )
+
+
+def test_a_dropped_month_reaches_a_clients_query(tmp_path, cli):
+    (tmp_path / "inbox/out").mkdir(parents=True)
+    (tmp_path / "jobs.toml").write_text(MONTHLY)
+    with Server(tmp_path, "--allow-folder", "inbox") as server:
+        cli("jobs", "apply", "jobs.toml")
+        client = graphdb.connect(server.url, token=server.read_token)
+        for number in (1, 2):
+            (tmp_path / "month.tmp").write_text(month(number))
+            (tmp_path / "month.tmp").rename(tmp_path / f"inbox/{number}.csv")
+            done = "SELECT log FROM graphdb_job_attempts WHERE status = 'succeeded' AND contains(log::TEXT, ?)"
+            (log,) = wait_for(lambda number=number, done=done: column(client, done, [f"{number}.csv"]))
+        assert column(client, "SELECT DISTINCT snapshot FROM pay_pagerank ORDER BY 1") == ["2024-01", "2024-02"]
+        assert (
+            column(client, "SELECT event FROM pay_community_events") == ["unchanged"]
+            and len(client.sql("FROM pay_communities")) == 6
+        )
+        assert (
+            "pagerank reused the saved rows of 1 unchanged snapshot(s)." in log
+            and (tmp_path / "inbox/out/pay.gexf").exists()
+        )
+        cli("jobs", "pause", "monthly")
+        assert "true" in cli("jobs", "list").stdout and "succeeded" in cli("jobs", "show", "monthly").stdout
+        os.symlink(tmp_path / "jobs.toml", tmp_path / "inbox/link.csv")
+        wait_for(lambda: not column(client, "SELECT 1 FROM graphdb_job_attempts WHERE status = 'running'"))
+        assert "may not touch" in server.db.jobs.run("monthly")["error"]
+        for step in ({"ingest": tmp_path, "graph": "x"}, {"export": tmp_path / "inbox/../x.csv", "graph": "pay"}):
+            with pytest.raises(ForbiddenError, match="--allow-folder"):
+                server.db.jobs.add("sly", "@daily", [{key: str(value) for key, value in step.items()}])
+        server.db.jobs.add("copy", "@daily", [{"sql": "COPY pay_edges TO 'stolen.csv'"}])
+        assert server.db.jobs.run("copy")["status"] == "failed"
+    assert "does not allow" in cli("jobs", "run", "copy", status=1).stderr and not (tmp_path / "stolen.csv").exists()
+    assert Tokens(str(server.path)).all()
+
+
+def test_files_are_taken_once_when_finished_and_a_bad_one_blocks_nothing(db, tmp_path, write):
+    db.jobs.add("j", "@daily", [{"ingest": str(tmp_path), "graph": "g"}])
+    paths = [write(text, f"{i}.csv") for i, text in enumerate(["a,b / c,", "d,e", "f,g", "h,i"])]
+    for path in paths[:3]:
+        os.utime(path, (0, 0))
+    with paths[2].open("a"):
+        first = db.jobs.run("j")
+    assert first["status"] == "partial" and "Line 2" in first["error"] and edges_of(db) == [("d", "e")]
+    assert db.jobs.run("j")["status"] == "succeeded" and len(edges_of(db)) == 2
+    paths[0].write_text("a,b\n"), paths[1].write_text("d,e\nx,y\n")
+    for path in paths:
+        os.utime(path, (0, 0))
+    assert "changed after it was loaded" in db.jobs.run("j")["error"]
+    assert edges_of(db, columns="source, count") == [("a", 1), ("d", 1), ("f", 1), ("h", 1)]
+
+
+def test_retries_back_off_and_missed_runs_are_caught_up_once(db, clock):
+    db.jobs.add("j", "0 0 * * *", [{"sql": "FROM later"}], retries=2, backoff=60)
+    assert not db.jobs.run_due()
+    clock[0] = datetime(2026, 1, 9, 1)
+    for attempt, due in enumerate(
+        [datetime(2026, 1, 9, 1, 1), datetime(2026, 1, 9, 1, 3), datetime(2026, 1, 10)], start=1
+    ):
+        ((outcome,), again) = db.jobs.run_due(), db.jobs.run_due()
+        assert (outcome["attempt"], outcome["status"], again, db.jobs.show("j")["next_run_at"]) == (
+            attempt,
+            "failed",
+            [],
+            due,
+        )
+        clock[0] = due
+    db.sql("CREATE TABLE later(x INT)")
+    db.jobs.pause("j")
+    assert not db.jobs.run_due()
+    db.jobs.resume("j")
+    assert [(one["attempt"], one["status"]) for one in db.jobs.run_due()] == [(1, "succeeded")]
+    db.jobs.remove("j")
+    assert not len(db.jobs.list()) and len(db.jobs.history("j")) == 4
+
+
+@pytest.mark.parametrize("start", [datetime(2026, 3, 27, 12), datetime(2026, 10, 23, 12)], ids=["spring", "autumn"])
+@pytest.mark.parametrize("takes", [timedelta(seconds=1), timedelta(minutes=40)])
+def test_daylight_saving_neither_skips_nor_doubles_a_run(start, takes):
+    job, time, days = Job("j", "30 2 * * *", [], "Europe/Budapest"), start, []
+    for _ in range(4):
+        time = job.next_run(time + takes)
+        days.append((time - start).days)
+    assert days == [0, 1, 2, 3]
+
+
+def test_a_job_does_not_overlap_itself(db):
+    load(db, "a,b")
+    db.jobs.add("j", "@daily", [{"run": "influence", "graph": "g"}])
+    refused = []
+
+    class TriesAgain(Monitor):
+        def show_note(self, message):
+            with pytest.raises(BusyError):
+                db.jobs.run("j")
+            refused.append(message)
+
+    assert db.jobs.run("j", monitor=TriesAgain())["status"] == "succeeded" and refused
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"cron": "61 * * * *"}, "is no schedule"),
+        ({"timezone": "Europe/Budapst"}, "did you mean 'Europe/Budapest'"),
+        ({"steps": []}, "needs its steps"),
+        ({"steps": [{"run": "pagerank"}]}, "needs a graph"),
+        ({"steps": [{"run": "pagerank", "graph": "g", "dampng": 1}]}, "did you mean 'damping'"),
+        ({"steps": [{"ingest": "x", "graph": "g", "evry": "day"}]}, "did you mean 'every'"),
+    ],
+)
+def test_mistakes_are_refused_when_the_job_is_added(db, settings, message):
+    with pytest.raises(GraphDBError, match=message):
+        db.jobs.add("j", **{"cron": "@daily", "steps": [{"sql": "SELECT 1"}]} | settings)

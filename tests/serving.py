@@ -1,0 +1,54 @@
+"""A real server on loopback."""
+
+import json
+import subprocess
+import sys
+import time
+
+import httpx
+import psutil
+
+import graphdb
+from graphdb.server.tokens import Tokens
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.03)
+    return value
+
+
+class Server:
+    def __init__(self, folder, *flags):
+        self.folder, self.path, self.flags = folder, folder / "graphdb.duckdb", [str(flag) for flag in flags]
+        self.read_token = Tokens(str(self.path)).add(f"reader{time.monotonic_ns()}", "read")
+        self.start()
+
+    def start(self):
+        self.log = self.folder / "server.log"
+        with self.log.open("w") as log:
+            command = [sys.executable, "-P", "-m", "graphdb.cli", "serve", "--port", "0", *self.flags]
+            self.process = subprocess.Popen(command, cwd=self.folder, stderr=log)
+        wait_for(lambda: "Serving" in self.log.read_text() or self.process.poll() is not None)
+        assert self.process.poll() is None, self.log.read_text()
+        found = json.loads((self.folder / "graphdb.duckdb.server").read_text())
+        self.url, self.token = found["url"], found["token"]
+        self.db = graphdb.connect(self.path)
+
+    def http(self, method, route, token=None, **arguments):
+        headers = {"Authorization": f"Bearer {token or self.token}"}
+        return httpx.request(
+            method, self.url + route, headers=headers, trust_env=False, timeout=120, verify=False, **arguments
+        )
+
+    def workers(self):
+        return psutil.Process(self.process.pid).children()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.terminate()
+        self.process.wait(60)
