@@ -113,7 +113,8 @@ def cascade_growth() -> Iterator[Row]:
     yield "generated random graph, 100 runs", "100,000 edges", "1,000,000 edges", "time grows by", "peak memory"
     for method, p in [*((method, 0.05) for method in METHODS), ("edge", 0.4)]:
         arguments = f"'cascade', graph, prior=np.full(graph.n, 0.001), probability={p}, method='{method}', runs=100"
-        setup = "from harness import *; import numpy as np\nfor nodes in (100, {}): graph = generated('er', nodes=nodes, degree=10, directed=True)"
+        setup = "from harness import *; import numpy as np\n"
+        setup += "for nodes in (100, {}): graph = generated('er', nodes=nodes, degree=10, directed=True)"
         warm = f"; graph.n > 100 or call({arguments})"
         (small, low), (large, high) = (
             in_new_process(setup.format(nodes) + warm, f"call({arguments})") for nodes in (20_000, 200_000)
@@ -188,7 +189,8 @@ def bitcoin_trial() -> Iterator[Row]:
                CREATE TABLE traders AS SELECT snapshot, node, score AS ratings, (snapshot::INT, node) IN (FROM marked) AS marked,
                    (snapshot::INT + 1, node) IN (FROM marked) AS marked_next FROM degree('trust');
                CREATE MACRO priors(y) AS TABLE SELECT node,
-                   if(marked, 1, (SELECT avg(marked_next::INT) FROM traders WHERE snapshot = '2012' AND NOT marked) / 2) FROM traders WHERE snapshot = y;
+                   if(marked, 1, (SELECT avg(marked_next::INT) FROM traders WHERE snapshot = '2012' AND NOT marked) / 2)
+            FROM traders WHERE snapshot = y;
                CREATE MACRO outcomes(y) AS TABLE SELECT node, marked_next FROM traders WHERE snapshot = y;
                CALL fit_cascade('trust', snapshot := '2012', prior := (FROM priors('2012')), observed := (FROM outcomes('2012')),
                    features := ['weight', 'share', 'first_time', 'same_community'], holdout := 0);

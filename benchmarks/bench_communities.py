@@ -86,6 +86,7 @@ def communities() -> Iterator[Row]:
     )
     yield under("its peak memory", peak, 2)
     graph = load("snap/ca-HepPh.txt.gz")
+    outcome = [""]
     for k in (2, 3, 4):
 
         def attempt(k: int = k) -> None:
@@ -94,7 +95,6 @@ def communities() -> Iterator[Row]:
             except LimitError:
                 outcome[0] = "refused at the default limit"
 
-        outcome = [""]
         elapsed = seconds(attempt, 1, False)
         yield f"hub percolation on HepPh, k = {k}: {outcome[0]}", duration(elapsed), "", "", "", "ends", "yes"
     matching = {}

@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -29,8 +30,27 @@ def shell(command, folder):
     return done.stdout
 
 
+@pytest.fixture
+def run(tmp_path):
+    """Runs a command in the test's folder. A server stays up until the test ends."""
+    servers = []
+
+    def start_or_run(command):
+        if not command.startswith("graphdb serve"):
+            return shell(command, tmp_path)
+        arguments = shlex.split(command.removesuffix("&"))
+        servers.append(subprocess.Popen(arguments, cwd=tmp_path, env=ENV, stderr=subprocess.PIPE, text=True))
+        return next(line for line in servers[-1].stderr if "Serving" in line)
+
+    yield start_or_run
+    for server in servers:
+        server.terminate()
+        server.communicate(timeout=60)
+        assert server.returncode == 0
+
+
 def blocks(page):
-    return re.findall(r"^```(console|sql|python)\n(.*?)^```", page.read_text(), flags=re.DOTALL | re.MULTILINE)
+    return re.findall(r"^```(console|sql|python|toml)\n(.*?)^```", page.read_text(), flags=re.DOTALL | re.MULTILINE)
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +62,7 @@ def demo(tmp_path_factory):
 
 @needs_graph_tool
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_examples_run_and_print_what_the_page_shows(page, demo, tmp_path, request):
+def test_examples_run_and_print_what_the_page_shows(page, demo, tmp_path, run, request):
     shutil.copy(demo, tmp_path)
     (tmp_path / "sql").symlink_to(ROOT / "sql")
     if any(" data/" in text for _, text in blocks(page)):
@@ -51,24 +71,28 @@ def test_examples_run_and_print_what_the_page_shows(page, demo, tmp_path, reques
         if language == "sql":
             with graphdb.connect(tmp_path / demo.name) as db:
                 assert len(db.sql(text)), text
+        elif language == "toml":
+            if name := re.match(r"# (\S+)\n", text):
+                (tmp_path / name[1]).write_text(text)
+            assert tomllib.loads(text)
         elif language == "python":
             shell(f"{shlex.quote(sys.executable)} -c {shlex.quote(text)}", tmp_path)
         else:
             for command, shown in re.findall(
                 r"^\$ (.*)\n((?:[^$].*\n)*)", re.sub(r"( \\)?\n> ", " ", text), flags=re.MULTILINE
             ):
-                printed = [line.split() for line in shell(command, tmp_path).splitlines()]
+                printed = [line.split() for line in run(command).splitlines()]
                 assert all(line.split() in printed for line in shown.splitlines()), f"{command}\n{printed}"
 
 
 @needs_graph_tool
 @pytest.mark.parametrize("name", COMMANDS)
-def test_each_command_is_documented_with_an_example_that_runs(name, demo, tmp_path):
+def test_each_command_is_documented_with_an_example_that_runs(name, demo, tmp_path, run):
     assert all(parameter.help for parameter in COMMANDS[name].params)
     assert any(f"graphdb {name}" in page.read_text() for page in PAGES)
     shutil.copy(demo, tmp_path)
     example = re.search(r"Example: `(.*)`", COMMANDS[name].help)[1]
-    assert shell(example.replace("demo.duckdb", demo.name), tmp_path)
+    assert run(example.replace("demo.duckdb", demo.name))
 
 
 def test_the_reference_page_is_current():

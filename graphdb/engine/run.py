@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import duckdb
 import pyarrow as pa
@@ -141,7 +141,7 @@ class Run:
 
     def _subject(self) -> Subject:
         if self.procedure.takes is pa.Table:
-            return Subject(None, {ALL: ""}, (), lambda _: self.edges)
+            return Subject(None, {ALL: ""}, (), lambda _: cast(Any, self.edges))
         columns = self.procedure.columns_named(self.arguments)
         columns += tuple(one.text.lower() for one in self.lookups.values() if one.text and one.per_node)
         if self.info:

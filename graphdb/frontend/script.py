@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import duckdb
 
@@ -96,6 +96,9 @@ def _execute(db: Database, text: str, parameters: Parameters) -> Cursor:
         else:
             refresh_input_changed(cursor)
     try:
+        if guard and [one.type.name for one in cursor.extract_statements(text)] == ["SELECT"]:
+            # Only a relation gives Arrow batches lazily, which lets a server refuse an endless answer early.
+            return cast(Cursor, cursor.sql(text, params=parameters or None))
         cursor.execute(text, parameters or None)
     except duckdb.CatalogException as error:
         _explain_unknown_function(str(error))

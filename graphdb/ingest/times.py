@@ -139,7 +139,8 @@ def _find_order(work: Workspace, raw: Raw, index: int, text: str, earlier: str |
 
 
 def _written(text: str, order: str | None, zone: str | None) -> str:
-    day_text = r"regexp_replace(regexp_replace(regexp_replace(rtrim(p.d, '.'), '(?i)\bsept\b', 'Sep'), '(\d)(st|nd|rd|th)\b', '\1'), '[-/., ]+', '-', 'g')"
+    day_text = r"regexp_replace(rtrim(p.d, '.'), '(?i)\bsept\b', 'Sep')"
+    day_text = rf"regexp_replace(regexp_replace({day_text}, '(\d)(st|nd|rd|th)\b', '\1'), '[-/., ]+', '-', 'g')"
     day = let(
         day_text,
         "d",

@@ -79,11 +79,10 @@ class RemoteDatabase:
         if isinstance(source, str) and source.startswith("collection:"):
             return source
         try:
-            name, content = (
-                (source, sys.stdin.buffer.read() if source == "-" else open(source, "rb"))
-                if isinstance(source, str)
-                else _as_file(source)
-            )  # noqa: SIM115
+            if isinstance(source, str):
+                name, content = source, sys.stdin.buffer.read() if source == "-" else open(source, "rb")  # noqa: SIM115
+            else:
+                name, content = _as_file(source)
         except OSError as error:
             raise GraphDBError(f"Cannot read {source} ({error.strerror}); check that you may read it.") from None
         with nullcontext() if isinstance(content, bytes) else content:

@@ -56,7 +56,7 @@ def build_app(tasks: Tasks, local_token: str, instance: str) -> FastAPI:
     app = FastAPI(title="graphdb", version=graphdb.__version__, docs_url=None, redoc_url=None, lifespan=lifespan)
     app.state.tasks, app.state.uploads = tasks, {}
     app.include_router(router)
-    app.add_middleware(Gate, tokens=Tokens(tasks.db.path), local_token=local_token, limits=tasks.limits)  # type: ignore[arg-type]
+    app.add_middleware(Gate, tokens=Tokens(tasks.db.path), local_token=local_token, limits=tasks.limits)
     for kind in (GraphDBError, RequestValidationError, HTTPException):
         app.add_exception_handler(kind, _refusal)
 
@@ -74,7 +74,7 @@ def build_app(tasks: Tasks, local_token: str, instance: str) -> FastAPI:
 
 
 async def _refusal(_: Request, error: Exception) -> Response:
-    status, kind, message, headers = _STATUS.get(type(error), 400), type(error).__name__, str(error), None  # type: ignore[arg-type]
+    status, kind, message, headers = _STATUS.get(type(error), 400), type(error).__name__, str(error), None
     if isinstance(error, RequestValidationError):
         first = error.errors()[0]
         status, kind, message = (

@@ -38,7 +38,12 @@ class Task(Monitor):
         self.steps[label] = {"done": done, "total": total}
 
     def describe(self) -> dict[str, Any]:
-        described = {"task": self.key, "status": self.status, "progress": dict(self.steps), "notes": [*self.notes]}
+        described: dict[str, Any] = {
+            "task": self.key,
+            "status": self.status,
+            "progress": dict(self.steps),
+            "notes": [*self.notes],
+        }
         described |= {"saved": getattr(self.result, "saved", {}), "run_id": getattr(self.result, "run_id", None)}
         return described | ({"error": str(self.error), "kind": type(self.error).__name__} if self.error else {})
 

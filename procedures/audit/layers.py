@@ -6,6 +6,7 @@ main network joins their layers. The ranked graph is A + coupling · Y.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 
@@ -33,7 +34,8 @@ def embed(graph: Graph, context: Context, main: pa.Table | None, coupling: float
         (copies(i, one.source), copies(i, one.target), one.weights_or_ones(), np.full(one.m, -1))
         for i, one in enumerate(layers)
     ]
-    between, pairs = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0, int))], []
+    between = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0, int))]
+    pairs: list[tuple[int, int]] = []
     for (i, j), strength in _main_network([*graph.layers], members, main).items():
         common = np.intersect1d(members[i], members[j], assume_unique=True)
         if strength and len(common):
@@ -70,7 +72,7 @@ def embed(graph: Graph, context: Context, main: pa.Table | None, coupling: float
     return network
 
 
-def _main_network(labels: list[str], members: list[Ints], main: pa.Table | None) -> dict[tuple[int, int], float]:
+def _main_network(labels: list[str], members: Sequence[Ints], main: pa.Table | None) -> dict[tuple[int, int], float]:
     if main is None:
         pairs = [*combinations(range(len(labels)), 2)]
         common = [len(np.intersect1d(members[i], members[j], assume_unique=True)) for i, j in pairs]

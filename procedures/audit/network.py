@@ -25,7 +25,7 @@ class Links:
     def total(self, values: Floats) -> Floats:
         if self.of_edge is None:
             return values
-        return np.bincount(self.of_edge + 1, values, len(self.columns["source"]) + 1)[1:]
+        return np.bincount(self.of_edge + 1, values, len(self.columns["source"]) + 1)[1:].astype(float, copy=False)
 
     def edges(self, link: int) -> Ints:
         return np.array([link]) if self.of_edge is None else np.flatnonzero(self.of_edge == link)

@@ -141,7 +141,7 @@ class Formula:
     def stretched(self, design: Floats, coefficients: Floats) -> Formula:
         """So that the weakest arc gets 0 and the strongest the cap: the thesis's normalisation."""
         joined = self.joined(design, coefficients)
-        scale = self.cap / (np.ptp(joined) or np.inf)
+        scale = self.cap / float(np.ptp(joined) or np.inf)
         return replace(self, scale=scale, intercept=-scale * joined.min())
 
     def rows(self, coefficients: Floats) -> dict[str, Any]:

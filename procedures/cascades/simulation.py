@@ -35,6 +35,7 @@ def simulate(
     coupled: bool = False,
 ) -> Estimate:
     """With `coupled`, each arc and run has a fixed random number, so that like probabilities give like cascades."""
+    shared: tuple[Any, ...]
     if by_edges:
         lists = (*graph.incoming[:2], probabilities[arcs_of(graph).by_target])
         work, shared = _edge_runs, (*lists, prior, threshold, 2_000_000 + 10 * (graph.n + graph.m))
@@ -44,7 +45,7 @@ def simulate(
         work, shared = (
             _complete_runs,
             (tuple(origin), tuple(Hazards.of(*graph.outgoing[:2], probabilities)), probabilities, threshold, coupled),
-        )  # type: ignore[assignment]
+        )
     size = chunk_size(graph, runs, 2e7 if by_edges or coupled else 2e8)
     sums = np.asarray(sum(context.map_ranges("cascades", work, runs, size, *shared, context.seed)))
     mean, error = mean_and_error(sums[0], sums[1], runs)

@@ -70,7 +70,7 @@ def _alike_related(before: Sets, after: Sets, n: int, reference: Sets) -> tuple[
         )
         keys.append(Sets.of_pairs(side.total, owners, related).hashes())
     order = np.argsort(keys[1], kind="stable")
-    low, high = (np.searchsorted(keys[1][order], keys[0], end) for end in ("left", "right"))  # type: ignore[call-overload]
+    low, high = (np.searchsorted(keys[1][order], keys[0], end) for end in ("left", "right"))
     counts = (high - low) * (keys[0] != 0)
     if counts.sum() > MAX_PAIRS:
         raise LimitError(f"The events would relate over {MAX_PAIRS:,} pairs of communities; use matching := 'jaccard'.")

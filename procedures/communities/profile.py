@@ -57,7 +57,7 @@ def _levels(scores: Floats) -> Ints:
     """Ranks in which scores that differ only by rounding are tied."""
     order = np.argsort(scores)
     rises = np.diff(scores[order], prepend=0) > 1e-9 * scores[order]
-    return np.cumsum(rises)[np.argsort(order)]
+    return np.cumsum(rises, dtype=np.int64)[np.argsort(order)]
 
 
 def rank_agreement(sets: Sets, first: Ints, second: Ints) -> Floats:

@@ -38,7 +38,7 @@ def dismantle(
         method: 'ci' removes by collective influence. 'ci_reinsertion' and 'cidr' then put back first the nodes that
             join the fewest components, or the fewest nodes. 'search' improves on the best of CIDR at `radius`, 0 and 1.
         radius: Of collective influence. 0 is the degree.
-        passes: The effort of 'search'. Omitted: from 6 to 2,000, falling with the size of the graph.
+        passes: The effort of 'search'. Omitted: from 4 to 2,000, falling with the size of the graph.
 
     Example:
         SELECT rank, node, largest FROM dismantle('karate') LIMIT 5

@@ -7,6 +7,7 @@ alone and undone if it got worse: the result is never worse than the start. Wind
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from graphdb.procedures.common.disjoint_set import add_node, add_nodes, root_of,
 from graphdb.procedures.common.streams import below, new_stream
 
 _WORK = 4e7
-_FEWEST_PASSES, _MOST_PASSES = 6, 2000
+_FEWEST_PASSES, _MOST_PASSES = 4, 2000
 _CHAINS, _ROUNDS = 2, 10
 
 
@@ -26,9 +27,9 @@ def default_passes(graph: Graph) -> int:
 
 def improve(graph: Graph, context: Context, order: Ints, passes: int) -> Ints:
     """Two chains of passes run side by side, and the better goes on after each round."""
-    added = order[::-1].astype(np.int32)
+    added: Ints = order[::-1].astype(np.int32)
     ends = np.unique(np.linspace(0, passes, _ROUNDS + 1).astype(int))
-    for first, stop in zip(ends[:-1], ends[1:], strict=True):
+    for first, stop in pairwise(ends):
         context.monitor.progress("passes", first, passes)
         chains = [(chain, int(first), int(stop)) for chain in range(_CHAINS)]
         added, _ = min(

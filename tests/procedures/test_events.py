@@ -64,7 +64,8 @@ def test_a_small_case_of_every_event_and_its_reverse(db, matching, kind, before,
         for c, one in enumerate(side.split(), 1)
         for v in one
     )
-    arguments = f", method := 'clique_percolation', matching := '{matching}', communities := (FROM (VALUES {own}) t(snapshot, community, node))"
+    arguments = f", method := 'clique_percolation', matching := '{matching}', "
+    arguments += f"communities := (FROM (VALUES {own}) t(snapshot, community, node))"
     old, new = (frozenset(map(frozenset, side.split())) for side in (before, after))
     assert events(db, arguments) == {(kind, old, new)}
     assert events(db, arguments + ", previous := 't2', snapshot := 't1'") == {(OPPOSITES.get(kind, kind), new, old)}

@@ -1,0 +1,87 @@
+"""A real server on loopback, under load."""
+
+from __future__ import annotations
+
+import http.client
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+import graphdb
+from harness import DATA, RATIO_HEADER, SNAP, THREADS, Row, benchmark, duration, seconds, within
+
+CLIENTS, SECONDS = 32, 60
+MILLION = "SELECT node, score FROM million"
+TOP = "SELECT node, score FROM g_pagerank ORDER BY score DESC LIMIT 10"
+
+
+def _ask(address: str, token: str, route: str, body: dict[str, object], deadline: float) -> list[tuple[float, int]]:
+    """Each answer's time and status. It asks at least once."""
+    connection, answers = http.client.HTTPConnection(address), []
+    headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
+    while not answers or time.monotonic() < deadline:
+        start = time.perf_counter()
+        connection.request("POST", route, json.dumps(body), headers)
+        response = connection.getresponse()
+        response.read()
+        answers.append((time.perf_counter() - start, response.status))
+    return answers
+
+
+@benchmark
+def server() -> Iterator[Row]:
+    yield RATIO_HEADER
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "bench.duckdb")
+        with graphdb.connect(path, threads=THREADS) as db:
+            db.ingest(DATA / SNAP["Enron"], graph="g")
+            db.run("pagerank", "g")
+            db.sql("CREATE TABLE million AS SELECT 'n' || range AS node, random() AS score FROM range(1000000)")
+            embedded = seconds(lambda: db.sql(MILLION), 5)
+        command = [sys.executable, "-P", "-m", "graphdb.cli", "serve", "--port", "0", "--db", path]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+            try:
+                next(line for line in process.stderr if "Serving" in line)
+                with graphdb.connect(path) as db:
+                    db.run("degree", "g")
+                    yield within(
+                        "a million rows as Arrow", seconds(lambda: db.sql(MILLION), 5), "embedded", embedded, 3
+                    )
+                yield from _under_load(json.loads(Path(f"{path}.server").read_text()), psutil.Process(process.pid))
+            finally:
+                process.terminate()
+
+
+def _under_load(found: dict[str, str], process: psutil.Process) -> Iterator[Row]:
+    server = found["url"].removeprefix("http://"), found["token"]
+    endless = {"procedure": "influence", "graph": "g", "arguments": {"runs": 10**9}}
+    assert _ask(*server, "/v1/runs", endless, 0)[0][1] == 202
+    deadline, memory = time.monotonic() + SECONDS, []
+    with ThreadPoolExecutor(CLIENTS) as pool:
+        clients = [pool.submit(_ask, *server, "/v1/sql", {"query": TOP}, deadline) for _ in range(CLIENTS)]
+        for _ in range(4):
+            time.sleep(SECONDS / 4)
+            memory.append(process.memory_info().rss / 1e6)
+    times, statuses = np.array([answer for client in clients for answer in client.result()]).T
+    errors, (p50, p99) = int((statuses != 200).sum()), np.percentile(times, [50, 99])
+    what = f"{CLIENTS} clients ask for a top ten for {SECONDS} s while `influence` runs"
+    yield what, f"{len(times):,} answers, {errors} errors", "", "", "", "no errors", "**no**" if errors else "yes"
+    yield "their waits", f"p50 {duration(p50)}, p99 {duration(p99)}", "", "", "", "", ""
+    steady = "yes" if memory[-1] < 1.1 * memory[0] else "**no**"
+    yield (
+        "the server's memory, each quarter",
+        f"{', '.join(f'{mb:.0f}' for mb in memory)} MB",
+        "",
+        "",
+        "",
+        "+10% at most",
+        steady,
+    )
