@@ -15,7 +15,7 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import ExitStack, asynccontextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import anyio.to_thread
 import uvicorn
@@ -74,7 +74,7 @@ def build_app(tasks: Tasks, local_token: str, instance: str) -> FastAPI:
 
 
 async def _refusal(_: Request, error: Exception) -> Response:
-    status, kind, message, headers = _STATUS.get(type(error), 400), type(error).__name__, str(error), None
+    status, kind, message, headers = _STATUS.get(cast(Any, type(error)), 400), type(error).__name__, str(error), None
     if isinstance(error, RequestValidationError):
         first = error.errors()[0]
         status, kind, message = (
