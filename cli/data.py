@@ -91,6 +91,20 @@ def export(
         )
 
 
+def report(
+    graph: GraphName,
+    output: Annotated[str | None, typer.Option("--output", "-o", help="Default: GRAPH.html.")] = None,
+    snapshot: Annotated[str | None, typer.Option(help="For charts of one snapshot. Default: the last.")] = None,
+    db: Db = DEFAULT_DB,
+) -> None:
+    """Write charts of a graph and its saved results to one HTML file that needs no network.
+
+    Example: `graphdb report karate`
+    """
+    with session(db) as (database, _):
+        print(f"Wrote {database.report(graph, output, snapshot=snapshot)}.")
+
+
 def generate(
     model: Annotated[
         str, typer.Argument(help="erdos_renyi, preferential_attachment, forest_fire, lfr, payments or coauthorship.")

@@ -13,7 +13,7 @@ def demo(db: Db = DEFAULT_DB, threads: Threads = None) -> None:
 
     Example: `graphdb demo --db demo.duckdb`
     """
-    from graphdb.demo import load_graphs, questions
+    from graphdb.demo import load_graphs, questions, write_report
 
     with session(db, threads) as (database, monitor):
         for line in load_graphs(database):
@@ -23,5 +23,7 @@ def demo(db: Db = DEFAULT_DB, threads: Threads = None) -> None:
             result = database.sql(query, monitor=monitor)
             monitor.clear()
             show_result(result)
+        report = write_report(database)
     flag = "" if db == DEFAULT_DB else f" --db {db}"
     print(f"\nThe graphs and results are in {db}. Explore them with `graphdb sql{flag}` and `graphdb procedures`.")
+    print(f"Open {report} in a browser to see charts of the co-authors.")

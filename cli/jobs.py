@@ -28,13 +28,14 @@ def add(
     name: Name,
     cron: Annotated[str, typer.Option(help="Minute, hour, day, month and weekday, such as '0 2 * * *'.")],
     timezone: Annotated[str, typer.Option(help="The zone of that schedule.")] = "UTC",
-    graph: Annotated[str | None, typer.Option(help="The graph of the ingest, run and export steps.")] = None,
+    graph: Annotated[str | None, typer.Option(help="The graph of all steps but SQL.")] = None,
     ingest: Annotated[
         Many, typer.Option(help="Append the new files of this folder or glob, read as the graph's first was.")
     ] = None,
     run: Annotated[Many, typer.Option(help="Then run this procedure on what is new or changed.")] = None,
     sql: Annotated[Many, typer.Option(help="Then run this SQL.")] = None,
     export: Annotated[Many, typer.Option(help="Then export to this file.")] = None,
+    report: Annotated[Many, typer.Option(help="Then write a report to this file.")] = None,
     retries: Annotated[int, typer.Option(help="Further attempts after a failure.")] = 2,
     backoff: Annotated[
         float, typer.Option(help="Seconds before the first of them; each later wait is twice as long.")
@@ -43,7 +44,7 @@ def add(
     db: Db = DEFAULT_DB,
 ) -> None:
     """Add a job. For steps with options, or in another order, use `jobs apply`."""
-    given = {"ingest": ingest, "run": run, "sql": sql, "export": export}
+    given = {"ingest": ingest, "run": run, "sql": sql, "export": export, "report": report}
     steps = [
         {kind: value} | ({} if kind == "sql" else {"graph": graph})
         for kind, values in given.items()
@@ -84,7 +85,7 @@ def run_job(name: Name, allow_folder: AllowedFolders = None, db: Db = DEFAULT_DB
     """Run a job now."""
     with session(db) as (database, monitor):
         database.confine_if_shared(allow_folder or ())
-        _report([database.jobs.run(name, monitor=monitor)])
+        _report([database.jobs.run(name, monitor=monitor)], shown=monitor.notes)
 
 
 @jobs.command("run-due")
@@ -95,9 +96,10 @@ def run_due(allow_folder: AllowedFolders = None, db: Db = DEFAULT_DB) -> None:
         _report(database.jobs.run_due())
 
 
-def _report(outcomes: Sequence[dict[str, Any]]) -> None:
+def _report(outcomes: Sequence[dict[str, Any]], shown: Sequence[str] = ()) -> None:
     for outcome in outcomes:
-        print("\n  ".join([f"{outcome['job']}: {outcome['status']}", *outcome["log"]]))
+        log = [line for line in outcome["log"] if line not in shown]
+        print("\n  ".join([f"{outcome['job']}: {outcome['status']}", *log]))
         if outcome["status"] == "partial":
             say(outcome["error"])
     if failed := [outcome for outcome in outcomes if outcome["status"] in ("failed", "cancelled")]:

@@ -23,7 +23,7 @@ app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options"
 )
 for command in (query.sql, catalog.graphs, catalog.procedures, catalog.runs, catalog.drop):
     app.command()(command)
-for other in (data.recut, data.export, data.generate, demo.demo, service.serve, service.backup):
+for other in (data.recut, data.export, data.report, data.generate, demo.demo, service.serve, service.backup):
     app.command()(other)
 app.add_typer(jobs.jobs, name="jobs")
 app.add_typer(service.tokens, name="tokens")

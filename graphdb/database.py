@@ -211,6 +211,12 @@ class Database:
         with plain_errors():
             return export_files(self.cursor, graph, os.fspath(output), **options)
 
+    def report(self, graph: str, output: str | os.PathLike[str] | None = None, *, snapshot: str | None = None) -> str:
+        """Write charts of the graph and its saved results to one HTML file, by default GRAPH.html, and return its path."""
+        from graphdb.report.page import write_report
+
+        return write_report(self, graph, output, snapshot)
+
     def to_networkx(self, graph: str, snapshot: str | None = None, results: list[str] | None = None) -> Any:
         """One snapshot, or all merged, with the columns of the named saved results as node attributes."""
         from graphdb.export.objects import as_networkx, graph_tables

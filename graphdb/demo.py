@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -47,6 +48,11 @@ def load_graphs(db: Database) -> Iterator[str]:
 
 def questions() -> list[tuple[str, str]]:
     return list(worked_queries("demo").values())
+
+
+def write_report(db: Database) -> str:
+    """Beside the database, and named after it."""
+    return db.report("authors", f"{os.path.splitext(db.path)[0] if os.path.isfile(db.path) else 'graphdb'}-demo.html")
 
 
 def _generated(model: str, **options: Any) -> tuple[str, Any]:

@@ -37,6 +37,6 @@ class Series:
         if previous not in self.labels:
             raise NotFoundError(f"The graph has no snapshot {previous!r}; {suggest(previous, self.labels)}")
         if self.chosen in (None, previous):
-            raise UsageError(f"Say which other snapshot to compare {previous!r} with; add snapshot := 'label'.")
+            raise UsageError(f"Say which other snapshot to compare {previous!r} with; give snapshot another label.")
         self.stands_alone, self.saved = True, lambda _: None
         return [previous, str(self.chosen)]

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from graphdb.errors import ForbiddenError
 from graphdb.storage.connection import Cursor
 
-READ_ONLY = "This token may only read; use FROM in place of CALL, or ask for a write token."
+READ_ONLY = "This token may only read; ask for a write token, or call procedures with FROM, which saves nothing."
 _READING = {"SELECT", "MULTI", "EXPLAIN"}
 _WRITING = {
     "INSERT",
@@ -60,7 +60,7 @@ class Guard:
             kind, source = statement.type.name, statement.query
             if kind == "EXPLAIN":  # EXPLAIN ANALYZE runs what it is given
                 inner = re.sub(r"(?i)^\s*EXPLAIN(\s+ANALY[SZ]E)?\s", "", source)
-                if inner == source:
+                if inner == source or re.match(r"(?i)\s*(/\*|--|\(\s*(ANALY|FORMAT))", inner):
                     raise ForbiddenError(
                         "A server allows only a plain EXPLAIN or EXPLAIN ANALYZE; leave out its options and comments."
                     )

@@ -102,7 +102,7 @@ def _execute(db: Database, text: str, parameters: Parameters) -> Cursor:
         cursor.execute(text, parameters or None)
     except duckdb.CatalogException as error:
         _explain_unknown_function(str(error))
-        if db.is_new and "Table with name" in str(error):
+        if db.is_new and "Table with name" in str(error) and _is_empty(cursor):
             raise NotFoundError(
                 f"{db.path} is a new, empty database; check --db, or load data with `graphdb ingest`."
             ) from None
@@ -116,6 +116,11 @@ def _execute(db: Database, text: str, parameters: Parameters) -> Cursor:
             ) from None
         raise
     return cursor
+
+
+def _is_empty(cursor: Cursor) -> bool:
+    with cursor.cursor() as other:  # the error may have ended this one's transaction
+        return not other.execute("FROM duckdb_tables() WHERE NOT starts_with(table_name, 'graphdb_')").fetchall()
 
 
 def _explain_unknown_function(message: str) -> None:

@@ -6,6 +6,7 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from datetime import UTC, datetime
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
@@ -17,10 +18,10 @@ from graphdb.ingest.options import IngestOptions
 from graphdb.storage.names import check_name
 
 Step = dict[str, Any]
-STEP_KINDS = ("ingest", "run", "sql", "export")
-PATH_STEPS = ("ingest", "export")
+STEP_KINDS = ("ingest", "run", "sql", "export", "report")
+PATH_STEPS = ("ingest", "export", "report")
 _SHORTHAND = {"@hourly": "0 * * * *", "@daily": "0 0 * * *", "@weekly": "0 0 * * 0", "@monthly": "0 0 1 * *"}
-_FURTHER_KEYS = {"sql": (), "export": ("graph", "snapshot", "results", "format")}
+_FURTHER_KEYS = {"sql": (), "export": ("graph", "snapshot", "results", "format"), "report": ("snapshot",)}
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,8 @@ def _check_step(step: Any) -> None:
         settle = options.pop("settle", 0)
         if not isinstance(settle, int | float) or options.keys() & {"replace", "from_sql", "dry_run"}:
             raise UsageError("A job's ingest appends files, and settle is a number of seconds; leave out the rest.")
+        for key in get_close_matches("settle", options, cutoff=0.8):
+            raise UsageError(f"The step ingest has no setting {key!r}; did you mean 'settle'?")
         IngestOptions.of(options)
     elif kind == "run":
         from graphdb.api.registry import find_procedure

@@ -146,7 +146,7 @@ class Jobs(JobCommands):
             failure = error
         cancelled = isinstance(failure, KeyboardInterrupt | CancelledError) or (failure and monitor.cancelled.is_set())
         status = "cancelled" if cancelled else "failed" if failure else "partial" if attempt.problems else "succeeded"
-        text = " ".join([*attempt.problems, *([str(failure) or type(failure).__name__] if failure else [])]) or None
+        text = "\n".join([*attempt.problems, *([str(failure) or type(failure).__name__] if failure else [])]) or None
         with transaction(cursor):
             query = (
                 "UPDATE graphdb_job_attempts SET finished_at = ?, status = ?, error = ?, log = ? WHERE attempt_id = ?"

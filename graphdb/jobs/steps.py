@@ -60,7 +60,7 @@ class Attempt:
             self.log.append(f"Saved {', '.join(db.run(what, step['graph'], monitor=self.monitor, **options).saved)}.")
         else:
             check_path(db, what)
-            db.export(step["graph"], what, **options)
+            getattr(db, kind)(step["graph"], what, **options)
             self.log.append(f"Wrote {what}.")
 
     def _too_early(self, procedure: str, graph: str) -> bool:
@@ -120,6 +120,7 @@ class Attempt:
             self._record(graph, path, stamp, "rejected", str(error))
             return False
         self.log.append(f"Loaded {summary.rows_loaded:,} rows from {path}.")
+        self.log += [*summary.notes, str(summary).splitlines()[-1]]
         self._record(graph, path, stamp, "loaded", None)
         return True
 

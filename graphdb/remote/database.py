@@ -137,6 +137,11 @@ class RemoteDatabase:
             edges, nodes = (parquet.read_table(io.BytesIO(archive.read(member))) for member in archive.namelist())
         return edges.schema.metadata[b"directed"] == b"true", nodes, edges.drop_columns("snapshot")
 
+    def report(self, graph: str, output: str | os.PathLike[str] | None = None, *, snapshot: str | None = None) -> str:
+        from graphdb.report.page import write_report
+
+        return write_report(self, graph, output, snapshot)
+
     def to_networkx(self, graph: str, snapshot: str | None = None, results: Any = None) -> Any:
         return as_networkx(*self._tables(graph, snapshot, results))
 

@@ -41,7 +41,7 @@ def decode(value: Any) -> Any:
     ((kind, content),) = value.items()
     try:
         if kind == "$query":
-            return Query(str(content[0]), decode(content[1]))
+            return Query(content) if isinstance(content, str) else Query(str(content[0]), decode(content[1]))
         table = pa.ipc.open_stream(base64.b64decode(content)).read_all()
         table.validate(full=True)
         return table if kind == "$table" else table.column(0)[0].as_py()

@@ -29,6 +29,7 @@ from graphdb import errors
 from graphdb.database import Database
 from graphdb.errors import GraphDBError, UsageError
 from graphdb.remote.discovery import find_server, server_file
+from graphdb.server import console
 from graphdb.server.gate import Gate
 from graphdb.server.routes import router
 from graphdb.server.settings import Limits, megabytes_or_share
@@ -56,6 +57,7 @@ def build_app(tasks: Tasks, local_token: str, instance: str) -> FastAPI:
     app = FastAPI(title="graphdb", version=graphdb.__version__, docs_url=None, redoc_url=None, lifespan=lifespan)
     app.state.tasks, app.state.uploads = tasks, {}
     app.include_router(router)
+    app.include_router(console.router)
     app.add_middleware(Gate, tokens=Tokens(tasks.db.path), local_token=local_token, limits=tasks.limits)
     for kind in (GraphDBError, RequestValidationError, HTTPException):
         app.add_exception_handler(kind, _refusal)
@@ -77,11 +79,10 @@ async def _refusal(_: Request, error: Exception) -> Response:
     status, kind, message, headers = _STATUS.get(cast(Any, type(error)), 400), type(error).__name__, str(error), None
     if isinstance(error, RequestValidationError):
         first = error.errors()[0]
-        status, kind, message = (
-            422,
-            "UsageError",
-            f"{'.'.join(map(str, first['loc']))}: {first['msg']}; see /openapi.json.",
-        )
+        status, kind = 422, "UsageError"
+        message = f"{'.'.join(map(str, first['loc']))}: {first['msg']}; see /openapi.json."
+        if tuple(first["loc"]) == ("body",):
+            message = "The body must be a JSON object; send one, with the header Content-Type: application/json."
     elif isinstance(error, HTTPException):
         status, kind, message, headers = (
             error.status_code,

@@ -26,6 +26,7 @@ from graphdb.errors import BusyError, ForbiddenError, GraphDBError, NotFoundErro
 from graphdb.frontend.guard import READ_ONLY
 from graphdb.ingest.files import Upload
 from graphdb.remote.wire import decode
+from graphdb.report.charts import charts_of
 from graphdb.result import Result
 from graphdb.server.answers import Format, fetch_within, respond
 from graphdb.server.tasks import Task, Tasks
@@ -56,8 +57,8 @@ class Caller:
         if not self.may_write:
             raise ForbiddenError(READ_ONLY)
 
-    def read(self, work: Callable[[Task], Any], kind: str = "catalog") -> Any:
-        return self.tasks.do(kind, self.may_write and kind == "sql", work, self.x_graphdb_task)
+    def read(self, work: Callable[[Task], Any], kind: str = "catalog", writable: bool = False) -> Any:
+        return self.tasks.do(kind, self.may_write and writable, work, self.x_graphdb_task)
 
     def write(self, work: Callable[[Task], Any], kind: str = "catalog") -> Any:
         self.require_write()
@@ -90,6 +91,7 @@ class Sql(BaseModel):
     query: str
     parameters: list[Any] | dict[str, Any] | None = None
     first: Annotated[int | None, Field(ge=1, le=10**12, description="Give only this many rows.")] = None
+    read_only: Annotated[bool, Field(description="Refuse to write, whatever the token may do.")] = False
 
 
 class Ingest(BaseModel):
@@ -123,7 +125,7 @@ def sql(who: Who, body: Sql, format: Format = "json") -> Response:
         with who.db.stream(body.query, decode(body.parameters), monitor=task) as cursor:
             return Result(fetch_within(cursor, who.tasks.limits, body.first), task.notes)
 
-    return respond(who.read(work, "sql"), format)
+    return respond(who.read(work, "sql", writable=not body.read_only), format)
 
 
 @router.post("/uploads", status_code=201, openapi_extra={"requestBody": {"content": {"application/octet-stream": {}}}})
@@ -250,6 +252,12 @@ def export(
         return folder / "graph.zip"
 
     return who.download(make)
+
+
+@router.get("/graphs/{graph}/charts")
+def charts(who: Who, graph: str, snapshot: str | None = None) -> dict[str, Any]:
+    """The charts of `graphdb report`, as Plotly figures with their SQL."""
+    return who.read(lambda _: charts_of(who.db, graph, snapshot))
 
 
 @router.get("/backup")

@@ -124,7 +124,9 @@ class Tasks:
                 "The query needs more memory than the server allows; narrow it, or raise --query-memory-mb."
             )
         if isinstance(error.__cause__, duckdb.PermissionException):
-            return ForbiddenError("A server lets no SQL reach files or the network; load files with ingest.")
+            return ForbiddenError(
+                "A server lets no SQL reach files or the network; ingest the file itself, and query its table."
+            )
         if not task.may_write and "read-only mode" in str(error):
             return ForbiddenError(READ_ONLY)
         if isinstance(error, GraphDBError):

@@ -14,7 +14,7 @@ from graphdb.procedures.audit.network import Links
 from graphdb.procedures.audit.ranker import Ranker
 from graphdb.procedures.scores.spectral import hits
 
-_TIE = 1e-7
+_TIE, _NOISE = 1e-7, 1e-10
 
 
 @dataclass
@@ -48,9 +48,17 @@ class Auditor:
         if fixed is not None:
             return int(_strongest(fixed, allowed, 0))
         best = int(_strongest(influence, allowed, self.sign or 0))
+        if self.sign and best >= 0 and abs(influence[best]) <= self._noise():
+            return -1
         if self.sign is None and best >= 0:
             self.sign = int(np.sign(influence[best]))
         return best
+
+    def _noise(self) -> float:
+        """An influence this small is the solver's rounding, and its sign means nothing."""
+        scores = self.ranker.scores
+        unit = 1 if self.relative else self.ranker.weights.max(initial=0) or 1
+        return _NOISE * float(np.abs(self.loss(scores)[1]) @ scores) / unit
 
     def links(self, links: Links, allowed: Any, fixed: Floats | None) -> Iterator[tuple[int, float]]:
         while True:

@@ -63,6 +63,8 @@ def communities(
     """
     detector = Detector(method, k, hubs, q, overlap, weight_threshold, resolution, min_size, max_cliques)
     found, is_hub = detector.detect(graph, context)
+    if not found.total and method not in PARTITION_METHODS:
+        context.note("Where too few cliques overlap, no community is found; 'leiden' needs no cliques.")
     return Parts(
         {"community": found.owners + 1, "node": found.members, "is_hub": is_hub[found.members]},
         summary={

@@ -80,6 +80,12 @@ def community_events(
         )
     if communities is not None and "snapshot" not in communities.column_names:
         raise UsageError("communities needs the columns snapshot, community and node; add the snapshot.")
+    if communities is not None and communities.num_rows:
+        named = communities["snapshot"].cast(pa.string()).unique().to_pylist()
+        if not set(named) & set(series.labels):
+            raise GraphDBError(
+                f"No snapshot of communities is in the graph (such as {named[0]!r}); use its labels, such as {labels[0]!r}."
+            )
     detector = Detector(method, k, hubs, q, overlap, weight_threshold, resolution, min_size, max_cliques)
     by_overlap = method in PARTITION_METHODS or communities is not None
     tracker = _Tracker(context, detector, matching or ("jaccard" if by_overlap else "union"), threshold, communities)

@@ -60,6 +60,8 @@ def keywords(
         FROM keywords((SELECT 1 AS document, 'Graph cores find influential spreaders in large social graphs.' AS text))
     """
     ids, texts = _read(documents)
+    if texts and not any(letter.isalpha() for text in texts for letter in text):
+        context.note("No document holds a word; give the id first and the text second, or name them document and text.")
     extractor = _Extractor(
         ScoreVariant(score.lower()),
         Perturbation(add_rate, delete_rate, model, weight_aware),

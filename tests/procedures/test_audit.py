@@ -229,3 +229,8 @@ def test_the_default_energy_is_the_identity_plus_the_laplacian():
     g.remove_edge(rows["source"][0], rows["target"][0])
     r = np.array(in_order(nx.pagerank(g, weight=None, tol=1e-14)))
     assert rows["loss"] == approx([r @ form @ r])
+
+
+def test_rounding_noise_is_not_picked_as_holding_a_score_up(db):
+    load(db, "a,b / b,c / c,d", directed=True)
+    assert len(db.run("audit_rank", "g", target=["a"], direction="raise", k=2)) == 0

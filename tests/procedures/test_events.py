@@ -5,6 +5,7 @@ from itertools import combinations
 import networkx as nx
 import pytest
 
+import graphdb
 from graphdb import GraphDBError
 from graphdb.procedures.communities.detection import Detector
 from graphdb.sql import worked_queries
@@ -186,3 +187,9 @@ def test_the_worked_queries(db):
         ("stayed", "c"),
     ]
     assert not queries
+
+
+def test_communities_under_other_labels_are_refused(db):
+    db.ingest([("a", "b", 2020), ("a", "b", 2021)], graph="g", time=3, every="year")
+    with pytest.raises(graphdb.GraphDBError, match="such as 'Q1'"):
+        db.run("community_events", "g", communities="SELECT 'Q1' AS snapshot, 1 AS community, 'a' AS node")

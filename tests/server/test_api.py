@@ -108,6 +108,7 @@ OUTSIDE = [
     "FROM glob('*')",
     "COPY karate_edges TO 'graphdb.duckdb'",
     "EXPLAIN ANALYZE COPY karate_edges TO 'graphdb.duckdb'",
+    "EXPLAIN (ANALYZE) COPY karate_edges TO 'graphdb.duckdb'",
     "EXPLAIN /* hidden */ ANALYZE COPY karate_edges TO 'graphdb.duckdb'",
     "COPY (PIVOT karate_edges ON weight) TO 'graphdb.duckdb'",
     "PREPARE p AS COPY karate_edges TO 'graphdb.duckdb'",

@@ -1,0 +1,1 @@
+"""Charts of a graph's saved results, for the report file and the console alike."""

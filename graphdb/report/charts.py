@@ -1,0 +1,183 @@
+"""The charts: for each, its SQL and the figure that its rows become."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from graphdb.api.registry import all_procedures
+from graphdb.errors import CancelledError, GraphDBError
+from graphdb.report.figures import bars, flows, series
+from graphdb.report.pictures import audit_picture, network_picture
+from graphdb.report.subject import Chart, Saved, Subject
+from graphdb.storage.names import literal
+from graphdb.values import json_value
+
+Charts = Iterator[Chart | None]
+_THINNED = "QUALIFY row_number() OVER (ORDER BY {0}) % ceil(count(*) OVER () / 500) = 0 OR {0} <= min({0}) OVER () ORDER BY {0}"
+
+
+def charts_of(db: Any, graph: str, snapshot: str | None = None) -> dict[str, Any]:
+    """A chart that cannot be drawn, say from an edited table, becomes a note and stops no other."""
+    subject = Subject(db, graph, snapshot)
+    makers: list[tuple[str, Callable[[], Charts]]] = [
+        ("the graph's shape", partial(_shape, subject)),
+        ("the network", partial(network_picture, subject)),
+    ]
+    for saved in subject.results:
+        known = all_procedures().get(saved.procedure)
+        is_score = known is not None and known.is_score
+        if maker := _BY_PROCEDURE.get(saved.procedure, _scores if is_score else None):
+            makers.append((saved.name, partial(maker, subject, saved)))
+    charts: list[Chart] = []
+    notes = [] if subject.results else [f"No results are saved yet; try CALL pagerank({literal(subject.graph)})."]
+    for name, make in makers:
+        try:
+            charts.extend(filter(None, make()))
+        except CancelledError:
+            raise
+        except GraphDBError as error:
+            notes.append(f"No chart of {name}: {error}")
+    query = "SELECT DISTINCT table_name FROM graphdb_results JOIN graphdb_runs USING (run_id) WHERE input_changed"
+    stale = {name for (name,) in subject.rows(query)} & {saved.name for saved in subject.results}
+    notes += [
+        f"The graph has changed since {name} was saved; run it again to bring it up to date." for name in sorted(stale)
+    ]
+    return dict(json_value({"graph": subject.graph, "notes": notes, "charts": charts}))
+
+
+def _shape(subject: Subject) -> Charts:
+    ends = f"(SELECT snapshot, unnest([source, target]) AS node FROM {subject.edges})"
+    many = len(subject.snapshots) > 1
+    yield subject.chart(
+        "Size by snapshot" if many else "Size",
+        f"""SELECT measure, snapshot, size FROM (
+            SELECT snapshot, count(DISTINCT node) AS "nodes with edges", count(*) // 2 AS edges
+            FROM {ends} GROUP BY snapshot
+        ) UNPIVOT (size FOR measure IN ("nodes with edges", edges))
+        JOIN {subject.timeline} USING (snapshot) ORDER BY position, measure""",
+        partial(series, x="snapshot", y="count") if many else lambda rows: bars([row[::2] for row in rows], "count"),
+    )
+    shown = subject.snapshots[:: -((len(subject.snapshots) + 5) // 6 or 1)]
+    yield subject.chart(
+        "Degree distribution",
+        f"""SELECT snapshot, degree,
+            sum(count(*)) OVER (PARTITION BY snapshot ORDER BY degree DESC) / sum(count(*)) OVER (PARTITION BY snapshot)
+        FROM (SELECT snapshot, count(*) AS degree FROM {ends}
+              WHERE snapshot IN ({", ".join(map(literal, shown))}) GROUP BY snapshot, node)
+        JOIN {subject.timeline} USING (snapshot) GROUP BY snapshot, position, degree ORDER BY position, degree""",
+        partial(series, x="degree", y="share of nodes with at least this degree", log=True),
+        f"{len(shown)} of {len(subject.snapshots)} snapshots." if len(shown) < len(subject.snapshots) else "",
+    )
+
+
+def _scores(subject: Subject, saved: Saved) -> Charts:
+    sql = f"SELECT node, score FROM {saved.rows()} ORDER BY score DESC, node LIMIT 15"
+    yield subject.chart(f"Top nodes: {saved.title}", sql, partial(bars, x=saved.procedure))
+    if len(saved.snapshots) > 1:
+        yield subject.chart(
+            f"Ranks through time: {saved.name}",
+            f"""WITH ranks AS (
+            SELECT node, snapshot, rank() OVER (PARTITION BY snapshot ORDER BY score DESC) AS rank FROM {saved.table()}
+        ), best AS (SELECT node FROM ranks GROUP BY node ORDER BY sum(1 / (rank + 5)) DESC, node LIMIT 5)
+        SELECT node, snapshot, rank FROM best CROSS JOIN {subject.timeline}
+        LEFT JOIN ranks USING (node, snapshot) ORDER BY position, node""",
+            partial(series, x="snapshot", y="rank", ranks=True),
+            "The five nodes that are most often near the top. A gap is a snapshot without the node.",
+        )
+
+
+def _events(subject: Subject, saved: Saved) -> Charts:
+    recent = saved.snapshots[: saved.snapshots.index(saved.snapshot) + 1][-5:]
+    yield subject.chart(
+        f"Communities merging and splitting: {saved.name}",
+        f"""SELECT previous_snapshot, previous_community, snapshot, community, shared, event
+        FROM {saved.table()} JOIN {subject.timeline} USING (snapshot)
+        WHERE shared > 0 AND snapshot IN ({", ".join(map(literal, recent))})
+        QUALIFY row_number() OVER (PARTITION BY snapshot
+            ORDER BY NOT regexp_matches(event, 'merge|split|obscure'), shared DESC, event_id, community, previous_community) <= 12
+        ORDER BY position, event_id, previous_community, community""",
+        flows,
+        "Up to 12 large flows in each of the last five steps, merges and splits first. A band is as wide as the members shared.",
+    )
+    yield subject.chart(
+        f"Events by period: {saved.name}",
+        f"""SELECT event, snapshot, count(DISTINCT event_id) AS events
+        FROM {saved.table()} JOIN {subject.timeline} USING (snapshot)
+        GROUP BY event, snapshot, position ORDER BY position, event""",
+        partial(series, x="snapshot", y="events", events=True),
+    )
+    yield subject.chart(
+        f"Events by size: {saved.name}",
+        f"""SELECT event, low || '–' || (2 * low - 1) AS members, count(*) AS events FROM (
+            SELECT event, (2 ** floor(log2(max(size))))::BIGINT AS low FROM {saved.table()} e JOIN {saved.table("tracks")} t
+            ON t.snapshot = if(e.previous_community IS NULL, e.snapshot, e.previous_snapshot)
+                AND t.community = coalesce(e.previous_community, e.community)
+            GROUP BY e.snapshot, event_id, event
+        ) GROUP BY event, low ORDER BY low, event""",
+        partial(series, x="members of the largest earlier community, or of the newborn", y="events", events=True),
+    )
+
+
+def _outbreak(subject: Subject, saved: Saved) -> Charts:
+    new, total = 'infected AS "new cases"', 'total AS "cases so far"'
+    columns = f"{new}, {total}" if saved.procedure == "sir" else "susceptible, exposed, infected, recovered"
+    yield subject.chart(
+        f"Outbreak: {saved.title}",
+        f"""SELECT state, step, nodes FROM (SELECT step, {columns} FROM {saved.rows()}
+        {_THINNED.format("step")})
+        UNPIVOT (nodes FOR state IN (COLUMNS(* EXCLUDE step))) ORDER BY step, state""",
+        partial(series, x="step", y="nodes"),
+    )
+
+
+def _reach(subject: Subject, saved: Saved) -> Charts:
+    def draw(rows: list[tuple[Any, ...]]) -> dict[str, Any]:
+        if len({row[1] for row in rows}) > 1:
+            return series(rows, "seeds", "share of nodes reached")
+        return bars([row[::2] for row in rows], "share of nodes reached")
+
+    yield subject.chart(
+        f"Reach by seeding method: {saved.title}",
+        f"""SELECT method || if(count(DISTINCT beta) OVER () > 1, ', β = ' || round(beta, 4), '') AS method, seeds, reach
+        FROM {saved.rows()} ORDER BY seeds, reach DESC""",
+        draw,
+    )
+
+
+def _dismantling(subject: Subject, saved: Saved) -> Charts:
+    rows = saved.rows("curve" if saved.procedure == "robustness" else "")
+    yield subject.chart(
+        f"Dismantling: {saved.title}",
+        f"""SELECT 'largest' AS series, rank, largest FROM {rows}
+        AND largest >= (SELECT max(largest) / 500 FROM {rows})
+        {_THINNED.format("rank")}""",
+        partial(series, x="nodes removed", y="largest component"),
+    )
+
+
+def _prediction(subject: Subject, saved: Saved) -> Charts:
+    curve = f"FROM {saved.rows('curve')}\n{_THINNED.format('top_share')}"
+    yield subject.chart(
+        f"ROC: {saved.title}",
+        f"SELECT 'prediction' AS series, false_positive_rate, true_positive_rate {curve}",
+        lambda rows: series([*rows, ("chance", 0, 0), ("chance", 1, 1)], "false positive rate", "true positive rate"),
+    )
+    yield subject.chart(
+        f"Lift: {saved.title}",
+        f"SELECT 'prediction' AS series, top_share, lift {curve}",
+        lambda rows: series([*rows, ("chance", 0, 1), ("chance", 1, 1)], "top share of nodes", "lift"),
+    )
+
+
+_BY_PROCEDURE: dict[str, Callable[[Subject, Saved], Charts]] = {
+    "community_events": _events,
+    "sir": _outbreak,
+    "epidemic": _outbreak,
+    "compare_seeds": _reach,
+    "dismantle": _dismantling,
+    "robustness": _dismantling,
+    "score_prediction": _prediction,
+    "audit_rank": audit_picture,
+}

@@ -1,0 +1,68 @@
+"""What charts are drawn from: a graph, its saved results, and SQL to ask about them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from graphdb.errors import NotFoundError, suggest
+from graphdb.report.figures import Figure, Rows
+from graphdb.storage.names import literal, quote
+
+Chart = dict[str, Any]
+"""`title`, `note`, `sql` and `figure`."""
+
+
+@dataclass(frozen=True)
+class Saved:
+    name: str
+    procedure: str
+    snapshots: list[str]
+    snapshot: str
+    """The one to draw where a chart has room for one."""
+
+    def table(self, part: str = "") -> str:
+        return quote(f"{self.name}_{part}" if part else self.name)
+
+    def rows(self, part: str = "") -> str:
+        return f"{self.table(part)} WHERE snapshot = {literal(self.snapshot)}"
+
+    @property
+    def title(self) -> str:
+        return self.name if self.snapshot == "all" else f"{self.name}, {self.snapshot}"
+
+
+class Subject:
+    def __init__(self, db: Any, graph: str, snapshot: str | None) -> None:
+        db.graphs(graph)  # refuses an unknown name
+        self.db = db
+        ((self.graph,),) = db.sql("SELECT graph FROM graphdb_graphs WHERE lower(graph) = lower(?)", [graph])
+        self.edges = quote(f"{self.graph}_edges")
+        self.timeline = f"(SELECT snapshot, position FROM graphdb_snapshots WHERE graph = {literal(self.graph)})"
+        self.snapshots: list[str] = [one for one, _ in db.sql(f"FROM {self.timeline} ORDER BY position")]
+        if snapshot is not None and snapshot not in self.snapshots:
+            raise NotFoundError(f"{self.graph} has no snapshot {snapshot!r}; {suggest(snapshot, self.snapshots)}")
+        self.chosen = snapshot
+        found = db.sql(
+            f"""SELECT table_name, procedure, list(snapshot ORDER BY position NULLS FIRST)
+                FROM graphdb_results LEFT JOIN {self.timeline} USING (snapshot)
+                WHERE graph = ? AND coalesce(part, '') = '' AND table_name IN (SELECT table_name FROM duckdb_tables())
+                GROUP BY ALL ORDER BY table_name""",
+            [self.graph],
+        )
+        self.results = [Saved(name, procedure, held, self.pick(held)) for name, procedure, held in found]
+
+    def pick(self, snapshots: list[str]) -> str:
+        return self.chosen if self.chosen is not None and self.chosen in snapshots else snapshots[-1]
+
+    def rows(self, sql: str) -> Rows:
+        return list(self.db.sql(sql))
+
+    def chart(self, title: str, sql: str, draw: Callable[[Rows], Figure], note: str = "") -> Chart | None:
+        rows = self.rows(sql)
+        return {"title": title, "note": note, "sql": tidy(sql), "figure": draw(rows)} if rows else None
+
+
+def tidy(sql: str) -> str:
+    return sql.replace("\n        ", "\n")

@@ -1,0 +1,29 @@
+"""The console's files. They hold no data, so they need no token."""
+
+from __future__ import annotations
+
+from fastapi import APIRouter
+from fastapi.responses import FileResponse
+
+from graphdb.errors import NotFoundError
+from graphdb.report.page import STYLE_POLICY, WEB, plotly_script
+
+router = APIRouter(include_in_schema=False)
+_HEADERS = {
+    "Content-Security-Policy": f"{STYLE_POLICY}; script-src 'self'; connect-src 'self'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
+
+
+@router.get("/")
+def home() -> FileResponse:
+    return FileResponse(WEB / "index.html", headers=_HEADERS)
+
+
+@router.get("/console/{name}")
+def console_file(name: str) -> FileResponse:
+    files = {path.name: path for path in WEB.iterdir()} | {"plotly.js": plotly_script()}
+    if name not in files:
+        raise NotFoundError("The console has no such file; open the server's home page.")
+    return FileResponse(files[name], headers=_HEADERS)
