@@ -14,6 +14,7 @@ from graphdb.api.manual import help_text
 from graphdb.api.procedure import COMMON_OPTIONS
 from graphdb.api.registry import all_procedures, find_procedure
 from graphdb.cli.common import TerminalMonitor, say
+from graphdb.cli.interrupts import interrupt_arrived
 from graphdb.cli.output import Format, show_cursor, show_result
 from graphdb.errors import GraphDBError, UsageError, suggest
 
@@ -45,6 +46,7 @@ def run_shell(db: Database, kind: Format) -> None:
         except EOFError:
             return
         except KeyboardInterrupt:
+            interrupt_arrived()
             pending = ""
             say("Interrupted.")
         except GraphDBError as error:

@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import shutil
@@ -12,6 +13,7 @@ import pyarrow.parquet
 import pytest
 
 import graphdb
+from graphdb.cli.interrupts import insistent_interrupts
 from graphdb.cli.shell import completions, is_complete
 from graphdb.generate import generate
 from graphdb.kernel import COMPILING_NOTE
@@ -132,11 +134,21 @@ def test_ctrl_c_stops_the_work(tmp_path, arguments):
             time.sleep(0.05)
         time.sleep(2)
         process.send_signal(signal.SIGINT)
-        assert "Traceback" not in process.communicate(timeout=60)[1] and process.returncode == 130
+        try:
+            assert "Traceback" not in process.communicate(timeout=60)[1] and process.returncode == 130
+        finally:
+            process.kill()
     with graphdb.connect(tmp_path / "graphdb.duckdb") as db:
         assert column(db, "SELECT status FROM graphdb_runs")[0] in (
             ["cancelled"] if arguments[0] == "run" else ["succeeded", "cancelled"]
         )
+
+
+def test_a_ctrl_c_that_a_library_swallows_comes_again():
+    with pytest.raises(KeyboardInterrupt), insistent_interrupts():
+        with contextlib.suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        time.sleep(60)
 
 
 @pytest.mark.parametrize("mode", ["append", "replace"])
