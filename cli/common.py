@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import graphdb
-from graphdb.cli.interrupts import insistent_interrupts
+from graphdb.cli.interrupts import interruptible
 from graphdb.progress import Monitor
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ class TerminalMonitor(Monitor):
 @contextmanager
 def session(path: str, threads: int | None = None) -> Iterator[tuple[Database, TerminalMonitor]]:
     monitor = TerminalMonitor()
-    with graphdb.connect(path, threads=threads) as db, insistent_interrupts():
+    with graphdb.connect(path, threads=threads) as db, interruptible(db):
         try:
             yield db, monitor
         finally:

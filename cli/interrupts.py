@@ -1,39 +1,43 @@
-"""Ctrl-C that cannot get lost.
-
-Python drops an exception raised in a finalizer or a C callback, and libraries drop one raised in an optional import.
-"""
+"""Ctrl-C for a query that DuckDB works at on the calling thread, where it may not look for signals for minutes."""
 
 from __future__ import annotations
 
+import os
 import signal
-import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
-_REPEAT_SECONDS = 0.5
-
-
-def _interrupt(*_: object) -> None:
-    signal.setitimer(signal.ITIMER_REAL, _REPEAT_SECONDS, _REPEAT_SECONDS)
-    raise KeyboardInterrupt
-
-
-def _repeat(*_: object) -> None:
-    if sys.exception() is None:  # otherwise the work is being wound up, which must not be cut short
-        raise KeyboardInterrupt
-
-
-def interrupt_arrived() -> None:
-    signal.setitimer(signal.ITIMER_REAL, 0)
+_PATIENCE_SECONDS = 0.3
 
 
 @contextmanager
-def insistent_interrupts() -> Iterator[None]:
-    """Ctrl-C is raised again and again, until it leaves the block or `interrupt_arrived` is called."""
-    before = signal.signal(signal.SIGINT, _interrupt), signal.signal(signal.SIGALRM, _repeat)
+def interruptible(db: Any) -> Iterator[None]:
+    """If Python's handler does not get its turn soon after the signal, another thread interrupts the query."""
+    cursor = getattr(db, "cursor", None)
+    if cursor is None:  # a server's client
+        yield
+        return
+    handled, (reading, writing) = threading.Event(), os.pipe()
+
+    def handle(*_: object) -> None:
+        handled.set()
+        raise KeyboardInterrupt
+
+    def watch() -> None:
+        with open(reading, "rb", buffering=0) as signals:
+            while number := signals.read(1):
+                while number[0] == signal.SIGINT and not handled.wait(_PATIENCE_SECONDS):
+                    cursor.interrupt()
+
+    os.set_blocking(writing, False)
+    threading.Thread(target=watch, daemon=True).start()
+    handler, wakeup = signal.signal(signal.SIGINT, handle), signal.set_wakeup_fd(writing)
     try:
         yield
     finally:
-        interrupt_arrived()
-        signal.signal(signal.SIGINT, before[0])
-        signal.signal(signal.SIGALRM, before[1])
+        handled.set()
+        signal.set_wakeup_fd(wakeup)
+        signal.signal(signal.SIGINT, handler)
+        os.close(writing)

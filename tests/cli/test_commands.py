@@ -1,4 +1,3 @@
-import contextlib
 import json
 import os
 import shutil
@@ -13,7 +12,6 @@ import pyarrow.parquet
 import pytest
 
 import graphdb
-from graphdb.cli.interrupts import insistent_interrupts
 from graphdb.cli.shell import completions, is_complete
 from graphdb.generate import generate
 from graphdb.kernel import COMPILING_NOTE
@@ -142,13 +140,6 @@ def test_ctrl_c_stops_the_work(tmp_path, arguments):
         assert column(db, "SELECT status FROM graphdb_runs")[0] in (
             ["cancelled"] if arguments[0] == "run" else ["succeeded", "cancelled"]
         )
-
-
-def test_a_ctrl_c_that_a_library_swallows_comes_again():
-    with pytest.raises(KeyboardInterrupt), insistent_interrupts():
-        with contextlib.suppress(KeyboardInterrupt):
-            signal.raise_signal(signal.SIGINT)
-        time.sleep(60)
 
 
 @pytest.mark.parametrize("mode", ["append", "replace"])
