@@ -14,7 +14,6 @@ from graphdb.api.manual import help_text
 from graphdb.api.procedure import COMMON_OPTIONS
 from graphdb.api.registry import all_procedures, find_procedure
 from graphdb.cli.common import TerminalMonitor, say
-from graphdb.cli.interrupts import interruptible
 from graphdb.cli.output import Format, show_cursor, show_result
 from graphdb.errors import GraphDBError, UsageError, suggest
 
@@ -40,7 +39,7 @@ def run_shell(db: Database, kind: Format) -> None:
                 _dot_command(db, *line.rstrip("; ").split())
             elif is_complete(pending := f"{pending}\n{line}".strip()):
                 script, pending = pending, ""
-                with interruptible(db), db.stream(script, monitor=monitor) as cursor:
+                with db.stream(script, monitor=monitor) as cursor:
                     monitor.clear()
                     show_cursor(cursor, kind)
         except EOFError:
