@@ -16,13 +16,15 @@ from graphdb.api import Context, Graph, Ints, inlined, kernel
 from graphdb.procedures.common.disjoint_set import add_node, add_nodes, root_of, undo
 from graphdb.procedures.common.streams import below, new_stream
 
-_WORK = 4e7
+_WORK, _CACHED_SIZE = 4e7, 2e6
 _FEWEST_PASSES, _MOST_PASSES = 4, 2000
 _CHAINS, _ROUNDS = 2, 10
 
 
 def default_passes(graph: Graph) -> int:
-    return int(np.clip(_WORK / (graph.n + 2 * graph.m + 1), _FEWEST_PASSES, _MOST_PASSES))
+    size = graph.n + 2 * graph.m + 1
+    cost = size * max(1, size / _CACHED_SIZE)  # beyond the cache, each step of a pass is slower too
+    return int(np.clip(_WORK / cost, _FEWEST_PASSES, _MOST_PASSES))
 
 
 def improve(graph: Graph, context: Context, order: Ints, passes: int) -> Ints:
