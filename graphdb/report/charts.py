@@ -67,7 +67,7 @@ def _shape(subject: Subject) -> Charts:
         FROM (SELECT snapshot, count(*) AS degree FROM {ends}
               WHERE snapshot IN ({", ".join(map(literal, shown))}) GROUP BY snapshot, node)
         JOIN {subject.timeline} USING (snapshot) GROUP BY snapshot, position, degree ORDER BY position, degree""",
-        partial(series, x="degree", y="share of nodes with at least this degree", log=True),
+        partial(series, x="degree (log scale)", y="share with at least this degree (log scale)", log=True),
         f"{len(shown)} of {len(subject.snapshots)} snapshots." if len(shown) < len(subject.snapshots) else "",
     )
 
@@ -83,7 +83,7 @@ def _scores(subject: Subject, saved: Saved) -> Charts:
         ), best AS (SELECT node FROM ranks GROUP BY node ORDER BY sum(1 / (rank + 5)) DESC, node LIMIT 5)
         SELECT node, snapshot, rank FROM best CROSS JOIN {subject.timeline}
         LEFT JOIN ranks USING (node, snapshot) ORDER BY position, node""",
-            partial(series, x="snapshot", y="rank", ranks=True),
+            partial(series, x="snapshot", y="rank (log scale)", ranks=True),
             "The five nodes that are most often near the top. A gap is a snapshot without the node.",
         )
 

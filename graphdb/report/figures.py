@@ -48,7 +48,13 @@ def series(rows: Rows, x: str, y: str, *, events: bool = False, log: bool = Fals
         across = [label(point[0]) if named else point[0] for point in points]
         traces.append({"name": label(name), "x": across, "y": [point[1] for point in points], **style})
     order = {"type": "category", "categoryarray": [*dict.fromkeys(label(row[1]) for row in rows)]}
-    logarithmic = {"type": "log", "dtick": 1, "exponentformat": "none"}
+    narrow = (log or ranks) and max(row[1 if log else 2] or 0 for row in rows) < 50
+    logarithmic = {
+        "type": "log",
+        "dtick": "D2" if narrow else 1,
+        "exponentformat": "none",
+        "minorloglabels": "complete",
+    }
     horizontal = order if named else logarithmic if log else {}
     vertical = logarithmic | {"autorange": "reversed"} if ranks else logarithmic if log else {"rangemode": "tozero"}
     return _figure(traces, _axis(x, **horizontal), _axis(y, **vertical), barmode="stack", showlegend=len(traces) > 1)

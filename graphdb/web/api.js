@@ -12,7 +12,7 @@ async function request(method, route, body, headers = {}) {
 }
 
 // Whole numbers beyond 2^53 would be rounded.
-const exactly = (_, value, { source } = {}) => (Math.abs(value) > 2 ** 53 && /^-?\d+$/.test(source) ? source : value);
+const exactly = (_, value, { source } = {}) => (typeof value === "number" && !Number.isSafeInteger(value) && /^-?\d+$/.test(source) ? source : value);
 const parsed = async (response) => JSON.parse(await response.text(), exactly);
 const api = async (...what) => parsed(await request(...what));
 const rowsOf = (query, parameters) => api("POST", "sql?format=columns", { query, parameters });

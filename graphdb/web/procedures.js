@@ -7,6 +7,8 @@ function argumentInput({ name, choices, required, default: usual, expects }) {
   return el("select", { name, required }, el("option", { value: "" }, shown), options.filter((one) => one !== shown).map((one) => el("option", {}, one)));
 }
 
+const helpOf = ({ help, expects }) => `${help.replaceAll("`", "")} (${expects === "nodes" ? "ids with commas, or a query" : expects})`;
+
 async function procedureRun(task) {
   for (let pause = 50; ; pause = Math.min(2 * pause, 500)) {
     const state = await api("GET", `tasks/${task}`);
@@ -28,7 +30,7 @@ async function proceduresPage(page, name) {
   const graph = el("input", { required: true, value: graphs[0].graph });
   graph.setAttribute("list", "graphs");
   const names = el("datalist", { id: "graphs" }, graphs.map((one) => el("option", { value: one.graph })));
-  const fields = (list) => list.map((one) => field(one.name, argumentInput(one), `${one.help} (${one.expects})`));
+  const fields = (list) => list.map((one) => field(one.name, argumentInput(one), helpOf(one)));
   const common = procedure.options.filter((option) => !procedure.arguments.some((one) => one.name === option.name));
   const [output, progress, start] = [el("div"), el("div"), el("button", {}, "Run")];
   const run = guarded(async ({ target: form }) => {
@@ -45,8 +47,9 @@ async function proceduresPage(page, name) {
     const links = el("p", { className: "row" }, "Saved", saved, link("See the charts", "graphs", graph.value));
     output.append(...state.notes.map(note), links, table(top.columns, top.rows));
   });
+  const hint = el("small", {}, `Run saves tables, so it needs a write token. Any token can query FROM ${name}('graph') on the SQL page.`);
   const own = el("div", { className: "fields" }, field("graph", graph), names, fields(procedure.arguments));
   const more = el("details", {}, el("summary", {}, "Common options"), el("div", { className: "fields" }, fields(common)));
-  const form = el("form", { onsubmit: run }, own, more, el("div", { className: "row" }, start));
-  page.append(el("p", {}, procedure.summary), note(procedure.description), form, progress, output);
+  const form = el("form", { onsubmit: run }, own, more, el("div", { className: "row" }, start, hint));
+  page.append(el("p", {}, procedure.summary), note(procedure.description.replaceAll("`", "")), form, progress, output);
 }

@@ -4,8 +4,8 @@ const INGEST_TEXTS = {
   source: "A column's name or number. Left empty, it is guessed.",
   target: "Likewise.",
   weight: "The column of amounts.",
-  time: "The column of times.",
-  every: "day, week, month, quarter or year.",
+  time: "The column of times. It is never guessed.",
+  every: "With time, makes a snapshot of each day, week, month, quarter or year.",
   members: "In place of source and target: a column that lists a group's members.",
   snapshot: "A label for the whole file.",
 };
@@ -19,7 +19,7 @@ function uploadPage(page) {
     ...INGEST_SWITCHES.map((name) => el("input", { name, type: "checkbox" })),
   ];
   const [output, progress] = [el("div"), el("div")];
-  let upload = null;
+  let [upload, suggested] = [null, ""];
 
   async function ingest(dry_run) {
     const chosen = inputs.map((input) => [input.name, input.type === "checkbox" ? input.checked : input.value.trim()]);
@@ -42,10 +42,10 @@ function uploadPage(page) {
   const check = guarded(async () => output.replaceChildren(await ingest(true), button("Store", store)));
   file.onchange = () => {
     upload = null;
-    graph.value ||= file.files[0]?.name.split(".")[0].replace(/\W/g, "_") ?? "";
+    if (graph.value === suggested) graph.value = suggested = file.files[0]?.name.split(".")[0].replace(/\W/g, "_") ?? "";
   };
   const fields = inputs.map((input) => field(input.name.replaceAll("_", " "), input, INGEST_TEXTS[input.name]));
   const grid = el("div", { className: "fields" }, field("file", file), field("graph", graph, "The name to store it under."), fields);
   const form = el("form", { onsubmit: check, oninput: () => output.replaceChildren() }, grid, el("button", {}, "Check"));
-  page.append(el("h1", {}, "Upload"), note("Check shows how the file is read, and stores nothing."), form, progress, output);
+  page.append(el("h1", {}, "Upload"), note("Check shows how the file is read, and stores nothing. Both steps need a write token."), form, progress, output);
 }

@@ -70,6 +70,7 @@ def test_from_a_file_to_its_chart(page, server, write):
     expect(page.get_by_role("alert")).to_contain_text("needs a valid token")
     sign_in(page, server)
     page.get_by_role("link", name="Upload").click()
+    page.get_by_label("file").set_input_files(write("a,b", "first.csv"))
     page.get_by_label("file").set_input_files(write(f"source,target / {SLY},a / {SLY},b / {SLY},c", "star.csv"))
     press(page, "Check")
     expect(page.locator("pre")).to_contain_text("would hold 4 nodes")
@@ -99,6 +100,7 @@ def test_sql_is_completed_paged_and_downloaded(page, server):
     page.get_by_label("SQL").fill("SELECT range + 9007199254740993 AS n, '=1' AS text FROM range(120)")
     press(page, "Run")
     expect(page.get_by_role("status")).to_have_text("Rows 1 to 50 of 120")
+    expect(page.locator("td").first).to_have_text("9007199254740993")
     press(page, "Next")
     expect(page.locator("td").first).to_have_text("9007199254741043")
     assert downloaded(page, "Download CSV").count(b",'=1") == 120
