@@ -12,6 +12,7 @@ import typer
 from graphdb.cli.common import DEFAULT_DB, Db, Threads, say, session
 from graphdb.cli.output import Format, choose_format, show_cursor, show_result
 from graphdb.errors import GraphDBError, UsageError
+from graphdb.scripts import read_script
 
 if TYPE_CHECKING:
     from graphdb.api import Procedure
@@ -120,8 +121,7 @@ def sql(
 
 def _read_script(file: Path) -> str:
     try:
-        content = file.read_bytes()
-        return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return read_script(file)
     except OSError as error:
         raise GraphDBError(f"Cannot read {file} ({error.strerror}); check the path.") from None
     except UnicodeDecodeError:

@@ -15,6 +15,7 @@ from cronsim import CronSim, CronSimError
 
 from graphdb.errors import GraphDBError, UsageError, suggest
 from graphdb.ingest.options import IngestOptions
+from graphdb.scripts import read_script
 from graphdb.storage.names import check_name
 
 Step = dict[str, Any]
@@ -117,10 +118,7 @@ def with_absolute_paths(job: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 def read_jobs(path: Path) -> list[dict[str, Any]]:
     """The `[jobs.NAME]` tables of a TOML file, with paths taken from its folder."""
     try:
-        content = path.read_bytes()
-        jobs = tomllib.loads(
-            content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        ).get("jobs")
+        jobs = tomllib.loads(read_script(path)).get("jobs")
     except (OSError, ValueError) as error:
         raise GraphDBError(
             f"Cannot read {path} ({getattr(error, 'strerror', None) or error}); check that it is TOML in UTF-8."

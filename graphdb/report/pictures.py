@@ -10,6 +10,7 @@ from graphdb.storage.names import literal
 
 MOST_NODES, MOST_EDGES, AUDITED_EDGES = 400, 1000, 40
 _MEMBERS = {"communities": "", "community_events": "members"}
+_NO_MEMBERS = "SELECT '' AS node, NULL::INT AS community"
 
 
 def network_picture(subject: Subject) -> Iterator[Chart]:
@@ -29,7 +30,7 @@ def network_picture(subject: Subject) -> Iterator[Chart]:
         FROM alike ORDER BY least(row_number() OVER (PARTITION BY source ORDER BY overlap DESC, target),
                                   row_number() OVER (PARTITION BY target ORDER BY overlap DESC, source)), overlap DESC, source, target
         LIMIT {MOST_EDGES}"""
-    members = "SELECT '' AS node, NULL::INT AS community"
+    members = _NO_MEMBERS
     if found:
         members = f"""SELECT node, arg_max(community, (size, -community)) AS community FROM (
             SELECT node, community, count(*) OVER (PARTITION BY community) AS size FROM {found.rows(_MEMBERS[found.procedure])}
@@ -52,8 +53,7 @@ def audit_picture(subject: Subject, saved: Saved) -> Iterator[Chart]:
         FROM {saved.rows("edges")} AND source IS NOT NULL AND target IS NOT NULL AND influence <> 0
         ORDER BY abs(influence) DESC, source, target LIMIT {AUDITED_EDGES}"""
     note = f"Up to {AUDITED_EDGES} edges of most influence, each as wide as its influence: orange if positive, blue if negative."
-    members = "SELECT '' AS node, NULL::INT AS community"
-    yield from _picture(subject, f"Audited neighbourhood: {saved.title}", note, sample, members, weighted=True)
+    yield from _picture(subject, f"Audited neighbourhood: {saved.title}", note, sample, _NO_MEMBERS, weighted=True)
 
 
 def _picture(subject: Subject, title: str, note: str, sample: str, members: str, weighted: bool) -> Iterator[Chart]:

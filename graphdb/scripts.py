@@ -1,0 +1,11 @@
+"""Reads the files that users write by hand: SQL scripts and job definitions."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+
+def read_script(path: Path) -> str:
+    """UTF-8, or the UTF-16 with a byte order mark that Windows tools write."""
+    content = path.read_bytes()
+    return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
