@@ -162,9 +162,10 @@ def test_zero_weight_carries_nothing_and_negative_weight_is_named(db, route):
         db.run("degree", "g", weight="weight")
 
 
-def test_failure_to_converge_is_an_error(karate, route):
+@pytest.mark.parametrize("steps", [1, 3])
+def test_failure_to_converge_is_an_error(karate, route, steps):
     with pytest.raises(GraphDBError, match="did not converge"):
-        karate.run("pagerank", "karate", max_iterations=3)
+        karate.run("pagerank", "karate", max_iterations=steps)
 
 
 def test_a_procedure_that_needs_graph_tool_says_how_to_get_it(karate, monkeypatch):
