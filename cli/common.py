@@ -22,6 +22,10 @@ Db = Annotated[
     str, typer.Option("--db", envvar="GRAPHDB_DB", metavar="PATH|URL", help="The database file, or a server.")
 ]
 Threads = Annotated[int | None, typer.Option(min=1, envvar="GRAPHDB_THREADS", help="Default: every core.")]
+Cluster = Annotated[
+    str | None,
+    typer.Option(envvar="GRAPHDB_CLUSTER", metavar="tcp://HOST:PORT", help="A Dask scheduler to spread the work over."),
+]
 GraphName = Annotated[str, typer.Argument(metavar="GRAPH", help="The graph's name.")]
 AllowedFolders = Annotated[
     list[str] | None, typer.Option(help="A folder that jobs may read and write. May be repeated.")
@@ -88,9 +92,11 @@ class TerminalMonitor(Monitor):
 
 
 @contextmanager
-def session(path: str, threads: int | None = None) -> Iterator[tuple[Database, TerminalMonitor]]:
+def session(
+    path: str, threads: int | None = None, cluster: str | None = None
+) -> Iterator[tuple[Database, TerminalMonitor]]:
     monitor = TerminalMonitor()
-    with graphdb.connect(path, threads=threads) as db, interruptible(db):
+    with graphdb.connect(path, threads=threads, cluster=cluster) as db, interruptible(db):
         try:
             yield db, monitor
         finally:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from graphdb.cli.common import DEFAULT_DB, AllowedFolders, Db, Threads, say, session, with_flags
+from graphdb.cli.common import DEFAULT_DB, AllowedFolders, Cluster, Db, Threads, say, session, with_flags
 from graphdb.cli.output import print_table
 from graphdb.server.settings import Limits
 from graphdb.server.tokens import Tokens
@@ -31,6 +31,7 @@ def serve(
     tls_key: Annotated[str | None, typer.Option(help="Its key.")] = None,
     db: Db = DEFAULT_DB,
     threads: Threads = None,
+    cluster: Cluster = None,
     **limits: Any,
 ) -> None:
     """Serve the database over HTTP, and run its jobs, until stopped.
@@ -48,6 +49,7 @@ def serve(
         key=tls_key,
         limits=Limits(**limits),
         threads=threads,
+        cluster=cluster,
         say=say,
     )
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from typing import TYPE_CHECKING, cast
 
 from graphdb.errors import GraphDBError, UsageError
@@ -15,11 +16,16 @@ __all__ = ["GraphDBError", "UsageError", "__version__", "connect"]
 
 
 def connect(
-    path_or_url: str | os.PathLike[str] | None = None, *, threads: int | None = None, token: str | None = None
+    path_or_url: str | os.PathLike[str] | None = None,
+    *,
+    threads: int | None = None,
+    token: str | None = None,
+    cluster: str | None = None,
 ) -> Database:
     """Open a database file, creating it if need be, or a server's URL. A file that is being served leads to its server.
 
-    The default is `$GRAPHDB_DB`, else `graphdb.duckdb`, and that of the token is `$GRAPHDB_TOKEN`.
+    The default is `$GRAPHDB_DB`, else `graphdb.duckdb`, and that of the token is `$GRAPHDB_TOKEN`. `cluster` is the
+    address of a Dask scheduler, whose workers then share the procedures' work.
     """
     from graphdb.remote.discovery import find_server
 
@@ -27,14 +33,15 @@ def connect(
     if where.startswith(("http://", "https://")):
         from graphdb.remote.database import RemoteDatabase
 
-        return cast("Database", RemoteDatabase(where, token or os.environ.get("GRAPHDB_TOKEN")))
-    if server := find_server(where):
-        return cast("Database", server)
-    from graphdb.database import Database
+        server: RemoteDatabase | None = RemoteDatabase(where, token or os.environ.get("GRAPHDB_TOKEN"))
+    elif not (server := find_server(where)):
+        from graphdb.database import Database
 
-    try:
-        return Database(where, threads=threads)
-    except GraphDBError:
-        if server := find_server(where):  # it was starting up
-            return cast("Database", server)
-        raise
+        try:
+            return Database(where, threads=threads, cluster=cluster)
+        except GraphDBError:
+            if not (server := find_server(where)):  # it may have been starting up
+                raise
+    if cluster:
+        warnings.warn("A server runs this database's procedures, so only its own --cluster counts.", stacklevel=2)
+    return cast("Database", server)

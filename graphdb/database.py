@@ -8,11 +8,12 @@ import shutil
 import threading
 import weakref
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, Any, Self
 
 import duckdb
 
+from graphdb.cluster import on_cluster
 from graphdb.engine.cache import GraphCache
 from graphdb.errors import GraphDBError, UsageError
 from graphdb.executor import Executor, ThreadExecutor
@@ -45,22 +46,24 @@ _open_databases: weakref.WeakSet[Database] = weakref.WeakSet()
 class Database:
     """An open database. Threads may share it: each gets a DuckDB session of its own."""
 
-    def __init__(self, path: str, *, threads: int | None = None) -> None:
+    def __init__(self, path: str, *, threads: int | None = None, cluster: str | None = None) -> None:
         if threads is not None and threads < 1:
             raise UsageError(f"threads must be 1 or more, not {threads}.")
         self.path = path if path == ":memory:" else os.path.realpath(os.path.expanduser(path))
         self.is_new = path != ":memory:" and not os.path.exists(self.path)
         self.read_only = os.path.exists(self.path) and not os.access(self.path, os.W_OK)
-        self.executor: Executor = ThreadExecutor(threads)
         self.cache = GraphCache()
         self.folders: list[str] | None = None
         """The only folders that jobs may touch, once the database is confined."""
         self.scratch: str | None = None
         self._local, self._threads, self._memory, self._risky = threading.local(), threads, 0, re.compile("")
-        with plain_errors():
+        self.executor: Executor = on_cluster(cluster, ThreadExecutor(threads))
+        with plain_errors(), ExitStack() as on_failure:
+            on_failure.callback(self.executor.close)
             self._connection: Cursor | None = open_database(self.path, read_only=self.read_only, threads=threads)
             if not self.read_only and not any(other.path == self.path for other in _open_databases):
                 mark_interrupted(self._connection)
+            on_failure.pop_all()
         _open_databases.add(self)
 
     @property
@@ -251,6 +254,7 @@ class Database:
 
     def close(self) -> None:
         _open_databases.discard(self)
+        self.executor.close()
         if self._connection is not None:
             with plain_errors():
                 self._connection.close()

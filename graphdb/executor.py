@@ -7,8 +7,9 @@ import os
 import queue
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 from graphdb.progress import Monitor
@@ -24,6 +25,12 @@ class Executor(Protocol):
     def run(self, function: Callable[[], T], monitor: Monitor) -> T:
         """Call a function where it can be abandoned. It must pickle, since that may be another process."""
 
+    def run_each(self, functions: Iterable[Callable[[], T]], count: int, monitor: Monitor) -> Iterator[T]:
+        """As `run`, for about `count` functions that do not depend on each other. They may be drawn ahead of time."""
+
+    def close(self) -> None:
+        """Give up processes and connections."""
+
 
 class SerialExecutor:
     """Runs tasks in the caller's thread: for work that is itself a task."""
@@ -36,8 +43,19 @@ class SerialExecutor:
     def run(self, function: Callable[[], T], monitor: Monitor) -> T:
         return function()
 
+    def run_each(self, functions: Iterable[Callable[[], T]], count: int, monitor: Monitor) -> Iterator[T]:
+        # One at a time, since each may hold a graph and may use every thread.
+        return map(partial(self.run, monitor=monitor), functions)
 
-class ThreadExecutor:
+    def close(self) -> None:
+        pass
+
+
+current_executor: contextvars.ContextVar[Executor] = contextvars.ContextVar("current_executor")
+"""In a worker process: what the contexts that arrive there run on."""
+
+
+class ThreadExecutor(SerialExecutor):
     """Runs tasks on daemon threads, which never hold up an interrupted program's exit."""
 
     def __init__(self, threads: int | None = None) -> None:
@@ -49,7 +67,7 @@ class ThreadExecutor:
     def map(self, function: Callable[..., T], tasks: Sequence[Any], shared: tuple, monitor: Monitor) -> Iterator[T]:
         workers = min(self.threads, len(tasks))
         if workers < 2:
-            yield from SerialExecutor().map(function, tasks, shared, monitor)
+            yield from super().map(function, tasks, shared, monitor)
             return
         waiting: queue.SimpleQueue[tuple[Future[T], Any] | None] = queue.SimpleQueue()
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 from graphdb.errors import CancelledError
@@ -14,7 +16,7 @@ class Monitor:
     def __init__(self) -> None:
         self.notes: list[str] = []
         self.cancelled = threading.Event()
-        self.computing = False  # while a server's worker has the work
+        self.computing = False  # while another process has the work
 
     def note(self, message: str) -> None:
         if message not in self.notes:
@@ -30,6 +32,23 @@ class Monitor:
     def check(self) -> None:
         if self.cancelled.is_set():
             raise CancelledError("The run was cancelled.")
+
+    @contextmanager
+    def waiting_for_worker(self) -> Iterator[None]:
+        self.computing = True
+        try:
+            yield
+        finally:
+            self.computing = False
+
+
+class PieceMonitor(Monitor):
+    """For a piece of a run: it tells nobody anything, but stops when the run does."""
+
+    def check(self) -> None:
+        super().check()
+        if (run := current_monitor.get()) and run is not self:
+            run.check()
 
 
 current_monitor: ContextVar[Monitor | None] = ContextVar("current_monitor", default=None)

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
 
 from graphdb.errors import UsageError, suggest
-from graphdb.executor import Executor, SerialExecutor, ThreadExecutor
+from graphdb.executor import Executor, SerialExecutor, current_executor
 from graphdb.graph import Floats, Graph
-from graphdb.progress import Monitor, current_monitor
+from graphdb.progress import Monitor, PieceMonitor, current_monitor
 
 T = TypeVar("T")
 
@@ -21,7 +20,7 @@ T = TypeVar("T")
 class Context:
     seed: int = 0
     executor: Executor = field(default_factory=SerialExecutor)
-    monitor: Monitor = field(default_factory=Monitor)
+    monitor: Monitor = field(default_factory=PieceMonitor)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _context_in_worker, (self.seed,)
@@ -56,6 +55,10 @@ class Context:
     def interruptible(self, function: Callable[[], T]) -> T:
         """Call a function where Ctrl-C can abandon it. It must pickle, since a server calls it in a worker."""
         return self.executor.run(function, self.monitor)
+
+    def each(self, functions: Iterable[Callable[[], T]], count: int) -> Iterator[T]:
+        """As `interruptible`, for `count` independent functions, which a cluster runs side by side."""
+        return self.executor.run_each(functions, count, self.monitor)
 
     def in_subprocess(self, function: Callable[..., T], *arguments: Any) -> T:
         """Call a top-level function in another process, which is killed if the run is cancelled."""
@@ -92,4 +95,4 @@ class Context:
 
 
 def _context_in_worker(seed: int) -> Context:
-    return Context(seed, ThreadExecutor(int(os.environ.get("GRAPHDB_THREADS", 0))), current_monitor.get() or Monitor())
+    return Context(seed, current_executor.get(SerialExecutor()), current_monitor.get() or Monitor())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast
@@ -15,7 +15,7 @@ from graphdb.api import Context, Graph, Procedure, Series
 from graphdb.api.arguments import Kind
 from graphdb.engine.lookups import Lookup, as_arrow, resolve_all
 from graphdb.engine.subjects import Subject, stored_subject, subquery_subject
-from graphdb.engine.tables import compute_tables, to_table
+from graphdb.engine.tables import Tables, compute_tables, in_snapshot, to_table
 from graphdb.errors import CancelledError, GraphDBError, UsageError
 from graphdb.progress import Monitor, current_monitor
 from graphdb.result import Query, Result, looks_like_query
@@ -28,8 +28,6 @@ from graphdb.storage.results import Origin, check_writable, current_snapshots, s
 
 if TYPE_CHECKING:
     from graphdb.database import Database
-
-Tables = dict[str | None, pa.Table]
 
 
 class Run:
@@ -173,8 +171,8 @@ class Run:
 
     def _on_table(self, subject: Subject, parts: list[str | None]) -> list[Tables]:
         (label,) = subject.choose(self.arguments["snapshot"])
-        arguments = self._own_arguments({name: one.rows for name, one in self.lookups.items()})
-        return [self._call(self.edges, label, arguments, parts)]
+        work = self._work(self.edges, label, {name: one.rows for name, one in self.lookups.items()}, parts)
+        return [self.db.executor.run(work, self.monitor)]
 
     def _reusable(self, subject: Subject) -> set[str]:
         """The snapshots whose saved rows, in every part, came from these very inputs."""
@@ -210,14 +208,11 @@ class Run:
 
     def _each_snapshot(self, subject: Subject, parts: list[str | None]) -> list[Tables]:
         labels = subject.choose(self.arguments["snapshot"])
-        pieces, skipped = [], []
         reusable = self._reusable(subject) if self.db.only_changed else set()
-        for done, label in enumerate(labels):
-            if len(labels) > 1:
-                self.monitor.progress("snapshots", done, len(labels))
-            if label in reusable:
-                pieces.append(self._reuse(label))
-                continue
+        pieces = {label: self._reuse(label) for label in labels if label in reusable}
+        skipped: dict[str, str] = {}  # with the argument that names no node there
+
+        def prepared(label: str) -> Callable[[], tuple[str, Tables]] | None:
             graph = subject.load(label)
             if not graph.n:
                 raise GraphDBError(
@@ -227,23 +222,28 @@ class Run:
             if len(labels) == 1:
                 self._require_found(label)
             if empty := [name for name, one in self.lookups.items() if one.kind is Kind.NODES and not len(found[name])]:
-                skipped.append(label)
-                continue
-            try:
-                pieces.append(self._call(graph, label, self._own_arguments(found), parts))
-            except GraphDBError as error:
-                if len(labels) > 1 and not isinstance(error, UsageError | CancelledError):
-                    error.args = (f"In snapshot {label}: {error}",)
-                raise
+                skipped[label] = empty[0]
+                return None
+            return partial(in_snapshot, label, len(labels) > 1, self._work(graph, label, found, parts))
+
+        def show_progress() -> None:
+            if len(labels) > 1:
+                self.monitor.progress("snapshots", len(pieces) + len(skipped), len(labels))
+
+        show_progress()
+        due = [label for label in labels if label not in reusable]
+        for label, tables in self.db.executor.run_each(filter(None, map(prepared, due)), len(due), self.monitor):
+            pieces[label] = tables
+            show_progress()
         if not self._reused:  # a node may be in a snapshot that was not looked at again
             self._require_found(ALL)
         if not pieces:
-            raise GraphDBError(f"{empty[0]} is empty; give it at least one node.")
+            raise GraphDBError(f"{skipped[labels[-1]]} is empty; give it at least one node.")
         if skipped:
             self.monitor.note(
                 f"{len(skipped)} of {len(labels)} snapshots hold none of the given nodes, and have no rows."
             )
-        return pieces
+        return [pieces[label] for label in labels if label in pieces]
 
     def _require_found(self, label: str) -> None:
         where = "the graph" if label == ALL else f"snapshot {label}"
@@ -256,9 +256,9 @@ class Run:
     def _own_arguments(self, found: dict[str, Any]) -> dict[str, Any]:
         return {name: self.arguments[name] for name in self.procedure.parameters} | found
 
-    def _call(self, subject: Any, label: str, arguments: dict[str, Any], parts: list[str | None]) -> Tables:
-        work = partial(compute_tables, self.procedure, subject, self._context(), arguments, label, parts)
-        return self.db.executor.run(work, self.monitor)
+    def _work(self, subject: Any, label: str, found: dict[str, Any], parts: list[str | None]) -> Callable[[], Tables]:
+        arguments = self._own_arguments(found)
+        return partial(compute_tables, self.procedure, subject, self._context(), arguments, label, parts)
 
 
 def _as_query(value: Any) -> Any:

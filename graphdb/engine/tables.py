@@ -2,21 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from graphdb.api import Context, Graph, GraphDBError, Procedure, Rows
+from graphdb.errors import CancelledError, UsageError
 
 NODE_COLUMNS = ("node", "source", "target")
+Tables = dict[str | None, pa.Table]
 
 
 def compute_tables(
     procedure: Procedure, subject: Any, context: Context, arguments: dict[str, Any], label: str, parts: list[str | None]
-) -> dict[str | None, pa.Table]:
+) -> Tables:
     result, graph = procedure(subject, context, **arguments), subject if isinstance(subject, Graph) else None
     return {part: to_table(procedure, part, result.rows(part), graph, label) for part in parts}
+
+
+def in_snapshot(label: str, is_one_of_many: bool, work: Callable[[], Tables]) -> tuple[str, Tables]:
+    try:
+        return label, work()
+    except GraphDBError as error:
+        if is_one_of_many and not isinstance(error, UsageError | CancelledError):
+            error.args = (f"In snapshot {label}: {error}",)
+        raise
 
 
 def to_table(

@@ -26,6 +26,7 @@ from starlette.exceptions import HTTPException
 
 import graphdb
 from graphdb import errors
+from graphdb.cluster import on_cluster
 from graphdb.database import Database
 from graphdb.errors import GraphDBError, UsageError
 from graphdb.remote.discovery import find_server, server_file
@@ -121,6 +122,7 @@ def serve(
     key: str | None = None,
     limits: Limits | None = None,
     threads: int | None = None,
+    cluster: str | None = None,
     say: Callable[[str], Any] = print,
 ) -> None:
     """Serve until SIGTERM or Ctrl-C."""
@@ -141,8 +143,9 @@ def serve(
         listener = stack.enter_context(_listen(host, port))
         db = stack.enter_context(Database(path, threads=threads))
         db.confine(folders, megabytes_or_share(limits.query_memory_mb))
-        db.executor = workers = WorkerExecutor(int(limits.workers), megabytes_or_share(limits.run_memory_mb), threads)
+        workers = WorkerExecutor(int(limits.workers), megabytes_or_share(limits.run_memory_mb), threads, cluster)
         stack.callback(workers.close)
+        db.executor = on_cluster(cluster, workers)
         tasks, token, instance = Tasks(db, limits), new_token(), secrets.token_hex(16)
         stack.callback(_drain, tasks)
         config = uvicorn.Config(

@@ -17,21 +17,22 @@ from typing import Any, TypeVar
 
 import psutil
 
+from graphdb.cluster import on_cluster
 from graphdb.errors import GraphDBError, LimitError
-from graphdb.executor import POLL_SECONDS, ThreadExecutor
+from graphdb.executor import POLL_SECONDS, ThreadExecutor, current_executor
 from graphdb.progress import Monitor, current_monitor
 
 T = TypeVar("T")
 
 
 class _Worker:
-    def __init__(self, threads: int) -> None:
+    def __init__(self, threads: int, cluster: str | None) -> None:
         ours, theirs = socket.socketpair()
         with theirs:
-            command = [sys.executable, "-P", "-m", __name__, str(theirs.fileno()), str(os.getpid())]
-            env = os.environ | {"GRAPHDB_THREADS": str(threads)}
+            settings = (theirs.fileno(), os.getpid(), threads, cluster or "")
+            command = [sys.executable, "-P", "-m", __name__, *map(str, settings)]
             self.process = subprocess.Popen(
-                command, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL, env=env, start_new_session=True
+                command, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL, start_new_session=True
             )
         self.connection = Connection(ours.detach())
 
@@ -49,27 +50,24 @@ class _Worker:
 
 
 class WorkerExecutor(ThreadExecutor):
-    def __init__(self, workers: int, memory: int, threads: int | None) -> None:
+    def __init__(self, workers: int, memory: int, threads: int | None, cluster: str | None = None) -> None:
         super().__init__(threads)
-        self.memory, self.closed = memory, False
+        self.memory, self.cluster, self.closed = memory, cluster, False
         self.idle: queue.Queue[_Worker] = queue.Queue()
         for _ in range(workers):
-            self.idle.put(_Worker(self.threads))
+            self.idle.put(_Worker(self.threads, self.cluster))
 
     def run(self, function: Callable[[], T], monitor: Monitor) -> T:
-        monitor.computing = True
-        try:
+        with monitor.waiting_for_worker():
             worker = self._take(monitor)
             try:
                 kind, value = self._converse(worker, function, monitor)
             except BaseException:
                 worker.kill()
                 if not self.closed:
-                    self.idle.put(_Worker(self.threads))
+                    self.idle.put(_Worker(self.threads, self.cluster))
                 raise
             self.idle.put(worker)
-        finally:
-            monitor.computing = False
         if kind == "error":
             raise value
         return value
@@ -82,7 +80,7 @@ class WorkerExecutor(ThreadExecutor):
                 if worker.process.poll() is None:
                     return worker
                 worker.kill()
-                return _Worker(self.threads)
+                return _Worker(self.threads, self.cluster)
 
     def _converse(self, worker: _Worker, function: Callable[[], Any], monitor: Monitor) -> tuple[str, Any]:
         checked = time.monotonic()
@@ -131,13 +129,14 @@ class _Reporter(Monitor):
             self.send("progress", (label, done, total))
 
 
-def _work(connection: Connection, parent: int) -> None:
+def _work(connection: Connection, parent: int, threads: int, cluster: str) -> None:
     def follow_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
         os.killpg(0, 9)
 
     threading.Thread(target=follow_parent, daemon=True).start()
+    current_executor.set(on_cluster(cluster, ThreadExecutor(threads), connect=False))
     _warm_up()
     while True:
         try:
@@ -170,4 +169,4 @@ def _warm_up() -> None:
 
 
 if __name__ == "__main__":
-    _work(Connection(int(sys.argv[1])), int(sys.argv[2]))
+    _work(Connection(int(sys.argv[1])), int(sys.argv[2]), int(sys.argv[3]), sys.argv[4])

@@ -88,14 +88,20 @@ def community_events(
             )
     detector = Detector(method, k, hubs, q, overlap, weight_threshold, resolution, min_size, max_cliques)
     by_overlap = method in PARTITION_METHODS or communities is not None
-    tracker = _Tracker(context, detector, matching or ("jaccard" if by_overlap else "union"), threshold, communities)
+    finder = _Finder(context, detector, matching or ("jaccard" if by_overlap else "union"), communities)
+    saved = [series.saved(label) for label in labels]
+    due = [i for i, tables in enumerate(saved) if tables is None]
+    searches = (
+        partial(finder.find, series.graph(labels[i - 1]) if i else None, labels[i], series.graph(labels[i]))
+        for i in due
+    )
+    found, tracker = context.each(searches, len(due)), _Tracker(context, threshold)
     steps: list[Tables] = []
-    for done, label in enumerate(labels):
+    for done, tables in enumerate(saved):
         context.monitor.progress("snapshots", done, len(labels))
-        tables = series.saved(label)
         if tables is None:
-            earlier = _Snapshot(labels[done - 1], series.graph(labels[done - 1]), steps[-1]) if done else None
-            tables = context.interruptible(partial(tracker.step, earlier, label, series.graph(label)))
+            earlier = _Snapshot(labels[done - 1], steps[-1]) if done else None
+            tables = context.interruptible(partial(tracker.step, earlier, labels[done], next(found)))
         tracker.count(tables)
         steps.append(tables)
     shown = steps if series.chosen is None else steps[-2:]
@@ -108,19 +114,52 @@ def _columns(steps: list[Tables], part: str | None) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
+class _Found:
+    """All of a step that needs edges. It depends on no other step."""
+
+    cover: Cover
+    names: pa.Array
+    earlier_names: pa.Array | None
+    reference: Sets | None
+    """The communities of the two snapshots' union or intersection."""
+
+
+@dataclass(frozen=True)
+class _Finder:
+    context: Context
+    detector: Detector
+    matching: str
+    own: pa.Table | None
+
+    def find(self, earlier: Graph | None, label: str, graph: Graph) -> _Found:
+        if self.own is None:
+            cover = detected(graph, self.context, self.detector)
+        else:
+            rows = self.own.filter(pc.equal(self.own["snapshot"].cast(pa.string()), label)).drop_columns("snapshot")
+            cover = given(graph, self.context, rows, "communities")
+        reference = None
+        if earlier and self.matching != "jaccard":
+            names, numbers = _numbered_together(earlier.names, graph.names)
+            combined = combine(names, [earlier, graph], numbers, self.matching == "union")
+            reference, _ = self.detector.detect(combined, self.context)
+        return _Found(cover, graph.names, earlier.names if earlier else None, reference)
+
+
+def _numbered_together(*each: pa.Array) -> tuple[pa.Array, list[Ints]]:
+    names = pa.concat_arrays(each).unique().sort()
+    return names, [pc.index_in(one, value_set=names).to_numpy() for one in each]
+
+
+@dataclass(frozen=True)
 class _Snapshot:
     label: str
-    graph: Graph
     tables: Tables
 
 
 @dataclass
 class _Tracker:
     context: Context
-    detector: Detector
-    matching: str
     threshold: float
-    own: pa.Table | None
     last_event: int = 0
     last_track: int = 0
 
@@ -128,19 +167,15 @@ class _Tracker:
         self.last_event = max(self.last_event, pc.max(tables[None]["event_id"]).as_py() or 0)
         self.last_track = max(self.last_track, pc.max(tables["tracks"]["track"]).as_py() or 0)
 
-    def step(self, earlier: _Snapshot | None, label: str, graph: Graph) -> Tables:
+    def step(self, earlier: _Snapshot | None, label: str, found: _Found) -> Tables:
         """One snapshot's rows of the three tables."""
-        if self.own is None:
-            cover = detected(graph, self.context, self.detector)
-        else:
-            rows = self.own.filter(pc.equal(self.own["snapshot"].cast(pa.string()), label)).drop_columns("snapshot")
-            cover = given(graph, self.context, rows, "communities")
-        sets = cover.sets
+        cover, sets = found.cover, found.cover.sets
         track, age = np.zeros(sets.total, np.int64), np.ones(sets.total, np.int64)
         events, old_ids = Events(*[np.zeros(0, np.int64)] * 5), cover.ids
         if earlier:
-            old = given(earlier.graph, self.context, earlier.tables["members"].drop_columns("snapshot"), "communities")
-            events, old_ids = self._match(earlier.graph, old, graph, cover), old.ids
+            nodes = Graph.from_edges(found.earlier_names, [], [])
+            old = given(nodes, self.context, earlier.tables["members"].drop_columns("snapshot"), "communities")
+            events, old_ids = self._match(old, found), old.ids
             parent = heirs(events, old.sets.total, sets.total)
             past = earlier.tables["tracks"].sort_by("community").take(parent[parent >= 0])
             track[parent >= 0], age[parent >= 0] = past["track"].to_numpy(), past["age"].to_numpy() + 1
@@ -162,24 +197,19 @@ class _Tracker:
             "members": table(
                 len(sets.members),
                 community=cover.ids.take(sets.owners),
-                node=graph.names.take(sets.members),
+                node=found.names.take(sets.members),
                 is_hub=cover.is_hub[sets.members],
             ),
             "tracks": table(sets.total, community=cover.ids, track=track, age=age, size=sets.sizes),
         }
 
-    def _match(self, first: Graph, old: Cover, second: Graph, new: Cover) -> Events:
-        names = pa.concat_arrays([first.names, second.names]).unique().sort()
-        numbers = [pc.index_in(graph.names, value_set=names).to_numpy() for graph in (first, second)]
+    def _match(self, old: Cover, new: _Found) -> Events:
+        names, numbers = _numbered_together(new.earlier_names, new.names)
         before, after = (
             Sets(cover.sets.start, number[cover.sets.members]).sorted_within(len(names))
-            for cover, number in zip((old, new), numbers, strict=True)
+            for cover, number in zip((old, new.cover), numbers, strict=True)
         )
-        reference = None
-        if self.matching != "jaccard":
-            combined = combine(names, [first, second], numbers, self.matching == "union")
-            reference, _ = self.detector.detect(combined, self.context)
-        return match(before, after, len(names), reference, self.threshold)
+        return match(before, after, len(names), new.reference, self.threshold)
 
 
 def combine(names: pa.Array, graphs: list[Graph], numbers: list[Ints], union: bool) -> Graph:

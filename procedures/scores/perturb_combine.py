@@ -69,6 +69,7 @@ def _score_samples(
     context = Context(seed)
     scorer, sums = context.scorer(score, options), np.zeros((2, graph.n))
     for number in range(*numbers):
+        context.check()
         copy = perturbation.sample(graph, seed, number)
         difference = scorer(copy if weighted_score else copy.with_weights(None), context) - original
         sums[0] += difference

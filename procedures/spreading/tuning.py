@@ -119,6 +119,7 @@ def _try_setting(
     scorers, sums = [one.scorer(context) for one in variants], np.zeros((len(variants), graph.n))
     tops: list[list[Ints]] = [[] for _ in variants]
     for number in range(counts[-1]):
+        context.check()
         copy = setting.sample(graph, seed, number)
         for i, variant in enumerate(variants):
             sums[i] += scorers[i](copy, context)

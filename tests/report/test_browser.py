@@ -5,9 +5,9 @@ import shutil
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from serving import Server
 
 from helpers import needs_graph_tool
+from serving import Server
 
 pytestmark = needs_graph_tool
 SLY = "<script>alert(1)</script><b>x&amp;"

@@ -8,12 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 import networkx as nx
 import pandas as pd
 import pytest
-from serving import Server, wait_for
 
 import graphdb
 from graphdb.errors import ForbiddenError, GraphDBError, LimitError
 from graphdb.server.tokens import Tokens
 from helpers import column, edges_of, load, needs_graph_tool
+from serving import Server, wait_for
 
 
 @pytest.fixture(scope="module")

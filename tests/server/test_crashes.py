@@ -6,10 +6,10 @@ from contextlib import suppress
 
 import psutil
 import pytest
-from serving import Server, wait_for
 
 from graphdb import GraphDBError
 from helpers import column, load
+from serving import Server, wait_for
 
 ROWS = 3000
 

@@ -2,7 +2,6 @@ import os
 from datetime import datetime, timedelta
 
 import pytest
-from serving import Server, wait_for
 
 import graphdb
 from graphdb.errors import BusyError, ForbiddenError, GraphDBError
@@ -11,6 +10,7 @@ from graphdb.jobs.definition import Job
 from graphdb.progress import Monitor
 from graphdb.server.tokens import Tokens
 from helpers import column, edges_of, load
+from serving import Server, wait_for
 
 MONTHLY = """
 [jobs.monthly]

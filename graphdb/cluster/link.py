@@ -1,0 +1,115 @@
+"""The connection to a scheduler: which workers it has, and which parcels each of them holds."""
+
+from __future__ import annotations
+
+import logging
+import re
+import sys
+import threading
+import time
+import warnings
+from collections import OrderedDict, defaultdict
+from collections.abc import Mapping
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any
+
+import distributed
+
+from graphdb.cluster.parcels import Parcel
+from graphdb.cluster.versions import PACKAGES, check_cluster, installed
+from graphdb.cluster.worker import graphdb_task
+from graphdb.errors import GraphDBError, UsageError
+
+CONNECT_SECONDS = 5
+_ROLL_CALL_SECONDS = 0.5
+_SPARE_BYTES = 2**29  # of parcels that a worker keeps beside those in use
+
+
+class Link:
+    def __init__(self, address: str) -> None:
+        if not re.fullmatch(r"((tcp|tls)://)?([\w.-]+|\[[\w:.]+\]):\d{1,5}", address):
+            raise UsageError(f"{address!r} is no scheduler's address; write it as tcp://host:8786 or tls://host:8786.")
+        self.address = address
+        self._held: defaultdict[str, OrderedDict[str, tuple[Any, int]]] = defaultdict(OrderedDict)
+        self._workers: dict[str, Any] = {}
+        self._asked, self._lock = 0.0, threading.RLock()
+        self._client = _connect(address)
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self._client.status == "running")
+
+    def workers(self) -> Mapping[str, Any]:
+        """Dask's description of each worker, by address."""
+        with self._lock:
+            if self.is_open and time.monotonic() - self._asked > _ROLL_CALL_SECONDS:
+                self._workers, self._asked = self._client.scheduler_info(n_workers=-1)["workers"], time.monotonic()
+                for gone in self._held.keys() - self._workers.keys():
+                    del self._held[gone]
+            if not self.is_open:
+                raise GraphDBError(
+                    f"The scheduler at {self.address} was lost, and nothing was saved; start it again, and repeat the run."
+                )
+            return self._workers
+
+    def forget(self, worker: str) -> None:
+        """Take it that a worker has lost what it held."""
+        with self._lock:
+            self._held.pop(worker, None)
+            self._asked = 0.0
+
+    def submit(self, worker: str, request: bytes, parcels: Mapping[str, Parcel]) -> Future[bytes]:
+        """Start a task on one worker. If that is gone, the future is cancelled, or never ends."""
+        try:
+            with self._lock, warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                held = self._send(worker, parcels)
+                executor = self._client.get_executor(workers=[worker], pure=False)
+                return executor.submit(graphdb_task, installed(), request, *held)
+        except (OSError, KeyError, distributed.client.ClosedClientError, distributed.CancelledError):
+            lost: Future[bytes] = Future()
+            lost.cancel()
+            return lost
+
+    def _send(self, worker: str, parcels: Mapping[str, Parcel]) -> list[Any]:
+        # Each worker's copy has a key of its own, for Dask deletes replicas that are idle for two seconds.
+        held = self._held[worker]
+        if missing := [parcel for key, parcel in parcels.items() if key not in held]:
+            sent = self._client.scatter(missing, workers=[worker], hash=False, timeout=_ROLL_CALL_SECONDS)
+            held.update({one.key: (future, sys.getsizeof(one)) for one, future in zip(missing, sent, strict=True)})
+        for key in parcels:
+            held.move_to_end(key)
+        spare = sum(size for key, (_, size) in held.items() if key not in parcels)
+        while spare > _SPARE_BYTES:
+            spare -= held.popitem(last=False)[1][1]
+        return [held[key][0] for key in parcels]
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._client.close(timeout=CONNECT_SECONDS)
+
+
+def _connect(address: str) -> Any:
+    # Dask logs tracebacks of the very failures that we put into one sentence.
+    for name in ("distributed.client", "distributed.batched", "distributed.comm", "distributed.core"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", distributed.versions.VersionMismatchWarning)
+            client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="graphdb")
+    except (OSError, TypeError, ValueError, RuntimeError) as error:
+        if address.startswith("tls://"):
+            raise GraphDBError(
+                f"Cannot reach a Dask scheduler at {address} ({error.__cause__ or error}); check the address, "
+                "and the certificates in Dask's configuration."
+            ) from None
+        raise GraphDBError(
+            f"No Dask scheduler answers at {address}; start one with `dask scheduler`, or correct --cluster."
+        ) from None
+    try:
+        check_cluster(client.get_versions(packages=list(PACKAGES)))
+    except BaseException:
+        client.close()
+        raise
+    return client

@@ -1,0 +1,64 @@
+"""What runs on a Dask worker."""
+
+from __future__ import annotations
+
+import contextvars
+import pickle
+import time
+from typing import Any, NamedTuple
+
+from distributed import get_worker
+
+from graphdb.cluster.parcels import Packed, Parcel, unpack
+from graphdb.cluster.versions import installed, require_same
+from graphdb.errors import GraphDBError, UsageError
+from graphdb.executor import SerialExecutor, current_executor
+from graphdb.progress import Monitor, current_monitor
+
+
+class Outcome(NamedTuple):
+    values: list[Any]
+    notes: list[str]
+    seconds: float
+    error: GraphDBError | None
+
+
+class _TaskMonitor(Monitor):
+    """Dask cannot stop a running task, but marks it once its client has cancelled it, or has died."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        worker = get_worker()
+        self._task = worker.state.tasks[worker.get_current_task()]
+
+    def check(self) -> None:
+        if self._task.state == "cancelled":
+            self.cancelled.set()
+        super().check()
+
+
+def graphdb_task(versions: dict[str, str | None], request: bytes, *parcels: Parcel) -> bytes:
+    """A pickled `Outcome` of `function(*shared, task)` for each task. Dask shows this function's name."""
+    return pickle.dumps(contextvars.copy_context().run(_outcome, versions, request, parcels), 5)
+
+
+def _outcome(versions: dict[str, str | None], request: bytes, parcels: tuple[Parcel, ...]) -> Outcome:
+    monitor, machine = _TaskMonitor(), f"Worker {get_worker().address}"
+    current_monitor.set(monitor)
+    current_executor.set(SerialExecutor())
+    try:
+        require_same(machine, installed(), versions)
+        function, shared, tasks = _open(machine, *pickle.loads(request), {one.key: one for one in parcels})
+        started = time.perf_counter()
+        values = list(SerialExecutor().map(function, tasks, shared, monitor))
+        return Outcome(values, monitor.notes, time.perf_counter() - started, None)
+    except GraphDBError as error:
+        return Outcome([], monitor.notes, 0.0, error)
+
+
+def _open(machine: str, work: Packed, tasks: Packed, parcels: dict[str, Parcel]) -> tuple[Any, ...]:
+    try:
+        return *unpack(work, parcels), unpack(tasks, parcels)
+    except (ImportError, AttributeError, UsageError) as error:
+        cause = str(error).partition(";")[0]
+        raise GraphDBError(f"{machine} lacks some code ({cause}); install your plug-ins there too.") from None
