@@ -26,6 +26,10 @@ Cluster = Annotated[
     str | None,
     typer.Option(envvar="GRAPHDB_CLUSTER", metavar="tcp://HOST:PORT", help="A Dask scheduler to spread the work over."),
 ]
+MemoryMb = Annotated[
+    float | None,
+    typer.Option(min=1, envvar="GRAPHDB_MEMORY_MB", help="Refuse a run that needs more. Default: what is free."),
+]
 GraphName = Annotated[str, typer.Argument(metavar="GRAPH", help="The graph's name.")]
 AllowedFolders = Annotated[
     list[str] | None, typer.Option(help="A folder that jobs may read and write. May be repeated.")
@@ -92,11 +96,9 @@ class TerminalMonitor(Monitor):
 
 
 @contextmanager
-def session(
-    path: str, threads: int | None = None, cluster: str | None = None
-) -> Iterator[tuple[Database, TerminalMonitor]]:
+def session(path: str, **options: Any) -> Iterator[tuple[Database, TerminalMonitor]]:
     monitor = TerminalMonitor()
-    with graphdb.connect(path, threads=threads, cluster=cluster) as db, interruptible(db):
+    with graphdb.connect(path, **options) as db, interruptible(db):
         try:
             yield db, monitor
         finally:

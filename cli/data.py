@@ -48,7 +48,7 @@ def ingest(
 
     Example: `graphdb ingest --from-sql "FROM payments_records" --graph pay --directed --time time --every quarter`
     """
-    with session(db, threads) as (database, monitor):
+    with session(db, threads=threads) as (database, monitor):
         summary = database.ingest(sources, graph=graph, monitor=monitor, **options)
     print(summary)
 

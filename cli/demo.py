@@ -15,7 +15,7 @@ def demo(db: Db = DEFAULT_DB, threads: Threads = None) -> None:
     """
     from graphdb.demo import load_graphs, questions, write_report
 
-    with session(db, threads) as (database, monitor):
+    with session(db, threads=threads) as (database, monitor):
         for line in load_graphs(database):
             print(line, flush=True)
         for question, query in questions():

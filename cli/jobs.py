@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from graphdb.cli.common import DEFAULT_DB, AllowedFolders, Cluster, Db, say, session
+from graphdb.cli.common import DEFAULT_DB, AllowedFolders, Cluster, Db, MemoryMb, say, session
 from graphdb.cli.output import Format, show_result
 from graphdb.errors import GraphDBError
 
@@ -81,17 +81,25 @@ def show(name: Name, db: Db = DEFAULT_DB) -> None:
 
 
 @jobs.command("run")
-def run_job(name: Name, allow_folder: AllowedFolders = None, db: Db = DEFAULT_DB, cluster: Cluster = None) -> None:
+def run_job(
+    name: Name,
+    allow_folder: AllowedFolders = None,
+    db: Db = DEFAULT_DB,
+    cluster: Cluster = None,
+    memory_mb: MemoryMb = None,
+) -> None:
     """Run a job now."""
-    with session(db, cluster=cluster) as (database, monitor):
+    with session(db, cluster=cluster, memory_mb=memory_mb) as (database, monitor):
         database.confine_if_shared(allow_folder or ())
         _report([database.jobs.run(name, monitor=monitor)], shown=monitor.notes)
 
 
 @jobs.command("run-due")
-def run_due(allow_folder: AllowedFolders = None, db: Db = DEFAULT_DB, cluster: Cluster = None) -> None:
+def run_due(
+    allow_folder: AllowedFolders = None, db: Db = DEFAULT_DB, cluster: Cluster = None, memory_mb: MemoryMb = None
+) -> None:
     """Run the jobs that are due. Call it every minute from system cron where no server runs."""
-    with session(db, cluster=cluster) as (database, _):
+    with session(db, cluster=cluster, memory_mb=memory_mb) as (database, _):
         database.confine_if_shared(allow_folder or ())
         _report(database.jobs.run_due())
 

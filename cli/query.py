@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from graphdb.cli.common import DEFAULT_DB, Cluster, Db, Threads, say, session
+from graphdb.cli.common import DEFAULT_DB, Cluster, Db, MemoryMb, Threads, say, session
 from graphdb.cli.output import Format, choose_format, show_cursor, show_result
 from graphdb.errors import GraphDBError, UsageError
 from graphdb.scripts import read_script
@@ -28,6 +28,7 @@ def run(
     db: Db = DEFAULT_DB,
     threads: Threads = None,
     cluster: Cluster = None,
+    memory_mb: MemoryMb = None,
     help: Annotated[bool, typer.Option("--help", help="Show this or, after a procedure, its arguments.")] = False,
 ) -> None:
     """Run a procedure, save its tables, and print the top rows.
@@ -47,7 +48,7 @@ def run(
         print(help_text(chosen))
         return
     graph, arguments = _parse_flags(chosen, context.args)
-    with session(db, threads, cluster) as (database, monitor):
+    with session(db, threads=threads, cluster=cluster, memory_mb=memory_mb) as (database, monitor):
         result = database.run(chosen.name, graph, monitor=monitor, **arguments)
     show_result(result.top(top), format)
     say(
@@ -97,6 +98,7 @@ def sql(
     db: Db = DEFAULT_DB,
     threads: Threads = None,
     cluster: Cluster = None,
+    memory_mb: MemoryMb = None,
 ) -> None:
     """Run SQL, with procedures as tables, and print the last statement's rows.
 
@@ -110,7 +112,7 @@ def sql(
     elif query == "-" or (query is None and not sys.stdin.isatty()):
         query = sys.stdin.read()
     parameters = dict(map(_parse_parameter, param or []))
-    with session(db, threads, cluster) as (database, monitor):
+    with session(db, threads=threads, cluster=cluster, memory_mb=memory_mb) as (database, monitor):
         if query is None:
             from graphdb.cli.shell import run_shell
 

@@ -21,11 +21,13 @@ def connect(
     threads: int | None = None,
     token: str | None = None,
     cluster: str | None = None,
+    memory_mb: float | None = None,
 ) -> Database:
     """Open a database file, creating it if need be, or a server's URL. A file that is being served leads to its server.
 
     The default is `$GRAPHDB_DB`, else `graphdb.duckdb`, and that of the token is `$GRAPHDB_TOKEN`. `cluster` is the
-    address of a Dask scheduler, whose workers then share the procedures' work.
+    address of a Dask scheduler, whose workers then share the procedures' work. A run that is estimated to need more
+    than `memory_mb` is refused; the default is what the machine has free.
     """
     from graphdb.remote.discovery import find_server
 
@@ -38,7 +40,7 @@ def connect(
         from graphdb.database import Database
 
         try:
-            return Database(where, threads=threads, cluster=cluster)
+            return Database(where, threads=threads, cluster=cluster, memory_mb=memory_mb)
         except GraphDBError:
             if not (server := find_server(where)):  # it may have been starting up
                 raise

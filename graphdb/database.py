@@ -46,7 +46,11 @@ _open_databases: weakref.WeakSet[Database] = weakref.WeakSet()
 class Database:
     """An open database. Threads may share it: each gets a DuckDB session of its own."""
 
-    def __init__(self, path: str, *, threads: int | None = None, cluster: str | None = None) -> None:
+    def __init__(
+        self, path: str, *, threads: int | None = None, cluster: str | None = None, memory_mb: float | None = None
+    ) -> None:
+        if memory_mb is not None and not memory_mb > 0:
+            raise UsageError(f"memory_mb must be above 0, not {memory_mb}.")
         if threads is not None and threads < 1:
             raise UsageError(f"threads must be 1 or more, not {threads}.")
         self.path = path if path == ":memory:" else os.path.realpath(os.path.expanduser(path))
@@ -57,7 +61,7 @@ class Database:
         """The only folders that jobs may touch, once the database is confined."""
         self.scratch: str | None = None
         self._local, self._threads, self._memory, self._risky = threading.local(), threads, 0, re.compile("")
-        self.executor: Executor = on_cluster(cluster, ThreadExecutor(threads))
+        self.executor: Executor = on_cluster(cluster, ThreadExecutor(threads, memory_mb))
         with plain_errors(), ExitStack() as on_failure:
             on_failure.callback(self.executor.close)
             self._connection: Cursor | None = open_database(self.path, read_only=self.read_only, threads=threads)

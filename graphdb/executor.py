@@ -12,6 +12,7 @@ from concurrent.futures import Future, wait
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
+from graphdb.memory import Room, free_memory
 from graphdb.progress import Monitor
 
 T = TypeVar("T")
@@ -27,6 +28,9 @@ class Executor(Protocol):
 
     def run_each(self, functions: Iterable[Callable[[], T]], count: int, monitor: Monitor) -> Iterator[T]:
         """As `run`, for about `count` functions that do not depend on each other. They may be drawn ahead of time."""
+
+    def rooms(self) -> list[Room]:
+        """The places that a run must fit into, this process first."""
 
     def close(self) -> None:
         """Give up processes and connections."""
@@ -47,6 +51,9 @@ class SerialExecutor:
         # One at a time, since each may hold a graph and may use every thread.
         return map(partial(self.run, monitor=monitor), functions)
 
+    def rooms(self) -> list[Room]:
+        return [Room(free_memory(), 1, "this machine has {} free", "--memory-mb to try anyway")]
+
     def close(self) -> None:
         pass
 
@@ -58,8 +65,13 @@ current_executor: contextvars.ContextVar[Executor] = contextvars.ContextVar("cur
 class ThreadExecutor(SerialExecutor):
     """Runs tasks on daemon threads, which never hold up an interrupted program's exit."""
 
-    def __init__(self, threads: int | None = None) -> None:
-        self.threads = threads or available_cores()
+    def __init__(self, threads: int | None = None, memory_mb: float | None = None) -> None:
+        self.threads, self.memory_mb = threads or available_cores(), memory_mb
+
+    def rooms(self) -> list[Room]:
+        if self.memory_mb:
+            return [Room(self.memory_mb * 2**20, self.threads, "a run may take {}", "--memory-mb")]
+        return [room._replace(threads=self.threads) for room in super().rooms()]
 
     def run(self, function: Callable[[], T], monitor: Monitor) -> T:
         return interruptible(function, monitor)

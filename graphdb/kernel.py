@@ -15,6 +15,7 @@ from graphdb.progress import current_monitor
 
 COMPILING_NOTE = "Compiling kernels for this machine; later runs reuse them."
 
+_LOOKAHEAD = 48
 _lock = threading.RLock()
 
 
@@ -68,6 +69,39 @@ def inlined(function: Callable[..., Any]) -> Kernel:
     return Kernel(function, _nrt=False, forceinline=True)
 
 
+@inlined
+def prefetch_ahead(array: Any, indices: Any, place: int) -> None:
+    """In a loop that reads `array[indices[place]]` for place after place: prefetch for a later turn."""
+    prefetch(array, indices[min(place + _LOOKAHEAD, len(indices) - 1)])
+
+
+def prefetch(array: Any, index: Any) -> None:
+    """In a kernel: start loading `array[index]`, which will be needed soon. Any index is safe.
+
+    A large graph's neighbours lie all over memory, and this lets the waits for several of them overlap.
+    """
+
+
+def _teach_prefetch() -> None:
+    from llvmlite import ir
+    from numba import extending, types
+    from numba.core import cgutils
+
+    extending.type_callable(prefetch)(lambda _: lambda array, index: types.none)
+
+    @extending.lower_builtin(prefetch, types.Array, types.Integer)
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        index = context.cast(builder, arguments[1], signature.args[1], types.intp)
+        offset = builder.mul(index, builder.extract_value(array.strides, 0))
+        address = cgutils.pointer_add(builder, array.data, offset, cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        for_reading, into_every_cache, as_data = map(cgutils.int32_t, (0, 3, 1))
+        instruction = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(instruction, [address, for_reading, into_every_cache, as_data])
+        return context.get_dummy_value()
+
+
 def _dispatcher_for(function: Callable[..., Any], options: dict[str, bool]) -> Any:
     numba = _numba()
     compile_ = functools.partial(numba.njit, function, nogil=True, error_model="numpy", **options)
@@ -105,4 +139,5 @@ def _numba() -> Any:
             pass
 
     event.register("numba:compile", Announcer())
+    _teach_prefetch()
     return numba

@@ -16,7 +16,14 @@ SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 @pytest.fixture(autouse=True)
 def own_environment(monkeypatch):
-    for name in ("GRAPHDB_DB", "GRAPHDB_THREADS", "GRAPHDB_TOKEN", "GRAPHDB_CLUSTER", "GRAPHDB_NO_GRAPH_TOOL"):
+    for name in (
+        "GRAPHDB_DB",
+        "GRAPHDB_THREADS",
+        "GRAPHDB_TOKEN",
+        "GRAPHDB_CLUSTER",
+        "GRAPHDB_MEMORY_MB",
+        "GRAPHDB_NO_GRAPH_TOOL",
+    ):
         monkeypatch.delenv(name, raising=False)
 
 

@@ -19,7 +19,8 @@ from graphdb.api.series import Series
 from graphdb.errors import GraphDBError, LimitError, UsageError, suggest
 from graphdb.graph import Adjacency, Floats, Graph, Ints, build_adjacency, graph_tool, number_by_size
 from graphdb.graph.networkit import seeded_networkit
-from graphdb.kernel import inlined, kernel
+from graphdb.kernel import inlined, kernel, prefetch, prefetch_ahead
+from graphdb.memory import Memory
 
 __all__ = [
     "Adjacency",
@@ -33,6 +34,7 @@ __all__ = [
     "Ints",
     "Layer",
     "LimitError",
+    "Memory",
     "NodeMeans",
     "NodeValues",
     "Nodes",
@@ -50,6 +52,8 @@ __all__ = [
     "inlined",
     "kernel",
     "number_by_size",
+    "prefetch",
+    "prefetch_ahead",
     "procedure",
     "seeded_networkit",
     "suggest",

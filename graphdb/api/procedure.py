@@ -15,12 +15,15 @@ from graphdb.api.arguments import REQUIRED, Between, Kind, Parameter
 from graphdb.api.context import Context
 from graphdb.errors import UsageError, suggest
 from graphdb.graph import Graph
+from graphdb.memory import Memory
 
 Rows = Mapping[str, Any]
 """Columns by name. Integers in `node`, `source` and `target` are node numbers, and NaN is stored as NULL."""
 
 Reads = Callable[[Mapping[str, Any]], Iterable[str]]
 Weights = Literal["nonnegative", "any", "ignored"]
+
+_LISTS_AND_A_SCORE = Memory()
 
 COMMON_OPTIONS = {
     option.name: option
@@ -62,6 +65,7 @@ class Procedure:
     summary: str
     description: str
     example: str
+    memory: Callable[[Mapping[str, Any]], Memory] = lambda _: Memory()
 
     @property
     def parts(self) -> list[str]:
@@ -128,12 +132,14 @@ def procedure(
     weights: Weights = "nonnegative",
     help_from: Procedure | None = None,
     reads: Reads = lambda _: (),
+    memory: Memory | Callable[[Mapping[str, Any]], Memory] = _LISTS_AND_A_SCORE,
 ) -> Callable[[Callable[..., Rows | Parts]], Procedure]:
     """Declare a procedure: `def name(graph: Graph, [context: Context,] argument: type = default, ...)`.
 
     `columns` and each of `parts` list a table's columns, with commas between them. The docstring gives a summary
     line, a description, an `Args:` section and an `Example:` in SQL. Arguments that it leaves out take their
     help from the procedure `help_from`. `reads` names further columns to load, given the arguments; '*' is all.
+    `memory` is what a run needs, or a function from the arguments to that.
     """
 
     def declare(function: Callable[..., Rows | Parts]) -> Procedure:
@@ -162,6 +168,7 @@ def procedure(
             summary=summary,
             description=description,
             example=example,
+            memory=memory if callable(memory) else lambda _: memory,
         )
 
     return declare

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 import pickle
 import threading
@@ -12,6 +13,7 @@ from graphdb.cluster.dealing import Dealer, Piece
 from graphdb.cluster.link import Link
 from graphdb.cluster.parcels import Packed, Parcel, pack
 from graphdb.executor import Executor
+from graphdb.memory import Room
 from graphdb.progress import Monitor
 
 T = TypeVar("T")
@@ -57,6 +59,15 @@ class ClusterExecutor:
                 done += size
 
         return dealer.results(pieces())
+
+    def rooms(self) -> list[Room]:
+        rooms = [room._replace(threads=1) for room in self.local.rooms()]
+        for address, worker in self.link().workers().items():
+            size, description = worker["memory_limit"] or math.inf, f"worker {address} has {{}}"
+            rooms.append(
+                Room(size, worker["nthreads"], description, "its --memory-limit", "its --nthreads", False, True)
+            )
+        return rooms
 
     def close(self) -> None:
         self._close_link()

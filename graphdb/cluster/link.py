@@ -95,10 +95,12 @@ def _connect(address: str) -> Any:
     for name in ("distributed.client", "distributed.batched", "distributed.comm", "distributed.core"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
+        if address.startswith("tls://") and not distributed.Security().get_connection_args("client")["ssl_context"]:
+            raise ValueError("no certificate is set")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", distributed.versions.VersionMismatchWarning)
             client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="graphdb")
-    except (OSError, TypeError, ValueError, RuntimeError) as error:
+    except (OSError, ValueError, RuntimeError) as error:
         if address.startswith("tls://"):
             raise GraphDBError(
                 f"Cannot reach a Dask scheduler at {address} ({error.__cause__ or error}); check the address, "

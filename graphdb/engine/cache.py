@@ -27,13 +27,21 @@ class GraphCache:
             if entry and entry[0] == fingerprint:
                 self._entries[key] = entry
                 return entry[1]
-        del entry  # free a stale graph before its successor is built
+            self._evict(keep=0)
+        del entry  # stale and oversized graphs go before the next is built
         graph = build()
         with self._lock:
             self.builds += 1
             self._entries[key] = (fingerprint, graph)
-            size = sum(kept.n + kept.m for _, kept in self._entries.values())
-            while size > self.capacity and len(self._entries) > 1:
-                _, (_, oldest) = self._entries.popitem(last=False)
-                size -= oldest.n + oldest.m
+            self._evict(keep=1)
         return graph
+
+    def clear(self) -> None:
+        with self._lock:
+            self._entries.clear()
+
+    def _evict(self, keep: int) -> None:
+        size = sum(kept.n + kept.m for _, kept in self._entries.values())
+        while size > self.capacity and len(self._entries) > keep:
+            _, (_, oldest) = self._entries.popitem(last=False)
+            size -= oldest.n + oldest.m

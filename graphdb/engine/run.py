@@ -13,6 +13,7 @@ import pyarrow as pa
 import graphdb
 from graphdb.api import Context, Graph, Procedure, Series
 from graphdb.api.arguments import Kind
+from graphdb.engine.budget import Need, check_memory
 from graphdb.engine.lookups import Lookup, as_arrow, resolve_all
 from graphdb.engine.subjects import Subject, stored_subject, subquery_subject
 from graphdb.engine.tables import Tables, compute_tables, in_snapshot, to_table
@@ -159,6 +160,10 @@ class Run:
         return stamps
 
     def _compute(self, subject: Subject, parts: list[str | None]) -> Tables:
+        directed = (self.info is None or self.info.directed) and not self.arguments["undirected"]
+        need = Need(self.procedure.memory(self.arguments), subject.bound(), subject.values, directed, "edges" in parts)
+        labels = subject.choose(self.arguments["snapshot"])
+        check_memory(self.procedure.name, need, subject, labels, self.db, self.monitor)
         token = current_monitor.set(self.monitor)
         try:
             ways = {Series: self._across_snapshots, pa.Table: self._on_table}

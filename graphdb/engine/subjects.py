@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
@@ -11,11 +12,12 @@ import pyarrow as pa
 from graphdb.engine.cache import GraphCache
 from graphdb.errors import GraphDBError, NotFoundError, UsageError, listing, suggest
 from graphdb.graph import Graph
-from graphdb.storage.catalog import GraphInfo, in_stored_order
+from graphdb.storage.catalog import GraphInfo, column_types, in_stored_order
 from graphdb.storage.connection import Cursor, registered
 from graphdb.storage.fingerprints import fingerprints
 from graphdb.storage.graphs import View, load_graph, load_snapshot
-from graphdb.storage.names import ALL, literal
+from graphdb.storage.names import ALL, graph_table, literal
+from graphdb.storage.sizes import Size, largest_snapshot, size_bound
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,11 @@ class Subject:
     columns: tuple[str, ...]
     """The columns that the fingerprints cover."""
     load: Callable[[str], Graph]
+    values: int = 0
+    """How many edge columns `load` reads."""
+    bound: Callable[[], Size] = lambda: Size(0, 0, 0)
+    largest: Callable[[list[str]], Size] = lambda _: Size(0, 0, 0)
+    """The size of the largest of these snapshots."""
 
     def choose(self, snapshot: str | None) -> list[str]:
         """The labels that the `snapshot` option stands for."""
@@ -52,7 +59,9 @@ def stored_subject(
     def load(label: str) -> Graph:
         return cache.get((info.name, label, view), marks[label], lambda: load_snapshot(cursor, info.name, label, view))
 
-    return Subject(info.name, marks, read, load)
+    edges, nodes = graph_table(info.name, "edges"), graph_table(info.name, "nodes")
+    sizes = partial(size_bound, cursor, edges, nodes), partial(largest_snapshot, cursor, edges, nodes=nodes)
+    return Subject(info.name, marks, read, load, view.count_read(column_types(cursor, edges)), *sizes)
 
 
 def subquery_subject(
@@ -82,7 +91,13 @@ def subquery_subject(
             chosen = edges if label == ALL else f"(FROM {edges} WHERE snapshot::VARCHAR = {literal(label)})"
             return load_graph(cursor, chosen, view)
 
-    return Subject(None, dict.fromkeys([*in_stored_order(cursor, None, set(labels) - {ALL}), ALL], ""), (), load)
+    def largest(chosen: list[str]) -> Size:
+        with registered(cursor, rows) as edges:
+            return largest_snapshot(cursor, edges, chosen)
+
+    marks = dict.fromkeys([*in_stored_order(cursor, None, set(labels) - {ALL}), ALL], "")
+    bound = Size(rows.num_rows, rows.num_rows, 2 * rows.num_rows)
+    return Subject(None, marks, (), load, view.count_read(rows.column_names), lambda: bound, largest)
 
 
 def _view(directed: bool, options: Mapping[str, Any], columns: tuple[str, ...], layer: str | None) -> View:

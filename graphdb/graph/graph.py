@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from graphdb.errors import GraphDBError, UsageError, suggest
-from graphdb.kernel import kernel
+from graphdb.kernel import kernel, prefetch, prefetch_ahead
 
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.float64]
@@ -107,11 +107,14 @@ class Graph:
 
     def matrix(self) -> Any:
         """The scipy CSR matrix with A[source, target] = weight."""
+        upper = self._edge_matrix(np.ones(self.m) if self.weights is None else self.weights.copy())
+        return upper if self.directed else upper + upper.T
+
+    def _edge_matrix(self, values: Any) -> Any:
         from scipy.sparse import csr_matrix
 
-        start = np.concatenate([[0], np.cumsum(np.bincount(self.source, minlength=self.n))])
-        upper = csr_matrix((self.weights_or_ones().copy(), self.target.copy(), start), shape=(self.n, self.n))
-        return upper if self.directed else upper + upper.T
+        start = np.searchsorted(self.source, np.arange(self.n + 1, dtype=self.source.dtype))
+        return csr_matrix((values, self.target.copy(), start), shape=(self.n, self.n))
 
     def name(self, node: Any) -> str:
         return str(self.names[int(node)].as_py())
@@ -187,13 +190,14 @@ class Graph:
         """Each node's component: 0 is the largest, and of equal ones that with the first node comes first."""
         from scipy.sparse.csgraph import connected_components
 
-        matrix = self.with_weights(None).matrix()
+        matrix = self._edge_matrix(np.ones(self.m))
         return number_by_size(connected_components(matrix, self.directed, "strong" if strong else "weak")[1])
 
 
 def split_keys(keys: Any) -> tuple[Ints, Ints]:
     """Sources and targets from 64-bit keys `source << 32 | target`."""
-    return (keys >> 32).astype(np.int32), (keys & 0xFFFFFFFF).astype(np.int32)
+    halves = np.ascontiguousarray(keys, "<i8").view("<i4")
+    return halves[1::2].astype(np.int32), halves[::2].astype(np.int32)
 
 
 def number_by_size(labels: Any) -> Ints:
@@ -218,6 +222,7 @@ def build_adjacency(n: int, source: Ints, target: Ints, forward: bool, backward:
     """A counting sort. It is stable, so sorted edges give sorted lists."""
     start = np.zeros(n + 2, np.int64)
     for edge in range(len(source)):
+        prefetch_ahead(start, target, edge)
         start[source[edge] + 2] += forward
         start[target[edge] + 2] += backward
     for node in range(n):
@@ -230,6 +235,10 @@ def build_adjacency(n: int, source: Ints, target: Ints, forward: bool, backward:
             place = start[u + 1]
             neighbors[place], edges[place], start[u + 1] = v, edge, place + 1
         if backward:
+            prefetch_ahead(start, target, edge)
+            soon = start[target[min(edge + 16, len(target) - 1)] + 1]
+            prefetch(neighbors, soon)
+            prefetch(edges, soon)
             place = start[v + 1]
             neighbors[place], edges[place], start[v + 1] = u, edge, place + 1
     return start[: n + 1], neighbors, edges

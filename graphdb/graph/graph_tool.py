@@ -14,6 +14,9 @@ import numpy as np
 from graphdb.errors import GraphDBError
 from graphdb.graph.graph import Graph
 
+LARGE_EDGES = 2_000_000
+"""From here on, copying a graph into graph-tool takes longer than our own routines do. See docs/benchmarks.md."""
+
 RANDOM_LOCK = threading.Lock()
 """graph-tool has one random generator for the whole process: hold this from seeding it until the work is done."""
 
@@ -33,7 +36,7 @@ def available() -> bool:
 
 def suits(graph: Graph) -> bool:
     """Whether graph-tool should do a job that one of our own routines can do too."""
-    return not graph.transient and available()
+    return not graph.transient and graph.m < LARGE_EDGES and available()
 
 
 def module(name: str = "", purpose: str = "This procedure") -> Any:

@@ -20,6 +20,7 @@ import psutil
 from graphdb.cluster import on_cluster
 from graphdb.errors import GraphDBError, LimitError
 from graphdb.executor import POLL_SECONDS, ThreadExecutor, current_executor
+from graphdb.memory import Room
 from graphdb.progress import Monitor, current_monitor
 
 T = TypeVar("T")
@@ -71,6 +72,11 @@ class WorkerExecutor(ThreadExecutor):
         if kind == "error":
             raise value
         return value
+
+    def rooms(self) -> list[Room]:
+        worker = Room(self.memory, self.threads, "a run may take {}", "--run-memory-mb", loads=False)
+        machine = super().rooms()[0]._replace(size_option="the machine's memory")
+        return [machine, worker]
 
     def _take(self, monitor: Monitor) -> _Worker:
         while True:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -33,6 +34,10 @@ class View:
     def wants(self, column: str) -> bool:
         name = column.lower()
         return any(one in self.columns for one in ("*", name, f"source.{name}", f"target.{name}", f"same.{name}"))
+
+    def count_read(self, edge_columns: Iterable[str]) -> int:
+        attributes = {name.lower() for name in edge_columns} - {"snapshot", "source", "target"}
+        return sum(self.wants(name) or name == (self.weight or "").lower() for name in attributes)
 
 
 def load_snapshot(cursor: Cursor, graph: str, snapshot: str, view: View) -> Graph:
@@ -99,15 +104,19 @@ def _on_nodes(cursor: Cursor, names: pa.Array, edges: str, view: View, node_tabl
                 WHERE s.id <> t.id ORDER BY ALL"""
         ).to_arrow_table()
         node_columns = _node_columns(cursor, node_table, ids, view) if node_table else {}
-    keys = rows.column(0).to_numpy()
-    firsts = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]])[: len(keys)])
     given = dict(zip(loaded, (column.combine_chunks() for column in rows.columns[1:]), strict=True))
+    keys = rows.column(0).to_numpy()
+    del rows
+    repeats = keys[1:] == keys[:-1]
+    firsts = np.flatnonzero(np.concatenate([[True], ~repeats])) if repeats.any() else None
     columns = {
         name: _merge(given[name], firsts, name.lower() in _SUMMED) if name in given and view.wants(name) else None
         for name in attributes
     }
     weights = np.array(_merge(given[weight], firsts, True).to_numpy(zero_copy_only=False)) if weight else None
-    return Graph(names, *split_keys(keys[firsts]), view.directed, weights, columns, node_columns)
+    return Graph(
+        names, *split_keys(keys if firsts is None else keys[firsts]), view.directed, weights, columns, node_columns
+    )
 
 
 def _weighted(graph: Graph, view: View) -> Graph:
@@ -166,7 +175,7 @@ def _as_value(alias: str, column: str, kind: str) -> str:
 
 def _merge(values: pa.Array, firsts: Any, summed: bool) -> pa.Array:
     """One value for each run of rows with the same pair: the sum or mean of numbers, the first of texts."""
-    if len(firsts) == len(values):
+    if firsts is None:
         return values
     if not pa.types.is_floating(values.type):
         return values.take(firsts)

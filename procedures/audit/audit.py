@@ -19,6 +19,7 @@ from graphdb.api import (
     Graph,
     Ints,
     Layer,
+    Memory,
     Nodes,
     NodeValues,
     Parts,
@@ -38,7 +39,7 @@ Kind = Literal["node", "edge", "node_attribute", "edge_attribute", "cross_layer"
 _ELEMENT = "kind, layer, source, target_layer, target"
 
 
-@procedure("layer, node, score")
+@procedure("layer, node, score", memory=Memory((100, 200)))
 def crossrank(
     graph: Graph,
     context: Context,
@@ -77,6 +78,7 @@ def crossrank(
     f"rank, {_ELEMENT}, node, influence, change, loss",
     parts={"edges": f"{_ELEMENT}, influence, gradient", "nodes": "kind, layer, node, influence, score"},
     help_from=crossrank,
+    memory=Memory((48, 140), edge_rows=44),
 )
 def audit_rank(
     graph: Graph,

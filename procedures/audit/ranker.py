@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from graphdb.api import Context, Floats, Ints, UsageError, inlined, kernel
+from graphdb.api import Context, Floats, Ints, UsageError, inlined, kernel, prefetch_ahead
 from graphdb.procedures.audit.network import Network
 from graphdb.procedures.common.sets import first_above
 from graphdb.procedures.common.solver import solve
@@ -119,6 +119,9 @@ def _on_edges(
 ) -> Floats:
     gradient = np.zeros(len(source))
     for edge in range(len(source)):
+        prefetch_ahead(as_target, target, edge)
+        if not directed:
+            prefetch_ahead(as_source, target, edge)
         if weights[edge] > 0:
             gradient[edge] = _on_arc(as_source, as_target, source[edge], target[edge])
             if not directed:

@@ -13,6 +13,7 @@ from graphdb.api import (
     Floats,
     Graph,
     GraphDBError,
+    Memory,
     Nodes,
     NodeValues,
     Parts,
@@ -30,6 +31,7 @@ from graphdb.procedures.common.arcs import WEIGHTED_CASCADE, arc_probabilities, 
     "node, probability, prior, stderr",
     parts={"edges": "source, target, probability, risk", "summary": "total, stderr, prior_total"},
     reads=lambda arguments: ["*"] * (arguments["fit"] is not None),
+    memory=Memory((64, 40), (0, 24), edge_rows=64),
 )
 def cascade(
     graph: Graph,

@@ -16,6 +16,7 @@ from graphdb.api import (
     Graph,
     GraphDBError,
     Ints,
+    Memory,
     NodeMeans,
     Nodes,
     NodeValues,
@@ -45,6 +46,7 @@ _CHECK_RUNS = 200
     weights="ignored",
     help_from=cascade.cascade,
     reads=lambda arguments: ["weight", "share"],
+    memory=Memory((100, 16), (34, 70), edge_rows=36),
 )
 def fit_cascade(
     graph: Graph,

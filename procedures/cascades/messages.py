@@ -8,9 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from graphdb.api import Context, Floats, Graph, GraphDBError, Ints, inlined, kernel
+from graphdb.api import Context, Floats, Graph, GraphDBError, Ints, inlined, kernel, prefetch, prefetch_ahead
 from graphdb.procedures.common.arcs import arcs_of
-from graphdb.procedures.common.sets import first_above
 
 MAX_STEPS = 100_000
 _ALMOST_ONE = 1 - 1e-15  # keeps every factor fit to divide by
@@ -29,16 +28,17 @@ def pass_messages(
         graph.memo["reverse_arcs"],
         np.minimum(probabilities[arcs_of(graph).by_target], _ALMOST_ONE),
     )
-    carried, combined = np.zeros(len(senders) + 1), np.full(graph.n, 0.0 if threshold else 1.0)
+    # Side by side, so that one read from memory gets a sender's prior and its combined arcs.
+    carried, nodes = np.zeros(len(senders) + 1), np.column_stack([prior, np.full(graph.n, 0.0 if threshold else 1.0)])
     for _ in range(steps or MAX_STEPS):
         context.check()
-        earlier = (carried.copy(), combined.copy()) if steps else (carried, combined)
-        if _step(*lists, prior, threshold, *earlier, carried, combined) < 1e-11:
+        earlier = (carried.copy(), nodes.copy()) if steps else (carried, nodes)
+        if _step(*lists, threshold, *earlier, carried, nodes) < 1e-11:
             break
     else:
         if not steps:
             raise GraphDBError("Message passing did not settle; use method := 'complete'.")
-    return prior + (1 - prior) * np.minimum(combined if threshold else 1 - combined, 1)
+    return prior + (1 - prior) * np.minimum(nodes[:, 1] if threshold else 1 - nodes[:, 1], 1)
 
 
 @inlined
@@ -53,36 +53,39 @@ def _step(
     senders: Ints,
     reverse: Ints,
     probabilities: Floats,
-    prior: Floats,
     threshold: bool,
     old_carried: Floats,
-    old_combined: Floats,
+    old_nodes: Floats,
     carried: Floats,
-    combined: Floats,
+    nodes: Floats,
 ) -> float:
     change = 0.0
-    for node in range(len(prior)):
+    for node in range(len(nodes)):
         total = 0.0 if threshold else 1.0
         for slot in range(start[node], start[node + 1]):
-            sender = senders[slot]
-            falls = prior[sender] + (1 - prior[sender]) * _without(
-                old_combined[sender], old_carried[reverse[slot]], threshold
-            )
+            prefetch_ahead(old_nodes, senders, slot)
+            prefetch_ahead(old_carried, reverse, slot)
+            own, combined = old_nodes[senders[slot], 0], old_nodes[senders[slot], 1]
+            falls = own + (1 - own) * _without(combined, old_carried[reverse[slot]], threshold)
             passed = probabilities[slot] * falls
             change, carried[slot] = max(change, abs(passed - old_carried[slot])), passed
             total = total + passed if threshold else total * (1 - passed)
-        combined[node] = total
+        nodes[node, 1] = total
     return change
 
 
 @kernel
 def _reverse_slots(start: Ints, senders: Ints) -> Ints:
     """Each arc's opposite, or the spare last slot, which carries nothing."""
-    reverse = np.full(len(senders), len(senders), np.int32)
+    reverse, cursor = np.full(len(senders), len(senders), np.int32), start.copy()
     for node in range(len(start) - 1):
         for slot in range(start[node], start[node + 1]):
-            sender = senders[slot]
-            place = first_above(senders, start[sender], start[sender + 1], node) - 1
-            if place >= start[sender] and senders[place] == node:
-                reverse[slot] = place
+            prefetch_ahead(cursor, senders, slot)
+            prefetch_ahead(start, senders, slot)
+            prefetch(senders, cursor[senders[min(slot + 16, len(senders) - 1)]])
+            sender = senders[slot]  # nodes come in the order of its list, so its cursor only moves on
+            while cursor[sender] < start[sender + 1] and senders[cursor[sender]] < node:
+                cursor[sender] += 1
+            if cursor[sender] < start[sender + 1] and senders[cursor[sender]] == node:
+                reverse[slot] = cursor[sender]
     return reverse

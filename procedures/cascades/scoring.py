@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from graphdb.api import Context, Floats, Graph, GraphDBError, NodeMeans, Nodes, NodeValues, Parts, procedure
+from graphdb.api import Context, Floats, Graph, GraphDBError, Memory, NodeMeans, Nodes, NodeValues, Parts, procedure
 from graphdb.procedures.cascades.model import checked_probabilities
 
 TOP_PERCENTS = (1, 3, 5, 10)
@@ -14,7 +14,10 @@ _CURVE_POINTS = 500
 
 
 @procedure(
-    "metric, value", parts={"curve": "top_share, false_positive_rate, true_positive_rate, lift"}, weights="ignored"
+    "metric, value",
+    parts={"curve": "top_share, false_positive_rate, true_positive_rate, lift"},
+    weights="ignored",
+    memory=Memory((0, 70)),
 )
 def score_prediction(
     graph: Graph,

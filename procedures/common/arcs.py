@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from graphdb.api import Floats, Graph, GraphDBError, Ints, UsageError, inlined, kernel
+from graphdb.api import Floats, Graph, GraphDBError, Ints, UsageError, inlined, kernel, prefetch, prefetch_ahead
 from graphdb.procedures.common.sets import first_above
 from graphdb.procedures.common.streams import Stream, exponential, hazard
 
@@ -114,6 +114,8 @@ def _running_hazards(start: Ints, probabilities: Floats) -> tuple[Floats, Floats
 def _by_target(start: Ints, target: Ints) -> Ints:
     place, order = start.copy(), np.empty(len(target), np.int32)
     for arc in range(len(target)):
+        prefetch_ahead(place, target, arc)
+        prefetch(order, place[target[min(arc + 16, len(target) - 1)]])
         order[place[target[arc]]] = arc
         place[target[arc]] += 1
     return order

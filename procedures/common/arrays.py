@@ -1,4 +1,4 @@
-"""Growing arrays inside kernels."""
+"""Arrays inside kernels."""
 
 from __future__ import annotations
 
@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from graphdb.api import kernel
+
+CACHED_NODES = 300_000
+"""Up to about here, a few arrays over the nodes fit the processor's cache, and prefetching would only cost time."""
 
 
 @kernel

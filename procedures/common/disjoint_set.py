@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from graphdb.api import Ints, inlined, kernel
+from graphdb.api import Ints, inlined, kernel, prefetch, prefetch_ahead
 
 
 @inlined
@@ -57,5 +57,10 @@ def add_nodes(forest: Ints, start: Ints, neighbors: Ints, nodes: Ints, largest: 
     """Add nodes in order, and give the largest component's size after each, starting from `largest`."""
     sizes, no_log = np.empty(len(nodes), np.int64), np.empty(0, np.int32)
     for i in range(len(nodes)):
+        prefetch_ahead(start, nodes, i)
+        prefetch(neighbors, start[nodes[min(i + 16, len(nodes) - 1)]])
+        soon = nodes[min(i + 4, len(nodes) - 1)]
+        for slot in range(start[soon], start[soon + 1]):
+            prefetch(forest, neighbors[slot])
         sizes[i] = largest = max(largest, add_node(forest, start, neighbors, nodes[i], no_log, 0)[0])
     return sizes

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from graphdb.api import Floats, inlined, kernel
+from graphdb.api import Floats, inlined, kernel, prefetch
 
 Heap = Any
 
@@ -35,6 +35,16 @@ def heap_holds(heap: Heap, item: int) -> bool:
 @inlined
 def heap_key(heap: Heap, item: int) -> float:
     return heap[0][heap[2][item]]
+
+
+@inlined
+def heap_size(heap: Heap) -> int:
+    return heap[3][0]
+
+
+@inlined
+def heap_at(heap: Heap, place: int) -> tuple[int, float]:
+    return heap[1][place], heap[0][place]
 
 
 @inlined
@@ -73,6 +83,9 @@ def _settle(heap: Heap, place: int, item: int, key: float) -> None:
         keys[place], items[place] = keys[parent], items[parent]
         places[items[place]], place = place, parent
     while 2 * place + 1 < size[0]:
+        prefetch(keys, 8 * place + 7)  # three levels down
+        prefetch(keys, 8 * place + 14)
+        prefetch(items, 8 * place + 7)
         child = 2 * place + 1
         right = child + 1
         if right < size[0] and (

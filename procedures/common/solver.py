@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from graphdb.api import Context, Floats, GraphDBError, Ints, kernel
+from graphdb.api import Context, Floats, GraphDBError, Ints, kernel, prefetch_ahead
 
 _DEPTH = 4
 MAX_SWEEPS = 10_000
@@ -66,9 +66,11 @@ def _sweep(
         total = 0.0
         if len(values):
             for slot in range(start[row], start[row + 1]):
+                prefetch_ahead(sent, columns, slot)
                 total += values[slot] * sent[columns[slot]]
         else:
             for slot in range(start[row], start[row + 1]):
+                prefetch_ahead(sent, columns, slot)
                 total += sent[columns[slot]]
         new = b[row] + rows[row] * total
         results[latest, row], changes[latest, row], sent[row] = new, new - x[row], new * weights[row]

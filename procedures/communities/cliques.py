@@ -10,7 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from graphdb.api import Context, Count, Graph, Ints, LimitError, Rows, build_adjacency, inlined, kernel, procedure
+from graphdb.api import (
+    Context,
+    Count,
+    Graph,
+    Ints,
+    LimitError,
+    Memory,
+    Rows,
+    build_adjacency,
+    inlined,
+    kernel,
+    procedure,
+)
 from graphdb.procedures.common.arrays import grown
 from graphdb.procedures.common.sets import Sets
 from graphdb.procedures.scores.kcore import peel
@@ -21,7 +33,7 @@ _BRANCHES_PER_CLIQUE = 50
 _ONE = np.uint64(1)
 
 
-@procedure("clique, node", weights="ignored")
+@procedure("clique, node", weights="ignored", memory=Memory((36, 40), (0, 4)))
 def cliques(graph: Graph, context: Context, min_size: Count = 3, max_cliques: Count = MAX_CLIQUES) -> Rows:
     """Maximal cliques, numbered from 1 by falling size. Directions are dropped. (Eppstein, Löffler and Strash 2010)
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from graphdb.api import Context, Graph, Ints, Rows, Table, procedure
+from graphdb.api import Context, Graph, Ints, Memory, Rows, Table, procedure
 from graphdb.procedures.common.sets import Sets
 from graphdb.procedures.communities.given import given, given_or_default
 from graphdb.procedures.communities.matching import intersections
 
 
-@procedure("nmi, f1, communities, reference_communities", weights="ignored")
+@procedure("nmi, f1, communities, reference_communities", weights="ignored", memory=Memory((0, 54)))
 def compare_communities(graph: Graph, context: Context, reference: Table, communities: Table | None = None) -> Rows:
     """How well two sets of communities agree, from 0 to 1. Either may overlap, or leave nodes out.
 

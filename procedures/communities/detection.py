@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from graphdb.api import Between, Context, Count, Graph, Parts, Positive, UsageError, procedure
+from graphdb.api import Between, Context, Count, Graph, Memory, Parts, Positive, UsageError, procedure
 from graphdb.procedures.common.sets import Sets
 from graphdb.procedures.common.spectrum import without_zero_weights
 from graphdb.procedures.communities.cliques import MAX_CLIQUES, maximal_cliques
@@ -22,9 +23,17 @@ PARTITION_METHODS = ("leiden", "sbm")
 _DEFAULT_K = {"hub_percolation": 2, "clique_percolation": 3, "clique_overlap": 4}
 
 
+def detection_memory(arguments: Mapping[str, Any], graphs: int = 1) -> Memory:
+    """Without the cliques, which `max_cliques` bounds."""
+    if arguments["method"] in PARTITION_METHODS:
+        return Memory((112 * graphs, 120 * graphs), advice="use method := 'hub_percolation'")
+    return Memory((36 * graphs, 40 * graphs), (0, 4))
+
+
 @procedure(
     "community, node, is_hub",
     parts={"summary": "communities, mean_overlap, hub_share, left_out_share, mean_size, largest"},
+    memory=detection_memory,
 )
 def communities(
     graph: Graph,

@@ -27,7 +27,14 @@ from graphdb.api import (
 from graphdb.procedures.common.sets import Sets
 from graphdb.procedures.communities import detection
 from graphdb.procedures.communities.cliques import MAX_CLIQUES
-from graphdb.procedures.communities.detection import PARTITION_METHODS, CliqueSize, Detector, HubStrategy, Method
+from graphdb.procedures.communities.detection import (
+    PARTITION_METHODS,
+    CliqueSize,
+    Detector,
+    HubStrategy,
+    Method,
+    detection_memory,
+)
 from graphdb.procedures.communities.given import Cover, detected, given
 from graphdb.procedures.communities.matching import Events, heirs, match
 
@@ -38,6 +45,7 @@ Tables = dict[str | None, pa.Table]
     "previous_snapshot, snapshot, event_id, event, previous_community, community, shared",
     parts={"members": "snapshot, community, node, is_hub", "tracks": "snapshot, community, track, age, size"},
     help_from=detection.communities,
+    memory=lambda arguments: detection_memory(arguments, graphs=2),
 )
 def community_events(
     series: Series,

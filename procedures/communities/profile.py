@@ -8,14 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from graphdb.api import Column, Context, Floats, Graph, Ints, Rows, Table, kernel, procedure
+from graphdb.api import Column, Context, Floats, Graph, Ints, Memory, Rows, Table, kernel, procedure
 from graphdb.procedures.common.arrays import grown
 from graphdb.procedures.common.sets import Sets
 from graphdb.procedures.communities.given import given_or_default
 from graphdb.procedures.scores.pagerank import pagerank
 
 
-@procedure("community, size, edges, density, hubs, gamma, commonest, commonest_share, spread")
+@procedure("community, size, edges, density, hubs, gamma, commonest, commonest_share, spread", memory=Memory((20, 95)))
 def community_profile(
     graph: Graph, context: Context, communities: Table | None = None, attribute: Column | None = None
 ) -> Rows:

@@ -10,15 +10,16 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from graphdb.api import Between, Context, Floats, Graph, Ints, Rows, inlined, kernel, procedure
-from graphdb.procedures.common.heap import full_heap, heap_peek, heap_pop, heap_set
+from graphdb.api import Between, Context, Floats, Graph, Ints, Memory, Rows, inlined, kernel, prefetch, procedure
+from graphdb.procedures.common.arrays import CACHED_NODES
+from graphdb.procedures.common.heap import empty_heap, full_heap, heap_at, heap_peek, heap_pop, heap_set, heap_size
 from graphdb.procedures.common.sampling import chunk_size
 
 Radius = Annotated[int, Between(0, 1000)]
-_VISITS_PER_CALL = 30_000_000
+_VISITS_PER_NODE = 20  # between two thinnings of the heap
 
 
-@procedure("node, score", weights="ignored")
+@procedure("node, score", weights="ignored", memory=Memory((24, 24), (0, 5)))
 def collective_influence(graph: Graph, context: Context, radius: Radius = 2) -> Rows:
     """(k − 1) times the sum of k − 1 over the nodes exactly `radius` steps away. Directions are dropped.
 
@@ -45,10 +46,13 @@ def removal_order(graph: Graph, context: Context, radius: int, count: int) -> In
     tie_break = 1 / (degree.max() + 1.0)
     heap = full_heap(-(_all_values(graph, context, radius) + degree * tie_break))
     order, done = np.empty(count, np.int32), 0
-    while done < count:
+    while done < count and heap_size(heap):
         context.check()
         done = _remove(*graph.incident[:2], degree, radius, tie_break, heap, order, done)
+        heap = _thinned(heap, degree, radius, tie_break)
         context.monitor.progress("removals", done, count)
+    order[done:] = np.flatnonzero(degree == 0)[: count - done]
+    context.monitor.progress("removals", count, count)
     return order
 
 
@@ -61,6 +65,8 @@ def _ball(
     inner, size, visits = 0, 1, 1
     for _ in range(radius):
         first, inner = inner, size
+        for i in range(first, inner):
+            prefetch(neighbors, start[queue[i]])
         for i in range(first, inner):
             visits += start[queue[i] + 1] - start[queue[i]]
             for slot in range(start[queue[i]], start[queue[i] + 1]):
@@ -99,14 +105,49 @@ def _values(start: Ints, neighbors: Ints, degree: Ints, radius: int, nodes: tupl
 
 
 @kernel
+def _thinned(heap: Any, degree: Ints, radius: int, tie_break: float) -> Any:
+    """Without the isolated nodes, which go last in any case, and with the leaves' values up to date."""
+    thinned = empty_heap(len(degree))
+    for place in range(heap_size(heap)):
+        node, key = heap_at(heap, place)
+        if degree[node] > 0:
+            heap_set(thinned, node, key if degree[node] > 1 else -((radius == 0) + tie_break))
+    return thinned
+
+
+@inlined
+def _prefetch_next(start: Ints, neighbors: Ints, degree: Ints, heap: Any) -> None:
+    """As a node rises through the heap's top levels, one more step of its ball is fetched at each."""
+    for place in range(1, 31):
+        node = heap_at(heap, place)[0]
+        if place >= 15:
+            prefetch(start, node)
+            prefetch(degree, node)
+        elif place >= 7:
+            prefetch(neighbors, start[node])
+        else:
+            for slot in range(start[node], min(start[node + 1], start[node] + 8)):
+                prefetch(degree, neighbors[slot])
+                if place >= 3:
+                    prefetch(start, neighbors[slot])
+                else:
+                    prefetch(neighbors, start[neighbors[slot]])
+
+
+@kernel
 def _remove(
     start: Ints, neighbors: Ints, degree: Ints, radius: int, tie_break: float, heap: Any, order: Ints, done: int
 ) -> int:
     """Go on for a while. A removed node's degree is -1."""
-    n, work = len(degree), 0
+    n, work, budget = len(degree), 0, _VISITS_PER_NODE * len(degree)
     seen, queue, near = np.zeros(n, np.bool_), np.empty(n + 1, np.int32), np.empty(n + 1, np.int32)
-    while done < len(order) and work < _VISITS_PER_CALL:
+    while done < len(order) and heap_size(heap) and work < budget:
         node, key = heap_peek(heap)
+        if degree[node] == 0:
+            heap_pop(heap)
+            continue
+        if heap_size(heap) > CACHED_NODES:
+            _prefetch_next(start, neighbors, degree, heap)
         value, visits = _value(start, neighbors, degree, node, radius, seen, queue)
         work += visits + 20
         if -(value + degree[node] * tie_break) != key:

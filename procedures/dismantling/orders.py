@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from graphdb.api import Between, Context, Graph, Ints, Nodes, NodeValues, Parts, Rows, procedure
+from graphdb.api import Between, Context, Graph, Ints, Memory, Nodes, NodeValues, Parts, Rows, procedure
 from graphdb.procedures.common.disjoint_set import add_nodes
 from graphdb.procedures.dismantling.collective import Radius, removal_order
 from graphdb.procedures.dismantling.reinsertion import (
@@ -21,7 +21,12 @@ from graphdb.procedures.dismantling.search import default_passes, improve
 _RULES: dict[str, Rule | None] = {"cidr": smallest_component, "ci_reinsertion": fewest_components, "ci": None}
 
 
-@procedure("rank, node, largest", parts={"summary": "robustness, to_half, to_one_percent"}, weights="ignored")
+@procedure(
+    "rank, node, largest",
+    parts={"summary": "robustness, to_half, to_one_percent"},
+    weights="ignored",
+    memory=Memory((24, 50), (0, 16)),
+)
 def dismantle(
     graph: Graph,
     context: Context,
@@ -54,7 +59,12 @@ def dismantle(
     return Parts({"rank": np.arange(1, graph.n + 1), "node": order, "largest": largest[1:]}, summary=_summary(largest))
 
 
-@procedure("robustness, to_half, to_one_percent", parts={"curve": "rank, node, largest"}, weights="ignored")
+@procedure(
+    "robustness, to_half, to_one_percent",
+    parts={"curve": "rank, node, largest"},
+    weights="ignored",
+    memory=Memory((16, 48)),
+)
 def robustness(graph: Graph, context: Context, ranking: NodeValues) -> Parts:
     """How slowly a ranking takes the graph apart: the mean share of the nodes in the largest component as they go.
 
@@ -71,7 +81,7 @@ def robustness(graph: Graph, context: Context, ranking: NodeValues) -> Parts:
     return Parts(_summary(largest), curve={"rank": np.arange(1, graph.n + 1), "node": order, "largest": largest[1:]})
 
 
-@procedure("rank, node, largest", weights="ignored")
+@procedure("rank, node, largest", weights="ignored", memory=Memory((16, 32)))
 def repair(graph: Graph, context: Context, removed: Nodes) -> Rows:
     """An order in which to restore removed nodes: next, the one that joins the most components. (Zhu 2018)
 

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from graphdb.api import Context, Graph, Ints, kernel
+from graphdb.api import Context, Graph, Ints, kernel, prefetch
+from graphdb.procedures.common.arrays import CACHED_NODES
 from graphdb.procedures.common.disjoint_set import add_nodes, root_of
 from graphdb.procedures.common.sets import Sets
 
@@ -73,6 +74,10 @@ def _survey(forest: Ints, start: Ints, roots: Ints, stops: Ints, places: Ints) -
     )
     seen = np.zeros(len(forest), np.bool_)
     for i in range(len(places)):
+        soon = places[min(i + 8, len(places) - 1)]
+        for slot in range(start[soon], stops[soon] if len(forest) > CACHED_NODES else 0):
+            prefetch(forest, roots[slot])
+            prefetch(seen, roots[slot])
         first, kept, found, summed, most = start[places[i]], start[places[i]], 0, 0, 0
         for slot in range(first, stops[places[i]]):
             root = root_of(forest, roots[slot])

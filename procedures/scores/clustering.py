@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from graphdb.api import Context, Floats, Graph, Ints, Rows, build_adjacency, graph_tool, kernel, procedure
+from graphdb.api import Context, Floats, Graph, Ints, Memory, Rows, build_adjacency, graph_tool, kernel, procedure
 
 
-@procedure("node, score")
+@procedure("node, score", memory=Memory((40, 30), (0, 16)))
 def clustering(graph: Graph, context: Context) -> Rows:
     """The share of pairs of a node's neighbours that are joined; 0 with fewer than two. Directions are dropped.
 

@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from graphdb.api import Context, Count, Graph, Ints, LimitError, Rows, inlined, kernel, procedure
+from graphdb.api import Context, Count, Graph, Ints, LimitError, Memory, Rows, inlined, kernel, procedure
 from graphdb.procedures.common.arrays import grown
 from graphdb.procedures.common.sets import Sets
 from graphdb.procedures.scores.kcore import peel
 
 
-@procedure("node, score", weights="ignored")
+@procedure("node, score", weights="ignored", memory=Memory((32, 60), (0, 25)))
 def cycle_ratio(graph: Graph, context: Context, max_members: Count = 200_000_000) -> Rows:
     """How much a node takes part in others' shortest cycles: the sum of c_ij / c_jj over all j, itself included.
 
@@ -49,14 +49,17 @@ def cycle_ratio(graph: Graph, context: Context, max_members: Count = 200_000_000
 def _shortest_cycles(start: Ints, neighbors: Ints, limit: int, roots: tuple[int, int]) -> tuple[Ints, Ints]:
     n = len(start) - 1
     depth, label, queue = np.full(n, -2, np.int32), np.empty(n, np.int32), np.empty(n, np.int32)
+    meets = np.zeros(n, np.bool_)  # reached under two labels
     path, slots = np.empty(n + 2, np.int32), np.empty(n + 2, np.int64)
     found_start, found, count, size = np.zeros(2, np.int64), np.empty(16, np.int32), 0, 0
     for root in range(roots[0], roots[1]):
-        tail, length = _girth(start, neighbors, root, depth, label, queue)
+        tail, length = _girth(start, neighbors, root, depth, label, meets, queue)
         half = length // 2
         for i in range(tail if length else 0):
             top = queue[i]
             if depth[top] != half or (length == 3 and top < root):  # a triangle is listed by its first node alone
+                continue
+            if length % 2 == 0 and not meets[top]:
                 continue
             # The path holds one way down from the top, then the other. An odd cycle has two tops, joined by an edge.
             path[0], slots[1], at = top, start[top], 1
@@ -90,12 +93,14 @@ def _shortest_cycles(start: Ints, neighbors: Ints, limit: int, roots: tuple[int,
                 if size > limit:
                     return found_start[: count + 1], found[:size]
         for i in range(tail):
-            depth[queue[i]] = -2
+            depth[queue[i]], meets[queue[i]] = -2, False
     return found_start[: count + 1].copy(), found[:size].copy()
 
 
 @inlined
-def _girth(start: Ints, neighbors: Ints, root: int, depth: Ints, label: Ints, queue: Ints) -> tuple[int, int]:
+def _girth(
+    start: Ints, neighbors: Ints, root: int, depth: Ints, label: Ints, meets: Ints, queue: Ints
+) -> tuple[int, int]:
     """The number of nodes searched, and the length of the shortest cycle through the root, or 0."""
     queue[0], depth[root], head, tail, length = root, 0, 0, 1, 0
     while head < tail and (not length or 2 * depth[queue[head]] + 1 < length):
@@ -108,5 +113,5 @@ def _girth(start: Ints, neighbors: Ints, root: int, depth: Ints, label: Ints, qu
                 tail += 1
             elif other != root and node != root and label[other] != label[node]:
                 closed = depth[node] + depth[other] + 1
-                length = min(length, closed) if length else closed
+                length, meets[other] = min(length, closed) if length else closed, True
     return tail, length

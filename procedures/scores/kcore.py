@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from graphdb.api import Floats, Graph, Ints, Rows, graph_tool, kernel, procedure
+from graphdb.api import Floats, Graph, Ints, Memory, Rows, graph_tool, kernel, prefetch, prefetch_ahead, procedure
 from graphdb.procedures.common.heap import full_heap, heap_holds, heap_key, heap_pop, heap_set
 
 
-@procedure("node, score")
+@procedure("node, score", memory=Memory((16, 40)))
 def kcore(graph: Graph) -> Rows:
     """The core number: the largest k for which a node is in a subgraph whose nodes all have k edges or more.
 
@@ -50,6 +50,12 @@ def _peel_by_degree(start: Ints, neighbors: Ints) -> tuple[Ints, Ints]:
     for i in range(n):
         node = order[i]
         core = degree[node]
+        prefetch_ahead(start, order, i)
+        prefetch(neighbors, start[order[min(i + 8, n - 1)]])
+        soon = order[min(i + 2, n - 1)]
+        for slot in range(start[soon], start[soon + 1]):
+            prefetch(degree, neighbors[slot])
+            prefetch(place, neighbors[slot])
         for slot in range(start[node], start[node + 1]):
             other = neighbors[slot]
             k = degree[other]

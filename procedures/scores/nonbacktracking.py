@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from graphdb.api import Context, Floats, Graph, Rows, procedure
+from graphdb.api import Context, Floats, Graph, Memory, Rows, procedure
 from graphdb.procedures.common.spectrum import leading_eigenpair
 
 
-@procedure("node, score", weights="ignored")
+@procedure("node, score", weights="ignored", memory=Memory((72, 530)))
 def nonbacktracking(graph: Graph, context: Context) -> Rows:
     """Eigenvector centrality over walks that never step straight back, which keeps it from piling up around a hub.
 

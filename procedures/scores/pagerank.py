@@ -13,11 +13,13 @@ from graphdb.api import (
     Floats,
     Graph,
     Ints,
+    Memory,
     Nodes,
     Positive,
     Rows,
     graph_tool,
     kernel,
+    prefetch_ahead,
     procedure,
 )
 from graphdb.procedures.common.iteration import iterate
@@ -26,7 +28,7 @@ from graphdb.procedures.common.spectrum import without_zero_weights
 Damping = Annotated[float, Between(0, 1, open_high=True)]
 
 
-@procedure("node, score")
+@procedure("node, score", memory=Memory((8, 32)))
 def pagerank(
     graph: Graph,
     context: Context,
@@ -63,11 +65,11 @@ def pagerank(
             return bool(taken < steps or np.abs(scores - before).sum() < tolerance)
 
     else:
-        scores, weights = restart.copy(), graph.weights_or_ones()
+        scores, strength = restart.copy(), graph.degrees("out", weighted=True).astype(float)
+        edges = (graph.source, graph.target, np.zeros(0) if graph.weights is None else graph.weights, graph.directed)
 
         def advance(steps: int) -> bool:
-            edges = (graph.source, graph.target, weights, graph.directed)
-            return bool(_power_steps(*edges, restart, damping, tolerance, steps, scores))
+            return bool(_power_steps(*edges, strength, restart, damping, tolerance, steps, scores))
 
     iterate("pagerank", graph, context, max_iterations, advance)
     return {"node": np.arange(graph.n), "score": np.array(scores)}
@@ -83,33 +85,33 @@ def _power_steps(
     target: Ints,
     weights: Floats,
     directed: bool,
+    strength: Floats,
     restart: Floats,
     damping: float,
     tolerance: float,
     steps: int,
     scores: Floats,
 ) -> bool:
+    """Empty `weights` stand for ones."""
     n = len(scores)
-    strength, sent, received = np.zeros(n), np.zeros(n), np.zeros(n)
-    for edge in range(len(source)):
-        strength[source[edge]] += weights[edge]
-        if not directed:
-            strength[target[edge]] += weights[edge]
+    flow = np.zeros((n, 2))  # sent and received, side by side so that one read from memory gets both
     for _ in range(steps):
         stranded = 0.0
         for node in range(n):
-            received[node] = 0.0
+            flow[node, 1] = 0.0
             if strength[node] > 0:
-                sent[node] = scores[node] / strength[node]
+                flow[node, 0] = scores[node] / strength[node]
             else:
                 stranded += scores[node]
         for edge in range(len(source)):
-            received[target[edge]] += weights[edge] * sent[source[edge]]
+            prefetch_ahead(flow, target, edge)
+            u, v, weight = np.uint32(source[edge]), np.uint32(target[edge]), weights[edge] if len(weights) else 1.0
+            flow[v, 1] += weight * flow[u, 0]
             if not directed:
-                received[source[edge]] += weights[edge] * sent[target[edge]]
+                flow[u, 1] += weight * flow[v, 0]
         change = 0.0
         for node in range(n):
-            score = damping * (received[node] + stranded * restart[node]) + (1 - damping) * restart[node]
+            score = damping * (flow[node, 1] + stranded * restart[node]) + (1 - damping) * restart[node]
             change += abs(score - scores[node])
             scores[node] = score
         if change < tolerance:

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from graphdb.api import Context, Count, Graph, Rows, graph_tool, procedure
+from graphdb.api import Context, Count, Graph, Memory, Rows, graph_tool, procedure
 from graphdb.procedures.common.sampling import chunk_size
 from graphdb.procedures.common.spectrum import without_zero_weights
 
@@ -14,7 +14,7 @@ WeightMeaning = Literal["strength", "distance"]
 _VISITS_PER_TASK = 5e6
 
 
-@procedure("node, score")
+@procedure("node, score", memory=Memory((60, 160), (8, 75)))
 def betweenness(
     graph: Graph,
     context: Context,
@@ -45,7 +45,7 @@ def betweenness(
     return {"node": np.arange(n), "score": scores / pairs if normalized and pairs else scores}
 
 
-@procedure("node, score")
+@procedure("node, score", memory=Memory((50, 100), (0, 24)))
 def closeness(
     graph: Graph,
     context: Context,

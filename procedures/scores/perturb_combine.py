@@ -7,12 +7,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from graphdb.api import Context, Count, Floats, Graph, Probability, Rows, UsageError, procedure
+from graphdb.api import Context, Count, Floats, Graph, Memory, Probability, Rows, UsageError, procedure
 from graphdb.procedures.common.sampling import chunk_size
 from graphdb.procedures.scores.perturbation import Perturbation
 
 
-@procedure("node, score, original, stddev")
+@procedure("node, score, original, stddev", memory=Memory((20, 48), (30, 20)))
 def perturb_combine(
     graph: Graph,
     context: Context,

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from graphdb.api import Context, Graph, Rows, procedure
+from graphdb.api import Context, Graph, Memory, Rows, procedure
 from graphdb.procedures.common.spectrum import spectral_radius
 from graphdb.procedures.scores.clustering import triangles_and_pairs
 from graphdb.procedures.scores.kcore import peel
@@ -16,6 +16,7 @@ from graphdb.procedures.scores.kcore import peel
     "nodes, edges, components, mean_degree, max_core, clustering, epidemic_threshold, "
     "max_degree, largest_component, transitivity",
     weights="ignored",
+    memory=Memory((26, 240)),
 )
 def graph_stats(graph: Graph, context: Context) -> Rows:
     """The size and shape of each snapshot.

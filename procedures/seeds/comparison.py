@@ -16,6 +16,7 @@ from graphdb.api import (
     Graph,
     GraphDBError,
     Ints,
+    Memory,
     Positive,
     PositiveProbability,
     Rows,
@@ -31,7 +32,11 @@ from graphdb.procedures.spreading.sir import Disease, simulate
 _RANDOM_SETS = 25
 
 
-@procedure("method, fraction, reach, stderr, seeds, ratio, beta, gamma", help_from=selection.select_seeds)
+@procedure(
+    "method, fraction, reach, stderr, seeds, ratio, beta, gamma",
+    help_from=selection.select_seeds,
+    memory=Memory((64, 60), (0, 30)),
+)
 def compare_seeds(
     graph: Graph,
     context: Context,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -16,6 +17,7 @@ from graphdb.api import (
     Graph,
     GraphDBError,
     Ints,
+    Memory,
     Parts,
     Positive,
     UsageError,
@@ -32,7 +34,14 @@ METHODS = ("imm", "spectral", "voterank", "wvoterank", "degree_discount", "colle
 Epsilon = Annotated[float, Between(0.001, 0.6)]
 
 
-@procedure("rank, node, gain", parts={"classes": "node, class, similarity"})
+def _memory(arguments: Mapping[str, Any]) -> Memory:
+    if arguments["method"].lower() != "imm":
+        return Memory((64, 24))
+    # Its samples, on a graph where cascades stay small.
+    return Memory((80, 100 / arguments["epsilon"] ** 2), (0, 5), "raise epsilon or use method := 'voterank'")
+
+
+@procedure("rank, node, gain", parts={"classes": "node, class, similarity"}, memory=_memory)
 def select_seeds(
     graph: Graph,
     context: Context,

@@ -6,13 +6,13 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from graphdb.api import Between, Context, Count, Graph, Ints, Nodes, Probability, Rows, graph_tool, procedure
+from graphdb.api import Between, Context, Count, Graph, Ints, Memory, Nodes, Probability, Rows, graph_tool, procedure
 from graphdb.procedures.spreading.rates import choose_beta
 
 _COMPARTMENTS = ("exposed", "susceptible", "infected", "recovered")  # graph-tool's states -1, 0, 1 and 2
 
 
-@procedure("step, susceptible, exposed, infected, recovered")
+@procedure("step, susceptible, exposed, infected, recovered", memory=Memory((56, 90), (0, 10)))
 def epidemic(
     graph: Graph,
     context: Context,

@@ -8,14 +8,26 @@ from __future__ import annotations
 
 import numpy as np
 
-from graphdb.api import Context, Count, Floats, Graph, Ints, PositiveProbability, Probability, Rows, kernel, procedure
+from graphdb.api import (
+    Context,
+    Count,
+    Floats,
+    Graph,
+    Ints,
+    Memory,
+    PositiveProbability,
+    Probability,
+    Rows,
+    kernel,
+    procedure,
+)
 from graphdb.procedures.common.reach import condense, reach_totals, strong_components
 from graphdb.procedures.common.sampling import chunk_size, mean_and_error
 from graphdb.procedures.common.streams import Stream, exponential, failures, hazard, new_stream, uniform
 from graphdb.procedures.spreading.rates import choose_beta
 
 
-@procedure("node, score, stderr", weights="ignored")
+@procedure("node, score, stderr", weights="ignored", memory=Memory((16, 60), (1, 80)))
 def influence(
     graph: Graph,
     context: Context,

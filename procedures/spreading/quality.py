@@ -12,6 +12,7 @@ from graphdb.api import (
     Count,
     Floats,
     Graph,
+    Memory,
     NodeValues,
     PositiveProbability,
     Probability,
@@ -26,7 +27,7 @@ Percent = Annotated[float, Between(0, 100, open_low=True)]
 Gain = Literal["exponential", "linear"]
 
 
-@procedure("metric, value", weights="ignored", help_from=influence)
+@procedure("metric, value", weights="ignored", help_from=influence, memory=Memory((0, 100)))
 def rank_quality(
     graph: Graph,
     context: Context,
@@ -58,7 +59,7 @@ def rank_quality(
     return {"metric": [*metrics], "value": np.array([*metrics.values()])}
 
 
-@procedure("estimator, bias, variance, error", help_from=combining.perturb_combine)
+@procedure("estimator, bias, variance, error", help_from=combining.perturb_combine, memory=Memory((27, 20), (48, 32)))
 def bias_variance(
     graph: Graph,
     context: Context,

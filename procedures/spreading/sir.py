@@ -18,6 +18,7 @@ from graphdb.api import (
     Floats,
     Graph,
     Ints,
+    Memory,
     Nodes,
     Parts,
     PositiveProbability,
@@ -36,6 +37,7 @@ MAX_STEPS = 100_000
     "step, infected, total",
     parts={"nodes": "node, probability, mean_step", "summary": "total, stderr, epidemics, beta, gamma"},
     weights="ignored",
+    memory=Memory((16, 120), (0, 30)),
 )
 def sir(
     graph: Graph,

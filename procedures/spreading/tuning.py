@@ -18,6 +18,7 @@ from graphdb.api import (
     Floats,
     Graph,
     Ints,
+    Memory,
     Parts,
     PositiveProbability,
     Probability,
@@ -40,6 +41,7 @@ RATES = (0.0, 0.05, 0.1, 0.2)
     f"{_SETTINGS}, original, combined, gain, stderr",
     parts={"grid": f"{_SETTINGS}, spread, top_nodes", "nodes": "score, ranking, node"},
     help_from=influence,
+    memory=Memory((16, 400), (20, 30)),
 )
 def tune_perturbation(
     graph: Graph,

@@ -193,6 +193,17 @@ def test_a_worker_with_another_version_is_refused(cluster, spread, cli, tmp_path
         cluster.kill_worker()
 
 
+def test_a_graph_that_is_too_large_for_a_worker_is_refused(cluster):
+    cluster.add_workers(1, "--memory-limit", "2GB")
+    try:
+        with graphdb.connect(":memory:", cluster=cluster.address, memory_mb=10**6) as db:
+            db.generate("erdos_renyi", "g", nodes=1000)
+            with pytest.raises(LimitError, match=r"but worker tcp://\S+ has 1.9 GB; raise epsilon.*its --memory-limit"):
+                db.run("select_seeds", "g", epsilon=0.005)
+    finally:
+        cluster.kill_worker()
+
+
 def test_a_missing_scheduler_gets_one_sentence_and_leaves_no_file(cli, tmp_path):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
