@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import graphdb
-from harness import DATA, RATIO_HEADER, SNAP, THREADS, Row, benchmark, seconds, within
+from harness import DATA, RATIO_HEADER, SNAP, THREADS, Row, benchmark, seconds, status, within
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
@@ -31,6 +31,7 @@ def cluster() -> Iterator[Row]:
         with graphdb.connect(path) as db:
             db.ingest(DATA / SNAP["Enron"], graph="g")
             db.generate("payments", "pay", nodes=30_000, rows=1_000_000)
+            db.generate("preferential_attachment", "large", nodes=1_000_000, degree=20)
         for what, call in LONG_RUNS.items():
             # The cluster is down while the threads run, or its idle work would slow them.
             with Cluster(Path(folder), THREADS) as own, graphdb.connect(path, cluster=own.address) as db:
@@ -38,3 +39,11 @@ def cluster() -> Iterator[Row]:
             with graphdb.connect(path, threads=THREADS) as db:
                 threads = seconds(partial(db.sql, f"FROM {call}"), 1)
             yield within(f"{what}, two workers", spread, "two threads", threads, 1.25)
+        for call in ("influence('{}', beta := 0.05, runs := 16)", "perturb_combine('{}', samples := 4)"):
+            with Cluster(Path(folder), THREADS) as own, graphdb.connect(path, cluster=own.address) as db:
+                db.sql(f"FROM {call.format('g')}")
+                before = [status("VmRSS", worker.pid) for worker in own.workers]
+                db.sql(f"FROM {call.format('large')}")
+                most = max(status("VmHWM", one.pid) - held for one, held in zip(own.workers, before, strict=True))
+                what = f"a worker's memory, `{call.partition('(')[0]}` on 10 million generated edges"
+                yield what, f"{most / 1e7:.0f} bytes per edge", "", "", "", "", ""

@@ -31,6 +31,7 @@ from harness import (
     generated,
     in_new_process,
     seconds,
+    status,
 )
 
 TEN = [str(node) for node in range(1, 11)]
@@ -61,20 +62,15 @@ def write_graph(folder: str, edges: int, degree: int = 20) -> str:
     return path
 
 
-def _status(field: str) -> int:
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return 1024 * int(next(line for line in lines if line.startswith(field)).split()[1])
-
-
 def measured(work: Callable[[], Any]) -> tuple[float, float]:
     """The seconds that it takes, and the most bytes that it adds to the process."""
     gc.collect()
     pa.default_memory_pool().release_unused()
     ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")
-    before, start = _status("VmRSS"), time.perf_counter()
+    before, start = status("VmRSS"), time.perf_counter()
     work()
-    return time.perf_counter() - start, _status("VmHWM") - before
+    return time.perf_counter() - start, status("VmHWM") - before
 
 
 def stored(path: str) -> tuple[Any, tuple[float, float]]:

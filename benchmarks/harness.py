@@ -73,6 +73,12 @@ def _met(holds: bool) -> str:
     return "yes" if holds else "**no**"
 
 
+def status(field: str, process: int | str = "self") -> int:
+    """A process's memory in bytes: VmRSS now, or VmHWM at its peak."""
+    lines = Path(f"/proc/{process}/status").read_text().splitlines()
+    return 1024 * int(next(line for line in lines if line.startswith(field)).split()[1])
+
+
 def in_new_process(setup: str, work: str) -> tuple[float, float]:
     """The seconds that `work` takes, and the whole process's peak memory in GB."""
     script = f"""

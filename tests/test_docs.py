@@ -21,6 +21,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ENV = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 ENV = {name: value for name, value in ENV.items() if not name.startswith("GRAPHDB_")}
+READY = {"graphdb serve": "Serving", "dask scheduler": "Scheduler at", "dask worker": "Registered to"}
 COMMANDS = typer.main.get_command(app).commands
 
 
@@ -36,17 +37,18 @@ def run(tmp_path):
     servers = []
 
     def start_or_run(command):
-        if not command.startswith("graphdb serve"):
+        ready = next((words for start, words in READY.items() if command.startswith(start)), None)
+        if not ready:
             return shell(command, tmp_path)
         arguments = shlex.split(command.removesuffix("&"))
         servers.append(subprocess.Popen(arguments, cwd=tmp_path, env=ENV, stderr=subprocess.PIPE, text=True))
-        return next(line for line in servers[-1].stderr if "Serving" in line)
+        return next(line for line in servers[-1].stderr if ready in line)
 
     yield start_or_run
-    for server in servers:
+    for server in reversed(servers):
         server.terminate()
         server.communicate(timeout=60)
-        assert server.returncode == 0
+        assert server.returncode == 0 or server.args[0] == "dask"
 
 
 def blocks(page):

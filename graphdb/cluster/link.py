@@ -99,7 +99,7 @@ def _connect(address: str) -> Any:
             raise ValueError("no certificate is set")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", distributed.versions.VersionMismatchWarning)
-            client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="graphdb")
+            client: Any = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="graphdb")
     except (OSError, ValueError, RuntimeError) as error:
         if address.startswith("tls://"):
             raise GraphDBError(

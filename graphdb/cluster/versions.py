@@ -11,7 +11,7 @@ from typing import Any
 
 from graphdb.errors import GraphDBError
 
-_SCHEDULER_NEEDS = ("python", "distributed", "graphdb-analytics")
+_SCHEDULER_NEEDS: tuple[str, ...] = ("python", "distributed", "graphdb-analytics")
 PACKAGES = ("graphdb-analytics", "numpy", "scipy", "numba", "pyarrow", "networkit")
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from distributed import get_worker
 
-from graphdb.cluster.parcels import Packed, Parcel, unpack
+from graphdb.cluster.parcels import Parcel, unpack
 from graphdb.cluster.versions import installed, require_same
 from graphdb.errors import GraphDBError, UsageError
 from graphdb.executor import SerialExecutor, current_executor
@@ -48,7 +48,7 @@ def _outcome(versions: dict[str, str | None], request: bytes, parcels: tuple[Par
     current_executor.set(SerialExecutor())
     try:
         require_same(machine, installed(), versions)
-        function, shared, tasks = _open(machine, *pickle.loads(request), {one.key: one for one in parcels})
+        function, shared, tasks = _open(machine, request, {one.key: one for one in parcels})
         started = time.perf_counter()
         values = list(SerialExecutor().map(function, tasks, shared, monitor))
         return Outcome(values, monitor.notes, time.perf_counter() - started, None)
@@ -56,7 +56,8 @@ def _outcome(versions: dict[str, str | None], request: bytes, parcels: tuple[Par
         return Outcome([], monitor.notes, 0.0, error)
 
 
-def _open(machine: str, work: Packed, tasks: Packed, parcels: dict[str, Parcel]) -> tuple[Any, ...]:
+def _open(machine: str, request: bytes, parcels: dict[str, Parcel]) -> tuple[Any, ...]:
+    work, tasks = pickle.loads(request)
     try:
         return *unpack(work, parcels), unpack(tasks, parcels)
     except (ImportError, AttributeError, UsageError) as error:

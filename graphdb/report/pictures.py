@@ -58,13 +58,20 @@ def audit_picture(subject: Subject, saved: Saved) -> Iterator[Chart]:
 
 def _picture(subject: Subject, title: str, note: str, sample: str, members: str, weighted: bool) -> Iterator[Chart]:
     if edges := subject.rows(sample):
-        sql = f"""SELECT node, round(x, 4) AS x, round(y, 4) AS y, community
-        FROM layout((SELECT source, target FROM ({sample})))
+        # The page shows the whole query, but the sample is costly and is not drawn a second time.
+        sql, from_known = (
+            f"""SELECT node, round(x, 4) AS x, round(y, 4) AS y, community
+        FROM layout((SELECT source, target FROM ({rows})))
         LEFT JOIN ({members}) USING (node)"""
+            for rows in (sample, "SELECT unnest($sources) AS source, unnest($targets) AS target")
+        )
+        placed = subject.db.sql(
+            from_known, {"sources": [one[0] for one in edges], "targets": [one[1] for one in edges]}
+        )
         sizes: dict[str, float] = {}
         for *ends, strength in edges:
             for end in ends:
                 sizes[end] = sizes.get(end, 0) + (abs(strength) if weighted else 1)
-        nodes = sorted(((*row, sizes[row[0]]) for row in subject.rows(sql)), key=lambda row: (-row[4], row[0]))
+        nodes = sorted(((*row, sizes[row[0]]) for row in placed), key=lambda row: (-row[4], row[0]))
         figure = network(nodes, edges, labelled=40 if weighted else 15, weighted=weighted)
         yield {"title": title, "note": note, "sql": tidy(sql), "figure": figure}

@@ -35,9 +35,11 @@ class Saved:
 
 class Subject:
     def __init__(self, db: Any, graph: str, snapshot: str | None) -> None:
-        db.graphs(graph)  # refuses an unknown name
         self.db = db
-        ((self.graph,),) = db.sql("SELECT graph FROM graphdb_graphs WHERE lower(graph) = lower(?)", [graph])
+        named = db.sql("SELECT graph FROM graphdb_graphs WHERE lower(graph) = lower(?)", [graph])
+        if not len(named):
+            db.graphs(graph)  # says which names there are
+        ((self.graph,),) = named
         self.edges = quote(f"{self.graph}_edges")
         self.timeline = f"(SELECT snapshot, position FROM graphdb_snapshots WHERE graph = {literal(self.graph)})"
         self.snapshots: list[str] = [one for one, _ in db.sql(f"FROM {self.timeline} ORDER BY position")]

@@ -132,8 +132,10 @@ def audit_rank(
         SELECT source, target, influence, loss FROM audit_rank('karate', target := '1', k := 3)
     """
     kind = ranking or ("unnormalized" if layer else "pagerank")
-    if (layer and attributes) or (not layer and (element == "main" or main is not None)):
-        raise UsageError("Links between layers need layer, and layer does not go with attributes; change one of them.")
+    if layer and attributes:
+        raise UsageError("layer does not go with attributes; leave one of them out.")
+    if not layer and (element == "main" or main is not None):
+        raise UsageError("Links between layers need layers; add layer := 'snapshot', or an edge column.")
     if layer:
         network = layers.embed(graph, context, main, coupling, kind == "unnormalized")
     else:

@@ -34,6 +34,7 @@ from graphdb.procedures.cascades.scoring import area_under_curve
 from graphdb.procedures.common.arcs import arcs_of
 
 _CHECK_RUNS = 200
+_OUTCOMES_PER_TERM = 10
 
 
 @procedure(
@@ -95,6 +96,11 @@ def fit_cascade(
     train, held_out = _split(graph, context, checked_probabilities(graph, observed, "the outcome"), start, holdout)
     attributes = Attributes(graph, context, communities)
     formula = Formula(_terms(attributes, features, degree, combine), combine, cap=cap or 1.0)
+    if (fallen := observed[train].sum()) < _OUTCOMES_PER_TERM * len(formula.terms):
+        context.note(
+            f"Only {fallen:,.0f} of the nodes to learn from fell, which is few for {len(formula.terms)} term(s); "
+            "expect unsteady coefficients."
+        )
     model = Model(graph, start, method or "message_passing", runs=runs, coupled=True)
     problem = Problem(model, formula, formula.design(attributes), cap is not None, train, observed[train])
     if optimizer == "swarm":

@@ -13,7 +13,6 @@ import numpy as np
 from graphdb.api import Context, Graph, Ints, kernel, prefetch
 from graphdb.procedures.common.arrays import CACHED_NODES
 from graphdb.procedures.common.disjoint_set import add_nodes, root_of
-from graphdb.procedures.common.sets import Sets
 
 
 class Adjacent(NamedTuple):
@@ -47,21 +46,40 @@ def reinsert(graph: Graph, context: Context, removed: Ints, rule: Rule, batch: i
     """The removed nodes in the order of their return. Of equal values, the one later in `removed` comes first."""
     start, neighbors, _ = graph.undirected().incident
     forest, waiting = np.zeros(graph.n, np.int32), np.asarray(removed, np.int32)[::-1]
-    add_nodes(forest, start, neighbors, np.setdiff1d(np.arange(graph.n), waiting).astype(np.int32), 0)
-    # The waiting nodes' own copy of their lists is read in order, and remembers each neighbour's last known root.
-    lists, places = Sets(start, neighbors).take(waiting), np.arange(len(waiting))
-    stops, returned = lists.start[1:].copy(), [waiting[:0]]
+    places, place_of = np.arange(len(waiting)), np.full(graph.n, -1, np.int32)
+    place_of[waiting] = places
+    # Each waiting node lists the last known roots of its present neighbours. The lists are read in order.
+    first = np.concatenate([[0], np.cumsum(start[waiting + 1] - start[waiting])])
+    lists = first, np.empty(first[-1], np.int32), first[:-1].copy()
+
+    def put_back(nodes: Ints) -> None:
+        place_of[nodes] = -1
+        add_nodes(forest, start, neighbors, nodes, 0)
+        _announce(start, neighbors, nodes, place_of, *lists[1:])
+
+    put_back(np.flatnonzero(place_of < 0).astype(np.int32))
+    returned = [waiting[:0]]
     while len(places):
         context.check()
         nodes = waiting[places]
-        values = np.asarray(rule(Adjacent(nodes, *_survey(forest, *lists, stops, places))))
+        values = np.asarray(rule(Adjacent(nodes, *_survey(forest, *lists, places))))
         bound = np.partition(values, min(batch, len(values)) - 1)[min(batch, len(values)) - 1]
         chosen = np.concatenate([np.flatnonzero(values < bound), np.flatnonzero(values == bound)[:batch]])[:batch]
         returned.append(nodes[chosen[np.argsort(values[chosen], kind="stable")]])
-        add_nodes(forest, start, neighbors, returned[-1], 0)
+        put_back(returned[-1])
         places = np.delete(places, chosen)
         context.monitor.progress("reinsertions", len(waiting) - len(places), len(waiting))
     return np.concatenate(returned)
+
+
+@kernel
+def _announce(start: Ints, neighbors: Ints, nodes: Ints, place_of: Ints, roots: Ints, stops: Ints) -> None:
+    for node in nodes:
+        for slot in range(start[node], start[node + 1]):
+            place = place_of[neighbors[slot]]
+            if place >= 0:
+                roots[stops[place]] = node
+                stops[place] += 1
 
 
 @kernel

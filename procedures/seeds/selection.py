@@ -38,7 +38,7 @@ def _memory(arguments: Mapping[str, Any]) -> Memory:
     if arguments["method"].lower() != "imm":
         return Memory((64, 24))
     # Its samples, on a graph where cascades stay small.
-    return Memory((80, 100 / arguments["epsilon"] ** 2), (0, 5), "raise epsilon or use method := 'voterank'")
+    return Memory((80, 40 / arguments["epsilon"] ** 2), (0, 5), "raise epsilon or use method := 'voterank'")
 
 
 @procedure("rank, node, gain", parts={"classes": "node, class, similarity"}, memory=_memory)

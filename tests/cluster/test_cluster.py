@@ -199,7 +199,7 @@ def test_a_graph_that_is_too_large_for_a_worker_is_refused(cluster):
         with graphdb.connect(":memory:", cluster=cluster.address, memory_mb=10**6) as db:
             db.generate("erdos_renyi", "g", nodes=1000)
             with pytest.raises(LimitError, match=r"but worker tcp://\S+ has 1.9 GB; raise epsilon.*its --memory-limit"):
-                db.run("select_seeds", "g", epsilon=0.005)
+                db.run("select_seeds", "g", epsilon=0.003)
     finally:
         cluster.kill_worker()
 

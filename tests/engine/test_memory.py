@@ -72,7 +72,7 @@ def test_the_flag_and_the_server_refuse_alike(path, cli):
     assert "raise --memory-mb" in cli("run", "kcore", "g", "--db", path, "--memory-mb", 5, status=1).stderr
     with (
         Server(path.parent, "--run-memory-mb", 5) as server,
-        pytest.raises(LimitError, match="needs about.*--run-memory-mb"),
+        pytest.raises(LimitError, match=r"needs about.*--run-memory-mb"),
     ):
         server.db.run("kcore", "g")
 

@@ -226,6 +226,12 @@ def test_the_fit_says_when_the_network_adds_nothing_and_how_features_were_read(d
     assert column(db, "SELECT sum(abs(coefficient)) FROM g_fit_cascade") == approx([1])
 
 
+def test_a_fit_on_a_handful_of_outcomes_says_so(karate):
+    observed = {str(node): node in (2, 3) for node in range(1, 35)}
+    notes = karate.run("fit_cascade", "karate", sources=["1"], observed=observed, holdout=0).notes
+    assert any(note.startswith("Only 2 of the nodes") for note in notes)
+
+
 def test_shares_and_shared_communities_as_features(db):
     known = planted(db, "0.1 + 0.3 * (source::INT % 2 = target::INT % 2)::INT")
     db.run(
