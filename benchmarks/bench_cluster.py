@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import tempfile
 from collections.abc import Iterator
-from functools import partial
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+
+import psutil
 
 import graphdb
 from harness import DATA, RATIO_HEADER, SNAP, THREADS, Row, benchmark, seconds, status, within
@@ -14,17 +18,42 @@ from harness import DATA, RATIO_HEADER, SNAP, THREADS, Row, benchmark, seconds, 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 LONG_RUNS = {
-    "`influence` on Enron, 20,000 samples": "influence('g', beta := 0.02, runs := 20000)",
-    "`perturb_combine` on Enron, 2,000 samples": "perturb_combine('g', samples := 2000)",
-    "`cascade` on Enron, 150,000 runs": "cascade('g', sources := ['195'], probability := 0.02, runs := 150000)",
-    "`influence` on 12 months of generated payments": "influence('pay', beta := 0.1, runs := 2000)",
+    "`influence` on Enron, {:,} samples": ("FROM influence('g', beta := 0.02, runs := ?)", 12_000),
+    "`perturb_combine` on Enron, {:,} samples": ("FROM perturb_combine('g', samples := ?)", 2000),
+    "`cascade` on Enron, {:,} runs": ("FROM cascade('g', sources := ['195'], probability := 0.02, runs := ?)", 150_000),
+    "`influence` on 12 generated snapshots, {:,} samples": ("FROM influence('pay', beta := 0.1, runs := ?)", 1500),
 }
+_TURNS = 3
+LARGE_RUNS = {"influence": {"beta": 0.05, "runs": 16}, "perturb_combine": {"samples": 4}}
+
+
+def _timed(db: Any, query: str, count: int) -> float:
+    return seconds(lambda: db.sql(query, [count]), 1, warm=False)
+
+
+@contextmanager
+def _cluster_frozen() -> Iterator[None]:
+    """Even an idle cluster takes time from the threads."""
+    processes = psutil.Process().children(recursive=True)
+    for process in processes:
+        process.suspend()
+    try:
+        yield
+    finally:
+        for process in processes:
+            process.resume()
+
+
+@contextmanager
+def _on_workers(path: str) -> Iterator[tuple[Any, list[int]]]:
+    from clusters import Cluster
+
+    with Cluster(Path(path).parent, THREADS, nanny=True) as own, graphdb.connect(path, cluster=own.address) as db:
+        yield db, own.on_workers(lambda _: os.getpid())
 
 
 @benchmark
 def cluster() -> Iterator[Row]:
-    from clusters import Cluster
-
     yield RATIO_HEADER
     with tempfile.TemporaryDirectory() as folder:
         path = f"{folder}/db.duckdb"
@@ -32,18 +61,20 @@ def cluster() -> Iterator[Row]:
             db.ingest(DATA / SNAP["Enron"], graph="g")
             db.generate("payments", "pay", nodes=30_000, rows=1_000_000)
             db.generate("preferential_attachment", "large", nodes=1_000_000, degree=20)
-        for what, call in LONG_RUNS.items():
-            # The cluster is down while the threads run, or its idle work would slow them.
-            with Cluster(Path(folder), THREADS) as own, graphdb.connect(path, cluster=own.address) as db:
-                spread = seconds(partial(db.sql, f"FROM {call}"), 1)
-            with graphdb.connect(path, threads=THREADS) as db:
-                threads = seconds(partial(db.sql, f"FROM {call}"), 1)
-            yield within(f"{what}, two workers", spread, "two threads", threads, 1.25)
-        for call in ("influence('{}', beta := 0.05, runs := 16)", "perturb_combine('{}', samples := 4)"):
-            with Cluster(Path(folder), THREADS) as own, graphdb.connect(path, cluster=own.address) as db:
-                db.sql(f"FROM {call.format('g')}")
-                before = [status("VmRSS", worker.pid) for worker in own.workers]
-                db.sql(f"FROM {call.format('large')}")
-                most = max(status("VmHWM", one.pid) - held for one, held in zip(own.workers, before, strict=True))
-                what = f"a worker's memory, `{call.partition('(')[0]}` on 10 million generated edges"
-                yield what, f"{most / 1e7:.0f} bytes per edge", "", "", "", "", ""
+        with _on_workers(path) as (db, _), graphdb.connect(path, threads=THREADS) as alone:
+            for what, (query, count) in LONG_RUNS.items():
+                db.sql(query, [16]), alone.sql(query, [16])
+                spread = threads = 0.0
+                for _ in range(_TURNS):  # in turns, since a shared machine's speed drifts
+                    spread += _timed(db, query, count) / _TURNS
+                    with _cluster_frozen():
+                        threads += _timed(alone, query, count) / _TURNS
+                yield within(f"{what.format(count)}, two workers", spread, "two threads", threads, 1.25)
+        for name, arguments in LARGE_RUNS.items():
+            with _on_workers(path) as (db, workers):
+                db.run(name, "g", **arguments)
+                before = {worker: status("VmRSS", worker) for worker in workers}
+                db.run(name, "large", **arguments)
+                most = max(status("VmHWM", worker) - held for worker, held in before.items())
+            what = f"a worker's memory, `{name}` on 10 million generated edges"
+            yield what, f"{most / 1e7:.0f} bytes per edge", "", "", "", "", ""

@@ -1,5 +1,6 @@
 """A real Dask scheduler on loopback, with workers that are processes of their own."""
 
+import atexit
 import json
 import os
 import subprocess
@@ -14,7 +15,8 @@ DASK = Path(sys.executable).with_name("dask")
 
 
 class Cluster:
-    def __init__(self, folder, workers=2, protocol="tcp", env=None):
+    def __init__(self, folder, workers=2, protocol="tcp", env=None, nanny=False):
+        self.nanny = "--nanny" if nanny else "--no-nanny"  # a nanny would restart a killed worker
         self.folder, self.workers, self.log = folder, [], (folder / "dask.log").open("w")
         self.env = {**os.environ, "PYTHONPATH": str(Path(__file__).parent), **(env or {})}
         self.flags = [
@@ -31,7 +33,11 @@ class Cluster:
 
     def _start(self, *words, env=None):
         command = [DASK, *map(str, words), *self.flags]
-        return subprocess.Popen(command, cwd=self.folder, env=self.env | (env or {}), stdout=self.log, stderr=self.log)
+        process = subprocess.Popen(
+            command, cwd=self.folder, env=self.env | (env or {}), stdout=self.log, stderr=self.log
+        )
+        atexit.register(process.kill)  # should a test fail before it can stop them
+        return process
 
     def start_scheduler(self, port):
         file = self.folder / "scheduler.json"
@@ -43,7 +49,7 @@ class Cluster:
 
     def add_workers(self, count, *flags, env=None):
         wanted = len(self.client.nthreads()) + count
-        words = ("worker", self.address, "--nthreads", 1, "--no-nanny", "--local-directory", self.folder, *flags)
+        words = ("worker", self.address, "--nthreads", 1, self.nanny, "--local-directory", self.folder, *flags)
         self.workers += [self._start(*words, env=env) for _ in range(count)]
         wait_for(lambda: len(self.client.nthreads()) == wanted)
 

@@ -24,7 +24,7 @@ from graphdb.progress import Monitor
 
 WORKER_WAIT_SECONDS = 60
 MOST_LOSSES = 4
-_SHORT_SECONDS = 2.0
+_SHORT_SECONDS = 3.0
 
 
 @dataclass(eq=False)

@@ -17,7 +17,7 @@ from graphdb.memory import Room
 from graphdb.progress import Monitor
 
 T = TypeVar("T")
-_PIECE_SECONDS = 0.5  # long enough to make Dask's few milliseconds a task small
+_PIECE_SECONDS = 1.0  # long enough to make Dask's few milliseconds a task small
 
 
 class ClusterExecutor:

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import contextvars
+import ctypes
+import functools
 import pickle
+import platform
 import time
 from typing import Any, NamedTuple
 
@@ -37,8 +40,21 @@ class _TaskMonitor(Monitor):
         super().check()
 
 
+@functools.cache
+def _let_malloc_reuse_memory() -> None:
+    """Dask has glibc return every freed array to the system, and kernels then spend a third of their time on page faults.
+
+    These are the values that glibc would otherwise reach by itself.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3
+        ctypes.CDLL(None).mallopt(trim_threshold, 2**26)
+        ctypes.CDLL(None).mallopt(mmap_threshold, 2**25)
+
+
 def graphdb_task(versions: dict[str, str | None], request: bytes, *parcels: Parcel) -> bytes:
     """A pickled `Outcome` of `function(*shared, task)` for each task. Dask shows this function's name."""
+    _let_malloc_reuse_memory()
     return pickle.dumps(contextvars.copy_context().run(_outcome, versions, request, parcels), 5)
 
 
