@@ -96,9 +96,9 @@ class TerminalMonitor(Monitor):
 
 
 @contextmanager
-def session(path: str, **options: Any) -> Iterator[tuple[Database, TerminalMonitor]]:
+def session(path: str, threads: int | None = None, **options: Any) -> Iterator[tuple[Database, TerminalMonitor]]:
     monitor = TerminalMonitor()
-    with graphdb.connect(path, **options) as db, interruptible(db):
+    with graphdb.connect(path, threads=threads, **options) as db, interruptible(db):
         try:
             yield db, monitor
         finally:

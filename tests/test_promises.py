@@ -14,6 +14,7 @@ from graphdb.api.procedure import COMMON_OPTIONS
 from graphdb.api.registry import all_procedures
 from graphdb.cli.main import app
 from graphdb.database import Database
+from graphdb.result import Result
 from graphdb.server.routes import router
 
 PINNED = Path(__file__).parent / "pinned"
@@ -35,9 +36,12 @@ def public_lines():
             yield " ".join([f"{name} columns of {part or 'main'}:", *columns])
     for route in router.routes:
         yield f"{min(route.methods)} {route.path}:"
-    for name, method in inspect.getmembers(Database, inspect.isfunction):
-        if not name.startswith("_"):
-            yield " ".join([f"Database.{name}:", *list(inspect.signature(method).parameters)[1:]])
+    for function in (graphdb.connect, graphdb.api.procedure):
+        yield " ".join([f"{function.__name__}:", *inspect.signature(function).parameters])
+    for owner in (Database, Result, graphdb.api.Context, graphdb.api.Graph):
+        for name, method in inspect.getmembers(owner, inspect.isfunction):
+            if not name.startswith("_"):
+                yield " ".join([f"{owner.__name__}.{name}:", *list(inspect.signature(method).parameters)[1:]])
 
 
 def names_in(lines):

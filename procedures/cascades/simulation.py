@@ -13,7 +13,7 @@ import numpy as np
 
 from graphdb.api import Context, Floats, Graph, Ints, inlined, kernel
 from graphdb.procedures.common.arcs import Hazards, arcs_of, fire
-from graphdb.procedures.common.reach import condense, reach_totals, strong_components
+from graphdb.procedures.common.reach import condense, reach_totals, search_budget, strong_components
 from graphdb.procedures.common.sampling import chunk_size, mean_and_error
 from graphdb.procedures.common.streams import Stream, exponential, hazard, new_stream, uniform, uniform_at
 
@@ -38,7 +38,7 @@ def simulate(
     shared: tuple[Any, ...]
     if by_edges:
         lists = (*graph.incoming[:2], probabilities[arcs_of(graph).by_target])
-        work, shared = _edge_runs, (*lists, prior, threshold, 2_000_000 + 10 * (graph.n + graph.m))
+        work, shared = _edge_runs, (*lists, prior, threshold, search_budget(graph))
     else:
         starters = np.flatnonzero(prior).astype(np.int32)
         origin = Hazards.of(np.array([0, len(starters)]), starters, prior[starters])

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from graphdb.api import Floats, Graph, GraphDBError, Ints, UsageError, inlined, kernel, prefetch, prefetch_ahead
+from graphdb.api import Floats, Graph, GraphDBError, Ints, UsageError, build_adjacency, inlined, kernel
 from graphdb.procedures.common.sets import first_above
 from graphdb.procedures.common.streams import Stream, exponential, hazard
 
@@ -29,7 +29,7 @@ def arcs_of(graph: Graph) -> Arcs:
     if "arcs" not in graph.memo:
         start, target, edge = graph.outgoing
         source = np.repeat(np.arange(graph.n, dtype=np.int32), np.diff(start))
-        graph.memo["arcs"] = Arcs(source, target, edge, _by_target(graph.incoming.start, target))
+        graph.memo["arcs"] = Arcs(source, target, edge, build_adjacency(graph.n, source, target, False, True)[2])
     return graph.memo["arcs"]
 
 
@@ -108,14 +108,3 @@ def _running_hazards(start: Ints, probabilities: Floats) -> tuple[Floats, Floats
             common[node] = hazard(probabilities[start[node]])
             total[node] = common[node] * (start[node + 1] - start[node])
     return running, total, common
-
-
-@kernel
-def _by_target(start: Ints, target: Ints) -> Ints:
-    place, order = start.copy(), np.empty(len(target), np.int32)
-    for arc in range(len(target)):
-        prefetch_ahead(place, target, arc)
-        prefetch(order, place[target[min(arc + 16, len(target) - 1)]])
-        order[place[target[arc]]] = arc
-        place[target[arc]] += 1
-    return order

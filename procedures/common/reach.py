@@ -9,11 +9,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from graphdb.api import Floats, Ints, kernel
+from graphdb.api import Floats, Graph, Ints, kernel
 from graphdb.procedures.common.streams import Stream, exponential
 
 _RANKS = 16
 _CERTAIN = 40.0
+
+
+def search_budget(graph: Graph) -> int:
+    """The arcs that one sample's searches may read before estimates take over."""
+    return 2_000_000 + 10 * (graph.n + graph.m)
 
 
 @kernel

@@ -95,6 +95,19 @@ class Sets(NamedTuple):
         return Sets(*_containers(*self, *self, n, True))
 
 
+@kernel
+def append_set(start: Ints, members: Ints, count: int, items: Ints, size: int) -> tuple[Ints, Ints]:
+    """Write the first `size` items as set number `count`. Gives the two arrays, which are new ones if they were full."""
+    if count + 2 > len(start):
+        start = grown(start, count + 2)
+    if start[count] + size > len(members):
+        members = grown(members, start[count] + size)
+    for i in range(size):
+        members[start[count] + i] = items[i]
+    start[count + 1] = start[count] + size
+    return start, members
+
+
 @inlined
 def node_hash(node: int) -> Any:
     return scramble(np.uint64(node) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(1))

@@ -23,8 +23,7 @@ from graphdb.api import (
     kernel,
     procedure,
 )
-from graphdb.procedures.common.arrays import grown
-from graphdb.procedures.common.sets import Sets
+from graphdb.procedures.common.sets import Sets, append_set
 from graphdb.procedures.scores.kcore import peel
 
 MAX_CLIQUES = 10_000_000
@@ -164,14 +163,8 @@ def _search(
                     return found_start[:1], found[:0], False
                 if candidates == 0 or level + 1 + candidates < min_size:
                     if candidates == 0 and excluded == 0 and level + 1 >= min_size:
-                        if size + depth > len(found):
-                            found = grown(found, size + depth)
-                        if count + 2 > len(found_start):
-                            found_start = grown(found_start, count + 2)
-                        for i in range(level + 1):
-                            found[size + i] = clique[i]
+                        found_start, found = append_set(found_start, found, count, clique, level + 1)
                         size, count = size + level + 1, count + 1
-                        found_start[count] = size
                     level -= 1
                     continue
                 _choose_branches(rows, open_, done, branches, earlier, alive[level], level, words)

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from graphdb.api import Context, Floats, Graph, Ints, LimitError, inlined, kernel
-from graphdb.procedures.common.arrays import grown
-from graphdb.procedures.common.sets import Sets, node_hash
+from graphdb.procedures.common.sets import Sets, append_set, node_hash
 from graphdb.procedures.communities.cliques import MEMBERS_PER_CLIQUE
 
 
@@ -127,14 +126,8 @@ def _blocks(start: Ints, neighbors: Ints, rank: Ints, k: int, limit: int, roots:
                     key += node_hash(block[i])
                 if recent[key >> np.uint64(46)] != key:
                     recent[key >> np.uint64(46)] = key
-                    if total + sizes[level] > len(found):
-                        found = grown(found, total + sizes[level])
-                    if count + 2 > len(found_start):
-                        found_start = grown(found_start, count + 2)
-                    for i in range(sizes[level]):
-                        found[total + i] = block[i]
+                    found_start, found = append_set(found_start, found, count, block, sizes[level])
                     count, total = count + 1, total + sizes[level]
-                    found_start[count] = total
             _touch(start, neighbors, node, -1, touches, block, 0)
             level -= 1
     return found_start[: count + 1].copy(), found[:total].copy(), cliques

@@ -46,7 +46,7 @@ def _run_chain(graph: Graph, added: Ints, passes: int, seed: int, chain: tuple[i
     added = added.copy()
     largest = add_nodes(np.zeros(graph.n, np.int32), start, neighbors, added, 0)
     for number in range(chain[1], chain[2]):
-        rng, late = np.random.default_rng([seed, chain[0], number]), number / passes
+        rng, late = Context(seed).random(chain[0], number), number / passes
         stretch = int(graph.n ** rng.uniform(0.5, 1.15)) + 2
         window = int(min(stretch, graph.n) * 10 ** -rng.uniform(0, 1 + late)) + 2
         samples = int(2 ** rng.uniform(1, 4 + 2 * late))

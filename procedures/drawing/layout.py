@@ -19,7 +19,7 @@ def layout(graph: Graph, context: Context) -> Rows:
         SELECT node, x, y FROM layout('karate') LIMIT 3
     """
     draw = graph_tool.module("draw", "A layout")
-    points = np.random.default_rng(context.seed).random((2, graph.n))
+    points = context.random().random((2, graph.n))
     if graph.m > MOST_EDGES:
         raise LimitError(f"A layout takes up to {MOST_EDGES:,} edges, not {graph.m:,}; give it a subquery of fewer.")
     if graph.m:

@@ -9,8 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from graphdb.api import Context, Count, Graph, Ints, LimitError, Memory, Rows, inlined, kernel, procedure
-from graphdb.procedures.common.arrays import grown
-from graphdb.procedures.common.sets import Sets
+from graphdb.procedures.common.sets import Sets, append_set
 from graphdb.procedures.scores.kcore import peel
 
 
@@ -81,15 +80,9 @@ def _shortest_cycles(start: Ints, neighbors: Ints, limit: int, roots: tuple[int,
                     at += 1
                     slots[at] = start[path[0] if at == half else path[at - 1]]
                     continue
-                if size + length > len(found):
-                    found = grown(found, size + length)
-                if count + 2 > len(found_start):
-                    found_start = grown(found_start, count + 2)
                 path[length - 1] = root
-                for j in range(length):
-                    found[size + j] = path[j]
+                found_start, found = append_set(found_start, found, count, path, length)
                 size, count = size + length, count + 1
-                found_start[count] = size
                 if size > limit:
                     return found_start[: count + 1], found[:size]
         for i in range(tail):

@@ -36,7 +36,7 @@ Epsilon = Annotated[float, Between(0.001, 0.6)]
 
 def _memory(arguments: Mapping[str, Any]) -> Memory:
     if arguments["method"].lower() != "imm":
-        return Memory((64, 24))
+        return Memory((32, 40))
     # Its samples, on a graph where cascades stay small.
     return Memory((80, 40 / arguments["epsilon"] ** 2), (0, 5), "raise epsilon or use method := 'voterank'")
 
@@ -72,7 +72,9 @@ def select_seeds(
     Example:
         SELECT rank, node, gain FROM select_seeds('karate', k := 3, probability := 0.1)
     """
-    selector = Selector(graph, context, arc_probabilities(graph, probability), epsilon, radius, options, max_core)
+    is_unused = probability == WEIGHTED_CASCADE and method.lower() not in ("imm", "degree_discount")
+    probabilities = np.zeros(0) if is_unused else arc_probabilities(graph, probability)
+    selector = Selector(graph, context, probabilities, epsilon, radius, options, max_core)
     seeds, gains = selector.select(method.lower(), seed_count(graph, k))
     classes = selector.classes or spectral.Classes(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
     return Parts(

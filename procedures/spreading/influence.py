@@ -21,7 +21,7 @@ from graphdb.api import (
     kernel,
     procedure,
 )
-from graphdb.procedures.common.reach import condense, reach_totals, strong_components
+from graphdb.procedures.common.reach import condense, reach_totals, search_budget, strong_components
 from graphdb.procedures.common.sampling import chunk_size, mean_and_error
 from graphdb.procedures.common.streams import Stream, exponential, failures, hazard, new_stream, uniform
 from graphdb.procedures.spreading.rates import choose_beta
@@ -55,8 +55,7 @@ def influence(
 
 
 def _run_chunk(graph: Graph, beta: float, gamma: float, seed: int, runs: tuple[int, int]) -> Floats:
-    budget = 2_000_000 + 10 * (graph.n + graph.m)
-    return _outbreak_sums(graph.outgoing.start, graph.outgoing.neighbors, beta, gamma, budget, seed, *runs)
+    return _outbreak_sums(*graph.outgoing[:2], beta, gamma, search_budget(graph), seed, *runs)
 
 
 @kernel
