@@ -20,6 +20,9 @@ POLL_SECONDS = 0.1
 
 
 class Executor(Protocol):
+    threads: int
+    """Those of this process."""
+
     def map(self, function: Callable[..., T], tasks: Sequence[Any], shared: tuple, monitor: Monitor) -> Iterator[T]:
         """Yield `function(*shared, task)` for each task, in order."""
 
@@ -39,6 +42,8 @@ class Executor(Protocol):
 class SerialExecutor:
     """Runs tasks in the caller's thread: for work that is itself a task."""
 
+    threads = 1
+
     def map(self, function: Callable[..., T], tasks: Sequence[Any], shared: tuple, monitor: Monitor) -> Iterator[T]:
         for task in tasks:
             monitor.check()
@@ -52,7 +57,7 @@ class SerialExecutor:
         return map(partial(self.run, monitor=monitor), functions)
 
     def rooms(self) -> list[Room]:
-        return [Room(free_memory(), 1, "this machine has {} free", "--memory-mb to try anyway")]
+        return [Room(free_memory(), self.threads, "this machine has {} free", "--memory-mb to try anyway")]
 
     def close(self) -> None:
         pass
@@ -71,7 +76,7 @@ class ThreadExecutor(SerialExecutor):
     def rooms(self) -> list[Room]:
         if self.memory_mb:
             return [Room(self.memory_mb * 2**20, self.threads, "a run may take {}", "--memory-mb")]
-        return [room._replace(threads=self.threads) for room in super().rooms()]
+        return super().rooms()
 
     def run(self, function: Callable[[], T], monitor: Monitor) -> T:
         return interruptible(function, monitor)

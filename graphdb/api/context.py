@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
 
+from graphdb.blas import blas_threads
 from graphdb.errors import UsageError, suggest
 from graphdb.executor import Executor, SerialExecutor, current_executor
 from graphdb.graph import Floats, Graph
@@ -59,6 +61,10 @@ class Context:
     def each(self, functions: Iterable[Callable[[], T]], count: int) -> Iterator[T]:
         """As `interruptible`, for `count` independent functions, which a cluster runs side by side."""
         return self.executor.run_each(functions, count, self.monitor)
+
+    def parallel_blas(self) -> AbstractContextManager[None]:
+        """Let dense algebra use this machine's threads, where its last digits do not matter. Otherwise it has one."""
+        return blas_threads(self.executor.threads)
 
     def in_subprocess(self, function: Callable[..., T], *arguments: Any) -> T:
         """Call a top-level function in another process, which is killed if the run is cancelled."""

@@ -24,7 +24,7 @@ class ClusterExecutor:
     """A procedure runs on `local`, and hands out its tasks. Where there are enough snapshots, they go out whole."""
 
     def __init__(self, address: str, local: Executor) -> None:
-        self.address, self.local = address, local
+        self.address, self.local, self.threads = address, local, local.threads
         self._link: Link | None = None
         self._lock = threading.Lock()
 

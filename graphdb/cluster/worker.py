@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from distributed import get_worker
 
+from graphdb.blas import blas_threads
 from graphdb.cluster.parcels import Parcel, unpack
 from graphdb.cluster.versions import installed, require_same
 from graphdb.errors import GraphDBError, UsageError
@@ -66,7 +67,8 @@ def _outcome(versions: dict[str, str | None], request: bytes, parcels: tuple[Par
         require_same(machine, installed(), versions)
         function, shared, tasks = _open(machine, request, {one.key: one for one in parcels})
         started = time.perf_counter()
-        values = list(SerialExecutor().map(function, tasks, shared, monitor))
+        with blas_threads():
+            values = list(SerialExecutor().map(function, tasks, shared, monitor))
         return Outcome(values, monitor.notes, time.perf_counter() - started, None)
     except GraphDBError as error:
         return Outcome([], monitor.notes, 0.0, error)

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from graphdb.api import Context, Graph, GraphDBError, Procedure, Rows
+from graphdb.blas import blas_threads
 from graphdb.errors import CancelledError, UsageError
 
 NODE_COLUMNS = ("node", "source", "target")
@@ -18,8 +19,9 @@ Tables = dict[str | None, pa.Table]
 def compute_tables(
     procedure: Procedure, subject: Any, context: Context, arguments: dict[str, Any], label: str, parts: list[str | None]
 ) -> Tables:
-    result, graph = procedure(subject, context, **arguments), subject if isinstance(subject, Graph) else None
-    return {part: to_table(procedure, part, result.rows(part), graph, label) for part in parts}
+    with blas_threads():
+        result, graph = procedure(subject, context, **arguments), subject if isinstance(subject, Graph) else None
+        return {part: to_table(procedure, part, result.rows(part), graph, label) for part in parts}
 
 
 def in_snapshot(label: str, is_one_of_many: bool, work: Callable[[], Tables]) -> tuple[str, Tables]:

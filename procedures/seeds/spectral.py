@@ -45,7 +45,8 @@ def _best_spaces(core: Graph, context: Context) -> tuple[Ints, Floats]:
     adjacency, degree = core.matrix().tocsr(), core.degrees()
     negated = adjacency.toarray(order="F")  # A − D, whose rising eigenvalues are the Laplacian's falling ones
     np.fill_diagonal(negated, -degree)
-    values, vectors = eigh(negated, overwrite_a=True, check_finite=False, driver="evd")
+    with context.parallel_blas():  # the similarities are rounded below
+        values, vectors = eigh(negated, overwrite_a=True, check_finite=False, driver="evd")
     firsts = np.flatnonzero(np.diff(values, prepend=-np.inf) > 1e-10 * degree.max())
     number, similarity = np.empty(core.n, np.int64), np.empty(core.n)
     for low in range(0, core.n, _ROWS_AT_ONCE):

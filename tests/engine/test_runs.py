@@ -136,3 +136,18 @@ def test_a_migration_applies_whole_or_not_at_all(tmp_path, monkeypatch):
         assert plain.execute(
             "SELECT max(version), (SELECT count(*) FROM g_edges) FROM graphdb_migrations"
         ).fetchone() == (len(files), 1)
+
+
+def test_rows_do_not_depend_on_the_threads_of_blas_and_its_setting_comes_back(db):
+    from threadpoolctl import threadpool_info, threadpool_limits
+
+    db.generate("preferential_attachment", "g", nodes=30_000, degree=4)
+    db.sql("FROM degree('g')")
+    found = []
+    for threads in (1, 2):
+        db.cache.clear()
+        with threadpool_limits(threads, "blas"):
+            before = threadpool_info()
+            found.append(db.sql("FROM nonbacktracking('g')").table)
+            assert threadpool_info()[: len(before)] == before
+    assert found[0].equals(found[1])
