@@ -28,7 +28,7 @@ Cluster = Annotated[
 ]
 MemoryMb = Annotated[
     float | None,
-    typer.Option(min=1, envvar="GRAPHDB_MEMORY_MB", help="Refuse a run that needs more. Default: what is free."),
+    typer.Option(min=1, envvar="GRAPHDB_MEMORY_MB", help="Refuse a run estimated to need more. Default: what is free."),
 ]
 GraphName = Annotated[str, typer.Argument(metavar="GRAPH", help="The graph's name.")]
 AllowedFolders = Annotated[

@@ -46,4 +46,6 @@ def connect(
                 raise
     if cluster:
         warnings.warn("A server runs this database's procedures, so only its own --cluster counts.", stacklevel=2)
+    if memory_mb:
+        warnings.warn("A server runs this database's procedures, so only its --run-memory-mb counts.", stacklevel=2)
     return cast("Database", server)

@@ -24,6 +24,7 @@ from graphdb.progress import Monitor
 
 WORKER_WAIT_SECONDS = 60
 MOST_LOSSES = 4
+_PAUSED = "Dask has paused worker {}, which is short of memory."
 _SHORT_SECONDS = 3.0
 
 
@@ -108,7 +109,7 @@ class Dealer:
                 future.cancel()
                 self._deal_again(piece, worker)
             elif workers[worker]["status"] == "paused":
-                self.monitor.note(f"Dask has paused worker {worker}, which is short of memory.")
+                self.monitor.note(_PAUSED.format(worker))
 
     def _deal_again(self, piece: Piece, worker: str) -> None:
         self.link.forget(worker)
@@ -123,13 +124,18 @@ class Dealer:
         self._waiting.appendleft(piece)
 
     def _wait_for_worker(self, waited: float) -> None:
+        paused = [address for address, worker in self.link.workers().items() if worker["status"] == "paused"]
+        if waited > WORKER_WAIT_SECONDS and paused:
+            raise LimitError(f"Dask keeps worker {paused[0]} paused for lack of memory; raise its --memory-limit.")
         if waited > WORKER_WAIT_SECONDS:
             raise GraphDBError(
                 f"The scheduler had no working worker for {WORKER_WAIT_SECONDS} seconds; "
                 f"start one with `dask worker {self.link.address}`."
             )
         if waited > 1:
-            self.monitor.note(f"Waiting for a worker to join {self.link.address}.")
+            self.monitor.note(
+                _PAUSED.format(paused[0]) if paused else f"Waiting for a worker to join {self.link.address}."
+            )
         with self.monitor.waiting_for_worker():
             time.sleep(POLL_SECONDS)
 

@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
+from graphdb.api.registry import all_procedures
 from graphdb.cluster.dealing import Dealer, Piece
 from graphdb.cluster.link import Link
 from graphdb.cluster.parcels import Packed, Parcel, pack
@@ -17,6 +18,7 @@ from graphdb.memory import Room
 from graphdb.progress import Monitor
 
 T = TypeVar("T")
+_PAUSED_AT, _WORKER_ITSELF = 0.8, 250 * 2**20  # the share of its limit at which Dask pauses a worker; its libraries
 _PIECE_SECONDS = 1.0  # long enough to make Dask's few milliseconds a task small
 
 
@@ -63,7 +65,8 @@ class ClusterExecutor:
     def rooms(self) -> list[Room]:
         rooms = [room._replace(threads=1) for room in self.local.rooms()]
         for address, worker in self.link().workers().items():
-            size, description = worker["memory_limit"] or math.inf, f"worker {address} has {{}}"
+            size = max(_PAUSED_AT * (worker["memory_limit"] or math.inf) - _WORKER_ITSELF, 0)
+            description = f"worker {address} has room for {{}}"
             rooms.append(
                 Room(size, worker["nthreads"], description, "its --memory-limit", "its --nthreads", False, True)
             )
@@ -81,7 +84,7 @@ class ClusterExecutor:
 
 def _piece(work: Packed, shared: dict[str, Parcel], tasks: Sequence[Any]) -> Piece:
     parcels = dict(shared)
-    return Piece(pickle.dumps((work, pack(tasks, parcels))), parcels)
+    return Piece(pickle.dumps((work, pack(tasks, parcels), [*all_procedures()])), parcels)
 
 
 def _tasks_per_piece(dealer: Dealer, remaining: int) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 import re
 import sys
 import threading
@@ -28,7 +29,7 @@ _SPARE_BYTES = 2**29  # of parcels that a worker keeps beside those in use
 
 class Link:
     def __init__(self, address: str) -> None:
-        if not re.fullmatch(r"((tcp|tls)://)?([\w.-]+|\[[\w:.]+\]):\d{1,5}", address):
+        if not isinstance(address, str) or not re.fullmatch(r"((tcp|tls)://)?([\w.-]+|\[[\w:.]+\]):\d{1,5}", address):
             raise UsageError(f"{address!r} is no scheduler's address; write it as tcp://host:8786 or tls://host:8786.")
         self.address = address
         self._held: defaultdict[str, OrderedDict[str, tuple[Any, int]]] = defaultdict(OrderedDict)
@@ -49,7 +50,7 @@ class Link:
                     del self._held[gone]
             if not self.is_open:
                 raise GraphDBError(
-                    f"The scheduler at {self.address} was lost, and nothing was saved; start it again, and repeat the run."
+                    f"The scheduler at {self.address} was lost, and nothing was saved; start it and its workers again."
                 )
             return self._workers
 
@@ -90,13 +91,23 @@ class Link:
             self._client.close(timeout=CONNECT_SECONDS)
 
 
+def _require_certificates() -> None:
+    """Without them Dask's client fails half made, and hangs when it is collected."""
+    security = distributed.Security()
+    for file in filter(None, security.get_tls_config_for_role("client").values()):
+        if file.endswith((".pem", ".crt", ".key")) and not os.path.exists(file):
+            raise ValueError(f"there is no file {file}")
+    if not security.get_connection_args("client")["ssl_context"]:
+        raise ValueError("no certificate is set")
+
+
 def _connect(address: str) -> Any:
     # Dask logs tracebacks of the very failures that we put into one sentence.
     for name in ("distributed.client", "distributed.batched", "distributed.comm", "distributed.core"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
-        if address.startswith("tls://") and not distributed.Security().get_connection_args("client")["ssl_context"]:
-            raise ValueError("no certificate is set")
+        if address.startswith("tls://"):
+            _require_certificates()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", distributed.versions.VersionMismatchWarning)
             client: Any = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="graphdb")
@@ -107,7 +118,8 @@ def _connect(address: str) -> Any:
                 "and the certificates in Dask's configuration."
             ) from None
         raise GraphDBError(
-            f"No Dask scheduler answers at {address}; start one with `dask scheduler`, or correct --cluster."
+            f"No Dask scheduler answers at {address}; start one with `dask scheduler`, or correct --cluster "
+            "(tls:// if it has certificates)."
         ) from None
     try:
         check_cluster(client.get_versions(packages=list(PACKAGES)))

@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 
 from distributed import get_worker
 
+from graphdb.api.registry import all_procedures
 from graphdb.blas import blas_threads
-from graphdb.cluster.parcels import Parcel, unpack
+from graphdb.cluster.parcels import Packed, Parcel, unpack
 from graphdb.cluster.versions import installed, require_same
-from graphdb.errors import GraphDBError, UsageError
+from graphdb.errors import GraphDBError
 from graphdb.executor import SerialExecutor, current_executor
 from graphdb.progress import Monitor, current_monitor
 
@@ -63,21 +64,25 @@ def _outcome(versions: dict[str, str | None], request: bytes, parcels: tuple[Par
     monitor, machine = _TaskMonitor(), f"Worker {get_worker().address}"
     current_monitor.set(monitor)
     current_executor.set(SerialExecutor())
+    work, tasks, procedures = pickle.loads(request)
     try:
         require_same(machine, installed(), versions)
-        function, shared, tasks = _open(machine, request, {one.key: one for one in parcels})
+        function, shared, tasks = _open(machine, work, tasks, {one.key: one for one in parcels})
         started = time.perf_counter()
         with blas_threads():
             values = list(SerialExecutor().map(function, tasks, shared, monitor))
         return Outcome(values, monitor.notes, time.perf_counter() - started, None)
     except GraphDBError as error:
-        return Outcome([], monitor.notes, 0.0, error)
+        lacking = [name for name in procedures if name not in all_procedures() and repr(name) in str(error).lower()]
+        return Outcome([], monitor.notes, 0.0, _lacks(machine, f"the procedure {lacking[0]}") if lacking else error)
 
 
-def _open(machine: str, request: bytes, parcels: dict[str, Parcel]) -> tuple[Any, ...]:
-    work, tasks = pickle.loads(request)
+def _open(machine: str, work: Packed, tasks: Packed, parcels: dict[str, Parcel]) -> tuple[Any, ...]:
     try:
         return *unpack(work, parcels), unpack(tasks, parcels)
-    except (ImportError, AttributeError, UsageError) as error:
-        cause = str(error).partition(";")[0]
-        raise GraphDBError(f"{machine} lacks some code ({cause}); install your plug-ins there too.") from None
+    except (ImportError, AttributeError) as error:
+        raise _lacks(machine, str(error)) from None
+
+
+def _lacks(machine: str, what: str) -> GraphDBError:
+    return GraphDBError(f"{machine} lacks some code ({what}); install your plug-ins there too.")

@@ -84,4 +84,4 @@ def _advice(need: Need, room: Room, merged: bool) -> str:
         return "choose one snapshot in place of 'all'"
     if need.values and replace(need, values=0).fits(room):
         return "leave out weight and other edge columns"
-    return "give it a subquery of fewer edges"
+    return "give it a subquery of fewer edges" + " with undirected" * (not need.directed)

@@ -15,6 +15,8 @@ from graphdb.errors import GraphDBError, UsageError, listing
 from graphdb.graph import Floats, Graph, Ints
 from graphdb.progress import Monitor
 
+_YES, _NO = ["yes", "y", "true"], ["no", "n", "false"]
+
 
 def as_arrow(value: Any) -> pa.Table | None:
     """An Arrow table of anything table-like, else None."""
@@ -116,7 +118,16 @@ class Lookup:
         try:
             return np.array(column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
         except pa.ArrowException:
-            raise UsageError(f"The values of {self.name} must be numbers, not {column.type}; cast them.") from None
+            if column.type != pa.string():
+                raise UsageError(f"The values of {self.name} must be numbers, not {column.type}; cast them.") from None
+        words = pc.utf8_lower(pc.utf8_trim_whitespace(column))
+        if others := [word for word in words.drop_null().unique().to_pylist() if word not in _YES + _NO]:
+            other = next((word for word in others if not word.replace(".", "").isdigit()), others[0])
+            raise UsageError(
+                f"The values of {self.name} must be numbers or yes and no, but one is {other[:40]!r}; "
+                "give a subquery that turns them into numbers."
+            )
+        return np.where(np.array(words.is_null()), np.nan, np.array(pc.is_in(words, value_set=pa.array(_YES)), float))
 
     def require_found(self, where: str) -> None:
         """Refuse names that were in none of the snapshots seen so far."""

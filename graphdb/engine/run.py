@@ -17,14 +17,14 @@ from graphdb.engine.budget import Need, check_memory
 from graphdb.engine.lookups import Lookup, as_arrow, resolve_all
 from graphdb.engine.subjects import Subject, stored_subject, subquery_subject
 from graphdb.engine.tables import Tables, compute_tables, in_snapshot, to_table
-from graphdb.errors import CancelledError, GraphDBError, UsageError
+from graphdb.errors import CancelledError, GraphDBError, NotFoundError, UsageError
 from graphdb.progress import Monitor, current_monitor
 from graphdb.result import Query, Result, looks_like_query
 from graphdb.storage import runs
 from graphdb.storage.catalog import require_graph
-from graphdb.storage.connection import consistent_view, transaction
+from graphdb.storage.connection import consistent_view, scalar, transaction
 from graphdb.storage.fingerprints import digest
-from graphdb.storage.names import ALL, check_name, quote
+from graphdb.storage.names import ALL, check_name, literal, quote
 from graphdb.storage.results import Origin, check_writable, current_snapshots, save_result, saved_rows
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ class Run:
         if self.info is None and self.edges is None:
             raise UsageError(f"The graph must be a name in quotes or a subquery, not {str(graph)[:60]}.")
         given = {
-            name: Query(f"FROM {quote(value)}")
+            name: self._require_table(name, value)
             if isinstance(value, str) and procedure.parameter(name).lookup is Kind.TABLE
             else value
             for name, value in given.items()
@@ -126,6 +126,12 @@ class Run:
             self.db.sql(value.text, value.parameters, monitor=self.monitor).table if isinstance(value, Query) else value
         )
 
+    def _require_table(self, argument: str, table: str) -> Query:
+        known = f"SELECT 1 FROM information_schema.tables WHERE lower(table_name) = lower({literal(table)})"
+        if "." not in table and not scalar(self.cursor, known):  # a name with a point may be a file's
+            raise NotFoundError(f"There is no table {table!r} for {argument}; save it first, or correct the name.")
+        return Query(f"FROM {quote(table)}")
+
     def _table_names(self) -> dict[str | None, str]:
         save_as, part = self.arguments["save_as"], self.arguments["part"]
         if save_as is not None:
@@ -135,7 +141,7 @@ class Run:
         elif self.info or self.table_name:
             base = f"{self.info.name if self.info else self.table_name}_{self.procedure.name}"
         else:
-            raise UsageError("A result of a subquery has no name of its own; give it one with save_as.")
+            raise UsageError("A result of a subquery has no name of its own; give it one with save_as (--save-as).")
         return {one: f"{base}_{one}" if one else base for one in self.procedure.columns}
 
     def _subject(self) -> Subject:

@@ -33,7 +33,9 @@ def replacing(path: str, may_be_database: bool = False) -> Iterator[Path]:
         if not in_place:
             partial.replace(final)
     except OSError as error:
-        raise GraphDBError(f"Cannot write {path} ({error.strerror or error}); choose another --output.") from None
+        raise GraphDBError(
+            f"Cannot write {path} ({error.strerror or error}); check its folder, or choose another path."
+        ) from None
     finally:
         if not in_place and partial.exists():
             partial.unlink()

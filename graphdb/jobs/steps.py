@@ -7,6 +7,7 @@ import glob
 import os
 import signal
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -60,6 +61,8 @@ class Attempt:
             self.log.append(f"Saved {', '.join(db.run(what, step['graph'], monitor=self.monitor, **options).saved)}.")
         else:
             check_path(db, what)
+            with suppress(OSError):  # writing the file says what is wrong
+                Path(what).parent.mkdir(parents=True, exist_ok=True)
             getattr(db, kind)(step["graph"], what, **options)
             self.log.append(f"Wrote {what}.")
 

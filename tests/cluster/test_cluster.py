@@ -13,6 +13,7 @@ import pytest
 import graphdb
 from clusters import Cluster
 from graphdb.api import Context, Graph
+from graphdb.api.registry import all_procedures
 from graphdb.errors import CancelledError, GraphDBError, LimitError, UsageError
 from graphdb.progress import Monitor
 from serving import Server, wait_for
@@ -179,6 +180,12 @@ def test_code_that_a_worker_lacks_is_named(spread, tmp_path, monkeypatch):
     assert list(context.map("", lambda one, node: one.degrees()[node], [0, 1, 2], graph)) == [1, 2, 1]
 
 
+def test_a_score_that_only_this_machine_has_is_named(spread, monkeypatch):
+    monkeypatch.setitem(all_procedures(), "only_here", all_procedures()["degree"])
+    with pytest.raises(GraphDBError, match=r"lacks some code \(the procedure only_here\)"):
+        spread.run("perturb_combine", "web", score="only_here")
+
+
 def test_a_worker_with_another_version_is_refused(cluster, spread, cli, tmp_path):
     record = tmp_path / "graphdb_analytics-0.0.1.dist-info"
     record.mkdir()
@@ -198,7 +205,9 @@ def test_a_graph_that_is_too_large_for_a_worker_is_refused(cluster):
     try:
         with graphdb.connect(":memory:", cluster=cluster.address, memory_mb=10**6) as db:
             db.generate("erdos_renyi", "g", nodes=1000)
-            with pytest.raises(LimitError, match=r"but worker tcp://\S+ has 1.9 GB; raise epsilon.*its --memory-limit"):
+            with pytest.raises(
+                LimitError, match=r"but worker tcp://\S+ has room for 1.2 GB; raise epsilon.*its --memory-limit"
+            ):
                 db.run("select_seeds", "g", epsilon=0.003)
     finally:
         cluster.kill_worker()
@@ -210,13 +219,13 @@ def test_a_missing_scheduler_gets_one_sentence_and_leaves_no_file(cli, tmp_path)
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
         said = cli("run", "degree", "g", "--cluster", address, status=1).stderr
     assert (
-        said
-        == f"Error: No Dask scheduler answers at {address}; start one with `dask scheduler`, or correct --cluster.\n"
+        said == f"Error: No Dask scheduler answers at {address}; start one with `dask scheduler`, "
+        "or correct --cluster (tls:// if it has certificates).\n"
     )
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("address", ["localhost", "http://127.0.0.1:8787", "tcp://", "inproc://x:1"])
+@pytest.mark.parametrize("address", ["localhost", "http://127.0.0.1:8787", "tcp://", "inproc://x:1", 8786])
 def test_what_is_no_address_is_refused(address):
     with pytest.raises(UsageError, match="tcp://host:8786"):
         graphdb.connect(":memory:", cluster=address)
@@ -229,6 +238,14 @@ def test_no_workers_dying_workers_and_a_lost_scheduler(tmp_path, monkeypatch, al
         with monkeypatch.context() as patch, pytest.raises(GraphDBError, match="start one with `dask worker tcp"):
             patch.setattr(dealing, "WORKER_WAIT_SECONDS", 0.2)
             db.run("influence", "web")
+
+        own.add_workers(1, "--memory-limit", "20MB")
+        wait_for(lambda: own.on_workers(lambda worker: worker.status.name) == ["paused"])
+        with monkeypatch.context() as patch, pytest.raises(LimitError, match="paused for lack of memory"):
+            patch.setattr(dealing, "WORKER_WAIT_SECONDS", 1)
+            threading.Event().wait(1)  # until the scheduler has heard of it
+            db.run("influence", "web")
+        own.kill_worker()
 
         own.add_workers(2)
         with monkeypatch.context() as patch, pytest.raises(LimitError, match="Workers died 2 times"):

@@ -33,7 +33,7 @@ def test_a_run_that_cannot_fit_is_refused_before_its_graph_is_read(path):
     said = refusal(path, 5, "pagerank")
     assert re.fullmatch(
         r"pagerank needs about \d+ MB for 200,000 edges and 20,000 nodes, but a run may take 5 MB; "
-        r"give it a subquery of fewer edges, or raise --memory-mb\.",
+        r"give it a subquery of fewer edges with undirected, or raise --memory-mb\.",
         said,
     )
 

@@ -138,16 +138,31 @@ def test_a_migration_applies_whole_or_not_at_all(tmp_path, monkeypatch):
         ).fetchone() == (len(files), 1)
 
 
-def test_rows_do_not_depend_on_the_threads_of_blas_and_its_setting_comes_back(db):
-    from threadpoolctl import threadpool_info, threadpool_limits
+def test_rows_do_not_depend_on_the_threads_of_blas(cli):
+    cli("generate", "preferential_attachment", "--graph", "g", "--nodes", 30_000, "--degree", 4)
+    query = ("sql", "FROM nonbacktracking('g') LIMIT 20", "--format", "csv")
+    one, two = (cli(*query, env={"OPENBLAS_NUM_THREADS": threads}).stdout for threads in "12")
+    assert one == two
 
-    db.generate("preferential_attachment", "g", nodes=30_000, degree=4)
-    db.sql("FROM degree('g')")
-    found = []
-    for threads in (1, 2):
-        db.cache.clear()
-        with threadpool_limits(threads, "blas"):
-            before = threadpool_info()
-            found.append(db.sql("FROM nonbacktracking('g')").table)
-            assert threadpool_info()[: len(before)] == before
-    assert found[0].equals(found[1])
+
+def test_a_run_gives_the_program_its_threads_of_blas_back(karate):
+    from threadpoolctl import threadpool_info
+
+    before = threadpool_info()
+    karate.run("degree", "karate")
+    assert [one for one in before if one not in threadpool_info()] == []
+
+
+def test_yes_and_no_are_values(karate):
+    def judged(fell, stood):
+        observed = f"(SELECT node, if(node::INT < 9, {fell}, {stood}) FROM karate_nodes)"
+        return karate.sql(f"FROM score_prediction('karate', (SELECT node, score FROM degree('karate')), {observed})")
+
+    assert judged("'Yes'", "'no'").fetchall() == judged(1, 0).fetchall()
+    with pytest.raises(GraphDBError, match="must be numbers or yes and no, but one is 'paid'"):
+        judged("'yes'", "'paid'")
+
+
+def test_a_missing_table_is_named_with_its_argument(karate):
+    with pytest.raises(GraphDBError, match="There is no table 'gone' for fit"):
+        karate.run("cascade", "karate", sources=["1"], fit="gone")
