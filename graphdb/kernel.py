@@ -15,7 +15,7 @@ from graphdb.progress import current_monitor
 
 COMPILING_NOTE = "Compiling kernels for this machine; later runs reuse them."
 
-_LOOKAHEAD = 48
+_LOOKAHEAD, _CACHED_BYTES = 48, 2**20
 _lock = threading.RLock()
 
 
@@ -72,7 +72,8 @@ def inlined(function: Callable[..., Any]) -> Kernel:
 @inlined
 def prefetch_ahead(array: Any, indices: Any, place: int) -> None:
     """In a loop that reads `array[indices[place]]` for place after place: prefetch for a later turn."""
-    prefetch(array, indices[min(place + _LOOKAHEAD, len(indices) - 1)])
+    if array.size * array.itemsize > _CACHED_BYTES:
+        prefetch(array, indices[min(place + _LOOKAHEAD, len(indices) - 1)])
 
 
 def prefetch(array: Any, index: Any) -> None:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from graphdb.api import Ints, inlined, kernel, prefetch, prefetch_ahead
+from graphdb.procedures.common.arrays import CACHED_NODES
 
 
 @inlined
@@ -52,15 +53,22 @@ def undo(forest: Ints, log: Ints, logged: int) -> None:
         forest[log[i]] = log[i + 1]
 
 
-@kernel
-def add_nodes(forest: Ints, start: Ints, neighbors: Ints, nodes: Ints, largest: int) -> Ints:
-    """Add nodes in order, and give the largest component's size after each, starting from `largest`."""
-    sizes, no_log = np.empty(len(nodes), np.int64), np.empty(0, np.int32)
-    for i in range(len(nodes)):
+@inlined
+def prefetch_lists(forest: Ints, start: Ints, neighbors: Ints, nodes: Ints, i: int) -> None:
+    """While `nodes[i]` is added, fetch what the nodes after it will need."""
+    if len(forest) > CACHED_NODES:
         prefetch_ahead(start, nodes, i)
         prefetch(neighbors, start[nodes[min(i + 16, len(nodes) - 1)]])
         soon = nodes[min(i + 4, len(nodes) - 1)]
         for slot in range(start[soon], start[soon + 1]):
             prefetch(forest, neighbors[slot])
+
+
+@kernel
+def add_nodes(forest: Ints, start: Ints, neighbors: Ints, nodes: Ints, largest: int) -> Ints:
+    """Add nodes in order, and give the largest component's size after each, starting from `largest`."""
+    sizes, no_log = np.empty(len(nodes), np.int64), np.empty(0, np.int32)
+    for i in range(len(nodes)):
+        prefetch_lists(forest, start, neighbors, nodes, i)
         sizes[i] = largest = max(largest, add_node(forest, start, neighbors, nodes[i], no_log, 0)[0])
     return sizes

@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from graphdb.api import Context, Graph, Ints, inlined, kernel
-from graphdb.procedures.common.disjoint_set import add_node, add_nodes, root_of, undo
-from graphdb.procedures.common.streams import below, new_stream
+from graphdb.api import Context, Graph, Ints, inlined, kernel, prefetch
+from graphdb.procedures.common.arrays import CACHED_NODES
+from graphdb.procedures.common.disjoint_set import add_node, add_nodes, prefetch_lists, root_of, undo
+from graphdb.procedures.common.streams import below, new_stream, uniform_at
 
 _WORK, _CACHED_SIZE = 4e7, 2e6
 _FEWEST_PASSES, _MOST_PASSES = 4, 2000
@@ -67,6 +68,19 @@ def _size_with(forest: Ints, start: Ints, neighbors: Ints, node: int, bound: int
     return size
 
 
+@inlined
+def _prefetch_candidates(forest: Ints, seen: Ints, start: Ints, neighbors: Ints, trial: Ints, places: Ints) -> None:
+    """Each step for all of them before the next, so that their waits overlap."""
+    for place in places:
+        prefetch(start, trial[place])
+    for place in places:
+        prefetch(neighbors, start[trial[place]])
+    for place in places:
+        for slot in range(start[trial[place]], min(start[trial[place] + 1], start[trial[place]] + 8)):
+            prefetch(forest, neighbors[slot])
+            prefetch(seen, neighbors[slot])
+
+
 @kernel
 def _rebuild(
     stream: Any, start: Ints, neighbors: Ints, added: Ints, largest: Ints, stretch: int, window: int, samples: int
@@ -74,12 +88,19 @@ def _rebuild(
     n = len(added)
     forest, seen, log = np.zeros(n, np.int32), np.zeros(n, np.int64), np.empty(6 * n, np.int32)
     trial, sizes, no_log = added.copy(), np.empty(n, np.int64), np.empty(0, np.int32)
+    drawn = np.empty(samples - 1, np.int64)
     first, stop, stamp = 0, min(1 + below(stream, stretch), n), 0
     while first < n:
         most, logged, gain = largest[first - 1] if first else 0, 0, 0
         for i in range(first, stop):
             best, least = i, n + 1
             for draw in range(samples):
+                if n > CACHED_NODES and draw == 0:
+                    prefetch_lists(forest, start, neighbors, trial, i)
+                elif n > CACHED_NODES and draw == 1:
+                    for ahead in range(samples - 1):
+                        drawn[ahead] = i + int(uniform_at(stream, ahead) * min(window, stop - i))
+                    _prefetch_candidates(forest, seen, start, neighbors, trial, drawn)
                 place = i + below(stream, min(window, stop - i)) if draw else i
                 stamp += 1
                 size = _size_with(forest, start, neighbors, trial[place], least, seen, stamp)
@@ -95,6 +116,7 @@ def _rebuild(
             undo(forest, log, logged)
         for i in range(first, stop):
             if gain < 0:
+                prefetch_lists(forest, start, neighbors, added, i)
                 add_node(forest, start, neighbors, added[i], no_log, 0)
             else:
                 added[i], largest[i] = trial[i], sizes[i]

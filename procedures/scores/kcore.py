@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from graphdb.api import Floats, Graph, Ints, Memory, Rows, graph_tool, kernel, prefetch, prefetch_ahead, procedure
+from graphdb.procedures.common.arrays import CACHED_NODES
 from graphdb.procedures.common.heap import full_heap, heap_holds, heap_key, heap_pop, heap_set
 
 
@@ -53,7 +54,7 @@ def _peel_by_degree(start: Ints, neighbors: Ints) -> tuple[Ints, Ints]:
         prefetch_ahead(start, order, i)
         prefetch(neighbors, start[order[min(i + 8, n - 1)]])
         soon = order[min(i + 2, n - 1)]
-        for slot in range(start[soon], start[soon + 1]):
+        for slot in range(start[soon], start[soon + 1] if n > CACHED_NODES else 0):
             prefetch(degree, neighbors[slot])
             prefetch(place, neighbors[slot])
         for slot in range(start[node], start[node + 1]):
