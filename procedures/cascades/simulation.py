@@ -14,7 +14,7 @@ import numpy as np
 from graphdb.api import Context, Floats, Graph, Ints, inlined, kernel
 from graphdb.procedures.common.arcs import Hazards, arcs_of, fire
 from graphdb.procedures.common.reach import condense, reach_totals, search_budget, strong_components
-from graphdb.procedures.common.sampling import chunk_size, mean_and_error
+from graphdb.procedures.common.sampling import chunk_size, mean_and_error, sum_over_chunks
 from graphdb.procedures.common.streams import Stream, exponential, hazard, new_stream, uniform, uniform_at
 
 
@@ -47,7 +47,7 @@ def simulate(
             (tuple(origin), tuple(Hazards.of(*graph.outgoing[:2], probabilities)), probabilities, threshold, coupled),
         )
     size = chunk_size(graph, runs, 2e7 if by_edges or coupled else 2e8)
-    sums = np.asarray(sum(context.map_ranges("cascades", work, runs, size, *shared, context.seed)))
+    sums = sum_over_chunks(context, "cascades", work, runs, size, *shared, context.seed)
     mean, error = mean_and_error(sums[0], sums[1], runs)
     return Estimate(mean[:-1], error[:-1], float(error[-1]))
 

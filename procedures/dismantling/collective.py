@@ -2,6 +2,7 @@
 
 Removing a node can raise a value only within radius − 2 of it, by pushing nodes out to the frontier. Those few are
 computed at once. All other values can only fall, so each is computed again only when it comes to the top of the heap.
+Isolated nodes leave the heap, and come last.
 """
 
 from __future__ import annotations

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from graphdb.api import Context, Count, Floats, Graph, Memory, Probability, Rows, UsageError, procedure
-from graphdb.procedures.common.sampling import chunk_size
+from graphdb.procedures.common.sampling import chunk_size, sum_over_chunks
 from graphdb.procedures.scores.perturbation import Perturbation
 
 
@@ -50,7 +50,7 @@ def perturb_combine(
     original = context.scorer(score, options)(replace(scored, transient=True), context)
     shared = (graph, Perturbation(add_rate, delete_rate, model, weight_aware), score, options, weighted_score)
     size = chunk_size(graph, samples, 2e6)
-    total, squares = sum(context.map_ranges("samples", _score_samples, samples, size, *shared, original, context.seed))  # type: ignore[misc]
+    total, squares = sum_over_chunks(context, "samples", _score_samples, samples, size, *shared, original, context.seed)
     spread = np.sqrt(np.maximum(squares - total**2 / samples, 0) / max(samples - 1, 1))
     return {"node": np.arange(graph.n), "score": original + total / samples, "original": original, "stddev": spread}
 

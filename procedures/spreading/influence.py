@@ -22,12 +22,12 @@ from graphdb.api import (
     procedure,
 )
 from graphdb.procedures.common.reach import condense, reach_totals, search_budget, strong_components
-from graphdb.procedures.common.sampling import chunk_size, mean_and_error
+from graphdb.procedures.common.sampling import chunk_size, mean_and_error, sum_over_chunks
 from graphdb.procedures.common.streams import Stream, exponential, failures, hazard, new_stream, uniform
-from graphdb.procedures.spreading.rates import choose_beta
+from graphdb.procedures.spreading.rates import choose_beta, with_default_beta
 
 
-@procedure("node, score, stderr", weights="ignored", memory=Memory((16, 60), (1, 80)))
+@procedure("node, score, stderr", weights="ignored", memory=with_default_beta(Memory((16, 60), (1, 80))))
 def influence(
     graph: Graph,
     context: Context,
@@ -49,7 +49,7 @@ def influence(
         SELECT node, score, stderr FROM influence('karate', beta := 0.1) ORDER BY score DESC LIMIT 3
     """
     shared = (graph, choose_beta(graph, context, beta), gamma, context.seed)
-    sums = np.asarray(sum(context.map_ranges("samples", _run_chunk, runs, chunk_size(graph, runs), *shared)))
+    sums = sum_over_chunks(context, "samples", _run_chunk, runs, chunk_size(graph, runs), *shared)
     score, stderr = mean_and_error(sums[0], sums[1], runs)
     return {"node": np.arange(graph.n), "score": score, "stderr": stderr}
 

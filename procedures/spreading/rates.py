@@ -2,10 +2,20 @@
 
 from __future__ import annotations
 
-from graphdb.api import Context, Graph
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from graphdb.api import Context, Graph, Memory
 from graphdb.procedures.common.spectrum import spectral_radius
 
 THRESHOLD_MULTIPLE = 2
+
+
+def with_default_beta(memory: Memory) -> Callable[[Mapping[str, Any]], Memory]:
+    """Finding λ₁ takes more memory than the epidemics do."""
+    with_eigenvalue = replace(memory, shared=(28, 200), advice="give beta")
+    return lambda arguments: with_eigenvalue if arguments["beta"] is None else memory
 
 
 def choose_beta(graph: Graph, context: Context, beta: float | None) -> float:

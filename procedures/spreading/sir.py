@@ -28,7 +28,7 @@ from graphdb.api import (
 )
 from graphdb.procedures.common.sampling import chunk_size, mean_and_error
 from graphdb.procedures.common.streams import below, failures, hazard, new_stream, uniform
-from graphdb.procedures.spreading.rates import choose_beta
+from graphdb.procedures.spreading.rates import choose_beta, with_default_beta
 
 MAX_STEPS = 100_000
 
@@ -37,7 +37,7 @@ MAX_STEPS = 100_000
     "step, infected, total",
     parts={"nodes": "node, probability, mean_step", "summary": "total, stderr, epidemics, beta, gamma"},
     weights="ignored",
-    memory=Memory((16, 120), (0, 30)),
+    memory=with_default_beta(Memory((16, 120), (0, 30))),
 )
 def sir(
     graph: Graph,

@@ -111,3 +111,15 @@ def test_epidemic_models_on_exact_cases():
     assert call("epidemic", arc, model="si", sources=first, beta=0.5, steps=1, runs=1500)["infected"][1] == approx(
         1.75, abs=0.05
     )
+
+
+@pytest.mark.parametrize(("total", "size"), [(1, 5), (10, 3), (1000, 7), (10_001, 2)])
+def test_a_sum_over_chunks_takes_every_sample_once(total, size):
+    from graphdb.api import Context
+    from graphdb.procedures.common.sampling import sum_over_chunks
+
+    def counted(span):
+        assert 0 < span[1] - span[0] <= size
+        return np.bincount(np.arange(*span), minlength=total)
+
+    assert sum_over_chunks(Context(), "", counted, total, size).tolist() == [1] * total
