@@ -157,14 +157,13 @@ def test_a_server_spreads_its_runs_and_cancels_them_there(cluster, alone, cli, t
 
 
 def test_a_killed_worker_costs_only_time(cluster, alone, spread):
-    class Killer(Monitor):
-        def progress(self, label, done, total):
-            if done == 2:
-                cluster.kill_worker()
-
-    query, monitor = "FROM influence('web', runs := 20000)", Killer()
+    query, monitor = "FROM influence('web', runs := 50000)", Monitor()
     try:
-        assert spread.sql(query, monitor=monitor).table.equals(alone.sql(query).table)
+        with ThreadPoolExecutor() as pool:
+            before, run = sum(cluster.finished_tasks()), pool.submit(spread.sql, query, monitor=monitor)
+            wait_for(lambda: sum(cluster.finished_tasks()) > before + 3 and cluster.busy_threads() == 2)
+            cluster.kill_worker()
+            assert run.result().table.equals(alone.sql(query).table)
         assert any("was lost" in note for note in monitor.notes)
     finally:
         cluster.add_workers(2 - len(cluster.workers))
