@@ -17,7 +17,7 @@ from graphdb.blas import blas_threads
 from graphdb.cluster.parcels import Packed, Parcel, unpack
 from graphdb.cluster.versions import installed, require_same
 from graphdb.errors import GraphDBError
-from graphdb.executor import SerialExecutor, current_executor
+from graphdb.executor import SerialExecutor
 from graphdb.progress import Monitor, current_monitor
 
 
@@ -63,7 +63,6 @@ def graphdb_task(versions: dict[str, str | None], request: bytes, *parcels: Parc
 def _outcome(versions: dict[str, str | None], request: bytes, parcels: tuple[Parcel, ...]) -> Outcome:
     monitor, machine = _TaskMonitor(), f"Worker {get_worker().address}"
     current_monitor.set(monitor)
-    current_executor.set(SerialExecutor())
     work, tasks, procedures = pickle.loads(request)
     try:
         require_same(machine, installed(), versions)

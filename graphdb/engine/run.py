@@ -167,7 +167,7 @@ class Run:
 
     def _compute(self, subject: Subject, parts: list[str | None]) -> Tables:
         directed = (self.info is None or self.info.directed) and not self.arguments["undirected"]
-        need = Need(self.procedure.memory(self.arguments), subject.bound(), subject.values, directed, "edges" in parts)
+        need = Need(self.procedure.memory(self.arguments), subject.bound, subject.values, directed, "edges" in parts)
         labels = subject.choose(self.arguments["snapshot"])
         check_memory(self.procedure.name, need, subject, labels, self.db, self.monitor)
         token = current_monitor.set(self.monitor)
@@ -197,7 +197,6 @@ class Run:
         return {part: saved_rows(self.cursor, table, label) for part, table in self._table_names().items()}
 
     def _across_snapshots(self, subject: Subject, parts: list[str | None]) -> list[Tables]:
-        subject.choose(self.arguments["snapshot"])
         reusable, context = self._reusable(subject), self._context()
 
         def load(label: str) -> Graph:

@@ -19,6 +19,8 @@ from graphdb.storage.graphs import View, load_graph, load_snapshot
 from graphdb.storage.names import ALL, graph_table, literal
 from graphdb.storage.sizes import Size, largest_snapshot, size_bound
 
+_NO_SIZE = Size(0, 0, 0)
+
 
 @dataclass(frozen=True)
 class Subject:
@@ -30,8 +32,8 @@ class Subject:
     load: Callable[[str], Graph]
     values: int = 0
     """How many edge columns `load` reads."""
-    bound: Callable[[], Size] = lambda: Size(0, 0, 0)
-    largest: Callable[[list[str]], Size] = lambda _: Size(0, 0, 0)
+    bound: Size = _NO_SIZE
+    largest: Callable[[list[str]], Size] = lambda _: _NO_SIZE
     """The size of the largest of these snapshots."""
 
     def choose(self, snapshot: str | None) -> list[str]:
@@ -60,8 +62,8 @@ def stored_subject(
         return cache.get((info.name, label, view), marks[label], lambda: load_snapshot(cursor, info.name, label, view))
 
     edges, nodes = graph_table(info.name, "edges"), graph_table(info.name, "nodes")
-    sizes = partial(size_bound, cursor, edges, nodes), partial(largest_snapshot, cursor, edges, nodes=nodes)
-    return Subject(info.name, marks, read, load, view.count_read(column_types(cursor, edges)), *sizes)
+    bound, largest = size_bound(cursor, edges, nodes), partial(largest_snapshot, cursor, edges, nodes=nodes)
+    return Subject(info.name, marks, read, load, view.count_read(column_types(cursor, edges)), bound, largest)
 
 
 def subquery_subject(
@@ -97,7 +99,7 @@ def subquery_subject(
 
     marks = dict.fromkeys([*in_stored_order(cursor, None, set(labels) - {ALL}), ALL], "")
     bound = Size(rows.num_rows, rows.num_rows, 2 * rows.num_rows)
-    return Subject(None, marks, (), load, view.count_read(rows.column_names), lambda: bound, largest)
+    return Subject(None, marks, (), load, view.count_read(rows.column_names), bound, largest)
 
 
 def _view(directed: bool, options: Mapping[str, Any], columns: tuple[str, ...], layer: str | None) -> View:

@@ -16,6 +16,7 @@ from cronsim import CronSim, CronSimError
 from graphdb.errors import GraphDBError, UsageError, suggest
 from graphdb.ingest.options import IngestOptions
 from graphdb.scripts import read_script
+from graphdb.storage.connection import now
 from graphdb.storage.names import check_name
 
 Step = dict[str, Any]
@@ -50,7 +51,7 @@ class Job:
             or not 0 <= job.backoff <= 1e6
         ):
             raise UsageError("retries must be from 0 to 30, and backoff from 0 to 1,000,000 seconds.")
-        job.next_run(datetime.now(UTC).replace(tzinfo=None))
+        job.next_run(now())
         for step in job.steps if isinstance(job.steps, list) else [None]:
             _check_step(step)
         return job

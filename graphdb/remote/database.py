@@ -153,16 +153,13 @@ class RemoteDatabase:
 
     def backup(self, output: str | os.PathLike[str]) -> str:
         check_new(os.fspath(output))
-        self._download("/v1/backup", os.fspath(output), {})
-        return os.fspath(output)
-
-    def _download(self, route: str, output: str, params: dict[str, Any]) -> None:
         with (
-            self.client.streaming("GET", route, params=params) as response,
-            replacing(output, may_be_database=route == "/v1/backup") as partial,
+            self.client.streaming("GET", "/v1/backup") as response,
+            replacing(os.fspath(output), may_be_database=True) as partial,
             partial.open("wb") as file,
         ):
             file.writelines(response.iter_bytes())
+        return os.fspath(output)
 
     def graphs(self, graph: str | None = None) -> Result:
         return Result(_table(self.client.request("GET", _graph(graph) if graph else "/v1/graphs", params=_ARROW)))
@@ -188,16 +185,16 @@ class RemoteJobs(JobCommands):
         return list(self.db.client.request("POST", "/v1/jobs", json={"jobs": encode(jobs), "replace": replace}).json())
 
     def pause(self, name: str) -> None:
-        self.db.client.request("POST", f"/v1/jobs/{quote(name, safe='')}/pause")
+        self.db.client.request("POST", f"{_job(name)}/pause")
 
     def resume(self, name: str) -> None:
-        self.db.client.request("POST", f"/v1/jobs/{quote(name, safe='')}/resume")
+        self.db.client.request("POST", f"{_job(name)}/resume")
 
     def remove(self, name: str) -> None:
-        self.db.client.request("DELETE", f"/v1/jobs/{quote(name, safe='')}")
+        self.db.client.request("DELETE", _job(name))
 
     def run(self, name: str, *, monitor: Monitor | None = None) -> Outcome:
-        return dict(self.db.client.followed("POST", f"/v1/jobs/{quote(name, safe='')}/run", monitor).json())
+        return dict(self.db.client.followed("POST", f"{_job(name)}/run", monitor).json())
 
     def run_due(self, *, monitor: Monitor | None = None) -> Sequence[Outcome]:
         """Nothing: the server runs what is due by itself."""
@@ -223,6 +220,10 @@ class _Rows:
 
 def _graph(name: str) -> str:
     return f"/v1/graphs/{quote(name, safe='')}"
+
+
+def _job(name: str) -> str:
+    return f"/v1/jobs/{quote(name, safe='')}"
 
 
 def _table(response: Any) -> pa.Table:

@@ -143,9 +143,9 @@ def serve(
         listener = stack.enter_context(_listen(host, port))
         db = stack.enter_context(Database(path, threads=threads))
         db.confine(folders, megabytes_or_share(limits.query_memory_mb))
-        workers = WorkerExecutor(int(limits.workers), megabytes_or_share(limits.run_memory_mb), threads, cluster)
-        stack.callback(workers.close)
-        db.executor = on_cluster(cluster, workers)
+        # The database closes its executor, so it holds the workers even if the scheduler cannot be reached.
+        db.executor = WorkerExecutor(int(limits.workers), megabytes_or_share(limits.run_memory_mb), threads, cluster)
+        db.executor = on_cluster(cluster, db.executor)
         tasks, token, instance = Tasks(db, limits), new_token(), secrets.token_hex(16)
         stack.callback(_drain, tasks)
         config = uvicorn.Config(

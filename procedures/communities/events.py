@@ -122,14 +122,23 @@ def _columns(steps: list[Tables], part: str | None) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
+class _Pair:
+    """The nodes of a snapshot and of the one before it, numbered together."""
+
+    earlier_names: pa.Array
+    n: int
+    numbers: list[Ints]
+    reference: Sets | None
+    """The communities of the two snapshots' union or intersection."""
+
+
+@dataclass(frozen=True)
 class _Found:
     """All of a step that needs edges. It depends on no other step."""
 
     cover: Cover
     names: pa.Array
-    earlier_names: pa.Array | None
-    reference: Sets | None
-    """The communities of the two snapshots' union or intersection."""
+    pair: _Pair | None
 
 
 @dataclass(frozen=True)
@@ -145,17 +154,16 @@ class _Finder:
         else:
             rows = self.own.filter(pc.equal(self.own["snapshot"].cast(pa.string()), label)).drop_columns("snapshot")
             cover = given(graph, self.context, rows, "communities")
+        return _Found(cover, graph.names, self._pair(earlier, graph) if earlier else None)
+
+    def _pair(self, first: Graph, second: Graph) -> _Pair:
+        names = pa.concat_arrays([first.names, second.names]).unique().sort()
+        numbers = [pc.index_in(graph.names, value_set=names).to_numpy() for graph in (first, second)]
         reference = None
-        if earlier and self.matching != "jaccard":
-            names, numbers = _numbered_together(earlier.names, graph.names)
-            combined = combine(names, [earlier, graph], numbers, self.matching == "union")
+        if self.matching != "jaccard":
+            combined = combine(names, [first, second], numbers, self.matching == "union")
             reference, _ = self.detector.detect(combined, self.context)
-        return _Found(cover, graph.names, earlier.names if earlier else None, reference)
-
-
-def _numbered_together(*each: pa.Array) -> tuple[pa.Array, list[Ints]]:
-    names = pa.concat_arrays(each).unique().sort()
-    return names, [pc.index_in(one, value_set=names).to_numpy() for one in each]
+        return _Pair(first.names, len(names), numbers, reference)
 
 
 @dataclass(frozen=True)
@@ -180,10 +188,10 @@ class _Tracker:
         cover, sets = found.cover, found.cover.sets
         track, age = np.zeros(sets.total, np.int64), np.ones(sets.total, np.int64)
         events, old_ids = Events(*[np.zeros(0, np.int64)] * 5), cover.ids
-        if earlier:
-            nodes = Graph.from_edges(found.earlier_names, [], [])
+        if earlier and found.pair:
+            nodes = Graph.from_edges(found.pair.earlier_names, [], [])
             old = given(nodes, self.context, earlier.tables["members"].drop_columns("snapshot"), "communities")
-            events, old_ids = self._match(old, found), old.ids
+            events, old_ids = self._match(old, cover, found.pair), old.ids
             parent = heirs(events, old.sets.total, sets.total)
             past = earlier.tables["tracks"].sort_by("community").take(parent[parent >= 0])
             track[parent >= 0], age[parent >= 0] = past["track"].to_numpy(), past["age"].to_numpy() + 1
@@ -211,13 +219,12 @@ class _Tracker:
             "tracks": table(sets.total, community=cover.ids, track=track, age=age, size=sets.sizes),
         }
 
-    def _match(self, old: Cover, new: _Found) -> Events:
-        names, numbers = _numbered_together(new.earlier_names, new.names)
+    def _match(self, old: Cover, new: Cover, pair: _Pair) -> Events:
         before, after = (
-            Sets(cover.sets.start, number[cover.sets.members]).sorted_within(len(names))
-            for cover, number in zip((old, new.cover), numbers, strict=True)
+            Sets(cover.sets.start, number[cover.sets.members]).sorted_within(pair.n)
+            for cover, number in zip((old, new), pair.numbers, strict=True)
         )
-        return match(before, after, len(names), new.reference, self.threshold)
+        return match(before, after, pair.n, pair.reference, self.threshold)
 
 
 def combine(names: pa.Array, graphs: list[Graph], numbers: list[Ints], union: bool) -> Graph:
