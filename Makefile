@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: setup demo test lint docs bench papers
+.PHONY: setup demo test soak lint docs bench papers
 
 setup: .venv/ready
 
@@ -14,13 +14,16 @@ demo: setup
 test: setup
 	$(BIN)/pytest -q -n auto --dist loadfile
 
-# mypy does not follow the editable install's folder mapping, so it checks an installed copy.
+# The long runs of the crash test and of the model test.
+soak: setup
+	$(BIN)/pytest -q -m soak --timeout 3600
+
+# graphdb/ links to the folders beside it, so these see the package as it is installed.
 lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build
-	$(BIN)/pip install -q --no-deps --target build/installed .
-	cd build/installed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p graphdb
+	$(BIN)/lint-imports
+	$(BIN)/mypy -p graphdb
 
 docs: setup
 	$(BIN)/python -m graphdb.api.manual > docs/procedures.md

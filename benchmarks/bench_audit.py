@@ -113,9 +113,8 @@ def combined_scores() -> Iterator[Row]:
             "tune_perturbation", load(SNAP[name], "max_degree"), scores=SCORES, options=OPTIONS, beta=beta, runs=4000
         )
         for row, theirs in zip(pa.table(rows).to_pylist(), figures, strict=True):
-            setting = (
-                f"{row['model']}, {row['samples']}, +{row['add_rate']:g} −{row['delete_rate']:g}"
-                + ", aware" * row["weight_aware"]
+            setting = f"{row['model']}, {row['samples']}, +{row['add_rate']:g} −{row['delete_rate']:g}" + (
+                ", aware" if row["weight_aware"] else ""
             )
             yield (
                 name,

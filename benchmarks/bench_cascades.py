@@ -119,7 +119,7 @@ def cascade_growth() -> Iterator[Row]:
         (small, low), (large, high) = (
             in_new_process(setup.format(nodes) + warm, f"call({arguments})") for nodes in (20_000, 200_000)
         )
-        giant = " (a giant component forms)" * (p > 0.2)
+        giant = " (a giant component forms)" if p > 0.2 else ""
         yield (
             f"`{method}`, p = {p}{giant}",
             duration(small),

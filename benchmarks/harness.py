@@ -13,7 +13,7 @@ from typing import Any
 import graphdb
 from graphdb.api import Context, Graph
 from graphdb.api.registry import find_procedure
-from graphdb.executor import ThreadExecutor
+from graphdb.runtime.executor import ThreadExecutor
 from graphdb.storage.graphs import View, load_snapshot
 
 THREADS = 2

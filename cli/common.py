@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import inspect
+import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,7 +17,7 @@ from graphdb.cli.interrupts import interruptible
 from graphdb.progress import Monitor
 
 if TYPE_CHECKING:
-    from graphdb.database import Database
+    from graphdb import Database
 
 Db = Annotated[
     str, typer.Option("--db", envvar="GRAPHDB_DB", metavar="PATH|URL", help="The database file, or a server.")
@@ -56,6 +57,14 @@ def with_flags(flags: list[Flag]) -> Callable[[Command], Command]:
         return command
 
     return decorate
+
+
+@contextmanager
+def saying_what_is_replaced(paths: Iterable[str | None]) -> Iterator[None]:
+    existing = [path for path in paths if path and os.path.isfile(path)]
+    yield
+    if existing:
+        say(f"Replaced the earlier {' and '.join(existing)}.")
 
 
 def say(message: object) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, get_type_hints
 
 import typer
 
-from graphdb.cli.common import DEFAULT_DB, Db, Flag, GraphName, Threads, session, with_flags
+from graphdb.cli.common import DEFAULT_DB, Db, Flag, GraphName, Threads, saying_what_is_replaced, session, with_flags
 from graphdb.errors import UsageError
 from graphdb.ingest.options import SHAPING, IngestOptions, flag
 
@@ -84,11 +84,12 @@ def export(
 
     Example: `graphdb export karate --output karate.gexf --with pagerank`
     """
+    from graphdb.export.files import paths_for
+
     chosen = [name.strip() for names in results or [] for name in names.split(",")]
-    with session(db) as (database, _):
-        print(
-            f"Wrote {' and '.join(database.export(graph, output, snapshot=snapshot, results=chosen, format=format))}."
-        )
+    with session(db) as (database, _), saying_what_is_replaced(paths_for(output, format)[1]):
+        written = database.export(graph, output, snapshot=snapshot, results=chosen, format=format)
+        print(f"Wrote {' and '.join(written)}.")
 
 
 def report(
@@ -101,7 +102,7 @@ def report(
 
     Example: `graphdb report karate`
     """
-    with session(db) as (database, _):
+    with session(db) as (database, _), saying_what_is_replaced([output or f"{graph}.html"]):
         print(f"Wrote {database.report(graph, output, snapshot=snapshot)}.")
 
 
@@ -138,7 +139,8 @@ def generate(
     shape = {"degree": degree, "directed": directed, "forward": forward, "backward": backward, "mixing": mixing}
     sample = make(model, random_seed, nodes=nodes, rows=rows, periods=periods, **shape)
     if output:
-        print(f"Wrote generated data to {' and '.join(sample.write(output))}.")
+        with saying_what_is_replaced(sample.files(output)):
+            print(f"Wrote generated data to {' and '.join(sample.write(output))}.")
     if graph:
         with session(db) as (database, _):
             print(sample.store(database, graph, replace))

@@ -5,16 +5,16 @@ from __future__ import annotations
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from graphdb import Database
 
 
 @contextmanager
-def interruptible(db: Any) -> Iterator[None]:
-    cursor = getattr(db, "cursor", None)  # a server's client has none
-
+def interruptible(db: Database) -> Iterator[None]:
     def handle(*_: object) -> None:
-        if cursor is not None:
-            cursor.interrupt()
+        db.interrupt()
         raise KeyboardInterrupt
 
     before = signal.signal(signal.SIGINT, handle)

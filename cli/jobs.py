@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
-from typing import Annotated, Any
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from graphdb.cli.common import DEFAULT_DB, AllowedFolders, Cluster, Db, MemoryMb, say, session
 from graphdb.cli.output import Format, show_result
 from graphdb.errors import GraphDBError
+
+if TYPE_CHECKING:
+    from graphdb import Database
 
 jobs = typer.Typer(
     no_args_is_help=True,
@@ -40,6 +44,7 @@ def add(
     backoff: Annotated[
         float, typer.Option(help="Seconds before the first of them; each later wait is twice as long.")
     ] = 60,
+    timeout: Annotated[float | None, typer.Option(help="Seconds after which an attempt ends as failed.")] = None,
     replace: Annotated[bool, typer.Option("--replace", help="Replace a job of that name.")] = False,
     db: Db = DEFAULT_DB,
 ) -> None:
@@ -51,15 +56,27 @@ def add(
         for value in values or []
     ]
     with session(db) as (database, _):
-        database.jobs.add(name, cron, steps, replace=replace, timezone=timezone, retries=retries, backoff=backoff)
+        with _saying_which_are_replaced(database) as stored:
+            settings = {"timezone": timezone, "retries": retries, "backoff": backoff, "timeout": timeout}
+            database.jobs.add(name, cron, steps, replace=replace, **settings)
+            stored.append(name)
         print(f"Added {name}; it is next due at {database.jobs.show(name)['next_run_at']} UTC.")
 
 
 @jobs.command()
 def apply(file: Annotated[str, typer.Argument(help="A TOML file.")], db: Db = DEFAULT_DB) -> None:
     """Add or replace the jobs of a TOML file."""
-    with session(db) as (database, _):
-        print(f"Stored {', '.join(database.jobs.apply(file))}.")
+    with session(db) as (database, _), _saying_which_are_replaced(database) as stored:
+        stored += database.jobs.apply(file)
+        print(f"Stored {', '.join(stored)}.")
+
+
+@contextmanager
+def _saying_which_are_replaced(database: Database) -> Iterator[list[str]]:
+    earlier, stored = {row[0] for row in database.jobs.list()}, list[str]()
+    yield stored
+    if replaced := [name for name in stored if name in earlier]:
+        say(f"Replaced the earlier definition of {', '.join(replaced)}.")
 
 
 @jobs.command("list")
@@ -133,3 +150,4 @@ def remove(name: Name, db: Db = DEFAULT_DB) -> None:
     """Remove a job. Its history stays."""
     with session(db) as (database, _):
         database.jobs.remove(name)
+    print(f"Removed {name} and its list of the files that it had seen. Its history stays.")

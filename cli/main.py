@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import codecs
+import io
 import os
 import sys
 import warnings
@@ -12,6 +14,7 @@ import typer
 import graphdb
 from graphdb.cli import catalog, data, demo, jobs, query, service
 from graphdb.errors import GraphDBError, UsageError
+from graphdb.runtime.spelling import Spelling, spelled_as
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
@@ -45,11 +48,43 @@ def options(
     """
 
 
+def _use_utf8_in_place_of_ascii() -> None:
+    """An ASCII locale is nearly always one that nobody has set, as under cron."""
+    for stream in (sys.stdin, sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and codecs.lookup(stream.encoding).name == "ascii":
+            stream.reconfigure(encoding="utf-8", errors=stream.errors)
+    if sys.getfilesystemencoding() == "ascii":
+        sys.argv[1:] = [os.fsencode(word).decode("utf-8", "surrogateescape") for word in sys.argv[1:]]
+
+
+def _run() -> None:
+    try:
+        with spelled_as(Spelling.FLAG):
+            try:
+                app(prog_name="graphdb")
+            finally:
+                sys.stdout.flush()
+    except UnicodeEncodeError as error:
+        text = ascii(error.object[error.start : error.end])
+        raise GraphDBError(
+            f"The text {text} cannot be written as {error.encoding}; use a UTF-8 locale, such as LC_ALL=C.UTF-8."
+        ) from None
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would flush it once more
+        if isinstance(error, BrokenPipeError):
+            raise SystemExit(1) from None
+        place = f" at {error.filename}" if error.filename else ""
+        raise GraphDBError(
+            f"The system refused{place} ({error.strerror or error}); check the disk and your permissions."
+        ) from None
+
+
 def main() -> None:
     warnings.formatwarning = lambda message, *_, **__: f"{message}\n"
+    _use_utf8_in_place_of_ascii()
     status: object = 0
     try:
-        app(prog_name="graphdb")
+        _run()
     except GraphDBError as error:
         print(f"Error: {error}", file=sys.stderr)
         status = 2 if isinstance(error, UsageError) else 1

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import csv
 import decimal
 import enum
-import json
 import sys
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
@@ -16,14 +14,13 @@ from typing import TYPE_CHECKING, Any, TextIO
 from graphdb.cli.common import say
 from graphdb.errors import UsageError
 from graphdb.export.tables import replacing, write_workbook
-from graphdb.spreadsheet import is_formula
-from graphdb.values import distinct_names, json_value, plain_text
+from graphdb.text.rows import CsvWriter, Row, json_objects
+from graphdb.text.values import plain_text
 
 if TYPE_CHECKING:
     from graphdb.result import Result
     from graphdb.storage.connection import Cursor
 
-Rows = Iterable[Sequence[Any]]
 TABLE_ROWS = 1000
 
 
@@ -44,16 +41,12 @@ def choose_format(given: Format | None, output: str | None) -> Format:
 
 
 def show_cursor(cursor: Cursor, kind: Format, output: str | None = None, spreadsheet: bool = False) -> None:
-    def rows() -> Iterator[Sequence[Any]]:
-        while batch := cursor.fetchmany(10_000):
-            yield from batch
+    from graphdb.storage.connection import each_row, fetch_arrow
 
     if kind in (Format.parquet, Format.xlsx):
-        from graphdb.storage.connection import fetch_arrow
-
         _write_binary(fetch_arrow(cursor), kind, output)
     elif cursor.description and [column[0] for column in cursor.description] != ["Success"]:
-        _write_text([column[0] for column in cursor.description], rows(), kind, output, spreadsheet)
+        _write_text([column[0] for column in cursor.description], each_row(cursor), kind, output, spreadsheet)
 
 
 def show_result(result: Result, kind: Format = Format.table) -> None:
@@ -76,12 +69,13 @@ def _write_binary(table: Any, kind: Format, output: str | None) -> None:
         write(sys.stdout.buffer)
 
 
-def _write_text(columns: list[str], rows: Rows, kind: Format, output: str | None, spreadsheet: bool) -> None:
+def _write_text(columns: list[str], rows: Iterable[Row], kind: Format, output: str | None, spreadsheet: bool) -> None:
     def write(stream: TextIO) -> None:
         if kind is Format.csv:
             _write_csv(stream, columns, rows, spreadsheet)
         elif kind is Format.json:
-            _write_json(stream, columns, rows)
+            stream.writelines(json_objects(columns, rows))
+            stream.write("\n")
         else:
             print_table(columns, rows, stream)
 
@@ -92,7 +86,7 @@ def _write_text(columns: list[str], rows: Rows, kind: Format, output: str | None
         write(sys.stdout)
 
 
-def print_table(columns: Sequence[str], rows: Rows, stream: TextIO | None = None) -> None:
+def print_table(columns: Sequence[str], rows: Iterable[Row], stream: TextIO | None = None) -> None:
     from rich.cells import cell_len
 
     remaining = iter(rows)
@@ -122,31 +116,10 @@ def _printable(value: Any) -> str:
     )
 
 
-def _write_csv(stream: TextIO, columns: list[str], rows: Rows, spreadsheet: bool) -> None:
-    formulas = 0
-
-    def cell(value: Any) -> Any:
-        nonlocal formulas
-        if isinstance(value, str) and is_formula(value):
-            formulas += 1
-            return "'" + value if spreadsheet else value
-        return value if value is None else plain_text(value)
-
-    stream.write("\ufeff" * spreadsheet)
-    writer = csv.writer(stream, lineterminator="\r\n" if spreadsheet else "\n")
-    writer.writerow(map(cell, columns))
-    writer.writerows(map(cell, row) for row in rows)
-    if formulas and not spreadsheet:
+def _write_csv(stream: TextIO, columns: list[str], rows: Iterable[Row], spreadsheet: bool) -> None:
+    writer = CsvWriter(spreadsheet, line_end="\r\n" if spreadsheet else "\n")
+    stream.writelines(writer.pieces(columns, rows))
+    if writer.formulas and not spreadsheet:
         say(
-            f"{formulas:,} cells begin like a formula; to open this in a spreadsheet, add --spreadsheet or write .xlsx."
+            f"{writer.formulas:,} cells begin like a formula; to open this in a spreadsheet, add --spreadsheet or write .xlsx."
         )
-
-
-def _write_json(stream: TextIO, columns: list[str], rows: Rows) -> None:
-    names = distinct_names(columns)
-    stream.write("[")
-    for i, row in enumerate(rows):
-        stream.write(
-            ",\n" * (i > 0) + json.dumps(dict(zip(names, map(json_value, row), strict=True)), ensure_ascii=False)
-        )
-    stream.write("]\n")

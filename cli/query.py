@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from graphdb.cli.common import DEFAULT_DB, Cluster, Db, MemoryMb, Threads, say, session
+from graphdb.cli.common import DEFAULT_DB, Cluster, Db, MemoryMb, Threads, say, saying_what_is_replaced, session
 from graphdb.cli.output import Format, choose_format, show_cursor, show_result
 from graphdb.errors import GraphDBError, UsageError
-from graphdb.scripts import read_script
+from graphdb.ingest.summary import counted
+from graphdb.public.interface import LEFT_OPEN
+from graphdb.text.scripts import read_script
 
 if TYPE_CHECKING:
     from graphdb.api import Procedure
@@ -51,9 +53,8 @@ def run(
     with session(db, threads=threads, cluster=cluster, memory_mb=memory_mb) as (database, monitor):
         result = database.run(chosen.name, graph, monitor=monitor, **arguments)
     show_result(result.top(top), format)
-    say(
-        "Saved " + ", ".join(f"{table} ({rows:,} row{'s' * (rows != 1)})" for table, rows in result.saved.items()) + "."
-    )
+    saved = (f"{table} ({counted(rows, 'row')})" for table, rows in result.saved.items())
+    say(f"Saved {', '.join(saved)}.")
 
 
 def _parse_flags(procedure: Procedure, words: list[str]) -> tuple[str | None, dict[str, Any]]:
@@ -118,9 +119,12 @@ def sql(
 
             run_shell(database, kind)
             return
-        with database.stream(query, parameters, monitor=monitor) as cursor:
+        with saying_what_is_replaced([output]), database.stream(query, parameters, monitor=monitor) as cursor:
             monitor.clear()
             show_cursor(cursor, kind, output, spreadsheet)
+        if database.in_transaction:
+            database.sql("ROLLBACK")
+            raise GraphDBError(LEFT_OPEN)
 
 
 def _read_script(file: Path) -> str:

@@ -10,15 +10,15 @@ from prompt_toolkit import PromptSession
 from prompt_toolkit.completion import WordCompleter
 from prompt_toolkit.history import FileHistory, History, InMemoryHistory
 
+from graphdb.api.declaration import COMMON_OPTIONS
 from graphdb.api.manual import help_text
-from graphdb.api.procedure import COMMON_OPTIONS
 from graphdb.api.registry import all_procedures, find_procedure
 from graphdb.cli.common import TerminalMonitor, say
 from graphdb.cli.output import Format, show_cursor, show_result
 from graphdb.errors import GraphDBError, UsageError, suggest
 
 if TYPE_CHECKING:
-    from graphdb.database import Database
+    from graphdb import Database
 
 GREETING = "End a statement with a semicolon. Tab completes. Also: .graphs .tables .procedures [NAME] .runs .quit"
 _KEYWORDS = "SELECT FROM WHERE GROUP ORDER LIMIT JOIN USING CALL CREATE TABLE DESC WITH QUALIFY DISTINCT DESCRIBE"

@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+import importlib
 import os
+import sys
 import warnings
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any
 
-from graphdb.errors import GraphDBError, UsageError
+from graphdb import errors, progress
+from graphdb.moved import MovedModules
+from graphdb.runtime.errors import GraphDBError, UsageError
+from graphdb.runtime.version import VERSION
 
 if TYPE_CHECKING:
-    from graphdb.database import Database
+    from graphdb.public.interface import Database
 
-__version__ = "0.1.0"
-__all__ = ["GraphDBError", "UsageError", "__version__", "connect"]
+__version__ = VERSION
+__all__ = ["Database", "GraphDBError", "UsageError", "__version__", "connect", "errors", "progress"]
+
+sys.meta_path.append(MovedModules())
 
 
 def connect(
@@ -32,15 +39,16 @@ def connect(
     from graphdb.remote.discovery import find_server
 
     where = os.fspath(path_or_url or os.environ.get("GRAPHDB_DB") or "graphdb.duckdb")
+    server: Database | None
     if where.startswith(("http://", "https://")):
         from graphdb.remote.database import RemoteDatabase
 
-        server: RemoteDatabase | None = RemoteDatabase(where, token or os.environ.get("GRAPHDB_TOKEN"))
+        server = RemoteDatabase(where, token or os.environ.get("GRAPHDB_TOKEN"))
     elif not (server := find_server(where)):
-        from graphdb.database import Database
+        from graphdb.database import Database as EmbeddedDatabase
 
         try:
-            return Database(where, threads=threads, cluster=cluster, memory_mb=memory_mb)
+            return EmbeddedDatabase(where, threads=threads, cluster=cluster, memory_mb=memory_mb)
         except GraphDBError:
             if not (server := find_server(where)):  # it may have been starting up
                 raise
@@ -48,4 +56,18 @@ def connect(
         warnings.warn("A server runs this database's procedures, so only its own --cluster counts.", stacklevel=2)
     if memory_mb:
         warnings.warn("A server runs this database's procedures, so only its --run-memory-mb counts.", stacklevel=2)
-    return cast("Database", server)
+    return server
+
+
+def __getattr__(name: str) -> Any:
+    """`Database` and the modules, imported on first use so that `import graphdb` stays quick."""
+    if name == "Database":
+        from graphdb.public.interface import Database
+
+        return Database
+    try:
+        return importlib.import_module(f"graphdb.{name}")
+    except ModuleNotFoundError as error:
+        if error.name != f"graphdb.{name}":
+            raise
+        raise AttributeError(f"module 'graphdb' has no attribute {name!r}") from None

@@ -6,13 +6,13 @@ import os
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from graphdb.errors import GraphDBError
 from graphdb.graph import graph_tool
+from graphdb.runtime.errors import GraphDBError
 from graphdb.sql import worked_queries
 from graphdb.storage.names import literal
 
 if TYPE_CHECKING:
-    from graphdb.database import Database
+    from graphdb.public.interface import Database
 
 _MARK = "made by graphdb demo"
 

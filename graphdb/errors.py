@@ -1,54 +1,33 @@
-"""Errors meant for users: one sentence, with the cause and the fix."""
+"""The errors that a program may catch."""
 
-from __future__ import annotations
+from graphdb.runtime.errors import (
+    BusyError,
+    CancelledError,
+    ConflictError,
+    ForbiddenError,
+    GraphDBError,
+    LimitError,
+    NotFoundError,
+    SessionEndedError,
+    TimeLimitError,
+    UsageError,
+    closest,
+    listing,
+    suggest,
+)
 
-import difflib
-from collections.abc import Iterable, Sequence
-
-
-class GraphDBError(Exception):
-    """A failure that the user can act on. The command exits with status 1."""
-
-
-class UsageError(GraphDBError):
-    """A wrong procedure, argument or flag. The command exits with status 2."""
-
-
-class NotFoundError(GraphDBError):
-    """A graph, snapshot, run or job that does not exist."""
-
-
-class LimitError(GraphDBError):
-    """Work refused because it exceeds a stated limit."""
-
-
-class ForbiddenError(GraphDBError):
-    """Something that a token or a job may not do."""
-
-
-class BusyError(GraphDBError):
-    """Work refused for now, which may succeed later."""
-
-
-class CancelledError(GraphDBError):
-    """Work stopped at the user's request."""
-
-
-def listing(values: Sequence[object], most: int = 8) -> str:
-    """The first few values, quoted, with a count of the rest."""
-    shown = ", ".join(repr(value) for value in values[:most])
-    return shown if len(values) <= most else f"{shown} and {len(values) - most:,} more"
-
-
-def closest(name: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
-    by_lower_case = {choice.lower(): choice for choice in choices}
-    matches = difflib.get_close_matches(name.lower(), by_lower_case, n=1, cutoff=cutoff)
-    return by_lower_case[matches[0]] if matches else None
-
-
-def suggest(name: str, choices: Iterable[str], otherwise: str = "") -> str:
-    """The end of a sentence about an unknown name: "did you mean …?", or what there is to choose from."""
-    choices = list(choices)
-    if match := closest(name, choices):
-        return f"did you mean {match!r}?"
-    return otherwise or (f"choose from {listing(choices, 16)}." if choices else "there are none.")
+__all__ = [
+    "BusyError",
+    "CancelledError",
+    "ConflictError",
+    "ForbiddenError",
+    "GraphDBError",
+    "LimitError",
+    "NotFoundError",
+    "SessionEndedError",
+    "TimeLimitError",
+    "UsageError",
+    "closest",
+    "listing",
+    "suggest",
+]

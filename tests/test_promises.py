@@ -81,7 +81,11 @@ def test_the_stored_layout_is_that_of_its_format_version(tmp_path):
 if __name__ == "__main__":
     names = PINNED / "names.txt"
     assert names_in(names.read_text().splitlines()) <= names_in(public_lines()), "released names must keep working"
-    names.write_text("".join(f"{line}\n" for line in sorted(public_lines())))
+    lines = names.read_text().splitlines()
+    added = names_in(public_lines()) - names_in(lines)
+    for owner in {owner for owner, _ in added}:  # as further lines, so that none of the released ones changes
+        lines.append(" ".join([f"{owner}:", *sorted(name for other, name in added if other == owner and name)]))
+    names.write_text("".join(f"{line}\n" for line in sorted(lines)))
     with tempfile.TemporaryDirectory() as scratch:
         path, layout = stored_layout(Path(scratch))
     if not path.exists():

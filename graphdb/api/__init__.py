@@ -14,13 +14,14 @@ from graphdb.api.arguments import (
     Table,
 )
 from graphdb.api.context import Context
-from graphdb.api.procedure import Parts, Procedure, Rows, procedure
+from graphdb.api.declaration import Parts, Procedure, Rows
+from graphdb.api.procedure import procedure
 from graphdb.api.series import Series
-from graphdb.errors import GraphDBError, LimitError, UsageError, suggest
 from graphdb.graph import Adjacency, Floats, Graph, Ints, build_adjacency, graph_tool, number_by_size
 from graphdb.graph.networkit import seeded_networkit
-from graphdb.kernel import inlined, kernel, prefetch, prefetch_ahead
-from graphdb.memory import Memory
+from graphdb.runtime.errors import GraphDBError, LimitError, UsageError, suggest
+from graphdb.runtime.kernel import inlined, kernel, prefetch, prefetch_ahead
+from graphdb.runtime.memory import Memory
 
 __all__ = [
     "Adjacency",

@@ -13,8 +13,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import pyarrow as pa
 
-from graphdb.errors import UsageError, closest
 from graphdb.graph import Floats, Ints
+from graphdb.runtime.errors import UsageError, closest
 
 REQUIRED = inspect.Parameter.empty
 

@@ -9,11 +9,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from graphdb.blas import blas_threads
-from graphdb.errors import UsageError, suggest
-from graphdb.executor import Executor, SerialExecutor, current_executor
+from graphdb.api.registry import all_procedures
 from graphdb.graph import Floats, Graph
-from graphdb.progress import Monitor, PieceMonitor, current_monitor
+from graphdb.runtime.blas import blas_threads
+from graphdb.runtime.errors import UsageError, suggest
+from graphdb.runtime.executor import Executor, SerialExecutor, current_executor
+from graphdb.runtime.progress import Monitor, PieceMonitor, current_monitor
 
 T = TypeVar("T")
 
@@ -68,19 +69,15 @@ class Context:
 
     def in_subprocess(self, function: Callable[..., T], *arguments: Any) -> T:
         """Call a top-level function in another process, which is killed if the run is cancelled."""
-        from graphdb.subprocesses import in_subprocess
+        from graphdb.runtime.subprocesses import in_subprocess
 
         return in_subprocess(function, arguments, self.monitor)
 
     def score_names(self) -> list[str]:
-        from graphdb.api.registry import all_procedures
-
         return [name for name, one in all_procedures().items() if one.is_score]
 
     def scorer(self, name: str, options: Mapping[str, Any] | None = None) -> Callable[[Graph, Context], Floats]:
         """Any score procedure, a plug-in's too, as a function from a graph to a score per node."""
-        from graphdb.api.registry import all_procedures
-
         scores = self.score_names()
         if name not in scores:
             raise UsageError(f"{name!r} is not a score procedure; {suggest(name, scores)}")

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterable
 
 from graphdb.api.arguments import REQUIRED, Parameter
-from graphdb.api.procedure import COMMON_OPTIONS, Procedure
+from graphdb.api.declaration import COMMON_OPTIONS, Procedure
 from graphdb.api.registry import all_procedures
 
 
@@ -51,7 +51,7 @@ def reference_page() -> str:
             f"## {one.name}",
             one.summary,
             one.description,
-            table(one.parameters.values()) * bool(one.parameters),
+            table(one.parameters.values()) if one.parameters else "",
         ]
         sections += [
             "\n".join(f"- `{name}`: {columns}" for name, columns in _tables(one)),

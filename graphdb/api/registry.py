@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copyreg
 import functools
 import importlib
 import pkgutil
@@ -10,8 +11,8 @@ from collections.abc import Iterator
 from importlib.metadata import entry_points
 from typing import Any
 
-from graphdb.api.procedure import Procedure
-from graphdb.errors import UsageError, suggest
+from graphdb.api.declaration import Procedure
+from graphdb.runtime.errors import UsageError, suggest
 
 GROUP = "graphdb.procedures"
 
@@ -38,6 +39,10 @@ def find_procedure(name: str) -> Procedure:
     if name.lower() not in known:
         raise UsageError(f"There is no procedure {name!r}; {suggest(name, known, 'see `graphdb procedures`.')}")
     return known[name.lower()]
+
+
+# A procedure travels to another process by its name.
+copyreg.pickle(Procedure, lambda procedure: (find_procedure, (procedure.name,)))
 
 
 def _procedures_in(target: Any) -> Iterator[Procedure]:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from graphdb.errors import NotFoundError, UsageError, suggest
 from graphdb.graph import Graph
+from graphdb.runtime.errors import NotFoundError, UsageError, suggest
 
 
 @dataclass

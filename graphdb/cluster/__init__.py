@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from importlib.util import find_spec
 
-from graphdb.errors import GraphDBError
-from graphdb.executor import Executor
+from graphdb.runtime.errors import GraphDBError
+from graphdb.runtime.executor import Executor
 
 
 def on_cluster(address: str | None, local: Executor, connect: bool = True) -> Executor:

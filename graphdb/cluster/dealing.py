@@ -18,9 +18,9 @@ from distributed import KilledWorker
 from graphdb.cluster.link import Link
 from graphdb.cluster.parcels import Parcel
 from graphdb.cluster.worker import Outcome
-from graphdb.errors import GraphDBError, LimitError
-from graphdb.executor import POLL_SECONDS
-from graphdb.progress import Monitor
+from graphdb.runtime.errors import GraphDBError, LimitError
+from graphdb.runtime.executor import POLL_SECONDS
+from graphdb.runtime.progress import Monitor
 
 WORKER_WAIT_SECONDS = 60
 MOST_LOSSES = 4
@@ -36,8 +36,8 @@ class Piece:
     outcome: Outcome | None = None
 
 
-class Dealer:
-    """For one series of pieces."""
+class WorkQueue:
+    """The pieces of one map: those that wait, those that run, and those whose results are still due."""
 
     def __init__(self, link: Link, monitor: Monitor) -> None:
         self.link, self.monitor = link, monitor

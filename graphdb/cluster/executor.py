@@ -10,12 +10,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from graphdb.api.registry import all_procedures
-from graphdb.cluster.dealing import Dealer, Piece
+from graphdb.cluster.dealing import Piece, WorkQueue
 from graphdb.cluster.link import Link
 from graphdb.cluster.parcels import Packed, Parcel, pack
-from graphdb.executor import Executor
-from graphdb.memory import Room
-from graphdb.progress import Monitor
+from graphdb.runtime.executor import Executor
+from graphdb.runtime.memory import MemoryLimit
+from graphdb.runtime.progress import Monitor
 
 T = TypeVar("T")
 _PAUSED_AT, _WORKER_ITSELF = 0.8, 250 * 2**20  # the share of its limit at which Dask pauses a worker; its libraries
@@ -45,32 +45,40 @@ class ClusterExecutor:
         if count < 2 or count < len(self.link().workers()):
             return self.local.run_each(functions, count, monitor)
         work = pack((operator.call, ()), {})
-        return Dealer(self.link(), monitor).results(_piece(work, {}, [function]) for function in functions)
+        return WorkQueue(self.link(), monitor).results(_piece(work, {}, [function]) for function in functions)
 
     def map(self, function: Callable[..., T], tasks: Sequence[Any], shared: tuple, monitor: Monitor) -> Iterator[T]:
         if len(tasks) < 2:
             return self.local.map(function, tasks, shared, monitor)
-        dealer, parcels = Dealer(self.link(), monitor), dict[str, Parcel]()
+        queue, parcels = WorkQueue(self.link(), monitor), dict[str, Parcel]()
         work = pack((function, shared), parcels)
 
         def pieces() -> Iterator[Piece]:
             done = 0
             while done < len(tasks):
-                size = _tasks_per_piece(dealer, len(tasks) - done)
+                size = _tasks_per_piece(queue, len(tasks) - done)
                 yield _piece(work, parcels, tasks[done : done + size])
                 done += size
 
-        return dealer.results(pieces())
+        return queue.results(pieces())
 
-    def rooms(self) -> list[Room]:
-        rooms = [room._replace(threads=1) for room in self.local.rooms()]
+    def memory_limits(self) -> list[MemoryLimit]:
+        limits = [limit._replace(threads=1) for limit in self.local.memory_limits()]
         for address, worker in self.link().workers().items():
             size = max(_PAUSED_AT * (worker["memory_limit"] or math.inf) - _WORKER_ITSELF, 0)
             description = f"worker {address} has room for {{}}"
-            rooms.append(
-                Room(size, worker["nthreads"], description, "its --memory-limit", "its --nthreads", False, True)
+            limits.append(
+                MemoryLimit(
+                    size,
+                    worker["nthreads"],
+                    description,
+                    size_option="its --memory-limit",
+                    threads_option="its --nthreads",
+                    loads=False,
+                    takes_only_tasks=True,
+                )
             )
-        return rooms
+        return limits
 
     def close(self) -> None:
         self._close_link()
@@ -87,9 +95,9 @@ def _piece(work: Packed, shared: dict[str, Parcel], tasks: Sequence[Any]) -> Pie
     return Piece(pickle.dumps((work, pack(tasks, parcels), [*all_procedures()])), parcels)
 
 
-def _tasks_per_piece(dealer: Dealer, remaining: int) -> int:
+def _tasks_per_piece(queue: WorkQueue, remaining: int) -> int:
     """Pieces shrink towards the end, so that the workers finish together. Each task still has a result of its own."""
-    if dealer.latest is None or not dealer.latest.seconds:
+    if queue.latest is None or not queue.latest.seconds:
         return 1
-    by_time = _PIECE_SECONDS * len(dealer.latest.values) / dealer.latest.seconds
-    return int(max(1, min(by_time, 2 * len(dealer.latest.values), remaining / (3 * dealer.threads() + 1))))
+    by_time = _PIECE_SECONDS * len(queue.latest.values) / queue.latest.seconds
+    return int(max(1, min(by_time, 2 * len(queue.latest.values), remaining / (3 * queue.threads() + 1))))

@@ -20,7 +20,7 @@ import distributed
 from graphdb.cluster.parcels import Parcel
 from graphdb.cluster.versions import PACKAGES, check_cluster, installed
 from graphdb.cluster.worker import graphdb_task
-from graphdb.errors import GraphDBError, UsageError
+from graphdb.runtime.errors import GraphDBError, UsageError
 
 CONNECT_SECONDS = 5
 _ROLL_CALL_SECONDS = 0.5

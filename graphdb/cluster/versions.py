@@ -9,7 +9,7 @@ from importlib import metadata, util
 from pathlib import Path
 from typing import Any
 
-from graphdb.errors import GraphDBError
+from graphdb.runtime.errors import GraphDBError
 
 _SCHEDULER_NEEDS: tuple[str, ...] = ("python", "distributed", "graphdb-analytics")
 PACKAGES = ("graphdb-analytics", "numpy", "scipy", "numba", "pyarrow", "networkit")

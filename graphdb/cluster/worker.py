@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 from distributed import get_worker
 
 from graphdb.api.registry import all_procedures
-from graphdb.blas import blas_threads
 from graphdb.cluster.parcels import Packed, Parcel, unpack
 from graphdb.cluster.versions import installed, require_same
-from graphdb.errors import GraphDBError
-from graphdb.executor import SerialExecutor
-from graphdb.progress import Monitor, current_monitor
+from graphdb.runtime.blas import blas_threads
+from graphdb.runtime.errors import GraphDBError
+from graphdb.runtime.executor import SerialExecutor
+from graphdb.runtime.progress import Monitor, current_monitor
 
 
 class Outcome(NamedTuple):

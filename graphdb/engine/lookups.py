@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphdb.api.arguments import Kind
-from graphdb.errors import GraphDBError, UsageError, listing
 from graphdb.graph import Floats, Graph, Ints
-from graphdb.progress import Monitor
+from graphdb.runtime.errors import GraphDBError, UsageError, listing
+from graphdb.runtime.progress import Monitor
 
 _YES, _NO = ["yes", "y", "true"], ["no", "n", "false"]
 

@@ -3,32 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
-import duckdb
 import pyarrow as pa
 
-import graphdb
 from graphdb.api import Context, Graph, Procedure, Series
 from graphdb.api.arguments import Kind
 from graphdb.engine.budget import Need, check_memory
 from graphdb.engine.lookups import Lookup, as_arrow, resolve_all
+from graphdb.engine.overwriting import overwriting_notes
 from graphdb.engine.subjects import Subject, stored_subject, subquery_subject
 from graphdb.engine.tables import Tables, compute_tables, in_snapshot, to_table
-from graphdb.errors import CancelledError, GraphDBError, NotFoundError, UsageError
-from graphdb.progress import Monitor, current_monitor
 from graphdb.result import Query, Result, looks_like_query
+from graphdb.runtime.errors import CancelledError, GraphDBError, NotFoundError, UsageError
+from graphdb.runtime.progress import Monitor, current_monitor
+from graphdb.runtime.version import VERSION
+from graphdb.session.session import Session, State
 from graphdb.storage import runs
 from graphdb.storage.catalog import require_graph
-from graphdb.storage.connection import consistent_view, scalar, transaction
+from graphdb.storage.connection import Cursor, scalar
 from graphdb.storage.fingerprints import digest
 from graphdb.storage.names import ALL, check_name, literal, quote
 from graphdb.storage.results import Origin, check_writable, current_snapshots, save_result, saved_rows
-
-if TYPE_CHECKING:
-    from graphdb.database import Database
 
 
 class Run:
@@ -36,15 +33,15 @@ class Run:
 
     def __init__(
         self,
-        db: Database,
+        session: Session,
         procedure: Procedure,
         graph: Any,
         given: Mapping[str, Any],
         monitor: Monitor,
+        rows_of: Callable[[Query], pa.Table],
         text_is_sql: bool = True,
     ) -> None:
-        self.db, self.procedure, self.monitor = db, procedure, monitor
-        self.cursor = db.cursor
+        self.session, self.procedure, self.monitor, self.rows_of = session, procedure, monitor, rows_of
         self._loaded: set[str] = set()  # the snapshots that a series has read
         self._stands_alone, self._reused = False, 0
         self.table_name: str | None = None  # of a table that stands in place of a graph
@@ -80,51 +77,76 @@ class Run:
         if isinstance(graph, Query):
             self.logged["graph"] = graph.text
 
+    @property
+    def cursor(self) -> Cursor:
+        return self.session.cursor
+
+    @property
+    def graph_name(self) -> str | None:
+        return self.info.name if self.info else None
+
     def rows(self) -> pa.Table:
         """The chosen part. Nothing is saved."""
         if self.arguments["save_as"]:
             raise UsageError(f"FROM saves nothing; use CALL {self.procedure.name}(...) with save_as.")
         part = self.arguments["part"]
-        with consistent_view(self.cursor):
+        with self.session.read():
             return self._compute(self._subject(), [part])[part]
 
     def save(self) -> Result:
         """Compute and save in one transaction, and keep the run in the log however it ends."""
-        names = self._table_names()
+        names, session = self._table_names(), self.session
         for table in names.values():
             check_writable(self.cursor, table)
-        graph = self.info.name if self.info else None
-        run_id = runs.start_run(self.cursor, self.procedure.name, graph, self.logged)
+        run_id = session.write(
+            lambda: runs.start_run(self.cursor, self.procedure.name, self.graph_name, self.logged), queued=False
+        )
         try:
-            with consistent_view(self.cursor):
-                subject = self._subject()
-                tables = self._compute(subject, list(names))
-            chosen = subject.choose(self.arguments["snapshot"])
-            whole = self.arguments["snapshot"] is None or self._stands_alone
-            stamps = self._stamps(subject)
-            seen = {label: subject.fingerprints[label] for label in (self._loaded or chosen)}
-            read = {"columns": subject.columns, "snapshots": seen, "every_snapshot": self.arguments["snapshot"] is None}
-            with transaction(self.cursor):
-                self.monitor.check()
-                for part, table in names.items():
-                    labels = dict.fromkeys([*chosen, *tables[part]["snapshot"].unique().to_pylist()])
-                    origin = Origin(
-                        run_id, self.procedure.name, graph, {label: stamps.get(label, "") for label in labels}
-                    )
-                    save_result(self.cursor, table, part, tables[part], origin, whole)
-                runs.succeed_run(self.cursor, run_id, list(names.values()), read if graph else None)
+            with session.working(self.monitor):
+                with session.read():
+                    subject = self._subject()
+                    tables = self._compute(subject, list(names))
+                notes = session.write(partial(self._store, run_id, subject, names, tables), self.monitor)
         except BaseException as error:
-            cancelled = isinstance(error, KeyboardInterrupt | CancelledError) or str(error) == "Query interrupted"
-            with suppress(duckdb.Error):  # the first error is the one to report
-                runs.fail_run(self.cursor, run_id, "cancelled" if cancelled else "failed", str(error) or "Ctrl-C")
+            self._log_failure(run_id, error)
             raise
+        for note in notes:
+            self.monitor.note(note)
         saved = {table: tables[part].num_rows for part, table in names.items()}
         return Result(tables[self.arguments["part"]], self.monitor.notes, saved, run_id)
 
+    def _store(self, run_id: int, subject: Subject, names: dict[str | None, str], tables: Tables) -> list[str]:
+        """Returns notes on the saved rows that went, or that differ in their arguments."""
+        self.monitor.check()
+        chosen, stamps = subject.choose(self.arguments["snapshot"]), self._stamps(subject)
+        whole = self.arguments["snapshot"] is None or self._stands_alone
+        origins = {}
+        for part in names:
+            labels = dict.fromkeys([*chosen, *tables[part]["snapshot"].unique().to_pylist()])
+            origins[part] = Origin(
+                run_id, self.procedure.name, self.graph_name, {label: stamps.get(label, "") for label in labels}
+            )
+        first = next(iter(names))
+        notes = [*overwriting_notes(self.cursor, names[first], first, origins[first], whole)]
+        for part, table in names.items():
+            save_result(self.cursor, table, part, tables[part], origins[part], whole)
+        seen = {label: subject.fingerprints[label] for label in (self._loaded or chosen)}
+        read = {"columns": subject.columns, "snapshots": seen, "every_snapshot": self.arguments["snapshot"] is None}
+        runs.succeed_run(self.cursor, run_id, list(names.values()), read if self.info else None)
+        return notes
+
+    def _log_failure(self, run_id: int, error: BaseException) -> None:
+        status = "cancelled" if isinstance(error, KeyboardInterrupt | CancelledError) else "failed"
+        try:
+            with self.session.working(Monitor()):
+                if self.session.state is not State.FAILED:  # or the rollback takes the entry with it
+                    entry = partial(runs.fail_run, self.cursor, run_id, status, str(error) or "Ctrl-C")
+                    self.session.write(entry, queued=False)
+        except GraphDBError as second:  # the first error is the one to raise
+            self.monitor.note(f"Run {run_id} stays 'running' in the log until the file is opened again: {second}")
+
     def _evaluate(self, value: Any) -> Any:
-        return (
-            self.db.sql(value.text, value.parameters, monitor=self.monitor).table if isinstance(value, Query) else value
-        )
+        return self.rows_of(value) if isinstance(value, Query) else value
 
     def _require_table(self, argument: str, table: str) -> Query:
         known = f"SELECT 1 FROM information_schema.tables WHERE lower(table_name) = lower({literal(table)})"
@@ -141,16 +163,16 @@ class Run:
         elif self.info or self.table_name:
             base = f"{self.info.name if self.info else self.table_name}_{self.procedure.name}"
         else:
-            raise UsageError("A result of a subquery has no name of its own; give it one with save_as (--save-as).")
+            raise UsageError("A result of a subquery has no name of its own; give it one with save_as.")
         return {one: f"{base}_{one}" if one else base for one in self.procedure.columns}
 
     def _subject(self) -> Subject:
         if self.procedure.takes is pa.Table:
-            return Subject(None, {ALL: ""}, (), lambda _: cast(Any, self.edges))
+            return Subject(None, {ALL: ""}, (), _no_graph)
         columns = self.procedure.columns_named(self.arguments)
         columns += tuple(one.text.lower() for one in self.lookups.values() if one.text and one.per_node)
         if self.info:
-            return stored_subject(self.cursor, self.db.cache, self.info, self.arguments, columns, self.layer)
+            return stored_subject(self.cursor, self.session.file.cache, self.info, self.arguments, columns, self.layer)
         return subquery_subject(self.cursor, self.edges, self.arguments, columns, self.layer)
 
     def _stamps(self, subject: Subject) -> dict[str, str]:
@@ -159,7 +181,7 @@ class Run:
             name: value for name, value in self.arguments.items() if name not in ("snapshot", "part", "save_as")
         }
         settings |= {name: (lookup.text, lookup.digest()) for name, lookup in self.lookups.items()}
-        stamps, base = {}, digest(self.procedure.name, graphdb.__version__, self.info and self.info.directed, settings)
+        stamps, base = {}, digest(self.procedure.name, VERSION, self.info and self.info.directed, settings)
         for label, fingerprint in subject.fingerprints.items():
             stamps[label] = digest(base, label, fingerprint)
             base = stamps[label] if self.procedure.takes is Series else base
@@ -169,7 +191,7 @@ class Run:
         directed = (self.info is None or self.info.directed) and not self.arguments["undirected"]
         need = Need(self.procedure.memory(self.arguments), subject.bound, subject.values, directed, "edges" in parts)
         labels = subject.choose(self.arguments["snapshot"])
-        check_memory(self.procedure.name, need, subject, labels, self.db, self.monitor)
+        check_memory(self.procedure.name, need, subject, labels, self.session.file, self.monitor)
         token = current_monitor.set(self.monitor)
         try:
             ways = {Series: self._across_snapshots, pa.Table: self._on_table}
@@ -183,7 +205,7 @@ class Run:
     def _on_table(self, subject: Subject, parts: list[str | None]) -> list[Tables]:
         (label,) = subject.choose(self.arguments["snapshot"])
         work = self._work(self.edges, label, {name: one.rows for name, one in self.lookups.items()}, parts)
-        return [self.db.executor.run(work, self.monitor)]
+        return [self.session.file.executor.run(work, self.monitor)]
 
     def _reusable(self, subject: Subject) -> set[str]:
         """The snapshots whose saved rows, in every part, came from these very inputs."""
@@ -218,7 +240,7 @@ class Run:
 
     def _each_snapshot(self, subject: Subject, parts: list[str | None]) -> list[Tables]:
         labels = subject.choose(self.arguments["snapshot"])
-        reusable = self._reusable(subject) if self.db.only_changed else set()
+        reusable = self._reusable(subject) if self.session.only_changed else set()
         pieces = {label: self._reuse(label) for label in labels if label in reusable}
         skipped: dict[str, str] = {}  # with the argument that names no node there
 
@@ -242,7 +264,9 @@ class Run:
 
         show_progress()
         due = [label for label in labels if label not in reusable]
-        for label, tables in self.db.executor.run_each(filter(None, map(prepared, due)), len(due), self.monitor):
+        for label, tables in self.session.file.executor.run_each(
+            filter(None, map(prepared, due)), len(due), self.monitor
+        ):
             pieces[label] = tables
             show_progress()
         if not self._reused:  # a node may be in a snapshot that was not looked at again
@@ -261,7 +285,7 @@ class Run:
             lookup.require_found(f"the largest component of {where}" if self.arguments["largest_component"] else where)
 
     def _context(self) -> Context:
-        return Context(self.arguments["random_seed"], self.db.executor, self.monitor)
+        return Context(self.arguments["random_seed"], self.session.file.executor, self.monitor)
 
     def _own_arguments(self, found: dict[str, Any]) -> dict[str, Any]:
         return {name: self.arguments[name] for name in self.procedure.parameters} | found
@@ -269,6 +293,10 @@ class Run:
     def _work(self, subject: Any, label: str, found: dict[str, Any], parts: list[str | None]) -> Callable[[], Tables]:
         arguments = self._own_arguments(found)
         return partial(compute_tables, self.procedure, subject, self._context(), arguments, label, parts)
+
+
+def _no_graph(label: str) -> Graph:
+    raise TypeError("a procedure that takes a table has no graph")
 
 
 def _as_query(value: Any) -> Any:

@@ -9,9 +9,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from graphdb.engine.cache import GraphCache
-from graphdb.errors import GraphDBError, NotFoundError, UsageError, listing, suggest
 from graphdb.graph import Graph
+from graphdb.runtime.errors import GraphDBError, NotFoundError, UsageError, listing, suggest
+from graphdb.storage.cache import GraphCache
 from graphdb.storage.catalog import GraphInfo, column_types, in_stored_order
 from graphdb.storage.connection import Cursor, registered
 from graphdb.storage.fingerprints import fingerprints

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from graphdb.api import Context, Graph, GraphDBError, Procedure, Rows
-from graphdb.blas import blas_threads
-from graphdb.errors import CancelledError, UsageError
+from graphdb.runtime.blas import blas_threads
+from graphdb.runtime.errors import CancelledError, UsageError
 
 NODE_COLUMNS = ("node", "source", "target")
 Tables = dict[str | None, pa.Table]

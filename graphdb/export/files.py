@@ -3,37 +3,33 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
 from pyarrow import csv, parquet
 
-from graphdb.errors import GraphDBError, UsageError, suggest
 from graphdb.export import xml_graphs
+from graphdb.export.options import ExportOptions
 from graphdb.export.selection import Selection, select
 from graphdb.export.tables import replacing, write_workbook
-from graphdb.spreadsheet import guarded
+from graphdb.result import Result
+from graphdb.runtime.errors import GraphDBError, UsageError, suggest
+from graphdb.session.session import Session
 from graphdb.storage.catalog import column_types, is_numeric
-from graphdb.storage.connection import Cursor, arrow_batches, consistent_view
+from graphdb.storage.connection import Cursor, arrow_batches
 from graphdb.storage.names import quote
+from graphdb.text.spreadsheet import guarded
 
 FORMATS = ("graphml", "gexf", "csv", "parquet", "xlsx")
 
 
-def export_files(
-    cursor: Cursor,
-    graph: str,
-    output: str,
-    snapshot: str | None = None,
-    results: Sequence[str] = (),
-    format: str | None = None,
-) -> list[str]:
+def export_files(session: Session, graph: str, output: str, options: ExportOptions) -> list[str]:
     """CSV and Parquet hold one table each, so the nodes go in a second file, `<name>_nodes`."""
-    kind, paths = paths_for(output, format)
-    with consistent_view(cursor), ExitStack() as files:
-        chosen = select(cursor, graph, snapshot, results)
-        _spare_sources(cursor, graph, output)
+    kind, paths = paths_for(output, options.format)
+    with session.read(), ExitStack() as files:
+        cursor = session.cursor
+        chosen = select(cursor, graph, options.snapshot, options.results)
         partial = files.enter_context(replacing(output))
         if kind in ("csv", "parquet"):
             _write_table(cursor, chosen, chosen.edges, kind, partial)
@@ -50,12 +46,13 @@ def export_files(
     return paths
 
 
-def _spare_sources(cursor: Cursor, graph: str, output: str) -> None:
-    query = "SELECT source FROM graphdb_sources WHERE lower(graph) = lower(?)"
-    if os.path.exists(output) and any(
-        os.path.realpath(source) == os.path.realpath(output) for (source,) in cursor.execute(query, [graph]).fetchall()
-    ):
-        raise GraphDBError(f"{graph} was read from {output}, which stays; choose another --output.")
+def spare_sources(run_query: Callable[[str, list[str]], Result], graph: str, output: str, format: str | None) -> None:
+    """Refuse to write over a file that the graph was read from. It runs where the files are, so perhaps in a client."""
+    if existing := [path for path in paths_for(output, format)[1] if os.path.exists(path)]:
+        sources = run_query("SELECT DISTINCT source FROM graphdb_sources WHERE lower(graph) = lower(?)", [graph])
+        for path in existing:
+            if any(os.path.realpath(source) == os.path.realpath(path) for (source,) in sources):
+                raise GraphDBError(f"{graph} was read from {path}, which stays; choose another --output.")
 
 
 def paths_for(output: str, format: str | None) -> tuple[str, list[str]]:
@@ -63,7 +60,9 @@ def paths_for(output: str, format: str | None) -> tuple[str, list[str]]:
     kind = (format or path.suffix[1:]).lower()
     if kind not in FORMATS:
         raise UsageError(f"Cannot export as {kind!r}; {suggest(kind, FORMATS)}")
-    return kind, [output] + [str(path.with_name(f"{path.stem}_nodes{path.suffix}"))] * (kind in ("csv", "parquet"))
+    if kind in ("csv", "parquet"):
+        return kind, [output, str(path.with_name(f"{path.stem}_nodes{path.suffix}"))]
+    return kind, [output]
 
 
 def _write_table(cursor: Cursor, chosen: Selection, query: str, kind: str, path: Path) -> None:
@@ -72,8 +71,8 @@ def _write_table(cursor: Cursor, chosen: Selection, query: str, kind: str, path:
         types = column_types(cursor, f"({query})")
         cells = {name: quote(name) if is_numeric(types[name]) else guarded(f"{quote(name)}::VARCHAR") for name in types}
         query = f"SELECT {', '.join(f'{cell} AS {quote(name)}' for name, cell in cells.items())} FROM ({query})"
-    batches = arrow_batches(cursor.execute(query))
-    schema = batches.schema.with_metadata({"directed": str(chosen.directed).lower()})
-    with (csv.CSVWriter if kind == "csv" else parquet.ParquetWriter)(str(path), schema) as writer:
-        for batch in batches:
-            writer.write_batch(batch)
+    with arrow_batches(cursor.execute(query)) as batches:
+        schema = batches.schema.with_metadata({"directed": str(chosen.directed).lower()})
+        with (csv.CSVWriter if kind == "csv" else parquet.ParquetWriter)(str(path), schema) as writer:
+            for batch in batches:
+                writer.write_batch(batch)

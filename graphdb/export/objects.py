@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from graphdb.errors import GraphDBError
+from graphdb.export.options import ExportOptions
 from graphdb.export.selection import select
 from graphdb.graph import graph_tool
-from graphdb.storage.connection import Cursor, consistent_view
+from graphdb.runtime.errors import GraphDBError
+from graphdb.session.session import Session
 from graphdb.storage.names import ALL
 
 
@@ -48,12 +48,10 @@ def as_graph_tool(directed: bool, nodes: pa.Table, edges: pa.Table) -> Any:
     return result
 
 
-def graph_tables(
-    cursor: Cursor, graph: str, snapshot: str | None, results: Sequence[str]
-) -> tuple[bool, pa.Table, pa.Table]:
-    with consistent_view(cursor):
-        chosen = select(cursor, graph, snapshot or ALL, results)
-        nodes, edges = (cursor.sql(query).to_arrow_table() for query in (chosen.nodes, chosen.edges))
+def graph_tables(session: Session, graph: str, options: ExportOptions) -> tuple[bool, pa.Table, pa.Table]:
+    with session.read():
+        chosen = select(session.cursor, graph, options.snapshot or ALL, options.results)
+        nodes, edges = (session.cursor.sql(query).to_arrow_table() for query in (chosen.nodes, chosen.edges))
     return chosen.directed, nodes, edges.drop_columns("snapshot")
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from graphdb.errors import GraphDBError, NotFoundError, UsageError, listing, suggest
+from graphdb.runtime.errors import GraphDBError, NotFoundError, UsageError, listing, suggest
 from graphdb.storage.catalog import column_types, isolated_nodes, require_graph, snapshot_relations, table_exists
 from graphdb.storage.connection import Cursor, scalar
 from graphdb.storage.fingerprints import fingerprints
@@ -21,14 +21,16 @@ class Selection:
 
 def select(cursor: Cursor, graph: str, snapshot: str | None, results: Sequence[str]) -> Selection:
     """Without a snapshot, every snapshot's edges stand side by side. 'all' merges them."""
-    info, results = require_graph(cursor, graph), [results] if isinstance(results, str) else results
+    info = require_graph(cursor, graph)
     graph, labels = info.name, [*fingerprints(cursor, info.name)]
     if snapshot is not None and snapshot not in labels:
         raise NotFoundError(f"The graph {graph!r} has no snapshot {snapshot!r}; {suggest(snapshot, labels)}")
     edges, further = snapshot_relations(graph, snapshot or ALL)
     if snapshot == ALL and len(labels) > 1:
-        times = ", min(first_time) AS first_time, max(last_time) AS last_time" * (
-            "first_time" in column_types(cursor, edges)
+        times = (
+            ", min(first_time) AS first_time, max(last_time) AS last_time"
+            if "first_time" in column_types(cursor, edges)
+            else ""
         )
         edges = f"""(SELECT '{ALL}' AS snapshot, source, target, fsum(weight) AS weight, sum(count)::BIGINT AS count {times}
                      FROM {edges} GROUP BY source, target)"""
@@ -72,4 +74,4 @@ def _result(cursor: Cursor, graph: str, snapshot: str | None, spec: str) -> str:
             f"string_agg(DISTINCT {quote(one)}::VARCHAR, ';' ORDER BY {quote(one)}::VARCHAR)" if repeats else quote(one)
         )
         picked.append(f"{value} AS {quote(name if one == values[0] else f'{name}_{one}')}")
-    return f"(SELECT node, {', '.join(picked)} FROM {rows} {'GROUP BY node' * repeats})"
+    return f"(SELECT node, {', '.join(picked)} FROM {rows} {'GROUP BY node' if repeats else ''})"

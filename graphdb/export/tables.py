@@ -5,12 +5,14 @@ from __future__ import annotations
 import datetime
 import decimal
 import os
+import secrets
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from graphdb.errors import GraphDBError, LimitError
+from graphdb.runtime.errors import GraphDBError, LimitError
+from graphdb.storage.own_files import refuse_own_file
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -19,13 +21,14 @@ WORKBOOK_ROWS = 1_048_575
 
 
 @contextmanager
-def replacing(path: str, may_be_database: bool = False) -> Iterator[Path]:
+def replacing(path: str) -> Iterator[Path]:
     """Yield a path to write to, which takes the place of `path` once it is complete."""
     final = Path(os.path.realpath(os.path.expanduser(path)))
-    if final.suffix == ".duckdb" and not may_be_database:
+    if final.suffix == ".duckdb":
         raise GraphDBError(f"{path} is a database's name; write to a file with another ending.")
+    refuse_own_file(final, or_in_own_folder=False)
     in_place = final.exists() and not final.is_file()  # a pipe or a device
-    partial = final if in_place else final.with_name(f".{os.getpid()}-{final.name}")
+    partial = final if in_place else final.with_name(f".{secrets.token_hex(4)}-{final.name}")
     try:
         if not in_place:
             partial.touch()
@@ -34,7 +37,7 @@ def replacing(path: str, may_be_database: bool = False) -> Iterator[Path]:
             partial.replace(final)
     except OSError as error:
         raise GraphDBError(
-            f"Cannot write {path} ({error.strerror or error}); check its folder, or choose another path."
+            f"Cannot write {path} ({error.strerror or error}); check its folder and the disk, or choose another path."
         ) from None
     finally:
         if not in_place and partial.exists():

@@ -9,9 +9,9 @@ from xml.sax.saxutils import escape
 
 import pyarrow as pa
 
-from graphdb.errors import GraphDBError
 from graphdb.ingest.formats.xml_graphs import CREATOR
 from graphdb.result import Result
+from graphdb.runtime.errors import GraphDBError
 
 _ESCAPES = {'"': "&quot;", "\n": "&#10;", "\r": "&#13;", "\t": "&#9;"}
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")

@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple, TypeVar
 
 import pyarrow as pa
 
 from graphdb.api.arguments import Kind
 from graphdb.api.registry import all_procedures
 from graphdb.engine.run import Run
-from graphdb.errors import UsageError
 from graphdb.frontend.scan import Call, Span, Statement
-from graphdb.progress import Monitor
 from graphdb.result import Query
+from graphdb.runtime.errors import UsageError
+from graphdb.runtime.progress import Monitor
+from graphdb.runtime.spelling import Spelling, spelled_as
+from graphdb.session.session import Session
 from graphdb.storage.connection import registered
 from graphdb.storage.names import quote
 
-if TYPE_CHECKING:
-    from graphdb.database import Database
-
+T = TypeVar("T")
 _QUERY_STARTS = ("SELECT", "FROM", "WITH", "VALUES", "PIVOT", "UNPIVOT")
 _AFTER_TABLE = {
     *("WHERE", "HAVING", "QUALIFY", "WINDOW", "LIMIT", "OFFSET", "UNION", "INTERSECT", "EXCEPT", "SELECT", "ON"),
@@ -29,11 +29,25 @@ _AFTER_TABLE = {
 }
 
 
+class Evaluator(NamedTuple):
+    """Runs the SQL of a call's arguments, which may hold further calls."""
+
+    rows: Callable[[Query], pa.Table]
+    value: Callable[[Query], Any]
+
+
 class Rewriter:
     def __init__(
-        self, db: Database, statement: Statement, values: Mapping[Span, Any], cleanup: ExitStack, monitor: Monitor
+        self,
+        session: Session,
+        statement: Statement,
+        values: Mapping[Span, Any],
+        cleanup: ExitStack,
+        monitor: Monitor,
+        evaluator: Evaluator,
     ) -> None:
-        self.db, self.statement, self.values, self.cleanup, self.monitor = db, statement, values, cleanup, monitor
+        self.session, self.statement, self.values, self.cleanup = session, statement, values, cleanup
+        self.monitor, self.evaluator = monitor, evaluator
         self.calls = {call.span: call for call in statement.calls() if call.name in all_procedures()}
         self._tables: dict[Span, str] = {}
 
@@ -45,7 +59,7 @@ class Rewriter:
         if statement.word(0) == "CALL" and first.span[0] == 1:
             if first.span[1] != whole[1]:
                 raise UsageError(f"Nothing can follow CALL {first.name}(...); add a semicolon, or use FROM.")
-            result = self._run(first).save()
+            result = self._call(first, Run.save)
             summary = {"table_name": [*result.saved], "rows": [*result.saved.values()]}
             return f"FROM {self._register(pa.table(summary))}", {}
         opening = [word for word in map(statement.word, range(5)) if word not in ("OR", "REPLACE", "TEMP", "TEMPORARY")]
@@ -74,16 +88,22 @@ class Rewriter:
 
     def _table(self, call: Call) -> str:
         if call.span not in self._tables:
-            self._tables[call.span] = self._register(self._run(call).rows())
+            self._tables[call.span] = self._register(self._call(call, Run.rows))
         tokens, after = self.statement.tokens, call.span[1]
         has_alias = after < len(tokens) and tokens[after].is_name and tokens[after].word not in _AFTER_TABLE
         alias = "" if has_alias or self.statement.word(call.span[0] - 1) == ":" else f"AS {quote(call.name)} "
         return f"(FROM {self._tables[call.span]}) {alias}"
 
     def _register(self, rows: pa.Table) -> str:
-        return self.cleanup.enter_context(registered(self.db.cursor, rows))
+        return self.cleanup.enter_context(registered(self.session.cursor, rows))
 
-    def _run(self, call: Call) -> Run:
+    def _call(self, call: Call, finish: Callable[[Run], T]) -> T:
+        with spelled_as(Spelling.SQL), all_procedures()[call.name].vocabulary.in_errors():
+            run = self._prepare(call)
+            with self.monitor.waiting_for_worker():  # a procedure's time is not the query's
+                return finish(run)
+
+    def _prepare(self, call: Call) -> Run:
         procedure = all_procedures()[call.name]
         given: dict[str, Any] = {}
         for name, span in self._named_arguments(call, ["graph", *procedure.parameters]):
@@ -92,7 +112,8 @@ class Rewriter:
             kind = None if name == "graph" else procedure.parameter(name).lookup
             value = self._value(span, call)
             given[name] = [value] if kind is Kind.NODES and isinstance(value, str) else value
-        return Run(self.db, procedure, given.pop("graph", None), given, self.monitor, text_is_sql=False)
+        graph = given.pop("graph", None)
+        return Run(self.session, procedure, graph, given, self.monitor, self.evaluator.rows, text_is_sql=False)
 
     def _named_arguments(self, call: Call, positional: list[str]) -> Iterator[tuple[str, Span]]:
         names = iter(positional)
@@ -122,8 +143,7 @@ class Rewriter:
         query = self._with_definitions(text if is_query else f"SELECT {text}", span, call, used)
         if is_query:
             return Query(query, used or None)
-        with self.db.stream(query, used, monitor=self.monitor) as cursor:
-            return cursor.fetchall()[0][0]
+        return self.evaluator.value(Query(query, used))
 
     def _is_one_bracket(self, span: Span) -> bool:
         depth = 0
@@ -143,7 +163,7 @@ class Rewriter:
                     mentioned |= self._names(definition)
                     needed.insert(0, self._render(definition, used, run_calls=True))
             if needed:
-                query = f"WITH {'RECURSIVE ' * scope.recursive}{', '.join(needed)} FROM ({query})"
+                query = f"WITH {'RECURSIVE ' if scope.recursive else ''}{', '.join(needed)} FROM ({query})"
         return query
 
     def _names(self, span: Span) -> set[str]:

@@ -2,60 +2,126 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Any, cast
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
-import duckdb
-
-from graphdb.errors import NotFoundError, UsageError, closest
-from graphdb.frontend.guard import current_guard
-from graphdb.progress import Monitor
-from graphdb.storage.connection import Cursor
-from graphdb.storage.runs import refresh_input_changed
+from graphdb.frontend.length import check_length
+from graphdb.frontend.statement import Parameters, execute
+from graphdb.result import Query, Result
+from graphdb.runtime.errors import LimitError, UsageError
+from graphdb.runtime.progress import Monitor
+from graphdb.session.session import Session, State
+from graphdb.storage.connection import Cursor, arrow_batches, fetch_arrow
 
 if TYPE_CHECKING:
-    from graphdb.database import Database
-    from graphdb.frontend.scan import Span, Statement
+    import pyarrow as pa
 
-Parameters = Sequence[Any] | Mapping[str, Any] | None
+    from graphdb.frontend.scan import Span, Statement
 
 
 @contextmanager
-def execute_script(db: Database, script: str, parameters: Parameters, monitor: Monitor) -> Iterator[Cursor]:
+def execute_script(
+    session: Session, script: str, parameters: Parameters, monitor: Monitor, *, lazy: bool = False
+) -> Iterator[Cursor]:
     """Yield the cursor with the last statement's rows waiting in it. An error stops the script where it occurs."""
-    statements = None
-    if "(" in script or ";" in script.rstrip("; \n"):
-        from graphdb.frontend.scan import split_script
+    if not isinstance(script, str):
+        raise UsageError(f"A query must be text, not {type(script).__name__}.")
+    check_length(script, session.file.bounds.statement_characters, session.may_write)
+    monitor = session.within_query_limit(monitor)
+    with session.working(monitor), ExitStack() as until_fetched:
+        statements = _split(script)
+        if not statements:
+            yield execute(session, script, parameters, monitor, until_fetched, lazy)
+            return
+        *earlier, last = zip(statements, _bind(statements, parameters), strict=True)
+        with _undone_on_error(session, statements):
+            for statement, values in earlier:
+                with ExitStack() as cleanup:
+                    text, used = _translate(session, statement, values, cleanup, monitor)
+                    _discard(execute(session, text, used, monitor, cleanup, lazy=False), monitor)
+            text, used = _translate(session, *last, until_fetched, monitor)
+            cursor = execute(session, text, used, monitor, until_fetched, lazy)
+        yield cursor
 
-        statements = split_script(script)
-    if not statements:
-        yield _execute(db, script, parameters)
-        return
-    bound = _bind(statements, parameters)
-    for statement, values in zip(statements, bound, strict=True):
-        with ExitStack() as cleanup:
-            cursor = _execute(db, *_translate(db, statement, values, cleanup, monitor))
-            if statement is statements[-1]:
-                yield cursor
-            else:
-                while cursor.description and cursor.fetchmany(10_000):
-                    pass  # results are lazy, and a statement must finish before the next begins
+
+def query(session: Session, script: str, parameters: Parameters = None, monitor: Monitor | None = None) -> Result:
+    monitor = monitor or session.monitor
+    with execute_script(session, script, parameters, monitor) as cursor:
+        return Result(fetch_arrow(cursor), monitor.notes)
+
+
+def run_for_effect(session: Session, script: str, monitor: Monitor) -> None:
+    """Its rows are computed, and not kept."""
+    monitor = session.within_query_limit(monitor)
+    with execute_script(session, script, None, monitor) as cursor:
+        _discard(cursor, monitor)
+
+
+def gather(session: Session, subquery: Query, monitor: Monitor) -> pa.Table:
+    """The rows that a procedure or an ingest is to read."""
+    import pyarrow as pa
+
+    most, batches, size = session.file.bounds.gathered_bytes, [], 0
+    with execute_script(session, subquery.text, subquery.parameters, monitor, lazy=True) as cursor:
+        if not cursor.description:
+            return pa.table({})
+        with arrow_batches(cursor) as reader:
+            for batch in reader:
+                batches.append(batch)
+                if (size := size + batch.nbytes) > most:
+                    raise LimitError(
+                        f"The subquery gives over {most / 2**20:,.0f} MB of rows; narrow it, or raise --query-memory-mb."
+                    )
+            return pa.Table.from_batches(batches, reader.schema)
+
+
+def _split(script: str) -> list[Statement] | None:
+    if "(" not in script and ";" not in script.rstrip("; \n"):
+        return None
+    from graphdb.frontend.scan import split_script
+
+    return split_script(script)
+
+
+def _discard(cursor: Cursor, monitor: Monitor) -> None:
+    """Results are lazy, and a statement must finish before the next begins."""
+    while cursor.description and cursor.fetchmany(10_000):
+        monitor.check()
+
+
+@contextmanager
+def _undone_on_error(session: Session, statements: list[Statement]) -> Iterator[None]:
+    """A script with its own BEGIN and COMMIT leaves no failed transaction behind."""
+    words = {statement.word(0) for statement in statements}
+    is_self_contained = words & {"BEGIN", "START"} and words & {"COMMIT", "END"} and session.state is State.IDLE
+    try:
+        yield
+    except BaseException:
+        if is_self_contained and session.state is not State.IDLE:
+            session.end(commit=False)
+        raise
 
 
 def _translate(
-    db: Database, statement: Statement, values: dict[Span, Any], cleanup: ExitStack, monitor: Monitor
+    session: Session, statement: Statement, values: dict[Span, Any], cleanup: ExitStack, monitor: Monitor
 ) -> tuple[str, Parameters]:
     if statement.calls():
-        from graphdb.frontend.rewrite import Rewriter
+        from graphdb.frontend.rewrite import Evaluator, Rewriter
 
-        rewriter = Rewriter(db, statement, values, cleanup, monitor)
+        evaluator = Evaluator(rows=partial(gather, session, monitor=monitor), value=partial(_value, session, monitor))
+        rewriter = Rewriter(session, statement, values, cleanup, monitor, evaluator)
         if rewriter.calls:
             return rewriter.rewrite()
     text = statement.text(0, len(statement.tokens))
     named = {name: values[span] for span, name in statement.parameters() if name and span in values}
     return text, named or list(values.values())
+
+
+def _value(session: Session, monitor: Monitor, expression: Query) -> Any:
+    with execute_script(session, expression.text, expression.parameters, monitor) as cursor:
+        return cursor.fetchall()[0][0]
 
 
 def _bind(statements: list[Statement], parameters: Parameters) -> list[dict[Span, Any]]:
@@ -79,56 +145,3 @@ def _bind(statements: list[Statement], parameters: Parameters) -> list[dict[Span
     if unused := sorted(known.keys() - used):
         raise UsageError(f"The query has no place for the parameter {unused[0]}; leave it out.")
     return bound
-
-
-def _execute(db: Database, text: str, parameters: Parameters) -> Cursor:
-    cursor = db.cursor
-    guard = current_guard.get()
-    if guard:
-        guard.check_statement(cursor, text)
-    if "graphdb_runs" in text.lower() and not db.read_only:
-        if guard and not guard.may_write:  # its transaction is read-only, so it begins anew after the update
-            cursor.execute("ROLLBACK")
-            try:
-                refresh_input_changed(cursor)
-            finally:
-                cursor.execute("BEGIN TRANSACTION READ ONLY")
-        else:
-            refresh_input_changed(cursor)
-    try:
-        if guard and [one.type.name for one in cursor.extract_statements(text)] == ["SELECT"]:
-            # Only a relation gives Arrow batches lazily, which lets a server refuse an endless answer early.
-            return cast(Cursor, cursor.sql(text, params=parameters or None))
-        cursor.execute(text, parameters or None)
-    except duckdb.CatalogException as error:
-        _explain_unknown_function(str(error))
-        if db.is_new and "Table with name" in str(error) and _is_empty(cursor):
-            raise NotFoundError(
-                f"{db.path} is a new, empty database; check --db, or load data with `graphdb ingest`."
-            ) from None
-        raise
-    except (duckdb.BinderException, duckdb.ConversionException) as error:
-        if re.search(r"\b(node|source|target)\s*[<>=]+\s*\d", text, re.IGNORECASE) and re.search(
-            "VARCHAR|string", str(error)
-        ):
-            raise UsageError(
-                "Node ids are text; compare them with '7' in quotes, or cast them as in node::INT."
-            ) from None
-        raise
-    return cursor
-
-
-def _is_empty(cursor: Cursor) -> bool:
-    with cursor.cursor() as other:  # the error may have ended this one's transaction
-        return not other.execute("FROM duckdb_tables() WHERE NOT starts_with(table_name, 'graphdb_')").fetchall()
-
-
-def _explain_unknown_function(message: str) -> None:
-    if unknown := re.search(r'(Table|Scalar) Function with name "?(\w+)"? does not exist', message):
-        from graphdb.api.registry import all_procedures
-
-        kind, name = unknown.groups()
-        if name.lower() in all_procedures():
-            raise UsageError(f"{name} is a procedure, and gives a table; write SELECT * FROM {name}(...).") from None
-        if kind == "Table" and (guess := closest(name, all_procedures(), cutoff=0.7)):
-            raise UsageError(f"There is no procedure {name!r}; did you mean {guess!r}?") from None

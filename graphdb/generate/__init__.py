@@ -8,10 +8,11 @@ from typing import Any, get_type_hints
 import numpy as np
 
 from graphdb.api.arguments import Parameter
-from graphdb.api.procedure import COMMON_OPTIONS
-from graphdb.errors import UsageError, suggest
+from graphdb.api.declaration import COMMON_OPTIONS
 from graphdb.generate import networks, records
 from graphdb.generate.sample import Sample
+from graphdb.runtime.errors import UsageError, suggest
+from graphdb.runtime.spelling import Vocabulary, unknown_option
 
 MODELS: dict[str, Callable[..., Sample]] = {
     "erdos_renyi": networks.erdos_renyi,
@@ -33,8 +34,8 @@ def generate(model: str, random_seed: int = 0, **options: Any) -> Sample:
     known = [option for option in hints if option not in ("rng", "return")]
     given = {option: value for option, value in options.items() if value is not None}
     for option in given.keys() - set(known):
-        raise UsageError(f"{name} has no option {option!r}; it takes {', '.join(known)}.")
-    rng = np.random.default_rng(COMMON_OPTIONS["random_seed"].convert(random_seed))
-    return MODELS[name](
-        rng, **{option: Parameter(option, hints[option]).convert(value) for option, value in given.items()}
-    )
+        raise unknown_option(name, "option", option, known)
+    with Vocabulary([*known, "random_seed"], has_bare_names=True).in_errors():
+        rng = np.random.default_rng(COMMON_OPTIONS["random_seed"].convert(random_seed))
+        checked = {option: Parameter(option, hints[option]).convert(value) for option, value in given.items()}
+        return MODELS[name](rng, **checked)

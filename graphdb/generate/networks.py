@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from graphdb.api import Between, Ints, Positive, kernel
-from graphdb.errors import LimitError, UsageError
 from graphdb.generate.sample import MAX_ROWS, Sample, Size
 from graphdb.graph.networkit import seeded_networkit
+from graphdb.runtime.errors import LimitError, UsageError
 
 Share = Annotated[float, Between(0, 1, open_high=True)]
 

@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from graphdb.errors import GraphDBError, UsageError, suggest
-from graphdb.kernel import kernel, prefetch, prefetch_ahead
+from graphdb.runtime.errors import GraphDBError, UsageError, suggest
+from graphdb.runtime.kernel import kernel, prefetch, prefetch_ahead
 
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.float64]

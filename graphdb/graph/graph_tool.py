@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from graphdb.errors import GraphDBError
 from graphdb.graph.graph import Graph
+from graphdb.runtime.errors import GraphDBError
 
 LARGE_EDGES = 2_000_000
 """From here on, copying a graph into graph-tool takes longer than our own routines do. See docs/benchmarks.md."""

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 
-from graphdb.errors import GraphDBError
 from graphdb.ingest.cells import let
 from graphdb.ingest.workspace import Raw, Workspace
+from graphdb.runtime.errors import GraphDBError
 
 _CODES = "USD EUR GBP JPY CNY CHF CAD AUD NZD SEK NOK DKK PLN CZK HUF RON BGN RUB UAH TRY INR BRL MXN ZAR KRW SGD HKD BTC ETH"
 CURRENCY = rf"[A-Z]{{0,2}}\p{{Sc}}|(?i:{_CODES.replace(' ', '|')})|kr\.?|zł|Kč|Ft|Fr\.|Rs\.?|lei"

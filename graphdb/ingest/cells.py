@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections import Counter
 
-from graphdb.errors import GraphDBError
 from graphdb.ingest.workspace import Raw, Workspace
+from graphdb.runtime.errors import GraphDBError
 from graphdb.storage.names import literal
 
 MISSING = "('', 'na', 'n/a', '#n/a', 'nan', 'null', 'none', '-', '?')"

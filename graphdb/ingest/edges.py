@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from dataclasses import dataclass
 
-import duckdb
-
-from graphdb.errors import LimitError, UsageError
-from graphdb.frontend.guard import current_guard
+from graphdb.ingest.conditions import chosen_edges
+from graphdb.ingest.periods import LABEL_PATTERNS
 from graphdb.ingest.recipe import Recipe
 from graphdb.ingest.stage import RESERVED
 from graphdb.ingest.summary import counted
 from graphdb.ingest.workspace import Workspace
+from graphdb.runtime.errors import LimitError
 from graphdb.storage.catalog import column_types
 from graphdb.storage.names import ALL, quote
 
 MAX_WINDOW_PERIODS = 10_000
-_LABELS = {"year": "%Y", "month": "%Y-%m", "week": "%G-W%V", "day": "%Y-%m-%d"}
 _KEYS = ("snapshot", "source", "target")
 
 
@@ -33,7 +32,7 @@ class Built:
 def build_edges(work: Workspace, records: str, recipe: Recipe, notes: list[str]) -> Built:
     columns = column_types(work.cursor, records)
     periods = _periods(work, records, recipe) if recipe.every else None
-    key = f"date_trunc('{recipe.every}', time)" if periods else "snapshot" if "snapshot" in columns else f"'{ALL}'"
+    key = snapshot_key(recipe, columns)
     members = None
     if recipe.kind == "groups":
         groups = _groups(work, records, key, recipe, columns, notes)
@@ -50,6 +49,13 @@ def build_edges(work: Workspace, records: str, recipe: Recipe, notes: list[str])
         edges = merged(work, edges, recipe) if recipe.is_windowed else edges
         members = members and f"(SELECT DISTINCT p.snapshot, node FROM {members} e JOIN {periods} p ON {inside})"
     return Built(edges, members, periods)
+
+
+def snapshot_key(recipe: Recipe, columns: Container[str]) -> str:
+    """SQL on the records that tells their snapshots apart: the start of a period, or a label."""
+    if recipe.every:
+        return f"date_trunc('{recipe.every}', time)"
+    return f"coalesce(snapshot, '{ALL}')" if "snapshot" in columns else f"'{ALL}'"
 
 
 def merged(work: Workspace, rows: str, recipe: Recipe, lenient: frozenset[str] = frozenset()) -> str:
@@ -86,7 +92,7 @@ def finished(work: Workspace, edges: str, recipe: Recipe, notes: list[str]) -> s
     if recipe.top_third:
         kept = f"(FROM {kept} QUALIFY {' AND '.join(map(_in_top_third, ('count', 'weight', 'share')))})"
     if recipe.where:
-        kept = f"(FROM {kept} WHERE {_condition(work, recipe.where, every)})"
+        kept = chosen_edges(work, kept, recipe.where, notes)
     kept = work.table(f"FROM {kept}")
     before, after = (work.value(f"SELECT count(*) FROM {table}") for table in (every, kept))
     notes.append(f"The filter keeps {after:,} of {counted(before, 'edge')}; all rows stay in the records.")
@@ -100,25 +106,12 @@ def _in_top_third(column: str) -> str:
     return f"(3 * ({below} + {up_to}) > 4 * {total} OR {up_to} = {total})"
 
 
-def _condition(work: Workspace, where: str, edges: str) -> str:
-    if guard := current_guard.get():
-        guard.check_text(where)
-    columns = ", ".join(column_types(work.cursor, edges))
-    try:
-        condition = str(duckdb.SQLExpression(where))  # parsed, so that it is one expression and nothing more
-        work.cursor.execute(f"FROM {edges} WHERE {condition} LIMIT 0")
-    except duckdb.Error as error:
-        reason = str(error).splitlines()[0]
-        raise UsageError(f"--where must be a SQL condition on {columns}, and {where!r} is not ({reason}).") from None
-    return condition
-
-
 def _single_edges(records: str, key: str, recipe: Recipe, columns: dict[str, str]) -> str:
     keeps_order = recipe.directed or recipe.sides
     ends = "source, target" if keeps_order else "least(source, target) AS source, greatest(source, target) AS target"
     weight = "weight" if "weight" in columns else "1::DOUBLE"
     count = "coalesce(count, 1)" if "count" in columns else "1"
-    times = ", time AS first_time, time AS last_time" * recipe.timed
+    times = ", time AS first_time, time AS last_time" if recipe.timed else ""
     attributes = "".join(
         f", {quote(name)}" for name in columns if name not in RESERVED and not (name == "share" and recipe.has_share)
     )
@@ -153,7 +146,7 @@ def _groups(work: Workspace, records: str, key: str, recipe: Recipe, columns: di
 
 def _pairs(groups: str, recipe: Recipe) -> str:
     weight = "weight / (len(members) - 1)" if recipe.weighting == "newman" else "weight"
-    times = ", first_time, last_time" * recipe.timed
+    times = ", first_time, last_time" if recipe.timed else ""
     return f"""(SELECT snapshot, members[i] AS source, unnest(members[i + 1:]) AS target, {weight} AS weight, 1 AS count {times}
         FROM (SELECT *, unnest(range(1, len(members))) AS i FROM {groups} WHERE len(members) <= {recipe.max_members}))"""
 
@@ -172,5 +165,9 @@ def _periods(work: Workspace, records: str, recipe: Recipe) -> str:
         starts = f"(SELECT unnest(generate_series(min(start), max(start), {step})) AS start FROM {starts})"
         reach = min(recipe.window or span, span) - 1
         first = f"greatest(start - {reach} * {step}, min(start) OVER ())"
-    label = f"strftime(start, '{_LABELS[every]}')" if every in _LABELS else "year(start) || '-Q' || quarter(start)"
+    label = (
+        f"strftime(start, '{LABEL_PATTERNS[every]}')"
+        if every in LABEL_PATTERNS
+        else "year(start) || '-Q' || quarter(start)"
+    )
     return work.table(f"SELECT {label} AS snapshot, {first} AS starts_at, start + {step} AS ends_at FROM {starts}")

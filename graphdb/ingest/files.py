@@ -4,22 +4,31 @@ from __future__ import annotations
 
 import bz2
 import codecs
+import errno
 import glob
 import gzip
 import hashlib
 import lzma
+import math
 import os
 import re
-import shutil
+import stat
 import sys
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Literal
 
-from graphdb.errors import GraphDBError, UsageError, suggest
 from graphdb.ingest.workspace import Workspace
+from graphdb.runtime.errors import GraphDBError, LimitError, UsageError, suggest
+from graphdb.storage.own_files import is_own_file, refuse_own_file
+
+UploadKind = Literal["file", "table", "rows", "graph"]
+"""A client sends a table, or rows without column names, as Parquet, and a graph object as node-link JSON."""
+
+ALWAYS_UNPACKED_BYTES, MAX_PACKING = 256 * 2**20, 200
+"""Real data packs 3 to 30 times smaller. A file may unpack to the first size, or to the second times its own."""
 
 _BLOCK = 1 << 22
 _MARKS = (
@@ -37,6 +46,7 @@ class File:
 
     name: str
     path: Path
+    holds: UploadKind = "file"
 
     @property
     def suffix(self) -> str:
@@ -61,10 +71,11 @@ class File:
 
 @dataclass(frozen=True)
 class Upload:
-    """A file that a server holds under another name than its sender's."""
+    """A file that is held under another name than its sender's."""
 
     name: str
     path: Path
+    holds: UploadKind = "file"
 
 
 def expand(pattern: str) -> list[str]:
@@ -73,36 +84,98 @@ def expand(pattern: str) -> list[str]:
     if os.path.isdir(path):
         raise GraphDBError(f"{pattern} is a folder; name its files, as in '{os.path.join(pattern, '*.csv')}'.")
     if pattern == "-" or os.path.exists(path):
+        refuse_own_file(path)
         return [path]
-    if matches := sorted(match for match in glob.glob(path, recursive=True) if os.path.isfile(match)):
+    if glob.has_magic(path) and (matches := matching_files(path)):
         return matches
     beside = glob.glob(os.path.join(glob.escape(os.path.dirname(path)), "*"))[:1000]
     raise GraphDBError(f"There is no file {pattern}; {suggest(path, beside, 'check the path.')}")
 
 
+def matching_files(pattern: str) -> list[str]:
+    """Without the database's own. `glob` alone would pass over a folder that it cannot list as if it were empty."""
+    try:
+        above = pattern
+        while glob.has_magic(above):
+            above = os.path.dirname(above)
+            for folder in glob.glob(os.path.join(above, ""), recursive=True) if glob.has_magic(above) else [above]:
+                os.scandir(folder or ".").close()
+        found = glob.glob(pattern, recursive=True)
+        return sorted(path for path in found if _is_regular(path) and not is_own_file(path))
+    except OSError as error:
+        raise GraphDBError(f"Cannot list {error.filename} ({error.strerror}); check that you may read it.") from None
+
+
+def _is_regular(path: str) -> bool:
+    try:
+        return stat.S_ISREG(os.stat(path).st_mode)
+    except OSError as error:
+        if error.errno in (errno.ENOENT, errno.ELOOP):  # gone meanwhile, or a link that leads nowhere
+            return False
+        raise
+
+
 def unpack(work: Workspace, given: str | Upload) -> File:
     source = str(given.path) if isinstance(given, Upload) else given
     name = given.name if isinstance(given, Upload) else "standard input" if source == "-" else source
-    path = work.path()
+    file = File(name, work.path(), given.holds if isinstance(given, Upload) else "file")
     try:
-        if source != "-" and os.path.isfile(source) and (isinstance(given, Upload) or not work.scratch):
-            path.symlink_to(os.path.abspath(source))
-        else:
-            _copy(sys.stdin.buffer if source == "-" else work.enter_context(open(source, "rb")), path)  # noqa: SIM115
-        if packed := _open_packed(File(name, path)):
+        if source == "-":
+            copy_bytes(work, sys.stdin.buffer, file.path)
+        elif os.path.isfile(source) and not work.is_confined:
+            file.path.symlink_to(os.path.abspath(source))
+        elif not (isinstance(given, Upload) and _linked(source, file.path)):
+            with open(source, "rb") as stream:
+                copy_bytes(work, stream, file.path)
+        if packed := _open_packed(file):
+            size, file = file.path.stat().st_size, replace(file, path=work.path())
             with packed:
-                _copy(packed, path := work.path())
+                copied = copy_bytes(work, packed, file.path, most=unpacked_limit(work, size) + 1)
+            check_unpacked_size(work, name, size, copied)
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise GraphDBError(f"Cannot read {name} ({reason}); check that it is whole and that you may read it.") from None
-    if not path.stat().st_size:
+        raise unreadable(name, error) from None
+    if not file.path.stat().st_size:
         raise GraphDBError(f"{name} is empty; check the export that made it.")
-    return File(name, path)
+    return file
 
 
-def _copy(stream: IO[bytes], path: Path) -> None:
+def unreadable(name: str, error: Exception) -> GraphDBError:
+    reason = getattr(error, "strerror", None) or error
+    if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return GraphDBError(f"Cannot make a working copy of {name} ({reason}); free some disk space.")
+    return GraphDBError(f"Cannot read {name} ({reason}); check that it is whole and that you may read it.")
+
+
+def unpacked_limit(work: Workspace, packed: int) -> float:
+    return min(max(ALWAYS_UNPACKED_BYTES, MAX_PACKING * packed), work.session.file.bounds.unpacked_bytes)
+
+
+def check_unpacked_size(work: Workspace, name: str, packed: int, unpacked: int) -> None:
+    limit = unpacked_limit(work, packed)
+    if unpacked <= limit:
+        return
+    if limit == work.session.file.bounds.unpacked_bytes:
+        advice = "the server's limit; split it, or raise --max-unpacked-mb"
+    else:
+        advice = f"the limit for a packed file of {packed / 1024:,.0f} KB; if you trust it, unpack it first"
+    raise LimitError(f"{name} unpacks to over {limit / 2**20:,.4g} MB, {advice}.")
+
+
+def copy_bytes(work: Workspace, stream: IO[bytes], path: Path, most: float = math.inf) -> int:
+    size = 0
     with path.open("wb") as copy:
-        shutil.copyfileobj(stream, copy, _BLOCK)
+        while size < most and (block := stream.read(math.ceil(min(most - size, _BLOCK)))):
+            work.monitor.check()
+            size += copy.write(block)
+    return size
+
+
+def _linked(source: str, path: Path) -> bool:
+    try:
+        os.link(source, path)
+    except OSError:  # not every file system has hard links
+        return False
+    return True
 
 
 def _open_packed(file: File) -> Any:
@@ -129,11 +202,13 @@ def decode(work: Workspace, file: File, encoding: str | None) -> tuple[File, str
     if codec.name == "utf-8":
         if not all(block.isascii() and b"\0" not in block for block in file.blocks()):
             for _ in _decoded(file, codec):
-                pass
+                work.monitor.check()
         return file, codec.name
     converted = File(file.name, work.path())
     with converted.path.open("w", encoding="utf-8", newline="") as output:
-        output.writelines(_decoded(file, codec))
+        for text in _decoded(file, codec):
+            work.monitor.check()
+            output.write(text)
     return converted, codec.name
 
 

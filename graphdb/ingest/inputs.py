@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pyarrow as pa
 
-from graphdb.errors import GraphDBError, UsageError
-from graphdb.ingest import words
+from graphdb.ingest import digests, words
 from graphdb.ingest.amounts import typed_amount
 from graphdb.ingest.attributes import attribute_names
 from graphdb.ingest.cells import member_list
 from graphdb.ingest.options import IngestOptions
+from graphdb.ingest.periods import period_of
 from graphdb.ingest.readers import read
 from graphdb.ingest.recipe import Recipe
-from graphdb.ingest.roles import SCOPUS_IDS, edge_roles, is_export, node_roles
+from graphdb.ingest.roles import SCOPUS_IDS, Roles, edge_roles, is_export, node_roles
 from graphdb.ingest.stage import Staged, stage
 from graphdb.ingest.workspace import Raw, Workspace
+from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.storage.catalog import column_types
-from graphdb.storage.names import literal
+from graphdb.storage.names import ALL, literal
 
 
 @dataclass
@@ -28,10 +28,30 @@ class Input:
     staged: Staged
     options: IngestOptions
     """The user's options, with those that the format implies."""
-    digest: str
+    roles: Roles
     records: str | None = None
     nodes: str | None = None
     sides: list[str] | None = None
+    key: list[str] = field(default_factory=list)
+    """The columns of `records` that name a row."""
+
+    @property
+    def digest(self) -> str:
+        """Of the content, and of how it was read."""
+        return self._digest(self.staged.raw.digest, self.staged.raw.description)
+
+    def former_digests(self) -> list[str]:
+        return [self._digest(*former) for former in self.staged.raw.former_digests()]
+
+    def _digest(self, content: str, description: str) -> str:
+        mark = digests.FIXED if content.startswith(digests.FIXED) else ""
+        return mark + digests.sha256((content, description.split(" in UTF")[0], sorted(self.roles.items())))
+
+    @property
+    def is_labelled(self) -> bool:
+        """Whether `--snapshot` gives the rows their label, and does not just name their period or the whole graph."""
+        label = self.options.snapshot
+        return label not in (None, ALL) and not (self.options.every and period_of(label))
 
 
 def prepare(work: Workspace, source: Any, options: IngestOptions, earlier: Recipe) -> Input:
@@ -42,20 +62,17 @@ def prepare(work: Workspace, source: Any, options: IngestOptions, earlier: Recip
     if options.weight:
         unset.pop("missing_weight", None)
     options = replace(options, **unset)
-    roles = edge_roles(raw, options)
+    roles = edge_roles(raw, options, earlier.finds_label_column)
     if raw.exact_numbers and "weight" in roles:
         _keep_typed_amounts(work, raw, roles["weight"])
     raw.guarded = is_export(raw) and raw.unit == "line"
     staged = stage(work, raw, roles, options, earlier.settled)
     if not staged.read and not raw.nodes:
         raise GraphDBError(f"{raw.name} has no rows; check the export or query that made it.")
-    digest = hashlib.sha256(
-        repr((raw.digest, raw.description.split(" in UTF")[0], sorted(roles.items()))).encode()
-    ).hexdigest()
-    given = Input(staged, options, digest, staged.rows)
+    given = Input(staged, options, roles, staged.rows, key=staged.key)
     if raw.nodes:
         given.nodes = stage(
-            work, raw.nodes, node_roles(raw.nodes, None), replace(options, skip_bad_rows=False), {}
+            work, raw.nodes, node_roles(raw.nodes, None), replace(options, skip_bad_rows=False, key=None), {}
         ).rows
     if "members" in roles:
         given.nodes = _scopus_names(work, staged, roles["members"])
@@ -72,12 +89,12 @@ def prepare(work: Workspace, source: Any, options: IngestOptions, earlier: Recip
         ends = f"(SELECT DISTINCT unnest([source, target]) AS node FROM {given.records})"
         given.nodes = f"(SELECT node, split_part(node, ':', 1) AS side FROM {ends})"
         staged.raw.notes.append(f"the data is two-mode, so ids begin with {given.sides[0]}: or {given.sides[1]}:")
-    elif not options.directed and "time" not in roles and _is_mirrored(work, staged.rows):
+    elif not (options.directed or options.key or "time" in roles) and _is_mirrored(work, staged.rows):
         given.records = f"(FROM {staged.rows} WHERE source <= target)"
         staged.raw.notes.append("every edge is listed once in each direction, and is counted once")
     _warn_of_columns(work, staged, options)
-    if options.snapshot:
-        given.records = f"(SELECT {literal(options.snapshot.strip())} AS snapshot, * FROM {given.records})"
+    if given.is_labelled and "snapshot_column" not in roles:
+        given.records = f"(SELECT {literal(str(options.snapshot))} AS snapshot, * FROM {given.records})"
     return given
 
 
@@ -97,7 +114,8 @@ def _is_unset(options: IngestOptions, name: str) -> bool:
 
 def _node_input(work: Workspace, raw: Raw, id_column: str | None, options: IngestOptions, earlier: Recipe) -> Input:
     raw.guarded = raw.columns[0] == "node" and raw.unit == "line"
-    staged = stage(work, raw, node_roles(raw, id_column), options, {})
+    roles = node_roles(raw, id_column)
+    staged = stage(work, raw, roles, options, {})
     if not staged.read and not raw.unit == "node":
         raise GraphDBError(f"{raw.name} has no rows; check the export or query that made it.")
     nodes = staged.rows
@@ -106,7 +124,7 @@ def _node_input(work: Workspace, raw: Raw, id_column: str | None, options: Inges
             raise UsageError("--side is for graphs loaded with --two-mode; leave it out.")
         side = earlier.sides[options.side == "target"]
         nodes = f"(SELECT * REPLACE ({literal(side + ':')} || node AS node), {literal(side)} AS side FROM {nodes})"
-    return Input(staged, options, raw.digest, nodes=nodes)
+    return Input(staged, options, roles, nodes=nodes)
 
 
 def _warn_of_columns(work: Workspace, staged: Staged, options: IngestOptions) -> None:
@@ -140,6 +158,7 @@ def _projected(work: Workspace, given: Input) -> tuple[str, str | None]:
     """Two-mode rows as groups: the kept side's nodes are the members, and each node of the other is a group."""
     kept, other = ("source", "target") if given.options.project == "source" else ("target", "source")
     rows = given.staged.rows
+    given.key = [{kept: "members", other: "group_id"}.get(name, name) for name in given.key]
     records = f"(SELECT {other} AS group_id, [{kept}] AS members, * EXCLUDE (source, target) FROM {rows})"
     return records, given.nodes and f"(FROM {given.nodes} WHERE node IN (SELECT {kept} FROM {rows}))"
 

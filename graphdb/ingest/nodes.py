@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from graphdb.errors import GraphDBError
 from graphdb.ingest.store import GraphWriter
 from graphdb.ingest.summary import counted
+from graphdb.runtime.errors import GraphDBError
 from graphdb.storage.catalog import column_types
 from graphdb.storage.names import ISOLATED_IN, quote
 
@@ -29,6 +29,7 @@ def store_nodes(writer: GraphWriter, rows: str, name: str, known_only: bool = Fa
     attributes = [quote(column) for column in column_types(work.cursor, listed) if column != "node"]
     writer.widen(writer.nodes, listed)
     if attributes and known:
+        _say_what_is_overwritten(writer, listed, attributes)
         changes = ", ".join(f"{column} = listed.{column}" for column in attributes)
         writer.run(
             f"UPDATE {writer.nodes} AS stored SET {changes} FROM {listed} AS listed WHERE stored.node = listed.node"
@@ -38,7 +39,21 @@ def store_nodes(writer: GraphWriter, rows: str, name: str, known_only: bool = Fa
     return known, total - known
 
 
-def drop_attributes(writer: GraphWriter) -> None:
-    for column in column_types(writer.work.cursor, writer.nodes):
-        if column != "node" and not (column == "side" and writer.recipe.sides):
-            writer.run(f"ALTER TABLE {writer.nodes} DROP COLUMN {quote(column)}")
+def _say_what_is_overwritten(writer: GraphWriter, listed: str, attributes: list[str]) -> None:
+    types = column_types(writer.work.cursor, writer.nodes)
+    stored = {quote(name.lower()): kind for name, kind in types.items()}
+    differs = " OR ".join(
+        f"(stored.{one} IS NOT NULL AND stored.{one} IS DISTINCT FROM listed.{one}::{stored[one.lower()]})"
+        for one in attributes
+    )
+    query = f"SELECT count(*) FROM {writer.nodes} AS stored JOIN {listed} AS listed USING (node) WHERE {differs}"
+    if count := writer.work.value(query):
+        writer.summary.removed.append(f"Replaced earlier attribute values of {counted(count, 'node')}.")
+
+
+def drop_attributes(writer: GraphWriter) -> list[str]:
+    kept = ("node", "side") if writer.recipe.sides else ("node",)
+    dropped = [column for column in column_types(writer.work.cursor, writer.nodes) if column not in kept]
+    for column in dropped:
+        writer.run(f"ALTER TABLE {writer.nodes} DROP COLUMN {quote(column)}")
+    return dropped

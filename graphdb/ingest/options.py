@@ -6,20 +6,29 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from graphdb.errors import UsageError, suggest
+from graphdb.runtime.errors import UsageError
+from graphdb.runtime.spelling import Vocabulary, unknown_option
 
 PERIODS = ("day", "week", "month", "quarter", "year")
 FORMATS = ("csv", "parquet", "xlsx", "json", "bibtex", "graphml", "gexf", "gml", "pajek", "mtx", "edgelist", "gt")
 MAX_MEMBERS = 500
-SHAPING = ("every", "window", "cumulative", "where", "top_third", "weighting", "max_members")
+SHAPING = ("every", "window", "cumulative", "where", "rows_where", "top_third", "weighting", "max_members")
 """The options that turn records into edges, which `recut` can change."""
 
 _COLUMNS, _TIME, _GROUPS, _NODES = "Columns (a name, or a position from 1)", "Snapshots", "Groups", "Nodes"
 _GRAPH, _READING = "The graph", "Reading the file"
 
 
-def _option(panel: str, help: str, default: Any = None, choices: tuple[str, ...] = (), opposite: str = "") -> Any:
-    return field(default=default, metadata={"panel": panel, "help": help, "choices": choices, "opposite": opposite})
+def _option(
+    panel: str,
+    help: str,
+    default: Any = None,
+    choices: tuple[str, ...] = (),
+    opposite: str = "",
+    least: int | None = None,
+) -> Any:
+    metadata = {"panel": panel, "help": help, "choices": choices, "opposite": opposite, "least": least}
+    return field(default=default, metadata=metadata)
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,9 @@ class IngestOptions:
     target: str | None = _option(_COLUMNS, "Where each edge ends.")
     weight: str | None = _option(_COLUMNS, "An amount to add up for each edge. Default: a column named weight.")
     time: str | None = _option(_COLUMNS, "When each row happened.")
+    key: list[str] | None = _option(  # noqa: RUF009  (its default is None)
+        _COLUMNS, "What names a row, such as a transaction id. A row replaces the stored one with its key. Repeatable."
+    )
     directed: bool | None = _option(
         _GRAPH,
         "Whether edges have a direction. Default: what the file declares, else undirected.",
@@ -35,6 +47,7 @@ class IngestOptions:
     )
     append: bool = _option(_GRAPH, "Add to an existing graph, reading the rows as before.", False)
     replace: bool = _option(_GRAPH, "Replace the graph or, with --snapshot, that snapshot.", False)
+    rows_where: str | None = _option(_GRAPH, "Make edges only of the rows that meet this SQL condition.")
     where: str | None = _option(_GRAPH, "Keep the edges that meet this SQL condition, such as 'count >= 3'.")
     top_third: bool = _option(_GRAPH, "Keep the edges in a snapshot's top third by count, weight and share.", False)
     two_mode: bool = _option(_GRAPH, "Sources and targets have separate ids; prefix each with its column.", False)
@@ -43,9 +56,9 @@ class IngestOptions:
     )
     dry_run: bool = _option(_GRAPH, "Show how the input is read, and store nothing.", False)
     every: str | None = _option(_TIME, "Cut the rows into periods, in UTC.", None, PERIODS)
-    window: int | None = _option(_TIME, "Let each snapshot hold this many periods, ending with its own.")
+    window: int | None = _option(_TIME, "Let each snapshot hold this many periods, ending with its own.", least=1)
     cumulative: bool = _option(_TIME, "Let each snapshot hold all periods up to its own.", False)
-    snapshot: str | None = _option(_TIME, "Store all rows under this label.")
+    snapshot: str | None = _option(_TIME, "Store all rows under this label, or check that they are from this period.")
     snapshot_column: str | None = _option(_TIME, "Take each row's label from this column.")
     members: str | None = _option(_GROUPS, "A column of members, such as a paper's authors, to join in pairs.")
     separator: str | None = _option(_GROUPS, "What stands between members. Default: found where it is plain.")
@@ -53,7 +66,9 @@ class IngestOptions:
     weighting: str | None = _option(
         _GROUPS, "A group adds 1 to each pair (shared, the default) or 1/(n-1) (newman).", None, ("shared", "newman")
     )
-    max_members: int | None = _option(_GROUPS, f"Larger groups give nodes but no edges. Default: {MAX_MEMBERS}.")
+    max_members: int | None = _option(
+        _GROUPS, f"Larger groups give nodes but no edges. Default: {MAX_MEMBERS}.", least=2
+    )
     nodes: bool = _option(_NODES, "The input lists nodes and their attributes.", False)
     id: str | None = _option(_NODES, "The column, or the attribute in a graph file, that names each node.")
     known_only: bool = _option(_NODES, "Leave out listed nodes that the graph does not have.", False)
@@ -65,7 +80,7 @@ class IngestOptions:
     header: bool | None = _option(_READING, "Whether the first row names the columns.", opposite="no-header")
     columns: str | None = _option(_READING, "Names for the columns, with commas between them.")
     delimiter: str | None = _option(_READING, "One character, 'tab' or 'space'.")
-    skip: int | None = _option(_READING, "Pass over this many lines first.")
+    skip: int | None = _option(_READING, "Pass over this many lines first.", least=0)
     encoding: str | None = _option(_READING, "Such as cp1252. UTF-8 and UTF-16 are recognised.")
     sheet: str | None = _option(_READING, "The sheet of a workbook.")
     decimal: str | None = _option(_READING, "The decimal mark, where the amounts leave it open.", None, (".", ","))
@@ -76,22 +91,22 @@ class IngestOptions:
     skip_bad_rows: bool = _option(_READING, "Keep bad rows in the table <graph>_rejects, and load the rest.", False)
 
     @classmethod
-    def of(cls, given: Mapping[str, Any]) -> IngestOptions:
-        known = {one.name: one for one in fields(cls)}
-        values = {}
-        for name, value in given.items():
-            if name not in known:
-                raise UsageError(f"ingest has no option {name!r}; {suggest(name, known)}")
-            if value is None:
-                continue
-            if str(known[name].type).startswith("str"):
-                value = ",".join(value) if isinstance(value, list | tuple) else str(value)
-            if (choices := known[name].metadata["choices"]) and (value := value.lower()) not in choices:
-                raise UsageError(f"{flag(name)} cannot be {value!r}; {suggest(value, choices)}")
-            values[name] = value
+    def of(cls, given: Mapping[str, Any], *, strict: bool = True) -> IngestOptions:
+        from graphdb.ingest.checking import checked_options  # pydantic is too slow to load for every command
+
+        values = checked_options(cls, given, strict)
+        if "snapshot" in values:
+            values["snapshot"] = values["snapshot"].strip()
+        if "key" in values:
+            values["key"] = list(dict.fromkeys(values["key"])) or None
         options = cls(**values)
-        options._check()
+        with VOCABULARY.in_errors():
+            options._check()
         return options
+
+    def given(self) -> dict[str, Any]:
+        """Those that differ from their defaults."""
+        return {one.name: getattr(self, one.name) for one in fields(self) if getattr(self, one.name) is not one.default}
 
     def _check(self) -> None:
         for first, others in _EXCLUSIVE.items():
@@ -101,23 +116,37 @@ class IngestOptions:
         for name, needed in (("known_only", "nodes"), ("side", "nodes"), ("group", "members")):
             if getattr(self, name) and not getattr(self, needed):
                 raise UsageError(f"{flag(name)} needs {flag(needed)}; add it.")
-        for name, least in (("window", 1), ("max_members", 2), ("skip", 0)):
-            if (value := getattr(self, name)) is not None and (not isinstance(value, int) or value < least):
-                raise UsageError(f"{flag(name)} must be a whole number of {least} or more, not {value!r}.")
-        for name in ("snapshot", "separator", "delimiter"):
+        for name in ("snapshot", "separator", "delimiter", "rows_where"):
             if getattr(self, name) == "":
                 raise UsageError(f"{flag(name)} is empty; give it a value or leave it out.")
 
 
 _EXCLUSIVE = {
     "append": ("replace",),
-    "every": ("snapshot", "snapshot_column"),
+    "every": ("snapshot_column",),
     "snapshot": ("snapshot_column",),
     "window": ("cumulative",),
     "members": ("source", "target", "two_mode", "project", "directed"),
     "project": ("directed",),
-    "nodes": ("source", "target", "weight", "time", "every", "members", "snapshot", "where", "top_third", "project"),
+    "nodes": (
+        *("source", "target", "weight", "time", "key", "every", "members", "snapshot"),
+        *("where", "rows_where", "top_third", "project"),
+    ),
 }
+
+VOCABULARY = Vocabulary(
+    names=[*(one.name for one in fields(IngestOptions)), "graph", "into"],
+    switches={one.name: (one.name, True) for one in fields(IngestOptions) if str(one.type).startswith("bool")}
+    | {"undirected": ("directed", False), "no_header": ("header", False)},
+    choices={one.name: one.metadata["choices"] for one in fields(IngestOptions)} | {"id": ("id",)},
+)
+
+
+def recut_options(given: Mapping[str, Any]) -> IngestOptions:
+    """`every='all'`, which merges the periods, comes back as no period."""
+    for name in given.keys() - set(SHAPING):
+        raise unknown_option("recut", "option", name, SHAPING)
+    return IngestOptions.of({**given, "every": None} if given.get("every") == "all" else given)
 
 
 def flag(name: str) -> str:

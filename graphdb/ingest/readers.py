@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-import hashlib
+import json
 import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import duckdb
 import pyarrow as pa
 
 from graphdb.engine.lookups import as_arrow
-from graphdb.errors import GraphDBError, UsageError
-from graphdb.ingest.files import File, Upload, decode, expand, unpack
+from graphdb.ingest import digests
+from graphdb.ingest.files import File, Upload, decode, expand, unpack, unreadable
 from graphdb.ingest.formats import objects, text_graphs, xml_graphs
 from graphdb.ingest.formats.delimited import read_delimited
-from graphdb.ingest.formats.json_records import read_json
+from graphdb.ingest.formats.json_records import node_link, read_json
 from graphdb.ingest.formats.network import Network, from_network
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.workspace import Raw, Workspace, from_relation
+from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.storage.names import literal
 
 _SUFFIXES = {
@@ -71,14 +73,46 @@ def list_inputs(source: Any) -> list[Any]:
     return [] if source is None else [source]
 
 
+def unpacked(work: Workspace, source: Any) -> Any:
+    """A file as a `File`, which unlike standard input can be read twice. Anything else stays as it is."""
+    is_file = isinstance(source, Upload) or (isinstance(source, str) and not source.startswith("collection:"))
+    return unpack(work, source) if is_file else source
+
+
 def read(work: Workspace, source: Any, options: IngestOptions) -> Raw:
-    if isinstance(source, Upload) or (isinstance(source, str) and not source.startswith("collection:")):
-        return _read_file(work, unpack(work, source), options)
+    if isinstance(source, File) and source.holds == "file":
+        try:
+            return _read_file(work, source, options)
+        except OSError as error:
+            raise unreadable(source.name, error) from None
     name = source if isinstance(source, str) else "the query" if options.from_sql else "the input"
-    with _readable(name, "a graph or table"):
-        raw = _read_object(work, name, source, options)
-    sums = [work.rows(f"SELECT count(*), sum(hash(r)) FROM {one.relation} r") for one in (raw, raw.nodes) if one]
-    raw.digest = hashlib.sha256(repr((raw.columns, sums)).encode()).hexdigest()
+    with readable(name, "a graph or table"):
+        raw = (
+            _read_sent(work, name, source, options)
+            if isinstance(source, File)
+            else _read_object(work, name, source, options)
+        )
+    as_read = replace(raw)
+
+    def former_digests() -> list[tuple[str, str]]:
+        found = [(digests.of_rows_in_format_2(work, as_read), as_read.description)]
+        if isinstance(source, File):
+            found.append((source.digest(), "node-link JSON" if source.holds == "graph" else "Parquet"))
+        return found
+
+    raw.digest, raw.former_digests = digests.of_rows(work, raw), former_digests
+    return raw
+
+
+def _read_sent(work: Workspace, name: str, file: File, options: IngestOptions) -> Raw:
+    """An object that a client has sent, read as the object itself would be."""
+    if file.holds == "graph":
+        document = json.loads(file.text())
+        return from_network(
+            work, name, replace(node_link(document), description=str(document.get("description"))), options
+        )
+    raw = from_relation(work, name, f"read_parquet({literal(str(file.path))}, hive_partitioning = false)", "a table")
+    raw.has_header = file.holds == "table"
     return raw
 
 
@@ -88,12 +122,16 @@ def _read_object(work: Workspace, name: str, source: Any, options: IngestOptions
     if hasattr(source, "is_directed"):
         return from_network(work, name, objects.from_object(source), options)
     raw = from_relation(work, name, work.view(as_table(source)), "a table")
-    raw.has_header = not (isinstance(source, list | tuple) and not isinstance(source[0], dict))
+    raw.has_header = not is_bare_rows(source)
     return raw
 
 
+def is_bare_rows(source: Any) -> bool:
+    return isinstance(source, list | tuple) and not isinstance(source[0], dict)
+
+
 def as_table(source: Any) -> Any:
-    if isinstance(source, list | tuple) and not isinstance(source[0], dict):
+    if is_bare_rows(source):
         return pa.table({f"column{i}": list(values) for i, values in enumerate(zip(*source, strict=True), start=1)})
     if isinstance(source, list | tuple | dict):
         return pa.table(source) if isinstance(source, dict) else pa.Table.from_struct_array(pa.array(source))
@@ -119,7 +157,7 @@ def _read_file(work: Workspace, file: File, options: IngestOptions) -> Raw:
             kind for kind, pattern in _OPENINGS.items() if re.match(pattern, opening, re.DOTALL | re.IGNORECASE)
         )
         kind = kind or _SUFFIXES.get(file.suffix) or next(by_opening, "csv")
-    with _readable(file.name, kind):
+    with readable(file.name, kind):
         raw = _read_as(work, file, kind, options)
     raw.description += "" if encoding.startswith("utf-8") else f" in {encoding.upper()}"
     raw.digest = file.digest()
@@ -147,7 +185,7 @@ def _read_as(work: Workspace, file: File, kind: str, options: IngestOptions) -> 
 
 
 @contextmanager
-def _readable(name: str, kind: str) -> Iterator[None]:
+def readable(name: str, kind: str) -> Iterator[None]:
     try:
         yield
     except (

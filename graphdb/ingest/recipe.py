@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
-from graphdb.errors import UsageError
+from graphdb.ingest.attributes import attribute_names
 from graphdb.ingest.options import MAX_MEMBERS, IngestOptions
+from graphdb.runtime.errors import UsageError
 from graphdb.storage.catalog import GraphInfo
 
 
@@ -25,9 +26,16 @@ class Recipe:
     window: int | None = None
     cumulative: bool = False
     where: str | None = None
+    rows_where: str | None = None
     top_third: bool = False
     weighting: str = "shared"
     max_members: int = MAX_MEMBERS
+    key: list[str] = field(default_factory=list)
+    """The columns of the records that name a row."""
+    file_names: dict[str, str] = field(default_factory=dict)
+    """The first file's names for `source`, `weight` and the like, which `rows_where` may use too."""
+    finds_label_column: bool = False
+    """Whether the first file labelled its snapshots in a column named `snapshot`."""
     reading: dict[str, Any] = field(default_factory=dict)
     """Options that an append takes over."""
     settled: dict[str, str] = field(default_factory=dict)
@@ -41,6 +49,11 @@ class Recipe:
         )
         # These go into SQL as they are, and anyone who can write can edit the catalog.
         IngestOptions.of({name: getattr(stored, name) for name in ("every", "window", "max_members")})
+        if not stored.file_names:  # format 2 kept only the flags
+            named = {stored.reading.get(role): role for role in ("source", "target", "members", "weight", "time")}
+            return replace(
+                stored, file_names={attribute_names([one], ())[0]: role for one, role in named.items() if one}
+            )
         return stored
 
     def info(self, graph: str) -> GraphInfo:
@@ -50,6 +63,11 @@ class Recipe:
     @property
     def is_filtered(self) -> bool:
         return bool(self.where or self.top_third)
+
+    @property
+    def drops_rows(self) -> bool:
+        """Whether the records may hold rows that are in no edge."""
+        return self.is_filtered or bool(self.rows_where)
 
     @property
     def is_windowed(self) -> bool:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 
-from graphdb.errors import GraphDBError, UsageError, listing, suggest
 from graphdb.ingest import words
 from graphdb.ingest.options import IngestOptions, flag
 from graphdb.ingest.workspace import Raw
+from graphdb.runtime.errors import GraphDBError, UsageError, listing, suggest
 
 Roles = dict[str, int]
 EXPORTED = ("snapshot", "source", "target", "weight", "count")
@@ -19,9 +20,15 @@ def is_export(raw: Raw) -> bool:
     return set(EXPORTED) <= set(raw.columns)
 
 
-def edge_roles(raw: Raw, options: IngestOptions) -> Roles:
-    named = ("source", "target", "members", "group", "weight", "time", "snapshot_column")
+def edge_roles(raw: Raw, options: IngestOptions, finds_label_column: bool = False) -> Roles:
+    named = ("source", "target", "members", "group", "weight", "time")
     roles = {role: find_column(raw, role, given) for role in named if (given := getattr(options, role))}
+    if options.snapshot_column and not options.snapshot:
+        roles["snapshot_column"] = find_column(raw, "snapshot_column", options.snapshot_column)
+    elif options.snapshot_column:
+        with suppress(UsageError):  # a snapshot's replacement needs no labels, but any that it has are checked
+            roles["snapshot_column"] = find_column(raw, "snapshot_column", options.snapshot_column)
+    key = key_columns(raw, options)
 
     def fill(role: str, pattern: re.Pattern[str]) -> None:
         free = ["" if i in roles.values() or not raw.has_header else name for i, name in enumerate(raw.columns)]
@@ -34,7 +41,7 @@ def edge_roles(raw: Raw, options: IngestOptions) -> Roles:
         fill("source", words.SOURCE)
         fill("target", words.TARGET)
         if not (options.source and options.target) and not roles.keys() >= {"source", "target"}:
-            _ends_by_position(raw, roles, options)
+            _ends_by_position(raw, roles, options, key)
         fill("weight", re.compile("weight"))
     if options.every:
         fill("time", words.TIME)
@@ -42,7 +49,7 @@ def edge_roles(raw: Raw, options: IngestOptions) -> Roles:
             raise UsageError(f"--every needs the column of times; name it with --time ({listing(raw.columns, 12)}).")
     if is_export(raw):
         fill("count", re.compile("count"))
-    if not options.snapshot and "time" not in roles:
+    if "time" not in roles and (not options.snapshot or (options.replace and finds_label_column)):
         fill("snapshot_column", re.compile("snapshot"))
     if len(ends := [roles[role] for role in ("source", "target", "members", "group") if role in roles]) > len(
         set(ends)
@@ -51,15 +58,21 @@ def edge_roles(raw: Raw, options: IngestOptions) -> Roles:
     return roles
 
 
-def _ends_by_position(raw: Raw, roles: Roles, options: IngestOptions) -> None:
+def key_columns(raw: Raw, options: IngestOptions) -> list[int]:
+    return list(dict.fromkeys(find_column(raw, "key", given) for given in options.key or ()))
+
+
+def _ends_by_position(raw: Raw, roles: Roles, options: IngestOptions, key: list[int]) -> None:
     for role in ("source", "target"):
         if not getattr(options, role):
             roles.pop(role, None)  # one familiar name alone, such as Scopus's Source, proves nothing
     free = [i for i in range(len(raw.columns)) if i not in roles.values()]
     missing = [role for role in ("source", "target") if role not in roles]
+    if len(set(free) - set(key)) >= len(missing) and len(key) == 1:  # a row's id is no end of its edge
+        free = [i for i in free if i not in key]
     if len(free) < len(missing):
         raise GraphDBError(
-            f"{raw.name} has only the column{'s' * (len(raw.columns) > 1)} {listing(raw.columns)}, and an edge needs "
+            f"{raw.name} has only the column{'s' if len(raw.columns) > 1 else ''} {listing(raw.columns)}, and an edge needs "
             "two ends; set --delimiter, or use --members or --nodes."
         )
     chosen = [raw.columns[i] for i in free[: len(missing)]]

@@ -7,22 +7,24 @@ from dataclasses import dataclass, field, replace
 
 import duckdb
 
-from graphdb.errors import GraphDBError
 from graphdb.ingest.amounts import CURRENCY, amount, find_decimal
 from graphdb.ingest.attributes import attribute_names, typed_columns
 from graphdb.ingest.cells import MISSING, as_text, find_separator, member_list, trimmed
 from graphdb.ingest.options import IngestOptions
-from graphdb.ingest.roles import Roles, is_export
+from graphdb.ingest.periods import period_of
+from graphdb.ingest.roles import Roles, is_export, key_columns
 from graphdb.ingest.summary import counted
 from graphdb.ingest.times import read_times
 from graphdb.ingest.workspace import Raw, Workspace
-from graphdb.spreadsheet import unguarded
+from graphdb.runtime.errors import GraphDBError
 from graphdb.storage.connection import in_transaction
 from graphdb.storage.names import literal, quote
+from graphdb.text.spreadsheet import unguarded
 
 RESERVED = ("snapshot", "source", "target", "weight", "count", "time", "members", "group_id")
 _ROLES = ("snapshot_column", "node", "source", "target", "group", "members", "weight", "count", "time")
 COMPUTED = ("first_time", "last_time", "share")
+_OUTSIDE = "outside the snapshot"
 
 
 @dataclass
@@ -38,12 +40,18 @@ class Staged:
     """Each role's column, and how it was read."""
     settled: dict[str, str] = field(default_factory=dict)
     """The decimal mark and the date order, where the values settled them."""
+    key: list[str] = field(default_factory=list)
+    """The names that the key's columns have in `rows`."""
 
     def describe(self) -> str:
         roles = ", ".join(f"{role.removesuffix('_column')} = {how}" for role, how in self.roles.items() if role != how)
         return "\n  ".join(
             [f"Read {self.raw.name} as {self.raw.description}{roles and ': '}{roles}.", *map(_sentence, self.raw.notes)]
         )
+
+
+def stored_name(role: str) -> str:
+    return {"snapshot_column": "snapshot", "group": "group_id"}.get(role, role)
 
 
 def _sentence(note: str) -> str:
@@ -73,12 +81,14 @@ def _bad_rows(work: Workspace, staged: Staged) -> str:
     unit, more = staged.raw.unit, staged.rejected - 1 - len(others)
     also = ", ".join(str(line) for line, _ in others) + (f" and {more:,} more" if more else "")
     also = (
-        f", and {unit}{'s' * (staged.rejected > 2)} {also} {'are' if staged.rejected > 2 else 'is'} bad too"
+        f", and {unit}{'s' if staged.rejected > 2 else ''} {also} {'are' if staged.rejected > 2 else 'is'} bad too"
         if others
         else ""
     )
     fix = "correct the input, or set such rows aside with --skip-bad-rows"
-    if staged.rejected == staged.read and "has the time" in problem:
+    if _OUTSIDE in problem:
+        fix = "take such rows out, or correct --snapshot"
+    elif staged.rejected == staged.read and "has the time" in problem:
         fix = "check --time, or give the times' pattern with --time-format, such as '%b-%y'"
     elif staged.rejected == staged.read and "has the weight" in problem:
         fix = "check --weight, or convert the column in a query with --from-sql"
@@ -104,10 +114,10 @@ class _Stager:
             "count": self._count,
             "time": self._time,
             "members": self._members,
+            "snapshot_column": self._label,
         }
         for role in self.staged.roles:
-            name = {"snapshot_column": "snapshot", "group": "group_id"}.get(role, role)
-            readers.get(role, self._id)(name, self.roles[role])
+            readers.get(role, self._id)(stored_name(role), self.roles[role])
         texts = self._attributes()
         cells = ", ".join(f"c{i}::VARCHAR" for i in range(len(self.raw.columns)))
         values = ", ".join(f"{sql} AS v{i}" for i, sql in enumerate(self.values.values()))
@@ -152,14 +162,25 @@ class _Stager:
                 ELSE 'has the {what} ''' || left({text}, 40) || {literal(f"', which is not {wanted}")} END"""
         )
 
-    def _id(self, name: str, index: int) -> None:
+    def _id(self, name: str, index: int, what: str | None = None) -> None:
+        what = what or name.removesuffix("_id")
         if self.raw.types[index].endswith("]"):
             raise GraphDBError(
-                f"The column {self.raw.columns[index]!r} of {self.raw.name} holds lists, but a {name} is one id; join each "
+                f"The column {self.raw.columns[index]!r} of {self.raw.name} holds lists, but a {what} is one id; join each "
                 "list's members with --members, or unnest them with --from-sql."
             )
         value = self._add(name, trimmed(self._text(index)))
-        self.problems.append(f"WHEN {value} IS NULL THEN 'has an empty {name.removesuffix('_id')}'")
+        self.problems.append(f"WHEN {value} IS NULL THEN 'has an empty {what}'")
+
+    def _label(self, name: str, index: int) -> None:
+        self._id(name, index)
+        if label := self.options.snapshot:
+            value = f"v{len(self.values) - 1}"
+            self._require_in_snapshot(f"{value} = {literal(label)}", value)
+
+    def _require_in_snapshot(self, holds: str, shown: str) -> None:
+        outside = literal(f", {_OUTSIDE} {self.options.snapshot}")
+        self.problems.append(f"WHEN NOT ({holds}) THEN 'is from ' || left({shown}, 40) || {outside}")
 
     def _count(self, name: str, index: int) -> None:
         value = self._add(name, f"try_cast(c{index} AS BIGINT)")
@@ -191,6 +212,8 @@ class _Stager:
         value = self._add(name, reading.sql)
         plausible = f"{value} BETWEEN TIMESTAMP '1000-01-01' AND TIMESTAMP '9999-12-31 23:59:59'"
         self._require(value, plausible, index, name, f"readable as {reading.description}")
+        if self.options.every and (period := period_of(self.options.snapshot)):
+            self._require_in_snapshot(period.holds(value), f"replace({value}::VARCHAR, ' 00:00:00', '')")
 
     def _members(self, name: str, index: int) -> None:
         separator, kind = self.options.separator, self.raw.types[index]
@@ -210,13 +233,20 @@ class _Stager:
             free.append(self.roles["weight"])
             raw.notes.append("amounts of over 15 digits are rounded in weight, and kept exactly in the records")
         reserved = ("node",) if "node" in self.roles else RESERVED + (() if is_export(raw) else COMPUTED)
-        texts = []
+        key, texts = key_columns(raw, self.options), []
+        names = {index: stored_name(role) for role, index in self.roles.items()}
         for index, name in zip(free, attribute_names((raw.columns[i] for i in free), reserved), strict=True):
             if name != attribute_names([raw.columns[index]], ())[0]:
                 raw.notes.append(f"the column {raw.columns[index]!r} is kept as {name}, since its name is taken")
+            if index in key and index not in names:
+                names[index] = name
+                self._id(name, index, "key")
+                continue
             is_text = raw.types[index] == "VARCHAR" and raw.is_text
             self._add(name, self._text(index) if is_text else f"c{index}")
-            texts += [name] * is_text
+            if is_text:
+                texts.append(name)
+        self.staged.key = [names[index] for index in key]
         return texts
 
     def _has_long_amounts(self, index: int) -> bool:
@@ -227,7 +257,8 @@ class _Stager:
 
 
 def skipped_note(work: Workspace, staged: Staged) -> str:
-    query = f"""SELECT regexp_replace(problem, ' ''.*', ' that cannot be read'), count(*) FROM {staged.rejects}
+    without_time = f"regexp_replace(problem, 'from .*, {_OUTSIDE}', '{_OUTSIDE}')"
+    query = f"""SELECT regexp_replace({without_time}, ' ''.*', ' that cannot be read'), count(*) FROM {staged.rejects}
                 GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT 3"""
     kinds = "; ".join(f"{count:,} × {problem}" for problem, count in work.rows(query))
     return f"Set aside {counted(staged.rejected, 'row')} of {staged.raw.name} ({kinds})."

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from graphdb.errors import GraphDBError
-from graphdb.ingest.edges import Built, build_edges, finished, merged
+from collections.abc import Callable
+
+from graphdb.ingest.conditions import chosen_rows
+from graphdb.ingest.edges import Built, build_edges, finished, merged, snapshot_key
 from graphdb.ingest.recipe import Recipe
 from graphdb.ingest.summary import Summary, counted
 from graphdb.ingest.workspace import Workspace
+from graphdb.runtime.errors import GraphDBError
 from graphdb.storage import catalog
 from graphdb.storage.catalog import column_types, table_exists
 from graphdb.storage.names import ALL, GRAPH_TABLES, graph_table, literal, quote
@@ -19,6 +22,8 @@ class GraphWriter:
     def __init__(self, work: Workspace, graph: str, recipe: Recipe, summary: Summary) -> None:
         self.work, self.graph, self.recipe, self.summary = work, graph, recipe, summary
         self.run = work.cursor.execute
+        self.suspects: list[str] = []
+        """Tables of nodes that may have lost their last row."""
         self.nodes, self.edges, self.records = (graph_table(graph, kind) for kind in ("nodes", "edges", "records"))
         self.this = f"graph = {literal(graph)}"
 
@@ -45,54 +50,121 @@ class GraphWriter:
             if name.lower() not in stored:
                 self.run(f"ALTER TABLE {table} ADD COLUMN {column} {kind}")
             elif kind != stored[name.lower()] and self.work.value(f"SELECT count({column}) FROM {rows}"):
-                both = {kind, stored[name.lower()]}
-                numbers = all(catalog.is_numeric(one) and one != "BOOLEAN" for one in both)
-                whole = all(one in ("TINYINT", "SMALLINT", "INTEGER", "BIGINT") for one in both)
-                wider = (
-                    "BIGINT"
-                    if whole
-                    else "DOUBLE"
-                    if numbers
-                    else "TIMESTAMP"
-                    if both == {"DATE", "TIMESTAMP"}
-                    else "VARCHAR"
-                )
-                if not self.work.value(f"SELECT count({column}) FROM {table}"):
-                    wider = kind
+                has_values = self.work.value(f"SELECT count({column}) FROM {table}")
+                wider = _common_type({kind, stored[name.lower()]}) if has_values else kind
                 if wider != stored[name.lower()]:
                     self.run(f"ALTER TABLE {table} ALTER {column} TYPE {wider}")
 
+    def as_stored(self, rows: str) -> str:
+        """A table of the rows, in the types that they will have among the records."""
+        self.widen(self.records, rows)
+        stored = {name.lower(): kind for name, kind in column_types(self.work.cursor, self.records).items()}
+        casts = (
+            f"{quote(name)}::{stored[name.lower()]} AS {quote(name)}" for name in column_types(self.work.cursor, rows)
+        )
+        return self.work.table(f"SELECT {', '.join(casts)} FROM {rows}")
+
+    def nodes_in(self, records: str) -> str:
+        """A relation of the nodes that records mention, with repeats."""
+        if self.recipe.kind == "groups":
+            return f"(SELECT unnest(members) AS node FROM {records})"
+        return f"(SELECT source AS node FROM {records} UNION ALL SELECT target FROM {records})"
+
+    def suspect_unused(self, nodes: str) -> None:
+        self.suspects.append(self.work.table(f"SELECT DISTINCT node FROM {nodes}"))
+
     def rebuild(self, records: str) -> None:
         """Make all edges anew."""
-        built = build_edges(self.work, records, self.recipe, self.summary.notes)
+        built = self._build(records, self.summary.notes)
         self.run(f"DROP TABLE {self.edges}")
         self._create_edges(finished(self.work, built.edges, self.recipe, self.summary.notes))
         if built.periods or built.members:
             self.run(f"DELETE FROM graphdb_isolated_nodes WHERE {self.this}")
         if built.periods:
             self.run(f"DELETE FROM graphdb_snapshots WHERE {self.this}")
-        if self.recipe.is_filtered and self.recipe.kind == "pairs":
-            self.add_nodes(_ends(records))
-        self._register(built, self.edges)
+        self._register(built, self.edges, records)
 
     def merge(self, records: str) -> None:
         """Add new records to the edges as they stand, so that edits made in SQL are kept."""
-        built = build_edges(self.work, records, self.recipe, self.summary.notes)
+        built = self._build(records, self.summary.notes)
         new = self.work.table(f"FROM {built.edges}")
-        only_stored = column_types(self.work.cursor, self.edges).keys() - column_types(self.work.cursor, new).keys()
-        self.widen(self.edges, new)
-        touched = f"snapshot IN (SELECT DISTINCT snapshot FROM {new})"
-        ends = (
-            ""
-            if self.recipe.directed or self.recipe.sides
-            else "REPLACE (least(source, target) AS source, greatest(source, target) AS target)"
+        self._add_up(new)
+        self._register(built, new, records)
+
+    def subtract(self, rows: str) -> None:
+        """Take rows out of the edges of a graph that keeps no records."""
+        weight = "-weight" if self.recipe.weighted else "weight"
+        edges = self._build(rows, None).edges
+        self._add_up(
+            self.work.table(f"SELECT * REPLACE ({weight} AS weight, -count AS count) FROM {edges}"), "count > 0"
         )
-        old = f"SELECT * {'EXCLUDE (share)' * self.recipe.has_share} {ends} FROM {self.edges} WHERE {touched}"
-        both = merged(self.work, f"({old} UNION ALL BY NAME FROM {new})", self.recipe, frozenset(only_stored))
-        edges = self.work.table(f"FROM {finished(self.work, both, self.recipe, self.summary.notes)}")
-        self.run(f"DELETE FROM {self.edges} WHERE {touched}")
+        self.suspect_unused(self.nodes_in(rows))
+
+    def mend(self, gone: str) -> None:
+        """After records were deleted, make the edges that they were in anew from those that remain."""
+        work, before = self.work, self._build(gone, None)
+        pairs = work.table(f"SELECT snapshot, source, target FROM {before.edges}")
+        after = self._build(self._records_near(gone), None)
+        fresh = work.table(f"FROM {after.edges} SEMI JOIN {pairs} USING (snapshot, source, target)")
+        self.widen(self.edges, fresh)
+        self._rewrite(pairs, lambda old: self._with_fresh(old, pairs, fresh))
+        if before.members and after.members:
+            members = work.table(f"FROM {before.members}")
+            self.run(
+                f"DELETE FROM graphdb_isolated_nodes WHERE {self.this} AND (snapshot, node) IN (SELECT (snapshot, node) FROM {members})"
+            )
+            self.add_isolated(f"(FROM {after.members} SEMI JOIN {members} USING (snapshot, node))")
+
+    def _build(self, records: str, notes: list[str] | None) -> Built:
+        rows = chosen_rows(self.work, records, self.recipe, self.records, notes)
+        return build_edges(self.work, rows, self.recipe, [] if notes is None else notes)
+
+    def _records_near(self, gone: str) -> str:
+        """A table with at least the stored records that share an edge, or a member, with these."""
+        key = snapshot_key(self.recipe, column_types(self.work.cursor, self.records))
+        nodes = self.work.table(f"SELECT DISTINCT node FROM {self.nodes_in(gone)}")
+        if self.recipe.kind == "groups":
+            near = f"EXISTS (FROM unnest(members) AS listed(node) WHERE node IN (FROM {nodes}))"
+        else:
+            near = f"source IN (FROM {nodes}) AND target IN (FROM {nodes})"
+        return self.work.table(f"FROM {self.records} WHERE {key} IN (SELECT {key} FROM {gone}) AND {near}")
+
+    def _with_fresh(self, old: str, pairs: str, fresh: str) -> str:
+        """The old edges, with fresh ones for these pairs. Columns that the user added keep their values."""
+        added = column_types(self.work.cursor, old).keys() - column_types(self.work.cursor, fresh).keys()
+        values = "".join(f", any_value({quote(name)}) AS {quote(name)}" for name in sorted(added))
+        own = f"(SELECT snapshot, source, target {values} FROM {old} GROUP BY snapshot, source, target)"
+        return f"""(FROM {old} ANTI JOIN {pairs} USING (snapshot, source, target)
+                    UNION ALL BY NAME FROM {fresh} LEFT JOIN {own} USING (snapshot, source, target))"""
+
+    def _add_up(self, new: str, keep: str = "true") -> None:
+        only_stored = frozenset(
+            column_types(self.work.cursor, self.edges).keys() - column_types(self.work.cursor, new).keys()
+        )
+        self.widen(self.edges, new)
+
+        def with_new(old: str) -> str:
+            both = merged(self.work, f"(FROM {old} UNION ALL BY NAME FROM {new})", self.recipe, only_stored)
+            return f"(FROM {both} WHERE {keep})"
+
+        self._rewrite(new, with_new)
+
+    def _rewrite(self, pairs: str, change: Callable[[str], str]) -> None:
+        """Put `change(old)` in the place of the stored edges of these pairs, and of those whose shares depend on them."""
+        work, is_ordered = self.work, self.recipe.directed or self.recipe.sides
+        columns = "snapshot, target" if self.recipe.has_share else "snapshot, source, target"
+        reverse = (
+            "" if is_ordered else f"UNION SELECT snapshot, target, source FROM {pairs}"
+        )  # as SQL may have inserted them
+        touched = work.table(f"SELECT DISTINCT {columns} FROM {pairs} {reverse}")
+        stored = work.table(f"FROM {self.edges} SEMI JOIN {touched} USING ({columns})")
+        left_out = "EXCLUDE (share)" if self.recipe.has_share else ""
+        ends = "" if is_ordered else "REPLACE (least(source, target) AS source, greatest(source, target) AS target)"
+        old = f"(SELECT * {left_out} {ends} FROM {stored})"
+        edges = work.table(f"FROM {finished(work, change(old), self.recipe, self.summary.notes)}")
+        same = " AND ".join(f"stored.{name} = touched.{name}" for name in columns.split(", "))
+        self.run(f"DELETE FROM {self.edges} AS stored USING {touched} AS touched WHERE {same}")
         self.run(f"INSERT INTO {self.edges} BY NAME FROM {edges}")
-        self._register(built, edges)
 
     def _create_edges(self, edges: str) -> None:
         defaults = {"snapshot": literal(ALL), "weight": "1", "count": "1"}
@@ -102,9 +174,9 @@ class GraphWriter:
         )
         self.run(f"CREATE TABLE {self.edges} ({', '.join(columns)}); INSERT INTO {self.edges} FROM {edges}")
 
-    def _register(self, built: Built, edges: str) -> None:
-        """Enter the nodes and snapshots of newly written edges."""
-        self.add_nodes(_ends(edges))
+    def _register(self, built: Built, edges: str, records: str) -> None:
+        """Enter the nodes and snapshots of newly written edges. A filter leaves out edges, but no nodes."""
+        self.add_nodes(self.nodes_in(records) if self.recipe.drops_rows else _ends(edges))
         if built.members:
             self.add_isolated(built.members)
         if built.periods:
@@ -129,22 +201,6 @@ class GraphWriter:
             f"""INSERT INTO graphdb_isolated_nodes SELECT {literal(self.graph)}, * FROM {alone} WHERE snapshot <> '{ALL}'
                 EXCEPT FROM graphdb_isolated_nodes WHERE {self.this}"""
         )
-
-    def forget_snapshot(self, label: str) -> None:
-        """Delete one snapshot's rows, and the nodes that nothing else mentions."""
-        which = f"snapshot = {literal(label)}"
-        mentions = f"""(SELECT snapshot, unnest([source, target]) AS node FROM {self.edges}
-                        UNION ALL SELECT snapshot, node FROM graphdb_isolated_nodes WHERE {self.this})"""
-        bare = "".join(
-            f" AND {quote(name)} IS NULL" for name in column_types(self.work.cursor, self.nodes) if name != "node"
-        )
-        self.run(
-            f"DELETE FROM {self.nodes} WHERE node IN (SELECT node FROM {mentions} GROUP BY 1 HAVING bool_and({which})) {bare}"
-        )
-        for table in [self.edges] + [self.records] * self.recipe.keeps_records:
-            self.run(f"DELETE FROM {table} WHERE {which}")
-        for table in ("graphdb_isolated_nodes", "graphdb_sources"):
-            self.run(f"DELETE FROM {table} WHERE {self.this} AND {which}")
 
     def add_labels(self, labels: list[str]) -> None:
         """Enter snapshots that have no times. New labels follow the old ones."""
@@ -192,6 +248,14 @@ class GraphWriter:
                 f"Ids such as {alike[0][0]!r} and {alike[0][1]!r} differ only in case, spacing or a last point, "
                 f"and are separate nodes ({counted(len(alike), 'such set')})."
             )
+
+
+def _common_type(kinds: set[str]) -> str:
+    if kinds <= {"TINYINT", "SMALLINT", "INTEGER", "BIGINT"}:
+        return "BIGINT"
+    if all(catalog.is_numeric(one) and one != "BOOLEAN" for one in kinds):
+        return "DOUBLE"
+    return "TIMESTAMP" if kinds == {"DATE", "TIMESTAMP"} else "VARCHAR"
 
 
 def _ends(rows: str) -> str:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+from graphdb.ingest.options import VOCABULARY
 
 
 @dataclass
@@ -25,26 +27,48 @@ class Summary:
     dry_run: bool = False
     preview: list[dict[str, Any]] = field(default_factory=list)
     """In a dry run, the first rows as they were understood."""
+    removed: list[str] = field(default_factory=list)
+    """What was replaced or dropped."""
+    key: list[str] = field(default_factory=list)
+    """The graph's key, if it has one. The loaded rows are then counted by what became of them."""
+    rows_new: int = 0
+    rows_changed: int = 0
+    rows_equal: int = 0
 
     @property
     def rows_loaded(self) -> int:
         return self.rows_read - self.rows_rejected
+
+    def respelled(self) -> Summary:
+        """With options named as the caller writes them."""
+        reading, notes = ([*map(VOCABULARY.respell, lines)] for lines in (self.reading, self.notes))
+        return replace(self, reading=reading, notes=notes)
+
+    def outcome(self) -> list[str]:
+        """What became of the rows and of the graph, a sentence a line."""
+        lines = [*self.removed, *self.notes]
+        if self.key:
+            counts = f"{self.rows_new:,} new, {self.rows_changed:,} changed, {self.rows_equal:,} equal"
+            lines.insert(0, f"By key ({', '.join(self.key)}): {counts}.")
+        labels = self.snapshots if len(self.snapshots) <= 8 else [*self.snapshots[:2], "…", self.snapshots[-1]]
+        state = "would hold" if self.dry_run else "holds" if self.changed else "is unchanged:"
+        edges = counted(self.edges, "directed edge" if self.directed else "undirected edge")
+        loops = f" ({counted(self.self_loops, 'self-loop')}, which procedures leave out)" if self.self_loops else ""
+        lines.append(
+            f"Graph {self.graph} {state} {counted(self.nodes, 'node')} and {edges}{loops} "
+            f"in {counted(len(self.snapshots), 'snapshot')} ({', '.join(labels)})."
+        )
+        return lines
 
     def __str__(self) -> str:
         lines = [*self.reading, *("  " + ", ".join(f"{k}={v}" for k, v in row.items()) for row in self.preview)]
         if self.rows_read:
             rejected = f", {self.rows_rejected:,} kept in {self.graph}_rejects" if self.rows_rejected else ""
             lines.append(f"{counted(self.rows_read, 'row')} read: {self.rows_loaded:,} loaded{rejected}.")
-        labels = self.snapshots if len(self.snapshots) <= 8 else [*self.snapshots[:2], "…", self.snapshots[-1]]
-        state = "would hold" if self.dry_run else "holds" if self.changed else "is unchanged:"
-        edges = counted(self.edges, "directed edge" if self.directed else "undirected edge")
-        loops = f" ({counted(self.self_loops, 'self-loop')}, which procedures leave out)" if self.self_loops else ""
-        lines += self.notes
-        lines.append(
-            f"Graph {self.graph} {state} {counted(self.nodes, 'node')} and {edges}{loops} "
-            f"in {counted(len(self.snapshots), 'snapshot')} ({', '.join(labels)})."
-        )
-        return "\n".join(lines + ["Dry run: nothing was stored."] * self.dry_run)
+        lines += self.outcome()
+        if self.dry_run:
+            lines.append("Dry run: nothing was stored.")
+        return "\n".join(lines)
 
 
 def counted(number: int, noun: str) -> str:

@@ -6,10 +6,10 @@ import re
 import statistics
 from typing import NamedTuple
 
-from graphdb.errors import GraphDBError, UsageError, suggest
 from graphdb.ingest.cells import as_text, let
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.workspace import Raw, Workspace
+from graphdb.runtime.errors import GraphDBError, UsageError, suggest
 from graphdb.storage.names import literal
 
 _EPOCHS = {"epoch": 1e6, "epoch_ms": 1e3, "epoch_us": 1.0, "epoch_ns": 1e-3}
@@ -135,7 +135,7 @@ def _find_order(work: Workspace, raw: Raw, index: int, text: str, earlier: str |
         return "dmy" if day_first else "mdy"
     if earlier or not differing:
         return earlier or "dmy"
-    raise GraphDBError(f"{where} {differing!r} may have the day or the month first; set --date-order dmy or mdy.")
+    raise GraphDBError(f"{where} {differing!r} may have the day or the month first; set --date-order to dmy or mdy.")
 
 
 def _written(text: str, order: str | None, zone: str | None) -> str:

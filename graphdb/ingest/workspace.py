@@ -12,22 +12,38 @@ from typing import Any
 import duckdb
 import pyarrow as pa
 
+from graphdb.runtime.errors import GraphDBError
+from graphdb.runtime.progress import Monitor
+from graphdb.session.session import Session
 from graphdb.storage.catalog import column_types
 from graphdb.storage.connection import Cursor, registered, scalar, scratch_name
 
 
 class Workspace(ExitStack):
-    def __init__(self, cursor: Cursor, scratch: str | None = None) -> None:
-        """`scratch` is the only folder that a confined database may read."""
+    def __init__(self, session: Session, monitor: Monitor) -> None:
         super().__init__()
-        self.cursor, self.scratch = cursor, scratch
+        self.session, self.monitor = session, monitor
         self._folder: Path | None = None
 
-    def path(self, suffix: str = "") -> Path:
-        self._folder = self._folder or Path(
-            self.enter_context(tempfile.TemporaryDirectory(prefix="graphdb-", dir=self.scratch))
-        )
-        return self._folder / f"{scratch_name()}{suffix}"
+    @property
+    def cursor(self) -> Cursor:
+        return self.session.cursor
+
+    @property
+    def is_confined(self) -> bool:
+        """Whether DuckDB may read only the files that are put at `path()`."""
+        return self.session.file.sql_folder is not None
+
+    def path(self) -> Path:
+        if self._folder is None:
+            try:
+                folder = tempfile.TemporaryDirectory(prefix="graphdb-", dir=self.session.file.sql_folder)
+            except OSError as error:
+                raise GraphDBError(
+                    f"Cannot make a temporary folder ({error.strerror}); free some disk space."
+                ) from None
+            self._folder = Path(self.enter_context(folder))
+        return self._folder / scratch_name()
 
     def table(self, query: str) -> str:
         """Store a query's rows in a temporary table, and return its name."""
@@ -60,6 +76,8 @@ class Raw:
     types: list[str]
     description: str
     digest: str = ""
+    former_digests: Callable[[], list[tuple[str, str]]] = list
+    """The digests and descriptions under which format 2 may have entered the same content."""
     unit: str = "line"
     has_header: bool = True
     is_text: bool = True

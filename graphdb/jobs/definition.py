@@ -4,26 +4,61 @@ from __future__ import annotations
 
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from datetime import UTC, datetime
-from difflib import get_close_matches
+from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
-from typing import Any
-from zoneinfo import ZoneInfo, available_timezones
+from typing import Annotated, Any
 
-from cronsim import CronSim, CronSimError
+from pydantic import Field
 
-from graphdb.errors import GraphDBError, UsageError, suggest
+from graphdb.export.options import ExportOptions, SnapshotOption
 from graphdb.ingest.options import IngestOptions
-from graphdb.scripts import read_script
+from graphdb.jobs.schedule import next_run
+from graphdb.runtime.errors import GraphDBError, UsageError, closest
+from graphdb.runtime.spelling import option, unknown_option
+from graphdb.runtime.validation import Number, Options, Switch, Text, Whole, validated
 from graphdb.storage.connection import now
 from graphdb.storage.names import check_name
+from graphdb.storage.own_files import refuse_own_file
+from graphdb.text.scripts import read_script
 
 Step = dict[str, Any]
 STEP_KINDS = ("ingest", "run", "sql", "export", "report")
 PATH_STEPS = ("ingest", "export", "report")
-_SHORTHAND = {"@hourly": "0 * * * *", "@daily": "0 0 * * *", "@weekly": "0 0 * * 0", "@monthly": "0 0 1 * *"}
-_FURTHER_KEYS = {"sql": (), "export": ("graph", "snapshot", "results", "format"), "report": ("snapshot",)}
+SETTLE_SECONDS = 30
+_FURTHER_KEYS: dict[str, type[Options]] = {"export": ExportOptions, "report": SnapshotOption, "sql": Options}
+
+Timeout = Annotated[Annotated[Number, Field(gt=0)] | None, Field(description="a number of seconds above 0")]
+
+
+class _JobSettings(Options):
+    name: Text = Field(min_length=1, description="a name")
+    cron: str = Field(min_length=1, description="a schedule such as '0 2 * * *'")
+    steps: list[dict[str, Any]] = Field(min_length=1, description="a list of steps, as docs/jobs.md shows")
+    timezone: str = Field("UTC", description="a zone's name")
+    retries: Whole = Field(2, ge=0, le=30, description="a whole number from 0 to 30")
+    backoff: Number = Field(60, ge=0, le=1e6, description="from 0 to 1,000,000 seconds")
+    timeout: Timeout = None
+
+
+class StoreOptions(Options):
+    replace: Switch = False
+
+
+class StepSettings(Options):
+    """The keys of a step that are the job's own. The others go to the call that it makes."""
+
+    graph: str | None = Field(None, description="a graph's name")
+    timeout: Timeout = None
+    settle: Number = Field(SETTLE_SECONDS, description="a number of seconds")
+
+
+@dataclass(frozen=True)
+class CheckedStep:
+    kind: str
+    value: str
+    settings: StepSettings
+    options: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -34,42 +69,20 @@ class Job:
     timezone: str = "UTC"
     retries: int = 2
     backoff: float = 60.0
+    timeout: float | None = None
 
     @classmethod
-    def of(cls, given: Mapping[str, Any]) -> Job:
-        known = [one.name for one in fields(cls)]
-        for key in given.keys() - set(known):
-            raise UsageError(f"A job has no setting {key!r}; {suggest(key, known)}")
-        for key in {"name", "cron", "steps"} - {key for key, value in given.items() if value}:
-            raise UsageError(f"A job needs its {key}; see docs/jobs.md.")
-        job = cls(**given)
-        check_name(str(job.name).replace("-", "_"), "job")
-        if (
-            not isinstance(job.retries, int)
-            or not 0 <= job.retries <= 30
-            or not isinstance(job.backoff, int | float)
-            or not 0 <= job.backoff <= 1e6
-        ):
-            raise UsageError("retries must be from 0 to 30, and backoff from 0 to 1,000,000 seconds.")
+    def of(cls, given: Mapping[str, Any], *, strict: bool = True) -> Job:
+        """A stored job is not checked `strict`ly, since format 2 let it say "true" for true."""
+        job = cls(**validated(_JobSettings, given, "A job", "setting", strict=strict).model_dump())
+        check_name(job.name.replace("-", "_"), "job")
         job.next_run(now())
-        for step in job.steps if isinstance(job.steps, list) else [None]:
-            _check_step(step)
+        for step in job.steps:
+            check_step(step, strict=strict)
         return job
 
     def next_run(self, after: datetime) -> datetime:
-        """In UTC. A time that the clocks skip runs as they jump, and one that they repeat runs once."""
-        try:
-            zone = ZoneInfo(str(self.timezone))
-        except (KeyError, ValueError, OSError):
-            advice = suggest(str(self.timezone), available_timezones(), "use a name such as Europe/Budapest.")
-            raise UsageError(f"There is no time zone {self.timezone!r}; {advice}") from None
-        try:
-            times = CronSim(_SHORTHAND.get(str(self.cron), str(self.cron)), after.replace(tzinfo=UTC).astimezone(zone))
-            return next(time for time in (one.astimezone(UTC).replace(tzinfo=None) for one in times) if time > after)
-        except (CronSimError, StopIteration, ValueError) as error:
-            raise UsageError(
-                f"{self.cron!r} is no schedule ({str(error) or 'it never comes'}); write one like '0 2 * * *'."
-            ) from None
+        return next_run(self.cron, self.timezone, after)
 
 
 def step_kind(step: Step) -> str:
@@ -81,28 +94,38 @@ def step_kind(step: Step) -> str:
     return kinds[0]
 
 
-def step_options(step: Step) -> dict[str, Any]:
-    return {key: value for key, value in step.items() if key not in (step_kind(step), "graph")}
-
-
-def _check_step(step: Any) -> None:
-    kind, options = step_kind(step), step_options(step)
-    if kind != "sql" and not isinstance(step.get("graph"), str):
-        raise UsageError(f"The step {kind} needs a graph; name it.")
+def check_step(step: Step, *, strict: bool) -> CheckedStep:
+    kind = step_kind(step)
+    owner, own_keys = f"The step {kind}", _own_keys(kind, step[kind])
+    settings = validated(StepSettings, {key: step[key] for key in own_keys if key in step}, owner, strict=strict)
+    options = {key: value for key, value in step.items() if key not in (kind, *own_keys)}
+    if kind != "sql" and not settings.graph:
+        raise UsageError(f"{owner} needs a graph; name it with {option('graph')}.")
+    for key in options:
+        if closest(key, own_keys, cutoff=0.8) and kind != "run":
+            raise unknown_option(owner, "setting", key, own_keys)
     if kind == "ingest":
-        settle = options.pop("settle", 0)
-        if not isinstance(settle, int | float) or options.keys() & {"replace", "from_sql", "dry_run"}:
-            raise UsageError("A job's ingest appends files, and settle is a number of seconds; leave out the rest.")
-        for key in get_close_matches("settle", options, cutoff=0.8):
-            raise UsageError(f"The step ingest has no setting {key!r}; did you mean 'settle'?")
-        IngestOptions.of(options)
+        for key in options.keys() & {"replace", "from_sql", "dry_run"}:
+            raise UsageError(f"A job's ingest appends files; leave out {option(key)}.")
+        options = IngestOptions.of(options, strict=strict).given()
     elif kind == "run":
         from graphdb.api.registry import find_procedure
 
-        find_procedure(step[kind]).bind(options)
+        procedure = find_procedure(step[kind])
+        with procedure.vocabulary.in_errors():
+            procedure.bind(options)
     else:
-        for key in options.keys() - set(_FURTHER_KEYS[kind]):
-            raise UsageError(f"The step {kind} has no setting {key!r}; {suggest(key, _FURTHER_KEYS[kind])}")
+        options = validated(_FURTHER_KEYS[kind], options, owner, "setting", strict=strict).model_dump()
+    return CheckedStep(kind, step[kind], settings, options)
+
+
+def _own_keys(kind: str, value: str) -> tuple[str, ...]:
+    if kind == "run":
+        from graphdb.api.registry import find_procedure
+
+        if "timeout" in find_procedure(value).parameters:  # a plug-in's own
+            return ("graph",)
+    return ("graph", "timeout", "settle") if kind == "ingest" else ("graph", "timeout")
 
 
 def with_absolute_paths(job: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -118,6 +141,7 @@ def with_absolute_paths(job: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 def read_jobs(path: Path) -> list[dict[str, Any]]:
     """The `[jobs.NAME]` tables of a TOML file, with paths taken from its folder."""
+    refuse_own_file(path)
     try:
         jobs = tomllib.loads(read_script(path)).get("jobs")
     except (OSError, ValueError) as error:

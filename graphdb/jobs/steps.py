@@ -2,150 +2,92 @@
 
 from __future__ import annotations
 
-import errno
-import glob
-import os
-import signal
-import time
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-import duckdb
-
-from graphdb.errors import CancelledError, ForbiddenError, GraphDBError, LimitError
-from graphdb.jobs.definition import Step, step_kind, step_options
-from graphdb.progress import Monitor
+from graphdb.export.options import VOCABULARY, ExportOptions
+from graphdb.frontend.script import query, run_for_effect
+from graphdb.jobs.definition import CheckedStep, Job, check_step
+from graphdb.jobs.inbox import Inbox, check_path
+from graphdb.runtime.progress import Monitor, TimeLimit
+from graphdb.session.session import Session
 from graphdb.storage.catalog import find_graph
-from graphdb.storage.connection import now, transaction
-
-if TYPE_CHECKING:
-    from graphdb.database import Database
-
-SETTLE_SECONDS = 30
-_UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".filepart")
-
-
-def check_path(db: Database, path: str) -> None:
-    real = Path(os.path.realpath(path))
-    if db.folders is not None and not any(real.is_relative_to(folder) for folder in db.folders):
-        raise ForbiddenError(f"Jobs may not touch {path}; use a folder that was named with --allow-folder.")
-    if str(real).startswith(db.path):  # its log, its tokens and its server file begin the same
-        raise ForbiddenError(f"{path} belongs to the database; choose another path.")
+from graphdb.storage.listings import snapshots_query
 
 
 @dataclass
 class Attempt:
-    db: Database
-    job: str
-    monitor: Monitor
-    log: list[str] = field(default_factory=list)
-    problems: list[str] = field(default_factory=list)
+    session: Session
+    job: Job
+    log: list[str]
+    problems: list[str]
     """Bad files, which stop nothing."""
+    found_no_files: bool = False
 
-    def perform(self, step: Step) -> None:
-        self.monitor.check()
-        db, kind, options = self.db, step_kind(step), step_options(step)
-        what = step[kind]
-        if kind == "ingest":
-            self._ingest(what, step["graph"], options.pop("settle", SETTLE_SECONDS), options)
-        elif kind == "sql":
-            db.sql(what, monitor=self.monitor)
+    def perform(self, monitor: Monitor) -> None:
+        monitor = _within(monitor, self.job.timeout, "The job")
+        for number, stored in enumerate(self.job.steps, start=1):
+            monitor.check()
+            step = check_step(stored, strict=False)
+            limited = _within(monitor, step.settings.timeout, f"Step {number} ({step.kind})")
+            with self.session.working(limited):
+                self._perform(step, limited)
+
+    def _perform(self, step: CheckedStep, monitor: Monitor) -> None:
+        graph = str(step.settings.graph)
+        if step.kind == "ingest":
+            inbox = Inbox(self.session, self.job.name, step, monitor, self.log, self.problems)
+            self.found_no_files |= not inbox.take_new_files()
+        elif step.kind == "sql":
+            run_for_effect(self.session, step.value, monitor)
             self.log.append("Ran the SQL.")
-        elif not find_graph(db.cursor, step["graph"]) and any(line.startswith("No new") for line in self.log):
-            self.log.append(f"Skipped {kind}, since {step['graph']} has no data yet.")
-        elif kind == "run" and self._too_early(what, step["graph"]):
-            self.log.append(f"Skipped {what}, since {step['graph']} has one snapshot so far.")
-        elif kind == "run":
-            self.log.append(f"Saved {', '.join(db.run(what, step['graph'], monitor=self.monitor, **options).saved)}.")
+        elif self.found_no_files and not find_graph(self.session.cursor, graph):
+            self.log.append(f"Skipped {step.kind}, since {graph} has no data yet.")
+        elif step.kind == "run":
+            self._run(step, graph, monitor)
         else:
-            check_path(db, what)
-            with suppress(OSError):  # writing the file says what is wrong
-                Path(what).parent.mkdir(parents=True, exist_ok=True)
-            getattr(db, kind)(step["graph"], what, **options)
-            self.log.append(f"Wrote {what}.")
+            self._write_file(step, graph, monitor)
 
-    def _too_early(self, procedure: str, graph: str) -> bool:
+    def _run(self, step: CheckedStep, graph: str, monitor: Monitor) -> None:
         from graphdb.api import Series
         from graphdb.api.registry import find_procedure
+        from graphdb.frontend.calls import run_procedure
 
-        return find_procedure(procedure).takes is Series and len(self.db.graphs(graph)) < 2
+        session = self.session
+        if (
+            find_procedure(step.value).takes is Series
+            and len(query(session, snapshots_query(session.cursor, graph))) < 2
+        ):
+            self.log.append(f"Skipped {step.value}, since {graph} has one snapshot so far.")
+        else:
+            self.log.append(
+                f"Saved {', '.join(run_procedure(session, step.value, graph, step.options, monitor).saved)}."
+            )
 
-    def _ingest(self, where: str, graph: str, settle: float, options: Step) -> None:
-        db = self.db
-        check_path(db, where)
-        if not glob.has_magic(where) and not os.path.exists(where):
-            raise GraphDBError(f"There is no folder {where}; make it, or change the job.")
-        query = "SELECT path, stamp, status FROM graphdb_job_files WHERE job = ? AND graph = ?"
-        seen = {path: (stamp, status) for path, stamp, status in db.cursor.execute(query, [self.job, graph]).fetchall()}
-        taken = 0
-        for path in sorted(glob.glob(os.path.join(glob.escape(where), "*") if os.path.isdir(where) else where)):
-            if not os.path.isfile(path) or path.endswith(_UNFINISHED) or os.path.basename(path).startswith("~$"):
-                continue
-            status = os.stat(path)
-            stamp = f"{status.st_size} {status.st_mtime_ns}"
-            earlier, outcome = seen.get(path, (None, None))
-            if earlier == stamp:
-                continue
-            if time.time() - status.st_mtime < settle or _is_open_for_writing(path):
-                self.log.append(f"Left {path} for later, since it may still be being written.")
-            elif outcome == "loaded":
-                self.problems.append(
-                    f"{path} changed after it was loaded, and is not loaded again; put new rows in a new file."
-                )
-                self._record(graph, path, stamp, "loaded", self.problems[-1])
+    def _write_file(self, step: CheckedStep, graph: str, monitor: Monitor) -> None:
+        from graphdb.export.files import export_files, paths_for, spare_sources
+        from graphdb.report.charts import charts_of
+        from graphdb.report.page import write_report
+
+        session, output = self.session, step.value
+        for path in paths_for(output, step.options["format"])[1] if step.kind == "export" else [output]:
+            check_path(session.file, path)
+        with suppress(OSError):  # writing the file says what is wrong
+            Path(output).parent.mkdir(parents=True, exist_ok=True)
+        with VOCABULARY.in_errors():
+            if step.kind == "export":
+                spare_sources(partial(query, session), graph, output, step.options["format"])
+                export_files(session, graph, output, ExportOptions(**step.options))
             else:
-                taken += self._load(graph, path, stamp, options)
-        if not taken:
-            self.log.append(f"No new files were loaded from {where}.")
-
-    def _load(self, graph: str, path: str, stamp: str, options: Step) -> bool:
-        """A crash before the file is recorded is harmless: ingest knows its content the next time."""
-        if isinstance(options.get("snapshot"), str):
-            options = options | {
-                "snapshot": options["snapshot"].replace("{file}", os.path.basename(path).partition(".")[0])
-            }
-        try:
-            check_path(self.db, path)
-            summary = self.db.ingest(path, graph=graph, monitor=self.monitor, **options | {"append": True})
-        except GraphDBError as error:
-            ours = (
-                duckdb.OperationalError,
-                duckdb.FatalException,
-                duckdb.InternalError,
-                duckdb.InterruptException,
-                OSError,
-            )
-            if isinstance(error, CancelledError | LimitError) or isinstance(error.__cause__, ours):
-                raise  # the machine's fault and not the file's, so it is tried again
-            self.problems.append(str(error))
-            self._record(graph, path, stamp, "rejected", str(error))
-            return False
-        self.log.append(f"Loaded {summary.rows_loaded:,} rows from {path}.")
-        self.log += [*summary.notes, str(summary).splitlines()[-1]]
-        self._record(graph, path, stamp, "loaded", None)
-        return True
-
-    def _record(self, graph: str, path: str, stamp: str, status: str, error: str | None) -> None:
-        cursor, key = self.db.cursor, [self.job, graph, path]
-        with transaction(cursor):
-            cursor.execute("DELETE FROM graphdb_job_files WHERE job = ? AND graph = ? AND path = ?", key)
-            cursor.execute(
-                "INSERT INTO graphdb_job_files VALUES (?, ?, ?, ?, ?, ?, ?)", [*key, stamp, status, error, now()]
-            )
+                write_report(output, partial(charts_of, session, graph, step.options["snapshot"], monitor))
+        self.log.append(f"Wrote {output}.")
 
 
-def _is_open_for_writing(path: str) -> bool:
-    """Linux grants a read lease only on a file that nobody is writing. Elsewhere, or on others' files, we cannot tell."""
-    import fcntl
-
-    if not hasattr(fcntl, "F_SETLEASE"):
-        return False
-    try:
-        with open(path, "rb") as file:
-            fcntl.fcntl(file, fcntl.F_SETSIG, signal.SIGURG)  # a broken lease's usual signal would end the process
-            fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_RDLCK)
-    except OSError as error:
-        return error.errno == errno.EAGAIN
-    return False
+def _within(monitor: Monitor, seconds: float | None, what: str) -> Monitor:
+    if seconds is None:
+        return monitor
+    return TimeLimit(
+        monitor, seconds, f"{what} passed its timeout of {seconds:g} seconds; raise timeout, or give it less to do."
+    )

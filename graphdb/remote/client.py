@@ -5,16 +5,18 @@ from __future__ import annotations
 import json
 import secrets
 import ssl
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import IO, Any
+from urllib.parse import quote
 
 import httpx
 
-from graphdb import errors
-from graphdb.errors import GraphDBError
-from graphdb.executor import interruptible
-from graphdb.progress import Monitor
+from graphdb.runtime import errors
+from graphdb.runtime.errors import GraphDBError
+from graphdb.runtime.executor import interruptible
+from graphdb.runtime.progress import Monitor
+from graphdb.runtime.spelling import current_spelling
 
 
 class Client:
@@ -38,37 +40,50 @@ class Client:
         if token and token.isascii() and token.strip().isprintable():
             self.http.headers["Authorization"] = f"Bearer {token.strip()}"
 
-    @contextmanager
-    def streaming(self, method: str, path: str, **arguments: Any) -> Iterator[httpx.Response]:
+    def request(
+        self,
+        method: str,
+        path: str,
+        *,
+        into: IO[bytes] | None = None,
+        headers: Mapping[str, str] = {},
+        **arguments: Any,
+    ) -> httpx.Response:
+        """The answer is read whole, or written `into` a file."""
+        if self.http.is_closed:
+            raise GraphDBError("The database is closed; connect again.")
         if "params" in arguments:
             arguments["params"] = {name: value for name, value in arguments["params"].items() if value is not None}
+        headers = {**headers, "X-Graphdb-Spelling": current_spelling.get()}
         try:
-            with self.http.stream(method, path, **arguments) as response:
+            with self.http.stream(method, path, headers=headers, **arguments) as response:
                 if response.is_error:
+                    raise self._refusal(response)
+                if into:
+                    into.writelines(response.iter_bytes())
+                else:
                     response.read()
-                    try:
-                        raise as_error(response.json())
-                    except (ValueError, KeyError):
-                        raise GraphDBError(
-                            f"{self.url} answered with status {response.status_code}; see the server's log."
-                        ) from None
-                yield response
+                return response
         except httpx.HTTPError as error:
             raise GraphDBError(
                 f"Cannot reach {self.url} ({error or type(error).__name__}); check that `graphdb serve` runs there."
             ) from None
 
-    def request(self, method: str, path: str, **arguments: Any) -> httpx.Response:
-        with self.streaming(method, path, **arguments) as response:
-            response.read()
-            return response
+    def _refusal(self, response: httpx.Response) -> GraphDBError:
+        response.read()
+        try:
+            return as_error(response.json())
+        except (ValueError, KeyError):
+            return GraphDBError(f"{self.url} answered with status {response.status_code}; see the server's log.")
 
-    def followed(self, method: str, path: str, monitor: Monitor | None, **arguments: Any) -> httpx.Response:
+    def followed(
+        self, method: str, path: str, monitor: Monitor, headers: Mapping[str, str], **arguments: Any
+    ) -> httpx.Response:
         """A request that may take long."""
-        monitor, task = monitor or Monitor(), secrets.token_hex(16)
+        task = secrets.token_hex(16)
         with self.cancelling(task):
             response = interruptible(
-                lambda: self.request(method, path, headers={"X-Graphdb-Task": task}, **arguments),
+                lambda: self.request(method, path, headers={**headers, "X-Graphdb-Task": task}, **arguments),
                 _Follower(self, task, monitor),
             )
         for note in json.loads(response.headers.get("X-Graphdb-Notes", "[]")):
@@ -110,4 +125,11 @@ class _Follower(Monitor):
 
 def as_error(answer: dict[str, Any]) -> GraphDBError:
     kind = getattr(errors, answer["kind"], GraphDBError)
-    return (kind if isinstance(kind, type) and issubclass(kind, GraphDBError) else GraphDBError)(answer["error"])
+    error = (kind if isinstance(kind, type) and issubclass(kind, GraphDBError) else GraphDBError)(answer["error"])
+    error.is_spelled = True
+    return error
+
+
+def segment(name: str) -> str:
+    """A name as one piece of a path."""
+    return quote(name, safe="")

@@ -6,7 +6,7 @@ import json
 import os
 from typing import TYPE_CHECKING
 
-from graphdb.errors import GraphDBError
+from graphdb.runtime.errors import GraphDBError
 
 if TYPE_CHECKING:
     from graphdb.remote.database import RemoteDatabase
@@ -14,7 +14,11 @@ if TYPE_CHECKING:
 
 def server_file(path: str) -> str:
     """It holds the address and the local token, and only its owner can read it."""
-    return os.path.realpath(os.path.expanduser(path)) + ".server"
+    return _real(path) + ".server"
+
+
+def _real(path: str) -> str:
+    return os.path.realpath(os.path.expanduser(path))
 
 
 def find_server(path: str) -> RemoteDatabase | None:
@@ -28,6 +32,6 @@ def find_server(path: str) -> RemoteDatabase | None:
 
     try:
         # The token goes only to the very server that wrote the file, and not to whatever took its port since.
-        return RemoteDatabase(found["url"], found["token"], found["certificate"], found["instance"])
+        return RemoteDatabase(found["url"], found["token"], found["certificate"], found["instance"], _real(path))
     except GraphDBError:
         return None

@@ -9,8 +9,8 @@ from typing import Any
 import pyarrow as pa
 
 from graphdb.engine.lookups import as_arrow
-from graphdb.errors import UsageError
 from graphdb.result import Query
+from graphdb.runtime.errors import UsageError
 
 ARROW = "application/vnd.apache.arrow.stream"
 

@@ -7,20 +7,22 @@ from functools import partial
 from typing import Any
 
 from graphdb.api.registry import all_procedures
-from graphdb.errors import CancelledError, GraphDBError
 from graphdb.report.figures import bars, flows, series
 from graphdb.report.pictures import audit_picture, network_picture
 from graphdb.report.subject import Chart, Saved, Subject
+from graphdb.runtime.errors import GraphDBError
+from graphdb.runtime.progress import Monitor
+from graphdb.session.session import Session
 from graphdb.storage.names import literal
-from graphdb.values import json_value
+from graphdb.text.values import json_value
 
 Charts = Iterator[Chart | None]
 _THINNED = "QUALIFY row_number() OVER (ORDER BY {0}) % ceil(count(*) OVER () / 500) = 0 OR {0} <= min({0}) OVER () ORDER BY {0}"
 
 
-def charts_of(db: Any, graph: str, snapshot: str | None = None) -> dict[str, Any]:
+def charts_of(session: Session, graph: str, snapshot: str | None, monitor: Monitor) -> dict[str, Any]:
     """A chart that cannot be drawn, say from an edited table, becomes a note and stops no other."""
-    subject = Subject(db, graph, snapshot)
+    subject = Subject(session, graph, snapshot, monitor)
     makers: list[tuple[str, Callable[[], Charts]]] = [
         ("the graph's shape", partial(_shape, subject)),
         ("the network", partial(network_picture, subject)),
@@ -35,9 +37,8 @@ def charts_of(db: Any, graph: str, snapshot: str | None = None) -> dict[str, Any
     for name, make in makers:
         try:
             charts.extend(filter(None, make()))
-        except CancelledError:
-            raise
         except GraphDBError as error:
+            monitor.check()
             notes.append(f"No chart of {name}: {error}")
     query = "SELECT DISTINCT table_name FROM graphdb_results JOIN graphdb_runs USING (run_id) WHERE input_changed"
     stale = {name for (name,) in subject.rows(query)} & {saved.name for saved in subject.results}

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from typing import Any
 
 Figure = dict[str, Any]
-Rows = list[tuple[Any, ...]]
+ChartData = list[tuple[Any, ...]]
 COLORS = "#0072b2 #e69f00 #009e73 #d55e00 #cc79a7 #56b4e9 #6a3d9a #8c564b #bcbd22 #17202a #fb9a99 #b2df8a".split()
 GREY = "#b8bec6"
 _EVENTS = "merge split birth death growth contraction grow_merge obscure turnover contraction_merge grow_split contraction_split"
@@ -30,14 +30,14 @@ def _axis(title: str, **settings: Any) -> Figure:
     return {"title": {"text": title}, **settings}
 
 
-def _by_series(rows: Rows) -> dict[Any, Rows]:
+def _by_series(rows: ChartData) -> dict[Any, ChartData]:
     series = defaultdict(list)
     for name, *rest in rows:
         series[name].append(tuple(rest))
     return series
 
 
-def series(rows: Rows, x: str, y: str, *, events: bool = False, log: bool = False, ranks: bool = False) -> Figure:
+def series(rows: ChartData, x: str, y: str, *, events: bool = False, log: bool = False, ranks: bool = False) -> Figure:
     """Lines, or stacked bars of events, from rows of series, x and y. Text on the x axis keeps the rows' order."""
     named = any(isinstance(row[1], str) for row in rows)
     traces: list[Figure] = []
@@ -60,13 +60,13 @@ def series(rows: Rows, x: str, y: str, *, events: bool = False, log: bool = Fals
     return _figure(traces, _axis(x, **horizontal), _axis(y, **vertical), barmode="stack", showlegend=len(traces) > 1)
 
 
-def bars(rows: Rows, x: str) -> Figure:
+def bars(rows: ChartData, x: str) -> Figure:
     trace = {"type": "bar", "orientation": "h", "y": [label(row[0]) for row in rows], "x": [row[1] for row in rows]}
     names = {"type": "category", "autorange": "reversed", "dtick": 1}
     return _figure([trace | {"texttemplate": "%{x:,.6~r}"}], _axis(x), names, height=100 + 22 * len(rows))
 
 
-def flows(rows: Rows) -> Figure:
+def flows(rows: ChartData) -> Figure:
     """Rows of earlier snapshot, community, later snapshot, community, shared members and event, in order of time."""
     ends = [*dict.fromkeys(end for row in rows for end in (row[:2], row[2:4]))]
     periods = [*dict.fromkeys(period for period, _ in ends)]
@@ -105,7 +105,7 @@ def flows(rows: Rows) -> Figure:
     )
 
 
-def network(nodes: Rows, edges: Rows, *, labelled: int, weighted: bool = False) -> Figure:
+def network(nodes: ChartData, edges: ChartData, *, labelled: int, weighted: bool = False) -> Figure:
     """Nodes are rows of name, x, y, group and size, the largest first; edges of source, target and strength."""
     at = {node: (x, y) for node, x, y, *_ in nodes}
     edges = [edge for edge in edges if edge[0] in at and edge[1] in at]

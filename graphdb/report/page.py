@@ -8,15 +8,15 @@ import html
 import json
 import os
 import secrets
+from collections.abc import Callable
 from datetime import UTC, datetime
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from graphdb.errors import UsageError
 from graphdb.export.tables import replacing
-from graphdb.report.charts import charts_of
+from graphdb.runtime.errors import UsageError
 
 WEB = Path(str(files("graphdb") / "web"))
 STYLE_POLICY = (
@@ -31,11 +31,11 @@ def plotly_script() -> Path:
     return Path(spec.origin).parent / "package_data" / "plotly.min.js"
 
 
-def write_report(db: Any, graph: str, path: str | os.PathLike[str] | None, snapshot: str | None) -> str:
+def write_report(path: str | os.PathLike[str] | None, make_charts: Callable[[], dict[str, Any]]) -> str:
     output = os.fspath(path or "")
     if output and not output.lower().endswith((".html", ".htm")):
         raise UsageError(f"A report is a web page; give {output} the ending .html.")
-    content = charts_of(db, graph, snapshot)
+    content = make_charts()
     output = output or f"{content['graph']}.html"
     with replacing(output) as partial:
         partial.write_text(_page(content), encoding="utf-8")

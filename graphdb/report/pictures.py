@@ -47,7 +47,7 @@ def network_picture(subject: Subject) -> Iterator[Chart]:
 
 
 def audit_picture(subject: Subject, saved: Saved) -> Iterator[Chart]:
-    layered = "layer" in subject.db.sql(f"FROM {saved.table('edges')} LIMIT 0").columns
+    layered = "layer" in subject.sql(f"FROM {saved.table('edges')} LIMIT 0").columns
     ends = "concat_ws(': ', layer, source) AS source, concat_ws(': ', target_layer, target) AS target"
     sample = f"""SELECT {ends if layered else "source, target"}, influence
         FROM {saved.rows("edges")} AND source IS NOT NULL AND target IS NOT NULL AND influence <> 0
@@ -65,9 +65,7 @@ def _picture(subject: Subject, title: str, note: str, sample: str, members: str,
         LEFT JOIN ({members}) USING (node)"""
             for rows in (sample, "SELECT unnest($sources) AS source, unnest($targets) AS target")
         )
-        placed = subject.db.sql(
-            from_known, {"sources": [one[0] for one in edges], "targets": [one[1] for one in edges]}
-        )
+        placed = subject.sql(from_known, {"sources": [one[0] for one in edges], "targets": [one[1] for one in edges]})
         sizes: dict[str, float] = {}
         for *ends, strength in edges:
             for end in ends:

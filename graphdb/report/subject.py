@@ -6,8 +6,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from graphdb.errors import NotFoundError, suggest
-from graphdb.report.figures import Figure, Rows
+from graphdb.frontend.script import query
+from graphdb.frontend.statement import Parameters
+from graphdb.report.figures import ChartData, Figure
+from graphdb.result import Result
+from graphdb.runtime.errors import NotFoundError, suggest
+from graphdb.runtime.progress import Monitor
+from graphdb.session.session import Session
+from graphdb.storage.catalog import require_graph
 from graphdb.storage.names import literal, quote
 
 Chart = dict[str, Any]
@@ -34,19 +40,16 @@ class Saved:
 
 
 class Subject:
-    def __init__(self, db: Any, graph: str, snapshot: str | None) -> None:
-        self.db = db
-        named = db.sql("SELECT graph FROM graphdb_graphs WHERE lower(graph) = lower(?)", [graph])
-        if not len(named):
-            db.graphs(graph)  # says which names there are
-        ((self.graph,),) = named
+    def __init__(self, session: Session, graph: str, snapshot: str | None, monitor: Monitor) -> None:
+        self.session, self.monitor = session, monitor
+        self.graph = require_graph(session.cursor, graph).name
         self.edges = quote(f"{self.graph}_edges")
         self.timeline = f"(SELECT snapshot, position FROM graphdb_snapshots WHERE graph = {literal(self.graph)})"
-        self.snapshots: list[str] = [one for one, _ in db.sql(f"FROM {self.timeline} ORDER BY position")]
+        self.snapshots: list[str] = [one for one, _ in self.sql(f"FROM {self.timeline} ORDER BY position")]
         if snapshot is not None and snapshot not in self.snapshots:
             raise NotFoundError(f"{self.graph} has no snapshot {snapshot!r}; {suggest(snapshot, self.snapshots)}")
         self.chosen = snapshot
-        found = db.sql(
+        found = self.sql(
             f"""SELECT table_name, procedure, list(snapshot ORDER BY position NULLS FIRST)
                 FROM graphdb_results LEFT JOIN {self.timeline} USING (snapshot)
                 WHERE graph = ? AND coalesce(part, '') = '' AND table_name IN (SELECT table_name FROM duckdb_tables())
@@ -58,10 +61,13 @@ class Subject:
     def pick(self, snapshots: list[str]) -> str:
         return self.chosen if self.chosen is not None and self.chosen in snapshots else snapshots[-1]
 
-    def rows(self, sql: str) -> Rows:
-        return list(self.db.sql(sql))
+    def sql(self, text: str, parameters: Parameters = None) -> Result:
+        return query(self.session, text, parameters, self.monitor)
 
-    def chart(self, title: str, sql: str, draw: Callable[[Rows], Figure], note: str = "") -> Chart | None:
+    def rows(self, sql: str) -> ChartData:
+        return list(self.sql(sql))
+
+    def chart(self, title: str, sql: str, draw: Callable[[ChartData], Figure], note: str = "") -> Chart | None:
         rows = self.rows(sql)
         return {"title": title, "note": note, "sql": tidy(sql), "figure": draw(rows)} if rows else None
 

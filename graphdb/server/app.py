@@ -15,7 +15,7 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import ExitStack, asynccontextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import anyio.to_thread
 import uvicorn
@@ -24,12 +24,12 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, PlainTextResponse, Response
 from starlette.exceptions import HTTPException
 
-import graphdb
-from graphdb import errors
 from graphdb.cluster import on_cluster
-from graphdb.database import Database
-from graphdb.errors import GraphDBError, UsageError
+from graphdb.public.embedded import EmbeddedDatabase
 from graphdb.remote.discovery import find_server, server_file
+from graphdb.runtime import errors
+from graphdb.runtime.errors import GraphDBError, UsageError
+from graphdb.runtime.version import VERSION
 from graphdb.server import console
 from graphdb.server.gate import Gate
 from graphdb.server.routes import router
@@ -42,6 +42,7 @@ _STATUS = {
     errors.ForbiddenError: 403,
     errors.NotFoundError: 404,
     errors.CancelledError: 409,
+    errors.ConflictError: 409,
     errors.LimitError: 413,
     errors.BusyError: 429,
 }
@@ -52,10 +53,12 @@ def build_app(tasks: Tasks, local_token: str, instance: str) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         # More threads than requests may be under way, so that a refusal or a cancel never waits for one.
-        anyio.to_thread.current_default_thread_limiter().total_tokens = int(tasks.limits.max_requests) + 20
+        anyio.to_thread.current_default_thread_limiter().total_tokens = (
+            int(tasks.limits.max_requests + tasks.limits.max_sessions) + 20
+        )
         yield
 
-    app = FastAPI(title="graphdb", version=graphdb.__version__, docs_url=None, redoc_url=None, lifespan=lifespan)
+    app = FastAPI(title="graphdb", version=VERSION, docs_url=None, redoc_url=None, lifespan=lifespan)
     app.state.tasks, app.state.uploads = tasks, {}
     app.include_router(router)
     app.include_router(console.router)
@@ -66,7 +69,7 @@ def build_app(tasks: Tasks, local_token: str, instance: str) -> FastAPI:
     @app.get("/health")
     async def health() -> dict[str, str]:
         """Needs no token."""
-        return {"status": "ok", "version": graphdb.__version__, "instance": instance}
+        return {"status": "ok", "version": VERSION, "instance": instance}
 
     @app.get("/metrics", response_class=PlainTextResponse)
     def metrics() -> str:
@@ -76,8 +79,12 @@ def build_app(tasks: Tasks, local_token: str, instance: str) -> FastAPI:
     return app
 
 
+def _status(error: Exception) -> int:
+    return next((status for kind, status in _STATUS.items() if isinstance(error, kind)), 400)
+
+
 async def _refusal(_: Request, error: Exception) -> Response:
-    status, kind, message, headers = _STATUS.get(cast(Any, type(error)), 400), type(error).__name__, str(error), None
+    status, kind, message, headers = _status(error), type(error).__name__, str(error), None
     if isinstance(error, RequestValidationError):
         first = error.errors()[0]
         status, kind = 422, "UsageError"
@@ -94,7 +101,7 @@ async def _refusal(_: Request, error: Exception) -> Response:
     return Response(json.dumps({"error": message, "kind": kind}), status, headers, JSONResponse.media_type)
 
 
-def _run_job(db: Database, name: str, task: Task) -> None:
+def _run_job(db: EmbeddedDatabase, name: str, task: Task) -> None:
     db.jobs.run(name, monitor=task)
 
 
@@ -141,8 +148,9 @@ def serve(
         raise GraphDBError(f"{path} is already served at {running.url}; use that server, or stop it first.")
     with ExitStack() as stack:
         listener = stack.enter_context(_listen(host, port))
-        db = stack.enter_context(Database(path, threads=threads))
+        db = stack.enter_context(EmbeddedDatabase(path, threads=threads))
         db.confine(folders, megabytes_or_share(limits.query_memory_mb))
+        db.file.bounds = limits.bounds()
         # The database closes its executor, so it holds the workers even if the scheduler cannot be reached.
         db.executor = WorkerExecutor(int(limits.workers), megabytes_or_share(limits.run_memory_mb), threads, cluster)
         db.executor = on_cluster(cluster, db.executor)
@@ -174,12 +182,20 @@ def serve(
             "instance": instance,
             "certificate": certificate and os.path.abspath(certificate),
         }
-        write_privately(Path(server_file(path)), where | {"pid": os.getpid()})
-        stack.callback(Path(server_file(path)).unlink, missing_ok=True)
-        threading.Thread(target=_schedule, args=(tasks,), daemon=True).start()
-        say(
-            f"Serving {path} at {url}. Commands on this file now go through the server; `graphdb tokens add` admits others."
-        )
+        if os.access(os.path.dirname(db.path), os.W_OK):
+            write_privately(Path(server_file(path)), where | {"pid": os.getpid()})
+            stack.callback(Path(server_file(path)).unlink, missing_ok=True)
+            access = "Commands on this file now go through the server; `graphdb tokens add` admits others."
+        elif Tokens(path).all():
+            access = "Its folder is read-only, so only the tokens that it has are admitted."
+        else:
+            raise GraphDBError(
+                f"The folder of {path} is read-only and holds no tokens, so nobody could be admitted; serve a copy, "
+                "or run `graphdb tokens add` as a user who may write there."
+            )
+        if not db.read_only:
+            threading.Thread(target=_schedule, args=(tasks,), daemon=True).start()
+        say(f"Serving {path} at {url}. {access}")
         _run(uvicorn.Server(config), listener, tasks)
 
 

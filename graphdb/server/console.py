@@ -5,8 +5,8 @@ from __future__ import annotations
 from fastapi import APIRouter
 from fastapi.responses import FileResponse
 
-from graphdb.errors import NotFoundError
 from graphdb.report.page import STYLE_POLICY, WEB, plotly_script
+from graphdb.runtime.errors import NotFoundError
 
 router = APIRouter(include_in_schema=False)
 _HEADERS = {

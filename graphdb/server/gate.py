@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import logging
 import secrets
 from typing import Any
 
 from fastapi import HTTPException
 from fastapi.responses import JSONResponse
 
+from graphdb.runtime.errors import GraphDBError
 from graphdb.server.settings import Limits
 from graphdb.server.tokens import Tokens, digest
 
@@ -25,7 +27,13 @@ class Gate:
             return
         headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in scope["headers"]}
         token = headers.get("authorization", "").removeprefix("Bearer ").strip()
-        role = "write" if secrets.compare_digest(digest(token), self.local) else self.tokens.role_of(token)
+        try:
+            role = "write" if secrets.compare_digest(digest(token), self.local) else self.tokens.role_of(token)
+        except GraphDBError as error:
+            logging.getLogger("graphdb").error("%s", error)
+            message = "The server cannot read its tokens; ask its owner to see its log."
+            await JSONResponse({"error": message, "kind": "GraphDBError"}, 503)(scope, receive, send)
+            return
         most = self.limits.max_upload_mb if scope["path"] == "/v1/uploads" else MAX_REQUEST_MB
         too_large = f"The request is over the limit of {most:g} MB; pack or split the file, or raise --max-upload-mb."
         if role is None:
@@ -44,6 +52,6 @@ class Gate:
                     raise HTTPException(413, too_large)
                 return message
 
-            await self.app({**scope, "role": role}, counted, send)
+            await self.app({**scope, "role": role, "holder": digest(token)}, counted, send)
             return
         await refusal(scope, receive, send)

@@ -4,86 +4,33 @@ from __future__ import annotations
 
 import dataclasses
 import secrets
-import shutil
-import tempfile
 import time
 import zipfile
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Depends, Header, Query, Request
+from fastapi import APIRouter, Depends, Query
 from fastapi.responses import FileResponse, Response
 from fastapi.security import HTTPBearer
-from pydantic import BaseModel, Field
-from starlette.background import BackgroundTask
+from pydantic import BaseModel, Field, StrictBool
 
 from graphdb.api.arguments import REQUIRED, Parameter
-from graphdb.api.procedure import COMMON_OPTIONS
+from graphdb.api.declaration import COMMON_OPTIONS
 from graphdb.api.registry import all_procedures, find_procedure
-from graphdb.database import Database
-from graphdb.errors import BusyError, ForbiddenError, GraphDBError, NotFoundError, UsageError
-from graphdb.frontend.guard import READ_ONLY
-from graphdb.ingest.files import Upload
+from graphdb.frontend.script import execute_script
+from graphdb.ingest.files import Upload, UploadKind
 from graphdb.remote.wire import decode
-from graphdb.report.charts import charts_of
 from graphdb.result import Result
+from graphdb.runtime.errors import BusyError, GraphDBError, NotFoundError, UsageError
 from graphdb.server.answers import Format, fetch_within, respond
-from graphdb.server.tasks import Task, Tasks
-from graphdb.values import json_value
+from graphdb.server.caller import CurrentCaller
+from graphdb.server.tasks import Task
+from graphdb.text.values import json_value
 
 UPLOAD_SECONDS = 3600
 router = APIRouter(prefix="/v1", dependencies=[Depends(HTTPBearer(auto_error=False))])
 
 
-@dataclasses.dataclass
-class Caller:
-    request: Request
-    x_graphdb_task: str | None
-
-    @property
-    def tasks(self) -> Tasks:
-        return self.request.app.state.tasks
-
-    @property
-    def db(self) -> Database:
-        return self.tasks.db
-
-    @property
-    def may_write(self) -> bool:
-        return bool(self.request.scope["role"] == "write")
-
-    def require_write(self) -> None:
-        if not self.may_write:
-            raise ForbiddenError(READ_ONLY)
-
-    def read(self, work: Callable[[Task], Any], kind: str = "catalog", writable: bool = False) -> Any:
-        return self.tasks.do(kind, self.may_write and writable, work, self.x_graphdb_task)
-
-    def write(self, work: Callable[[Task], Any], kind: str = "catalog") -> Any:
-        self.require_write()
-        return self.tasks.do(kind, True, work, self.x_graphdb_task)
-
-    def download(self, make: Callable[[Path], Path], writes: bool = False) -> FileResponse:
-        folder = Path(tempfile.mkdtemp(dir=self.db.scratch))
-        try:
-            path = (self.write if writes else self.read)(lambda _: make(folder), "download")
-        except BaseException:
-            shutil.rmtree(folder)
-            raise
-        return FileResponse(path, filename=path.name, background=BackgroundTask(shutil.rmtree, folder))
-
-
-async def _caller(
-    request: Request,
-    x_graphdb_task: Annotated[
-        str | None, Header(description="Any fresh name, by which to follow or cancel this request.")
-    ] = None,
-) -> Caller:
-    return Caller(request, x_graphdb_task)
-
-
-Who = Annotated[Caller, Depends(_caller)]
 Options = Annotated[dict[str, Any], Field(default_factory=dict)]
 
 
@@ -108,7 +55,7 @@ class Run(BaseModel):
 
 class JobList(BaseModel):
     jobs: list[dict[str, Any]]
-    replace: bool = False
+    replace: StrictBool = False
 
 
 def _keywords(options: dict[str, Any]) -> dict[str, Any]:
@@ -118,28 +65,69 @@ def _keywords(options: dict[str, Any]) -> dict[str, Any]:
 
 
 @router.post("/sql")
-def sql(who: Who, body: Sql, format: Format = "json") -> Response:
-    """Run SQL, procedure calls included, and answer with the last statement's rows. Each request is a session of its own."""
+def sql(caller: CurrentCaller, body: Sql, format: Format = "json") -> Response:
+    """Run SQL, procedure calls included, and answer with the last statement's rows."""
+    if body.read_only and caller.origin.session and caller.origin.may_write:
+        raise UsageError("read_only cannot be kept to in a session that may write; send the request without it.")
 
     def work(task: Task) -> Result:
-        with who.db.stream(body.query, decode(body.parameters), monitor=task) as cursor:
-            return Result(fetch_within(cursor, who.tasks.limits, body.first), task.notes)
+        with execute_script(caller.db.current_session, body.query, decode(body.parameters), task, lazy=True) as rows:
+            return Result(fetch_within(rows, caller.tasks.limits, body.first), task.notes)
 
-    return respond(who.read(work, "sql", writable=not body.read_only), format)
+    return respond(caller.read(work, "sql", writable=not body.read_only), format)
+
+
+@router.post("/sessions", status_code=201)
+def open_session(caller: CurrentCaller) -> dict[str, str]:
+    """Requests that name the session in `X-Graphdb-Session` share its transaction and its temporary tables."""
+    return {"session": caller.tasks.sessions.open(caller.origin.holder, caller.origin.may_write)}
+
+
+@router.get("/sessions/{session}")
+def show_session(caller: CurrentCaller, session: str) -> dict[str, bool]:
+    """What it holds."""
+    with caller.tasks.sessions.use(session, caller.origin.holder) as held:
+        return {"in_transaction": held.has_begun, "has_temporary_objects": held.made_temporary_objects}
+
+
+@router.post("/sessions/{session}/{action}")
+def act_on_session(
+    caller: CurrentCaller, session: str, action: Literal["begin", "commit", "rollback"]
+) -> dict[str, Any]:
+    """Begin or end a block, as `atomic()` does. Blocks may nest, and take turns with each other."""
+
+    def work(_: Task) -> None:
+        held = caller.db.current_session
+        held.enter_block() if action == "begin" else held.leave_block(succeeded=action == "commit")
+
+    origin = dataclasses.replace(caller.origin, session=session)
+    caller.tasks.do("catalog", origin.may_write, work, caller.task, origin)
+    return {}
+
+
+@router.delete("/sessions/{session}")
+def close_session(caller: CurrentCaller, session: str) -> dict[str, Any]:
+    """End it. What is not committed is rolled back."""
+    caller.tasks.sessions.close(session, caller.origin.holder)
+    return {}
 
 
 @router.post("/uploads", status_code=201, openapi_extra={"requestBody": {"content": {"application/octet-stream": {}}}})
-async def upload(who: Who, name: Annotated[str, Query(max_length=1000)]) -> dict[str, str]:
+async def upload(
+    caller: CurrentCaller, name: Annotated[str, Query(max_length=1000)], holds: UploadKind = "file"
+) -> dict[str, str]:
     """Take a file's bytes as the body. It is kept until an ingest stores it, or for an hour."""
-    who.require_write()
-    uploads, key = who.request.app.state.uploads, secrets.token_hex(16)
+    caller.require_write()
+    uploads, key = caller.request.app.state.uploads, secrets.token_hex(16)
     for old in [old for old, (_, since) in uploads.items() if time.monotonic() - since > UPLOAD_SECONDS]:
         uploads.pop(old)[0].path.unlink()
-    path = Path(str(who.db.scratch), key)
+    path = Path(str(caller.db.scratch), key)
     try:
         with path.open("wb") as file:
-            async for piece in who.request.stream():
+            async for piece in caller.request.stream():
                 file.write(piece)
+                if caller.origin.session:  # a slow upload is no idleness
+                    caller.tasks.sessions.keep_alive(caller.origin.session, caller.origin.holder)
     except BaseException as error:
         path.unlink(missing_ok=True)
         if isinstance(error, OSError):
@@ -147,21 +135,21 @@ async def upload(who: Who, name: Annotated[str, Query(max_length=1000)]) -> dict
                 f"The server cannot store the upload ({error.strerror}); free some space there."
             ) from None
         raise
-    uploads[key] = (Upload(name, path), time.monotonic())
+    uploads[key] = (Upload(name, path, holds), time.monotonic())
     return {"upload": key}
 
 
 @router.post("/ingest")
-def ingest(who: Who, body: Ingest) -> dict[str, Any]:
+def ingest(caller: CurrentCaller, body: Ingest) -> dict[str, Any]:
     """Load uploads into a graph. The options are the flags of `graphdb ingest`, with underscores."""
-    who.require_write()
-    uploads = who.request.app.state.uploads
+    caller.require_write()
+    uploads = caller.request.app.state.uploads
     for key in body.sources:
         if key not in uploads and not key.startswith("collection:"):
             raise NotFoundError(f"There is no upload {key!r}; send the file to /v1/uploads first.")
     sources = [uploads[key][0] if key in uploads else key for key in body.sources]
-    summary = who.write(
-        lambda task: who.db.ingest(sources, graph=body.graph, monitor=task, **_keywords(body.options)), "ingest"
+    summary = caller.write(
+        lambda task: caller.db.ingest(sources, graph=body.graph, monitor=task, **_keywords(body.options)), "ingest"
     )
     for key in set(body.sources) & uploads.keys() if not summary.dry_run else ():
         uploads.pop(key)[0].path.unlink()
@@ -169,75 +157,79 @@ def ingest(who: Who, body: Ingest) -> dict[str, Any]:
 
 
 @router.post("/runs", status_code=202)
-def start_run(who: Who, body: Run) -> dict[str, Any]:
+def start_run(caller: CurrentCaller, body: Run) -> dict[str, Any]:
     """Start a procedure that saves its tables. Follow it at /v1/tasks/{task}."""
-    who.require_write()
+    caller.require_write()
     name, graph, arguments = find_procedure(body.procedure).name, decode(body.graph), _keywords(body.arguments)
-    return who.tasks.start("run", lambda task: who.db.run(name, graph, monitor=task, **arguments)).describe()
+    task = caller.tasks.start("run", lambda task: caller.db.run(name, graph, monitor=task, **arguments), caller.origin)
+    return task.describe()
 
 
 @router.get("/runs")
 def runs(
-    who: Who, graph: str | None = None, limit: Annotated[int, Query(ge=1, le=10**6)] = 20, format: Format = "json"
+    caller: CurrentCaller,
+    graph: str | None = None,
+    limit: Annotated[int, Query(ge=1, le=10**6)] = 20,
+    format: Format = "json",
 ) -> Response:
     """The run log, newest first."""
-    return respond(who.read(lambda _: who.db.runs(graph, limit)), format)
+    return respond(caller.read(lambda _: caller.db.runs(graph, limit)), format)
 
 
 @router.get("/tasks/{task}")
-async def follow(who: Who, task: str) -> dict[str, Any]:
+async def follow(caller: CurrentCaller, task: str) -> dict[str, Any]:
     """Status, progress and notes."""
-    return who.tasks.find(task).describe()
+    return caller.tasks.find(task).describe()
 
 
 @router.get("/tasks/{task}/rows")
 def task_rows(
-    who: Who, task: str, format: Format = "json", top: Annotated[int | None, Query(ge=0, le=10**9)] = None
+    caller: CurrentCaller, task: str, format: Format = "json", top: Annotated[int | None, Query(ge=0, le=10**9)] = None
 ) -> Response:
     """A finished run's main table, or its top rows."""
-    found = who.tasks.find(task)
+    found = caller.tasks.find(task)
     if found.error or not isinstance(found.result, Result):
         raise found.error or BusyError("The task has no rows yet; wait until it has succeeded.")
     return respond(found.result if top is None else found.result.top(top), format)
 
 
 @router.delete("/tasks/{task}")
-async def cancel(who: Who, task: str) -> dict[str, Any]:
+async def cancel(caller: CurrentCaller, task: str) -> dict[str, Any]:
     """Cancel it."""
-    found = who.tasks.find(task)
+    found = caller.tasks.find(task)
     if found.may_write:
-        who.require_write()
+        caller.require_write()
     found.cancelled.set()
     return found.describe()
 
 
 @router.get("/graphs")
-def graphs(who: Who, format: Format = "json") -> Response:
+def graphs(caller: CurrentCaller, format: Format = "json") -> Response:
     """The graphs and their sizes."""
-    return respond(who.read(lambda _: who.db.graphs()), format)
+    return respond(caller.read(lambda _: caller.db.graphs()), format)
 
 
 @router.get("/graphs/{graph}")
-def snapshots(who: Who, graph: str, format: Format = "json") -> Response:
+def snapshots(caller: CurrentCaller, graph: str, format: Format = "json") -> Response:
     """A graph's snapshots."""
-    return respond(who.read(lambda _: who.db.graphs(graph)), format)
+    return respond(caller.read(lambda _: caller.db.graphs(graph)), format)
 
 
 @router.delete("/graphs/{graph}")
-def drop(who: Who, graph: str, keep_results: bool = False) -> list[str]:
+def drop(caller: CurrentCaller, graph: str, keep_results: bool = False) -> list[str]:
     """Drop a graph, and name the tables that went."""
-    return who.write(lambda _: who.db.drop(graph, keep_results=keep_results))
+    return caller.write(lambda _: caller.db.drop(graph, keep_results=keep_results))
 
 
 @router.post("/graphs/{graph}/recut")
-def recut(who: Who, graph: str, options: dict[str, Any]) -> dict[str, Any]:
+def recut(caller: CurrentCaller, graph: str, options: dict[str, Any]) -> dict[str, Any]:
     """The options are the flags of `graphdb recut`."""
-    return dataclasses.asdict(who.write(lambda _: who.db.recut(graph, **_keywords(options)), "ingest"))
+    return dataclasses.asdict(caller.write(lambda _: caller.db.recut(graph, **_keywords(options)), "ingest"))
 
 
 @router.get("/graphs/{graph}/export")
 def export(
-    who: Who,
+    caller: CurrentCaller,
     graph: str,
     format: Literal["graphml", "gexf", "csv", "parquet", "xlsx"] = "graphml",
     snapshot: str | None = None,
@@ -247,23 +239,23 @@ def export(
 
     def make(folder: Path) -> Path:
         with zipfile.ZipFile(folder / "graph.zip", "w") as archive:
-            for path in who.db.export(graph, folder / f"graph.{format}", snapshot=snapshot, results=results or []):
+            for path in caller.db.export(graph, folder / f"graph.{format}", snapshot=snapshot, results=results or []):
                 archive.write(path, Path(path).name)
         return folder / "graph.zip"
 
-    return who.download(make)
+    return caller.download(make)
 
 
 @router.get("/graphs/{graph}/charts")
-def charts(who: Who, graph: str, snapshot: str | None = None) -> dict[str, Any]:
+def charts(caller: CurrentCaller, graph: str, snapshot: str | None = None) -> dict[str, Any]:
     """The charts of `graphdb report`, as Plotly figures with their SQL."""
-    return who.read(lambda _: charts_of(who.db, graph, snapshot))
+    return caller.read(lambda _: caller.db.charts(graph, snapshot))
 
 
 @router.get("/backup")
-def backup(who: Who) -> FileResponse:
+def backup(caller: CurrentCaller) -> FileResponse:
     """A consistent copy of the database."""
-    return who.download(lambda folder: Path(who.db.backup(folder / "backup")), writes=True)
+    return caller.download(lambda folder: Path(caller.db.backup(folder / "backup")), writes=True)
 
 
 @router.get("/procedures")
@@ -289,32 +281,34 @@ def procedures() -> dict[str, Any]:
 
 
 @router.get("/jobs")
-def jobs(who: Who, format: Format = "json") -> Response:
+def jobs(caller: CurrentCaller, format: Format = "json") -> Response:
     """The jobs, with their last outcomes."""
-    return respond(who.read(lambda _: who.db.jobs.list()), format)
+    return respond(caller.read(lambda _: caller.db.jobs.list()), format)
 
 
 @router.post("/jobs", status_code=201)
-def store_jobs(who: Who, body: JobList) -> list[str]:
+def store_jobs(caller: CurrentCaller, body: JobList) -> list[str]:
     """Add jobs, each with `name`, `cron` and `steps` as in a TOML file."""
-    return who.write(lambda _: who.db.jobs.store(body.jobs, body.replace))
+    return caller.write(lambda _: caller.db.jobs.store(decode(body.jobs), body.replace))
 
 
 @router.get("/jobs/{job}")
-def show_job(who: Who, job: str) -> dict[str, Any]:
+def show_job(caller: CurrentCaller, job: str) -> dict[str, Any]:
     """A job, with its latest attempts."""
-    return json_value(who.read(lambda _: who.db.jobs.show(job) | {"attempts": who.db.jobs.history(job).dicts()}))
+    return json_value(
+        caller.read(lambda _: caller.db.jobs.show(job) | {"attempts": caller.db.jobs.history(job).dicts()})
+    )
 
 
 @router.post("/jobs/{job}/{action}")
-def act_on_job(who: Who, job: str, action: Literal["run", "pause", "resume"]) -> dict[str, Any]:
+def act_on_job(caller: CurrentCaller, job: str, action: Literal["run", "pause", "resume"]) -> dict[str, Any]:
     """`run` answers when the attempt has ended."""
     if action == "run":
-        return json_value(who.write(lambda task: who.db.jobs.run(job, monitor=task), "job"))
-    return who.write(lambda _: getattr(who.db.jobs, action)(job)) or {}
+        return json_value(caller.write(lambda task: caller.db.jobs.run(job, monitor=task), "job"))
+    return caller.write(lambda _: getattr(caller.db.jobs, action)(job)) or {}
 
 
 @router.delete("/jobs/{job}")
-def remove_job(who: Who, job: str) -> dict[str, Any]:
+def remove_job(caller: CurrentCaller, job: str) -> dict[str, Any]:
     """Remove a job. Its history stays."""
-    return who.write(lambda _: who.db.jobs.remove(job)) or {}
+    return caller.write(lambda _: caller.db.jobs.remove(job)) or {}

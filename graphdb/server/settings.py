@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from graphdb.session.bounds import Bounds
+
 
 def _limit(default: float, help: str) -> float:
     return field(default=default, metadata={"help": help})
@@ -12,7 +14,7 @@ def _limit(default: float, help: str) -> float:
 @dataclass(frozen=True)
 class Limits:
     max_upload_mb: float = _limit(2048, "The size of one uploaded file.")
-    max_query_seconds: float = _limit(120, "The time that a request's SQL may take, apart from its procedures.")
+    max_query_seconds: float = _limit(120, "The time that a script of SQL may take, apart from its procedures.")
     max_rows: float = _limit(10_000_000, "The rows of one answer.")
     query_memory_mb: float = _limit(
         0, "DuckDB's memory for all queries, and the size of one answer. 0: 40% of the machine's."
@@ -20,6 +22,19 @@ class Limits:
     run_memory_mb: float = _limit(0, "The memory of one procedure's worker. 0: 40% of the machine's.")
     max_requests: float = _limit(100, "Queries, runs and ingests that may be under way or waiting.")
     workers: float = _limit(2, "Procedures that run at once.")
+    max_statement_kb: float = _limit(1024, "The length of one SQL statement.")
+    max_unpacked_mb: float = _limit(0, "What one packed file may unpack to. 0: ten times --max-upload-mb.")
+    max_idle_seconds: float = _limit(60, "How long an open transaction may wait for its client's next request.")
+    max_sessions: float = _limit(100, "Clients' transactions, and sets of temporary tables, held at once.")
+
+    def bounds(self) -> Bounds:
+        return Bounds(
+            query_seconds=self.max_query_seconds,
+            statement_characters=self.max_statement_kb * 1024,
+            gathered_bytes=megabytes_or_share(self.query_memory_mb),
+            unpacked_bytes=(self.max_unpacked_mb or 10 * self.max_upload_mb) * 2**20,
+            conflict_seconds=self.max_idle_seconds + 10,
+        )
 
 
 def megabytes_or_share(megabytes: float) -> int:

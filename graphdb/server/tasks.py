@@ -7,21 +7,39 @@ import secrets
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import duckdb
 
-from graphdb.database import Database
-from graphdb.errors import BusyError, CancelledError, ForbiddenError, GraphDBError, LimitError, NotFoundError
-from graphdb.frontend.guard import READ_ONLY
-from graphdb.progress import Monitor
+from graphdb.public.embedded import EmbeddedDatabase
+from graphdb.runtime.errors import BusyError, CancelledError, ForbiddenError, GraphDBError, LimitError, NotFoundError
+from graphdb.runtime.progress import Monitor
+from graphdb.runtime.spelling import Spelling, spelled_as
+from graphdb.server.sessions import Sessions
 from graphdb.server.settings import Limits
-from graphdb.storage.connection import Cursor
+from graphdb.session.guard import NO_FILES, READ_ONLY
+from graphdb.session.session import Session
 
+T = TypeVar("T")
 KEPT_SECONDS, KEPT_TASKS = 600, 50
 _TICK = 0.1
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Whose work it is. The default is the server's own."""
+
+    may_write: bool = True
+    holder: str = ""
+    """The digest of the token."""
+    session: str | None = None
+    spelling: Spelling = Spelling.KEYWORD
+
+
+_SERVER = Origin()
 
 
 class Task(Monitor):
@@ -31,8 +49,7 @@ class Task(Monitor):
         self.status, self.steps = "running", dict[str, dict[str, int]]()
         self.result: Any = None
         self.error: GraphDBError | None = None
-        self.cursor: Cursor | None = None
-        self.sql_seconds = self.ended_at = 0.0
+        self.ended_at = 0.0
 
     def progress(self, label: str, done: int, total: int) -> None:
         self.steps[label] = {"done": done, "total": total}
@@ -49,8 +66,9 @@ class Task(Monitor):
 
 
 class Tasks:
-    def __init__(self, db: Database, limits: Limits) -> None:
+    def __init__(self, db: EmbeddedDatabase, limits: Limits) -> None:
         self.db, self.limits = db, limits
+        self.sessions = Sessions(db.file, limits)
         self.known: dict[str, Task] = {}
         self.counts: Counter[tuple[str, str]] = Counter()
         self.seconds: Counter[str] = Counter()
@@ -68,25 +86,31 @@ class Tasks:
             )
         return task
 
-    def do(self, kind: str, may_write: bool, work: Callable[[Task], Any], key: str | None = None) -> Any:
+    def do(
+        self, kind: str, may_write: bool, work: Callable[[Task], T], key: str | None = None, origin: Origin = _SERVER
+    ) -> T:
         """Do the work on this thread. With a key, another request can follow or cancel it meanwhile."""
-        task = self._admit(kind, may_write, key)
-        self._perform(task, work)
+        task = self._admit(kind, may_write, key, origin)
+        self._perform(task, work, origin)
         self.known.pop(task.key, None)
         if task.error:
             raise task.error
-        return task.result
+        result: T = task.result
+        return result
 
-    def start(self, kind: str, work: Callable[[Task], Any]) -> Task:
-        task = self._admit(kind, True, None)
-        threading.Thread(target=self._perform, args=(task, work), daemon=True).start()
+    def start(self, kind: str, work: Callable[[Task], Any], origin: Origin = _SERVER) -> Task:
+        task = self._admit(kind, True, None, origin)
+        threading.Thread(target=self._perform, args=(task, work, origin), daemon=True).start()
         return task
 
-    def _admit(self, kind: str, may_write: bool, key: str | None) -> Task:
+    def _admit(self, kind: str, may_write: bool, key: str | None, origin: Origin) -> Task:
+        # Those who wait for an open transaction must not keep out its COMMIT.
+        has_transaction = origin.session and self.sessions.find(origin.session, origin.holder).has_begun
+        most = self.limits.max_requests + (self.limits.max_sessions if has_transaction else 0)
         with self._lock:
             if self.stopping.is_set():
                 raise BusyError("The server is stopping; try again once it is back.")
-            if len(self.running()) >= self.limits.max_requests or key in self.known:
+            if len(self.running()) >= most or key in self.known:
                 raise BusyError(
                     f"The server has its limit of {self.limits.max_requests:g} requests under way; try again shortly."
                 )
@@ -94,29 +118,44 @@ class Tasks:
             self.known[task.key] = task
             return task
 
-    def _perform(self, task: Task, work: Callable[[Task], Any]) -> None:
+    def _perform(self, task: Task, work: Callable[[Task], Any], origin: Origin) -> None:
         started = time.monotonic()
         try:
-            with self.db.session(may_write=task.may_write) as cursor:
-                task.cursor = cursor
+            with (
+                self._session(task, origin) as session,
+                self.db.using(session),
+                spelled_as(origin.spelling),
+                session.working(task),
+            ):
                 task.result = work(task)
         except Exception as error:
             task.error = self._explain(task, error)
-        task.cursor, task.ended_at = None, time.monotonic()
+        task.ended_at = time.monotonic()
         status = "cancelled" if isinstance(task.error, CancelledError) else "failed" if task.error else "succeeded"
         with self._lock:
             self.counts[task.kind, status] += 1
             self.seconds[task.kind] += task.ended_at - started  # type: ignore[assignment]
         task.status = status
 
+    @contextmanager
+    def _session(self, task: Task, origin: Origin) -> Iterator[Session]:
+        """The one that the client holds, or else one for this request alone."""
+        if origin.session:
+            with self.sessions.use(origin.session, origin.holder) as session:
+                yield session
+            return
+        with Session(self.db.file, may_write=task.may_write) as session:
+            yield session
+            if session.has_begun:
+                raise GraphDBError(
+                    "The transaction was left open, and is rolled back; put BEGIN and COMMIT in one script, or open "
+                    "a session at /v1/sessions."
+                )
+
     def _explain(self, task: Task, error: Exception) -> GraphDBError:
         if isinstance(error.__cause__ or error, duckdb.FatalException):  # as after a checkpoint on a full disk
             with suppress(GraphDBError):
                 self.db.reopen()
-        if task.sql_seconds > self.limits.max_query_seconds:
-            return LimitError(
-                f"The query took over {self.limits.max_query_seconds:g} seconds; narrow it, or raise --max-query-seconds."
-            )
         if task.cancelled.is_set():
             return CancelledError("The work was cancelled.")
         if isinstance(error.__cause__, duckdb.OutOfMemoryException):
@@ -124,10 +163,8 @@ class Tasks:
                 "The query needs more memory than the server allows; narrow it, or raise --query-memory-mb."
             )
         if isinstance(error.__cause__, duckdb.PermissionException):
-            return ForbiddenError(
-                "A server lets no SQL reach files or the network; ingest the file itself, and query its table."
-            )
-        if not task.may_write and "read-only mode" in str(error):
+            return ForbiddenError(NO_FILES)
+        if "read-only mode" in str(error) and not (task.may_write or self.db.read_only):
             return ForbiddenError(READ_ONLY)
         if isinstance(error, GraphDBError):
             return error
@@ -139,19 +176,13 @@ class Tasks:
     def _watch(self) -> None:
         while True:
             time.sleep(_TICK)
-            for task in self.running():
-                task.sql_seconds += _TICK * (task.kind == "sql" and not task.computing)
-                if task.sql_seconds > self.limits.max_query_seconds or self.stopping.is_set():
+            if self.stopping.is_set():
+                for task in self.running():
                     task.cancelled.set()
-                # A run's own bookkeeping must not be interrupted, and its worker notices the flag.
-                if (
-                    task.cancelled.is_set()
-                    and task.kind in ("sql", "ingest")
-                    and not task.computing
-                    and (cursor := task.cursor)
-                ):
-                    with suppress(duckdb.Error):
-                        cursor.interrupt()
+            try:
+                self.sessions.end_idle(all_of_them=self.stopping.is_set())
+            except duckdb.Error:
+                logging.getLogger("graphdb").exception("An idle session did not close cleanly.")
             ended = [
                 task for task in [*self.known.values()] if task.status != "running" and task.kind in ("run", "job")
             ]
@@ -173,6 +204,7 @@ class Tasks:
             f'graphdb_task_seconds_total{{kind="{kind}"}} {total:.3f}' for kind, total in sorted(self.seconds.items())
         ]
         lines += ["# TYPE graphdb_tasks_running gauge", f"graphdb_tasks_running {len(self.running())}"]
+        lines += ["# TYPE graphdb_sessions_open gauge", f"graphdb_sessions_open {len(self.sessions)}"]
         lines += [
             "# TYPE process_resident_memory_bytes gauge",
             f"process_resident_memory_bytes {psutil.Process().memory_info().rss}",

@@ -2,29 +2,40 @@
 
 from __future__ import annotations
 
+import fcntl
 import hashlib
 import json
 import os
 import secrets
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from graphdb.errors import GraphDBError, NotFoundError, UsageError, suggest
+from graphdb.runtime.errors import GraphDBError, NotFoundError, UsageError, suggest
 
 ROLES = ("read", "write")
 
 
-def write_privately(path: Path, content: Any) -> None:
-    """Replace a JSON file whole, with one that only its owner can read."""
+def write_privately(path: Path, content: Any, owner_like: Path | None = None) -> None:
+    """Replace a JSON file whole, with one that only its owner can read: the owner of `owner_like`, if given."""
     partial = path.with_name(f"{path.name}.{secrets.token_hex(4)}")
     try:
         with os.fdopen(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+            if owner_like and os.geteuid() == 0:  # nobody else can give a file away
+                os.fchown(file.fileno(), owner_like.stat().st_uid, owner_like.stat().st_gid)
             json.dump(content, file, indent=1)
+            file.flush()
+            os.fsync(file.fileno())
         partial.replace(path)
     except OSError as error:
-        raise GraphDBError(
-            f"Cannot write {path} ({error.strerror}); check the folder's permissions and the disk."
-        ) from None
+        with suppress(OSError):
+            partial.unlink()
+        raise _unwritable(path, error) from None
+
+
+def _unwritable(path: Path, error: OSError) -> GraphDBError:
+    return GraphDBError(f"Cannot write {path} ({error.strerror}); check the folder's permissions and the disk.")
 
 
 def new_token() -> str:
@@ -42,7 +53,8 @@ class Tokens:
     def __init__(self, database: str) -> None:
         if "://" in database:
             raise UsageError("Tokens are kept on the server's machine; run this there, with --db naming the file.")
-        self.path = Path(os.path.realpath(database) + ".tokens")
+        self.database = Path(os.path.realpath(os.path.expanduser(database)))
+        self.path = Path(f"{self.database}.tokens")
 
     def all(self) -> dict[str, dict[str, str]]:
         try:
@@ -55,19 +67,34 @@ class Tokens:
             ) from None
 
     def add(self, name: str, role: str) -> str:
-        known, token = self.all(), new_token()
         if role not in ROLES:
             raise UsageError(f"There is no role {role!r}; {suggest(role, ROLES)}")
-        if name in known:
-            raise GraphDBError(f"The token {name} exists; revoke it first, or choose another name.")
-        write_privately(self.path, known | {name: {"role": role, "sha256": digest(token)}})
+        token = new_token()
+        with self._changing() as known:
+            if name in known:
+                raise GraphDBError(f"The token {name} exists; revoke it first, or choose another name.")
+            known[name] = {"role": role, "sha256": digest(token)}
         return token
 
     def revoke(self, name: str) -> None:
-        known = self.all()
-        if known.pop(name, None) is None:
-            raise NotFoundError(f"There is no token {name!r}; {suggest(name, known)}")
-        write_privately(self.path, known)
+        with self._changing() as known:
+            if known.pop(name, None) is None:
+                raise NotFoundError(f"There is no token {name!r}; {suggest(name, known)}")
+
+    @contextmanager
+    def _changing(self) -> Iterator[dict[str, dict[str, str]]]:
+        """One change at a time. The lock is on the folder, since the file is replaced."""
+        with ExitStack() as locked:
+            try:
+                folder = os.open(self.path.parent, os.O_RDONLY)
+                locked.callback(os.close, folder)
+                fcntl.flock(folder, fcntl.LOCK_EX)
+            except OSError as error:
+                raise _unwritable(self.path, error) from None
+            known = self.all()
+            yield known
+            owner_like = next(one for one in (self.path, self.database, self.path.parent) if one.exists())
+            write_privately(self.path, known, owner_like)
 
     def role_of(self, token: str) -> str | None:
         return next(

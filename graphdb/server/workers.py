@@ -18,10 +18,10 @@ from typing import Any, TypeVar
 import psutil
 
 from graphdb.cluster import on_cluster
-from graphdb.errors import GraphDBError, LimitError
-from graphdb.executor import POLL_SECONDS, ThreadExecutor, current_executor
-from graphdb.memory import Room
-from graphdb.progress import Monitor, current_monitor
+from graphdb.runtime.errors import GraphDBError, LimitError
+from graphdb.runtime.executor import POLL_SECONDS, ThreadExecutor, current_executor
+from graphdb.runtime.memory import MemoryLimit
+from graphdb.runtime.progress import Monitor, current_monitor
 
 T = TypeVar("T")
 
@@ -73,9 +73,9 @@ class WorkerExecutor(ThreadExecutor):
             raise value
         return value
 
-    def rooms(self) -> list[Room]:
-        worker = Room(self.memory, self.threads, "a run may take {}", "--run-memory-mb", loads=False)
-        machine = super().rooms()[0]._replace(size_option="the machine's memory")
+    def memory_limits(self) -> list[MemoryLimit]:
+        worker = MemoryLimit(self.memory, self.threads, "a run may take {}", "--run-memory-mb", loads=False)
+        machine = super().memory_limits()[0]._replace(size_option="the machine's memory")
         return [machine, worker]
 
     def _take(self, monitor: Monitor) -> _Worker:

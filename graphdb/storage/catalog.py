@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from graphdb.errors import NotFoundError, suggest
-from graphdb.storage.connection import Cursor, now, scalar, transaction
+from graphdb.runtime.errors import NotFoundError, suggest
+from graphdb.storage.connection import Cursor, now, scalar
 from graphdb.storage.names import ALL, GRAPH_TABLES, graph_table, literal, quote
 
 
@@ -117,15 +117,14 @@ def drop_result(cursor: Cursor, table: str) -> bool:
 
 
 def drop_graph(cursor: Cursor, name: str, *, keep_results: bool = False) -> list[str]:
-    """Drop a graph, and return the names of the tables that went. The run log keeps its rows."""
-    with transaction(cursor):
-        graph = require_graph(cursor, name).name
-        dropped = [f"{graph}_{kind}" for kind in GRAPH_TABLES if table_exists(cursor, f"{graph}_{kind}")]
-        for table in dropped:
-            cursor.execute(f"DROP TABLE {quote(table)}")
-        if not keep_results:
-            query = f"SELECT DISTINCT table_name FROM graphdb_results WHERE graph = {literal(graph)} ORDER BY 1"
-            dropped += [table for (table,) in cursor.execute(query).fetchall() if drop_result(cursor, table)]
-        for table in ("graphdb_graphs", "graphdb_snapshots", "graphdb_isolated_nodes", "graphdb_sources"):
-            cursor.execute(f"DELETE FROM {table} WHERE graph = {literal(graph)}")
+    """Drop a graph in the caller's transaction, and return the names of the tables that went. The run log stays."""
+    graph = require_graph(cursor, name).name
+    dropped = [f"{graph}_{kind}" for kind in GRAPH_TABLES if table_exists(cursor, f"{graph}_{kind}")]
+    for table in dropped:
+        cursor.execute(f"DROP TABLE {quote(table)}")
+    if not keep_results:
+        query = f"SELECT DISTINCT table_name FROM graphdb_results WHERE graph = {literal(graph)} ORDER BY 1"
+        dropped += [table for (table,) in cursor.execute(query).fetchall() if drop_result(cursor, table)]
+    for table in ("graphdb_graphs", "graphdb_snapshots", "graphdb_isolated_nodes", "graphdb_sources"):
+        cursor.execute(f"DELETE FROM {table} WHERE graph = {literal(graph)}")
     return dropped

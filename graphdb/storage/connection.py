@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-import threading
+import re
 import time
 import warnings
 from collections.abc import Iterator
@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 import graphdb.sql
-from graphdb.errors import GraphDBError, LimitError
-from graphdb.storage.names import literal
+from graphdb.runtime.errors import ConflictError, GraphDBError, LimitError
+from graphdb.storage.names import literal, quote
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -25,8 +25,8 @@ Cursor = duckdb.DuckDBPyConnection
 
 LOCK_WAIT_SECONDS = 3.0
 
-# Writes queue here, since two DuckDB transactions that touch one catalog row would abort each other.
-WRITER = threading.RLock()
+OLDEST_READABLE_FORMAT = 2
+"""Later migrations add only what writing needs, so a read-only file is of use without them."""
 
 _scratch_numbers = itertools.count(1)
 
@@ -50,9 +50,27 @@ def fetch_arrow(cursor: Cursor) -> pa.Table:
     return cursor.to_arrow_table() if cursor.description else pa.table({})
 
 
-def arrow_batches(cursor: Cursor) -> pa.RecordBatchReader:
+@contextmanager
+def arrow_batches(rows: Cursor | duckdb.DuckDBPyRelation) -> Iterator[pa.RecordBatchReader]:
+    """While a reader is open, its cursor refuses every statement, ROLLBACK too."""
     _ignore_arrow_advice()
-    return cursor.to_arrow_reader(100_000)
+    reader: pa.RecordBatchReader = rows.to_arrow_reader(100_000)
+    with reader:
+        yield reader
+
+
+def cursor_over(table: pa.Table) -> Cursor:
+    """Arrow rows in a cursor of their own, which gives the same Python values as the query's cursor would have."""
+    cursor = duckdb.connect(config={"threads": 1})
+    cursor.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'")
+    cursor.register("given", table.rename_columns([f"c{i}" for i in range(table.num_columns)]))
+    names = ", ".join(f"c{i} AS {quote(name)}" for i, name in enumerate(table.column_names))
+    return cursor.execute(f"SELECT {names} FROM given" if names else "DROP VIEW given")
+
+
+def each_row(cursor: Cursor) -> Iterator[tuple[Any, ...]]:
+    while batch := cursor.fetchmany(10_000):
+        yield from batch
 
 
 def _ignore_arrow_advice() -> None:
@@ -83,6 +101,12 @@ def plain_errors() -> Iterator[None]:
     try:
         yield
     except duckdb.Error as error:
+        if is_aborted(error):
+            raise GraphDBError("An earlier error has failed this transaction; ROLLBACK, and begin again.") from error
+        if is_conflict(error):
+            raise ConflictError(
+                "Another transaction has changed the same rows or tables, so this one fails; run it again from its start."
+            ) from error
         raise GraphDBError(" ".join(str(error).split("\n\nLINE ")[0].split())) from error
     except MemoryError as error:
         raise LimitError("The machine ran out of memory; work on one snapshot or a smaller subgraph.") from error
@@ -97,27 +121,13 @@ def in_transaction(cursor: Cursor) -> bool:
     return bool(scalar(cursor, "SELECT txid_current()") == scalar(cursor, "SELECT txid_current()"))
 
 
-@contextmanager
-def consistent_view(cursor: Cursor) -> Iterator[None]:
-    """Run the block in one transaction, or in the one that is already open."""
-    if in_transaction(cursor):
-        yield
-        return
-    cursor.execute("BEGIN")
-    try:
-        yield
-        cursor.execute("COMMIT")
-    except BaseException:
-        with suppress(duckdb.Error):
-            cursor.execute("ROLLBACK")
-        raise
+def is_aborted(error: duckdb.Error) -> bool:
+    return isinstance(error, duckdb.TransactionException) and "transaction is aborted" in str(error)
 
 
-@contextmanager
-def transaction(cursor: Cursor) -> Iterator[None]:
-    """Write all or nothing, one writer at a time."""
-    with WRITER, consistent_view(cursor):
-        yield
+def is_conflict(error: duckdb.Error) -> bool:
+    signs = "conflict|(another|different) transaction"
+    return isinstance(error, duckdb.TransactionException) and bool(re.search(signs, str(error), re.IGNORECASE))
 
 
 def migrations() -> list[Path]:
@@ -139,9 +149,10 @@ def open_database(path: str, *, read_only: bool = False, threads: int | None = N
 
 def lock_down(connection: Cursor, scratch: str, memory: int) -> None:
     """Leave DuckDB no file but its own and those in `scratch`, no extension, and no setting but a session's own."""
+    if memory:
+        connection.execute(f"SET memory_limit = '{memory}B'")
     connection.execute(
-        f"SET memory_limit = '{memory}B'; " * bool(memory)
-        + f"""SET allowed_directories = [{literal(scratch)}];
+        f"""SET allowed_directories = [{literal(scratch)}];
         SET enable_external_access = false; SET autoload_known_extensions = false;
         SET allowed_configs = ['TimeZone', 'enable_progress_bar', 'python_enable_replacements']; SET lock_configuration = true"""
     )
@@ -197,9 +208,12 @@ def _migrate(connection: Cursor, path: str, read_only: bool) -> None:
         raise GraphDBError(
             f"{path} has format {stored}, and this release reads formats up to {len(files)}; upgrade graphdb to open it."
         )
+    if read_only and stored >= OLDEST_READABLE_FORMAT:
+        return
     if read_only:
         raise GraphDBError(f"{path} must be brought to format {len(files)}; open it once with write access.")
-    with transaction(connection):
-        for version, file in enumerate(files[stored:], start=stored + 1):
-            connection.execute(file.read_text(encoding="utf-8"))
-            connection.execute("INSERT INTO graphdb_migrations VALUES (?, ?, ?)", [version, file.stem, now()])
+    connection.execute("BEGIN")  # after an error the caller closes the connection, which rolls back
+    for version, file in enumerate(files[stored:], start=stored + 1):
+        connection.execute(file.read_text(encoding="utf-8"))
+        connection.execute("INSERT INTO graphdb_migrations VALUES (?, ?, ?)", [version, file.stem, now()])
+    connection.execute("COMMIT")

@@ -15,7 +15,7 @@ def fingerprints(cursor: Cursor, graph: str, columns: Sequence[str] = ()) -> dic
     It covers the nodes, the pairs, and those edge and node columns that `columns` names (in lower case, or '*').
     """
     edges, nodes = graph_table(graph, "edges"), graph_table(graph, "nodes")
-    wanted = {name.partition(".")[2] for name in columns} | {*columns, *["weight"] * ("share" in columns)}
+    wanted = {name.partition(".")[2] for name in columns} | {*columns, *(["weight"] if "share" in columns else [])}
 
     def checksum(table: str, keys: list[str]) -> tuple[str, bool]:
         named = [name for name in column_types(cursor, table) if {"*", name.lower()} & wanted and name not in keys]
@@ -30,7 +30,7 @@ def fingerprints(cursor: Cursor, graph: str, columns: Sequence[str] = ()) -> dic
         found[label] = f"{found.get(label, '')}+{value}"
     whole = scalar(cursor, f"SELECT {of_nodes} FROM {nodes}")
     ordered = in_stored_order(cursor, graph, found)
-    result = {label: found[label] + f"/{whole}" * reads_node_columns for label in ordered if label != ALL}
+    result = {label: found[label] + (f"/{whole}" if reads_node_columns else "") for label in ordered if label != ALL}
     return result | {ALL: digest(whole, *(found[label] for label in ordered))}
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from graphdb.errors import GraphDBError, LimitError, UsageError, closest, listing, suggest
 from graphdb.graph.graph import Graph, split_keys
+from graphdb.runtime.errors import GraphDBError, LimitError, UsageError, closest, listing, suggest
 from graphdb.storage.catalog import column_types, in_stored_order, is_numeric, require_graph, snapshot_relations
 from graphdb.storage.connection import Cursor, registered
 from graphdb.storage.names import ALL, graph_table, literal, node_order, quote

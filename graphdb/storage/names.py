@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from graphdb.errors import UsageError
+from graphdb.runtime.errors import UsageError
 
 ALL = "all"
 """The snapshot of a graph without time, and the label for every snapshot merged."""

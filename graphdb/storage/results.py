@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from graphdb.errors import GraphDBError
+from graphdb.runtime.errors import GraphDBError
 from graphdb.storage.catalog import column_types, drop_result, result_marker, table_comment
 from graphdb.storage.connection import Cursor, registered, scalar
 from graphdb.storage.names import literal, quote
@@ -34,7 +34,7 @@ def save_result(cursor: Cursor, table: str, part: str | None, rows: pa.Table, or
     check_writable(cursor, table)
     this_table = f"lower(table_name) = lower({literal(table)})"
     with registered(cursor, rows) as new:
-        if whole or not _continues(cursor, table, part, origin):
+        if whole or not holds_same_result(cursor, table, part, origin):
             drop_result(cursor, table)
             cursor.execute(f"CREATE TABLE {quote(table)} AS SELECT * FROM {new}")
             cursor.execute(f"COMMENT ON TABLE {quote(table)} IS {literal(result_marker(table))}")
@@ -86,7 +86,7 @@ def _checksums(cursor: Cursor, table: str) -> dict[str, str]:
     )
 
 
-def _continues(cursor: Cursor, table: str, part: str | None, origin: Origin) -> bool:
+def holds_same_result(cursor: Cursor, table: str, part: str | None, origin: Origin) -> bool:
     """Whether the table exists and holds the same kind of result."""
     query = """SELECT count(*) FROM graphdb_results WHERE lower(table_name) = lower(?) AND procedure = ?
                AND graph IS NOT DISTINCT FROM ? AND part IS NOT DISTINCT FROM ?"""

@@ -1,30 +1,22 @@
-"""The run log."""
+"""The run log. Its writes run in the caller's transaction."""
 
 from __future__ import annotations
 
 import json
 from typing import Any
 
-import duckdb
-
-import graphdb
-from graphdb.storage.catalog import find_graph
-from graphdb.storage.connection import WRITER, Cursor, now, scalar, transaction
+from graphdb.runtime.version import VERSION
+from graphdb.storage.catalog import column_types, find_graph, table_exists
+from graphdb.storage.connection import Cursor, now, scalar
 from graphdb.storage.fingerprints import fingerprints
-from graphdb.storage.names import ALL
+from graphdb.storage.names import ALL, graph_table
 
 
 def start_run(cursor: Cursor, procedure: str, graph: str | None, arguments: dict[str, Any]) -> int:
-    row = [procedure, graph, json.dumps(arguments, default=str), arguments["random_seed"], graphdb.__version__, now()]
-    with transaction(cursor):
-        return int(
-            scalar(
-                cursor,
-                """INSERT INTO graphdb_runs (run_id, procedure, graph, arguments, random_seed, version, started_at, status)
-                   VALUES (nextval('graphdb_run_ids'), ?, ?, ?, ?, ?, ?, 'running') RETURNING run_id""",
-                row,
-            )
-        )
+    row = [procedure, graph, json.dumps(arguments, default=str), arguments["random_seed"], VERSION, now()]
+    query = """INSERT INTO graphdb_runs (run_id, procedure, graph, arguments, random_seed, version, started_at, status)
+               VALUES (nextval('graphdb_run_ids'), ?, ?, ?, ?, ?, ?, 'running') RETURNING run_id"""
+    return int(scalar(cursor, query, row))
 
 
 def succeed_run(cursor: Cursor, run_id: int, tables: list[str], read: dict[str, Any] | None) -> None:
@@ -37,29 +29,27 @@ def succeed_run(cursor: Cursor, run_id: int, tables: list[str], read: dict[str, 
 
 
 def fail_run(cursor: Cursor, run_id: int, status: str, error: str) -> None:
-    with transaction(cursor):
-        query = "UPDATE graphdb_runs SET status = ?, finished_at = ?, error = ? WHERE run_id = ?"
-        cursor.execute(query, [status, now(), error, run_id])
+    query = "UPDATE graphdb_runs SET status = ?, finished_at = ?, error = ? WHERE run_id = ?"
+    cursor.execute(query, [status, now(), error, run_id])
 
 
 def mark_interrupted(cursor: Cursor) -> None:
-    """Close the runs and attempts that a killed process left open. Their jobs are due again."""
-    if scalar(cursor, "SELECT count(*) FROM graphdb_job_attempts WHERE status = 'running'"):
-        with transaction(cursor):
-            query = "UPDATE graphdb_jobs SET next_run_at = ? WHERE job IN (SELECT job FROM graphdb_job_attempts WHERE status = 'running')"
-            cursor.execute(query, [now()])
-            cursor.execute("UPDATE graphdb_job_attempts SET status = 'interrupted' WHERE status = 'running'")
-    if scalar(cursor, "SELECT count(*) FROM graphdb_runs WHERE status = 'running'"):
-        with transaction(cursor):
-            cursor.execute("UPDATE graphdb_runs SET status = 'interrupted' WHERE status = 'running'")
+    """Close the runs that a killed process left open."""
+    cursor.execute("UPDATE graphdb_runs SET status = 'interrupted' WHERE status = 'running'")
 
 
-def refresh_input_changed(cursor: Cursor) -> None:
-    """Compare what each run read with what the tables hold now."""
+def refresh_input_changed(cursor: Cursor, graph: str) -> None:
+    store_input_changed(cursor, outdated_input_changed(cursor, graph))
+
+
+def outdated_input_changed(cursor: Cursor, only: str | None = None) -> dict[int, bool]:
+    """Compare what each run read, or each on one graph, with what the tables hold now. Gives the values to correct."""
     current: dict[tuple[str, ...], dict[str, str]] = {}
     flipped = {}
     query = "SELECT run_id, graph, input, input_changed FROM graphdb_runs WHERE input IS NOT NULL"
     for run_id, graph, text, was_changed in cursor.execute(query).fetchall():
+        if only and graph.lower() != only.lower():
+            continue
         read = json.loads(text)
         key = (graph, *read["columns"])
         if key not in current:
@@ -68,19 +58,22 @@ def refresh_input_changed(cursor: Cursor) -> None:
         gained_snapshot = read["every_snapshot"] and bool(current[key].keys() - read["snapshots"].keys() - {ALL})
         if (changed or gained_snapshot) != was_changed:
             flipped[run_id] = not was_changed
-    # The log is only advice: it does not wait behind a long ingest, which brings it up to date itself.
-    if flipped and WRITER.acquire(timeout=0.5):
-        try:
-            cursor.execute(
-                "UPDATE graphdb_runs SET input_changed = run_id IN ? WHERE run_id IN ?",
-                [[run for run in flipped if flipped[run]], [*flipped]],
-            )
-        finally:
-            WRITER.release()
+    return flipped
+
+
+def store_input_changed(cursor: Cursor, values: dict[int, bool]) -> None:
+    if values:
+        changed = [run for run in values if values[run]]
+        cursor.execute("UPDATE graphdb_runs SET input_changed = run_id IN ? WHERE run_id IN ?", [changed, [*values]])
 
 
 def _fingerprints_or_none(cursor: Cursor, graph: str, columns: list[str]) -> dict[str, str]:
-    try:
-        return fingerprints(cursor, graph, columns) if find_graph(cursor, graph) else {}
-    except (duckdb.CatalogException, duckdb.BinderException):  # the user dropped a table or a column
+    """The user may have dropped a table or a column, and a failed query would fail the caller's transaction."""
+    if not find_graph(cursor, graph):
         return {}
+    for kind, needed in (("edges", {"snapshot", "source", "target"}), ("nodes", {"node"})):
+        if not table_exists(cursor, f"{graph}_{kind}"):
+            return {}
+        if needed - {name.lower() for name in column_types(cursor, graph_table(graph, kind))}:
+            return {}
+    return fingerprints(cursor, graph, columns)

@@ -29,7 +29,9 @@ def embed(graph: Graph, attributes: list[str]) -> Network:
     holder, value, middle = np.concatenate(holders), np.concatenate(values), n + np.arange(m)
     held = m + np.arange(len(holder))
     parts = [(graph.source, middle, np.arange(m)), (middle, graph.target, np.arange(m)), (holder, value, held)]
-    source, target, link = map(np.concatenate, zip(*parts, *[(value, holder, held)] * graph.directed, strict=True))
+    source, target, link = map(
+        np.concatenate, zip(*parts, *([(value, holder, held)] if graph.directed else []), strict=True)
+    )
     weights = np.concatenate([graph.weights_or_ones(), np.ones(len(holder))])[link]
     embedded, order = sorted_graph(len(kinds), source, target, weights, graph.directed)
     name_of, kind_of = pa.concat_arrays(names), pa.array(kinds)
@@ -56,7 +58,7 @@ def _categories(name: str, column: pa.Array) -> tuple[pa.Array, Ints, Ints]:
     levels = column.drop_null().unique().sort()
     if pa.types.is_floating(levels.type) and set(levels.to_pylist()) <= {0, 1}:
         rows = np.flatnonzero(column.fill_null(0).to_numpy())
-        return pa.array([name] * bool(len(rows)), pa.string()), rows, np.zeros(len(rows), int)
+        return pa.array(([name] if len(rows) else []), pa.string()), rows, np.zeros(len(rows), int)
     codes = pc.index_in(column, value_set=levels).fill_null(-1).to_numpy()
     return (
         pc.binary_join_element_wise(name, levels.cast(pa.string()), " = "),

@@ -39,7 +39,7 @@ Kind = Literal["node", "edge", "node_attribute", "edge_attribute", "cross_layer"
 _ELEMENT = "kind, layer, source, target_layer, target"
 
 
-@procedure("layer, node, score", memory=Memory((100, 200)))
+@procedure("layer, node, score", memory=Memory(per_edge=100, per_node=200))
 def crossrank(
     graph: Graph,
     context: Context,
@@ -78,7 +78,7 @@ def crossrank(
     f"rank, {_ELEMENT}, node, influence, change, loss",
     parts={"edges": f"{_ELEMENT}, influence, gradient", "nodes": "kind, layer, node, influence, score"},
     help_from=crossrank,
-    memory=Memory((48, 140), edge_rows=44),
+    memory=Memory(per_edge=48, per_node=140, edge_rows=44),
 )
 def audit_rank(
     graph: Graph,

@@ -30,8 +30,8 @@ from graphdb.procedures.common.arcs import WEIGHTED_CASCADE, arc_probabilities, 
 @procedure(
     "node, probability, prior, stderr",
     parts={"edges": "source, target, probability, risk", "summary": "total, stderr, prior_total"},
-    reads=lambda arguments: ["*"] * (arguments["fit"] is not None),
-    memory=Memory((64, 40), (0, 24), edge_rows=64),
+    reads=lambda arguments: ["*"] if arguments["fit"] is not None else [],
+    memory=Memory(per_edge=64, per_node=40, thread_per_node=24, edge_rows=64),
 )
 def cascade(
     graph: Graph,

@@ -47,7 +47,7 @@ _OUTCOMES_PER_TERM = 10
     weights="ignored",
     help_from=cascade.cascade,
     reads=lambda arguments: ["weight", "share"],
-    memory=Memory((100, 16), (34, 70), edge_rows=36),
+    memory=Memory(per_edge=100, per_node=16, thread_per_edge=34, thread_per_node=70, edge_rows=36),
 )
 def fit_cascade(
     graph: Graph,
@@ -150,7 +150,7 @@ def _terms(attributes: Attributes, features: list[str], degree: int, combine: st
     terms = []
     for name in dict.fromkeys(feature.lower() for feature in features):
         if own := terms_for(name, attributes.values(name), degree, attributes.context):
-            terms += [Term(name, "constant")] * (combine == "product") + own
+            terms += ([Term(name, "constant")] if combine == "product" else []) + own
     if not terms:
         raise GraphDBError("No feature differs from edge to edge; name others with features.")
     return tuple(terms)

@@ -38,7 +38,7 @@ class Term:
         return (
             f"{self.attribute} {other[self.kind]}"
             if self.kind in other
-            else number + f"^{self.power}" * (self.power != 1)
+            else number + (f"^{self.power}" if self.power != 1 else "")
         )
 
     def of(self, values: pa.Array) -> Floats:
@@ -105,7 +105,7 @@ def _level_terms(name: str, texts: pa.Array, context: Context) -> list[Term]:
     counts = pc.value_counts(texts).to_pylist()
     levels = [one["values"] for one in sorted(counts, key=lambda one: (-one["counts"], one["values"]))]
     if len(levels) > 1:
-        rare = f", as are its {len(levels) - MAX_LEVELS:,} rarest" * (len(levels) > MAX_LEVELS)
+        rare = f", as are its {len(levels) - MAX_LEVELS:,} rarest" if len(levels) > MAX_LEVELS else ""
         context.note(f"{name} is categorical; its commonest value, {levels[0]!r}, is the baseline{rare}.")
     return [Term(name, "level", level) for level in levels[1:MAX_LEVELS]]
 

@@ -17,7 +17,7 @@ _CURVE_POINTS = 500
     "metric, value",
     parts={"curve": "top_share, false_positive_rate, true_positive_rate, lift"},
     weights="ignored",
-    memory=Memory((0, 70)),
+    memory=Memory(per_edge=0, per_node=70),
 )
 def score_prediction(
     graph: Graph,

@@ -32,7 +32,7 @@ _BRANCHES_PER_CLIQUE = 50
 _ONE = np.uint64(1)
 
 
-@procedure("clique, node", weights="ignored", memory=Memory((36, 40), (0, 4)))
+@procedure("clique, node", weights="ignored", memory=Memory(per_edge=36, per_node=40, thread_per_node=4))
 def cliques(graph: Graph, context: Context, min_size: Count = 3, max_cliques: Count = MAX_CLIQUES) -> Rows:
     """Maximal cliques, numbered from 1 by falling size. Directions are dropped. (Eppstein, Löffler and Strash 2010)
 

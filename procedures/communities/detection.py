@@ -26,8 +26,8 @@ _DEFAULT_K = {"hub_percolation": 2, "clique_percolation": 3, "clique_overlap": 4
 def detection_memory(arguments: Mapping[str, Any], graphs: int = 1) -> Memory:
     """Without the cliques, which `max_cliques` bounds."""
     if arguments["method"] in PARTITION_METHODS:
-        return Memory((112 * graphs, 120 * graphs), advice="use method := 'hub_percolation'")
-    return Memory((36 * graphs, 40 * graphs), (0, 4))
+        return Memory(per_edge=112 * graphs, per_node=120 * graphs, advice="use method := 'hub_percolation'")
+    return Memory(per_edge=36 * graphs, per_node=40 * graphs, thread_per_node=4)
 
 
 @procedure(

@@ -15,7 +15,10 @@ from graphdb.procedures.communities.given import given_or_default
 from graphdb.procedures.scores.pagerank import pagerank
 
 
-@procedure("community, size, edges, density, hubs, gamma, commonest, commonest_share, spread", memory=Memory((20, 95)))
+@procedure(
+    "community, size, edges, density, hubs, gamma, commonest, commonest_share, spread",
+    memory=Memory(per_edge=20, per_node=95),
+)
 def community_profile(
     graph: Graph, context: Context, communities: Table | None = None, attribute: Column | None = None
 ) -> Rows:

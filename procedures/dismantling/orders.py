@@ -25,7 +25,7 @@ _RULES: dict[str, Rule | None] = {"cidr": smallest_component, "ci_reinsertion": 
     "rank, node, largest",
     parts={"summary": "robustness, to_half, to_one_percent"},
     weights="ignored",
-    memory=Memory((24, 50), (0, 16)),
+    memory=Memory(per_edge=24, per_node=50, thread_per_node=16),
 )
 def dismantle(
     graph: Graph,
@@ -63,7 +63,7 @@ def dismantle(
     "robustness, to_half, to_one_percent",
     parts={"curve": "rank, node, largest"},
     weights="ignored",
-    memory=Memory((16, 48)),
+    memory=Memory(per_edge=16, per_node=48),
 )
 def robustness(graph: Graph, context: Context, ranking: NodeValues) -> Parts:
     """How slowly a ranking takes the graph apart: the mean share of the nodes in the largest component as they go.
@@ -81,7 +81,7 @@ def robustness(graph: Graph, context: Context, ranking: NodeValues) -> Parts:
     return Parts(_summary(largest), curve={"rank": np.arange(1, graph.n + 1), "node": order, "largest": largest[1:]})
 
 
-@procedure("rank, node, largest", weights="ignored", memory=Memory((16, 32)))
+@procedure("rank, node, largest", weights="ignored", memory=Memory(per_edge=16, per_node=32))
 def repair(graph: Graph, context: Context, removed: Nodes) -> Rows:
     """An order in which to restore removed nodes: next, the one that joins the most components. (Zhu 2018)
 

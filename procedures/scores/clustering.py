@@ -11,7 +11,7 @@ import numpy as np
 from graphdb.api import Context, Floats, Graph, Ints, Memory, Rows, build_adjacency, graph_tool, kernel, procedure
 
 
-@procedure("node, score", memory=Memory((40, 30), (0, 16)))
+@procedure("node, score", memory=Memory(per_edge=40, per_node=30, thread_per_node=16))
 def clustering(graph: Graph, context: Context) -> Rows:
     """The share of pairs of a node's neighbours that are joined; 0 with fewer than two. Directions are dropped.
 

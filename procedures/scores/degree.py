@@ -9,7 +9,7 @@ import numpy as np
 from graphdb.api import Graph, Memory, Rows, graph_tool, number_by_size, procedure
 
 
-@procedure("node, score", weights="any", memory=Memory((8, 24)))
+@procedure("node, score", weights="any", memory=Memory(per_edge=8, per_node=24))
 def degree(graph: Graph, direction: Literal["all", "in", "out"] = "all") -> Rows:
     """The number of edges at each node or, with `weight`, their total weight.
 
@@ -22,7 +22,7 @@ def degree(graph: Graph, direction: Literal["all", "in", "out"] = "all") -> Rows
     return {"node": np.arange(graph.n), "score": graph.degrees(direction, weighted=True).astype(float)}
 
 
-@procedure("node, component", weights="ignored", memory=Memory((27, 16)))
+@procedure("node, component", weights="ignored", memory=Memory(per_edge=27, per_node=16))
 def components(graph: Graph, strong: bool = False) -> Rows:
     """Connected components, numbered from 1 by falling size.
 

@@ -9,7 +9,7 @@ from graphdb.procedures.common.arrays import CACHED_NODES
 from graphdb.procedures.common.heap import full_heap, heap_holds, heap_key, heap_pop, heap_set
 
 
-@procedure("node, score", memory=Memory((16, 40)))
+@procedure("node, score", memory=Memory(per_edge=16, per_node=40))
 def kcore(graph: Graph) -> Rows:
     """The core number: the largest k for which a node is in a subgraph whose nodes all have k edges or more.
 

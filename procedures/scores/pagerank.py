@@ -28,7 +28,7 @@ from graphdb.procedures.common.spectrum import without_zero_weights
 Damping = Annotated[float, Between(0, 1, open_high=True)]
 
 
-@procedure("node, score", memory=Memory((8, 32)))
+@procedure("node, score", memory=Memory(per_edge=8, per_node=32))
 def pagerank(
     graph: Graph,
     context: Context,

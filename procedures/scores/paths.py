@@ -14,7 +14,7 @@ WeightMeaning = Literal["strength", "distance"]
 _VISITS_PER_TASK = 5e6
 
 
-@procedure("node, score", memory=Memory((60, 160), (8, 75)))
+@procedure("node, score", memory=Memory(per_edge=60, per_node=160, thread_per_edge=8, thread_per_node=75))
 def betweenness(
     graph: Graph,
     context: Context,
@@ -45,7 +45,7 @@ def betweenness(
     return {"node": np.arange(n), "score": scores / pairs if normalized and pairs else scores}
 
 
-@procedure("node, score", memory=Memory((50, 100), (0, 24)))
+@procedure("node, score", memory=Memory(per_edge=50, per_node=100, thread_per_node=24))
 def closeness(
     graph: Graph,
     context: Context,

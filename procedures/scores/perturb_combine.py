@@ -12,7 +12,9 @@ from graphdb.procedures.common.sampling import chunk_size, sum_over_chunks
 from graphdb.procedures.scores.perturbation import Perturbation
 
 
-@procedure("node, score, original, stddev", memory=Memory((20, 48), (30, 20)))
+@procedure(
+    "node, score, original, stddev", memory=Memory(per_edge=20, per_node=48, thread_per_edge=30, thread_per_node=20)
+)
 def perturb_combine(
     graph: Graph,
     context: Context,

@@ -9,7 +9,7 @@ from graphdb.procedures.common.iteration import iterate
 from graphdb.procedures.common.spectrum import spectral_radius
 
 
-@procedure("node, score", memory=Memory((100, 140)))
+@procedure("node, score", memory=Memory(per_edge=100, per_node=140))
 def eigenvector(graph: Graph, context: Context, tolerance: Positive = 1e-10, max_iterations: Count = 100_000) -> Rows:
     """Eigenvector centrality: a node scores in proportion to the nodes that point to it. Needs graph-tool.
 
@@ -35,7 +35,7 @@ def eigenvector(graph: Graph, context: Context, tolerance: Positive = 1e-10, max
     }
 
 
-@procedure("node, score, hub", memory=Memory((130, 130)))
+@procedure("node, score, hub", memory=Memory(per_edge=130, per_node=130))
 def hits(graph: Graph, context: Context, tolerance: Positive = 1e-10, max_iterations: Count = 100_000) -> Rows:
     """Authorities (`score`), which good hubs point to, and hubs, which point to good authorities. Needs graph-tool.
 
@@ -57,7 +57,7 @@ def hits(graph: Graph, context: Context, tolerance: Positive = 1e-10, max_iterat
     return {"node": np.arange(n), "score": authority, "hub": hub}
 
 
-@procedure("node, score", memory=Memory((44, 210)))
+@procedure("node, score", memory=Memory(per_edge=44, per_node=210))
 def katz(
     graph: Graph,
     context: Context,

@@ -16,7 +16,7 @@ from graphdb.procedures.scores.kcore import peel
     "nodes, edges, components, mean_degree, max_core, clustering, epidemic_threshold, "
     "max_degree, largest_component, transitivity",
     weights="ignored",
-    memory=Memory((26, 240)),
+    memory=Memory(per_edge=26, per_node=240),
 )
 def graph_stats(graph: Graph, context: Context) -> Rows:
     """The size and shape of each snapshot.

@@ -35,7 +35,7 @@ _RANDOM_SETS = 25
 @procedure(
     "method, fraction, reach, stderr, seeds, ratio, beta, gamma",
     help_from=selection.select_seeds,
-    memory=Memory((64, 60), (0, 30)),
+    memory=Memory(per_edge=64, per_node=60, thread_per_node=30),
 )
 def compare_seeds(
     graph: Graph,

@@ -36,9 +36,14 @@ Epsilon = Annotated[float, Between(0.001, 0.6)]
 
 def _memory(arguments: Mapping[str, Any]) -> Memory:
     if arguments["method"].lower() != "imm":
-        return Memory((32, 40))
+        return Memory(per_edge=32, per_node=40)
     # Its samples, on a graph where cascades stay small.
-    return Memory((80, 40 / arguments["epsilon"] ** 2), (0, 5), "raise epsilon or use method := 'voterank'")
+    return Memory(
+        per_edge=80,
+        per_node=40 / arguments["epsilon"] ** 2,
+        thread_per_node=5,
+        advice="raise epsilon or use method := 'voterank'",
+    )
 
 
 @procedure("rank, node, gain", parts={"classes": "node, class, similarity"}, memory=_memory)

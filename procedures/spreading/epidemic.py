@@ -12,7 +12,9 @@ from graphdb.procedures.spreading.rates import choose_beta
 _COMPARTMENTS = ("exposed", "susceptible", "infected", "recovered")  # graph-tool's states -1, 0, 1 and 2
 
 
-@procedure("step, susceptible, exposed, infected, recovered", memory=Memory((56, 90), (0, 10)))
+@procedure(
+    "step, susceptible, exposed, infected, recovered", memory=Memory(per_edge=56, per_node=90, thread_per_node=10)
+)
 def epidemic(
     graph: Graph,
     context: Context,

@@ -27,7 +27,11 @@ from graphdb.procedures.common.streams import Stream, exponential, failures, haz
 from graphdb.procedures.spreading.rates import choose_beta, with_default_beta
 
 
-@procedure("node, score, stderr", weights="ignored", memory=with_default_beta(Memory((16, 60), (1, 80))))
+@procedure(
+    "node, score, stderr",
+    weights="ignored",
+    memory=with_default_beta(Memory(per_edge=16, per_node=60, thread_per_edge=1, thread_per_node=80)),
+)
 def influence(
     graph: Graph,
     context: Context,

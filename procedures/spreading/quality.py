@@ -27,7 +27,7 @@ Percent = Annotated[float, Between(0, 100, open_low=True)]
 Gain = Literal["exponential", "linear"]
 
 
-@procedure("metric, value", weights="ignored", help_from=influence, memory=Memory((0, 100)))
+@procedure("metric, value", weights="ignored", help_from=influence, memory=Memory(per_edge=0, per_node=100))
 def rank_quality(
     graph: Graph,
     context: Context,
@@ -59,7 +59,11 @@ def rank_quality(
     return {"metric": [*metrics], "value": np.array([*metrics.values()])}
 
 
-@procedure("estimator, bias, variance, error", help_from=combining.perturb_combine, memory=Memory((27, 20), (48, 32)))
+@procedure(
+    "estimator, bias, variance, error",
+    help_from=combining.perturb_combine,
+    memory=Memory(per_edge=27, per_node=20, thread_per_edge=48, thread_per_node=32),
+)
 def bias_variance(
     graph: Graph,
     context: Context,

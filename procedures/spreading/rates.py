@@ -14,7 +14,7 @@ THRESHOLD_MULTIPLE = 2
 
 def with_default_beta(memory: Memory) -> Callable[[Mapping[str, Any]], Memory]:
     """Finding λ₁ takes more memory than the epidemics do."""
-    with_eigenvalue = replace(memory, shared=(28, 200), advice="give beta")
+    with_eigenvalue = replace(memory, per_edge=28, per_node=200, advice="give beta")
     return lambda arguments: with_eigenvalue if arguments["beta"] is None else memory
 
 

@@ -37,7 +37,7 @@ MAX_STEPS = 100_000
     "step, infected, total",
     parts={"nodes": "node, probability, mean_step", "summary": "total, stderr, epidemics, beta, gamma"},
     weights="ignored",
-    memory=with_default_beta(Memory((16, 120), (0, 30))),
+    memory=with_default_beta(Memory(per_edge=16, per_node=120, thread_per_node=30)),
 )
 def sir(
     graph: Graph,

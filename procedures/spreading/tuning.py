@@ -41,7 +41,7 @@ RATES = (0.0, 0.05, 0.1, 0.2)
     f"{_SETTINGS}, original, combined, gain, stderr",
     parts={"grid": f"{_SETTINGS}, spread, top_nodes", "nodes": "score, ranking, node"},
     help_from=influence,
-    memory=Memory((16, 400), (20, 30)),
+    memory=Memory(per_edge=16, per_node=400, thread_per_edge=20, thread_per_node=30),
 )
 def tune_perturbation(
     graph: Graph,

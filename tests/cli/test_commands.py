@@ -86,7 +86,7 @@ def test_run_flags_formats_and_exit_statuses(cli, tmp_path):
     cli("sql", "--output", "out.parquet", input="SELECT 1; FROM degree('g')")
     assert pyarrow.parquet.read_table(tmp_path / "out.parquet").num_rows == 3
     assert "--beta" in cli("run", "sir", "--help").stdout
-    assert "did you mean 'beta'" in cli("run", "sir", "g", "--betta", "1", status=2).stderr
+    assert "did you mean --beta?" in cli("run", "sir", "g", "--betta", "1", status=2).stderr
     assert "did you mean 'g'" in cli("run", "degree", "gg", status=1).stderr
     assert "not a DuckDB database" in cli("graphs", "--db", "out.parquet", status=1).stderr
 

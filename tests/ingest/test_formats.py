@@ -116,7 +116,7 @@ def test_workbooks(db, tmp_path):
     other = book.create_sheet("other")
     other.append(["x", "y"]), other.append(["y", "z"])
     book.save(tmp_path / "p.xlsx")
-    with pytest.raises(GraphDBError, match="--sheet"):
+    with pytest.raises(GraphDBError, match="`sheet`"):
         db.ingest(tmp_path / "p.xlsx", graph="g")
     db.ingest(tmp_path / "p.xlsx", graph="g", sheet="sheet", weight="amount", every="month")
     assert edges_of(db, columns="snapshot, source, target, weight") == [("2024-03", "007", "8", 1.5)]

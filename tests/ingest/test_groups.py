@@ -54,7 +54,7 @@ def test_plain_separators_are_found(db, cell, members):
 
 @pytest.mark.parametrize("cell", ["Lee, Ann", "Lee, A., Ray, B."])
 def test_a_doubtful_separator_is_asked_for(db, cell):
-    with pytest.raises(GraphDBError, match="--separator"):
+    with pytest.raises(GraphDBError, match="`separator`"):
         db.ingest({"who": [cell]}, graph="g", members="who")
 
 

@@ -112,7 +112,7 @@ def test_the_top_third_must_be_high_on_all_three_counts(db):
 def test_a_filter_is_one_condition(db):
     load(db, "a,b / b,c")
     for condition in ("true); DROP TABLE g_nodes; --", "wieght > 1"):
-        with pytest.raises(GraphDBError, match="--where must be"):
+        with pytest.raises(GraphDBError, match="`where` must be"):
             db.recut("g", where=condition)
     assert db.recut("g", where="source = 'a'").edges == 1
     assert db.recut("g").edges == 2
@@ -150,9 +150,9 @@ def test_existing_data_needs_append_or_replace(db):
     load(db, "a,b", snapshot="one")
     load(db, "c,d", snapshot="two")
     for options, message in (
-        ({"snapshot": "one"}, "--append"),
-        ({"append": True}, "--snapshot"),
-        ({"snapshot": "x", "directed": True}, "--directed"),
+        ({"snapshot": "one"}, "append=True"),
+        ({"append": True}, "`snapshot`"),
+        ({"snapshot": "x", "directed": True}, "directed=True"),
     ):
         with pytest.raises(GraphDBError, match=message):
             load(db, "e,f", **options)

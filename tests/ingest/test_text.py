@@ -51,7 +51,7 @@ def test_every_form_gives_the_clean_result(db, write, form):
 
 def test_a_code_page_is_asked_for(db, write):
     path = write(CLEAN.encode("cp1252"))
-    with pytest.raises(GraphDBError, match=r"Line 2 .* --encoding .*Zoë"):
+    with pytest.raises(GraphDBError, match=r"Line 2 .* `encoding` .*Zoë"):
         db.ingest(path, graph="g")
     db.ingest(path, graph="g", directed=True, weight="amount", encoding="cp1252")
     assert edges_of(db, columns="source, target, weight") == EXPECTED
@@ -71,7 +71,7 @@ def test_ids_are_text(db, write):
 def test_a_doubtful_first_row_is_reported_and_can_be_overridden(db, write):
     path = write("ann,bob / bob,cy")
     summary = db.ingest(path, graph="g")
-    assert summary.edges == 2 and "read as data; --header" in str(summary)
+    assert summary.edges == 2 and "read as data; header=True" in str(summary)
     assert db.ingest(path, graph="h", header=True).edges == 1
     assert db.ingest(write("src,dst / a,b"), graph="i", header=False).edges == 2
 
@@ -99,10 +99,10 @@ def test_a_bad_row_is_named_or_set_aside(db, write):
         ("only / one / column", {}, "needs two ends"),
         ("src,dst / a,b", {"source": "scr"}, "did you mean 'src'"),
         ("src,dst / a,b", {"weight": 5}, "position from 1 to 2"),
-        ("id,x,y,z / 1,a,b,c", {}, "--source and --target"),
-        ("src,dst / a,b,c / d,e,f", {}, "--columns"),
+        ("id,x,y,z / 1,a,b,c", {}, "`source` and `target`"),
+        ("src,dst / a,b,c / d,e,f", {}, "`columns`"),
         (b"", {}, "is empty"),
-        (gzip.compress(b"a,b\n" * 999)[:30], {}, "check that it is whole"),
+        (gzip.compress(b"a,b\n" * 999, mtime=0)[:30], {}, "check that it is whole"),
         (bytes(range(256)) * 4, {}, "not text|not UTF-8"),
     ],
 )
@@ -155,7 +155,7 @@ def test_the_summary_warns_of_what_the_flags_may_have_missed(db, write):
     summary = str(
         db.ingest(write("Source,Target,Type,Weight,Currency / Bob,a,Directed,2,USD / BOB,a,Directed,3,JPY"), graph="g")
     )
-    assert "JPY, USD" in summary and "--directed" in summary and "'BOB' and 'Bob'" in summary
+    assert "JPY, USD" in summary and "directed=True" in summary and "'BOB' and 'Bob'" in summary
 
 
 def test_an_append_remembers_the_header_and_an_export_spares_the_source(db, write):

@@ -38,7 +38,7 @@ def test_amounts(db, values, expected):
 @pytest.mark.parametrize(
     ("values", "message"),
     [
-        (["1,234", "5"], "--decimal"),
+        (["1,234", "5"], "decimal=','"),
         (["1.5", "2.5", "1,5"], "Row 3 .*'1,5'"),
         (["1.5", "€910Th."], "Row 2"),
         (["1", "5%"], "Row 2"),
@@ -98,11 +98,11 @@ def test_times(db, value, options, expected):
 @pytest.mark.parametrize(
     ("values", "message"),
     [
-        (["01/02/2024", "03/04/2024"], "--date-order dmy or mdy"),
+        (["01/02/2024", "03/04/2024"], "`date_order` to dmy or mdy"),
         (["13/02/2024", "02/13/2024"], "has the day first but"),
         (["24-03-01"], "begin or end with its year"),
         (["24/01/13", "24/02/05"], "begin or end with its year"),
-        (["930705"], "--time-format"),
+        (["930705"], "`time_format`"),
         (["2024-03-01", "2024-02-30"], "Row 2"),
         (["2024-03-01", "2024-03-01 10:00 EST"], "Row 2"),
         (["1709287200", "1709287200", "1709287200000"], "Row 3"),

@@ -147,11 +147,10 @@ def test_options_and_the_catalog_are_no_way_around_the_guards(server):
     server.db.sql(
         "UPDATE graphdb_graphs SET period = ? WHERE graph = 'sly'", ["year', time)); COPY sly_edges TO 'x'; --"]
     )
-    with pytest.raises(GraphDBError, match="--every cannot be"):
+    with pytest.raises(GraphDBError, match="`every` must be one of"):
         server.db.recut("sly")
     assert server.http("POST", "/v1/ingest", json={"graph": "x", "sources": ["secret.csv"]}).status_code == 404
-    with pytest.raises(GraphDBError, match="left open"):
-        server.db.sql("BEGIN; DELETE FROM karate_edges")
+    assert "left open" in server.http("POST", "/v1/sql", json={"query": "BEGIN; DELETE FROM karate_edges"}).text
     assert len(edges_of(server.db, "karate")) == 78
 
 
@@ -259,7 +258,7 @@ def test_another_address_without_tls_gets_a_warning(tmp_path):
 
 
 def test_schemathesis_finds_no_server_error(tmp_path):
-    with Server(tmp_path) as server:
+    with Server(tmp_path, "--max-idle-seconds", 0.2) as server:
         command = [os.path.join(os.path.dirname(sys.executable), "schemathesis"), "run", f"{server.url}/openapi.json"]
         flags = [
             "--checks",

@@ -81,7 +81,7 @@ def test_files_are_taken_once_when_finished_and_a_bad_one_blocks_nothing(db, tmp
         first = db.jobs.run("j")
     assert first["status"] == "partial" and "Line 2" in first["error"] and edges_of(db) == [("d", "e")]
     assert db.jobs.run("j")["status"] == "succeeded" and len(edges_of(db)) == 2
-    paths[0].write_text("a,b\n"), paths[1].write_text("d,e\nx,y\n")
+    paths[0].write_text("a,b\n"), paths[1].write_text("x,y\nd,e\n")
     for path in paths:
         os.utime(path, (0, 0))
     assert "changed after it was loaded" in db.jobs.run("j")["error"]

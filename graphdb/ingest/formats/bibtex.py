@@ -13,10 +13,10 @@ from pybtex.database.input.bibtex import LowLevelParser, month_names
 from pybtex.exceptions import PybtexError
 from pylatexenc.latex2text import LatexNodes2Text
 
-from graphdb.errors import listing
 from graphdb.ingest.files import File
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.workspace import Raw, Workspace, by_column, from_columns
+from graphdb.runtime.errors import listing
 
 _latex = LatexNodes2Text()
 
@@ -56,7 +56,8 @@ def read_bibtex(work: Workspace, file: File, options: IngestOptions) -> Raw:
     columns = by_column(records, ["key", "author", "year"])
     raw = from_columns(work, file.name, columns, "BibTeX", lines, problems, implied={"members": "author"})
     raw.implied |= {"time": "year"} if options.every else {}
-    raw.notes += [f"{repeats:,} entries that repeat earlier ones are counted once"] * bool(repeats)
+    if repeats:
+        raw.notes.append(f"{repeats:,} entries that repeat earlier ones are counted once")
     if len(people := {_person(name) for name in spellings}) < len(spellings):
         raw.notes.append(f"{len(spellings):,} spellings of names are {len(people):,} people")
     if flawed:

@@ -15,12 +15,12 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from graphdb.errors import GraphDBError, UsageError
 from graphdb.ingest import words
 from graphdb.ingest.files import File
 from graphdb.ingest.formats.header import Header, find_header, usual_width
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.workspace import Raw, Workspace
+from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.storage.names import literal
 
 _BLANKS = " "
@@ -64,7 +64,7 @@ def read_delimited(work: Workspace, file: File, options: IngestOptions) -> Raw:
 
     def exact() -> Raw:
         return replace(
-            raw, relation=_data_rows(work.view(_read_by_line(file, delimiter, skip, header)), header), exact=None
+            raw, relation=_data_rows(work.view(_read_by_line(work, file, delimiter, skip, header)), header), exact=None
         )
 
     if any(line.count('"') % 2 for line in head[:skip]) or not any(
@@ -186,7 +186,7 @@ def _read_by_duckdb(file: File, delimiter: str, skip: int, width: int) -> str:
             escape = '"', delim = {literal(delimiter)}, columns = {{{columns}}}, hive_partitioning = false))"""
 
 
-def _read_by_line(file: File, delimiter: str, skip: int, header: Header) -> pa.Table:
+def _read_by_line(work: Workspace, file: File, delimiter: str, skip: int, header: Header) -> pa.Table:
     width = len(header.columns)
     names = [*(f"c{i}" for i in range(width)), "line", "problem"]
     types = [*[pa.string()] * width, pa.int64(), pa.string()]
@@ -196,7 +196,7 @@ def _read_by_line(file: File, delimiter: str, skip: int, header: Header) -> pa.T
         if problem == _UNCLOSED:  # the rows after it cannot be told apart, so there is no skipping this one
             raise GraphDBError(f"Line {line} of {file.name} {problem}; close it or remove it.")
         if not problem and (len(cells) < width or any(cell.strip() for cell in cells[width:])):
-            problem = f"has {len(cells)} field{'s' * (len(cells) > 1)} where {width} are expected"
+            problem = f"has {len(cells)} field{'s' if len(cells) > 1 else ''} where {width} are expected"
         return (
             [delimiter.join(cells), *[None] * (width - 1), line, problem] if problem else [*cells[:width], line, None]
         )
@@ -207,6 +207,7 @@ def _read_by_line(file: File, delimiter: str, skip: int, header: Header) -> pa.T
             islice(stream, skip, None), delimiter, skip, width, bool(header.cells) and delimiter != _BLANKS
         )
         while rows := [fitted(record) for record in islice(records, 20_000)]:
+            work.monitor.check()
             arrays = [pa.array(values, kind) for values, kind in zip(zip(*rows, strict=True), types, strict=True)]
             batches.append(pa.record_batch(arrays, names=names))
     return pa.Table.from_batches(batches, pa.schema(zip(names, types, strict=True)))

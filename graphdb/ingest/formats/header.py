@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass, field
 
-from graphdb.errors import GraphDBError, UsageError
 from graphdb.ingest import words
 from graphdb.ingest.options import IngestOptions
+from graphdb.runtime.errors import GraphDBError, UsageError
 
 Row = list[str]
 _TITLE_ROWS = 20
@@ -94,7 +94,11 @@ def _is_named(row: Row, options: IngestOptions) -> bool:
     """Whether the row holds the names that the user asked for, or ones that plainly name columns."""
     cells = {words.plain(cell) for cell in row}
     roles = (options.source, options.target, options.weight, options.time, options.members, options.group, options.id)
-    asked = {words.plain(role) for role in (*roles, options.snapshot_column) if role and not role.isdigit()}
+    asked = {
+        words.plain(role)
+        for role in (*roles, options.snapshot_column, *(options.key or ()))
+        if role and not role.isdigit()
+    }
     if asked & cells and not options.columns:
         return True
     if options.nodes:

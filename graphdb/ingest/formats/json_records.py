@@ -5,11 +5,11 @@ from __future__ import annotations
 import json
 from typing import Any
 
-from graphdb.errors import GraphDBError
 from graphdb.ingest.files import File
 from graphdb.ingest.formats.network import Network, from_network
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.workspace import NumberText, Raw, Workspace, as_float, by_column, from_columns
+from graphdb.runtime.errors import GraphDBError
 
 _decoder = json.JSONDecoder(parse_int=str, parse_float=NumberText, parse_constant=lambda _: None)
 
@@ -28,7 +28,7 @@ def read_json(work: Workspace, file: File, options: IngestOptions) -> Raw:
     if isinstance(document, dict):
         graph = document.get("elements", document)  # Cytoscape's wrapping
         if isinstance(graph, dict) and "nodes" in graph and ("links" in graph or "edges" in graph):
-            return from_network(work, file.name, _node_link(json.loads(text)), options)
+            return from_network(work, file.name, node_link(json.loads(text)), options)
         lists = [
             value for value in document.values() if isinstance(value, list) and value and isinstance(value[0], dict)
         ]
@@ -93,7 +93,7 @@ def _member(value: Any) -> str | None:
     )
 
 
-def _node_link(document: dict[str, Any]) -> Network:
+def node_link(document: dict[str, Any]) -> Network:
     network = Network("node-link JSON", bool(document.get("directed")), keeps_ids=bool(document.get("keeps_ids")))
     graph = document.get("elements", document)
     for position, item in enumerate(graph["nodes"]):

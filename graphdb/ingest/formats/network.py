@@ -8,9 +8,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from graphdb.errors import GraphDBError, UsageError, suggest
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.workspace import Raw, Workspace, by_column, from_columns
+from graphdb.runtime.errors import GraphDBError, UsageError, suggest
 
 Attributes = dict[str, Any]
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import threading
 from typing import Any
 
-from graphdb.errors import NotFoundError, suggest
 from graphdb.graph import graph_tool
 from graphdb.ingest.files import File
 from graphdb.ingest.formats.network import Attributes, Network
+from graphdb.runtime.errors import NotFoundError, suggest
 
 _UNPICKLER_LOCK = threading.Lock()
 

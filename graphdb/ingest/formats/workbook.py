@@ -4,19 +4,25 @@ from __future__ import annotations
 
 import datetime
 import warnings
+import zipfile
+from contextlib import suppress
 from typing import Any
 
 import openpyxl
 
-from graphdb.errors import GraphDBError, UsageError, listing, suggest
-from graphdb.ingest.files import File
+from graphdb.ingest.files import File, check_unpacked_size
 from graphdb.ingest.formats.header import find_header
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.words import plain
 from graphdb.ingest.workspace import NumberText, Raw, Workspace, as_float, from_columns
+from graphdb.runtime.errors import GraphDBError, UsageError, listing, suggest
 
 
 def read_workbook(work: Workspace, file: File, options: IngestOptions) -> Raw:
+    if zipfile.is_zipfile(file.path):
+        with suppress(zipfile.BadZipFile), zipfile.ZipFile(file.path) as archive:  # openpyxl names the damage below
+            size = sum(member.file_size for member in archive.infolist())
+            check_unpacked_size(work, file.name, file.path.stat().st_size, size)
     try:
         with file.path.open("rb") as stream, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which we do not read

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from graphdb.progress import current_monitor
+from graphdb.runtime.progress import current_monitor
 
 COMPILING_NOTE = "Compiling kernels for this machine; later runs reuse them."
 
@@ -107,14 +107,34 @@ def _dispatcher_for(function: Callable[..., Any], options: dict[str, bool]) -> A
     numba = _numba()
     compile_ = functools.partial(numba.njit, function, nogil=True, error_model="numpy", **options)
     try:
-        return compile_(cache=True)  # beside the source or, if that is read-only, in the user's cache folder
+        # Beside the source or, if that is read-only, in the user's cache folder.
+        return _with_optional_cache(compile_(cache=True))
     except RuntimeError:
         pass
     try:
         numba.config.CACHE_DIR = _private_temporary_folder()
-        return compile_(cache=True)
+        return _with_optional_cache(compile_(cache=True))
     except (RuntimeError, OSError):
         return compile_()  # a function typed at a prompt has no file to be cached by
+
+
+def _with_optional_cache(dispatcher: Any) -> Any:
+    """numba would fail the call where it cannot save what it has just compiled, as on a full disk."""
+    if not (cache := getattr(dispatcher, "_cache", None)):
+        return dispatcher
+    save = cache.save_overload
+
+    def save_if_possible(*arguments: Any) -> None:
+        try:
+            save(*arguments)
+        except OSError as error:
+            if monitor := current_monitor.get():
+                monitor.note(
+                    f"Compiled kernels cannot be saved ({error.strerror}), so the next run compiles them again."
+                )
+
+    cache.save_overload = save_if_possible
+    return dispatcher
 
 
 def _private_temporary_folder() -> str:

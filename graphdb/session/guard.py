@@ -7,13 +7,17 @@ read-only transaction. And this check refuses what those two let through: DuckDB
 from __future__ import annotations
 
 import re
-from contextvars import ContextVar
 from dataclasses import dataclass
 
-from graphdb.errors import ForbiddenError
+from duckdb import Statement
+
+from graphdb.runtime.errors import ForbiddenError
 from graphdb.storage.connection import Cursor
 
 READ_ONLY = "This token may only read; ask for a write token, or call procedures with FROM, which saves nothing."
+NO_FILES = "A server lets no SQL reach files or the network; ingest the file itself, and query its table."
+# DuckDB reads any name with `.csv?` in it as a file's, and inside [ ] that would match files without an ending.
+_FILE_PATTERN = re.compile(r"""[.'"](csv|tsv|json|jsonl|ndjson|parquet|db|ddb|duckdb|gz|zst)\?""", re.IGNORECASE)
 _READING = {"SELECT", "MULTI", "EXPLAIN"}
 _WRITING = {
     "INSERT",
@@ -24,7 +28,6 @@ _WRITING = {
     "CREATE_FUNC",
     "DROP",
     "ALTER",
-    "TRANSACTION",
     "ANALYZE",
     "VACUUM",
 }
@@ -53,11 +56,17 @@ class Guard:
             raise ForbiddenError(
                 f"A server does not allow {found[1] or found[3]} in SQL; load files with ingest, and pass such text as a parameter."
             )
+        if "[" in text and _FILE_PATTERN.search(text):
+            raise ForbiddenError(NO_FILES)
 
-    def check_statement(self, cursor: Cursor, text: str) -> None:
+    def check_statement(self, cursor: Cursor, text: str, statements: list[Statement] | None = None) -> None:
+        """`statements` is the parsed text, where the caller has it."""
         self.check_text(text)
-        for statement in cursor.extract_statements(text):
+        statements = statements or cursor.extract_statements(text)
+        for statement in statements:
             kind, source = statement.type.name, statement.query
+            if kind == "TRANSACTION" and self.may_write:
+                continue
             if kind == "EXPLAIN":  # EXPLAIN ANALYZE runs what it is given
                 inner = re.sub(r"(?i)^\s*EXPLAIN(\s+ANALY[SZ]E)?\s", "", source)
                 if inner == source or re.match(r"(?i)\s*(/\*|--|\(\s*(ANALY|FORMAT))", inner):
@@ -83,5 +92,3 @@ class Guard:
 
 
 _OUTSIDE = re.compile(r"(?i)\b(CREATE|DROP|REPLACE|PERSISTENT|TEMPORARY)\W+(SECRET|EXTERNAL|EXTENSION)\b")
-
-current_guard: ContextVar[Guard | None] = ContextVar("current_guard", default=None)

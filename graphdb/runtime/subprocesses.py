@@ -10,9 +10,9 @@ import tempfile
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from graphdb.errors import GraphDBError
-from graphdb.executor import POLL_SECONDS
-from graphdb.progress import Monitor
+from graphdb.runtime.errors import GraphDBError
+from graphdb.runtime.executor import POLL_SECONDS
+from graphdb.runtime.progress import Monitor
 
 T = TypeVar("T")
 

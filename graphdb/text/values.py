@@ -11,6 +11,8 @@ from typing import Any
 
 
 def json_value(value: Any) -> Any:
+    if isinstance(value, decimal.Decimal) and value.as_tuple().exponent == 0:
+        return int(value)
     if isinstance(value, float | decimal.Decimal):
         return float(value) if math.isfinite(value) else None
     if isinstance(value, list | tuple):

@@ -12,8 +12,8 @@ from concurrent.futures import Future, wait
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
-from graphdb.memory import Room, free_memory
-from graphdb.progress import Monitor
+from graphdb.runtime.memory import MemoryLimit, free_memory
+from graphdb.runtime.progress import Monitor
 
 T = TypeVar("T")
 POLL_SECONDS = 0.1
@@ -32,8 +32,8 @@ class Executor(Protocol):
     def run_each(self, functions: Iterable[Callable[[], T]], count: int, monitor: Monitor) -> Iterator[T]:
         """As `run`, for about `count` functions that do not depend on each other. They may be drawn ahead of time."""
 
-    def rooms(self) -> list[Room]:
-        """The places that a run must fit into, this process first."""
+    def memory_limits(self) -> list[MemoryLimit]:
+        """All that a run must fit into, this process's first."""
 
     def close(self) -> None:
         """Give up processes and connections."""
@@ -56,8 +56,8 @@ class SerialExecutor:
         # One at a time, since each may hold a graph and may use every thread.
         return map(partial(self.run, monitor=monitor), functions)
 
-    def rooms(self) -> list[Room]:
-        return [Room(free_memory(), self.threads, "this machine has {} free", "--memory-mb to try anyway")]
+    def memory_limits(self) -> list[MemoryLimit]:
+        return [MemoryLimit(free_memory(), self.threads, "this machine has {} free", "--memory-mb to try anyway")]
 
     def close(self) -> None:
         pass
@@ -73,10 +73,10 @@ class ThreadExecutor(SerialExecutor):
     def __init__(self, threads: int | None = None, memory_mb: float | None = None) -> None:
         self.threads, self.memory_mb = threads or available_cores(), memory_mb
 
-    def rooms(self) -> list[Room]:
+    def memory_limits(self) -> list[MemoryLimit]:
         if self.memory_mb:
-            return [Room(self.memory_mb * 2**20, self.threads, "a run may take {}", "--memory-mb")]
-        return super().rooms()
+            return [MemoryLimit(self.memory_mb * 2**20, self.threads, "a run may take {}", "--memory-mb")]
+        return super().memory_limits()
 
     def run(self, function: Callable[[], T], monitor: Monitor) -> T:
         return interruptible(function, monitor)

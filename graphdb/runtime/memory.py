@@ -16,24 +16,61 @@ _CGROUP_FILES = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Memory:
-    """The bytes that a procedure needs beside its graph, as (for each edge, for each node), on an undirected graph."""
+    """The bytes that a procedure needs beside its graph, on an undirected graph."""
 
-    shared: tuple[float, float] = (16, 64)
-    each_thread: tuple[float, float] = (0, 0)
-    advice: str = ""
+    per_edge: float
+    per_node: float
+    thread_per_edge: float
+    """More for each edge, in each thread."""
+    thread_per_node: float
+    advice: str
     """An argument that lowers the need, such as "use method := 'complete'"."""
-    edge_rows: float = 0
+    edge_rows: float
     """More for each edge, where the part `edges` is made."""
 
+    def __init__(
+        self,
+        shared: tuple[float, float] | None = None,
+        each_thread: tuple[float, float] | None = None,
+        advice: str = "",
+        edge_rows: float = 0,
+        *,
+        per_edge: float = 16,
+        per_node: float = 64,
+        thread_per_edge: float = 0,
+        thread_per_node: float = 0,
+    ) -> None:
+        """`shared` and `each_thread` give the same four figures as pairs of (per edge, per node)."""
+        per_edge, per_node = shared or (per_edge, per_node)
+        thread_per_edge, thread_per_node = each_thread or (thread_per_edge, thread_per_node)
+        vars(self).update(
+            per_edge=per_edge,
+            per_node=per_node,
+            thread_per_edge=thread_per_edge,
+            thread_per_node=thread_per_node,
+            advice=advice,
+            edge_rows=edge_rows,
+        )
+
+    @property
+    def shared(self) -> tuple[float, float]:
+        return self.per_edge, self.per_node
+
+    @property
+    def each_thread(self) -> tuple[float, float]:
+        return self.thread_per_edge, self.thread_per_node
+
     def needed(self, edges: float, nodes: int, threads: int, with_edge_rows: bool = False) -> float:
-        per_edge, per_node = (one + threads * each for one, each in zip(self.shared, self.each_thread, strict=True))
-        return (per_edge + self.edge_rows * with_edge_rows) * edges + per_node * nodes
+        per_edge = self.per_edge + threads * self.thread_per_edge
+        if with_edge_rows:
+            per_edge += self.edge_rows
+        return per_edge * edges + (self.per_node + threads * self.thread_per_node) * nodes
 
 
-class Room(NamedTuple):
-    """A place that a run must fit into."""
+class MemoryLimit(NamedTuple):
+    """The memory of a machine or a worker, which a run must fit into."""
 
     size: float
     threads: int

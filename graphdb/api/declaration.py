@@ -1,0 +1,127 @@
+"""A declared procedure: its arguments, its columns, and how it is called."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Protocol
+
+import numpy as np
+
+from graphdb.api.arguments import REQUIRED, Between, Kind, Parameter
+from graphdb.graph import Graph
+from graphdb.runtime.errors import UsageError, suggest
+from graphdb.runtime.memory import Memory
+from graphdb.runtime.spelling import Vocabulary, unknown_option
+
+Rows = Mapping[str, Any]
+"""Columns by name. Integers in `node`, `source` and `target` are node numbers, and NaN is stored as NULL."""
+
+Reads = Callable[[Mapping[str, Any]], Iterable[str]]
+Weights = Literal["nonnegative", "any", "ignored"]
+
+COMMON_OPTIONS = {
+    option.name: option
+    for option in [
+        Parameter("snapshot", str, None, "A snapshot's label, or 'all' for all merged. Omitted: each in turn."),
+        Parameter("weight", str, None, "An edge column, or 'max_degree'. Omitted: unweighted."),
+        Parameter("undirected", bool, False, "Drop directions; the weights of opposite edges add up."),
+        Parameter("largest_component", bool, False, "Keep only the largest (weakly) connected component."),
+        Parameter("random_seed", Annotated[int, Between(0, 2**63 - 1024)], 0, "The same seed gives the same rows."),
+        Parameter("part", str, None, "Give this further table in place of the main one."),
+        Parameter("save_as", str, None, "The name of the saved table."),
+    ]
+}
+
+
+class TakesNotes(Protocol):
+    """All that is needed here of a `Context`, which itself looks procedures up."""
+
+    def note(self, message: str) -> None: ...
+
+
+class Parts:
+    """A main table and further ones. Any of them may be a function, called only if its rows are wanted."""
+
+    def __init__(self, main: Rows | Callable[[], Rows], /, **parts: Rows | Callable[[], Rows]) -> None:
+        self.tables: dict[str | None, Rows | Callable[[], Rows]] = {None: main}
+        self.tables.update(parts.items())
+
+    def rows(self, part: str | None) -> Rows:
+        table = self.tables[part]
+        return table() if callable(table) else table
+
+
+@dataclass(frozen=True)
+class Procedure:
+    name: str
+    function: Callable[..., Rows | Parts]
+    parameters: dict[str, Parameter]
+    columns: dict[str | None, list[str]]
+    """The columns of the main table (None) and of each part."""
+    weights: Weights
+    reads: Reads
+    takes: type
+    wants_context: bool
+    summary: str
+    description: str
+    example: str
+    new_context: Callable[[], TakesNotes]
+    memory: Callable[[Mapping[str, Any]], Memory] = lambda _: Memory()
+
+    @property
+    def parts(self) -> list[str]:
+        return [part for part in self.columns if part]
+
+    @property
+    def is_score(self) -> bool:
+        """Whether it scores every node of a graph, unaided."""
+        unaided = all(parameter.default is not REQUIRED for parameter in self.parameters.values())
+        return self.takes is Graph and unaided and self.columns[None][:2] == ["node", "score"]
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary([*self.parameters, *COMMON_OPTIONS], has_bare_names=True)
+
+    def parameter(self, name: str) -> Parameter:
+        known = {**self.parameters, **COMMON_OPTIONS}
+        if name not in known:
+            raise unknown_option(self.name, "argument", name, known)
+        return known[name]
+
+    def bind(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Every argument and common option, checked, with defaults filled in."""
+        bound = {name: parameter.default for name, parameter in {**self.parameters, **COMMON_OPTIONS}.items()}
+        bound |= {name: self.parameter(name).convert(value) for name, value in given.items()}
+        for name, value in bound.items():
+            if value is REQUIRED:
+                raise UsageError(f"{self.name} needs the argument {name} ({self.parameters[name].expects}).")
+        if bound["part"] is not None and bound["part"] not in self.parts:
+            raise UsageError(f"{self.name} has no part {bound['part']!r}; {suggest(bound['part'], self.parts)}")
+        return bound
+
+    def columns_named(self, arguments: Mapping[str, Any]) -> tuple[str, ...]:
+        """The values of its `Column` arguments."""
+        given = [arguments[name] for name, one in self.parameters.items() if Kind.COLUMN in one.kinds]
+        flat = [item for value in given for item in (value if isinstance(value, list | tuple) else [value])]
+        return tuple(sorted({item.lower() for item in [*flat, *self.reads(arguments)] if isinstance(item, str)}))
+
+    def layer_named(self, arguments: Mapping[str, Any]) -> str | None:
+        names = (arguments[name] for name, one in self.parameters.items() if Kind.LAYER in one.kinds)
+        return next((name.lower() for name in names if name), None)
+
+    def check_weights(self, graph: Graph, context: TakesNotes) -> Graph:
+        if graph.weights is not None and self.weights == "ignored":
+            context.note(f"{self.name} ignores weights.")
+        elif graph.weights is not None and self.weights == "nonnegative":
+            graph.refuse_weights(np.less(graph.weights, 0), f"{self.name} needs weights of 0 or more")
+        return graph
+
+    def __call__(self, subject: Any, context: TakesNotes | None = None, /, **arguments: Any) -> Parts:
+        """Run on a graph in memory, with arguments as the function takes them."""
+        context = context or self.new_context()
+        if isinstance(subject, Graph):
+            self.check_weights(subject, context)
+        leading = (subject, context) if self.wants_context else (subject,)
+        result = self.function(*leading, **arguments)
+        return result if isinstance(result, Parts) else Parts(result)

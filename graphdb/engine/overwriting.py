@@ -1,0 +1,58 @@
+"""What a user should hear when a run is saved over, or beside, the rows of earlier ones."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from graphdb.runtime.errors import listing
+from graphdb.runtime.spelling import option
+from graphdb.storage.catalog import table_exists
+from graphdb.storage.connection import Cursor, scalar
+from graphdb.storage.results import Origin, holds_same_result
+
+_PLACEMENT = ("snapshot", "part", "save_as")
+
+
+def overwriting_notes(cursor: Cursor, table: str, part: str | None, origin: Origin, whole: bool) -> Iterator[str]:
+    """Call it before saving. Running the very same thing again needs no word."""
+    saved = cursor.execute(
+        """SELECT snapshot, saved.procedure, saved.graph, arguments FROM graphdb_results saved
+           LEFT JOIN graphdb_runs USING (run_id) WHERE lower(table_name) = lower(?) ORDER BY snapshot""",
+        [table],
+    ).fetchall()
+    if not saved or not table_exists(cursor, table):
+        return
+    if not holds_same_result(cursor, table, part, origin):
+        _, procedure, graph, _ = saved[0]
+        yield f"{table} held a result of {procedure} on {graph or 'a subquery'}, which is replaced."
+        return
+    current = json.loads(scalar(cursor, "SELECT arguments FROM graphdb_runs WHERE run_id = ?", [origin.run_id]))
+    earlier = {label: json.loads(arguments or "{}") for label, _, _, arguments in saved}
+    replaced = {label: one for label, one in earlier.items() if label in origin.fingerprints}
+    others = {label: one for label, one in earlier.items() if label not in replaced}
+    if differences := _differences(replaced, current):
+        yield f"The rows that are replaced in {table} were made with other arguments: {differences}"
+    if others and whole:
+        yield f"{table} no longer holds the rows of {listing([*others])}, which this run does not cover."
+    elif differences := _differences(others, current):
+        yield (
+            f"{table} now mixes rows that were made with different arguments: {differences} "
+            f"Run it without {option('snapshot')} to make them alike, or keep them apart with {option('save_as')}."
+        )
+
+
+def _differences(earlier: dict[str, dict[str, Any]], current: dict[str, Any]) -> str:
+    found = []
+    for name in (name for name in current if name not in _PLACEMENT):
+        if labels := [label for label, one in earlier.items() if one.get(name, current[name]) != current[name]]:
+            before = earlier[labels[0]][name]
+            alike = [label for label in labels if earlier[label][name] == before]
+            found.append(f"{option(name)} is {_shown(current[name])} now, and {_shown(before)} in {listing(alike, 3)}")
+    return "; ".join(found) + "." if found else ""
+
+
+def _shown(value: Any) -> str:
+    text = "not set" if value is None else repr(value) if isinstance(value, str) else json.dumps(value)
+    return text if len(text) <= 40 else text[:39] + "…"

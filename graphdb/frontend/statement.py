@@ -1,0 +1,121 @@
+"""Gives one statement to DuckDB: after the guard, in its turn, and with plain words for the usual mistakes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from typing import Any
+
+import duckdb
+
+from graphdb.runtime.errors import NotFoundError, UsageError, closest
+from graphdb.runtime.progress import Monitor
+from graphdb.session.session import Session, State
+from graphdb.storage import runs
+from graphdb.storage.connection import Cursor, cursor_over, fetch_arrow, is_conflict
+
+Parameters = Sequence[Any] | Mapping[str, Any] | None
+
+_QUEUED = {"INSERT", "UPDATE", "DELETE", "MERGE_INTO", "ALTER", "DROP"}
+_COMMENT = re.compile(r"/\*.*?\*/|--[^\n]*", re.DOTALL)
+
+
+def execute(
+    session: Session, text: str, parameters: Parameters, monitor: Monitor, until_fetched: ExitStack, lazy: bool
+) -> Cursor:
+    """The rows wait in what is returned. If `lazy`, it is good only for Arrow batches, but computes just those read."""
+    statements = session.cursor.extract_statements(text)
+    kinds = [statement.type.name for statement in statements]
+    if kinds == ["TRANSACTION"]:
+        return _begin_or_end(session, text, monitor)
+    if guard := session.guard:
+        guard.check_statement(session.cursor, text, statements)
+    if "graphdb_runs" in text.lower() and not session.file.read_only:
+        _refresh_run_log(session)
+    if not session.may_write:
+        until_fetched.enter_context(session.read())
+    try:
+        if kinds == ["SELECT"] and not (session.may_write and _writes_inside_with(text)):
+            if lazy:
+                return session.cursor.sql(text, params=parameters or None)  # type: ignore[return-value]
+            return session.cursor.execute(text, parameters or None)
+        return _change(session, text, parameters, kinds, monitor)
+    except duckdb.Error as error:
+        _explain(session, text, error)
+        raise
+
+
+def _writes_inside_with(text: str) -> bool:
+    return bool(re.search(r"(?i)\b(INSERT|UPDATE|DELETE|MERGE)\b", text) and re.search(r"(?i)\bWITH\b", text))
+
+
+def _change(session: Session, text: str, parameters: Parameters, kinds: list[str], monitor: Monitor) -> Cursor:
+    def attempt() -> Cursor:
+        with ExitStack() as turn:
+            if _QUEUED.intersection(kinds):
+                turn.enter_context(session.file.turns.statement.held(session.owner, monitor))
+            cursor = session.cursor.execute(text, parameters or None)
+            # A write inside WITH is committed only once its query's last row has been fetched.
+            return cursor_over(fetch_arrow(cursor)) if kinds == ["SELECT"] else cursor
+
+    session.writes += 1
+    if {"CREATE", "CREATE_FUNC", "MULTI"}.intersection(kinds) and re.search(r"(?i)\bTEMP(ORARY)?\b", text):
+        session.made_temporary_objects = True
+    can_be_repeated = len(kinds) == 1 and kinds != ["MULTI"]
+    return session.until_no_conflict(attempt, monitor) if can_be_repeated else attempt()
+
+
+def _begin_or_end(session: Session, text: str, monitor: Monitor) -> Cursor:
+    word = re.findall(r"[A-Z]+", _COMMENT.sub(" ", text).upper())[0]
+    commits = word in ("COMMIT", "END")
+    if word in ("BEGIN", "START"):
+        session.begin(text)
+    elif session.state is State.IDLE and not (commits and session.may_write):
+        monitor.note("No transaction was open, so there was nothing to end.")
+    else:
+        session.end(commit=commits)
+    return session.cursor.execute('SELECT true AS "Success" LIMIT 0')
+
+
+def _refresh_run_log(session: Session) -> None:
+    """`input_changed` is worked out anew for each reader, so one that cannot store it just now loses nothing."""
+    is_idle = session.state is State.IDLE
+    if is_idle or session.may_write:
+        try:
+            runs.store_input_changed(session.cursor, runs.outdated_input_changed(session.cursor))
+        except duckdb.TransactionException as error:
+            if not (is_idle and is_conflict(error)):
+                raise
+
+
+def _explain(session: Session, text: str, error: duckdb.Error) -> None:
+    message = str(error)
+    if isinstance(error, duckdb.CatalogException):
+        _explain_unknown_function(message)
+        if session.file.is_new and "Table with name" in message and _is_empty(session):
+            raise NotFoundError(
+                f"{session.file.path} is a new, empty database; check --db, or load data with `graphdb ingest`."
+            ) from None
+    elif isinstance(error, duckdb.BinderException | duckdb.ConversionException):
+        compares_id_with_number = re.search(r"\b(node|source|target)\s*[<>=]+\s*\d", text, re.IGNORECASE)
+        if compares_id_with_number and re.search("VARCHAR|string", message):
+            raise UsageError(
+                "Node ids are text; compare them with '7' in quotes, or cast them as in node::INT."
+            ) from None
+
+
+def _is_empty(session: Session) -> bool:
+    with session.file.new_cursor() as other:  # the error may have failed the session's transaction
+        return not other.execute("FROM duckdb_tables() WHERE NOT starts_with(table_name, 'graphdb_')").fetchall()
+
+
+def _explain_unknown_function(message: str) -> None:
+    if unknown := re.search(r'(Table|Scalar) Function with name "?(\w+)"? does not exist', message):
+        from graphdb.api.registry import all_procedures
+
+        kind, name = unknown.groups()
+        if name.lower() in all_procedures():
+            raise UsageError(f"{name} is a procedure, and gives a table; write SELECT * FROM {name}(...).") from None
+        if kind == "Table" and (guess := closest(name, all_procedures(), cutoff=0.7)):
+            raise UsageError(f"There is no procedure {name!r}; did you mean {guess!r}?") from None

@@ -1,0 +1,55 @@
+"""A file that has grown since it was loaded.
+
+Both states of it are read, and compared row by row. That also mends a last row that was cut short the first time.
+"""
+
+from __future__ import annotations
+
+from graphdb.ingest.workspace import Workspace
+from graphdb.runtime.errors import GraphDBError
+from graphdb.storage.catalog import column_types
+from graphdb.storage.names import quote
+
+
+class NotOnlyGrownError(GraphDBError):
+    """The file's beginning is not what was loaded."""
+
+
+def difference(work: Workspace, before: str, after: str) -> tuple[str, str]:
+    """Tables of the rows that came, and of those that went."""
+    columns = _alike(work, before, after)
+
+    def only_in(rows: str, others: str) -> str:
+        return work.table(
+            f"""SELECT one.* EXCLUDE ("#copy") FROM {_numbered(rows, columns)} one
+                ANTI JOIN {_numbered(others, columns)} other ON {_same([*columns, "#copy"])}"""
+        )
+
+    return only_in(after, before), only_in(before, after)
+
+
+def delete_once(work: Workspace, records: str, rows: str) -> str:
+    """Delete one equal record for each row, and return a table of those that went."""
+    columns = _alike(work, records, rows)
+    equal = work.table(f"SELECT one.* FROM {records} one SEMI JOIN {rows} other ON {_same(columns)}")
+    numbered = work.table(f"FROM {_numbered(equal, columns)}")
+    matched = f"{_numbered(rows, columns)} other ON {_same([*columns, '#copy'])}"
+    # Equal records cannot be told apart in a DELETE, so all go and the others return.
+    work.cursor.execute(f"DELETE FROM {records} one USING {rows} other WHERE {_same(columns)}")
+    work.cursor.execute(f'INSERT INTO {records} SELECT one.* EXCLUDE ("#copy") FROM {numbered} one ANTI JOIN {matched}')
+    return work.table(f'SELECT one.* EXCLUDE ("#copy") FROM {numbered} one SEMI JOIN {matched}')
+
+
+def _alike(work: Workspace, first: str, second: str) -> list[str]:
+    """An attribute's type depends on all its values, so it may differ between two readings of the same rows."""
+    types = column_types(work.cursor, second)
+    return [name for name, kind in column_types(work.cursor, first).items() if types.get(name) == kind]
+
+
+def _numbered(rows: str, columns: list[str]) -> str:
+    """Equal rows are told apart by a number."""
+    return f'(SELECT *, row_number() OVER (PARTITION BY {", ".join(map(quote, columns))}) AS "#copy" FROM {rows})'
+
+
+def _same(columns: list[str]) -> str:
+    return " AND ".join(f"one.{quote(name)} IS NOT DISTINCT FROM other.{quote(name)}" for name in columns)

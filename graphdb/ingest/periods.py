@@ -1,0 +1,55 @@
+"""The labels of periods, and the times that each stands for."""
+
+from __future__ import annotations
+
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+LABEL_PATTERNS = {"year": "%Y", "month": "%Y-%m", "week": "%G-W%V", "day": "%Y-%m-%d"}
+_MONTHS = {"month": 1, "quarter": 3, "year": 12}
+
+
+class Period(NamedTuple):
+    every: str
+    start: datetime
+    end: datetime
+    """Exclusive."""
+
+    def holds(self, time: str) -> str:
+        """A SQL condition on a SQL expression."""
+        return f"({time} >= TIMESTAMP '{self.start}' AND {time} < TIMESTAMP '{self.end}')"
+
+    def covers(self, other: Period) -> bool:
+        return self.start <= other.start and other.end <= self.end
+
+
+def label_of(time: datetime, every: str) -> str:
+    return f"{time.year}-Q{(time.month + 2) // 3}" if every == "quarter" else time.strftime(LABEL_PATTERNS[every])
+
+
+def period_of(label: str | None) -> Period | None:
+    """None unless the label is written just as graphdb writes a period's."""
+    for every in ("quarter", *LABEL_PATTERNS) if label else ():
+        try:
+            start = _start(str(label), every)
+            if label_of(start, every) == label:
+                return Period(every, start, _end(start, every))
+        except (ValueError, OverflowError):
+            continue
+    return None
+
+
+def _start(label: str, every: str) -> datetime:
+    if every == "quarter":
+        year, quarter = label.split("-Q")
+        return datetime(int(year), 3 * int(quarter) - 2, 1)
+    if every == "week":
+        return datetime.strptime(f"{label}-1", "%G-W%V-%u")
+    return datetime.strptime(label, LABEL_PATTERNS[every])
+
+
+def _end(start: datetime, every: str) -> datetime:
+    if every not in _MONTHS:
+        return start + timedelta(days=7 if every == "week" else 1)
+    year, month = divmod(12 * start.year + start.month - 1 + _MONTHS[every], 12)
+    return datetime(year, month + 1, 1)

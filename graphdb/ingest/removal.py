@@ -1,0 +1,84 @@
+"""Takes rows out of a graph, and tells the summary what went."""
+
+from __future__ import annotations
+
+from graphdb.ingest.periods import period_of
+from graphdb.ingest.stage import Staged
+from graphdb.ingest.store import GraphWriter
+from graphdb.ingest.summary import counted
+from graphdb.ingest.workspace import Workspace
+from graphdb.storage.catalog import column_types, table_exists
+from graphdb.storage.names import ALL, graph_table, literal, quote
+
+_NOUNS = {"nodes": "node", "edges": "edge", "records": "record", "rejects": "rejected row"}
+
+
+def contents(work: Workspace, graph: str) -> str:
+    """All that a graph holds, in words."""
+    parts = []
+    for kind, noun in _NOUNS.items():
+        if not table_exists(work.cursor, f"{graph}_{kind}"):
+            continue
+        table = graph_table(graph, kind)
+        parts.append(counted(work.value(f"SELECT count(*) FROM {table}"), noun))
+        if kind == "nodes" and (attributes := [name for name in column_types(work.cursor, table) if name != "node"]):
+            parts[-1] += f" with their attributes ({', '.join(attributes)})"
+        if kind == "edges":
+            snapshots = work.value(f"SELECT count(*) FROM graphdb_snapshots WHERE graph = {literal(graph)}")
+            parts[-1] += f" in {counted(snapshots, 'snapshot')}"
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]])) or "its entry"
+
+
+def empty_snapshot(writer: GraphWriter, label: str) -> None:
+    """Delete one snapshot's edges and records. It keeps its place in the order."""
+    work, recipe = writer.work, writer.recipe
+    labelled = f"coalesce(snapshot, '{ALL}') = {literal(label)}"
+    writer.suspect_unused(f"(SELECT unnest([source, target]) AS node FROM {writer.edges} WHERE {labelled})")
+    writer.suspect_unused(f"(SELECT node FROM graphdb_isolated_nodes WHERE {writer.this} AND {labelled})")
+    writer.run(f"DELETE FROM graphdb_isolated_nodes WHERE {writer.this} AND {labelled}")
+    edges, records = work.value(f"DELETE FROM {writer.edges} WHERE {labelled}"), 0
+    went = counted(edges, "edge")
+    if recipe.keeps_records:
+        if recipe.every and (period := period_of(label)):
+            which = period.holds("time")
+        else:
+            which = labelled if "snapshot" in column_types(work.cursor, writer.records) else "true"
+        writer.suspect_unused(writer.nodes_in(f"(FROM {writer.records} WHERE {which})"))
+        records = work.value(f"DELETE FROM {writer.records} WHERE {which}")
+        went += f" and {counted(records, 'record')}"
+    if edges or records:
+        writer.summary.removed.append(f"Replaced the snapshot {label}: {went} went.")
+    else:
+        writer.summary.notes.append(f"The snapshot {label} is new, so nothing was replaced.")
+
+
+def delete_unused_nodes(writer: GraphWriter, spared: list[str]) -> None:
+    """Of the nodes that removed rows mentioned, those go that nothing mentions now and that have no attribute."""
+    if not writer.suspects:
+        return
+    work = writer.work
+    attributes = [name for name in column_types(work.cursor, writer.nodes) if name != "node"]
+    bare = "".join(f" AND {quote(name)} IS NULL" for name in attributes if not (name == "side" and writer.recipe.sides))
+    suspects = " UNION ".join(f"SELECT node FROM {one}" for one in writer.suspects)
+    unused = work.table(f"SELECT node FROM {writer.nodes} WHERE node IN ({suspects}) {bare}")
+    users = [
+        f"(SELECT source AS node FROM {writer.edges})",
+        f"(SELECT target AS node FROM {writer.edges})",
+        f"(SELECT node FROM graphdb_isolated_nodes WHERE {writer.this})",
+        *spared,
+    ]
+    if writer.recipe.drops_rows or writer.recipe.kind == "groups":
+        users.append(writer.nodes_in(writer.records))
+    for user in users:
+        unused = work.table(f"FROM {unused} ANTI JOIN {user} USING (node)")
+    if count := work.value(f"DELETE FROM {writer.nodes} WHERE node IN (FROM {unused})"):
+        writer.summary.removed.append(f"Removed {counted(count, 'node')} that no row mentions any more.")
+
+
+def forget_rejects(writer: GraphWriter, staged: Staged) -> None:
+    """Before the same file's are entered again."""
+    if table_exists(writer.work.cursor, f"{writer.graph}_rejects"):
+        writer.run(
+            f"""DELETE FROM {graph_table(writer.graph, "rejects")}
+                WHERE file = {literal(staged.raw.name)} AND (line, text) IN (SELECT (line, text) FROM {staged.rejects})"""
+        )

@@ -1,0 +1,308 @@
+"""Storing an ingest: an ordered list of plain steps, which all run in one transaction."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from graphdb.ingest import growth, keys, removal
+from graphdb.ingest.inputs import Input
+from graphdb.ingest.ledger import Ledger
+from graphdb.ingest.nodes import drop_attributes, store_nodes
+from graphdb.ingest.plan import Action, Plan, snapshot_labels
+from graphdb.ingest.roles import is_export
+from graphdb.ingest.stage import skipped_note
+from graphdb.ingest.store import GraphWriter, summarise
+from graphdb.ingest.summary import Summary, counted
+from graphdb.ingest.workspace import Workspace
+from graphdb.runtime.errors import GraphDBError
+from graphdb.storage import catalog
+from graphdb.storage.catalog import column_types
+from graphdb.storage.names import ALL, literal
+from graphdb.storage.runs import refresh_input_changed
+
+
+@dataclass
+class Load:
+    """What the steps hand on to each other."""
+
+    plan: Plan
+    writer: GraphWriter
+    inputs: list[Input]
+    loaded_part: Input | None = None
+    """Of a file that has grown, the beginning that is in the graph already."""
+    arriving: str = ""
+    """A relation of the records to add."""
+    leaving: list[str] = field(default_factory=list)
+    """Relations of the records that were taken out, and whose edges must follow."""
+    repeated: list[Input] = field(default_factory=list)
+    """Inputs with a key whose very content was loaded before."""
+
+    @property
+    def work(self) -> Workspace:
+        return self.writer.work
+
+    @property
+    def summary(self) -> Summary:
+        return self.writer.summary
+
+    @property
+    def ledger(self) -> Ledger:
+        return Ledger(self.work, self.plan.graph)
+
+
+Step = Callable[[Load], None]
+
+
+def store(load: Load) -> Summary:
+    """A step that finds nothing to do says so in the summary, which ends the list."""
+    for step in steps_for(load):
+        load.work.monitor.check()
+        step(load)
+        if not load.summary.changed:
+            summarise(load.work, load.plan.graph, load.summary)
+            break
+    return load.summary
+
+
+def steps_for(load: Load) -> list[Step]:
+    plan, recipe = load.plan, load.writer.recipe
+    steps: list[Step] = []
+    if plan.action is Action.REPLACE_GRAPH:
+        steps.append(drop_graph)
+    if plan.action is Action.REPLACE_GRAPH or not plan.exists:
+        steps.append(create_tables)
+    if plan.action is Action.SET_NODES:
+        if plan.options.replace:
+            steps.append(drop_node_attributes)
+        return [*steps, report_reading, set_node_attributes, finish]
+    if plan.action is Action.REPLACE_SNAPSHOT:
+        steps.append(empty_snapshot)
+    if load.loaded_part:
+        steps.append(check_only_grown)
+    steps += [enter_sources, report_reading]
+    if not recipe.every:
+        steps.append(add_labels)
+    steps.append(gather_records)
+    if load.loaded_part:
+        steps.append(leave_out_loaded_part)
+    if recipe.key:
+        steps.append(match_keys if plan.continues else count_as_new)
+    elif plan.continues and recipe.keeps_records:
+        steps.append(warn_of_overlap)
+    return [*steps, write_edges, add_listed_nodes, finish]
+
+
+def drop_graph(load: Load) -> None:
+    load.summary.removed.append(
+        f"Replaced the graph {load.plan.graph}: {removal.contents(load.work, load.plan.graph)} went."
+    )
+    catalog.drop_graph(load.work.cursor, load.plan.graph, keep_results=True)
+
+
+def create_tables(load: Load) -> None:
+    load.writer.create()
+
+
+def drop_node_attributes(load: Load) -> None:
+    if dropped := drop_attributes(load.writer):
+        load.summary.removed.append(f"Dropped the earlier node attributes: {', '.join(dropped)}.")
+
+
+def set_node_attributes(load: Load) -> None:
+    known_only = load.plan.options.known_only
+    for one in load.inputs:
+        known, unknown = store_nodes(load.writer, str(one.nodes), one.staged.raw.name, known_only)
+        note = f"{counted(known, 'node')} of the graph got attributes"
+        if unknown and known_only:
+            note += f"; {unknown:,} more left out"
+        elif unknown:
+            note += f"; {unknown:,} more added without edges"
+            if load.plan.exists:
+                note += " (--known-only leaves them out)"
+        load.summary.notes.append(f"{note}.")
+        if not load.ledger.find(one):  # so that no export is written over the file
+            load.ledger.enter(one)
+
+
+def empty_snapshot(load: Load) -> None:
+    label = str(load.plan.options.snapshot)
+    removal.empty_snapshot(load.writer, label)
+    load.ledger.forget(label, bool(load.writer.recipe.every))
+
+
+def check_only_grown(load: Load) -> None:
+    assert load.loaded_part
+    if not load.ledger.find(load.loaded_part):
+        raise growth.NotOnlyGrownError(f"{load.loaded_part.staged.raw.name} changed after it was loaded.")
+
+
+def enter_sources(load: Load) -> None:
+    """Content that was loaded before is passed over, unless keys can tell what has changed since."""
+    taken: list[Input] = []
+    for one in load.inputs:
+        earlier, name = load.ledger.find(one), one.staged.raw.name
+        was_replaced = load.plan.action is Action.REPLACE_SNAPSHOT and all(
+            one.digest != other.digest for other in taken
+        )
+        if earlier is None or was_replaced:
+            load.ledger.enter(one)
+        elif load.writer.recipe.key:
+            load.repeated.append(one)
+        else:
+            twin = "" if earlier == name else f" (as {earlier})"
+            load.summary.notes.append(f"The rows of {name} are already in the graph{twin}, and are not added again.")
+            continue
+        taken.append(one)
+    load.inputs, load.summary.changed = taken, bool(taken)
+
+
+def report_reading(load: Load) -> None:
+    summary, work = load.summary, load.work
+    for one in load.inputs:
+        staged = one.staged
+        summary.reading.append(staged.describe())
+        summary.rows_read += staged.read
+        summary.rows_rejected += staged.rejected
+        if load.loaded_part and load.loaded_part.staged.rejected:
+            removal.forget_rejects(load.writer, load.loaded_part.staged)
+        if staged.rejected:
+            summary.notes.append(skipped_note(work, staged))
+        if staged.rejected and all(one is not other for other in load.repeated):
+            rejects = f"(SELECT {literal(staged.raw.name)} AS file, * FROM {staged.rejects} ORDER BY line)"
+            load.writer.add_rows("rejects", rejects)
+        if summary.dry_run and not summary.preview:
+            query = f"SELECT left(COLUMNS(*)::VARCHAR, 48) AS '\\0' FROM {one.records or one.nodes} LIMIT 5"
+            summary.preview = work.cursor.sql(query).to_arrow_table().to_pylist()
+
+
+def add_labels(load: Load) -> None:
+    plan = load.plan
+    labels = [label for one in load.inputs for label in _labels_of(load.work, one)]
+    everything = {*labels, *(snapshot_labels(load.work.cursor, plan.graph, plan.stored) if plan.continues else ())}
+    if ALL in everything and len(everything) > 1:
+        raise GraphDBError(
+            f"{plan.graph} would hold both labelled snapshots and rows without a label; give every part a --snapshot."
+        )
+    load.writer.add_labels(list(dict.fromkeys(labels)))
+
+
+def _labels_of(work: Workspace, one: Input) -> list[str]:
+    """Numbered labels go in numeric order; others, and an export's, as they come."""
+    if one.options.snapshot or "snapshot_column" not in one.roles:
+        return [one.options.snapshot or ALL]
+    query = f"""SELECT snapshot FROM {one.staged.table} WHERE "#problem" IS NULL GROUP BY 1 ORDER BY min(rowid)"""
+    found = [label for (label,) in work.rows(query)]
+    forms = {re.sub(r"\d+", "0", label) for label in found}
+    # Of several numbers in a label, only a leading year is sure to matter most.
+    numbered = len(forms) == 1 and all(re.fullmatch(r"\D*(\d+\D*|\d{4}\D.*)", label) for label in found)
+    return catalog.in_stored_order(work.cursor, None, found) if numbered and not is_export(one.staged.raw) else found
+
+
+def gather_records(load: Load) -> None:
+    relations = [str(one.records) for one in load.inputs]
+    if key := load.writer.recipe.key:
+        load.arriving = keys.latest(load.work, relations, key, load.summary.notes)
+    else:
+        load.arriving = f"({' UNION ALL BY NAME '.join(f'FROM {one}' for one in relations)})"
+
+
+def leave_out_loaded_part(load: Load) -> None:
+    assert load.loaded_part
+    work, writer, before = load.work, load.writer, str(load.loaded_part.records)
+    if key := writer.recipe.key:
+        before = keys.latest(work, [before], key, [])
+    came, cut_short = growth.difference(work, before, load.arriving)
+    if keys.is_shared(key):  # a group is replaced whole, so its earlier rows come along
+        came = f"(FROM {load.arriving} SEMI JOIN {came} USING (group_id))"
+    load.arriving = came
+    load.summary.rows_read = work.value(f"SELECT count(*) FROM {came}") + load.summary.rows_rejected
+    load.summary.notes.append("The file has grown, and was read on from where it had ended.")
+    if count := work.value(f"SELECT count(*) FROM {cut_short}"):
+        load.summary.removed.append(f"Took back {counted(count, 'row')} that the whole file gives otherwise.")
+        if writer.recipe.keeps_records:
+            load.leaving.append(growth.delete_once(work, writer.records, cut_short))
+        else:
+            writer.subtract(cut_short)
+
+
+def count_as_new(load: Load) -> None:
+    load.summary.key = load.writer.recipe.key
+    load.summary.rows_new = load.work.value(f"SELECT count(*) FROM {load.arriving}")
+
+
+def match_keys(load: Load) -> None:
+    writer, summary, key = load.writer, load.summary, load.writer.recipe.key
+    if not load.plan.stored.key:
+        keys.store_as_text(load.work, writer.records, key)
+    matched = keys.take_out_replaced(load.work, writer.records, writer.as_stored(load.arriving), key)
+    load.arriving = matched.arriving
+    summary.key, summary.rows_new, summary.rows_changed, summary.rows_equal = (
+        key,
+        matched.new,
+        matched.changed,
+        matched.equal,
+    )
+    if matched.changed:
+        load.leaving.append(matched.leaving)
+        count = load.work.value(f"SELECT count(*) FROM {matched.leaving}")
+        summary.removed.append(f"Replaced {counted(count, 'stored row')} with the same key and other values.")
+    has_more_to_do = summary.removed or not load.plan.stored.key or any(one.nodes for one in load.inputs)
+    summary.changed = bool(matched.new or has_more_to_do)
+
+
+def warn_of_overlap(load: Load) -> None:
+    columns = column_types(load.work.cursor, load.arriving)
+    if "time" in columns and "source" in columns:
+        names = ", ".join(name for name in ("source", "target", "time", "weight") if name in columns)
+        if same := load.work.value(
+            f"SELECT count(*) FROM {load.arriving} SEMI JOIN {load.writer.records} USING ({names})"
+        ):
+            load.summary.notes.append(
+                f"{counted(same, 'row')} equal stored ones in {names}, and count again; with --key they would count once."
+            )
+
+
+def write_edges(load: Load) -> None:
+    """Edges are changed where they stand, which keeps edits made in SQL, unless one row can bear on any of them."""
+    work, writer, recipe, continues = load.work, load.writer, load.writer.recipe, load.plan.continues
+    anew = continues and (recipe.is_filtered or recipe.is_windowed or _changes_stored_group(load))
+    if recipe.keeps_records:
+        writer.add_rows("records", load.arriving)
+    if anew:
+        writer.rebuild(writer.records)
+        load.summary.notes.append("All edges were built anew from the records.")
+    elif continues or work.value(f"SELECT count(*) FROM {writer.edges}"):
+        writer.merge(load.arriving)
+    else:
+        writer.rebuild(load.arriving)
+    for records in load.leaving:
+        if not anew:
+            writer.mend(records)
+        writer.suspect_unused(writer.nodes_in(records))
+
+
+def _changes_stored_group(load: Load) -> bool:
+    if "group_id" not in column_types(load.work.cursor, load.arriving):
+        return False
+    query = f"SELECT count(*) FROM {load.arriving} SEMI JOIN {load.writer.records} USING (group_id)"
+    return bool(load.leaving or load.work.value(query))
+
+
+def add_listed_nodes(load: Load) -> None:
+    """Those of a graph file, which stay even without an edge."""
+    removal.delete_unused_nodes(load.writer, [str(one.nodes) for one in load.inputs if one.nodes])
+    for one in load.inputs:
+        if one.nodes:
+            store_nodes(load.writer, one.nodes, one.staged.raw.name)
+        if one.nodes and one.is_labelled:
+            load.writer.add_isolated(
+                f"(SELECT {literal(str(one.options.snapshot))} AS snapshot, node FROM {one.nodes})"
+            )
+
+
+def finish(load: Load) -> None:
+    load.writer.finish()
+    if not load.summary.dry_run:
+        refresh_input_changed(load.work.cursor, load.plan.graph)

@@ -1,0 +1,75 @@
+"""`db.jobs`: the verbs, and what a file and a server have in common of them."""
+
+from __future__ import annotations
+
+import builtins
+import json
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from graphdb.jobs.definition import Step, StoreOptions, read_jobs, with_absolute_paths
+from graphdb.result import Result
+from graphdb.runtime.errors import NotFoundError, suggest
+from graphdb.runtime.progress import Monitor
+from graphdb.runtime.spelling import Spelling, spelled_as
+from graphdb.runtime.validation import validated
+
+Outcome = dict[str, Any]
+
+
+class JobCommands(ABC):
+    def add(self, name: str, cron: str, steps: builtins.list[Step], *, replace: bool = False, **settings: Any) -> None:
+        """The settings are `timezone`, `retries`, `backoff` and `timeout`."""
+        self.store([with_absolute_paths({"name": name, "cron": cron, "steps": steps, **settings}, Path())], replace)
+
+    def apply(self, path: str | os.PathLike[str]) -> builtins.list[str]:
+        """Add or replace the jobs of a TOML file, all or none. Other jobs stay."""
+        with spelled_as(Spelling.TOML):
+            return self.store(read_jobs(Path(path)), True)
+
+    def store(self, jobs: Sequence[Mapping[str, Any]], replace: bool) -> builtins.list[str]:
+        return self._store(jobs, validated(StoreOptions, {"replace": replace}, "A job").replace)
+
+    def list(self) -> Result:
+        return self._query(
+            """SELECT job, cron, timezone, paused, next_run_at, status AS last_status, error AS last_error FROM graphdb_jobs
+               LEFT JOIN (FROM graphdb_job_attempts QUALIFY attempt_id = max(attempt_id) OVER (PARTITION BY job)) USING (job)
+               ORDER BY job"""
+        )
+
+    def show(self, name: str) -> dict[str, Any]:
+        found = self._query("FROM graphdb_jobs WHERE job = ?", [name]).dicts()
+        if not found:
+            names = [job for (job,) in self._query("SELECT job FROM graphdb_jobs")]
+            raise NotFoundError(f"There is no job {name!r}; {suggest(name, names)}")
+        return found[0] | {"steps": json.loads(found[0]["steps"])}
+
+    def history(self, name: str, limit: int = 20) -> Result:
+        return self._query("FROM graphdb_job_attempts WHERE job = ? ORDER BY attempt_id DESC LIMIT ?", [name, limit])
+
+    @abstractmethod
+    def pause(self, name: str) -> None: ...
+
+    @abstractmethod
+    def resume(self, name: str) -> None:
+        """A run that fell due during the pause is caught up once."""
+
+    @abstractmethod
+    def remove(self, name: str) -> None:
+        """Its history stays."""
+
+    @abstractmethod
+    def run(self, name: str, *, monitor: Monitor | None = None) -> Outcome:
+        """Make one attempt now, paused or not, and return its row of the history."""
+
+    @abstractmethod
+    def run_due(self, *, monitor: Monitor | None = None) -> Sequence[Outcome]: ...
+
+    @abstractmethod
+    def _store(self, jobs: Sequence[Mapping[str, Any]], replace: bool) -> builtins.list[str]: ...
+
+    @abstractmethod
+    def _query(self, text: str, parameters: Sequence[Any] | None = None) -> Result: ...

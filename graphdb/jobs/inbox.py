@@ -1,0 +1,181 @@
+"""A job's ingest step: takes in each file of a folder once, and what is added to it later."""
+
+from __future__ import annotations
+
+import errno
+import glob
+import os
+import signal
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from graphdb.ingest.faults import is_passing_fault
+from graphdb.ingest.files import Upload, copy_bytes, matching_files, unreadable
+from graphdb.ingest.growth import NotOnlyGrownError
+from graphdb.ingest.options import IngestOptions
+from graphdb.ingest.summary import Summary
+from graphdb.ingest.workspace import Workspace
+from graphdb.jobs.definition import CheckedStep
+from graphdb.runtime.errors import ForbiddenError, GraphDBError
+from graphdb.runtime.progress import Monitor
+from graphdb.session.file import DatabaseFile
+from graphdb.session.session import Session
+from graphdb.storage.catalog import find_graph
+from graphdb.storage.connection import now
+from graphdb.storage.own_files import refuse_own_file
+
+_UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".filepart")
+
+
+def check_path(file: DatabaseFile, path: str) -> None:
+    real = Path(os.path.realpath(path))
+    if file.folders is not None and not any(real.is_relative_to(folder) for folder in file.folders):
+        raise ForbiddenError(f"Jobs may not touch {path}; use a folder that was named with --allow-folder.")
+    refuse_own_file(path)
+
+
+class _Seen(NamedTuple):
+    stamp: str | None = None
+    loaded_bytes: int | None = None
+
+
+class _Found(NamedTuple):
+    path: str
+    size: int
+    changed_ns: int
+
+    @classmethod
+    def at(cls, path: str) -> _Found:
+        try:
+            status = os.stat(path)
+        except OSError as error:
+            raise unreadable(path, error) from None
+        return cls(path, status.st_size, status.st_mtime_ns)
+
+    @property
+    def stamp(self) -> str:
+        return f"{self.size} {self.changed_ns}"
+
+
+class _ChangedWhileRead(Exception):
+    """Rolls the ingest back."""
+
+
+@dataclass
+class Inbox:
+    session: Session
+    job: str
+    step: CheckedStep
+    monitor: Monitor
+    log: list[str]
+    problems: list[str]
+
+    @property
+    def graph(self) -> str:
+        return str(self.step.settings.graph)
+
+    def take_new_files(self) -> int:
+        """In the order of their names. A fault of the machine stops it, so that no correction overtakes its original."""
+        where = self.step.value
+        check_path(self.session.file, where)
+        if not glob.has_magic(where) and not os.path.exists(where):
+            raise GraphDBError(f"There is no folder {where}, or it cannot be reached; make it, or change the job.")
+        query = "SELECT path, stamp, loaded_bytes FROM graphdb_job_files WHERE job = ? AND graph = ?"
+        seen = {
+            path: _Seen(*row) for path, *row in self.session.cursor.execute(query, [self.job, self.graph]).fetchall()
+        }
+        taken = 0
+        for path in matching_files(os.path.join(glob.escape(where), "*") if os.path.isdir(where) else where):
+            if not path.endswith(_UNFINISHED) and not os.path.basename(path).startswith("~$"):
+                taken += self._take(_Found.at(path), seen.get(path, _Seen()))
+        if not taken:
+            self.log.append(f"No new files were loaded from {where}.")
+        return taken
+
+    def _take(self, file: _Found, seen: _Seen) -> bool:
+        if seen.stamp == file.stamp:
+            return False
+        try:
+            check_path(self.session.file, file.path)
+            if time.time() - file.changed_ns / 1e9 < self.step.settings.settle or _is_open_for_writing(file.path):
+                raise _ChangedWhileRead
+            summary = self._load(file, seen.loaded_bytes)
+        except _ChangedWhileRead:
+            self.log.append(f"Left {file.path} for later, since it may still be being written.")
+            return False
+        except GraphDBError as error:
+            if is_passing_fault(error):
+                raise
+            self.problems.append(str(error))
+            self.session.write(lambda: self._record(file, seen.loaded_bytes, self.problems[-1]))
+            return False
+        self.log.append(f"Loaded {summary.rows_loaded:,} rows from {file.path}.")
+        self.log += summary.outcome()
+        return True
+
+    def _load(self, file: _Found, loaded_bytes: int | None) -> Summary:
+        info = find_graph(self.session.cursor, self.graph)
+        if loaded_bytes is None or info is None:
+            return self._ingest(file, None)
+        try:
+            if file.size < loaded_bytes:
+                raise NotOnlyGrownError
+            with Workspace(self.session, self.monitor) as work:
+                return self._ingest(file, _beginning(work, file.path, loaded_bytes))
+        except NotOnlyGrownError:
+            if not (info.settings.get("key") or self.step.options.get("key")):
+                raise GraphDBError(
+                    f"{file.path} changed after it was loaded, and is not loaded again; put new rows at its end or in "
+                    "a new file, or give the step a key."
+                ) from None
+        return self._ingest(file, None)
+
+    def _ingest(self, file: _Found, loaded_part: Upload | None) -> Summary:
+        from graphdb.ingest.pipeline import ingest
+
+        def record() -> None:
+            if _Found.at(file.path) != file:
+                raise _ChangedWhileRead
+            self._record(file, file.size, None)
+
+        options: dict[str, Any] = self.step.options | {"append": True}
+        if label := options.get("snapshot"):
+            options["snapshot"] = label.replace("{file}", os.path.basename(file.path).partition(".")[0])
+        checked = IngestOptions.of(options)
+        return ingest(self.session, file.path, self.graph, checked, self.monitor, loaded_part=loaded_part, then=record)
+
+    def _record(self, file: _Found, loaded_bytes: int | None, error: str | None) -> None:
+        cursor, key = self.session.cursor, [self.job, self.graph, file.path]
+        cursor.execute("DELETE FROM graphdb_job_files WHERE job = ? AND graph = ? AND path = ?", key)
+        cursor.execute(
+            """INSERT INTO graphdb_job_files (job, graph, path, stamp, status, error, seen_at, loaded_bytes)
+               VALUES (?, ?, ?, ?, ?, ?, ?, ?)""",
+            [*key, file.stamp, "rejected" if loaded_bytes is None else "loaded", error, now(), loaded_bytes],
+        )
+
+
+def _beginning(work: Workspace, path: str, size: int) -> Upload:
+    copy = work.path()
+    try:
+        with open(path, "rb") as stream:
+            copy_bytes(work, stream, copy, most=size)
+    except OSError as error:
+        raise unreadable(path, error) from None
+    return Upload(path, copy)
+
+
+def _is_open_for_writing(path: str) -> bool:
+    """Linux grants a read lease only on a file that nobody is writing. Elsewhere, or on others' files, we cannot tell."""
+    import fcntl
+
+    if not hasattr(fcntl, "F_SETLEASE"):
+        return False
+    try:
+        with open(path, "rb") as file:
+            fcntl.fcntl(file, fcntl.F_SETSIG, signal.SIGURG)  # a broken lease's usual signal would end the process
+            fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+    except OSError as error:
+        return error.errno == errno.EAGAIN
+    return False

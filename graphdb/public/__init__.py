@@ -1,0 +1,1 @@
+"""The public face: one interface, and the class that meets it on a file."""

@@ -1,0 +1,86 @@
+"""How long work talks to whoever waits for it: notes, progress and cancellation."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from graphdb.runtime.errors import CancelledError, TimeLimitError
+
+
+class Monitor:
+    """Collects notes and hears of progress. Set `cancelled`, from any thread, to stop the work."""
+
+    def __init__(self) -> None:
+        self.notes: list[str] = []
+        self.cancelled = threading.Event()
+        self.computing = False  # while another process has the work, or it waits for its turn
+
+    def note(self, message: str) -> None:
+        if message not in self.notes:
+            self.notes.append(message)
+            self.show_note(message)
+
+    def show_note(self, message: str) -> None:
+        """Called once for each distinct note."""
+
+    def progress(self, label: str, done: int, total: int) -> None:
+        """Called as `done` of `total` pieces of the named work are finished."""
+
+    def check(self) -> None:
+        if self.cancelled.is_set():
+            raise CancelledError("The run was cancelled.")
+
+    @contextmanager
+    def waiting_for_worker(self) -> Iterator[None]:
+        before, self.computing = self.computing, True
+        try:
+            yield
+        finally:
+            self.computing = before
+
+
+class TimeLimit(Monitor):
+    """Stands in for another monitor, and stops the work after some seconds."""
+
+    def __init__(self, outer: Monitor, seconds: float, message: str, counts_waiting: bool = True) -> None:
+        super().__init__()
+        self.outer, self.message, self.counts_waiting = outer, message, counts_waiting
+        self.notes, self.cancelled = outer.notes, outer.cancelled
+        self.deadline = time.monotonic() + seconds
+
+    def note(self, message: str) -> None:
+        self.outer.note(message)
+
+    def progress(self, label: str, done: int, total: int) -> None:
+        self.outer.progress(label, done, total)
+
+    def check(self) -> None:
+        self.outer.check()
+        if time.monotonic() > self.deadline and (self.counts_waiting or not self.computing):
+            raise TimeLimitError(self.message)
+
+    @contextmanager
+    def waiting_for_worker(self) -> Iterator[None]:
+        since, stops_clock = time.monotonic(), not (self.counts_waiting or self.computing)
+        with self.outer.waiting_for_worker(), super().waiting_for_worker():
+            try:
+                yield
+            finally:
+                if stops_clock:
+                    self.deadline += time.monotonic() - since
+
+
+class PieceMonitor(Monitor):
+    """For a piece of a run: it tells nobody anything, but stops when the run does."""
+
+    def check(self) -> None:
+        super().check()
+        if (run := current_monitor.get()) and run is not self:
+            run.check()
+
+
+current_monitor: ContextVar[Monitor | None] = ContextVar("current_monitor", default=None)

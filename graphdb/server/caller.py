@@ -1,0 +1,89 @@
+"""Who made a request, and how a route does its work on their behalf."""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from fastapi import Depends, Header, Request
+from fastapi.responses import FileResponse
+
+from graphdb.public.embedded import EmbeddedDatabase
+from graphdb.runtime.errors import ForbiddenError, GraphDBError
+from graphdb.runtime.spelling import Spelling
+from graphdb.server.tasks import Origin, Task, Tasks
+from graphdb.session.guard import READ_ONLY
+
+T = TypeVar("T")
+
+
+@dataclass
+class Caller:
+    request: Request
+    task: str | None
+    origin: Origin
+
+    @property
+    def tasks(self) -> Tasks:
+        tasks: Tasks = self.request.app.state.tasks
+        return tasks
+
+    @property
+    def db(self) -> EmbeddedDatabase:
+        return self.tasks.db
+
+    def require_write(self) -> None:
+        if not self.origin.may_write:
+            raise ForbiddenError(READ_ONLY)
+
+    def read(self, work: Callable[[Task], T], kind: str = "catalog", writable: bool = False) -> T:
+        return self.tasks.do(kind, self.origin.may_write and writable, work, self.task, self.origin)
+
+    def write(self, work: Callable[[Task], T], kind: str = "catalog") -> T:
+        self.require_write()
+        return self.tasks.do(kind, True, work, self.task, self.origin)
+
+    def download(self, make: Callable[[Path], Path], writes: bool = False) -> FileResponse:
+        try:
+            folder = Path(tempfile.mkdtemp(dir=self.db.scratch))
+        except OSError as error:
+            raise GraphDBError(
+                f"The server cannot prepare the file ({error.strerror}); free some space there."
+            ) from None
+        try:
+            path = (self.write if writes else self.read)(lambda _: make(folder), "download")
+        except BaseException:
+            shutil.rmtree(folder)
+            raise
+        return _Download(path, filename=path.name)
+
+
+class _Download(FileResponse):
+    """Its folder goes however the answer ends. A background task would not run after status 416 or a lost client."""
+
+    async def __call__(self, *arguments: Any) -> None:
+        try:
+            await super().__call__(*arguments)
+        finally:
+            shutil.rmtree(Path(self.path).parent)
+
+
+async def _caller(
+    request: Request,
+    x_graphdb_task: Annotated[
+        str | None, Header(description="Any fresh name, by which to follow or cancel this request.")
+    ] = None,
+    x_graphdb_session: Annotated[str | None, Header(description="From POST /v1/sessions.")] = None,
+    x_graphdb_spelling: Annotated[Spelling, Header(description="How messages name options.")] = Spelling.KEYWORD,
+) -> Caller:
+    may_write = request.scope["role"] == "write"
+    return Caller(
+        request, x_graphdb_task, Origin(may_write, request.scope["holder"], x_graphdb_session, x_graphdb_spelling)
+    )
+
+
+CurrentCaller = Annotated[Caller, Depends(_caller)]

@@ -1,0 +1,100 @@
+"""The sessions that a server holds for its clients between requests, whichever door they came through."""
+
+from __future__ import annotations
+
+import secrets
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from graphdb.runtime.errors import BusyError, SessionEndedError
+from graphdb.server.settings import Limits
+from graphdb.session.file import DatabaseFile
+from graphdb.session.session import Session
+
+IDLE_SECONDS_WITHOUT_TRANSACTION = 3600
+_BUSY_SECONDS = 30
+
+
+@dataclass
+class _Held:
+    session: Session
+    holder: str
+    """The digest of the token that opened it."""
+    in_use: threading.Lock = field(default_factory=threading.Lock)
+    idle_since: float = field(default_factory=time.monotonic)
+    has_ended: bool = False
+
+
+class Sessions:
+    def __init__(self, file: DatabaseFile, limits: Limits) -> None:
+        self.file, self.limits = file, limits
+        self._held: dict[str, _Held] = {}
+        self._lock = threading.Lock()
+
+    def __len__(self) -> int:
+        return len(self._held)
+
+    def open(self, holder: str, may_write: bool) -> str:
+        with self._lock:
+            if len(self._held) >= self.limits.max_sessions:
+                raise BusyError(
+                    f"The server holds its limit of {self.limits.max_sessions:g} sessions; try again shortly, or raise --max-sessions."
+                )
+            key = secrets.token_hex(16)
+            self._held[key] = _Held(Session(self.file, may_write=may_write, owner=key), holder)
+        return key
+
+    def find(self, key: str, holder: str) -> Session:
+        """To look at. Only `use` may run anything in it."""
+        return self._find(key, holder).session
+
+    @contextmanager
+    def use(self, key: str, holder: str) -> Iterator[Session]:
+        """One request at a time. The one before it may be a cancelled one that is still ending."""
+        held = self._find(key, holder)
+        if not held.in_use.acquire(timeout=_BUSY_SECONDS):
+            raise BusyError("The session is busy with another request; wait for that to end, or cancel it.")
+        try:
+            if held.has_ended:
+                raise self._ended()
+            yield held.session
+        finally:
+            held.idle_since = time.monotonic()
+            held.in_use.release()
+
+    def keep_alive(self, key: str, holder: str) -> None:
+        self._find(key, holder).idle_since = time.monotonic()
+
+    def close(self, key: str, holder: str) -> None:
+        with self.use(key, holder):
+            self._end(key)
+
+    def end_idle(self, all_of_them: bool = False) -> None:
+        for key, held in [*self._held.items()]:
+            if held.in_use.acquire(blocking=False):
+                try:
+                    limit = self.limits.max_idle_seconds if held.session.has_begun else IDLE_SECONDS_WITHOUT_TRANSACTION
+                    if not held.has_ended and (all_of_them or time.monotonic() - held.idle_since > limit):
+                        self._end(key)
+                finally:
+                    held.in_use.release()
+
+    def _end(self, key: str) -> None:
+        held = self._held.pop(key)
+        held.has_ended = True
+        held.session.close()
+
+    def _find(self, key: str, holder: str) -> _Held:
+        held = self._held.get(key)
+        if held is None or not secrets.compare_digest(held.holder, holder):
+            raise self._ended()
+        return held
+
+    def _ended(self) -> SessionEndedError:
+        return SessionEndedError(
+            f"The server has ended this session and rolled back its transaction, as it does after {self.limits.max_idle_seconds:g} "
+            "idle seconds or a restart; ROLLBACK and begin again, or raise --max-idle-seconds."
+        )

@@ -1,0 +1,1 @@
+"""What work is done in: an open file, and one caller's cursor, transaction and permissions on it."""

@@ -1,0 +1,121 @@
+"""An open database file, with all that its sessions share."""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+import tempfile
+import threading
+import weakref
+from collections.abc import Sequence
+from contextlib import suppress
+
+import duckdb
+
+from graphdb.runtime.errors import GraphDBError, UsageError
+from graphdb.runtime.executor import Executor
+from graphdb.session.bounds import Bounds
+from graphdb.session.guard import risky_functions
+from graphdb.session.turns import Turns
+from graphdb.storage import own_files
+from graphdb.storage.cache import GraphCache
+from graphdb.storage.connection import Cursor, lock_down, new_cursor, open_database, plain_errors
+
+
+class DatabaseFile:
+    def __init__(self, path: str, executor: Executor, threads: int | None = None) -> None:
+        self.path = path if path == ":memory:" else os.path.realpath(os.path.expanduser(path))
+        exists = path != ":memory:" and os.path.exists(self.path)
+        self.is_new = path != ":memory:" and not exists
+        # Writing needs the folder too, for the log.
+        self.read_only = exists and not all(os.access(one, os.W_OK) for one in (self.path, os.path.dirname(self.path)))
+        self.executor, self.cache, self.bounds, self.turns = executor, GraphCache(), Bounds(), Turns.of(self.path)
+        self.folders: list[str] | None = None
+        """The only folders that jobs may touch, once the file is confined."""
+        self.scratch: str | None = None
+        """Once it is confined: a private folder for uploads and downloads."""
+        self.sql_folder: str | None = None
+        """The part of `scratch` that DuckDB may reach. Its files have no ending, so SQL cannot name one as a table."""
+        self.risky: re.Pattern[str] | None = None
+        self.generation = 0
+        """Counts the times that the file was opened again, which ends every cursor."""
+        self._cursors: weakref.WeakSet[Cursor] = weakref.WeakSet()
+        self._threads, self._memory, self._reopening = threads, 0, threading.Lock()
+        with plain_errors():
+            self._connection: Cursor | None = open_database(self.path, read_only=self.read_only, threads=threads)
+        own_files.protect(self.path)
+
+    @property
+    def is_open(self) -> bool:
+        return self._connection is not None
+
+    def new_cursor(self) -> Cursor:
+        with self._reopening:
+            if self._connection is None:
+                raise GraphDBError("The database is closed; connect again.")
+            cursor = new_cursor(self._connection)
+            self._cursors.add(cursor)
+            return cursor
+
+    def interrupt(self) -> None:
+        """Stop every running query."""
+        for cursor in [*self._cursors]:
+            with suppress(duckdb.ConnectionException):  # closed meanwhile
+                cursor.interrupt()
+
+    def confine(self, folders: Sequence[str], memory: int = 0) -> None:
+        """For good, keep SQL from files, extensions and settings, and jobs to these folders."""
+        for folder in folders:
+            if not os.path.isdir(folder):
+                raise UsageError(f"There is no folder {folder}; make it, or correct --allow-folder.")
+        self.scratch = self._make_scratch()
+        self.sql_folder = os.path.join(self.scratch, "sql")
+        self.folders, self._memory = [os.path.realpath(folder) for folder in folders], memory
+        with plain_errors(), self.new_cursor() as cursor:
+            self.risky = risky_functions(cursor)
+            lock_down(cursor, self.sql_folder, memory)
+
+    def _make_scratch(self) -> str:
+        scratch = f"{self.path}.scratch"
+        try:
+            if self.read_only:
+                scratch = tempfile.mkdtemp(prefix="graphdb-")
+            else:
+                shutil.rmtree(scratch, ignore_errors=True)  # what a killed server left
+                os.mkdir(scratch, 0o700)
+            os.mkdir(os.path.join(scratch, "sql"))
+        except OSError as error:
+            raise GraphDBError(
+                f"Cannot make {scratch} ({error.strerror}); check the folder's permissions and the disk."
+            ) from None
+        return scratch
+
+    def reopen(self) -> bool:
+        """Open the file again if a fatal error has left DuckDB refusing every statement, and say whether it had."""
+        with self._reopening, plain_errors():
+            if self._connection is None or self.path == ":memory:":
+                return False
+            with suppress(duckdb.Error):
+                self._connection.execute("SELECT 1").fetchall()
+                return False
+            with suppress(duckdb.Error):  # it has nothing left to write
+                self._connection.close()
+            connection = open_database(self.path, read_only=self.read_only, threads=self._threads)
+            if self.sql_folder:
+                lock_down(connection, self.sql_folder, self._memory)
+            self._connection = connection
+            self.generation += 1
+            return True
+
+    def close(self) -> None:
+        self.executor.close()
+        connection, self._connection = self._connection, None
+        if connection is not None:
+            try:
+                with plain_errors():
+                    connection.close()
+            finally:
+                own_files.unprotect(self.path)
+                if self.scratch:
+                    shutil.rmtree(self.scratch, ignore_errors=True)

@@ -1,0 +1,305 @@
+"""One caller's cursor, transaction and permissions. All work takes one, whichever door it came through."""
+
+from __future__ import annotations
+
+import enum
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from typing import Self, TypeVar
+
+import duckdb
+
+from graphdb.runtime.errors import ConflictError, ForbiddenError, GraphDBError, UsageError
+from graphdb.runtime.progress import Monitor, TimeLimit
+from graphdb.session.file import DatabaseFile
+from graphdb.session.guard import READ_ONLY, Guard
+from graphdb.session.watchdog import Watch
+from graphdb.storage.connection import Cursor, in_transaction, is_aborted, is_conflict, plain_errors
+
+T = TypeVar("T")
+ROLLED_BACK = "The transaction had an error in it, so all of it was rolled back; mend the error, and run it again."
+
+
+class State(enum.StrEnum):
+    IDLE = "idle"
+    OPEN = "open"
+    FAILED = "failed"
+    """Only a rollback can end it."""
+
+
+class Session:
+    """Used by one thread at a time, though not always the same one."""
+
+    def __init__(
+        self, file: DatabaseFile, *, may_write: bool = True, only_changed: bool = False, owner: Hashable = None
+    ) -> None:
+        """With `only_changed`, procedures reuse the saved rows of snapshots whose input and arguments are the same.
+
+        Sessions with the same `owner` do not wait for each other's turns. The default is the calling thread.
+        """
+        self.file, self.may_write, self.only_changed = file, may_write, only_changed
+        self.owner = owner or threading.current_thread()
+        self.writes = 0
+        """Counts statements and calls that may have changed something."""
+        self.made_temporary_objects = False
+        self._cursor: Cursor | None = None
+        self._generation = file.generation
+        self._begun = False
+        self._blocks: list[int | None] = []  # for each open block: None if it began the transaction, else `writes`
+        self._watch = Watch(self.interrupt)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def monitor(self) -> Monitor:
+        """That of the work under way. Work that is given none of its own follows it."""
+        return self._watch.monitor or Monitor()
+
+    @property
+    def has_begun(self) -> bool:
+        """Whether BEGIN or a block has opened a transaction. Unlike `state`, any thread may ask."""
+        return self._begun
+
+    @property
+    def cursor(self) -> Cursor:
+        if self._cursor is None or self._generation != self.file.generation or not self.file.is_open:
+            self._generation, self._cursor = self.file.generation, self.file.new_cursor()
+            if self._begun:  # it went with the old cursor, and what follows must not commit by itself
+                self._cursor.execute("BEGIN")
+                self._spoil()
+        return self._cursor
+
+    @property
+    def guard(self) -> Guard | None:
+        return self.file.risky and Guard(self.may_write, self.file.risky)
+
+    @property
+    def state(self) -> State:
+        """DuckDB is asked, since users may begin a transaction on the cursor itself."""
+        try:
+            with self._watch.on(None):
+                return State.OPEN if in_transaction(self.cursor) else State.IDLE
+        except duckdb.TransactionException as error:
+            if is_aborted(error):
+                return State.FAILED
+            raise
+
+    def interrupt(self) -> None:
+        """Stop the running query, from any thread."""
+        if cursor := self._cursor:
+            with suppress(duckdb.ConnectionException):  # closed meanwhile
+                cursor.interrupt()
+
+    @contextmanager
+    def working(self, monitor: Monitor | None = None) -> Iterator[None]:
+        """Around a piece of work: the monitor can stop its queries, and DuckDB's errors become ours."""
+        with plain_errors(), self._watch.on(monitor) if monitor else nullcontext():
+            yield
+
+    def within_query_limit(self, monitor: Monitor) -> Monitor:
+        """For SQL that a user wrote. Procedures, and waits for a turn, do not count."""
+        seconds = self.file.bounds.query_seconds
+        if math.isinf(seconds):
+            return monitor
+        message = f"The query took over {seconds:g} seconds; narrow it, or raise --max-query-seconds."
+        return TimeLimit(monitor, seconds, message, counts_waiting=False)
+
+    @contextmanager
+    def read(self) -> Iterator[None]:
+        """Let the block see one moment: in a transaction of its own, or in the one that is open."""
+        if in_transaction(self.cursor):
+            yield
+        else:
+            with self._transaction():
+                yield
+
+    def write(self, work: Callable[[], T], monitor: Monitor | None = None, *, queued: bool = True) -> T:
+        """Do all of `work` or none of it. It is called again if it meets rows that an open transaction has changed.
+
+        Entries in a log are not `queued`: they touch only their own rows, and must neither wait nor be cancelled.
+        """
+        if not self.may_write:
+            raise ForbiddenError(READ_ONLY)
+        if self.file.read_only:
+            raise GraphDBError(f"{self.file.path} or its folder is read-only; work on a copy, or allow writing there.")
+        monitor, turns = (monitor or self.monitor) if queued else Monitor(), self.file.turns
+
+        def attempt() -> T:
+            with ExitStack() as stack:
+                for turn in (turns.block, turns.statement) if queued else ():
+                    stack.enter_context(turn.held(self.owner, monitor))
+                stack.enter_context(self._joined() if in_transaction(self.cursor) else self._transaction())
+                stack.enter_context(self._watch.on(monitor))
+                return work()
+
+        self.writes += 1
+        with self._watch.on(None):
+            return self.until_no_conflict(attempt, monitor)
+
+    def until_no_conflict(self, attempt: Callable[[], T], monitor: Monitor) -> T:
+        """DuckDB refuses to wait for another transaction, but an attempt outside one leaves nothing behind."""
+        deadline, pause = None, 0.01
+        while True:
+            try:
+                return attempt()
+            except duckdb.TransactionException as error:
+                if not is_conflict(error) or self.state is not State.IDLE:
+                    raise
+                deadline = deadline or time.monotonic() + self.file.bounds.conflict_seconds
+                if time.monotonic() > deadline:
+                    raise ConflictError(
+                        "An open transaction has changed the same rows, and did not end within "
+                        f"{self.file.bounds.conflict_seconds:g} seconds; end it, and try again."
+                    ) from error
+            with monitor.waiting_for_worker():
+                time.sleep(pause := min(2 * pause, 0.5))
+            monitor.check()
+
+    def require_idle(self) -> None:
+        """At the end of a session that nobody can return to."""
+        if self.state is not State.IDLE:
+            self._roll_back()
+            raise GraphDBError("The transaction was left open, and is rolled back; put BEGIN and COMMIT in one script.")
+
+    def begin(self, statement: str = "BEGIN") -> None:
+        if self.state is not State.IDLE:
+            raise UsageError("A transaction is open already; end it with COMMIT or ROLLBACK first.")
+        self.cursor.execute(statement if self.may_write else "BEGIN TRANSACTION READ ONLY")
+        self._begun = True
+
+    def end(self, commit: bool) -> None:
+        """COMMIT or ROLLBACK. DuckDB alone would answer the COMMIT of a failed transaction as if it had worked."""
+        if self._blocks:
+            raise UsageError("An atomic() block ends its own transaction; leave the block, or raise an error in it.")
+        with self._watch.on(None):
+            state, self._begun = self.state, False
+            if state is State.IDLE:
+                raise GraphDBError("No transaction is open; start one with BEGIN.")
+            if state is State.OPEN and commit:
+                self._commit()
+            else:
+                self._roll_back()
+        if state is State.FAILED and commit:
+            raise GraphDBError(ROLLED_BACK)
+
+    def enter_block(self) -> None:
+        """Begin an `atomic` block. Such blocks take turns, so one that reads and then writes meets no other."""
+        if self.may_write:
+            self.file.turns.block.take(self.owner, self.monitor)
+        try:
+            is_outermost = not in_transaction(self.cursor)
+            if is_outermost:
+                self.begin()
+        except BaseException:
+            self._give_back_block()
+            raise
+        self._blocks.append(None if is_outermost else self.writes)
+
+    def leave_block(self, succeeded: bool) -> None:
+        if not self._blocks:
+            raise UsageError("No block is open in this session; begin one first.")
+        writes_before = self._blocks.pop()
+        try:
+            if writes_before is None and succeeded:
+                self.end(commit=True)
+            elif writes_before is None:
+                self._roll_back()
+            elif not succeeded and self.writes != writes_before:
+                self._spoil()  # DuckDB has no savepoints, so only the whole can be undone
+        finally:
+            if writes_before is None:
+                self._begun = False
+            self._give_back_block()
+
+    def _give_back_block(self) -> None:
+        if self.may_write:
+            self.file.turns.block.give_back()
+
+    def close(self) -> None:
+        """What is not committed is rolled back."""
+        try:
+            self._drop_cursor()
+        finally:
+            self._begun = False
+            while self._blocks:
+                self._blocks.pop()
+                self._give_back_block()
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        cursor = self.cursor
+        try:
+            cursor.execute("BEGIN" if self.may_write else "BEGIN TRANSACTION READ ONLY")
+            yield
+            if cursor is not self.cursor or self._has_failed():
+                raise GraphDBError(ROLLED_BACK)
+        except BaseException:
+            self._roll_back()
+            raise
+        self._commit()
+
+    def _has_failed(self) -> bool:
+        try:
+            self.cursor.execute("SELECT 1").fetchall()
+        except duckdb.TransactionException as error:
+            if is_aborted(error):
+                return True
+            raise
+        return False
+
+    @contextmanager
+    def _joined(self) -> Iterator[None]:
+        """Inside the caller's transaction, which must never commit half of the work."""
+        try:
+            yield
+        except BaseException:
+            self._spoil()
+            raise
+
+    def _spoil(self) -> None:
+        """Leave the open transaction as an error in SQL would."""
+        try:
+            self.cursor.execute("SELECT error('undone')").fetchall()
+        except (duckdb.InvalidInputException, duckdb.TransactionException):
+            pass
+        except duckdb.Error:
+            self._begun = True
+            self._drop_cursor()
+
+    def _commit(self) -> None:
+        with self._watch.on(None):
+            try:
+                self.cursor.execute("COMMIT")
+            except BaseException:
+                self._roll_back()
+                raise
+
+    def _roll_back(self) -> None:
+        """Afterwards no transaction is open, come what may: later writes would vanish in one that stayed."""
+        self._begun = False
+        with self._watch.on(None):
+            try:
+                self.cursor.execute("ROLLBACK")
+            except duckdb.Error as error:
+                if "no transaction is active" not in str(error):
+                    logging.getLogger("graphdb").warning(
+                        "A rollback failed (%s), so the session begins anew, without its temporary tables.",
+                        str(error).splitlines()[0],
+                    )
+                    self._drop_cursor()
+            except BaseException:
+                self._drop_cursor()
+                raise
+
+    def _drop_cursor(self) -> None:
+        cursor, self._cursor = self._cursor, None
+        if cursor is not None:
+            cursor.close()

@@ -1,0 +1,45 @@
+"""The files of the databases that this process uses, which nothing here may open or replace.
+
+Closing any handle on a database releases the whole process's lock on it, and a second writer could then get in.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+from collections import Counter
+from contextlib import suppress
+
+from graphdb.runtime.errors import ForbiddenError
+
+_FILES = re.compile(r"(\.(wal|tokens|server)(\.[^/]*)?)?")
+_FOLDERS = re.compile(r"\.(tmp|scratch)(/.*)?")
+_in_use: Counter[str] = Counter()
+
+
+def protect(database: str) -> None:
+    """`database` is a real path."""
+    _in_use[database] += 1
+
+
+def unprotect(database: str) -> None:
+    _in_use[database] -= 1
+
+
+def is_own_file(path: str | os.PathLike[str], *, or_in_own_folder: bool = True) -> bool:
+    """By name, and through any symbolic or hard link. The folders are those of DuckDB's and a server's passing files."""
+    real = os.path.realpath(path)
+    for database in +_in_use.copy():
+        ending = real.removeprefix(database)
+        if _FILES.fullmatch(ending) or (or_in_own_folder and _FOLDERS.fullmatch(ending)):
+            return True
+        for ending in ("", ".wal", ".tokens", ".server"):
+            with suppress(OSError):  # one of the two does not exist
+                if os.path.samefile(real, database + ending):
+                    return True
+    return False
+
+
+def refuse_own_file(path: str | os.PathLike[str], *, or_in_own_folder: bool = True) -> None:
+    if is_own_file(path, or_in_own_folder=or_in_own_folder):
+        raise ForbiddenError(f"{os.fspath(path)} belongs to the database; choose another path.")
