@@ -42,6 +42,34 @@ def ingest() -> Iterator[Row]:
 
 
 @benchmark
+def keyed_append() -> Iterator[Row]:
+    yield RATIO_HEADER
+    with tempfile.TemporaryDirectory() as folder:
+        generate("payments", nodes=200_000, rows=10_030_000).write(f"{folder}/regular.parquet")
+        scattered = """(SELECT 'acct' || hash(i) % 1000000 AS payer, 'acct' || hash(-i - 1) % 1000000 AS payee,
+            hash(3 * i) % 100000 / 100 AS amount, DATE '2024-01-01' + (i * 366 // 10030000)::INT AS date FROM range(10030000) t(i))"""
+        for about, rows in (("regular partners", f"'{folder}/regular.parquet'"), ("no pair twice", scattered)):
+            # Random ids, so that no range of them narrows the search. The day also repeats the one before it,
+            # and corrects 100 payments from all over the year.
+            duckdb.execute(
+                f"""CREATE OR REPLACE TABLE pay AS SELECT md5((row_number() OVER ())::TEXT)[:16] AS id, * FROM {rows};
+                COPY (FROM pay WHERE date < '2024-12-31') TO '{folder}/year.csv';
+                COPY (FROM pay WHERE date >= '2024-12-30' UNION ALL
+                      (SELECT * REPLACE (amount + 1 AS amount) FROM pay WHERE date < '2024-12-30' ORDER BY id LIMIT 100)
+                ) TO '{folder}/day.csv';
+                DROP TABLE pay"""
+            )
+            Path(f"{folder}/db.duckdb").unlink(missing_ok=True)
+            setup = f"import graphdb; db = graphdb.connect('{folder}/db.duckdb', threads={THREADS})"
+            options = "key='id', directed=True, weight='amount', time='date', every='month'"
+            first, _ = in_new_process(setup, f"db.ingest('{folder}/year.csv', graph='g', {options}); db.close()")
+            day, _ = in_new_process(
+                setup, f"assert db.ingest('{folder}/day.csv', graph='g', append=True).rows_changed == 100; db.close()"
+            )
+            yield within(f"a day appended to 10 million keyed payments, {about}", day, "the first load", first, 0.2)
+
+
+@benchmark
 def papers_ingest() -> Iterator[Row]:
     yield "generated papers", "edges", "time", "per million edges", "peak memory"
     for papers in (100_000, 1_000_000):

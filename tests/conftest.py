@@ -80,3 +80,30 @@ def karate(db):
 
     db.ingest([(u + 1, v + 1) for u, v in nx.karate_club_graph().edges], graph="karate")
     return db
+
+
+@pytest.fixture(scope="session")
+def shared_server(tmp_path_factory):
+    from serving import Server
+
+    flags = ("--allow-folder", tmp_path_factory.getbasetemp(), "--workers", 1)
+    with Server(tmp_path_factory.mktemp("shared"), *flags) as server:
+        yield server
+
+
+@pytest.fixture(params=["embedded", "served"])
+def database_path(request, tmp_path):
+    """An empty database: a file that nothing holds, or one that a server holds."""
+    if request.param == "embedded":
+        (tmp_path / "db").mkdir()
+        return tmp_path / "db" / "graphdb.duckdb"
+    server = request.getfixturevalue("shared_server")
+    server.empty()
+    return server.path
+
+
+@pytest.fixture
+def door(database_path):
+    """Runs the test on both kinds of database."""
+    with graphdb.connect(database_path) as database:
+        yield database

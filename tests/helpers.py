@@ -58,3 +58,31 @@ def groups(rows, key="community"):
     for group, node in zip(rows[key].tolist(), rows["node"].tolist(), strict=True):
         found.setdefault(group, []).append(node)
     return sorted(map(sorted, found.values()))
+
+
+PAY = {"directed": True, "weight": "amount", "time": "date", "every": "month"}
+ENDLESS = "SELECT count(*) FROM range(100000000000000) WHERE hash(range) = 1"
+
+
+def payments_file(write, rows, name="pay.csv"):
+    """Rows are written as 'id,payer,payee,amount,date / ...'."""
+    return write(f"id,payer,payee,amount,date / {rows}", name)
+
+
+def everything(db, graph):
+    """A graph's tables and catalog rows, in a form that compares with another graph's."""
+    tables = column(db, "SELECT table_name FROM duckdb_tables() WHERE NOT temporary")
+    found = {
+        kind: db.sql(f"FROM {graph}_{kind} ORDER BY ALL").dicts()
+        for kind in ("nodes", "edges", "records")
+        if f"{graph}_{kind}" in tables
+    }
+    found["snapshots"] = db.sql(
+        "SELECT * EXCLUDE (graph) FROM graphdb_snapshots WHERE graph = ? ORDER BY position", [graph]
+    ).fetchall()
+    found["isolated"] = db.sql(
+        f"""SELECT snapshot, node FROM graphdb_isolated_nodes WHERE graph = ?
+            EXCEPT SELECT snapshot, unnest([source, target]) FROM {graph}_edges ORDER BY ALL""",
+        [graph],
+    ).fetchall()
+    return found

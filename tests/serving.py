@@ -13,6 +13,7 @@ from graphdb.server.tokens import Tokens
 
 
 def wait_for(condition, seconds=120):
+    """Polls, so that no test has to guess how long something takes."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "it never happened"
@@ -37,11 +38,21 @@ class Server:
         self.url, self.token = found["url"], found["token"]
         self.db = graphdb.connect(self.path)
 
-    def http(self, method, route, token=None, **arguments):
-        headers = {"Authorization": f"Bearer {token or self.token}"}
+    def http(self, method, route, token=None, headers=None, **arguments):
+        headers = {"Authorization": f"Bearer {token or self.token}", **(headers or {})}
         return httpx.request(
             method, self.url + route, headers=headers, trust_env=False, timeout=120, verify=False, **arguments
         )
+
+    def empty(self):
+        for (table,) in self.db.sql("SELECT table_name FROM duckdb_tables() ORDER BY table_oid DESC"):
+            if table != "graphdb_migrations":
+                self.db.sql(f"DELETE FROM {table}" if table.startswith("graphdb_") else f'DROP TABLE "{table}"')
+
+    def restart(self):
+        self.process.terminate()
+        self.process.wait(60)
+        self.start()
 
     def workers(self):
         return psutil.Process(self.process.pid).children()

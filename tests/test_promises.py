@@ -3,7 +3,10 @@
 `python tests/test_promises.py` adds new names to tests/pinned, and writes the layout of a new format version.
 """
 
+import importlib
 import inspect
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -14,6 +17,7 @@ from graphdb.api.procedure import COMMON_OPTIONS
 from graphdb.api.registry import all_procedures
 from graphdb.cli.main import app
 from graphdb.database import Database
+from graphdb.moved import MOVED
 from graphdb.result import Result
 from graphdb.server.routes import router
 
@@ -71,6 +75,13 @@ def test_every_released_name_is_still_there_and_every_new_one_is_pinned():
     pinned, current = names_in((PINNED / "names.txt").read_text().splitlines()), names_in(public_lines())
     assert not pinned - current, "released names must keep working"
     assert not current - pinned, "run `python tests/test_promises.py`"
+
+
+def test_every_released_module_imports_and_a_moved_one_is_the_same():
+    for name in (PINNED / "modules.txt").read_text().split():
+        assert importlib.import_module(name) is importlib.import_module(MOVED.get(name, name))
+    script = "import graphdb; print(graphdb.progress.Monitor, graphdb.database.Database, graphdb.memory.Memory((1, 2), (3, 4)))"
+    assert "thread_per_node=4" in subprocess.check_output([sys.executable, "-P", "-c", script], text=True)
 
 
 def test_the_stored_layout_is_that_of_its_format_version(tmp_path):

@@ -82,7 +82,7 @@ def _layers(cursor: Cursor, edges: str, column: str) -> dict[str, str]:
     if None in labels:
         raise GraphDBError(
             f"Some edges have no {column}, as happens where a pair's rows differ in it; pass the records as a subquery, "
-            "or ingest with --snapshot-column."
+            "or use `graphdb ingest --snapshot-column`."
         )
     return {
         label: f"(FROM {edges} WHERE {quote(column)}::VARCHAR = {literal(label)})"

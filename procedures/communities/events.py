@@ -84,7 +84,7 @@ def community_events(
     labels = series.labels_up_to_chosen() if previous is None else series.pair_with(previous)
     if len(labels) < 2:
         raise GraphDBError(
-            f"Events need a snapshot before {labels[-1]!r}; ingest with --every or --snapshot, or choose a later one."
+            f"Events need a snapshot before {labels[-1]!r}; choose a later one, or load several with `graphdb ingest --every`."
         )
     if communities is not None and "snapshot" not in communities.column_names:
         raise UsageError("communities needs the columns snapshot, community and node; add the snapshot.")

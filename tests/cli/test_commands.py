@@ -4,10 +4,10 @@ import shutil
 import signal
 import subprocess
 import sys
-import time
 import tomllib
 from pathlib import Path
 
+import psutil
 import pyarrow.parquet
 import pytest
 
@@ -15,7 +15,8 @@ import graphdb
 from graphdb.cli.shell import completions, is_complete
 from graphdb.generate import generate
 from graphdb.kernel import COMPILING_NOTE
-from helpers import column, edges_of, load, needs_graph_tool
+from helpers import ENDLESS, column, edges_of, load, needs_graph_tool
+from serving import wait_for
 
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-P", "-m", "graphdb.cli"]
@@ -121,16 +122,18 @@ def test_the_shell_in_a_terminal(tmp_path):
         ["run", "influence", "g", "--runs", "100000000"],
         pytest.param(["run", "betweenness", "g"], marks=needs_graph_tool),
         ["sql", "CALL degree('g'); SELECT count(*) FROM range(1000000000000)"],
+        ["jobs", "run", "endless"],
     ],
 )
 def test_ctrl_c_stops_the_work(tmp_path, arguments):
     with graphdb.connect(tmp_path / "graphdb.duckdb") as db:
         db.generate("ba", "g", nodes=50_000)
+        db.jobs.add("endless", "@yearly", [{"run": "degree", "graph": "g"}, {"sql": ENDLESS}])
     with subprocess.Popen([*COMMAND, *arguments], cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
-        while not (tmp_path / "graphdb.duckdb.wal").exists():
-            assert process.poll() is None
-            time.sleep(0.05)
-        time.sleep(2)
+        wait_for(lambda: (tmp_path / "graphdb.duckdb.wal").exists() or process.poll() is not None)
+        watched = psutil.Process(process.pid)
+        well_under_way = sum(watched.cpu_times()[:2]) + 2
+        wait_for(lambda: sum(watched.cpu_times()[:2]) > well_under_way)
         process.send_signal(signal.SIGINT)
         try:
             assert "Traceback" not in process.communicate(timeout=60)[1] and process.returncode == 130

@@ -29,6 +29,11 @@ EXTRA = {
     "bias_variance": {"observations": 3, "samples": 3},
     "dismantle": {"passes": 30},
 }
+NEED_MORE = {
+    "community_events": "need a snapshot before 'all'",
+    "crossrank": "no edges, and so no layers",
+    "fit_cascade": "nothing to learn from",
+}
 ON_GRAPHS = [name for name in all_procedures() if name != "keywords"]
 
 
@@ -44,22 +49,23 @@ def test_it_is_documented(name):
     assert all(parameter.help for parameter in procedure.parameters.values())
 
 
+@needs_graph_tool
 @pytest.mark.parametrize("name", ON_GRAPHS)
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("nodes", [1, 3])
 def test_a_graph_without_edges_gets_an_answer_or_a_clear_refusal(db, name, directed, nodes):
     db.ingest({"node": list(range(1, nodes + 1))}, graph="g", nodes=True, directed=directed)
-    try:
-        result = db.run(name, "g", **arguments_for(name))
-    except graphdb.GraphDBError as error:
-        assert error.__cause__ is None and "; " in str(error)
-    else:
-        if all_procedures()[name].is_score:
-            assert len({row[2] for row in result}) == 1 and result.fetchone()[2] is not None
-        if name == "pagerank":
-            assert [row[2] for row in result] == pytest.approx([1 / nodes] * nodes)
-        if name == "components":
-            assert [row[2] for row in result] == list(range(1, nodes + 1))
+    if name in NEED_MORE:
+        with pytest.raises(graphdb.GraphDBError, match=NEED_MORE[name]):
+            db.run(name, "g", **arguments_for(name))
+        return
+    result = db.run(name, "g", **arguments_for(name))
+    if all_procedures()[name].is_score:
+        assert len({row[2] for row in result}) == 1 and result.fetchone()[2] is not None
+    if name == "pagerank":
+        assert [row[2] for row in result] == pytest.approx([1 / nodes] * nodes)
+    if name == "components":
+        assert [row[2] for row in result] == list(range(1, nodes + 1))
 
 
 @needs_graph_tool

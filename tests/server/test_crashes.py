@@ -1,8 +1,8 @@
 import random
 import resource
 import threading
-import time
 from contextlib import suppress
+from functools import partial
 
 import psutil
 import pytest
@@ -12,13 +12,16 @@ from helpers import column, load
 from serving import Server, wait_for
 
 ROWS = 3000
+MOMENTS = ("graphdb_runs", "graphdb_job_attempts", None)
+"""Each kill waits until one of these logs shows work under way, or comes at once."""
 
 
 def edges(label):
     return f"SELECT range AS source, '{label}' AS target FROM range({ROWS})"
 
 
-def test_fifty_kills_lose_nothing_that_was_acknowledged(tmp_path):
+@pytest.mark.parametrize("kills", [10, pytest.param(50, marks=pytest.mark.soak)])
+def test_kills_lose_nothing_that_was_acknowledged(tmp_path, kills):
     inbox, rng, acknowledged, saved = tmp_path / "inbox", random.Random(0), [], []
     inbox.mkdir()
     steps = [
@@ -35,14 +38,19 @@ def test_fifty_kills_lose_nothing_that_was_acknowledged(tmp_path):
                     db.run("degree", "g", snapshot=acknowledged[-1])
                     saved.append(acknowledged[-1])
 
+    def is_under_way(log):
+        return log is None or len(server.db.sql(f"FROM {log} WHERE status = 'running'"))
+
     with Server(tmp_path, "--allow-folder", inbox, "--workers", 1) as server:
         server.db.jobs.add("j", "* * * * * *", steps)
-        for round_ in range(50):
+        for round_ in range(kills):
             (inbox / "next.tmp").write_text("".join(f"{i},f{round_}\n" for i in range(ROWS)))
             (inbox / "next.tmp").rename(inbox / f"f{round_}.csv")
             writer = threading.Thread(target=keep_writing, args=(server.db, round_))
             writer.start()
-            time.sleep(rng.uniform(0.05, 1.8))
+            wanted = len(acknowledged) + rng.randint(0, 3)
+            wait_for(lambda wanted=wanted: len(acknowledged) >= wanted)
+            wait_for(partial(is_under_way, MOMENTS[round_ % len(MOMENTS)]))
             server.process.kill(), server.process.wait(), writer.join()
             server.start()
             tables = column(server.db, "SHOW TABLES")
@@ -61,8 +69,8 @@ def test_fifty_kills_lose_nothing_that_was_acknowledged(tmp_path):
                         column(server.db, "SELECT snapshot FROM graphdb_snapshots WHERE graph = 'g'")
                     )
         wait_for(lambda: "dropped_degree" in column(server.db, "SHOW TABLES"))
-        wait_for(lambda: column(server.db, "SELECT count(DISTINCT snapshot) FROM dropped_degree") == [50])
-        assert column(server.db, "SELECT sum(count) FROM dropped_edges") == [50 * ROWS]
+        wait_for(lambda: column(server.db, "SELECT count(DISTINCT snapshot) FROM dropped_degree") == [kills])
+        assert column(server.db, "SELECT sum(count) FROM dropped_edges") == [kills * ROWS]
         assert acknowledged and not column(server.db, "FROM graphdb_runs WHERE status = 'running' AND graph = 'g'")
         for log in ("graphdb_runs", "graphdb_job_attempts"):
             assert "interrupted" in column(server.db, f"SELECT status FROM {log}")

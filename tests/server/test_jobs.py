@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from datetime import datetime, timedelta
 
 import pytest
@@ -120,6 +122,43 @@ def test_daylight_saving_neither_skips_nor_doubles_a_run(start, takes):
         time = job.next_run(time + takes)
         days.append((time - start).days)
     assert days == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("cron", "start", "hours"),
+    [
+        ("0 */2 * * *", datetime(2026, 3, 28, 22), [23, 1, 2, 4]),  # 02:00 is skipped, and runs at the jump
+        ("0 */2 * * *", datetime(2026, 10, 24, 21), [22, 0, 3, 5]),  # 02:00 comes twice
+        ("*/30 2 * * *", datetime(2026, 3, 28, 22), [1, 0, 0.5, 0]),
+        ("*/30 2 * * *", datetime(2026, 10, 24, 21), [0, 0.5, 1, 1.5]),
+        ("@hourly", datetime(2026, 10, 24, 22), [23, 0, 1, 2]),
+        ("@yearly", datetime(2026, 6, 1), [23, 23, 23, 23]),
+    ],
+)
+def test_any_schedule_keeps_to_the_rule_as_the_clocks_change(cron, start, hours):
+    job, time, in_utc = Job("j", cron, [], "Europe/Budapest"), start, []
+    for _ in hours:
+        time = job.next_run(time)
+        in_utc.append(time.hour + time.minute / 60)
+    assert in_utc == hours
+
+
+@pytest.mark.parametrize(("retries", "attempts"), [(0, [1, 2]), (3, [1, 2, 3, 4])])
+def test_an_attempt_that_is_cut_off_is_counted_and_caught_up_once(tmp_path, retries, attempts):
+    path = tmp_path / "db.duckdb"
+    with graphdb.connect(path) as db:
+        db.jobs.add("j", "@yearly", [{"sql": "SELECT 1"}], retries=retries, backoff=0)
+        db.sql("UPDATE graphdb_jobs SET next_run_at = '2020-01-01'")
+    script = """import os, graphdb, graphdb.jobs.steps as steps
+steps.run_for_effect = lambda *_: os.kill(os.getpid(), 9)
+graphdb.connect('db.duckdb').jobs.run_due()"""
+    endings = [
+        subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode for _ in range(len(attempts) + 1)
+    ]
+    assert endings == [-9] * len(attempts) + [0]
+    with graphdb.connect(path) as db:
+        history = db.sql("SELECT attempt, status FROM graphdb_job_attempts ORDER BY attempt_id").fetchall()
+        assert history == [(attempt, "interrupted") for attempt in attempts]
 
 
 def test_a_job_does_not_overlap_itself(db):
