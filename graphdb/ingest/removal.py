@@ -70,6 +70,8 @@ def delete_unused_nodes(writer: GraphWriter, spared: list[str]) -> None:
     if writer.recipe.drops_rows or writer.recipe.kind == "groups":
         users.append(writer.nodes_in(writer.records))
     for user in users:
+        if not work.value(f"SELECT count(*) FROM {unused}"):
+            return
         unused = work.table(f"FROM {unused} ANTI JOIN {user} USING (node)")
     if count := work.value(f"DELETE FROM {writer.nodes} WHERE node IN (FROM {unused})"):
         writer.summary.removed.append(f"Removed {counted(count, 'node')} that no row mentions any more.")

@@ -269,18 +269,17 @@ def write_edges(load: Load) -> None:
     work, writer, recipe, continues = load.work, load.writer, load.writer.recipe, load.plan.continues
     anew = continues and (recipe.is_filtered or recipe.is_windowed or _changes_stored_group(load))
     if recipe.keeps_records:
-        writer.add_rows("records", load.arriving)
+        writer.add_records(load.arriving)
+    gone = f"({' UNION ALL BY NAME '.join(f'FROM {one}' for one in load.leaving)})" if load.leaving else None
     if anew:
         writer.rebuild(writer.records)
         load.summary.notes.append("All edges were built anew from the records.")
     elif continues or work.value(f"SELECT count(*) FROM {writer.edges}"):
-        writer.merge(load.arriving)
+        writer.merge(load.arriving, gone)
     else:
         writer.rebuild(load.arriving)
-    for records in load.leaving:
-        if not anew:
-            writer.mend(records)
-        writer.suspect_unused(writer.nodes_in(records))
+    if gone:
+        writer.suspect_unused(f"(FROM {writer.nodes_in(gone)} EXCEPT FROM {writer.nodes_in(load.arriving)})")
 
 
 def _changes_stored_group(load: Load) -> bool:

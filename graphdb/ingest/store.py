@@ -14,6 +14,7 @@ from graphdb.storage import catalog
 from graphdb.storage.catalog import column_types, table_exists
 from graphdb.storage.names import ALL, GRAPH_TABLES, graph_table, literal, quote
 
+_PAIR = "snapshot, source, target"
 _COMPARED_NODES = 500_000
 _NO_EDGES = "(SELECT '' AS snapshot, '' AS source, '' AS target, 1::DOUBLE AS weight, 1::BIGINT AS count LIMIT 0)"
 
@@ -42,6 +43,10 @@ class GraphWriter:
             self.run(f"INSERT INTO {table} BY NAME FROM {rows}")
         else:
             self.run(f"CREATE TABLE {table} AS FROM {rows}")
+
+    def add_records(self, rows: str) -> None:
+        # The sort keeps their order, but fills DuckDB's row groups. It would rewrite part-filled ones at the next writes.
+        self.add_rows("records", f"(FROM {rows} ORDER BY row_number() OVER ())")
 
     def widen(self, table: str, rows: str) -> None:
         stored = {name.lower(): kind for name, kind in column_types(self.work.cursor, table).items()}
@@ -84,35 +89,40 @@ class GraphWriter:
             self.run(f"DELETE FROM graphdb_snapshots WHERE {self.this}")
         self._register(built, self.edges, records)
 
-    def merge(self, records: str) -> None:
-        """Add new records to the edges as they stand, so that edits made in SQL are kept."""
+    def merge(self, records: str, gone: str | None = None) -> None:
+        """Add new records to the edges as they stand, so that edits made in SQL are kept.
+
+        The edges that held the records that are `gone` are made anew from those that are stored now.
+        """
         built = self._build(records, self.summary.notes)
         new = self.work.table(f"FROM {built.edges}")
-        self._add_up(new)
+        self.widen(self.edges, new)
+        if gone:
+            self._merge_and_mend(new, gone)
+        else:
+            self._rewrite(new, lambda old: self._added_up(old, new))
         self._register(built, new, records)
 
     def subtract(self, rows: str) -> None:
         """Take rows out of the edges of a graph that keeps no records."""
         weight = "-weight" if self.recipe.weighted else "weight"
-        edges = self._build(rows, None).edges
-        self._add_up(
-            self.work.table(f"SELECT * REPLACE ({weight} AS weight, -count AS count) FROM {edges}"), "count > 0"
+        taken = self.work.table(
+            f"SELECT * REPLACE ({weight} AS weight, -count AS count) FROM {self._build(rows, None).edges}"
         )
+        self._rewrite(taken, lambda old: f"(FROM {self._added_up(old, taken)} WHERE count > 0)")
         self.suspect_unused(self.nodes_in(rows))
 
-    def mend(self, gone: str) -> None:
-        """After records were deleted, make the edges that they were in anew from those that remain."""
-        work, before = self.work, self._build(gone, None)
-        pairs = work.table(f"SELECT snapshot, source, target FROM {before.edges}")
-        after = self._build(self._records_near(gone), None)
-        fresh = work.table(f"FROM {after.edges} SEMI JOIN {pairs} USING (snapshot, source, target)")
+    def _merge_and_mend(self, new: str, gone: str) -> None:
+        work, before, after = self.work, self._build(gone, None), self._build(self._records_near(gone), None)
+        pairs = work.table(f"SELECT {_PAIR} FROM {before.edges}")
+        fresh = work.table(f"FROM {after.edges} SEMI JOIN {pairs} USING ({_PAIR})")
         self.widen(self.edges, fresh)
-        self._rewrite(pairs, lambda old: self._with_fresh(old, pairs, fresh))
+        touched = f"(FROM {pairs} UNION ALL SELECT {_PAIR} FROM {new})"
+        self._rewrite(touched, lambda old: self._with_fresh(self._added_up(old, new), pairs, fresh))
         if before.members and after.members:
             members = work.table(f"FROM {before.members}")
-            self.run(
-                f"DELETE FROM graphdb_isolated_nodes WHERE {self.this} AND (snapshot, node) IN (SELECT (snapshot, node) FROM {members})"
-            )
+            theirs = f"(snapshot, node) IN (SELECT (snapshot, node) FROM {members})"
+            self.run(f"DELETE FROM graphdb_isolated_nodes WHERE {self.this} AND {theirs}")
             self.add_isolated(f"(FROM {after.members} SEMI JOIN {members} USING (snapshot, node))")
 
     def _build(self, records: str, notes: list[str] | None) -> Built:
@@ -124,35 +134,28 @@ class GraphWriter:
         key = snapshot_key(self.recipe, column_types(self.work.cursor, self.records))
         nodes = self.work.table(f"SELECT DISTINCT node FROM {self.nodes_in(gone)}")
         if self.recipe.kind == "groups":
-            near = f"EXISTS (FROM unnest(members) AS listed(node) WHERE node IN (FROM {nodes}))"
+            near = f"WHERE EXISTS (FROM unnest(members) AS listed(node) WHERE node IN (FROM {nodes}))"
         else:
-            near = f"source IN (FROM {nodes}) AND target IN (FROM {nodes})"
-        return self.work.table(f"FROM {self.records} WHERE {key} IN (SELECT {key} FROM {gone}) AND {near}")
+            near = f"stored SEMI JOIN {nodes} a ON stored.source = a.node SEMI JOIN {nodes} b ON stored.target = b.node"
+        candidates = self.work.table(f"FROM {self.records} {near}")
+        return f"(FROM {candidates} WHERE {key} IN (SELECT {key} FROM {gone}))"
 
     def _with_fresh(self, old: str, pairs: str, fresh: str) -> str:
         """The old edges, with fresh ones for these pairs. Columns that the user added keep their values."""
         added = column_types(self.work.cursor, old).keys() - column_types(self.work.cursor, fresh).keys()
         values = "".join(f", any_value({quote(name)}) AS {quote(name)}" for name in sorted(added))
-        own = f"(SELECT snapshot, source, target {values} FROM {old} GROUP BY snapshot, source, target)"
-        return f"""(FROM {old} ANTI JOIN {pairs} USING (snapshot, source, target)
-                    UNION ALL BY NAME FROM {fresh} LEFT JOIN {own} USING (snapshot, source, target))"""
+        own = f"(SELECT {_PAIR} {values} FROM {old} GROUP BY {_PAIR})"
+        return f"""(FROM {old} ANTI JOIN {pairs} USING ({_PAIR})
+                    UNION ALL BY NAME FROM {fresh} LEFT JOIN {own} USING ({_PAIR}))"""
 
-    def _add_up(self, new: str, keep: str = "true") -> None:
-        only_stored = frozenset(
-            column_types(self.work.cursor, self.edges).keys() - column_types(self.work.cursor, new).keys()
-        )
-        self.widen(self.edges, new)
-
-        def with_new(old: str) -> str:
-            both = merged(self.work, f"(FROM {old} UNION ALL BY NAME FROM {new})", self.recipe, only_stored)
-            return f"(FROM {both} WHERE {keep})"
-
-        self._rewrite(new, with_new)
+    def _added_up(self, old: str, new: str) -> str:
+        only_stored = column_types(self.work.cursor, old).keys() - column_types(self.work.cursor, new).keys()
+        return merged(self.work, f"(FROM {old} UNION ALL BY NAME FROM {new})", self.recipe, frozenset(only_stored))
 
     def _rewrite(self, pairs: str, change: Callable[[str], str]) -> None:
         """Put `change(old)` in the place of the stored edges of these pairs, and of those whose shares depend on them."""
         work, is_ordered = self.work, self.recipe.directed or self.recipe.sides
-        columns = "snapshot, target" if self.recipe.has_share else "snapshot, source, target"
+        columns = "snapshot, target" if self.recipe.has_share else _PAIR
         reverse = (
             "" if is_ordered else f"UNION SELECT snapshot, target, source FROM {pairs}"
         )  # as SQL may have inserted them
