@@ -20,9 +20,10 @@ Charts = Iterator[Chart | None]
 _THINNED = "QUALIFY row_number() OVER (ORDER BY {0}) % ceil(count(*) OVER () / 500) = 0 OR {0} <= min({0}) OVER () ORDER BY {0}"
 
 
-def charts_of(session: Session, graph: str, snapshot: str | None, monitor: Monitor) -> dict[str, Any]:
+def charts_of(session: Session, graph: str, snapshot: str | None, monitor: Monitor | None = None) -> dict[str, Any]:
     """A chart that cannot be drawn, say from an edited table, becomes a note and stops no other."""
-    subject = Subject(session, graph, snapshot, monitor)
+    session = getattr(session, "current_session", session)  # released programs pass a database
+    subject = Subject(session, graph, snapshot, monitor or session.monitor)
     makers: list[tuple[str, Callable[[], Charts]]] = [
         ("the graph's shape", partial(_shape, subject)),
         ("the network", partial(network_picture, subject)),

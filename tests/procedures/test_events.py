@@ -163,7 +163,7 @@ def test_only_new_or_changed_snapshots_are_computed(db, monkeypatch):
 
 
 def test_one_snapshot_has_no_events(karate):
-    with pytest.raises(GraphDBError, match="--every or --snapshot"):
+    with pytest.raises(GraphDBError, match="load several with `graphdb ingest --every`"):
         karate.run("community_events", "karate")
 
 
