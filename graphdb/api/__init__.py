@@ -14,16 +14,17 @@ from graphdb.api.arguments import (
     Table,
 )
 from graphdb.api.context import Context
-from graphdb.api.declaration import Parts, Procedure, Rows
+from graphdb.api.declaration import BOTH_BACKENDS, Parts, Procedure, Rows
 from graphdb.api.procedure import procedure
 from graphdb.api.series import Series
 from graphdb.graph import Adjacency, Floats, Graph, Ints, build_adjacency, graph_tool, number_by_size
 from graphdb.graph.networkit import seeded_networkit
-from graphdb.runtime.errors import GraphDBError, LimitError, UsageError, suggest
+from graphdb.runtime.errors import GraphDBError, LimitError, UndefinedError, UsageError, suggest
 from graphdb.runtime.kernel import inlined, kernel, prefetch, prefetch_ahead
 from graphdb.runtime.memory import Memory
 
 __all__ = [
+    "BOTH_BACKENDS",
     "Adjacency",
     "Between",
     "Column",
@@ -47,6 +48,7 @@ __all__ = [
     "Rows",
     "Series",
     "Table",
+    "UndefinedError",
     "UsageError",
     "build_adjacency",
     "graph_tool",

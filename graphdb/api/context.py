@@ -13,7 +13,7 @@ from graphdb.api.registry import all_procedures
 from graphdb.graph import Floats, Graph
 from graphdb.runtime.blas import blas_threads
 from graphdb.runtime.errors import UsageError, suggest
-from graphdb.runtime.executor import Executor, SerialExecutor, current_executor
+from graphdb.runtime.executor import Executor, SerialExecutor, current_executor, side_by_side
 from graphdb.runtime.progress import Monitor, PieceMonitor, current_monitor
 
 T = TypeVar("T")
@@ -24,9 +24,15 @@ class Context:
     seed: int = 0
     executor: Executor = field(default_factory=SerialExecutor)
     monitor: Monitor = field(default_factory=PieceMonitor)
+    backend: str = "native"
+    """Which of the procedure's declared backends is to run."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _context_in_worker, (self.seed,)
+        return _context_in_worker, (self.seed, self.backend)
+
+    @property
+    def uses_graph_tool(self) -> bool:
+        return self.backend == "graph_tool"
 
     def note(self, message: str) -> None:
         """Tell the user something beside the result."""
@@ -54,6 +60,11 @@ class Context:
         """As `map`, over (first, stop) pieces of `range(total)`. `size` must not depend on the number of threads."""
         step = max(1, int(size))
         return self.map(label, function, [(i, min(i + step, total)) for i in range(0, total, step)], *shared)
+
+    def side_by_side(self, function: Callable[..., T], tasks: Sequence[Any], *shared: Any) -> list[T]:
+        """As `map`, for the short steps of an iteration: always in this process, so tasks may fill one array."""
+        self.check()
+        return side_by_side(function, tasks, shared, self.executor.threads)
 
     def interruptible(self, function: Callable[[], T]) -> T:
         """Call a function where Ctrl-C can abandon it. It must pickle, since a server calls it in a worker."""
@@ -97,5 +108,5 @@ class Context:
         return score
 
 
-def _context_in_worker(seed: int) -> Context:
-    return Context(seed, current_executor.get(SerialExecutor()), current_monitor.get() or Monitor())
+def _context_in_worker(seed: int, backend: str) -> Context:
+    return Context(seed, current_executor.get(SerialExecutor()), current_monitor.get() or Monitor(), backend)

@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Protocol
 
 import numpy as np
 
 from graphdb.api.arguments import REQUIRED, Between, Kind, Parameter
-from graphdb.graph import Graph
+from graphdb.graph import Graph, graph_tool
 from graphdb.runtime.errors import UsageError, suggest
 from graphdb.runtime.memory import Memory
-from graphdb.runtime.spelling import Vocabulary, unknown_option
+from graphdb.runtime.spelling import Vocabulary, option, unknown_option
 
 Rows = Mapping[str, Any]
 """Columns by name. Integers in `node`, `source` and `target` are node numbers, and NaN is stored as NULL."""
 
 Reads = Callable[[Mapping[str, Any]], Iterable[str]]
 Weights = Literal["nonnegative", "any", "ignored"]
+Backends = Callable[[Mapping[str, Any]], Sequence[str]]
+
+BOTH_BACKENDS = ("native", "graph_tool")
 
 COMMON_OPTIONS = {
-    option.name: option
-    for option in [
+    one.name: one
+    for one in [
         Parameter("snapshot", str, None, "A snapshot's label, or 'all' for all merged. Omitted: each in turn."),
         Parameter("weight", str, None, "An edge column, or 'max_degree'. Omitted: unweighted."),
         Parameter("undirected", bool, False, "Drop directions; the weights of opposite edges add up."),
@@ -30,6 +33,7 @@ COMMON_OPTIONS = {
         Parameter("random_seed", Annotated[int, Between(0, 2**63 - 1024)], 0, "The same seed gives the same rows."),
         Parameter("part", str, None, "Give this further table in place of the main one."),
         Parameter("save_as", str, None, "The name of the saved table."),
+        Parameter("backend", Literal["auto", "graph_tool", "native"], "auto", "Whose code runs, where there are both."),
     ]
 }
 
@@ -68,6 +72,13 @@ class Procedure:
     example: str
     new_context: Callable[[], TakesNotes]
     memory: Callable[[Mapping[str, Any]], Memory] = lambda _: Memory()
+    backends: Backends = lambda _: ("native",)
+    """Those that can run it with the given arguments. 'auto' is the first."""
+
+    @property
+    def options(self) -> dict[str, Parameter]:
+        """Its arguments, then the common options. A plug-in may have a `backend` of its own."""
+        return self.parameters | {name: one for name, one in COMMON_OPTIONS.items() if name not in self.parameters}
 
     @property
     def parts(self) -> list[str]:
@@ -81,17 +92,17 @@ class Procedure:
 
     @property
     def vocabulary(self) -> Vocabulary:
-        return Vocabulary([*self.parameters, *COMMON_OPTIONS], has_bare_names=True)
+        return Vocabulary([*self.options], has_bare_names=True)
 
     def parameter(self, name: str) -> Parameter:
-        known = {**self.parameters, **COMMON_OPTIONS}
+        known = self.options
         if name not in known:
             raise unknown_option(self.name, "argument", name, known)
         return known[name]
 
     def bind(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Every argument and common option, checked, with defaults filled in."""
-        bound = {name: parameter.default for name, parameter in {**self.parameters, **COMMON_OPTIONS}.items()}
+        bound = {name: parameter.default for name, parameter in self.options.items()}
         bound |= {name: self.parameter(name).convert(value) for name, value in given.items()}
         for name, value in bound.items():
             if value is REQUIRED:
@@ -99,6 +110,19 @@ class Procedure:
         if bound["part"] is not None and bound["part"] not in self.parts:
             raise UsageError(f"{self.name} has no part {bound['part']!r}; {suggest(bound['part'], self.parts)}")
         return bound
+
+    def backend_for(self, arguments: Mapping[str, Any]) -> str:
+        possible = self.backends(arguments)
+        wanted = "auto" if "backend" in self.parameters else arguments["backend"]
+        if wanted == "auto":
+            return possible[0]
+        if wanted not in possible:
+            raise UsageError(
+                f"With these arguments {self.name} has only the backend {possible[0]!r}; leave out {option('backend')}."
+            )
+        if wanted == "graph_tool":
+            graph_tool.require(f"This backend of {self.name}")
+        return str(wanted)
 
     def columns_named(self, arguments: Mapping[str, Any]) -> tuple[str, ...]:
         """The values of its `Column` arguments."""

@@ -5,16 +5,17 @@ from __future__ import annotations
 import inspect
 import re
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, get_type_hints
 
 from graphdb.api.arguments import Parameter
 from graphdb.api.context import Context
-from graphdb.api.declaration import COMMON_OPTIONS, Parts, Procedure, Reads, Rows, Weights
+from graphdb.api.declaration import COMMON_OPTIONS, Backends, Parts, Procedure, Reads, Rows, Weights
 from graphdb.graph import Graph
 from graphdb.runtime.memory import Memory
 
 _LISTS_AND_A_SCORE = Memory()
+_RESERVED = {*COMMON_OPTIONS, "graph"} - {"backend"}  # released plug-ins may use that name
 
 
 def procedure(
@@ -25,13 +26,15 @@ def procedure(
     help_from: Procedure | None = None,
     reads: Reads = lambda _: (),
     memory: Memory | Callable[[Mapping[str, Any]], Memory] = _LISTS_AND_A_SCORE,
+    backends: Sequence[str] | Backends = ("native",),
 ) -> Callable[[Callable[..., Rows | Parts]], Procedure]:
     """Declare a procedure: `def name(graph: Graph, [context: Context,] argument: type = default, ...)`.
 
     `columns` and each of `parts` list a table's columns, with commas between them. The docstring gives a summary
     line, a description, an `Args:` section and an `Example:` in SQL. Arguments that it leaves out take their
     help from the procedure `help_from`. `reads` names further columns to load, given the arguments; '*' is all.
-    `memory` is what a run needs, or a function from the arguments to that.
+    `memory` is what a run needs, or a function from the arguments to that. `backends` are 'native',
+    'graph_tool' or both, the default first, or likewise a function; `context.backend` says which is to run.
     """
 
     def declare(function: Callable[..., Rows | Parts]) -> Procedure:
@@ -42,7 +45,7 @@ def procedure(
         helps = {name: one.help for name, one in (help_from.parameters if help_from else {}).items()} | helps
         parameters = {}
         for one in rest[wants_context:]:
-            if one.name not in hints or one.name in (*COMMON_OPTIONS, "graph"):
+            if one.name not in hints or one.name in _RESERVED:
                 raise TypeError(f"{function.__name__}: {one.name} needs a type, and a name that is no common option's")
             parameters[one.name] = Parameter(one.name, hints[one.name], one.default, helps.get(one.name, ""))
             _ = parameters[one.name].expects  # raises for a type that we cannot read
@@ -62,6 +65,7 @@ def procedure(
             example=example,
             new_context=Context,
             memory=memory if callable(memory) else lambda _: memory,
+            backends=backends if callable(backends) else lambda _: backends,
         )
 
     return declare

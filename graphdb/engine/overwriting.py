@@ -10,6 +10,7 @@ from graphdb.runtime.errors import listing
 from graphdb.runtime.spelling import option
 from graphdb.storage.catalog import table_exists
 from graphdb.storage.connection import Cursor, scalar
+from graphdb.storage.names import literal
 from graphdb.storage.results import Origin, holds_same_result
 
 _PLACEMENT = ("snapshot", "part", "save_as")
@@ -18,9 +19,8 @@ _PLACEMENT = ("snapshot", "part", "save_as")
 def overwriting_notes(cursor: Cursor, table: str, part: str | None, origin: Origin, whole: bool) -> Iterator[str]:
     """Call it before saving. Running the very same thing again needs no word."""
     saved = cursor.execute(
-        """SELECT snapshot, saved.procedure, saved.graph, arguments FROM graphdb_results saved
-           LEFT JOIN graphdb_runs USING (run_id) WHERE lower(table_name) = lower(?) ORDER BY snapshot""",
-        [table],
+        f"""SELECT snapshot, saved.procedure, saved.graph, arguments FROM graphdb_results saved
+           LEFT JOIN graphdb_runs USING (run_id) WHERE lower(table_name) = lower({literal(table)}) ORDER BY snapshot"""
     ).fetchall()
     if not saved or not table_exists(cursor, table):
         return
@@ -28,7 +28,7 @@ def overwriting_notes(cursor: Cursor, table: str, part: str | None, origin: Orig
         _, procedure, graph, _ = saved[0]
         yield f"{table} held a result of {procedure} on {graph or 'a subquery'}, which is replaced."
         return
-    current = json.loads(scalar(cursor, "SELECT arguments FROM graphdb_runs WHERE run_id = ?", [origin.run_id]))
+    current = json.loads(scalar(cursor, f"SELECT arguments FROM graphdb_runs WHERE run_id = {origin.run_id}"))
     earlier = {label: json.loads(arguments or "{}") for label, _, _, arguments in saved}
     replaced = {label: one for label, one in earlier.items() if label in origin.fingerprints}
     others = {label: one for label, one in earlier.items() if label not in replaced}

@@ -14,9 +14,9 @@ from graphdb.engine.budget import Need, check_memory
 from graphdb.engine.lookups import Lookup, as_arrow, resolve_all
 from graphdb.engine.overwriting import overwriting_notes
 from graphdb.engine.subjects import Subject, stored_subject, subquery_subject
-from graphdb.engine.tables import Tables, compute_tables, in_snapshot, to_table
+from graphdb.engine.tables import Tables, UndefinedTables, compute_tables, in_snapshot, to_table
 from graphdb.result import Query, Result, looks_like_query
-from graphdb.runtime.errors import CancelledError, GraphDBError, NotFoundError, UsageError
+from graphdb.runtime.errors import CancelledError, GraphDBError, NotFoundError, UndefinedError, UsageError, listing
 from graphdb.runtime.progress import Monitor, current_monitor
 from graphdb.runtime.version import VERSION
 from graphdb.session.session import Session, State
@@ -65,6 +65,7 @@ class Run:
             for name, value in given.items()
         }
         self.arguments = procedure.bind({name: self._evaluate(value) for name, value in given.items()})
+        self.backend = procedure.backend_for(self.arguments)
         self.layer = procedure.layer_named(self.arguments)
         if self.layer == "snapshot" and self.arguments["snapshot"] is None:
             self.arguments["snapshot"] = ALL
@@ -99,14 +100,16 @@ class Run:
         for table in names.values():
             check_writable(self.cursor, table)
         run_id = session.write(
-            lambda: runs.start_run(self.cursor, self.procedure.name, self.graph_name, self.logged), queued=False
+            lambda: runs.start_run(self.cursor, self.procedure.name, self.graph_name, self.logged, self.backend),
+            queued=False,
         )
         try:
             with session.working(self.monitor):
                 with session.read():
                     subject = self._subject()
                     tables = self._compute(subject, list(names))
-                notes = session.write(partial(self._store, run_id, subject, names, tables), self.monitor)
+                store = partial(self._store, run_id, subject, names, tables)
+                notes = session.write(store, self.monitor, changes_graphs=False)
         except BaseException as error:
             self._log_failure(run_id, error)
             raise
@@ -172,7 +175,7 @@ class Run:
         columns = self.procedure.columns_named(self.arguments)
         columns += tuple(one.text.lower() for one in self.lookups.values() if one.text and one.per_node)
         if self.info:
-            return stored_subject(self.cursor, self.session.file.cache, self.info, self.arguments, columns, self.layer)
+            return stored_subject(self.session, self.info, self.arguments, columns, self.layer)
         return subquery_subject(self.cursor, self.edges, self.arguments, columns, self.layer)
 
     def _stamps(self, subject: Subject) -> dict[str, str]:
@@ -198,9 +201,11 @@ class Run:
             pieces = ways.get(self.procedure.takes, self._each_snapshot)(subject, parts)
         finally:
             current_monitor.reset(token)
+            self.session.file.cache.trim()
         if self._reused:
             self.monitor.note(f"{self.procedure.name} reused the saved rows of {self._reused:,} unchanged snapshot(s).")
-        return {part: pa.concat_tables([one[part] for one in pieces], promote_options="permissive") for part in parts}
+        tables = {part: [one[part] for one in pieces if part in one] for part in parts}
+        return {part: pa.concat_tables(tables[part], promote_options="permissive") for part in parts}
 
     def _on_table(self, subject: Subject, parts: list[str | None]) -> list[Tables]:
         (label,) = subject.choose(self.arguments["snapshot"])
@@ -277,7 +282,17 @@ class Run:
             self.monitor.note(
                 f"{len(skipped)} of {len(labels)} snapshots hold none of the given nodes, and have no rows."
             )
+        self._note_undefined(pieces, parts)
         return [pieces[label] for label in labels if label in pieces]
+
+    def _note_undefined(self, pieces: dict[str, Tables], parts: list[str | None]) -> None:
+        reasons = {label: one.reason for label, one in pieces.items() if isinstance(one, UndefinedTables)}
+        if reasons:
+            first, reason = next(iter(reasons.items()))
+            if not all(any(part in one for one in pieces.values()) for part in parts):
+                raise UndefinedError(f"In snapshot {first}: {reason}" if len(pieces) > 1 else reason)
+            outcome = "NULL" if self.procedure.is_score else "no rows"
+            self.monitor.note(f"{self.procedure.name} gives {outcome} for {listing([*reasons])}. In {first}: {reason}")
 
     def _require_found(self, label: str) -> None:
         where = "the graph" if label == ALL else f"snapshot {label}"
@@ -285,7 +300,7 @@ class Run:
             lookup.require_found(f"the largest component of {where}" if self.arguments["largest_component"] else where)
 
     def _context(self) -> Context:
-        return Context(self.arguments["random_seed"], self.session.file.executor, self.monitor)
+        return Context(self.arguments["random_seed"], self.session.file.executor, self.monitor, self.backend)
 
     def _own_arguments(self, found: dict[str, Any]) -> dict[str, Any]:
         return {name: self.arguments[name] for name in self.procedure.parameters} | found

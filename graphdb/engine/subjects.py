@@ -11,12 +11,13 @@ import pyarrow as pa
 
 from graphdb.graph import Graph
 from graphdb.runtime.errors import GraphDBError, NotFoundError, UsageError, listing, suggest
-from graphdb.storage.cache import GraphCache
+from graphdb.session.session import Session
+from graphdb.storage.cache import LEAST_ROWS_FOR_FILES
 from graphdb.storage.catalog import GraphInfo, column_types, in_stored_order
 from graphdb.storage.connection import Cursor, registered
-from graphdb.storage.fingerprints import fingerprints
+from graphdb.storage.fingerprints import digest, fingerprints
 from graphdb.storage.graphs import View, load_graph, load_snapshot
-from graphdb.storage.names import ALL, graph_table, literal
+from graphdb.storage.names import ALL, as_text, graph_table, literal
 from graphdb.storage.sizes import Size, largest_snapshot, size_bound
 
 _NO_SIZE = Size(0, 0, 0)
@@ -47,8 +48,7 @@ class Subject:
 
 
 def stored_subject(
-    cursor: Cursor,
-    cache: GraphCache,
+    session: Session,
     info: GraphInfo,
     options: Mapping[str, Any],
     columns: tuple[str, ...],
@@ -56,14 +56,23 @@ def stored_subject(
 ) -> Subject:
     view = _view(info.directed, options, columns, layer)
     read = tuple(sorted({*columns, *(name.lower() for name in (view.weight, layer) if name)}))
-    marks = fingerprints(cursor, info.name, read)
+    cursor, edges, nodes = session.cursor, graph_table(info.name, "edges"), graph_table(info.name, "nodes")
+
+    def survey() -> list[Any]:
+        columns = [[*column_types(cursor, table).items()] for table in (edges, nodes)]
+        return [fingerprints(cursor, info.name, read), size_bound(cursor, edges, nodes), *columns]
+
+    tables = [f"{info.name}_edges", f"{info.name}_nodes"]
+    marks, size, edge_columns, node_columns = session.recall(repr((info.name, read)), survey, tables)
+    bound, shape = Size(*size), digest(dict(edge_columns), dict(node_columns), info.settings.get("has_share"))
 
     def load(label: str) -> Graph:
-        return cache.get((info.name, label, view), marks[label], lambda: load_snapshot(cursor, info.name, label, view))
+        build = partial(load_snapshot, cursor, info.name, label, view)
+        in_files = bound.rows >= LEAST_ROWS_FOR_FILES
+        return session.file.cache.get((info.name, label, view), marks[label] + shape, build, in_files)
 
-    edges, nodes = graph_table(info.name, "edges"), graph_table(info.name, "nodes")
-    bound, largest = size_bound(cursor, edges, nodes), partial(largest_snapshot, cursor, edges, nodes=nodes)
-    return Subject(info.name, marks, read, load, view.count_read(column_types(cursor, edges)), bound, largest)
+    largest = partial(largest_snapshot, cursor, edges, nodes=nodes)
+    return Subject(info.name, marks, read, load, view.count_read(dict(edge_columns)), bound, largest)
 
 
 def subquery_subject(
@@ -89,7 +98,10 @@ def subquery_subject(
             raise GraphDBError("The subquery's snapshot column holds NULL; filter those rows or leave the column out.")
 
     def load(label: str) -> Graph:
-        with registered(cursor, rows) as edges:
+        with registered(cursor, rows) as given:
+            kinds = column_types(cursor, given)
+            ends = ", ".join(f"{as_text(end, kinds[end])} AS {end}" for end in ("source", "target"))
+            edges = f"(SELECT * REPLACE ({ends}) FROM {given})"
             chosen = edges if label == ALL else f"(FROM {edges} WHERE snapshot::VARCHAR = {literal(label)})"
             return load_graph(cursor, chosen, view)
 

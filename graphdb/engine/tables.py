@@ -9,19 +9,40 @@ import numpy as np
 import pyarrow as pa
 
 from graphdb.api import Context, Graph, GraphDBError, Procedure, Rows
+from graphdb.engine import arrow
 from graphdb.runtime.blas import blas_threads
-from graphdb.runtime.errors import CancelledError, UsageError
+from graphdb.runtime.errors import CancelledError, UndefinedError, UsageError
+from graphdb.storage.names import ALL
 
 NODE_COLUMNS = ("node", "source", "target")
 Tables = dict[str | None, pa.Table]
 
 
+class UndefinedTables(Tables):
+    """Of a snapshot for which the result does not exist: NULL for each node's scores, and no other rows."""
+
+    def __init__(self, reason: str = "", tables: Tables | None = None) -> None:
+        super().__init__(tables or {})
+        self.reason = reason
+
+
 def compute_tables(
     procedure: Procedure, subject: Any, context: Context, arguments: dict[str, Any], label: str, parts: list[str | None]
 ) -> Tables:
+    graph = subject if isinstance(subject, Graph) else None
     with blas_threads():
-        result, graph = procedure(subject, context, **arguments), subject if isinstance(subject, Graph) else None
-        return {part: to_table(procedure, part, result.rows(part), graph, label) for part in parts}
+        try:
+            result = procedure(subject, context, **arguments)
+            return {part: to_table(procedure, part, result.rows(part), graph, label) for part in parts}
+        except UndefinedError as error:
+            if label == ALL or graph is None:
+                raise
+            return UndefinedTables(str(error), _null_scores(procedure, graph, label) if procedure.is_score else {})
+
+
+def _null_scores(procedure: Procedure, graph: Graph, label: str) -> Tables:
+    rows = dict.fromkeys(procedure.columns[None], np.full(graph.n, np.nan)) | {"node": np.arange(graph.n)}
+    return {None: to_table(procedure, None, rows, graph, label)}
 
 
 def in_snapshot(label: str, is_one_of_many: bool, work: Callable[[], Tables]) -> tuple[str, Tables]:
@@ -42,18 +63,22 @@ def to_table(
     columns = {name: _to_array(name, rows[name], graph) for name in declared if name in rows}
     if "snapshot" in columns:
         return pa.table(columns)
-    return pa.table({"snapshot": pa.repeat(label, len(next(iter(columns.values())))), **columns})
+    return pa.table({"snapshot": pa.repeat(arrow.text(label), len(next(iter(columns.values())))), **columns})
 
 
 def _to_array(name: str, values: Any, graph: Graph | None) -> pa.Array:
+    if graph and name in NODE_COLUMNS and _is_every_node(values, graph.n):
+        return graph.names
     is_arrow = isinstance(values, pa.Array | pa.ChunkedArray)
-    array = (
-        values
-        if is_arrow
-        else pa.array(values if isinstance(values, list) else np.atleast_1d(values), from_pandas=True)
-    )
+    array = values if is_arrow else arrow.column(values if isinstance(values, list) else np.atleast_1d(values))
     if graph and name in NODE_COLUMNS and not pa.types.is_string(array.type):
         return graph.names.take(array.cast(pa.int64()))
     if pa.types.is_null(array.type):
         return array.cast(pa.string())
     return array.cast(pa.int64()) if pa.types.is_integer(array.type) else array
+
+
+def _is_every_node(values: Any, n: int) -> bool:
+    if not isinstance(values, np.ndarray) or values.dtype.kind not in "iu" or values.shape != (n,) or not n:
+        return False
+    return bool(values[0] == 0 and values[-1] == n - 1 and (values[1:] > values[:-1]).all())

@@ -34,7 +34,7 @@ def execute(
     if "graphdb_runs" in text.lower() and not session.file.read_only:
         _refresh_run_log(session)
     if not session.may_write:
-        until_fetched.enter_context(session.read())
+        until_fetched.enter_context(session.read(for_user=True))
     try:
         if kinds == ["SELECT"] and not (session.may_write and _writes_inside_with(text)):
             if lazy:
@@ -56,10 +56,12 @@ def _change(session: Session, text: str, parameters: Parameters, kinds: list[str
             if _QUEUED.intersection(kinds):
                 turn.enter_context(session.file.turns.statement.held(session.owner, monitor))
             cursor = session.cursor.execute(text, parameters or None)
+            if {"SET", "PRAGMA"}.intersection(kinds):
+                session.file.changes.forget()  # other sessions may have looked at the settings a moment ago
             # A write inside WITH is committed only once its query's last row has been fetched.
             return cursor_over(fetch_arrow(cursor)) if kinds == ["SELECT"] else cursor
 
-    session.writes += 1
+    session.note_write()
     if {"CREATE", "CREATE_FUNC", "MULTI"}.intersection(kinds) and re.search(r"(?i)\bTEMP(ORARY)?\b", text):
         session.made_temporary_objects = True
     can_be_repeated = len(kinds) == 1 and kinds != ["MULTI"]

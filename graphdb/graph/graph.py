@@ -5,6 +5,7 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from graphdb.runtime.kernel import kernel, prefetch, prefetch_ahead
 
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.float64]
+
+_WORTH_A_FILE = 100_000  # edges: the lists of fewer are built in a millisecond or two
 
 
 class Adjacency(NamedTuple):
@@ -45,9 +48,9 @@ class Graph:
     layers: Mapping[str, Graph] = field(default_factory=dict)
     """For a `Layer` argument, each layer's own edges among the same nodes."""
     transient: bool = False
-    """Scored once and thrown away, so not worth copying into graph-tool."""
+    """Scored once and thrown away, so not worth building lists for, or copying into graph-tool."""
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
-    """What was derived from this graph and is worth keeping with it."""
+    """What was derived from this graph and is worth keeping with it. Under 'files', where it is stored."""
 
     @classmethod
     def from_edges(
@@ -92,7 +95,9 @@ class Graph:
 
     def _adjacency(self, forward: bool, backward: bool) -> Adjacency:
         if (forward, backward) not in self.memo:
-            lists = build_adjacency(self.n, self.source, self.target, forward, backward)
+            build = partial(build_adjacency, self.n, self.source, self.target, forward, backward)
+            files = self.memo.get("files") if self.m >= _WORTH_A_FILE else None
+            lists = files.lists((forward, backward), build) if files else build()
             self.memo[forward, backward] = Adjacency(*lists)
         return self.memo[forward, backward]
 
@@ -103,6 +108,9 @@ class Graph:
         """Edges, or their total weight, at each node: `in`, `out` or `all`."""
         ends = {"out": [self.source], "in": [self.target]}.get(direction) if self.directed else None
         weights = self.weights if weighted else None
+        lists = self.memo.get((direction != "in" or not ends, direction != "out" or not ends))
+        if weights is None and lists:
+            return np.diff(lists.start)
         return sum(np.bincount(end, weights, self.n) for end in ends or [self.source, self.target])
 
     def matrix(self) -> Any:
@@ -188,10 +196,11 @@ class Graph:
 
     def components(self, strong: bool = False) -> Ints:
         """Each node's component: 0 is the largest, and of equal ones that with the first node comes first."""
+        if not (strong and self.directed):
+            return number_by_size(_first_members(self.n, self.source, self.target))
         from scipy.sparse.csgraph import connected_components
 
-        matrix = self._edge_matrix(np.ones(self.m))
-        return number_by_size(connected_components(matrix, self.directed, "strong" if strong else "weak")[1])
+        return number_by_size(connected_components(self._edge_matrix(np.ones(self.m)), True, "strong")[1])
 
 
 def split_keys(keys: Any) -> tuple[Ints, Ints]:
@@ -202,8 +211,13 @@ def split_keys(keys: Any) -> tuple[Ints, Ints]:
 
 def number_by_size(labels: Any) -> Ints:
     """Renumber groups from 0, by falling size and then by first member."""
-    _, first, inverse, sizes = np.unique(labels, return_index=True, return_inverse=True, return_counts=True)
-    return np.argsort(np.lexsort((first, -sizes)))[inverse]
+    labels = np.asarray(labels)
+    if labels.dtype.kind not in "iu" or (len(labels) and not 0 <= labels.min() <= labels.max() < len(labels)):
+        labels = np.unique(labels, return_inverse=True)[1]
+    groups, sizes = _groups_by_first_member(labels.astype(np.int32, copy=False))
+    numbers = np.empty(len(labels), np.int64)
+    numbers[groups[np.argsort(-sizes, kind="stable")]] = np.arange(len(groups))
+    return numbers[labels]
 
 
 def _filter(columns: Mapping[str, pa.Array | None], kept: Any) -> dict[str, pa.Array | None]:
@@ -215,6 +229,37 @@ def _column(columns: Mapping[str, pa.Array | None], name: str, kind: str) -> pa.
         if known.lower() == name.lower() and values is not None:
             return values
     raise UsageError(f"The graph has no {kind} column {name!r}; {suggest(name, columns)}")
+
+
+@kernel
+def _groups_by_first_member(labels: Ints) -> tuple[Ints, Ints]:
+    sizes, groups, count = np.zeros(len(labels), np.int32), np.empty(len(labels), np.int32), 0
+    for label in labels:
+        if not sizes[label]:
+            groups[count] = label
+            count += 1
+        sizes[label] += 1
+    return groups[:count], sizes[groups[:count]]
+
+
+@kernel
+def _first_members(n: int, source: Ints, target: Ints) -> Ints:
+    """The first node of each node's component, by Rem's union-find, in which no parent comes after its child."""
+    parent = np.empty(n, np.uint32)
+    for node in range(n):
+        parent[node] = node
+    for edge in range(len(source)):
+        prefetch_ahead(parent, target, edge)
+        u, v = np.uint32(source[edge]), np.uint32(target[edge])
+        while parent[u] != parent[v]:
+            if parent[u] < parent[v]:
+                u, v = v, u
+            above = parent[u]
+            parent[u] = parent[v]
+            u = above
+    for node in range(n):
+        parent[node] = parent[parent[node]]
+    return parent
 
 
 @kernel

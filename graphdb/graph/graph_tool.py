@@ -15,7 +15,7 @@ from graphdb.graph.graph import Graph
 from graphdb.runtime.errors import GraphDBError
 
 LARGE_EDGES = 2_000_000
-"""From here on, copying a graph into graph-tool takes longer than our own routines do. See docs/benchmarks.md."""
+"""From here on, copying a graph into graph-tool takes longer than a plain pass over its edges does."""
 
 RANDOM_LOCK = threading.Lock()
 """graph-tool has one random generator for the whole process: hold this from seeding it until the work is done."""
@@ -35,17 +35,21 @@ def available() -> bool:
 
 
 def suits(graph: Graph) -> bool:
-    """Whether graph-tool should do a job that one of our own routines can do too."""
+    """For a plug-in with a routine of its own too: whether the copy into graph-tool is worth making."""
     return not graph.transient and graph.m < LARGE_EDGES and available()
 
 
-def module(name: str = "", purpose: str = "This procedure") -> Any:
-    """graph-tool or one of its modules, set to run on the calling thread alone."""
+def require(purpose: str) -> None:
     if not available():
         raise GraphDBError(
             f"{purpose} needs graph-tool; install it (`apt install python3-graph-tool`, `conda install -c conda-forge "
             "graph-tool` or `brew install graph-tool`) and run `make setup` in graphdb's folder."
         )
+
+
+def module(name: str = "", purpose: str = "This procedure") -> Any:
+    """graph-tool or one of its modules, set to run on the calling thread alone."""
+    require(purpose)
     root = _import("graph_tool")
     if root.openmp_enabled():
         root.openmp_set_num_threads(1)  # its parallel sums differ in the last digits with the number of threads

@@ -7,7 +7,7 @@ from collections import Counter
 
 from graphdb.ingest.workspace import Raw, Workspace
 from graphdb.runtime.errors import GraphDBError
-from graphdb.storage.names import literal
+from graphdb.storage.names import as_text, literal
 
 MISSING = "('', 'na', 'n/a', '#n/a', 'nan', 'null', 'none', '-', '?')"
 """In a column of numbers or times, these stand for no value. As ids they are text like any other."""
@@ -23,13 +23,6 @@ def trimmed(text: str) -> str:
         f"NOT suffix({text}, chr({code}))" for code in (32, 9, 10, 13)
     )
     return f"CASE WHEN {is_plain} THEN {text} ELSE nullif(nfc_normalize(trim({text}, {_BLANKS})), '') END"
-
-
-def as_text(column: str, kind: str) -> str:
-    """A typed value as text. A whole number that pandas made a float is written as it was."""
-    if kind in ("DOUBLE", "FLOAT"):
-        return f"CASE WHEN NOT isnan({column}) THEN regexp_replace({column}::VARCHAR, '\\.0$', '') END"
-    return column if kind == "VARCHAR" else f"{column}::VARCHAR"
 
 
 def let(value: str, name: str, body: str) -> str:

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from graphdb.ingest.cells import as_text
 from graphdb.ingest.stage import RESERVED
 from graphdb.ingest.summary import counted
 from graphdb.ingest.workspace import Workspace
 from graphdb.runtime.errors import GraphDBError
 from graphdb.storage.catalog import column_types
-from graphdb.storage.names import quote
+from graphdb.storage.names import as_text, quote
 
 
 @dataclass(frozen=True)

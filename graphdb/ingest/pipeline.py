@@ -54,17 +54,18 @@ def ingest(
         if options.dry_run and session.state is not State.IDLE:
             raise GraphDBError("A dry run needs a transaction of its own; COMMIT or ROLLBACK first.")
         given = [gather(session, Query(options.from_sql), monitor)] if options.from_sql else list_inputs(source)
-        plan = make_plan(session.cursor, check_name(graph), options)
-        sources = [unpacked(work, one) for one in given]
-        while True:
-            inputs, recipe = read_inputs(work, plan, sources)
-            before = _read_loaded_part(work, plan, loaded_part) if loaded_part and plan.continues else None
-            try:
-                return session.write(partial(_store, work, plan, recipe, inputs, before, then), monitor).respelled()
-            except _DryRun as dry:
-                return dry.summary.respelled()
-            except _PlanOutdated:
-                plan = make_plan(session.cursor, graph, options)
+        with session.usual_settings():
+            plan = make_plan(session.cursor, check_name(graph), options)
+            sources = [unpacked(work, one) for one in given]
+            while True:
+                inputs, recipe = read_inputs(work, plan, sources)
+                before = _read_loaded_part(work, plan, loaded_part) if loaded_part and plan.continues else None
+                try:
+                    return session.write(partial(_store, work, plan, recipe, inputs, before, then), monitor).respelled()
+                except _DryRun as dry:
+                    return dry.summary.respelled()
+                except _PlanOutdated:
+                    plan = make_plan(session.cursor, graph, options)
 
 
 def _read_loaded_part(work: Workspace, plan: Plan, source: Any) -> Input:

@@ -99,6 +99,7 @@ def drop_graph(load: Load) -> None:
         f"Replaced the graph {load.plan.graph}: {removal.contents(load.work, load.plan.graph)} went."
     )
     catalog.drop_graph(load.work.cursor, load.plan.graph, keep_results=True)
+    load.work.session.file.cache.remove_graph(load.plan.graph)
 
 
 def create_tables(load: Load) -> None:

@@ -6,11 +6,11 @@ import re
 import statistics
 from typing import NamedTuple
 
-from graphdb.ingest.cells import as_text, let
+from graphdb.ingest.cells import let
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.workspace import Raw, Workspace
 from graphdb.runtime.errors import GraphDBError, UsageError, suggest
-from graphdb.storage.names import literal
+from graphdb.storage.names import as_text, literal
 
 _EPOCHS = {"epoch": 1e6, "epoch_ms": 1e3, "epoch_us": 1.0, "epoch_ns": 1e-3}
 _ORDERS = {"dmy": ["%d-%m-%y", "%d-%m-%Y"], "mdy": ["%m-%d-%y", "%m-%d-%Y"], "ymd": ["%y-%m-%d"]}

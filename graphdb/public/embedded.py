@@ -91,6 +91,7 @@ class EmbeddedDatabase(Database):
         with session, self.using(session), session.working():
             if not may_write:
                 session.begin()
+            session.knowledge.expose(may_be_copied=True)
             yield session.cursor
             if may_write:
                 session.require_idle()
@@ -98,6 +99,7 @@ class EmbeddedDatabase(Database):
     @property
     def cursor(self) -> Cursor:
         """This thread's DuckDB cursor."""
+        self.current_session.knowledge.expose(may_be_copied=True)
         return self.current_session.cursor
 
     @property
@@ -171,6 +173,7 @@ class EmbeddedDatabase(Database):
             self._working() as session,
             script.execute_script(session, query, parameters, monitor or Monitor()) as rows,
         ):
+            session.knowledge.expose(may_be_copied=False)
             yield rows
 
     def run(self, procedure: str, graph: Any = None, *, monitor: Monitor | None = None, **arguments: Any) -> Result:
@@ -242,13 +245,15 @@ class EmbeddedDatabase(Database):
     def _charts(self, graph: str, snapshot: str | None) -> dict[str, Any]:
         from graphdb.report.charts import charts_of
 
-        with self._working() as session:
+        with self._working() as session, session.usual_settings():
             return charts_of(session, graph, snapshot, session.monitor)
 
     def _drop(self, graph: str, keep_results: bool) -> list[str]:
         with self._working() as session:
             catalog.require_graph(session.cursor, graph)  # a wrong name fails no transaction
-            return session.write(lambda: catalog.drop_graph(session.cursor, graph, keep_results=keep_results))
+            dropped = session.write(lambda: catalog.drop_graph(session.cursor, graph, keep_results=keep_results))
+            self.file.cache.remove_graph(graph)
+            return dropped
 
 
 def _is_number(value: Any) -> bool:

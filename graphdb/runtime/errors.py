@@ -29,6 +29,10 @@ class TimeLimitError(LimitError):
     """Work stopped because it took longer than it may."""
 
 
+class UndefinedError(GraphDBError):
+    """A result that does not exist for this graph. In a series, that snapshot gets NULL and the others go on."""
+
+
 class ConflictError(GraphDBError):
     """Two transactions changed the same rows. The one that fails may be tried again."""
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import contextvars
+import functools
 import os
 import queue
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -108,6 +109,28 @@ class ThreadExecutor(SerialExecutor):
                 future.cancel()
             for _ in range(workers):
                 waiting.put(None)
+
+
+def side_by_side(function: Callable[..., T], tasks: Sequence[Any], shared: tuple, threads: int) -> list[T]:
+    """For tasks of a millisecond that share memory: the caller works too, and its helpers are already waiting."""
+    results: list[Any] = [None] * len(tasks)
+    waiting = iter(range(len(tasks)))
+
+    def work() -> None:
+        for number in waiting:
+            results[number] = function(*shared, tasks[number])
+
+    helpers = [_helpers().submit(contextvars.copy_context().run, work) for _ in range(min(threads, len(tasks)) - 1)]
+    work()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return results
+
+
+@functools.cache
+def _helpers() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(available_cores(), "graphdb-helper")
 
 
 def available_cores() -> int:

@@ -37,6 +37,7 @@ from graphdb.server.settings import Limits, megabytes_or_share
 from graphdb.server.tasks import Task, Tasks
 from graphdb.server.tokens import Tokens, new_token, write_privately
 from graphdb.server.workers import WorkerExecutor
+from graphdb.session.session import Session
 
 _STATUS = {
     errors.ForbiddenError: 403,
@@ -109,7 +110,7 @@ def _schedule(tasks: Tasks) -> None:
     started: dict[str, Task] = {}
     while not tasks.stopping.wait(_SCHEDULER_SECONDS):
         try:
-            with tasks.db.session():
+            with Session(tasks.db.file) as session, tasks.db.using(session):
                 due = tasks.db.jobs.due()
             for name in due:
                 if name not in started or started[name].status != "running":

@@ -18,6 +18,7 @@ from typing import Any, TypeVar
 import psutil
 
 from graphdb.cluster import on_cluster
+from graphdb.graph import by_file
 from graphdb.runtime.errors import GraphDBError, LimitError
 from graphdb.runtime.executor import POLL_SECONDS, ThreadExecutor, current_executor
 from graphdb.runtime.memory import MemoryLimit
@@ -91,7 +92,7 @@ class WorkerExecutor(ThreadExecutor):
     def _converse(self, worker: _Worker, function: Callable[[], Any], monitor: Monitor) -> tuple[str, Any]:
         checked = time.monotonic()
         try:
-            worker.connection.send_bytes(pickle.dumps(function, 5))
+            worker.connection.send_bytes(by_file.dumps(function))
             while True:
                 monitor.check()
                 if time.monotonic() - checked > POLL_SECONDS:
@@ -104,7 +105,10 @@ class WorkerExecutor(ThreadExecutor):
                     kind, value = worker.connection.recv()
                     if kind in ("result", "error"):
                         return kind, value
-                    getattr(monitor, kind)(*value)
+                    if kind == "file gone":
+                        worker.connection.send_bytes(pickle.dumps(function, 5))
+                    else:
+                        getattr(monitor, kind)(*value)
         except (EOFError, OSError):
             raise GraphDBError(
                 "The run's worker crashed, and nothing was saved; try again, or on a smaller graph."
@@ -153,6 +157,8 @@ def _work(connection: Connection, parent: int, threads: int, cluster: str) -> No
         current_monitor.set(reporter)
         try:
             reporter.send("result", pickle.loads(request)())
+        except by_file.FileGone:
+            reporter.send("file gone", None)
         except GraphDBError as error:
             reporter.send("error", error)
         except Exception as error:
@@ -165,13 +171,11 @@ def _work(connection: Connection, parent: int, threads: int, cluster: str) -> No
 def _warm_up() -> None:
     import scipy.sparse.csgraph  # noqa: F401
 
-    from graphdb.api import Graph, graph_tool
+    from graphdb.api import Graph
     from graphdb.api.registry import all_procedures
 
     all_procedures()
     _ = Graph.from_edges(2, [0], [1]).outgoing
-    if graph_tool.available():
-        graph_tool.module("centrality"), graph_tool.module("topology")
 
 
 if __name__ == "__main__":

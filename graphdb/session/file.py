@@ -20,7 +20,10 @@ from graphdb.session.guard import risky_functions
 from graphdb.session.turns import Turns
 from graphdb.storage import own_files
 from graphdb.storage.cache import GraphCache
-from graphdb.storage.connection import Cursor, lock_down, new_cursor, open_database, plain_errors
+from graphdb.storage.cache_folder import CacheFolder, size_limit
+from graphdb.storage.catalog import all_graphs
+from graphdb.storage.changes import Changes
+from graphdb.storage.connection import Cursor, lock_down, new_cursor, open_database, plain_errors, scalar
 
 
 class DatabaseFile:
@@ -30,7 +33,7 @@ class DatabaseFile:
         self.is_new = path != ":memory:" and not exists
         # Writing needs the folder too, for the log.
         self.read_only = exists and not all(os.access(one, os.W_OK) for one in (self.path, os.path.dirname(self.path)))
-        self.executor, self.cache, self.bounds, self.turns = executor, GraphCache(), Bounds(), Turns.of(self.path)
+        self.executor, self.bounds, self.turns = executor, Bounds(), Turns.of(self.path)
         self.folders: list[str] | None = None
         """The only folders that jobs may touch, once the file is confined."""
         self.scratch: str | None = None
@@ -41,10 +44,16 @@ class DatabaseFile:
         self.generation = 0
         """Counts the times that the file was opened again, which ends every cursor."""
         self._cursors: weakref.WeakSet[Cursor] = weakref.WeakSet()
-        self._threads, self._memory, self._reopening = threads, 0, threading.Lock()
+        self._session_cursors: weakref.WeakSet[Cursor] = weakref.WeakSet()
+        self._threads, self._memory, self._reopening = threads, 0, threading.RLock()
+        cache_bytes = size_limit()
         with plain_errors():
             self._connection: Cursor | None = open_database(self.path, read_only=self.read_only, threads=threads)
         own_files.protect(self.path)
+        folder = None if path == ":memory:" else CacheFolder(self.path, cache_bytes, self.read_only)
+        if folder and self.is_new:
+            folder.clear()  # what a deleted database left
+        self.cache, self.changes = GraphCache(folder=folder), Changes(self.path, folder and folder.read_state())
 
     @property
     def is_open(self) -> bool:
@@ -57,6 +66,22 @@ class DatabaseFile:
             cursor = new_cursor(self._connection)
             self._cursors.add(cursor)
             return cursor
+
+    def new_session_cursor(self) -> Cursor:
+        """One whose writes `changes` hears of."""
+        with self._reopening:
+            self._session_cursors.add(cursor := self.new_cursor())
+            return cursor
+
+    def close_session_cursor(self, cursor: Cursor) -> None:
+        with self._reopening:
+            self._session_cursors.discard(cursor)
+        cursor.close()
+
+    def has_strangers(self, cursor: Cursor) -> bool:
+        """Whether DuckDB has a connection that is no session's, and could write unheard."""
+        with self._reopening:
+            return bool(scalar(cursor, "FROM duckdb_connection_count()") > 1 + len(self._session_cursors))
 
     def interrupt(self) -> None:
         """Stop every running query."""
@@ -106,6 +131,8 @@ class DatabaseFile:
                 lock_down(connection, self.sql_folder, self._memory)
             self._connection = connection
             self.generation += 1
+            self._session_cursors.clear()
+            self.changes.forget()
             return True
 
     def close(self) -> None:
@@ -113,9 +140,21 @@ class DatabaseFile:
         connection, self._connection = self._connection, None
         if connection is not None:
             try:
-                with plain_errors():
-                    connection.close()
+                with plain_errors(), connection:
+                    self._leave_cache_in_order(connection)
             finally:
                 own_files.unprotect(self.path)
                 if self.scratch:
                     shutil.rmtree(self.scratch, ignore_errors=True)
+
+    def _leave_cache_in_order(self, connection: Cursor) -> None:
+        """While the lock is still held: note the state in which the next program should find the file."""
+        folder = self.cache.folder
+        if self.read_only or not folder or not folder.is_usable:
+            return
+        with suppress(duckdb.Error):  # what was committed is in the log, and the next opening reads that
+            folder.keep_graphs(info.name for info in all_graphs(connection))
+            if self.changes.are_facts_current and not self.has_strangers(connection):
+                with self.changes.carried_over(self, lambda: self.has_strangers(connection)):
+                    connection.execute("CHECKPOINT")
+                folder.write_state(self.changes.as_saved())

@@ -8,7 +8,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from typing import Self, TypeVar
 
 import duckdb
@@ -17,6 +17,7 @@ from graphdb.runtime.errors import ConflictError, ForbiddenError, GraphDBError, 
 from graphdb.runtime.progress import Monitor, TimeLimit
 from graphdb.session.file import DatabaseFile
 from graphdb.session.guard import READ_ONLY, Guard
+from graphdb.session.knowledge import Knowledge
 from graphdb.session.watchdog import Watch
 from graphdb.storage.connection import Cursor, in_transaction, is_aborted, is_conflict, plain_errors
 
@@ -46,7 +47,10 @@ class Session:
         self.writes = 0
         """Counts statements and calls that may have changed something."""
         self.made_temporary_objects = False
+        self.knowledge = Knowledge(file)
         self._cursor: Cursor | None = None
+        self._depth = 0  # of `working` blocks
+        self._is_in_own_transaction = False
         self._generation = file.generation
         self._begun = False
         self._blocks: list[int | None] = []  # for each open block: None if it began the transaction, else `writes`
@@ -71,7 +75,7 @@ class Session:
     @property
     def cursor(self) -> Cursor:
         if self._cursor is None or self._generation != self.file.generation or not self.file.is_open:
-            self._generation, self._cursor = self.file.generation, self.file.new_cursor()
+            self._generation, self._cursor = self.file.generation, self.file.new_session_cursor()
             if self._begun:  # it went with the old cursor, and what follows must not commit by itself
                 self._cursor.execute("BEGIN")
                 self._spoil()
@@ -101,8 +105,27 @@ class Session:
     @contextmanager
     def working(self, monitor: Monitor | None = None) -> Iterator[None]:
         """Around a piece of work: the monitor can stop its queries, and DuckDB's errors become ours."""
-        with plain_errors(), self._watch.on(monitor) if monitor else nullcontext():
-            yield
+        self._depth += 1
+        try:
+            with plain_errors(), self._watch.on(monitor) if monitor else nullcontext():
+                yield
+        finally:
+            self._depth -= 1
+            if not self._depth and not self._begun:
+                self.knowledge.end_writing()
+
+    def note_write(self, *, changes_graphs: bool = True) -> None:
+        """Call it before anything that may write."""
+        self.writes += 1
+        self.file.changes.add_writer(self.knowledge, is_harmless=not changes_graphs)
+
+    def usual_settings(self) -> AbstractContextManager[None]:
+        """Around our own SQL, which no SET of the user's may affect."""
+        return self.knowledge.usual_settings(self.cursor)
+
+    def recall(self, key: str, find: Callable[[], T], tables: list[str]) -> T:
+        """Inside `read`: what `find` gave last, if these tables cannot have changed since."""
+        return self.knowledge.recall(self.cursor, key, find, tables)
 
     def within_query_limit(self, monitor: Monitor) -> Monitor:
         """For SQL that a user wrote. Procedures, and waits for a turn, do not count."""
@@ -113,15 +136,25 @@ class Session:
         return TimeLimit(monitor, seconds, message, counts_waiting=False)
 
     @contextmanager
-    def read(self) -> Iterator[None]:
-        """Let the block see one moment: in a transaction of its own, or in the one that is open."""
-        if in_transaction(self.cursor):
-            yield
-        else:
-            with self._transaction():
-                yield
+    def read(self, *, for_user: bool = False) -> Iterator[None]:
+        """Let the block see one moment: in a transaction of its own, or in the one that is open.
 
-    def write(self, work: Callable[[], T], monitor: Monitor | None = None, *, queued: bool = True) -> T:
+        Only SQL `for_user` follows the user's settings.
+        """
+        is_open = (
+            in_transaction(self.cursor) if self.knowledge.is_exposed else self._begun or self._is_in_own_transaction
+        )
+        with ExitStack() as stack:
+            if not for_user:
+                stack.enter_context(self.usual_settings())
+            if not is_open:
+                stack.enter_context(self.knowledge.reading())
+                stack.enter_context(self._transaction(writes=False))
+            yield
+
+    def write(
+        self, work: Callable[[], T], monitor: Monitor | None = None, *, queued: bool = True, changes_graphs: bool = True
+    ) -> T:
         """Do all of `work` or none of it. It is called again if it meets rows that an open transaction has changed.
 
         Entries in a log are not `queued`: they touch only their own rows, and must neither wait nor be cancelled.
@@ -136,11 +169,16 @@ class Session:
             with ExitStack() as stack:
                 for turn in (turns.block, turns.statement) if queued else ():
                     stack.enter_context(turn.held(self.owner, monitor))
-                stack.enter_context(self._joined() if in_transaction(self.cursor) else self._transaction())
+                self.note_write(changes_graphs=changes_graphs and queued)
+                stack.enter_context(self.usual_settings())
+                if in_transaction(self.cursor):
+                    stack.enter_context(self._joined())
+                else:
+                    stack.enter_context(self.knowledge.carried_over(self.cursor))
+                    stack.enter_context(self._transaction())
                 stack.enter_context(self._watch.on(monitor))
                 return work()
 
-        self.writes += 1
         with self._watch.on(None):
             return self.until_no_conflict(attempt, monitor)
 
@@ -234,16 +272,18 @@ class Session:
                 self._give_back_block()
 
     @contextmanager
-    def _transaction(self) -> Iterator[None]:
-        cursor = self.cursor
+    def _transaction(self, writes: bool = True) -> Iterator[None]:
+        cursor, self._is_in_own_transaction = self.cursor, True
         try:
             cursor.execute("BEGIN" if self.may_write else "BEGIN TRANSACTION READ ONLY")
             yield
-            if cursor is not self.cursor or self._has_failed():
+            if cursor is not self.cursor or (writes and self._has_failed()):
                 raise GraphDBError(ROLLED_BACK)
         except BaseException:
             self._roll_back()
             raise
+        finally:
+            self._is_in_own_transaction = False
         self._commit()
 
     def _has_failed(self) -> bool:
@@ -298,8 +338,11 @@ class Session:
             except BaseException:
                 self._drop_cursor()
                 raise
+            else:
+                self.knowledge.restore_settings(self.cursor)
 
     def _drop_cursor(self) -> None:
         cursor, self._cursor = self._cursor, None
         if cursor is not None:
-            cursor.close()
+            self.file.close_session_cursor(cursor)
+        self.knowledge.reset()

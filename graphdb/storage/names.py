@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
+from datetime import datetime
 
 from graphdb.runtime.errors import UsageError
 
@@ -25,9 +27,31 @@ def literal(text: str) -> str:
     return " || chr(0) || ".join("'" + part.replace("'", "''") + "'" for part in text.split("\0"))
 
 
+def constant(value: object) -> str:
+    """As `literal`, for NULL, booleans, integers, times and lists too."""
+    if value is None:
+        return "NULL"
+    if isinstance(value, list | tuple):
+        return f"[{constants(value)}]"
+    if isinstance(value, datetime):
+        return f"TIMESTAMP '{value.isoformat()}'"
+    return str(value) if isinstance(value, int) else literal(str(value))
+
+
+def constants(values: Iterable[object]) -> str:
+    return ", ".join(map(constant, values))
+
+
 def graph_table(graph: str, kind: str) -> str:
     """The quoted name of a graph's `nodes`, `edges`, `records` or `rejects` table."""
     return quote(f"{graph}_{kind}")
+
+
+def as_text(column: str, kind: str) -> str:
+    """A typed value as text. A whole number that pandas made a float is written as it was."""
+    if kind in ("DOUBLE", "FLOAT"):
+        return f"CASE WHEN NOT isnan({column}) THEN regexp_replace({column}::VARCHAR, '\\.0$', '') END"
+    return column if kind == "VARCHAR" else f"{column}::VARCHAR"
 
 
 def node_order(column: str) -> str:

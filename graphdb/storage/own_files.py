@@ -13,7 +13,7 @@ from contextlib import suppress
 from graphdb.runtime.errors import ForbiddenError
 
 _FILES = re.compile(r"(\.(wal|tokens|server)(\.[^/]*)?)?")
-_FOLDERS = re.compile(r"\.(tmp|scratch)(/.*)?")
+_FOLDERS = re.compile(r"\.(tmp|scratch|cache(-[0-9]+)?)(/.*)?")
 _in_use: Counter[str] = Counter()
 
 
@@ -27,7 +27,7 @@ def unprotect(database: str) -> None:
 
 
 def is_own_file(path: str | os.PathLike[str], *, or_in_own_folder: bool = True) -> bool:
-    """By name, and through any symbolic or hard link. The folders are those of DuckDB's and a server's passing files."""
+    """By name, and through any symbolic or hard link. The folders are those of passing files and built graphs."""
     real = os.path.realpath(path)
     for database in +_in_use.copy():
         ending = real.removeprefix(database)

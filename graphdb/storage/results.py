@@ -9,7 +9,7 @@ import pyarrow as pa
 from graphdb.runtime.errors import GraphDBError
 from graphdb.storage.catalog import column_types, drop_result, result_marker, table_comment
 from graphdb.storage.connection import Cursor, registered, scalar
-from graphdb.storage.names import literal, quote
+from graphdb.storage.names import constant, constants, literal, quote
 
 
 @dataclass(frozen=True)
@@ -49,18 +49,10 @@ def save_result(cursor: Cursor, table: str, part: str | None, rows: pa.Table, or
             cursor.execute(f"INSERT INTO {quote(table)} BY NAME SELECT * FROM {new}")
     checksums = _checksums(cursor, table)
     labels, stamps = zip(*origin.fingerprints.items(), strict=True)
+    sums = [checksums.get(one, "") for one in labels]
     cursor.execute(
-        "INSERT INTO graphdb_results SELECT ?, ?, ?, ?, unnest(?), ?, unnest(?), unnest(?)",
-        [
-            table,
-            origin.graph,
-            origin.procedure,
-            part,
-            labels,
-            origin.run_id,
-            stamps,
-            [checksums.get(one, "") for one in labels],
-        ],
+        f"""INSERT INTO graphdb_results SELECT {constants([table, origin.graph, origin.procedure, part])},
+            unnest({constant(labels)}), {origin.run_id}, unnest({constant(stamps)}), unnest({constant(sums)})"""
     )
 
 
@@ -88,7 +80,10 @@ def _checksums(cursor: Cursor, table: str) -> dict[str, str]:
 
 def holds_same_result(cursor: Cursor, table: str, part: str | None, origin: Origin) -> bool:
     """Whether the table exists and holds the same kind of result."""
-    query = """SELECT count(*) FROM graphdb_results WHERE lower(table_name) = lower(?) AND procedure = ?
-               AND graph IS NOT DISTINCT FROM ? AND part IS NOT DISTINCT FROM ?"""
-    same = scalar(cursor, query, [table, origin.procedure, origin.graph, part])
+    same = scalar(
+        cursor,
+        f"""SELECT count(*) FROM graphdb_results
+            WHERE lower(table_name) = lower({literal(table)}) AND procedure = {literal(origin.procedure)}
+            AND graph IS NOT DISTINCT FROM {constant(origin.graph)} AND part IS NOT DISTINCT FROM {constant(part)}""",
+    )
     return bool(same) and table_comment(cursor, table) is not None

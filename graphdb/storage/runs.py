@@ -9,22 +9,25 @@ from graphdb.runtime.version import VERSION
 from graphdb.storage.catalog import column_types, find_graph, table_exists
 from graphdb.storage.connection import Cursor, now, scalar
 from graphdb.storage.fingerprints import fingerprints
-from graphdb.storage.names import ALL, graph_table
+from graphdb.storage.names import ALL, constants, graph_table
 
 
-def start_run(cursor: Cursor, procedure: str, graph: str | None, arguments: dict[str, Any]) -> int:
-    row = [procedure, graph, json.dumps(arguments, default=str), arguments["random_seed"], VERSION, now()]
-    query = """INSERT INTO graphdb_runs (run_id, procedure, graph, arguments, random_seed, version, started_at, status)
-               VALUES (nextval('graphdb_run_ids'), ?, ?, ?, ?, ?, ?, 'running') RETURNING run_id"""
-    return int(scalar(cursor, query, row))
+def start_run(
+    cursor: Cursor, procedure: str, graph: str | None, arguments: dict[str, Any], backend: str = "native"
+) -> int:
+    row = [procedure, graph, json.dumps(arguments, default=str), arguments["random_seed"], VERSION, now(), backend]
+    query = f"""INSERT INTO graphdb_runs
+                (run_id, status, procedure, graph, arguments, random_seed, version, started_at, backend)
+                VALUES (nextval('graphdb_run_ids'), 'running', {constants(row)}) RETURNING run_id"""
+    return int(scalar(cursor, query))
 
 
 def succeed_run(cursor: Cursor, run_id: int, tables: list[str], read: dict[str, Any] | None) -> None:
     """Close a run inside the transaction that saves its tables. `read` says which input it saw."""
+    values = constants([now(), tables, read and json.dumps(read), read and False])
     cursor.execute(
-        """UPDATE graphdb_runs SET status = 'succeeded', finished_at = ?, tables = ?, input = ?, input_changed = ?
-           WHERE run_id = ?""",
-        [now(), tables, read and json.dumps(read), read and False, run_id],
+        f"""UPDATE graphdb_runs SET (status, finished_at, tables, input, input_changed) = ('succeeded', {values})
+            WHERE run_id = {run_id}"""
     )
 
 

@@ -13,7 +13,7 @@ from itertools import combinations
 import numpy as np
 import pyarrow as pa
 
-from graphdb.api import Context, Graph, GraphDBError, Ints, UsageError, suggest
+from graphdb.api import Context, Graph, GraphDBError, Ints, UndefinedError, UsageError, suggest
 from graphdb.procedures.audit.network import Links, Network, sorted_graph
 from graphdb.procedures.common.spectrum import spectral_radius
 
@@ -23,7 +23,7 @@ _STABLE = 0.99
 def embed(graph: Graph, context: Context, main: pa.Table | None, coupling: float | None, unnormalized: bool) -> Network:
     labels, layers = pa.array([*graph.layers], pa.string()), [*graph.layers.values()]
     if not layers:
-        raise GraphDBError("The graph has no edges, and so no layers; load some first.")
+        raise UndefinedError("The graph has no edges, and so no layers; load some first.")
     members = [np.flatnonzero(layer.degrees()) for layer in layers]
     offsets = np.cumsum([0, *map(len, members)])
 

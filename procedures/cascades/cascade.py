@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from graphdb.api import (
+    BOTH_BACKENDS,
     Column,
     Context,
     Count,
@@ -32,6 +33,7 @@ from graphdb.procedures.common.arcs import WEIGHTED_CASCADE, arc_probabilities, 
     parts={"edges": "source, target, probability, risk", "summary": "total, stderr, prior_total"},
     reads=lambda arguments: ["*"] if arguments["fit"] is not None else [],
     memory=Memory(per_edge=64, per_node=40, thread_per_node=24, edge_rows=64),
+    backends=lambda given: BOTH_BACKENDS if (given["model"], given["method"]) == ("ic", "complete") else ("native",),
 )
 def cascade(
     graph: Graph,

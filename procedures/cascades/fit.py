@@ -14,7 +14,6 @@ from graphdb.api import (
     Count,
     Floats,
     Graph,
-    GraphDBError,
     Ints,
     Memory,
     NodeMeans,
@@ -23,6 +22,7 @@ from graphdb.api import (
     Parts,
     PositiveProbability,
     Table,
+    UndefinedError,
     procedure,
 )
 from graphdb.procedures.cascades import cascade
@@ -138,11 +138,11 @@ def _split(graph: Graph, context: Context, observed: Floats, prior: Floats, hold
     judged = context.random(1).permutation(np.flatnonzero(~np.isnan(observed) & (prior < 1)))
     held = int(holdout * len(judged))
     if not graph.m or not prior.any() or len(judged) - held < 2:
-        raise GraphDBError(
+        raise UndefinedError(
             "There is nothing to learn from; a fit needs edges, a prior above 0, and outcomes for two nodes or more."
         )
     if observed[judged].min() == 1:
-        raise GraphDBError("Every observed node fell; list those that did not too, with the outcome 0.")
+        raise UndefinedError("Every observed node fell; list those that did not too, with the outcome 0.")
     return np.sort(judged[held:]), np.sort(judged[:held])
 
 
@@ -152,7 +152,7 @@ def _terms(attributes: Attributes, features: list[str], degree: int, combine: st
         if own := terms_for(name, attributes.values(name), degree, attributes.context):
             terms += ([Term(name, "constant")] if combine == "product" else []) + own
     if not terms:
-        raise GraphDBError("No feature differs from edge to edge; name others with features.")
+        raise UndefinedError("No feature differs from edge to edge; name others with features.")
     return tuple(terms)
 
 

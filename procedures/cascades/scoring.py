@@ -6,7 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from graphdb.api import Context, Floats, Graph, GraphDBError, Memory, NodeMeans, Nodes, NodeValues, Parts, procedure
+from graphdb.api import (
+    Context,
+    Floats,
+    Graph,
+    Memory,
+    NodeMeans,
+    Nodes,
+    NodeValues,
+    Parts,
+    UndefinedError,
+    procedure,
+)
 from graphdb.procedures.cascades.model import checked_probabilities
 
 TOP_PERCENTS = (1, 3, 5, 10)
@@ -48,7 +59,7 @@ def score_prediction(
     if sources is not None:
         judged[sources] = False
     if not judged.any():
-        raise GraphDBError("No node has both a prediction and an outcome; check the two subqueries.")
+        raise UndefinedError("No node has both a prediction and an outcome; check the two subqueries.")
     predicted, observed = predicted[judged], observed[judged]
     auc, error = area_under_curve(predicted, observed)
     if np.isnan(auc):

@@ -7,6 +7,7 @@ backwards. That sum shares its code, and its care for giant components, with `in
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from graphdb.procedures.common.arcs import Hazards, arcs_of, fire
 from graphdb.procedures.common.reach import condense, reach_totals, search_budget, strong_components
 from graphdb.procedures.common.sampling import chunk_size, mean_and_error, sum_over_chunks
 from graphdb.procedures.common.streams import Stream, exponential, hazard, new_stream, uniform, uniform_at
+from graphdb.procedures.spreading import by_graph_tool
 
 
 class Estimate(NamedTuple):
@@ -36,7 +38,14 @@ def simulate(
 ) -> Estimate:
     """With `coupled`, each arc and run has a fixed random number, so that like probabilities give like cascades."""
     shared: tuple[Any, ...]
-    if by_edges:
+    work: Callable[..., Floats]
+    if context.uses_graph_tool:
+        arcs = arcs_of(graph)
+        work, shared = (
+            by_graph_tool.cascades,
+            (Graph(graph.names, arcs.source, arcs.target, True, probabilities), prior),
+        )
+    elif by_edges:
         lists = (*graph.incoming[:2], probabilities[arcs_of(graph).by_target])
         work, shared = _edge_runs, (*lists, prior, threshold, search_budget(graph))
     else:

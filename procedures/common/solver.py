@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from graphdb.api import Context, Floats, GraphDBError, Ints, kernel, prefetch_ahead
+from graphdb.api import Context, Floats, Ints, UndefinedError, kernel, prefetch_ahead
 
 _DEPTH = 4
 MAX_SWEEPS = 10_000
 
 
-class NoSolution(GraphDBError):
+class NoSolution(UndefinedError):
     """The series b + Mb + M²b + … did not settle."""
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from graphdb.api import (
+    BOTH_BACKENDS,
     Context,
     Count,
     Graph,
@@ -19,22 +20,30 @@ from graphdb.api import (
     Memory,
     Rows,
     build_adjacency,
+    graph_tool,
     inlined,
     kernel,
     procedure,
 )
+from graphdb.procedures.common.bits import ONE, bit, lowest, popcount
 from graphdb.procedures.common.sets import Sets, append_set
 from graphdb.procedures.scores.kcore import peel
 
 MAX_CLIQUES = 10_000_000
 MEMBERS_PER_CLIQUE = 20
 _BRANCHES_PER_CLIQUE = 50
-_ONE = np.uint64(1)
 
 
-@procedure("clique, node", weights="ignored", memory=Memory(per_edge=36, per_node=40, thread_per_node=4))
+@procedure(
+    "clique, node",
+    weights="ignored",
+    memory=Memory(per_edge=36, per_node=40, thread_per_node=4),
+    backends=BOTH_BACKENDS,
+)
 def cliques(graph: Graph, context: Context, min_size: Count = 3, max_cliques: Count = MAX_CLIQUES) -> Rows:
     """Maximal cliques, numbered from 1 by falling size. Directions are dropped. (Eppstein, Löffler and Strash 2010)
+
+    The two backends find the same cliques, but number those of equal size in different orders.
 
     Args:
         min_size: Leave out smaller cliques.
@@ -43,7 +52,8 @@ def cliques(graph: Graph, context: Context, min_size: Count = 3, max_cliques: Co
     Example:
         SELECT clique, list(node) AS members FROM cliques('karate', min_size := 5) GROUP BY clique
     """
-    found = maximal_cliques(graph, context, min_size, max_cliques)
+    search = _by_graph_tool if context.uses_graph_tool else maximal_cliques
+    found = search(graph, context, min_size, max_cliques)
     found = found.take(np.argsort(-found.sizes, kind="stable"))
     return {"clique": found.owners + 1, "node": found.members}
 
@@ -65,37 +75,36 @@ def maximal_cliques(graph: Graph, context: Context, min_size: int, limit: int) -
         parts.append(Sets(start, nodes))
         count, members = count + len(start) - 1, members + len(nodes)
         if not whole or count > limit or members > MEMBERS_PER_CLIQUE * limit:
-            raise LimitError(
-                f"The graph has too many cliques for max_cliques = {limit:,}; raise that, thin out the graph, "
-                "or find communities with method := 'leiden'."
-            )
+            raise _too_many(limit)
     return Sets.joined(parts)
 
 
-@inlined
-def _popcount(x: Any) -> int:
-    # The compiler turns this idiom into one instruction.
-    x = x - ((x >> _ONE) & np.uint64(0x5555555555555555))
-    x = (x & np.uint64(0x3333333333333333)) + ((x >> np.uint64(2)) & np.uint64(0x3333333333333333))
-    x = (x + (x >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    return np.int64((x * np.uint64(0x0101010101010101)) >> np.uint64(56))  # type: ignore[return-value]
+def _by_graph_tool(graph: Graph, context: Context, min_size: int, limit: int) -> Sets:
+    graph, members = graph.undirected(), 0
+    found = [[node] for node in np.flatnonzero(graph.degrees() == 0).tolist()] if min_size == 1 else []
+    for clique in graph_tool.module("topology").max_cliques(graph_tool.convert(graph)[0]):
+        context.check()
+        if len(clique) >= max(min_size, 2):
+            found.append(sorted(clique.tolist()))
+            members += len(clique)
+        if len(found) > limit or members > MEMBERS_PER_CLIQUE * limit:
+            raise _too_many(limit)
+    found.sort()
+    return Sets.of_sizes([len(clique) for clique in found], [node for clique in found for node in clique])
 
 
-@inlined
-def _lowest(x: Any) -> int:
-    return _popcount(~x & (x - _ONE))
-
-
-@inlined
-def _bit(i: int) -> Any:
-    return _ONE << np.uint64(i & 63)
+def _too_many(limit: int) -> LimitError:
+    return LimitError(
+        f"The graph has too many cliques for max_cliques = {limit:,}; raise that, thin out the graph, "
+        "or find communities with method := 'leiden'."
+    )
 
 
 @inlined
 def _shared(rows: Any, row: int, open_: Any, level: int, words: int) -> int:
     count = 0
     for word in range(words):
-        count += _popcount(rows[row * words + word] & open_[level, word])
+        count += popcount(rows[row * words + word] & open_[level, word])
     return count
 
 
@@ -112,8 +121,8 @@ def _choose_branches(
     for word in range(words):
         bits = open_[level, word] | done[level, word]
         while bits:
-            row = word * 64 + _lowest(bits)
-            bits &= bits - _ONE
+            row = word * 64 + lowest(bits)
+            bits &= bits - ONE
             count = _shared(rows, row, open_, level, words)
             if count > best:
                 best, pivot = count, row
@@ -149,14 +158,14 @@ def _search(
         words = width // 64 + 1
         alive[0] = _local_graph(start, later, back_start, back, root, words, local, rows, earlier)
         for word in range(words):
-            open_[0, word], done[0, word] = ~np.uint64(0) if word < words - 1 else _bit(width) - _ONE, 0
+            open_[0, word], done[0, word] = ~np.uint64(0) if word < words - 1 else bit(width) - ONE, 0
         clique[0], level, arrived = root, 0, True
         while level >= 0:
             if arrived:
                 candidates, excluded, arrived, tried = 0, alive[level], False, tried + 1
                 for word in range(words):
                     candidates, excluded = (
-                        candidates + _popcount(open_[level, word]),
+                        candidates + popcount(open_[level, word]),
                         excluded + (done[level, word] != 0),
                     )
                 if count > limit or size > MEMBERS_PER_CLIQUE * limit or tried > _BRANCHES_PER_CLIQUE * limit + 10**6:
@@ -192,8 +201,8 @@ def _local_graph(
         for slot in range(start[node], start[node + 1]):
             j = local[later[slot]]
             if j >= 0:
-                rows[i * words + (j >> 6)] |= _bit(j)
-                rows[j * words + (i >> 6)] |= _bit(i)
+                rows[i * words + (j >> 6)] |= bit(j)
+                rows[j * words + (i >> 6)] |= bit(i)
     for place in range(back_start[root], back_start[root + 1]):
         row, touches = width + kept, 0
         for word in range(words):
@@ -201,7 +210,7 @@ def _local_graph(
         for slot in range(start[back[place]], start[back[place] + 1]):
             j = local[later[slot]]
             if j >= 0:
-                rows[row * words + (j >> 6)] |= _bit(j)
+                rows[row * words + (j >> 6)] |= bit(j)
                 touches = 1
         earlier[kept] = row
         kept += touches
@@ -220,16 +229,16 @@ def _descend(
         at += 1
     if at == words:
         return -1
-    chosen = at * 64 + _lowest(branches[level, at])
+    chosen = at * 64 + lowest(branches[level, at])
     for word in range(words):
         open_[level + 1, word] = open_[level, word] & rows[chosen * words + word]
         done[level + 1, word] = done[level, word] & rows[chosen * words + word]
-    branches[level, at] ^= _bit(chosen)
-    open_[level, at] ^= _bit(chosen)
-    done[level, at] |= _bit(chosen)
+    branches[level, at] ^= bit(chosen)
+    open_[level, at] ^= bit(chosen)
+    done[level, at] |= bit(chosen)
     kept = 0
     for i in range(alive[level]):
-        if rows[earlier[i] * words + at] & _bit(chosen):
+        if rows[earlier[i] * words + at] & bit(chosen):
             earlier[i], earlier[kept] = earlier[kept], earlier[i]
             kept += 1
     alive[level + 1] = kept

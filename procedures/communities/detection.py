@@ -30,10 +30,15 @@ def detection_memory(arguments: Mapping[str, Any], graphs: int = 1) -> Memory:
     return Memory(per_edge=36 * graphs, per_node=40 * graphs, thread_per_node=4)
 
 
+def detection_backends(arguments: Mapping[str, Any]) -> tuple[str]:
+    return ("graph_tool",) if arguments["method"] == "sbm" else ("native",)
+
+
 @procedure(
     "community, node, is_hub",
     parts={"summary": "communities, mean_overlap, hub_share, left_out_share, mean_size, largest"},
     memory=detection_memory,
+    backends=detection_backends,
 )
 def communities(
     graph: Graph,

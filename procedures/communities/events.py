@@ -46,6 +46,7 @@ Tables = dict[str | None, pa.Table]
     parts={"members": "snapshot, community, node, is_hub", "tracks": "snapshot, community, track, age, size"},
     help_from=detection.communities,
     memory=lambda arguments: detection_memory(arguments, graphs=2),
+    backends=detection.detection_backends,
 )
 def community_events(
     series: Series,

@@ -6,11 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from graphdb.api import Graph, Memory, Rows, graph_tool, number_by_size, procedure
+from graphdb.api import BOTH_BACKENDS, Context, Graph, Memory, Rows, procedure
+from graphdb.procedures.scores import by_graph_tool
 
 
-@procedure("node, score", weights="any", memory=Memory(per_edge=8, per_node=24))
-def degree(graph: Graph, direction: Literal["all", "in", "out"] = "all") -> Rows:
+@procedure("node, score", weights="any", memory=Memory(per_edge=8, per_node=24), backends=BOTH_BACKENDS)
+def degree(graph: Graph, context: Context, direction: Literal["all", "in", "out"] = "all") -> Rows:
     """The number of edges at each node or, with `weight`, their total weight.
 
     Args:
@@ -19,11 +20,12 @@ def degree(graph: Graph, direction: Literal["all", "in", "out"] = "all") -> Rows
     Example:
         SELECT node, score FROM degree('karate') ORDER BY score DESC LIMIT 3
     """
-    return {"node": np.arange(graph.n), "score": graph.degrees(direction, weighted=True).astype(float)}
+    totals = by_graph_tool.degree(graph, direction) if context.uses_graph_tool else graph.degrees(direction, True)
+    return {"node": np.arange(graph.n), "score": totals.astype(float)}
 
 
-@procedure("node, component", weights="ignored", memory=Memory(per_edge=27, per_node=16))
-def components(graph: Graph, strong: bool = False) -> Rows:
+@procedure("node, component", weights="ignored", memory=Memory(per_edge=27, per_node=16), backends=BOTH_BACKENDS)
+def components(graph: Graph, context: Context, strong: bool = False) -> Rows:
     """Connected components, numbered from 1 by falling size.
 
     Args:
@@ -32,10 +34,5 @@ def components(graph: Graph, strong: bool = False) -> Rows:
     Example:
         SELECT component, count(*) AS nodes FROM components('karate') GROUP BY component
     """
-    if graph_tool.suits(graph):
-        converted, _ = graph_tool.convert(graph)
-        labels, _ = graph_tool.module("topology").label_components(converted, directed=strong and graph.directed)
-        numbers = number_by_size(np.array(labels.a))
-    else:
-        numbers = graph.components(strong)
+    numbers = by_graph_tool.components(graph, strong) if context.uses_graph_tool else graph.components(strong)
     return {"node": np.arange(graph.n), "component": numbers + 1}

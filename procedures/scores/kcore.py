@@ -1,16 +1,17 @@
-"""Core numbers by peeling (Batagelj and Zaveršnik 2003): buckets of equal degree, or a heap of strengths."""
+"""Core numbers by peeling (Batagelj and Zaveršnik 2003): level by level, in buckets, or by a heap of strengths."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from graphdb.api import Floats, Graph, Ints, Memory, Rows, graph_tool, kernel, prefetch, prefetch_ahead, procedure
+from graphdb.api import Context, Floats, Graph, Ints, Memory, Rows, kernel, prefetch, prefetch_ahead, procedure
 from graphdb.procedures.common.arrays import CACHED_NODES
 from graphdb.procedures.common.heap import full_heap, heap_holds, heap_key, heap_pop, heap_set
+from graphdb.procedures.scores import by_graph_tool
 
 
-@procedure("node, score", memory=Memory(per_edge=16, per_node=40))
-def kcore(graph: Graph) -> Rows:
+@procedure("node, score", memory=Memory(per_edge=16, per_node=40), backends=by_graph_tool.unless_weighted)
+def kcore(graph: Graph, context: Context) -> Rows:
     """The core number: the largest k for which a node is in a subgraph whose nodes all have k edges or more.
 
     With `weight` it is the weighted core number: the running maximum of strengths while the weakest node is peeled.
@@ -21,17 +22,52 @@ def kcore(graph: Graph) -> Rows:
     """
     if graph.weights is not None:
         scores = _peel_by_strength(*graph.incident, graph.weights)
-    elif graph_tool.suits(graph):
-        scores = graph_tool.module("topology").kcore_decomposition(graph_tool.convert(graph)[0]).a.astype(float)
+    elif context.uses_graph_tool:
+        scores = by_graph_tool.kcore(graph)
     else:
-        scores = peel(graph)[0].astype(float)
+        scores = core_numbers(graph).astype(float)
     return {"node": np.arange(graph.n), "score": scores}
+
+
+def core_numbers(graph: Graph) -> Ints:
+    return _peel_by_level(*graph.incident[:2])
 
 
 def peel(graph: Graph) -> tuple[Ints, Ints]:
     """Unweighted core numbers, and the nodes in the order of their removal: a degeneracy order."""
     cores, order = _peel_by_degree(graph.incident.start, graph.incident.neighbors)
     return cores, order
+
+
+@kernel
+def _peel_by_level(start: Ints, neighbors: Ints) -> Ints:
+    """Without an order to keep, an edge costs one read. A node stays in `left` for as many levels as its core number."""
+    n = len(start) - 1
+    degree, left, queue = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n + 1, np.int32)
+    for node in range(n):
+        degree[node], left[node] = start[node + 1] - start[node], node
+    remaining, level = n, 0
+    while remaining:
+        kept = size = done = 0
+        for node in left[:remaining]:
+            queue[size], left[kept] = node, node
+            size += degree[node] == level
+            kept += degree[node] > level
+        while done < size:
+            prefetch(start, queue[min(done + 16, size - 1)])
+            soon = start[queue[min(done + 8, size - 1)]]
+            prefetch(neighbors, soon)
+            prefetch(neighbors, soon + 16)
+            node = queue[done]
+            for slot in range(np.uint64(start[node]), np.uint64(start[node + 1])):
+                other = np.uint32(neighbors[slot])
+                before = degree[other]
+                degree[other] = before - (before > level)
+                queue[size] = other
+                size += before == level + 1
+            done += 1
+        remaining, level = kept, level + 1
+    return degree
 
 
 @kernel

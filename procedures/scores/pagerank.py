@@ -1,4 +1,4 @@
-"""PageRank (Page et al. 1999) by power iteration: graph-tool's, or the same steps over our edge arrays."""
+"""PageRank (Page et al. 1999): a Krylov method gets close, and the walk's own steps finish and confirm it."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from graphdb.api import (
+    BOTH_BACKENDS,
     Between,
     Context,
     Count,
@@ -17,18 +18,19 @@ from graphdb.api import (
     Nodes,
     Positive,
     Rows,
-    graph_tool,
     kernel,
     prefetch_ahead,
     procedure,
 )
 from graphdb.procedures.common.iteration import iterate
+from graphdb.procedures.common.krylov import FEW_EDGES, Product, sum_of_walks
 from graphdb.procedures.common.spectrum import without_zero_weights
+from graphdb.procedures.scores import by_graph_tool
 
 Damping = Annotated[float, Between(0, 1, open_high=True)]
 
 
-@procedure("node, score", memory=Memory(per_edge=8, per_node=32))
+@procedure("node, score", memory=Memory(per_edge=16, per_node=96), backends=BOTH_BACKENDS)
 def pagerank(
     graph: Graph,
     context: Context,
@@ -53,26 +55,23 @@ def pagerank(
     """
     graph = without_zero_weights(graph)
     restart = restart_distribution(graph.n, sources)
-    if graph_tool.suits(graph):
-        converted, weight = graph_tool.convert(graph)
-        personal, ranks = (converted.new_vertex_property("double", vals=restart) for _ in range(2))
-        scores = ranks.a
+    if context.uses_graph_tool:
+        scores = by_graph_tool.pagerank(graph, context, damping, restart, tolerance, max_iterations)
+        return {"node": np.arange(graph.n), "score": scores}
+    product = None if graph.transient or graph.m < FEW_EDGES else Product(graph, context)
+    scores, strength, spent = restart.copy(), graph.degrees("out", weighted=True).astype(float), 0
+    if product:
+        # What restarts only scales the result, so the walks are summed without it.
+        passed_on = damping / np.where(strength > 0, strength, 1)
+        walks, spent = sum_of_walks(product, passed_on, restart, tolerance, max_iterations)
+        scores = walks / walks.sum()
+    edges = (graph.source, graph.target, np.zeros(0) if graph.weights is None else graph.weights, graph.directed)
 
-        def advance(steps: int) -> bool:
-            run = graph_tool.module("centrality").pagerank
-            before = scores.copy()
-            _, taken = run(converted, damping, personal, weight, ranks, tolerance, steps, ret_iter=True)
-            return bool(taken < steps or np.abs(scores - before).sum() < tolerance)
+    def advance(steps: int) -> bool:
+        return bool(_power_steps(*edges, strength, restart, damping, tolerance, steps, scores))
 
-    else:
-        scores, strength = restart.copy(), graph.degrees("out", weighted=True).astype(float)
-        edges = (graph.source, graph.target, np.zeros(0) if graph.weights is None else graph.weights, graph.directed)
-
-        def advance(steps: int) -> bool:
-            return bool(_power_steps(*edges, strength, restart, damping, tolerance, steps, scores))
-
-    iterate("pagerank", graph, context, max_iterations, advance)
-    return {"node": np.arange(graph.n), "score": np.array(scores)}
+    iterate("pagerank", graph, context, max_iterations, advance, spent)
+    return {"node": np.arange(graph.n), "score": scores}
 
 
 def restart_distribution(n: int, sources: Ints | None) -> Floats:

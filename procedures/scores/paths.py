@@ -1,20 +1,27 @@
-"""Scores from shortest paths, computed by graph-tool a few sources at a time."""
+"""Scores from shortest paths, a batch of sources at a time."""
 
 from __future__ import annotations
 
-from typing import Literal
+from collections.abc import Callable
+from typing import Any, Literal
 
 import numpy as np
 
-from graphdb.api import Context, Count, Graph, Memory, Rows, graph_tool, procedure
+from graphdb.api import BOTH_BACKENDS, Context, Count, Floats, Graph, Ints, Memory, Rows, procedure
 from graphdb.procedures.common.sampling import chunk_size
 from graphdb.procedures.common.spectrum import without_zero_weights
+from graphdb.procedures.scores import by_graph_tool, searches
 
 WeightMeaning = Literal["strength", "distance"]
-_VISITS_PER_TASK = 5e6
+_VISITS_PER_TASK = 5e7
+_LONGEST = 1e280  # so that no sum of lengths overflows
 
 
-@procedure("node, score", memory=Memory(per_edge=60, per_node=160, thread_per_edge=8, thread_per_node=75))
+@procedure(
+    "node, score",
+    memory=Memory(per_edge=32, per_node=40, thread_per_edge=4, thread_per_node=75),
+    backends=BOTH_BACKENDS,
+)
 def betweenness(
     graph: Graph,
     context: Context,
@@ -22,10 +29,11 @@ def betweenness(
     normalized: bool = True,
     weight_as: WeightMeaning = "strength",
 ) -> Rows:
-    """The share of shortest paths between other nodes that pass through each node. Needs graph-tool.
+    """The share of shortest paths between other nodes that pass through each node.
 
     The exact score takes one search from every node. With `samples`, searches from that many random nodes give an
-    unbiased estimate. (Brandes 2001; Brandes and Pich 2007)
+    unbiased estimate. Paths whose lengths differ by less than one part in 10¹² are equally short.
+    (Brandes 2001; Brandes and Pich 2007)
 
     Args:
         samples: The number of nodes to search from. Omitted: all.
@@ -35,44 +43,62 @@ def betweenness(
     Example:
         SELECT node, score FROM betweenness('karate') ORDER BY score DESC LIMIT 3
     """
-    graph_tool.module(purpose="betweenness")
     graph, n = _with_lengths(graph, weight_as), graph.n
-    pivots = np.arange(n) if samples is None or samples >= n else np.sort(context.random().choice(n, samples, False))
+    pivots, search = _pivots(n, samples, context), searches.dependencies
+    if context.uses_graph_tool:
+        context.note(by_graph_tool.BETWEENNESS_FAULTS)
+        search = by_graph_tool.dependencies
     size = chunk_size(graph, len(pivots), _VISITS_PER_TASK)
-    batches = [pivots[i : i + size] for i in range(0, len(pivots), size)]
-    scores = sum(context.map("betweenness", _dependencies, batches, graph)) * (n / len(pivots))
+    scores = _summed(context, "betweenness", search, pivots, size, graph) * (n / len(pivots))
     pairs = (n - 1) * (n - 2) / (1 if graph.directed else 2)
     return {"node": np.arange(n), "score": scores / pairs if normalized and pairs else scores}
 
 
-@procedure("node, score", memory=Memory(per_edge=50, per_node=100, thread_per_node=24))
+@procedure("node, score", memory=Memory(per_edge=32, per_node=60, thread_per_node=80), backends=BOTH_BACKENDS)
 def closeness(
     graph: Graph,
     context: Context,
     variant: Literal["wasserman_faust", "reachable", "harmonic"] = "wasserman_faust",
     direction: Literal["out", "in"] = "out",
     weight_as: WeightMeaning = "strength",
+    samples: Count | None = None,
 ) -> Rows:
-    """How near each node is to the others. A node that reaches none scores 0. Needs graph-tool.
+    """How near each node is to the others. A node that reaches none scores 0.
+
+    The exact score takes one search from every node. With `samples`, that many random nodes stand for all the others,
+    which is unbiased for 'harmonic'. (Eppstein and Wang 2004)
 
     Args:
         variant: 'reachable': 1 / the mean distance to the nodes reached. 'wasserman_faust': that, times the share of
             other nodes reached, so that small components do not win. 'harmonic': the mean of 1 / distance.
         direction: Distances from the node ('out') or to it ('in').
         weight_as: 'strength': an edge's length is 1 / weight, and weight 0 is no edge. 'distance': it is the weight.
+        samples: The number of nodes to measure distances with. Omitted: all.
 
     Example:
         SELECT node, score FROM closeness('karate', variant := 'harmonic') ORDER BY score DESC LIMIT 3
     """
-    graph_tool.module(purpose="closeness")
-    graph = _with_lengths(graph, weight_as)
-    if direction == "in" and graph.directed:
-        graph = Graph.from_edges(graph.names, graph.target, graph.source, graph.weights, directed=True)
-    size = chunk_size(graph, graph.n, _VISITS_PER_TASK)
-    reached, total, inverse = np.hstack(list(context.map_ranges("closeness", _distance_sums, graph.n, size, graph)))
-    others = max(graph.n - 1, 1)
+    graph, pivots = _with_lengths(graph, weight_as), _pivots(graph.n, samples, context)
+    search = by_graph_tool.distance_sums if context.uses_graph_tool else searches.distance_sums
+    size = chunk_size(graph, len(pivots), _VISITS_PER_TASK)
+    if graph.weights is None:
+        size = -(-size // searches.AT_ONCE) * searches.AT_ONCE
+    # Distances from a node are found by searching backwards from all the others.
+    reached, total, inverse = _summed(context, "closeness", search, pivots, size, graph, direction == "out")
+    others = np.maximum(len(pivots) - np.bincount(pivots, minlength=graph.n), 1)
     scores = inverse / others if variant == "harmonic" else reached / np.where(reached, total, 1)
     return {"node": np.arange(graph.n), "score": scores * reached / others if variant == "wasserman_faust" else scores}
+
+
+def _pivots(n: int, samples: int | None, context: Context) -> Ints:
+    return np.arange(n) if samples is None or samples >= n else np.sort(context.random().choice(n, samples, False))
+
+
+def _summed(
+    context: Context, label: str, search: Callable[..., Floats], pivots: Ints, size: int, *shared: Any
+) -> Floats:
+    batches = [pivots[i : i + size] for i in range(0, len(pivots), size)]
+    return np.asarray(sum(context.map(label, search, batches, *shared)))
 
 
 def _with_lengths(graph: Graph, weight_as: str) -> Graph:
@@ -80,24 +106,8 @@ def _with_lengths(graph: Graph, weight_as: str) -> Graph:
         return graph
     if weight_as == "distance":
         graph.refuse_weights(graph.weights == 0, "a distance must be above 0")
+        graph.refuse_weights(graph.weights > _LONGEST, f"a distance must be below {_LONGEST:g}")
         return graph
     graph = without_zero_weights(graph)
+    graph.refuse_weights(graph.weights_or_ones() < 1 / _LONGEST, f"a strength must be 0 or above {1 / _LONGEST:g}")
     return graph.with_weights(1 / graph.weights_or_ones())
-
-
-def _dependencies(graph: Graph, pivots: np.ndarray) -> np.ndarray:
-    converted, lengths = graph_tool.convert(graph)
-    scores, _ = graph_tool.module("centrality").betweenness(converted, pivots=pivots, weight=lengths, norm=False)
-    return np.array(scores.a)
-
-
-def _distance_sums(graph: Graph, nodes: tuple[int, int]) -> np.ndarray:
-    converted, lengths = graph_tool.convert(graph)
-    search = graph_tool.module("topology").shortest_distance
-    unreached = graph.n if lengths is None else np.finfo(float).max
-    sums = []
-    for node in range(*nodes):
-        found = search(converted, converted.vertex(node), weights=lengths)
-        distances = found.a[(found.a > 0) & (found.a < unreached)].astype(float)
-        sums.append((len(distances), distances.sum(), (1 / distances).sum()))
-    return np.array(sums).T

@@ -9,7 +9,7 @@ import numpy as np
 from graphdb.api import Context, Graph, Memory, Rows, procedure
 from graphdb.procedures.common.spectrum import spectral_radius
 from graphdb.procedures.scores.clustering import triangles_and_pairs
-from graphdb.procedures.scores.kcore import peel
+from graphdb.procedures.scores.kcore import core_numbers
 
 
 @procedure(
@@ -37,7 +37,7 @@ def graph_stats(graph: Graph, context: Context) -> Rows:
         "edges": graph.m,
         "components": len(sizes),
         "mean_degree": 2 * graph.m / graph.n,
-        "max_core": peel(graph)[0].max(),
+        "max_core": core_numbers(graph).max(),
         "clustering": (closed / np.maximum(pairs, 1)).mean(),
         "epidemic_threshold": 1 / radius if radius else math.nan,
         "max_degree": graph.degrees().max(),

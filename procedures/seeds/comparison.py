@@ -20,6 +20,7 @@ from graphdb.api import (
     Positive,
     PositiveProbability,
     Rows,
+    UndefinedError,
     procedure,
 )
 from graphdb.procedures.cascades.simulation import simulate as simulate_cascades
@@ -153,7 +154,7 @@ def _threshold(graph: Graph) -> float:
 
 def _epidemic(graph: Graph, beta: float, gamma: float, one_contact: bool) -> _Process:
     if gamma > 1:
-        raise GraphDBError(f"beta / lambda = {gamma:.3g} is no probability of recovery; raise lambdas or lower beta.")
+        raise UndefinedError(f"beta / lambda = {gamma:.3g} is no probability of recovery; raise lambdas or lower beta.")
     per_step = (
         beta / graph.degrees("out")[arcs_of(graph).source] if one_contact else np.full(len(arcs_of(graph).source), beta)
     )

@@ -15,11 +15,11 @@ from graphdb.api import (
     Count,
     Floats,
     Graph,
-    GraphDBError,
     Ints,
     Memory,
     Parts,
     Positive,
+    UndefinedError,
     UsageError,
     procedure,
     suggest,
@@ -92,7 +92,7 @@ def seed_count(graph: Graph, k: float) -> int:
     if k >= 1 and k % 1:
         raise UsageError(f"k must be a whole number, or a share below 1, not {k:g}.")
     if k > graph.n:
-        raise GraphDBError(f"The graph has only {graph.n:,} nodes, so it cannot give {k:,.0f} seeds; lower k.")
+        raise UndefinedError(f"The graph has only {graph.n:,} nodes, so it cannot give {k:,.0f} seeds; lower k.")
     return int(k) if k >= 1 else max(1, round(k * graph.n))
 
 

@@ -13,7 +13,9 @@ _COMPARTMENTS = ("exposed", "susceptible", "infected", "recovered")  # graph-too
 
 
 @procedure(
-    "step, susceptible, exposed, infected, recovered", memory=Memory(per_edge=56, per_node=90, thread_per_node=10)
+    "step, susceptible, exposed, infected, recovered",
+    memory=Memory(per_edge=56, per_node=90, thread_per_node=10),
+    backends=("graph_tool",),
 )
 def epidemic(
     graph: Graph,

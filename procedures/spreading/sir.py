@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from graphdb.api import (
+    BOTH_BACKENDS,
     Between,
     Context,
     Count,
@@ -28,6 +29,7 @@ from graphdb.api import (
 )
 from graphdb.procedures.common.sampling import chunk_size, mean_and_error
 from graphdb.procedures.common.streams import below, failures, hazard, new_stream, uniform
+from graphdb.procedures.spreading import by_graph_tool
 from graphdb.procedures.spreading.rates import choose_beta, with_default_beta
 
 MAX_STEPS = 100_000
@@ -38,6 +40,7 @@ MAX_STEPS = 100_000
     parts={"nodes": "node, probability, mean_step", "summary": "total, stderr, epidemics, beta, gamma"},
     weights="ignored",
     memory=with_default_beta(Memory(per_edge=16, per_node=120, thread_per_node=30)),
+    backends=lambda arguments: BOTH_BACKENDS if arguments["contact"] == "all" else ("native",),
 )
 def sir(
     graph: Graph,
@@ -112,7 +115,8 @@ def simulate(graph: Graph, context: Context, sources: Ints, disease: Disease, ru
     new_cases, per_node, sums = np.zeros(1, np.int64), np.zeros((2, graph.n), np.int64), np.zeros((2, starts))
     shared = (graph, sources.astype(np.int32), separately, disease, context.seed)
     size = chunk_size(graph, runs * starts, 1e8)
-    for curve, nodes, sizes in context.map_ranges("epidemics", _run_chunk, runs * starts, size, *shared):
+    work = _run_chunk_by_graph_tool if context.uses_graph_tool else _run_chunk
+    for curve, nodes, sizes in context.map_ranges("epidemics", work, runs * starts, size, *shared):
         new_cases = np.pad(new_cases, (0, max(0, len(curve) - len(new_cases))))
         new_cases[: len(curve)] += curve
         per_node += nodes
@@ -128,6 +132,13 @@ def _run_chunk(
     start, neighbors, _ = graph.outgoing
     rates = (disease.beta, disease.gamma, disease.one_contact, disease.max_steps)
     return _epidemics(start, neighbors, sources, separately, *rates, seed, *runs)
+
+
+def _run_chunk_by_graph_tool(
+    graph: Graph, sources: Ints, separately: bool, disease: Disease, seed: int, runs: tuple[int, int]
+) -> Any:
+    rates = (disease.beta, disease.gamma, disease.max_steps)
+    return by_graph_tool.epidemics(graph, sources, separately, *rates, seed, range(*runs))
 
 
 @kernel

@@ -6,18 +6,12 @@ from pytest import approx
 
 from graphdb import GraphDBError
 from graphdb.api import Graph
-from helpers import call, column, graphs, in_order, load, needs_graph_tool, random_graph, to_graph
-
-
-@pytest.fixture(params=["graph-tool", "own"])
-def route(request, monkeypatch):
-    if request.param == "own":
-        monkeypatch.setenv("GRAPHDB_NO_GRAPH_TOOL", "1")
+from helpers import call, column, graphs, in_order, load, random_graph, to_graph
 
 
 @pytest.mark.parametrize("weight", [None, "weight"])
 @pytest.mark.parametrize("directed", [False, True])
-def test_both_routes_equal_networkx(route, weight, directed):
+def test_everyday_scores_equal_networkx(weight, directed):
     for seed in range(10):
         g = random_graph(40, 0.01 * (seed + 1), seed, directed)
         graph = to_graph(g, weight)
@@ -76,7 +70,6 @@ def test_threshold_of_graphs_too_large_for_the_dense_solver(g):
     assert call("graph_stats", to_graph(g))["epidemic_threshold"] == approx(1 / expected, rel=1e-4)
 
 
-@needs_graph_tool
 @given(graphs())
 def test_path_scores_equal_networkx(g):
     for *_, data in g.edges(data=True):
@@ -96,14 +89,12 @@ def test_path_scores_equal_networkx(g):
         assert found * (len(g) - 1) == approx(in_order(harmonic))
 
 
-@needs_graph_tool
 def test_sampled_betweenness_is_unbiased():
     graph = to_graph(nx.karate_club_graph())
     mean = np.mean([call("betweenness", graph, seed=seed, samples=10)["score"] for seed in range(150)], axis=0)
     assert mean == approx(call("betweenness", graph)["score"], abs=0.02)
 
 
-@needs_graph_tool
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("weight", [None, "weight"])
 def test_spectral_scores_equal_dense_algebra(directed, weight):
@@ -121,7 +112,6 @@ def test_spectral_scores_equal_dense_algebra(directed, weight):
         call("katz", graph, alpha=1)
 
 
-@needs_graph_tool
 def test_eigenvector_of_twin_components_and_of_a_star(db):
     load(db, "1,2 / 3,4")
     assert column(db, "SELECT score FROM eigenvector('g')") == approx([0.5] * 4)
@@ -130,13 +120,13 @@ def test_eigenvector_of_twin_components_and_of_a_star(db):
         call("eigenvector", Graph.from_edges(2, [0], [1], directed=True))
 
 
-def test_pagerank_of_one_arc(db, route):
+def test_pagerank_of_one_arc(db):
     load(db, "1,2", directed=True)
     assert column(db, "SELECT score FROM pagerank('g')") == approx([20 / 57, 37 / 57])
     assert column(db, "SELECT score FROM pagerank('g', sources := ['2'])") == approx([0, 1])
 
 
-def test_pagerank_among_isolated_nodes(db, route):
+def test_pagerank_among_isolated_nodes(db):
     load(db, "0,1 / 1,2", directed=True)
     db.ingest({"node": list(range(3, 2003))}, graph="g", nodes=True)
     scores = np.array(column(db, "SELECT score FROM pagerank('g')"))
@@ -144,13 +134,13 @@ def test_pagerank_among_isolated_nodes(db, route):
     assert scores[:3] / scores[0] == approx([1, 1.85, 2.5725])
 
 
-def test_pagerank_of_a_large_ring_is_saved_whole(db, route):
+def test_pagerank_of_a_large_ring_is_saved_whole(db):
     db.ingest([(i, (i + 1) % 20_000) for i in range(20_000)], graph="g")
     db.run("pagerank", "g")
     assert db.sql("SELECT count(*), min(score), max(score) FROM g_pagerank").fetchone() == approx((20_000, 5e-5, 5e-5))
 
 
-def test_zero_weight_carries_nothing_and_negative_weight_is_named(db, route):
+def test_zero_weight_carries_nothing_and_negative_weight_is_named(db):
     load(db, "a,b,0 / a,c,2 / d,b,0", directed=True, weight=3)
     scores = dict(db.sql("SELECT node, score FROM pagerank('g', weight := 'weight')"))
     assert scores["b"] == approx(scores["a"]) and scores["c"] == approx(1.85 * scores["a"])
@@ -163,12 +153,6 @@ def test_zero_weight_carries_nothing_and_negative_weight_is_named(db, route):
 
 
 @pytest.mark.parametrize("steps", [1, 3])
-def test_failure_to_converge_is_an_error(karate, route, steps):
+def test_failure_to_converge_is_an_error(karate, steps):
     with pytest.raises(GraphDBError, match="did not converge"):
         karate.run("pagerank", "karate", max_iterations=steps)
-
-
-def test_a_procedure_that_needs_graph_tool_says_how_to_get_it(karate, monkeypatch):
-    monkeypatch.setenv("GRAPHDB_NO_GRAPH_TOOL", "1")
-    with pytest.raises(GraphDBError, match=r"betweenness needs graph-tool.*apt install"):
-        karate.run("betweenness", "karate")

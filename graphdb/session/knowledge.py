@@ -1,0 +1,105 @@
+"""What one session knows without asking again: its settings, and facts about tables that nobody has changed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from typing import Any, TypeVar
+
+import duckdb
+
+from graphdb.session import settings
+from graphdb.session.file import DatabaseFile
+from graphdb.storage.changes import Moment
+from graphdb.storage.connection import Cursor, scalar
+
+T = TypeVar("T")
+
+
+class Knowledge:
+    def __init__(self, file: DatabaseFile) -> None:
+        self.file, self.changes = file, file.changes
+        self.is_exposed = False
+        """Whether the user holds this session's cursor, and may do anything with it at any time."""
+        self._surroundings: tuple[int, settings.Surroundings] | None = None
+        self._is_reading, self._has_usual_settings = False, False
+        self._since: Moment | None = None
+        self._to_restore: dict[str, str] = {}
+
+    def expose(self, may_be_copied: bool) -> None:
+        self.changes.add_writer(self, is_harmless=True)
+        self.is_exposed = True
+        self.changes.is_exposed |= may_be_copied or self.file.path == ":memory:"
+
+    def reset(self) -> None:
+        """With the cursor go its transaction and its settings."""
+        self.changes.remove_writer(self)
+        self.is_exposed, self._surroundings, self._to_restore = False, None, {}
+
+    def end_writing(self) -> None:
+        if not self.is_exposed:
+            self.changes.remove_writer(self)
+
+    def carried_over(self, cursor: Cursor) -> Any:
+        """Around a transaction of our own that changes no graph."""
+        if self.changes.is_exposed:
+            return nullcontext()
+        return self.changes.carried_over(self, lambda: self.file.has_strangers(cursor))
+
+    @contextmanager
+    def usual_settings(self, cursor: Cursor) -> Iterator[None]:
+        if self._has_usual_settings:
+            yield
+            return
+        self.restore_settings(cursor)
+        self._to_restore = self._look_around(cursor).unusual
+        self._has_usual_settings = True
+        try:
+            settings.make_usual(cursor, self._to_restore)
+            yield
+        finally:
+            self._has_usual_settings = False
+            self.restore_settings(cursor)
+
+    def restore_settings(self, cursor: Cursor) -> None:
+        if self._to_restore and not self._has_usual_settings:
+            with suppress(duckdb.Error):  # a failed transaction refuses, and its end tries again
+                settings.restore(cursor, self._to_restore)
+                self._to_restore = {}
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Around a transaction of our own that only reads. In no other are facts recalled."""
+        self._since = self.changes.moment(self)
+        self._is_reading = self._surroundings is not None and not self._surroundings[1].may_hide_tables
+        try:
+            yield
+        finally:
+            self._is_reading, self._since = False, None
+
+    def recall(self, cursor: Cursor, key: str, find: Callable[[], T], tables: list[str]) -> T:
+        """What `find` gives, which must be JSON, and depend on nothing but these tables and the catalog."""
+        if not self._is_reading:
+            return find()
+        cursor.execute("FROM graphdb_graphs LIMIT 0").fetchall()  # a transaction's moment is that of its first read
+        if (fact := self.changes.recall(key)) is not None:
+            return fact
+        since = None if self._since is None or self.file.has_strangers(cursor) else self._since
+        fact = find()
+        if since and _are_plain(cursor, tables):
+            self.changes.remember(key, fact, since)
+        return fact
+
+    def _look_around(self, cursor: Cursor) -> settings.Surroundings:
+        epoch = self.changes.epoch
+        is_known = self._surroundings and self._surroundings[0] == epoch
+        if not self._surroundings or not is_known or self.is_exposed or self.changes.is_exposed:
+            self._surroundings = (epoch, settings.look_around(cursor))
+        return self._surroundings[1]
+
+
+def _are_plain(cursor: Cursor, tables: list[str]) -> bool:
+    """A view may read a file, and a trigger may turn any write into one to a graph."""
+    views: Any = cursor.execute("SELECT view_name FROM duckdb_views() WHERE NOT internal").fetchall()
+    has_view = {name.lower() for (name,) in views} & {table.lower() for table in tables}
+    return not has_view and not scalar(cursor, "SELECT count(*) FROM duckdb_triggers()")

@@ -1,0 +1,182 @@
+"""Shortest-path searches from a batch of sources, summed at the nodes that they reach.
+
+Dependencies (Brandes 2001) keep each search's edges on shortest paths in one list, so the way back reads no others.
+Distances without weights come from 64 searches at once, one to a bit (Then et al. 2014).
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from graphdb.api import Adjacency, Floats, Graph, Ints, kernel
+from graphdb.procedures.common.bits import bit, popcount
+from graphdb.procedures.common.heap import Heap, empty_heap, heap_pop, heap_set, heap_size
+
+AT_ONCE = 64
+_TIE = 1e-12
+_HUGE = 2.0**400
+
+
+def dependencies(graph: Graph, pivots: Ints) -> Floats:
+    """For each node, its shares of the shortest paths from the pivots. An undirected path counts half."""
+    lists, scores, done = graph.outgoing, np.zeros(graph.n), 0
+    if graph.weights is None:
+        done = _dependencies_by_hops(lists.start, lists.neighbors, pivots, scores)
+    if done < len(pivots):
+        _dependencies_by_length(lists.start, lists.neighbors, _lengths(graph, lists), pivots[done:], scores)
+    return scores if graph.directed else scores / 2
+
+
+def distance_sums(graph: Graph, backwards: bool, pivots: Ints) -> Floats:
+    """For each node: how many other pivots reach it, the sum of their distances, and the sum of the inverses."""
+    lists = graph.incoming if backwards else graph.outgoing
+    if graph.weights is None:
+        return np.asarray(_sums_by_hops(lists.start, lists.neighbors, pivots)).T
+    return np.asarray(_sums_by_length(lists.start, lists.neighbors, _lengths(graph, lists), pivots)).T
+
+
+def _lengths(graph: Graph, lists: Adjacency) -> Floats:
+    return graph.weights_or_ones()[lists.edges]
+
+
+@kernel
+def _dependencies_by_hops(start: Ints, neighbors: Ints, pivots: Ints, scores: Floats) -> int:
+    """Returns the number of pivots done: it stops before one whose path counts grow too large for a double."""
+    n = len(start) - 1
+    hops, paths, share = np.full(n, n, np.uint32), np.zeros(n), np.zeros(n)
+    order, first = np.empty(n + 1, np.uint32), np.empty(n + 1, np.uint64)
+    successors, one = np.empty(len(neighbors) + 1, np.uint32), np.uint64(1)
+    for done, pivot in enumerate(pivots):
+        order[0], hops[pivot], paths[pivot] = pivot, 0, 1.0
+        size, place, listed = 1, 0, np.uint64(0)
+        while place < size:
+            node = order[place]
+            further, count, first[place] = hops[node] + 1, paths[node], listed
+            if count > _HUGE:
+                return done
+            for slot in range(np.uint64(start[node]), np.uint64(start[node + 1])):
+                other = np.uint32(neighbors[slot])
+                successors[listed] = other
+                listed += np.uint64(hops[other] >= further)
+            for slot in range(first[place], listed):
+                other = successors[slot]
+                order[np.uint64(size)] = other
+                size += hops[other] > further
+                hops[other] = further
+                paths[other] += count
+            place += 1
+        first[size] = listed
+        for place in range(size - 1, 0, -1):
+            node, beyond = order[place], 0.0
+            for slot in range(first[place], first[np.uint64(place) + one]):
+                beyond += share[successors[slot]]
+            scores[node] += paths[node] * beyond
+            share[node], hops[node], paths[node] = 1 / paths[node] + beyond, n, 0.0
+        hops[pivot], paths[pivot] = n, 0.0
+    return len(pivots)
+
+
+@kernel
+def _dijkstra(
+    start: Ints, neighbors: Ints, lengths: Floats, pivot: int, heap: Heap, distance: Floats, order: Ints
+) -> int:
+    """Fills `distance`, which must be infinite, and `order`. Returns the number of nodes reached."""
+    size, distance[pivot] = 0, 0.0
+    heap_set(heap, pivot, 0.0)
+    while heap_size(heap):
+        node, near = heap_pop(heap)
+        order[size] = node
+        size += 1
+        for slot in range(np.uint64(start[node]), np.uint64(start[node + 1])):
+            other = np.uint32(neighbors[slot])
+            if near + lengths[slot] < distance[other]:
+                distance[other] = near + lengths[slot]
+                heap_set(heap, other, distance[other])
+    return size
+
+
+@kernel
+def _dependencies_by_length(start: Ints, neighbors: Ints, lengths: Floats, pivots: Ints, scores: Floats) -> None:
+    """A node has `paths * _HUGE**scale` shortest paths, so no count overflows."""
+    n = len(start) - 1
+    heap, distance, order, rank = empty_heap(n), np.full(n, np.inf), np.empty(n, np.int32), np.empty(n, np.int32)
+    paths, scale, share = np.zeros(n), np.zeros(n, np.int32), np.zeros(n)
+    first, successors = np.empty(n + 1, np.int64), np.empty(len(neighbors), np.uint32)
+    for pivot in pivots:
+        size, listed, paths[pivot] = _dijkstra(start, neighbors, lengths, pivot, heap, distance, order), 0, 1.0
+        for place in range(size):
+            rank[order[place]] = place
+        for place in range(size):
+            node, first[place] = order[place], listed
+            if paths[node] > _HUGE:
+                paths[node], scale[node] = paths[node] / _HUGE, scale[node] + 1
+            for slot in range(np.uint64(start[node]), np.uint64(start[node + 1])):
+                other = np.uint32(neighbors[slot])
+                if distance[node] + lengths[slot] <= distance[other] * (1 + _TIE) and rank[other] > place:
+                    successors[listed] = other
+                    listed += 1
+                    if scale[node] > scale[other]:
+                        paths[other], scale[other] = _shrunk(paths[other], scale[node] - scale[other]), scale[node]
+                    paths[other] += _shrunk(paths[node], scale[other] - scale[node])
+        first[size] = listed
+        for place in range(size - 1, 0, -1):
+            node, beyond = order[place], 0.0
+            for other in successors[first[place] : first[place + 1]]:
+                beyond += _shrunk(share[other], scale[other] - scale[node])
+            scores[node] += paths[node] * beyond
+            share[node] = 1 / paths[node] + beyond
+        for node in order[:size]:
+            distance[node], paths[node], scale[node] = np.inf, 0.0, 0
+
+
+@kernel
+def _shrunk(value: float, scales: int) -> float:
+    return value if scales == 0 else value / _HUGE if scales == 1 else 0.0
+
+
+@kernel
+def _sums_by_hops(start: Ints, neighbors: Ints, pivots: Ints) -> Any:
+    n = len(start) - 1
+    sums, seen = np.zeros((n, 3)), np.empty(n, np.uint64)
+    arriving, leaving = np.zeros(n, np.uint64), np.empty(n, np.uint64)
+    frontier, touched = np.empty(n, np.uint32), np.empty(n + 1, np.uint32)
+    for first in range(0, len(pivots), AT_ONCE):
+        seen[:], size, hops = 0, min(AT_ONCE, len(pivots) - first), 0
+        for i in range(size):
+            frontier[i], leaving[i], seen[pivots[first + i]] = pivots[first + i], bit(i), bit(i)
+        while size:
+            count, hops = np.uint64(0), hops + 1
+            for i in range(size):
+                node, searches = frontier[i], leaving[i]
+                for slot in range(np.uint64(start[node]), np.uint64(start[node + 1])):
+                    other = np.uint32(neighbors[slot])
+                    touched[count] = other
+                    count += np.uint64(arriving[other] == 0)
+                    arriving[other] |= searches
+            size = 0
+            for node in touched[:count]:
+                new, arriving[node] = arriving[node] & ~seen[node], 0
+                if new:
+                    frontier[size], leaving[size], seen[node] = node, new, seen[node] | new
+                    size += 1
+                    sums[node, 0] += popcount(new)
+                    sums[node, 1] += popcount(new) * hops
+                    sums[node, 2] += popcount(new) / hops
+    return sums
+
+
+@kernel
+def _sums_by_length(start: Ints, neighbors: Ints, lengths: Floats, pivots: Ints) -> Any:
+    n = len(start) - 1
+    sums, heap, distance, order = np.zeros((n, 3)), empty_heap(n), np.full(n, np.inf), np.empty(n, np.int32)
+    for pivot in pivots:
+        size = _dijkstra(start, neighbors, lengths, pivot, heap, distance, order)
+        for node in order[1:size]:
+            sums[node, 0] += 1
+            sums[node, 1] += distance[node]
+            sums[node, 2] += 1 / distance[node]
+            distance[node] = np.inf
+        distance[pivot] = np.inf
+    return sums
