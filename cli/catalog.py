@@ -41,7 +41,8 @@ def procedures(
     if name:
         print(help_text(find_procedure(name)))
     else:
-        print_table(["procedure", "gives"], [(one.name, one.summary) for one in all_procedures().values()])
+        rows = [(one.name, ", ".join(one.usual_backends), one.summary) for one in all_procedures().values()]
+        print_table(["procedure", "backends", "gives"], rows)
 
 
 def runs(

@@ -22,6 +22,7 @@ def own_environment(monkeypatch):
         "GRAPHDB_TOKEN",
         "GRAPHDB_CLUSTER",
         "GRAPHDB_MEMORY_MB",
+        "GRAPHDB_CACHE_MB",
         "GRAPHDB_NO_GRAPH_TOOL",
     ):
         monkeypatch.delenv(name, raising=False)

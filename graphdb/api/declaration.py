@@ -111,6 +111,11 @@ class Procedure:
             raise UsageError(f"{self.name} has no part {bound['part']!r}; {suggest(bound['part'], self.parts)}")
         return bound
 
+    @property
+    def usual_backends(self) -> Sequence[str]:
+        """With the default arguments."""
+        return self.backends({name: one.default for name, one in self.options.items()})
+
     def backend_for(self, arguments: Mapping[str, Any]) -> str:
         possible = self.backends(arguments)
         wanted = "auto" if "backend" in self.parameters else arguments["backend"]

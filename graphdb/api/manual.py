@@ -23,6 +23,7 @@ def help_text(procedure: Procedure) -> str:
         procedure.description,
         procedure.parameters and f"Arguments (in SQL, name := value):\n{flags(procedure.parameters.values())}",
         f"Common options:\n{flags(COMMON_OPTIONS.values())}",
+        f"Backends, the default first: {', '.join(procedure.usual_backends)}",
         "Tables:\n" + "\n".join(f"  {table}: {columns}" for table, columns in _tables(procedure)),
         procedure.example and f"Example:\n{textwrap.indent(procedure.example, '  ')}",
     ]

@@ -42,7 +42,7 @@ def write_arrays(path: str, key: str, facts: Any, arrays: Arrays, most_bytes: fl
             with open(handle, "wb") as file:
                 file.seek(_PREFIX.size)
                 checksum = 0
-                for piece in (header, *map(np.ascontiguousarray, arrays.values())):
+                for piece in (memoryview(header), *(np.ascontiguousarray(one).data for one in arrays.values())):
                     file.write(piece)
                     file.write(padding := bytes(-file.tell() % _ALIGNMENT))
                     checksum = zlib.crc32(padding, zlib.crc32(piece, checksum))

@@ -23,7 +23,8 @@ _THINNED = "QUALIFY row_number() OVER (ORDER BY {0}) % ceil(count(*) OVER () / 5
 def charts_of(session: Session, graph: str, snapshot: str | None, monitor: Monitor | None = None) -> dict[str, Any]:
     """A chart that cannot be drawn, say from an edited table, becomes a note and stops no other."""
     session = getattr(session, "current_session", session)  # released programs pass a database
-    subject = Subject(session, graph, snapshot, monitor or session.monitor)
+    monitor = monitor or session.monitor
+    subject = Subject(session, graph, snapshot, monitor)
     makers: list[tuple[str, Callable[[], Charts]]] = [
         ("the graph's shape", partial(_shape, subject)),
         ("the network", partial(network_picture, subject)),

@@ -274,6 +274,7 @@ def procedures() -> dict[str, Any]:
             "example": one.example,
             "arguments": [describe(parameter) for parameter in one.parameters.values()],
             "options": [describe(parameter) for parameter in COMMON_OPTIONS.values()],
+            "backends": one.usual_backends,
             "tables": {part or "": columns for part, columns in one.columns.items()},
         }
         for name, one in all_procedures().items()

@@ -7,6 +7,7 @@ graphs, since it brackets the eigenvalue however uneven the weights are.
 
 from __future__ import annotations
 
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -115,7 +116,7 @@ def _by_inverse_iteration(graph: Graph, context: Context, limits: Limits) -> Per
     for _ in range(_MOST_FACTORINGS):
         context.check()
         sums = np.bincount(rows, matrix.data)
-        lower, upper = max(lower, sums.min(), np.finfo(float).tiny), sums.max()
+        lower, upper = max(lower, float(sums.min()), sys.float_info.min), float(sums.max())
         is_last = upper - lower <= _BRACKETED * upper
         shift = upper * (1 + _BRACKETED) if is_last else upper * np.exp(caution * (np.log(lower) - np.log(upper)))
         step = solve_shifted(matrix / shift, 1.0, np.ones(graph.n))

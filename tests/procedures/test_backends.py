@@ -29,8 +29,7 @@ def both(name, graph, part=None, **arguments):
 
 
 def test_every_procedure_with_two_backends_is_compared_here():
-    defaults = {name: {key: one.default for key, one in run.options.items()} for name, run in all_procedures().items()}
-    with_two = {name for name, run in all_procedures().items() if len(run.backends(defaults[name])) == 2}
+    with_two = {name for name, run in all_procedures().items() if len(run.usual_backends) == 2}
     assert with_two == {*SCORES, "cliques", "sir", "cascade"}
 
 
