@@ -25,6 +25,8 @@ def json_value(value: Any) -> Any:
 
 
 def plain_text(value: Any) -> str:
+    if isinstance(value, decimal.Decimal):
+        return f"{value:f}"  # or a zero with many decimals would read 0E-10
     return (
         json.dumps(json_value(value), ensure_ascii=False)
         if isinstance(value, bool | list | tuple | dict)
