@@ -160,6 +160,7 @@ def _convert(annotation: Any, value: Any) -> Any:
     origin = get_origin(base) or base
     if isinstance(value, pa.Table):  # a subquery where one value, or a list, is wanted
         (column,) = value.columns
+        column = column.combine_chunks().flatten() if origin is list and pa.types.is_list(column.type) else column
         (value,) = [column.to_pylist()] if origin is list else column.to_pylist()
     if origin is Literal:
         return {str(choice).lower(): choice for choice in get_args(base)}[str(value).lower()]

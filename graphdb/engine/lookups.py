@@ -38,6 +38,8 @@ class Lookup:
         self.text = value if isinstance(value, str) else None
         rows = as_arrow(value)
         self.rows = self._from_python(value) if rows is None else rows
+        self._is_typed = rows is None  # else a query chose the nodes, and cannot have misspelled one
+        self._monitor = Monitor()
         self._asked: set[str] = set()
         self._found: set[str] = set()
 
@@ -45,8 +47,7 @@ class Lookup:
         if self.kind is Kind.NODES and isinstance(value, Mapping):
             raise UsageError(f"{self.name} is a set of nodes, without values; pass a list.")
         if self.kind is Kind.NODES:
-            names = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-            return pa.table({"node": pa.array([None if name is None else str(name) for name in names], pa.string())})
+            return pa.table({"node": pa.array(_flat_names(value), pa.string())})
         if self.per_node and hasattr(value, "items"):
             return pa.table({"node": [str(name) for name, _ in value.items()], "value": [x for _, x in value.items()]})
         if self.per_node and isinstance(value, str):
@@ -62,11 +63,12 @@ class Lookup:
         return hashlib.sha256(sink.getvalue()).hexdigest()
 
     def resolve(self, graph: Graph, snapshot: str, monitor: Monitor) -> Any:
+        self._monitor = monitor
         if self.per_node and self.text:
             return self._numbers(graph.node_column(self.text))
         rows = self.rows
         if "snapshot" in rows.column_names:
-            labels = rows["snapshot"].cast(pa.string())
+            labels = self._as_text(rows["snapshot"], "snapshots")
             rows = rows.drop_columns("snapshot")
             if len(labels.unique()) > 1 and (snapshot != "all" or self.kind is not Kind.NODES):
                 rows = rows.filter(pc.equal(labels, snapshot))
@@ -77,8 +79,20 @@ class Lookup:
     def _node_column(self, rows: pa.Table) -> int:
         return rows.column_names.index("node") if "node" in rows.column_names else 0
 
+    def _as_text(self, column: pa.ChunkedArray, what: str) -> pa.ChunkedArray:
+        try:
+            return column.cast(pa.string())
+        except pa.ArrowException:
+            fix = "unnest them" if _is_list(column.type) else "pick one field, or cast them to text"
+            raise UsageError(f"The {what} of {self.name} must be text or numbers, not {column.type}; {fix}.") from None
+
     def _nodes(self, rows: pa.Table, graph: Graph) -> Ints:
-        names = rows.column(self._node_column(rows)).cast(pa.string()).to_pylist()
+        if not rows.num_columns:
+            raise UsageError(f"{self.name} has no column of nodes; select one beside snapshot.")
+        column = rows.column(self._node_column(rows))
+        while _is_list(column.type):
+            column = pc.list_flatten(column)
+        names = self._as_text(column, "nodes").to_pylist()
         if None in names:
             raise UsageError(f"{self.name} holds NULL, which is no node; filter it out.")
         if self.text and "," in self.text and graph.names.index(self.text).as_py() < 0:
@@ -94,7 +108,7 @@ class Lookup:
                 f"{self.name} needs two columns, a node and its value, but has {listing(rows.column_names)}."
             )
         key = self._node_column(rows)
-        names = rows.column(key).cast(pa.string())
+        names = self._as_text(rows.column(key), "nodes")
         numbers, values = graph.numbers(names), self._numbers(rows.column(1 if key == 0 else 0))
         known = numbers >= 0
         if len(known) and not known.any():
@@ -130,10 +144,33 @@ class Lookup:
         return np.where(np.array(words.is_null()), np.nan, np.array(pc.is_in(words, value_set=pa.array(_YES)), float))
 
     def require_found(self, where: str) -> None:
-        """Refuse names that were in none of the snapshots seen so far."""
-        if missing := sorted(self._asked - self._found):
-            verb = "is" if len(missing) == 1 else "are"
+        """Refuse typed names that were in none of the snapshots seen so far. A subquery's are counted in a note."""
+        if not (missing := sorted(self._asked - self._found)):
+            return
+        verb = "is" if len(missing) == 1 else "are"
+        if self._is_typed:
             raise GraphDBError(f"{listing(missing)} in {self.name} {verb} not in {where}; check the spelling.")
+        if not self._found:
+            raise GraphDBError(
+                f"{listing(missing)} in {self.name} {verb} not in {where}, which leaves no node; "
+                "check the subquery's column and conditions."
+            )
+        self._monitor.note(
+            f"{len(missing):,} of the {len(self._asked):,} nodes in {self.name} {verb} not in {where}, "
+            f"and {verb} left out: {listing(missing, 3)}."
+        )
+        self._asked = set(self._found)  # so that they are counted once
+
+
+def _is_list(kind: pa.DataType) -> bool:
+    return isinstance(kind, pa.ListType | pa.LargeListType | pa.FixedSizeListType) and not pa.types.is_map(kind)
+
+
+def _flat_names(value: Any) -> list[str | None]:
+    names: list[str | None] = []
+    for item in value if isinstance(value, Iterable) and not isinstance(value, str) else [value]:
+        names += _flat_names(item) if isinstance(item, list) else [None if item is None else str(item)]
+    return names
 
 
 def _means(graph: Graph, numbers: Ints, values: Floats) -> Floats:
