@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from typing import Any, NamedTuple, TypeVar
 
@@ -11,7 +11,13 @@ import pyarrow as pa
 from graphdb.api.arguments import Kind
 from graphdb.api.registry import all_procedures
 from graphdb.engine.run import Run
-from graphdb.frontend.scan import Call, Span, Statement
+from graphdb.frontend.arguments import NOT_PLAIN, named_arguments, plain_value
+from graphdb.frontend.columns import Columns
+from graphdb.frontend.correlation import without_outer_columns
+from graphdb.frontend.macros import note_hidden_macros
+from graphdb.frontend.outline import QUERY_STARTS, Call, Definition, Outline, Scope, alias_at, has_ordinality
+from graphdb.frontend.scan import Span, Statement
+from graphdb.frontend.sharing import is_write, shared_definitions, stored
 from graphdb.result import Query
 from graphdb.runtime.errors import UsageError
 from graphdb.runtime.progress import Monitor
@@ -21,12 +27,7 @@ from graphdb.storage.connection import registered
 from graphdb.storage.names import quote
 
 T = TypeVar("T")
-_QUERY_STARTS = ("SELECT", "FROM", "WITH", "VALUES", "PIVOT", "UNPIVOT")
-_AFTER_TABLE = {
-    *("WHERE", "HAVING", "QUALIFY", "WINDOW", "LIMIT", "OFFSET", "UNION", "INTERSECT", "EXCEPT", "SELECT", "ON"),
-    *("USING", "JOIN", "INNER", "LEFT", "RIGHT", "FULL", "CROSS", "NATURAL", "SEMI", "ANTI", "ASOF", "POSITIONAL"),
-    *("PIVOT", "UNPIVOT", "RETURNING", "TABLESAMPLE", "FETCH"),
-}
+_MODIFIERS = ("OR", "REPLACE", "TEMP", "TEMPORARY", "RECURSIVE")
 
 
 class Evaluator(NamedTuple):
@@ -41,58 +42,91 @@ class Rewriter:
         self,
         session: Session,
         statement: Statement,
+        outline: Outline,
         values: Mapping[Span, Any],
         cleanup: ExitStack,
         monitor: Monitor,
         evaluator: Evaluator,
     ) -> None:
         self.session, self.statement, self.values, self.cleanup = session, statement, values, cleanup
-        self.monitor, self.evaluator = monitor, evaluator
-        self.calls = {call.span: call for call in statement.calls() if call.name in all_procedures()}
+        self.outline, self.monitor, self.evaluator = outline, monitor, evaluator
+        self.calls = {call.span: call for call in outline.calls if call.name in all_procedures()}
+        self._shared: dict[Span, Definition] = {}
         self._tables: dict[Span, str] = {}
 
     def rewrite(self) -> tuple[str, dict[str, Any]]:
         """SQL for DuckDB, with the parameters that it still needs."""
-        statement = self.statement
-        whole = (0, len(statement.tokens))
-        first = next(iter(self.calls.values()))
+        statement, calls = self.statement, [*self.calls.values()]
+        whole, first = (0, len(statement.tokens)), calls[0]
+        note_hidden_macros(self.session, (call.name for call in calls), self.monitor)
         if statement.word(0) == "CALL" and first.span[0] == 1:
             if first.span[1] != whole[1]:
                 raise UsageError(f"Nothing can follow CALL {first.name}(...); add a semicolon, or use FROM.")
             result = self._call(first, Run.save)
             summary = {"table_name": [*result.saved], "rows": [*result.saved.values()]}
             return f"FROM {self._register(pa.table(summary))}", {}
-        opening = [word for word in map(statement.word, range(5)) if word not in ("OR", "REPLACE", "TEMP", "TEMPORARY")]
+        opening = [word for word in map(statement.word, range(6)) if word not in _MODIFIERS]
         if opening[0] == "PREPARE" or (opening[0] == "CREATE" and opening[1] in ("VIEW", "MACRO", "FUNCTION")):
             raise UsageError(
                 f"DuckDB cannot run {first.name} later by itself; store its rows with CREATE TABLE AS or CALL."
             )
+        self._shared = {one.span: one for one in shared_definitions(statement, self.outline, calls)}
         used: dict[str, Any] = {}
-        return self._render(whole, used, run_calls=True), used
+        columns = Columns(self.session.cursor, statement, self.outline)
+        with without_outer_columns(columns, calls, self.monitor):
+            return self._render(whole, used, run_calls=True), used
 
     def _render(self, span: Span, used: dict[str, Any], run_calls: bool) -> str:
-        """The text of a span with its parameters named and, if `run_calls`, its calls replaced by their rows."""
+        """A span's text with its parameters named. With `run_calls`, calls and shared tables give way to their rows."""
         tokens, script = self.statement.tokens, self.statement.script
         pieces, position = [], tokens[span[0]].start
-        for inner in sorted([*self.values, *(self.calls if run_calls else ())]):
-            if tokens[inner[0]].start < position or inner[1] > span[1]:
+        for inner in sorted([*self.values, *((*self.calls, *self._shared) if run_calls else ())]):
+            start, stop = inner
+            if tokens[start].start < position or stop > span[1]:
                 continue
-            pieces.append(script[position : tokens[inner[0]].start])
+            pieces.append(script[position : tokens[start].start])
             if inner in self.calls:
                 pieces.append(self._table(self.calls[inner]))
+                stop += 2 * has_ordinality(self.statement, stop)
+            elif inner in self._shared:
+                pieces.append(self._share(self._shared[inner]))
             else:
-                used[f"p{inner[0]}"] = self.values[inner]
-                pieces.append(f"$p{inner[0]} ")
-            position = tokens[inner[1] - 1].stop
+                used[f"p{start}"] = self.values[inner]
+                pieces.append(f"$p{start} ")
+            position = tokens[stop - 1].stop
         return "".join(pieces) + script[position : tokens[span[1] - 1].stop]
 
     def _table(self, call: Call) -> str:
         if call.span not in self._tables:
-            self._tables[call.span] = self._register(self._call(call, Run.rows))
-        tokens, after = self.statement.tokens, call.span[1]
-        has_alias = after < len(tokens) and tokens[after].is_name and tokens[after].word not in _AFTER_TABLE
-        alias = "" if has_alias or self.statement.word(call.span[0] - 1) == ":" else f"AS {quote(call.name)} "
+            rows = self._call(call, Run.rows)
+            if has_ordinality(self.statement, call.span[1]):
+                rows = rows.append_column("ordinality", pa.array(range(1, rows.num_rows + 1), pa.int64()))
+            self._tables[call.span] = self._register(rows)
+        alias = f"AS {quote(call.name)} " if alias_at(self.statement, *call.span) is None else ""
         return f"(FROM {self._tables[call.span]}) {alias}"
+
+    def _share(self, definition: Definition) -> str:
+        """The definition, as one that reads its stored rows."""
+        start, stop = definition.span
+        name = self.statement.text(start, start + 1)
+        if definition.span not in self._tables:
+            used: dict[str, Any] = {}
+            *outer, own = self._scopes_up_to(definition)
+            earlier = self._needed(own.definitions[:-1], mentioned := self._names((start + 1, stop)), used)
+            text = f"{name} {self._render((start + 1, stop), used, run_calls=True)}"
+            query = self._with_definitions(_with(own, [*earlier, text], f"FROM {name}"), mentioned, outer, used)
+            table = stored(self.session, query, used, is_write(self.statement, definition), self.monitor)
+            self._tables[definition.span] = self.cleanup.enter_context(table)
+        return f"{name} AS (FROM {self._tables[definition.span]})"
+
+    def _scopes_up_to(self, definition: Definition) -> list[Scope]:
+        """Those that its query can see. The last ends with the definition itself."""
+        return next(
+            [*table.scopes[:i], Scope(scope.recursive, scope.definitions[: scope.definitions.index(definition) + 1])]
+            for table in self.outline.tables
+            for i, scope in enumerate(table.scopes)
+            if definition in scope.definitions
+        )
 
     def _register(self, rows: pa.Table) -> str:
         return self.cleanup.enter_context(registered(self.session.cursor, rows))
@@ -106,7 +140,7 @@ class Rewriter:
     def _prepare(self, call: Call) -> Run:
         procedure = all_procedures()[call.name]
         given: dict[str, Any] = {}
-        for name, span in self._named_arguments(call, ["graph", *procedure.parameters]):
+        for name, span in named_arguments(self.statement, call):
             if name in given:
                 raise UsageError(f"{call.name} was given {name} twice; leave one out.")
             kind = None if name == "graph" else procedure.parameter(name).lookup
@@ -115,56 +149,46 @@ class Rewriter:
         graph = given.pop("graph", None)
         return Run(self.session, procedure, graph, given, self.monitor, self.evaluator.rows, text_is_sql=False)
 
-    def _named_arguments(self, call: Call, positional: list[str]) -> Iterator[tuple[str, Span]]:
-        names = iter(positional)
-        for start, stop in call.arguments:
-            token = self.statement.tokens[start]
-            if stop - start > 2 and token.is_name and self.statement.word(start + 1) in (":=", "=>", "="):
-                names = iter(())
-                yield token.value.lower(), (start + 2, stop)
-            elif name := next(names, None):
-                yield name, (start, stop)
-            else:
-                raise UsageError(
-                    f"Name the argument {self.statement.text(start, stop)} of {call.name}, as in name := value."
-                )
-
     def _value(self, span: Span, call: Call) -> Any:
         statement = self.statement
-        token = statement.tokens[span[0]]
-        if span[1] - span[0] == 1 and token.is_name and token.word not in ("TRUE", "FALSE", "NULL"):
-            return token.value  # a bare word is taken as text, as DuckDB's own table functions do
+        if (value := plain_value(statement, span)) is not NOT_PLAIN:
+            return value
         used: dict[str, Any] = {}
         first_word = next(word for word in map(statement.word, range(span[0], span[1] + 1)) if word != "(")
-        is_query = first_word in _QUERY_STARTS and statement.word(span[1] - 1) == ")" and self._is_one_bracket(span)
-        if first_word in _QUERY_STARTS and token.word != "(":
+        is_bracket = statement.word(span[0]) == "("
+        is_query = first_word in QUERY_STARTS and is_bracket and statement.after(span[0]) == span[1]
+        if first_word in QUERY_STARTS and not is_bracket:
             raise UsageError(f"A subquery among the arguments of {call.name} needs brackets of its own.")
         text = self._render((span[0] + 1, span[1] - 1) if is_query else span, used, run_calls=False)
-        query = self._with_definitions(text if is_query else f"SELECT {text}", span, call, used)
+        query = self._with_definitions(
+            text if is_query else f"SELECT {text}", self._names(span), call.table.scopes, used
+        )
         if is_query:
             return Query(query, used or None)
         return self.evaluator.value(Query(query, used))
 
-    def _is_one_bracket(self, span: Span) -> bool:
-        depth = 0
-        for index in range(span[0], span[1] - 1):
-            depth += (self.statement.word(index) == "(") - (self.statement.word(index) == ")")
-            if depth == 0:
-                return False
-        return True
-
-    def _with_definitions(self, query: str, span: Span, call: Call, used: dict[str, Any]) -> str:
-        """Wrap a query in the common table expressions around the call that it mentions, directly or not."""
-        mentioned = self._names(span)
-        for scope in reversed(call.scopes):
-            needed: list[str] = []
-            for name, definition in reversed(scope.definitions):
-                if name in mentioned:
-                    mentioned |= self._names(definition)
-                    needed.insert(0, self._render(definition, used, run_calls=True))
-            if needed:
-                query = f"WITH {'RECURSIVE ' if scope.recursive else ''}{', '.join(needed)} FROM ({query})"
+    def _with_definitions(self, query: str, mentioned: set[str], scopes: list[Scope], used: dict[str, Any]) -> str:
+        """Wrap a query in the WITH tables around it that it mentions, directly or not."""
+        for scope in reversed(scopes):
+            if needed := self._needed(scope.definitions, mentioned, used):
+                query = _with(scope, needed, f"FROM ({query})")
         return query
 
+    def _needed(self, definitions: tuple[Definition, ...], mentioned: set[str], used: dict[str, Any]) -> list[str]:
+        """The text of those that are mentioned. What they mention in turn joins `mentioned`."""
+        needed: list[str] = []
+        for one in reversed(definitions):
+            is_shared = one.span in self._shared
+            if one.name in mentioned and (is_shared or not is_write(self.statement, one)):
+                if not is_shared:
+                    mentioned |= self._names(one.span)
+                needed.insert(0, self._render(one.span, used, run_calls=True))
+        return needed
+
     def _names(self, span: Span) -> set[str]:
-        return {token.value.lower() for token in self.statement.tokens[span[0] : span[1]] if token.is_name}
+        """Strings count too, for query_table."""
+        return {self.statement.name(index) for index in range(*span)}
+
+
+def _with(scope: Scope, definitions: list[str], query: str) -> str:
+    return f"WITH {'RECURSIVE ' if scope.recursive else ''}{', '.join(definitions)} {query}"

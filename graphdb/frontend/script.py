@@ -8,6 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from graphdb.frontend.length import check_length
+from graphdb.frontend.macros import notice_statement
 from graphdb.frontend.statement import Parameters, execute
 from graphdb.result import Query, Result
 from graphdb.runtime.errors import LimitError, UsageError
@@ -33,7 +34,9 @@ def execute_script(
     with session.working(monitor), ExitStack() as until_fetched:
         statements = _split(script)
         if not statements:
-            yield execute(session, script, parameters, monitor, until_fetched, lazy)
+            cursor = execute(session, script, parameters, monitor, until_fetched, lazy)
+            notice_statement(session, script)
+            yield cursor
             return
         *earlier, last = zip(statements, _bind(statements, parameters), strict=True)
         with _undone_on_error(session, statements):
@@ -41,8 +44,10 @@ def execute_script(
                 with ExitStack() as cleanup:
                     text, used = _translate(session, statement, values, cleanup, monitor)
                     _discard(execute(session, text, used, monitor, cleanup, lazy=False), monitor)
+                    notice_statement(session, text)
             text, used = _translate(session, *last, until_fetched, monitor)
             cursor = execute(session, text, used, monitor, until_fetched, lazy)
+            notice_statement(session, text)
         yield cursor
 
 
@@ -107,16 +112,26 @@ def _undone_on_error(session: Session, statements: list[Statement]) -> Iterator[
 def _translate(
     session: Session, statement: Statement, values: dict[Span, Any], cleanup: ExitStack, monitor: Monitor
 ) -> tuple[str, Parameters]:
-    if statement.calls():
+    from graphdb.frontend.outline import outline_of
+
+    if (outline := outline_of(statement)).calls:
         from graphdb.frontend.rewrite import Evaluator, Rewriter
 
         evaluator = Evaluator(rows=partial(gather, session, monitor=monitor), value=partial(_value, session, monitor))
-        rewriter = Rewriter(session, statement, values, cleanup, monitor, evaluator)
+        rewriter = Rewriter(session, statement, outline, values, cleanup, monitor, evaluator)
         if rewriter.calls:
             return rewriter.rewrite()
-    text = statement.text(0, len(statement.tokens))
-    named = {name: values[span] for span, name in statement.parameters() if name and span in values}
-    return text, named or list(values.values())
+    return statement.text(0, len(statement.tokens)), _by_name(statement, values)
+
+
+def _by_name(statement: Statement, values: dict[Span, Any]) -> dict[str, Any]:
+    """DuckDB gives a `?` the number after the highest so far."""
+    named, highest = {}, 0
+    for span, name in statement.parameters() if values else ():
+        key = name or str(highest + 1)
+        named[key] = values[span]
+        highest = max(highest, int(key)) if key.isdecimal() else highest
+    return named
 
 
 def _value(session: Session, monitor: Monitor, expression: Query) -> Any:
@@ -129,12 +144,14 @@ def _bind(statements: list[Statement], parameters: Parameters) -> list[dict[Span
     given = parameters or {}
     known = dict(given) if isinstance(given, Mapping) else {str(i): value for i, value in enumerate(given, start=1)}
     known = {str(name).lower(): value for name, value in known.items()}
-    bound, marks, used = [], 0, set()
+    bound, marks, highest, used = [], 0, 0, set()
     for statement in statements:
         values = {}
         for span, name in statement.parameters() if statement.word(0) != "PREPARE" else ():
             marks += name is None
-            key = (name or str(marks)).lower()
+            # After a numbered parameter, a `?` is the next one, as in DuckDB, if there is such a value.
+            key = (name or str(highest + 1 if str(highest + 1) in known else marks)).lower()
+            highest = max(highest, int(key)) if key.isdecimal() else highest
             if key not in known:
                 raise UsageError(
                     f"The query has a parameter {f'${name}' if name else f'? (number {marks})'} without a value; pass one."
