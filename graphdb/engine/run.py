@@ -13,7 +13,7 @@ from graphdb.api.arguments import Kind
 from graphdb.engine.budget import Need, check_memory
 from graphdb.engine.lookups import Lookup, as_arrow, resolve_all
 from graphdb.engine.overwriting import overwriting_notes
-from graphdb.engine.subjects import Subject, stored_subject, subquery_subject
+from graphdb.engine.subjects import Subject, graph_named, stored_subject, subquery_subject
 from graphdb.engine.tables import Tables, UndefinedTables, compute_tables, in_snapshot, to_table
 from graphdb.result import Query, Result, looks_like_query
 from graphdb.runtime.errors import CancelledError, GraphDBError, NotFoundError, UndefinedError, UsageError, listing
@@ -21,7 +21,6 @@ from graphdb.runtime.progress import Monitor, current_monitor
 from graphdb.runtime.version import VERSION
 from graphdb.session.session import Session, State
 from graphdb.storage import runs
-from graphdb.storage.catalog import require_graph
 from graphdb.storage.connection import Cursor, scalar
 from graphdb.storage.fingerprints import digest
 from graphdb.storage.names import ALL, check_name, literal, quote
@@ -54,7 +53,7 @@ class Run:
             given = {name: _as_query(one) if procedure.parameter(name).lookup else one for name, one in given.items()}
         if procedure.takes is pa.Table and isinstance(graph, str):
             self.table_name, graph = graph, Query(f"FROM {quote(graph)}")
-        self.info = require_graph(self.cursor, graph) if isinstance(graph, str) else None
+        self.info = graph_named(session, graph) if isinstance(graph, str) else None
         self.edges = None if self.info else as_arrow(self._evaluate(graph))
         if self.info is None and self.edges is None:
             raise UsageError(f"The graph must be a name in quotes or a subquery, not {str(graph)[:60]}.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,7 @@ from graphdb.graph import Graph
 from graphdb.runtime.errors import GraphDBError, NotFoundError, UsageError, listing, suggest
 from graphdb.session.session import Session
 from graphdb.storage.cache import LEAST_ROWS_FOR_FILES
-from graphdb.storage.catalog import GraphInfo, column_types, in_stored_order
+from graphdb.storage.catalog import GraphInfo, column_types, in_stored_order, require_graph
 from graphdb.storage.connection import Cursor, registered
 from graphdb.storage.fingerprints import digest, fingerprints
 from graphdb.storage.graphs import View, load_graph, load_snapshot
@@ -47,6 +47,11 @@ class Subject:
         return [snapshot]
 
 
+def graph_named(session: Session, name: str) -> GraphInfo:
+    known = session.peek(f"graph {name.lower()}")
+    return GraphInfo(*known) if known else require_graph(session.cursor, name)
+
+
 def stored_subject(
     session: Session,
     info: GraphInfo,
@@ -54,6 +59,8 @@ def stored_subject(
     columns: tuple[str, ...],
     layer: str | None,
 ) -> Subject:
+    name = info.name
+    info = GraphInfo(*session.recall(f"graph {name.lower()}", lambda: astuple(require_graph(session.cursor, name)), []))
     view = _view(info.directed, options, columns, layer)
     read = tuple(sorted({*columns, *(name.lower() for name in (view.weight, layer) if name)}))
     cursor, edges, nodes = session.cursor, graph_table(info.name, "edges"), graph_table(info.name, "nodes")

@@ -29,9 +29,9 @@ def execute_script(
     """Yield the cursor with the last statement's rows waiting in it. An error stops the script where it occurs."""
     if not isinstance(script, str):
         raise UsageError(f"A query must be text, not {type(script).__name__}.")
-    check_length(script, session.file.bounds.statement_characters, session.may_write)
     monitor = session.within_query_limit(monitor)
-    with session.working(monitor), ExitStack() as until_fetched:
+    with session.working(monitor), session.failing_on_error(), ExitStack() as until_fetched:
+        check_length(script, session.file.bounds.statement_characters, session.may_write)
         statements = _split(script)
         if not statements:
             cursor = execute(session, script, parameters, monitor, until_fetched, lazy)

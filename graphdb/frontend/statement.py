@@ -18,6 +18,7 @@ from graphdb.storage.connection import Cursor, cursor_over, fetch_arrow, is_conf
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 
 _QUEUED = {"INSERT", "UPDATE", "DELETE", "MERGE_INTO", "ALTER", "DROP"}
+_NO_ROWS = 'SELECT true AS "Success" LIMIT 0'
 _COMMENT = re.compile(r"/\*.*?\*/|--[^\n]*", re.DOTALL)
 
 
@@ -27,6 +28,8 @@ def execute(
     """The rows wait in what is returned. If `lazy`, it is good only for Arrow batches, but computes just those read."""
     statements = session.cursor.extract_statements(text)
     kinds = [statement.type.name for statement in statements]
+    if not kinds:
+        return session.cursor.execute(_NO_ROWS)
     if kinds == ["TRANSACTION"]:
         return _begin_or_end(session, text, monitor)
     if guard := session.guard:
@@ -77,7 +80,7 @@ def _begin_or_end(session: Session, text: str, monitor: Monitor) -> Cursor:
         monitor.note("No transaction was open, so there was nothing to end.")
     else:
         session.end(commit=commits)
-    return session.cursor.execute('SELECT true AS "Success" LIMIT 0')
+    return session.cursor.execute(_NO_ROWS)
 
 
 def _refresh_run_log(session: Session) -> None:

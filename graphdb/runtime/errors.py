@@ -17,6 +17,10 @@ class UsageError(GraphDBError):
     """A wrong procedure, argument or flag. The command exits with status 2."""
 
 
+class MisplacedError(UsageError):
+    """A BEGIN or COMMIT that is refused, and leaves the transaction as it was."""
+
+
 class NotFoundError(GraphDBError):
     """A graph, snapshot, run or job that does not exist."""
 

@@ -22,7 +22,7 @@ class Knowledge:
         self.is_exposed = False
         """Whether the user holds this session's cursor, and may do anything with it at any time."""
         self._surroundings: tuple[int, settings.Surroundings] | None = None
-        self._is_reading, self._has_usual_settings = False, False
+        self._is_reading = self._has_read = self._has_usual_settings = False
         self._since: Moment | None = None
         self._to_restore: dict[str, str] = {}
 
@@ -70,7 +70,7 @@ class Knowledge:
     @contextmanager
     def reading(self) -> Iterator[None]:
         """Around a transaction of our own that only reads. In no other are facts recalled."""
-        self._since = self.changes.moment(self)
+        self._since, self._has_read = self.changes.moment(self), False
         self._is_reading = self._surroundings is not None and not self._surroundings[1].may_hide_tables
         try:
             yield
@@ -81,7 +81,9 @@ class Knowledge:
         """What `find` gives, which must be JSON, and depend on nothing but these tables and the catalog."""
         if not self._is_reading:
             return find()
-        cursor.execute("FROM graphdb_graphs LIMIT 0").fetchall()  # a transaction's moment is that of its first read
+        if not self._has_read:  # a transaction's moment is that of its first read
+            cursor.execute("SELECT txid_current()").fetchall()
+            self._has_read = True
         if (fact := self.changes.recall(key)) is not None:
             return fact
         since = None if self._since is None or self.file.has_strangers(cursor) else self._since
@@ -90,11 +92,20 @@ class Knowledge:
             self.changes.remember(key, fact, since)
         return fact
 
+    def peek(self, key: str) -> Any:
+        known = self._known_surroundings()
+        return self.changes.recall(key) if known and not known.may_hide_tables else None
+
+    def _known_surroundings(self) -> settings.Surroundings | None:
+        if self.is_exposed or self.changes.is_exposed or not self._surroundings:
+            return None
+        epoch, surroundings = self._surroundings
+        return surroundings if epoch == self.changes.epoch else None
+
     def _look_around(self, cursor: Cursor) -> settings.Surroundings:
-        epoch = self.changes.epoch
-        is_known = self._surroundings and self._surroundings[0] == epoch
-        if not self._surroundings or not is_known or self.is_exposed or self.changes.is_exposed:
-            self._surroundings = (epoch, settings.look_around(cursor))
+        if known := self._known_surroundings():
+            return known
+        self._surroundings = (self.changes.epoch, settings.look_around(cursor))
         return self._surroundings[1]
 
 

@@ -9,11 +9,11 @@ import threading
 import time
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import duckdb
 
-from graphdb.runtime.errors import ConflictError, ForbiddenError, GraphDBError, UsageError
+from graphdb.runtime.errors import ConflictError, ForbiddenError, GraphDBError, MisplacedError, UsageError
 from graphdb.runtime.progress import Monitor, TimeLimit
 from graphdb.session.file import DatabaseFile
 from graphdb.session.guard import READ_ONLY, Guard
@@ -127,6 +127,10 @@ class Session:
         """Inside `read`: what `find` gave last, if these tables cannot have changed since."""
         return self.knowledge.recall(self.cursor, key, find, tables)
 
+    def peek(self, key: str) -> Any:
+        """Outside `read`: a remembered fact that holds just now, or None. It asks DuckDB nothing."""
+        return None if self._begun or self._is_in_own_transaction else self.knowledge.peek(key)
+
     def within_query_limit(self, monitor: Monitor) -> Monitor:
         """For SQL that a user wrote. Procedures, and waits for a turn, do not count."""
         seconds = self.file.bounds.query_seconds
@@ -201,6 +205,17 @@ class Session:
                 time.sleep(pause := min(2 * pause, 0.5))
             monitor.check()
 
+    @contextmanager
+    def failing_on_error(self) -> Iterator[None]:
+        """Any error in a statement fails the open transaction. DuckDB alone would let a mistyped one pass."""
+        try:
+            yield
+        except (duckdb.Error, GraphDBError) as error:
+            if self._begun and not isinstance(error, MisplacedError):
+                with self._watch.on(None):
+                    self._spoil()
+            raise
+
     def require_idle(self) -> None:
         """At the end of a session that nobody can return to."""
         if self.state is not State.IDLE:
@@ -209,14 +224,16 @@ class Session:
 
     def begin(self, statement: str = "BEGIN") -> None:
         if self.state is not State.IDLE:
-            raise UsageError("A transaction is open already; end it with COMMIT or ROLLBACK first.")
+            raise MisplacedError("A transaction is open already; end it with COMMIT or ROLLBACK first.")
         self.cursor.execute(statement if self.may_write else "BEGIN TRANSACTION READ ONLY")
         self._begun = True
 
     def end(self, commit: bool) -> None:
         """COMMIT or ROLLBACK. DuckDB alone would answer the COMMIT of a failed transaction as if it had worked."""
         if self._blocks:
-            raise UsageError("An atomic() block ends its own transaction; leave the block, or raise an error in it.")
+            raise MisplacedError(
+                "An atomic() block ends its own transaction; leave the block, or raise an error in it."
+            )
         with self._watch.on(None):
             state, self._begun = self.state, False
             if state is State.IDLE:

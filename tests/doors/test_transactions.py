@@ -67,8 +67,17 @@ def test_a_transaction_spans_calls(db, other, end, kept):
     assert values(db) == values(other) == kept
 
 
+@pytest.mark.parametrize("script", ["", ";", "-- nothing", "/* (;) */"])
+def test_a_script_without_statements_gives_no_rows(db, script):
+    assert db.sql(script).fetchall() == []
+
+
 FAILURES = {
     "sql": lambda db: db.sql("INSERT INTO t VALUES ('x')"),
+    "a mistyped statement": lambda db: db.sql("INSERT INTO t VALEUS (2)"),
+    "a query": lambda db: db.sql("FROM nothing"),
+    "a missing parameter": lambda db: db.sql("SELECT (?)"),
+    "a call in SQL": lambda db: db.sql("FROM degree('nothing')"),
     "half an ingest": lambda db: db.ingest({"id": ["a", "a"], "age": [1, 2]}, graph="g", nodes=True),
 }
 
