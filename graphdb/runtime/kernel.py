@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import fcntl
 import functools
 import hashlib
 import os
+import sys
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from graphdb.runtime.progress import current_monitor
 
-COMPILING_NOTE = "Compiling kernels for this machine; later runs reuse them."
+COMPILING_NOTE = "Compiling kernels for this machine; later runs reuse them, and `graphdb compile` does all at once."
+UNSAVED_NOTE = "Compiled kernels cannot be saved"
 
 _LOOKAHEAD, _CACHED_BYTES = 48, 2**20
 _lock = threading.RLock()
+_prepared: list[Kernel] = []
 
 
 class Kernel:
@@ -45,6 +50,7 @@ class Kernel:
                 sources = b"".join(Path(file).read_bytes() for file in sorted(self._files()) if os.path.isfile(file))
                 self.function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:8]
                 self._dispatcher = _dispatcher_for(self.function, self.options)
+                _prepared.append(self)
         return self._dispatcher
 
     def _files(self) -> set[str]:
@@ -126,15 +132,51 @@ def _with_optional_cache(dispatcher: Any) -> Any:
 
     def save_if_possible(*arguments: Any) -> None:
         try:
-            save(*arguments)
+            with _saving_alone(cache.cache_path):
+                save(*arguments)
         except OSError as error:
             if monitor := current_monitor.get():
-                monitor.note(
-                    f"Compiled kernels cannot be saved ({error.strerror}), so the next run compiles them again."
-                )
+                monitor.note(f"{UNSAVED_NOTE} ({error.strerror}), so the next run compiles them again.")
 
     cache.save_overload = save_if_possible
     return dispatcher
+
+
+@contextmanager
+def _saving_alone(folder: str) -> Iterator[None]:
+    """Two processes that save one kernel for different types at once would both take the same file name."""
+    with ExitStack() as stack:
+        with suppress(OSError):  # not every file system has locks
+            descriptor = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+
+
+def saved_files() -> list[str]:
+    """The cache files of the kernels that this process has used."""
+    return sorted(
+        str(file)
+        for one in [*_prepared]
+        if (cache := getattr(one._dispatcher, "_cache", None)) and cache.cache_path
+        for file in Path(cache.cache_path).glob(f"*.{one.function.__qualname__}-*.nb[ic]")
+    )
+
+
+def cache_folder() -> Path:
+    """The first writable one of the places that kernels go to, found without importing numba."""
+    home = "~/Library/Caches" if sys.platform == "darwin" else os.environ.get("XDG_CACHE_HOME", "~/.cache")
+    places = (
+        os.environ.get("NUMBA_CACHE_DIR"),
+        str(Path(__file__).with_name("__pycache__")),
+        os.path.expanduser(f"{home}/numba"),
+    )
+    for place in filter(None, places):
+        with suppress(OSError):
+            os.makedirs(place, exist_ok=True)
+            if os.access(place, os.W_OK):
+                return Path(place)
+    return Path(_private_temporary_folder())
 
 
 def _private_temporary_folder() -> str:
