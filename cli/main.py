@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 import graphdb
-from graphdb.cli import catalog, data, demo, jobs, query, service
+from graphdb.cli import catalog, data, demo, jobs, kernels, query, service
 from graphdb.errors import GraphDBError, UsageError
 from graphdb.runtime.spelling import Spelling, spelled_as
 
@@ -28,6 +28,7 @@ for command in (query.sql, catalog.graphs, catalog.procedures, catalog.runs, cat
     app.command()(command)
 for other in (data.recut, data.export, data.report, data.generate, demo.demo, service.serve, service.backup):
     app.command()(other)
+app.command()(kernels.compile)
 app.add_typer(jobs.jobs, name="jobs")
 app.add_typer(service.tokens, name="tokens")
 

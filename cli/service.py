@@ -29,6 +29,9 @@ def serve(
     allow_folder: AllowedFolders = None,
     tls_cert: Annotated[str | None, typer.Option(help="A PEM certificate, to serve HTTPS.")] = None,
     tls_key: Annotated[str | None, typer.Option(help="Its key.")] = None,
+    compile: Annotated[
+        bool, typer.Option(envvar="GRAPHDB_COMPILE", help="Compile the kernels in the background, from the start.")
+    ] = True,
     db: Db = DEFAULT_DB,
     threads: Threads = None,
     cluster: Cluster = None,
@@ -50,6 +53,7 @@ def serve(
         limits=Limits(**limits),
         threads=threads,
         cluster=cluster,
+        compile=compile,
         say=say,
     )
 

@@ -11,6 +11,9 @@ import graphdb
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+# Set here, since a server that a whole session shares starts before any test's own fixtures.
+os.environ["GRAPHDB_COMPILE"] = "false"
+
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 

@@ -20,7 +20,7 @@ from helpers import needs_graph_tool
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ENV = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-ENV = {name: value for name, value in ENV.items() if not name.startswith("GRAPHDB_")}
+ENV = {name: value for name, value in ENV.items() if not name.startswith("GRAPHDB_") or name == "GRAPHDB_COMPILE"}
 READY = {"graphdb serve": "Serving", "dask scheduler": "Scheduler at", "dask worker": "Registered to"}
 COMMANDS = typer.main.get_command(app).commands
 

@@ -25,6 +25,7 @@ from fastapi.responses import JSONResponse, PlainTextResponse, Response
 from starlette.exceptions import HTTPException
 
 from graphdb.cluster import on_cluster
+from graphdb.precompile.background import compiling_in_background
 from graphdb.public.embedded import EmbeddedDatabase
 from graphdb.remote.discovery import find_server, server_file
 from graphdb.runtime import errors
@@ -131,6 +132,7 @@ def serve(
     limits: Limits | None = None,
     threads: int | None = None,
     cluster: str | None = None,
+    compile: bool = True,
     say: Callable[[str], Any] = print,
 ) -> None:
     """Serve until SIGTERM or Ctrl-C."""
@@ -197,6 +199,8 @@ def serve(
         if not db.read_only:
             threading.Thread(target=_schedule, args=(tasks,), daemon=True).start()
         say(f"Serving {path} at {url}. {access}")
+        if compile:
+            stack.enter_context(compiling_in_background())
         _run(uvicorn.Server(config), listener, tasks)
 
 

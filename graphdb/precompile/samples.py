@@ -1,0 +1,89 @@
+"""Graphs and arguments to run procedures on. Their arrays have the types that the engine's have."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from graphdb.api import Graph, Procedure, Series, UsageError
+from graphdb.api.arguments import Kind, Parameter
+
+COLUMN = "share"
+"""Both an edge column and a node column of every graph here."""
+LARGE_EDGES = 1000
+_GROUP, _TAIL = 10, 3
+_TEXT = "Sparse graphs have small cores. Small cores of sparse networks hold influential nodes and dense communities."
+
+
+def graphs() -> Iterator[Graph]:
+    """Some kernels serve only large graphs, or only directed ones with several strong components."""
+    for directed in (False, True):
+        for nodes, edges in ((30, 110), (300, 2400)):
+            graph = _graph(nodes, edges, directed)
+            yield graph.with_weights(None)
+            yield graph
+
+
+def describe(graph: Graph) -> str:
+    kind = f"{'a directed' if graph.directed else 'an undirected'}{'' if graph.weights is None else ', weighted'}"
+    return f"{kind} graph of {graph.m:,} edges"
+
+
+def _graph(nodes: int, edges: int, directed: bool) -> Graph:
+    """Three strong components in a row, made of dense groups; then a tail, and a node without edges."""
+    rng, size, body = np.random.default_rng(0), nodes // 3, np.arange(nodes)
+    source = rng.integers(nodes, size=edges)
+    span = np.where(rng.random(edges) < 0.5, _GROUP, size)
+    target = source // span * span + rng.integers(span)
+    chain = np.array([size - 1, 2 * size - 1, *range(nodes - 1, nodes + _TAIL - 1)])
+    source = np.concatenate([source, body, chain])
+    target = np.concatenate([target, body // size * size + (body + 1) % size, chain + 1])
+    graph = Graph.from_edges(nodes + _TAIL + 1, source, target, rng.uniform(1, 2, len(source)), directed)
+    return replace(
+        graph,
+        edge_columns={COLUMN: pa.array(rng.uniform(0, 0.03, graph.m))},
+        node_columns={COLUMN: pa.array(np.arange(graph.n) % 2 / 2)},
+    )
+
+
+def subject(procedure: Procedure, graph: Graph) -> Any:
+    """The procedure's first argument."""
+    if procedure.takes is pa.Table:
+        return pa.table({"document": ["1"], "text": [_TEXT]})
+    if procedure.takes is Series:
+        snapshots = _snapshots(graph)
+        return Series([*snapshots], None, snapshots.__getitem__, lambda _: None)
+    return graph
+
+
+def with_layers(graph: Graph) -> Graph:
+    return replace(graph, layers=_snapshots(graph))
+
+
+def _snapshots(graph: Graph) -> dict[str, Graph]:
+    return {str(label): graph.keep_edges(np.arange(graph.m) % 8 != label) for label in (1, 2)}
+
+
+def value(parameter: Parameter, graph: Graph) -> Any:
+    """Something that an argument of this type may be, or None."""
+    by_kind = {
+        Kind.NODES: np.array([0, 1], np.int32),
+        Kind.NODE_VALUES: np.arange(graph.n) % 3 / 8,
+        Kind.NODE_MEANS: np.arange(graph.n) % 2 * 1.0,
+        Kind.TABLE: pa.table({"node": graph.names, "community": np.arange(graph.n) // _GROUP}),
+        Kind.COLUMN: COLUMN,
+        Kind.LAYER: "snapshot",
+    }
+    for kind, found in by_kind.items():
+        if kind in parameter.kinds:
+            return found
+    candidates: list[Any] = [*parameter.choices, 0.5, 2, 1, 100, {}]
+    for candidate in candidates:
+        with suppress(UsageError):
+            return parameter.convert(candidate)
+    return None
