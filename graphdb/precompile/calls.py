@@ -110,7 +110,7 @@ def calls_of(procedure: Procedure) -> Iterator[Call]:
 def run_all(monitor: Monitor) -> list[str]:
     """Returns what went wrong with built-in calls. A plug-in's failure is a note."""
     graphs = [*samples.graphs()]
-    # A transient graph takes our own routines, as one too large for graph-tool does.
+    # A transient graph takes routines that need no lists.
     transient = [replace(graph, transient=True) for graph in graphs]
     calls = [call for procedure in all_procedures().values() for call in calls_of(procedure)]
     failures, noted, total = [], set(), len(calls) + len(MODELS)

@@ -42,7 +42,12 @@ def solve(
         if not size < 1e150:
             break
         known = products[:kept, :kept]
-        mix = np.linalg.solve(known / known[latest, latest] + 1e-10 * np.eye(kept), np.ones(kept))
+        try:
+            mix = np.linalg.solve(known / known[latest, latest] + 1e-10 * np.eye(kept), np.ones(kept))
+        except (
+            np.linalg.LinAlgError
+        ):  # on a tiny graph the sweeps repeat each other, and the last is as good as any mix
+            mix = np.eye(kept)[latest]
         _mix(results, mix / mix.sum(), x)
     raise NoSolution("The sums over walks do not settle; lower the damping or the probabilities.")
 

@@ -96,8 +96,6 @@ def calls_that_compile():
             for (name, arguments), weight in itertools.product(engine_calls(), (None, "weight")):
                 if name == "keywords" or (len(shape) > 4 and arguments.get("method") == "sbm"):
                     continue
-                if name == "audit_rank" and len(shape) == 4:  # its solver meets a singular matrix there
-                    continue
                 monitor, snapshot = Monitor(), None if name == "community_events" else "all"
                 with suppress(graphdb.GraphDBError):
                     db.run(name, "g", monitor=monitor, weight=weight, snapshot=snapshot, **arguments)

@@ -234,3 +234,8 @@ def test_the_default_energy_is_the_identity_plus_the_laplacian():
 def test_rounding_noise_is_not_picked_as_holding_a_score_up(db):
     load(db, "a,b / b,c / c,d", directed=True)
     assert len(db.run("audit_rank", "g", target=["a"], direction="raise", k=2)) == 0
+
+
+def test_audit_of_a_path_whose_sweeps_repeat_each_other():
+    one, two = (call("audit_rank", to_graph(nx.path_graph(4)), k=k)["change"] for k in (1, 2))
+    assert two[0] == one[0] > 0
