@@ -6,7 +6,7 @@ from collections.abc import Container
 from dataclasses import dataclass
 
 from graphdb.ingest.conditions import chosen_edges
-from graphdb.ingest.periods import LABEL_PATTERNS
+from graphdb.ingest.periods import LABEL_PATTERNS, label_of
 from graphdb.ingest.recipe import Recipe
 from graphdb.ingest.stage import RESERVED
 from graphdb.ingest.summary import counted
@@ -56,6 +56,12 @@ def snapshot_key(recipe: Recipe, columns: Container[str]) -> str:
     if recipe.every:
         return f"date_trunc('{recipe.every}', time)"
     return f"coalesce(snapshot, '{ALL}')" if "snapshot" in columns else f"'{ALL}'"
+
+
+def snapshot_labels_in(work: Workspace, records: str, recipe: Recipe) -> list[str]:
+    key = snapshot_key(recipe, column_types(work.cursor, records))
+    found = [one for (one,) in work.rows(f"SELECT DISTINCT {key} FROM {records} ORDER BY 1") if one is not None]
+    return [label_of(start, recipe.every) for start in found] if recipe.every else found
 
 
 def merged(work: Workspace, rows: str, recipe: Recipe, lenient: frozenset[str] = frozenset()) -> str:

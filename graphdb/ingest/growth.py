@@ -17,15 +17,17 @@ class NotOnlyGrownError(GraphDBError):
 
 def difference(work: Workspace, before: str, after: str) -> tuple[str, str]:
     """Tables of the rows that came, and of those that went."""
-    columns = _alike(work, before, after)
+    return not_among(work, after, before), not_among(work, before, after)
 
-    def only_in(rows: str, others: str) -> str:
-        return work.table(
-            f"""SELECT one.* EXCLUDE ("#copy") FROM {_numbered(rows, columns)} one
-                ANTI JOIN {_numbered(others, columns)} other ON {_same([*columns, "#copy"])}"""
-        )
 
-    return only_in(after, before), only_in(before, after)
+def not_among(work: Workspace, rows: str, others: str) -> str:
+    """A table of the rows that `others` lacks, or has fewer copies of."""
+    columns = _alike(work, rows, others)
+    equal = f"(SELECT one.* FROM {others} one SEMI JOIN {rows} other ON {_same(columns)})"
+    return work.table(
+        f"""SELECT one.* EXCLUDE ("#copy") FROM {_numbered(rows, columns)} one
+            ANTI JOIN {_numbered(equal, columns)} other ON {_same([*columns, "#copy"])}"""
+    )
 
 
 def delete_once(work: Workspace, records: str, rows: str) -> str:

@@ -34,18 +34,26 @@ class Input:
     sides: list[str] | None = None
     key: list[str] = field(default_factory=list)
     """The columns of `records` that name a row."""
+    passed_over: int = 0
+    """How many good rows were taken out of `records`, since an earlier ingest has loaded them."""
 
     @property
     def digest(self) -> str:
         """Of the content, and of how it was read."""
-        return self._digest(self.staged.raw.digest, self.staged.raw.description)
+        return self._digest(self.staged.raw.digest, self.staged.raw.description, self.roles)
 
     def former_digests(self) -> list[str]:
-        return [self._digest(*former) for former in self.staged.raw.former_digests()]
+        raw = self.staged.raw
+        formers = raw.former_digests()
+        found = [self._digest(*former, self.roles) for former in formers]
+        if self.options.snapshot and "snapshot_column" in self.roles:  # format 2 ignored the column under a label
+            roles = {role: index for role, index in self.roles.items() if role != "snapshot_column"}
+            found += [self._digest(*former, roles) for former in [(raw.digest, raw.description), *formers]]
+        return found
 
-    def _digest(self, content: str, description: str) -> str:
+    def _digest(self, content: str, description: str, roles: Roles) -> str:
         mark = digests.FIXED if content.startswith(digests.FIXED) else ""
-        return mark + digests.sha256((content, description.split(" in UTF")[0], sorted(self.roles.items())))
+        return mark + digests.sha256((content, description.split(" in UTF")[0], sorted(roles.items())))
 
     @property
     def is_labelled(self) -> bool:

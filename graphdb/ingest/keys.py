@@ -76,12 +76,12 @@ def take_out_replaced(work: Workspace, records: str, rows: str, key: list[str]) 
     )
 
 
-def check_can_adopt(work: Workspace, graph: str, records: str | None, key: list[str]) -> None:
+def check_can_adopt(work: Workspace, graph: str, records: str | None, key: list[str], load_anew: str) -> None:
     """A graph that was loaded without a key may get one, if that tells its stored rows apart."""
     types = column_types(work.cursor, records) if records else {}
     if missing := [name for name in key if name not in types]:
         raise GraphDBError(
-            f"{graph} keeps no column {missing[0]!r} for --key to find its rows by; load it anew with --replace and --key."
+            f"{graph} keeps no column {missing[0]!r} for --key to find its rows by; keep --key, and {load_anew}."
         )
     if is_shared(key):
         return
@@ -92,7 +92,7 @@ def check_can_adopt(work: Workspace, graph: str, records: str | None, key: list[
     if twice := work.rows(query):
         raise GraphDBError(
             f"{graph} holds several rows with the key {', '.join(map(str, twice[0]))!r}; give --key columns that tell "
-            "its rows apart, or load it anew with --replace and --key."
+            f"its rows apart, or {load_anew}."
         )
 
 

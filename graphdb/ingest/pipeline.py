@@ -12,6 +12,7 @@ from graphdb.ingest.faults import is_passing_fault
 from graphdb.ingest.growth import NotOnlyGrownError
 from graphdb.ingest.inputs import Input
 from graphdb.ingest.options import VOCABULARY, IngestOptions
+from graphdb.ingest.overtaken import LaterFiles, Overtaken, find_overtaken
 from graphdb.ingest.plan import Plan, make_plan
 from graphdb.ingest.readers import list_inputs, unpacked
 from graphdb.ingest.reading import read_inputs
@@ -45,9 +46,13 @@ def ingest(
     monitor: Monitor,
     *,
     loaded_part: Any = None,
+    later: LaterFiles | None = None,
     then: Callable[[], None] | None = None,
 ) -> Summary:
-    """`loaded_part` is the beginning of a file that has grown. `then` runs last in the same transaction."""
+    """`loaded_part` is the beginning of a file that has grown, and `later` the loaded files that came after it.
+
+    `then` runs last in the same transaction.
+    """
     with VOCABULARY.in_errors(), session.working(), Workspace(session, monitor) as work, session.working(monitor):
         if (source is None or (isinstance(source, list) and not source)) == (options.from_sql is None):
             raise UsageError("Give either files to read or --from-sql, and not both.")
@@ -60,8 +65,12 @@ def ingest(
             while True:
                 inputs, recipe = read_inputs(work, plan, sources)
                 before = _read_loaded_part(work, plan, loaded_part) if loaded_part and plan.continues else None
+                overtaken = None
+                if later and plan.continues and plan.stored.key:
+                    overtaken = find_overtaken(work, plan, inputs[0], before, later)
                 try:
-                    return session.write(partial(_store, work, plan, recipe, inputs, before, then), monitor).respelled()
+                    store = partial(_store, work, plan, recipe, inputs, before, overtaken, then)
+                    return session.write(store, monitor).respelled()
                 except _DryRun as dry:
                     return dry.summary.respelled()
                 except _PlanOutdated:
@@ -83,12 +92,13 @@ def _store(
     recipe: Recipe,
     inputs: list[Input],
     loaded_part: Input | None,
+    overtaken: Overtaken | None,
     then: Callable[[], None] | None,
 ) -> Summary:
     if make_plan(work.cursor, plan.graph, plan.given) != plan:
         raise _PlanOutdated
     writer = GraphWriter(work, plan.graph, recipe, Summary(plan.graph, dry_run=plan.options.dry_run))
-    summary = steps.store(steps.Load(plan, writer, inputs, loaded_part))
+    summary = steps.store(steps.Load(plan, writer, inputs, loaded_part, overtaken))
     if plan.options.dry_run:
         raise _DryRun(summary)
     if then:

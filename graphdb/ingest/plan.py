@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import re
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -119,13 +120,32 @@ def _taken_over(graph: str, stored: Recipe, given: IngestOptions) -> IngestOptio
     for name in ("directed", *SHAPING):
         value = getattr(given, name)
         if value is not None and (value or name == "directed") and value != getattr(stored, name):
-            fix = "load it anew with --replace" if name == "directed" else "change it with `graphdb recut`"
-            raise UsageError(f"{graph} was not built with this {flag(name)}; leave it out, or {fix}.")
+            if name == "directed":
+                kind, other = ("directed", "--undirected") if stored.directed else ("undirected", "--directed")
+                raise UsageError(f"{graph} is {kind}; leave out {other}, or {load_anew(given)}.")
+            raise UsageError(
+                f"{graph} was not built with this {flag(name)}; leave it out, or change it with `graphdb recut`."
+            )
     earlier = {
         name: value
         for name, value in stored.reading.items()
         if getattr(given, name) is None or (getattr(given, name) is False and name != "header")
     }
-    if given.snapshot and not given.replace:
-        earlier.pop("snapshot_column", None)
+    if given.snapshot and "snapshot_column" in earlier:
+        earlier["snapshot_column"] = _column_to_check(stored, given, earlier["snapshot_column"])
     return replace(given, directed=stored.directed, every=stored.every, **earlier)
+
+
+def _column_to_check(stored: Recipe, given: IngestOptions, column: str) -> str | None:
+    """Under a label, the column of labels may be missing. Only its name can tell, as others then take its position."""
+    if stored.every and period_of(given.snapshot):
+        return None
+    if given.replace or not column.isdecimal():
+        return column
+    names = (name for name, role in stored.file_names.items() if role == "snapshot")
+    return next((name for name in names if not re.fullmatch(r"column\d+", name)), None)
+
+
+def load_anew(given: IngestOptions) -> str:
+    """The advice for a change that no append can make."""
+    return "load the whole graph anew with --replace" + (" and no --snapshot" if given.snapshot else "")

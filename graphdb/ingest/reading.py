@@ -9,7 +9,7 @@ from graphdb.ingest import keys, words
 from graphdb.ingest.attributes import attribute_names
 from graphdb.ingest.inputs import Input, prepare
 from graphdb.ingest.options import SHAPING, flag
-from graphdb.ingest.plan import Plan
+from graphdb.ingest.plan import Plan, load_anew
 from graphdb.ingest.recipe import Recipe
 from graphdb.ingest.roles import is_export
 from graphdb.ingest.stage import RESERVED, stored_name
@@ -44,7 +44,7 @@ def read_inputs(work: Workspace, plan: Plan, sources: list[Any]) -> tuple[list[I
         return inputs, _first_recipe(work, plan, inputs, replace(recipe, **shape))
     if recipe.key and not plan.stored.key:
         records = graph_table(plan.graph, "records") if recipe.keeps_records else None
-        keys.check_can_adopt(work, plan.graph, records, recipe.key)
+        keys.check_can_adopt(work, plan.graph, records, recipe.key, load_anew(plan.given))
         recipe = replace(recipe, reading=recipe.reading | {"key": plan.given.key})
     return inputs, recipe
 
@@ -55,9 +55,7 @@ def _name_key(plan: Plan, one: Input, key: list[str]) -> None:
         return
     is_as_before = plan.options.key == plan.stored.reading.get("key", plan.options.key)
     if len(one.key) != len(key) or not (is_as_before or [*map(words.plain, one.key)] == [*map(words.plain, key)]):
-        raise UsageError(
-            f"The key of {plan.graph} is {', '.join(key)}; leave out --key, or load it anew with --replace."
-        )
+        raise UsageError(f"The key of {plan.graph} is {', '.join(key)}; leave out --key, or {load_anew(plan.given)}.")
     renamed = ", ".join(f"{quote(old)} AS {quote(new)}" for old, new in zip(one.key, key, strict=True) if old != new)
     one.records, one.key = f"(SELECT * RENAME ({renamed}) FROM {one.records})", key
 

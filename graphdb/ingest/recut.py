@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from graphdb.ingest.edges import snapshot_labels_in
 from graphdb.ingest.options import IngestOptions, flag, recut_options
 from graphdb.ingest.recipe import Recipe
 from graphdb.ingest.store import GraphWriter
@@ -45,8 +46,11 @@ def _recut(work: Workspace, graph: str, into: str | None, options: IngestOptions
     if old.every:
         for table in ("graphdb_snapshots", "graphdb_isolated_nodes"):
             writer.run(f"DELETE FROM {table} WHERE {writer.this}")
+    elif old.drops_rows and not writer.recipe.every:  # labels that the filter had emptied may return
+        writer.place_labels(snapshot_labels_in(work, writer.records, writer.recipe))
     writer.rebuild(writer.records)
     writer.finish()
+    writer.say_what_is_empty([])
     refresh_input_changed(work.cursor, name)
     return writer.summary
 

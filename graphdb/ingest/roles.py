@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
+import shlex
 from contextlib import suppress
 
 from graphdb.ingest import words
 from graphdb.ingest.options import IngestOptions, flag
 from graphdb.ingest.workspace import Raw
 from graphdb.runtime.errors import GraphDBError, UsageError, listing, suggest
+from graphdb.runtime.spelling import Spelling, current_spelling
 
 Roles = dict[str, int]
 EXPORTED = ("snapshot", "source", "target", "weight", "count")
@@ -26,7 +28,7 @@ def edge_roles(raw: Raw, options: IngestOptions, finds_label_column: bool = Fals
     if options.snapshot_column and not options.snapshot:
         roles["snapshot_column"] = find_column(raw, "snapshot_column", options.snapshot_column)
     elif options.snapshot_column:
-        with suppress(UsageError):  # a snapshot's replacement needs no labels, but any that it has are checked
+        with suppress(UsageError):  # rows under one label need none of their own, but any that they have are checked
             roles["snapshot_column"] = find_column(raw, "snapshot_column", options.snapshot_column)
     key = key_columns(raw, options)
 
@@ -49,7 +51,7 @@ def edge_roles(raw: Raw, options: IngestOptions, finds_label_column: bool = Fals
             raise UsageError(f"--every needs the column of times; name it with --time ({listing(raw.columns, 12)}).")
     if is_export(raw):
         fill("count", re.compile("count"))
-    if "time" not in roles and (not options.snapshot or (options.replace and finds_label_column)):
+    if "time" not in roles and (not options.snapshot or finds_label_column):
         fill("snapshot_column", re.compile("snapshot"))
     if len(ends := [roles[role] for role in ("source", "target", "members", "group") if role in roles]) > len(
         set(ends)
@@ -107,6 +109,11 @@ def find_column(raw: Raw, option: str, given: str) -> int:
         return found[0]
     if given.isdecimal() and 1 <= int(given) <= len(raw.columns):
         return int(given) - 1
+    if option == "key" and len(parts := [part.strip() for part in given.split(",")]) > 1:
+        fix = f"give --key a list, {parts}"
+        if current_spelling.get() is Spelling.FLAG:
+            fix = f"repeat the flag, as in {' '.join(f'--key {shlex.quote(part)}' for part in parts)}"
+        raise UsageError(f"{raw.name} has no column {given!r}; for a key of several columns, {fix}.")
     by_position = f"give a position from 1 to {len(raw.columns)}."
     advice = suggest(given, raw.columns) if raw.has_header and not given.isdecimal() else by_position
     raise UsageError(f"{raw.name} has no column {given!r} for {flag(option)}; {advice}")

@@ -6,14 +6,15 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from graphdb.ingest import growth, keys, removal
+from graphdb.ingest import growth, keys, removal, repeats
 from graphdb.ingest.inputs import Input
 from graphdb.ingest.ledger import Ledger
 from graphdb.ingest.nodes import drop_attributes, store_nodes
+from graphdb.ingest.overtaken import Overtaken
 from graphdb.ingest.plan import Action, Plan, snapshot_labels
 from graphdb.ingest.roles import is_export
 from graphdb.ingest.stage import skipped_note
-from graphdb.ingest.store import GraphWriter, summarise
+from graphdb.ingest.store import GraphWriter, listed_snapshots, summarise
 from graphdb.ingest.summary import Summary, counted
 from graphdb.ingest.workspace import Workspace
 from graphdb.runtime.errors import GraphDBError
@@ -32,6 +33,8 @@ class Load:
     inputs: list[Input]
     loaded_part: Input | None = None
     """Of a file that has grown, the beginning that is in the graph already."""
+    overtaken: Overtaken | None = None
+    snapshots_before: list[str] = field(default_factory=list)
     arriving: str = ""
     """A relation of the records to add."""
     leaving: list[str] = field(default_factory=list)
@@ -77,6 +80,8 @@ def steps_for(load: Load) -> list[Step]:
         if plan.options.replace:
             steps.append(drop_node_attributes)
         return [*steps, report_reading, set_node_attributes, finish]
+    if plan.continues:
+        steps.append(remember_snapshots)
     if plan.action is Action.REPLACE_SNAPSHOT:
         steps.append(empty_snapshot)
     if load.loaded_part:
@@ -87,11 +92,13 @@ def steps_for(load: Load) -> list[Step]:
     steps.append(gather_records)
     if load.loaded_part:
         steps.append(leave_out_loaded_part)
+    if load.overtaken:
+        steps.append(leave_out_overtaken)
     if recipe.key:
         steps.append(match_keys if plan.continues else count_as_new)
     elif plan.continues and recipe.keeps_records:
         steps.append(warn_of_overlap)
-    return [*steps, write_edges, add_listed_nodes, finish]
+    return [*steps, write_edges, add_listed_nodes, finish, say_what_is_empty]
 
 
 def drop_graph(load: Load) -> None:
@@ -127,33 +134,44 @@ def set_node_attributes(load: Load) -> None:
             load.ledger.enter(one)
 
 
+def remember_snapshots(load: Load) -> None:
+    load.snapshots_before = listed_snapshots(load.work, load.plan.graph)
+
+
 def empty_snapshot(load: Load) -> None:
     label = str(load.plan.options.snapshot)
     removal.empty_snapshot(load.writer, label)
-    load.ledger.forget(label, bool(load.writer.recipe.every))
+    load.ledger.release(label, bool(load.writer.recipe.every))
 
 
 def check_only_grown(load: Load) -> None:
     assert load.loaded_part
     if not load.ledger.find(load.loaded_part):
         raise growth.NotOnlyGrownError(f"{load.loaded_part.staged.raw.name} changed after it was loaded.")
+    if load.loaded_part.digest == load.inputs[0].digest:
+        load.summary.notes.append(f"{load.inputs[0].staged.raw.name} has the same content as when it was loaded.")
+        load.summary.changed = False
 
 
 def enter_sources(load: Load) -> None:
     """Content that was loaded before is passed over, unless keys can tell what has changed since."""
     taken: list[Input] = []
     for one in load.inputs:
-        earlier, name = load.ledger.find(one), one.staged.raw.name
-        was_replaced = load.plan.action is Action.REPLACE_SNAPSHOT and all(
-            one.digest != other.digest for other in taken
-        )
-        if earlier is None or was_replaced:
+        earlier, is_twin = load.ledger.standing(one), any(one.digest == other.digest for other in taken)
+        if not earlier or (load.plan.action is Action.REPLACE_SNAPSHOT and not is_twin):
             load.ledger.enter(one)
         elif load.writer.recipe.key:
             load.repeated.append(one)
+        elif is_twin:
+            load.summary.notes.append(repeats.already_there(one, earlier))
+            continue
+        elif not load.loaded_part and (rest := repeats.never_loaded(load.writer, one, earlier)):
+            one = rest
+            load.ledger.enter(one)
+            if one.staged.rejected:
+                removal.forget_rejects(load.writer, one.staged)
         else:
-            twin = "" if earlier == name else f" (as {earlier})"
-            load.summary.notes.append(f"The rows of {name} are already in the graph{twin}, and are not added again.")
+            load.summary.notes.append(repeats.why_passed_over(load.writer, one, earlier))
             continue
         taken.append(one)
     load.inputs, load.summary.changed = taken, bool(taken)
@@ -164,7 +182,7 @@ def report_reading(load: Load) -> None:
     for one in load.inputs:
         staged = one.staged
         summary.reading.append(staged.describe())
-        summary.rows_read += staged.read
+        summary.rows_read += staged.read - one.passed_over
         summary.rows_rejected += staged.rejected
         if load.loaded_part and load.loaded_part.staged.rejected:
             removal.forget_rejects(load.writer, load.loaded_part.staged)
@@ -228,6 +246,13 @@ def leave_out_loaded_part(load: Load) -> None:
             writer.subtract(cut_short)
 
 
+def leave_out_overtaken(load: Load) -> None:
+    assert load.overtaken
+    work, writer, rows = load.work, load.writer, load.arriving
+    load.arriving = load.overtaken.leave_out(work, rows, writer.records, writer.recipe.key, load.summary.notes)
+    load.summary.rows_read -= work.value(f"SELECT (SELECT count(*) FROM {rows}) - count(*) FROM {load.arriving}")
+
+
 def count_as_new(load: Load) -> None:
     load.summary.key = load.writer.recipe.key
     load.summary.rows_new = load.work.value(f"SELECT count(*) FROM {load.arriving}")
@@ -262,6 +287,8 @@ def warn_of_overlap(load: Load) -> None:
         ):
             load.summary.notes.append(
                 f"{counted(same, 'row')} equal stored ones in {names}, and count again; with --key they would count once."
+                if same > 1
+                else f"1 row equals a stored one in {names}, and counts again; with --key it would count once."
             )
 
 
@@ -306,3 +333,7 @@ def finish(load: Load) -> None:
     load.writer.finish()
     if not load.summary.dry_run:
         refresh_input_changed(load.work.cursor, load.plan.graph)
+
+
+def say_what_is_empty(load: Load) -> None:
+    load.writer.say_what_is_empty(load.snapshots_before)

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from graphdb.ingest.conditions import chosen_rows
-from graphdb.ingest.edges import Built, build_edges, finished, merged, snapshot_key
+from graphdb.ingest.edges import Built, build_edges, finished, merged, snapshot_key, snapshot_labels_in
 from graphdb.ingest.recipe import Recipe
-from graphdb.ingest.summary import Summary, counted
+from graphdb.ingest.summary import Summary, counted, some_labels
 from graphdb.ingest.workspace import Workspace
 from graphdb.runtime.errors import GraphDBError
 from graphdb.storage import catalog
@@ -199,7 +199,7 @@ class GraphWriter:
         )
         self.add_nodes(alone)
         if not self.recipe.every:
-            self._place_labels([label for (label,) in self.work.rows(f"SELECT DISTINCT snapshot FROM {alone}")])
+            self.place_labels([label for (label,) in self.work.rows(f"SELECT DISTINCT snapshot FROM {alone}")])
         self.run(
             f"""INSERT INTO graphdb_isolated_nodes SELECT {literal(self.graph)}, * FROM {alone} WHERE snapshot <> '{ALL}'
                 EXCEPT FROM graphdb_isolated_nodes WHERE {self.this}"""
@@ -215,10 +215,9 @@ class GraphWriter:
             [labels],
         )
 
-    def _place_labels(self, labels: list[str]) -> None:
-        """Enter snapshots that have only isolated nodes. Labels that were in natural order stay so."""
-        query = f"SELECT snapshot FROM graphdb_snapshots WHERE {self.this} ORDER BY position"
-        stored = [label for (label,) in self.work.rows(query)]
+    def place_labels(self, labels: list[str]) -> None:
+        """Enter snapshots that have no place yet. Labels that were in natural order stay so."""
+        stored = listed_snapshots(self.work, self.graph)
         if set(labels) - set(stored) and stored == catalog.in_stored_order(self.work.cursor, None, stored):
             ordered = catalog.in_stored_order(self.work.cursor, None, {*stored, *labels})
             self.add_labels(labels)
@@ -240,6 +239,18 @@ class GraphWriter:
         summarise(self.work, self.graph, self.summary)
         if self.summary.nodes <= _COMPARED_NODES:
             self._warn_of_lookalikes()
+
+    def say_what_is_empty(self, before: list[str]) -> None:
+        """After `finish`, name the snapshots that were listed `before` or have records, and are not listed now."""
+        listed = {ALL, *self.summary.snapshots}
+        if gone := [label for label in before if label not in listed]:
+            noun, pronoun = ("snapshot", "it") if len(gone) == 1 else ("snapshots", "them")
+            self.summary.removed.append(f"The {noun} {some_labels(gone)} went, since no edge is left in {pronoun}.")
+        with_rows = snapshot_labels_in(self.work, self.records, self.recipe) if self.recipe.drops_rows else []
+        if empty := [label for label in with_rows if label not in listed and label not in gone]:
+            self.summary.notes.append(
+                f"The filter leaves no edge in {some_labels(empty)}, and a snapshot without edges is not listed."
+            )
 
     def _warn_of_lookalikes(self) -> None:
         form = r"regexp_replace(lower(node), '\pZ+', ' ', 'g')"
@@ -270,5 +281,9 @@ def summarise(work: Workspace, graph: str, summary: Summary) -> None:
     summary.nodes = work.value(f"SELECT count(*) FROM {graph_table(graph, 'nodes')}")
     query = f"SELECT count(*), count(*) FILTER (source = target) FROM {graph_table(graph, 'edges')}"
     summary.edges, summary.self_loops = work.rows(query)[0]
+    summary.snapshots = listed_snapshots(work, graph)
+
+
+def listed_snapshots(work: Workspace, graph: str) -> list[str]:
     query = f"SELECT snapshot FROM graphdb_snapshots WHERE graph = {literal(graph)} ORDER BY position"
-    summary.snapshots = [label for (label,) in work.rows(query)]
+    return [label for (label,) in work.rows(query)]

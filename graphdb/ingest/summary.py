@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from graphdb.ingest.options import VOCABULARY
+from graphdb.storage.names import ALL
 
 
 @dataclass
@@ -50,14 +51,13 @@ class Summary:
         if self.key:
             counts = f"{self.rows_new:,} new, {self.rows_changed:,} changed, {self.rows_equal:,} equal"
             lines.insert(0, f"By key ({', '.join(self.key)}): {counts}.")
-        labels = self.snapshots if len(self.snapshots) <= 8 else [*self.snapshots[:2], "…", self.snapshots[-1]]
+        cut = f" in {counted(len(self.snapshots), 'snapshot')} ({some_labels(self.snapshots)})"
+        if not self.edges and self.snapshots == [ALL]:  # it only stands in for those that are to come
+            cut = ""
         state = "would hold" if self.dry_run else "holds" if self.changed else "is unchanged:"
         edges = counted(self.edges, "directed edge" if self.directed else "undirected edge")
         loops = f" ({counted(self.self_loops, 'self-loop')}, which procedures leave out)" if self.self_loops else ""
-        lines.append(
-            f"Graph {self.graph} {state} {counted(self.nodes, 'node')} and {edges}{loops} "
-            f"in {counted(len(self.snapshots), 'snapshot')} ({', '.join(labels)})."
-        )
+        lines.append(f"Graph {self.graph} {state} {counted(self.nodes, 'node')} and {edges}{loops}{cut}.")
         return lines
 
     def __str__(self) -> str:
@@ -69,6 +69,10 @@ class Summary:
         if self.dry_run:
             lines.append("Dry run: nothing was stored.")
         return "\n".join(lines)
+
+
+def some_labels(labels: list[str]) -> str:
+    return ", ".join(labels if len(labels) <= 8 else [*labels[:2], "…", labels[-1]])
 
 
 def counted(number: int, noun: str) -> str:

@@ -8,6 +8,9 @@ import os
 import signal
 import time
 from dataclasses import dataclass
+from datetime import datetime
+from fnmatch import fnmatchcase
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +18,7 @@ from graphdb.ingest.faults import is_passing_fault
 from graphdb.ingest.files import Upload, copy_bytes, matching_files, unreadable
 from graphdb.ingest.growth import NotOnlyGrownError
 from graphdb.ingest.options import IngestOptions
-from graphdb.ingest.summary import Summary
+from graphdb.ingest.summary import Summary, counted
 from graphdb.ingest.workspace import Workspace
 from graphdb.jobs.definition import CheckedStep
 from graphdb.runtime.errors import ForbiddenError, GraphDBError
@@ -39,6 +42,8 @@ def check_path(file: DatabaseFile, path: str) -> None:
 class _Seen(NamedTuple):
     stamp: str | None = None
     loaded_bytes: int | None = None
+    first_at: datetime | None = None
+    """When the job first saw the file, which is its place among the deliveries."""
 
 
 class _Found(NamedTuple):
@@ -76,23 +81,31 @@ class Inbox:
     def graph(self) -> str:
         return str(self.step.settings.graph)
 
+    @property
+    def pattern(self) -> str:
+        where = self.step.value
+        return os.path.join(glob.escape(where), "*") if os.path.isdir(where) else where
+
     def take_new_files(self) -> int:
         """In the order of their names. A fault of the machine stops it, so that no correction overtakes its original."""
         where = self.step.value
         check_path(self.session.file, where)
         if not glob.has_magic(where) and not os.path.exists(where):
             raise GraphDBError(f"There is no folder {where}, or it cannot be reached; make it, or change the job.")
-        query = "SELECT path, stamp, loaded_bytes FROM graphdb_job_files WHERE job = ? AND graph = ?"
-        seen = {
-            path: _Seen(*row) for path, *row in self.session.cursor.execute(query, [self.job, self.graph]).fetchall()
-        }
         taken = 0
-        for path in matching_files(os.path.join(glob.escape(where), "*") if os.path.isdir(where) else where):
+        seen = self._seen()
+        for path in matching_files(self.pattern):
             if not path.endswith(_UNFINISHED) and not os.path.basename(path).startswith("~$"):
                 taken += self._take(_Found.at(path), seen.get(path, _Seen()))
         if not taken:
             self.log.append(f"No new files were loaded from {where}.")
         return taken
+
+    def _seen(self) -> dict[str, _Seen]:
+        query = """SELECT path, stamp, loaded_bytes, seen_at FROM graphdb_job_files WHERE job = ? AND graph = ?
+                   ORDER BY seen_at, path"""
+        rows = self.session.cursor.execute(query, [self.job, self.graph]).fetchall()
+        return {path: _Seen(*row) for path, *row in rows}
 
     def _take(self, file: _Found, seen: _Seen) -> bool:
         if seen.stamp == file.stamp:
@@ -101,58 +114,96 @@ class Inbox:
             check_path(self.session.file, file.path)
             if time.time() - file.changed_ns / 1e9 < self.step.settings.settle or _is_open_for_writing(file.path):
                 raise _ChangedWhileRead
-            summary = self._load(file, seen.loaded_bytes)
+            summary = self._load(file, seen)
         except _ChangedWhileRead:
             self.log.append(f"Left {file.path} for later, since it may still be being written.")
+            if not seen.first_at:
+                self.session.write(lambda: self._record(file.path, _Seen(stamp=""), "waiting"))
             return False
         except GraphDBError as error:
             if is_passing_fault(error):
                 raise
             self.problems.append(str(error))
-            self.session.write(lambda: self._record(file, seen.loaded_bytes, self.problems[-1]))
+            status, tried = "rejected" if seen.loaded_bytes is None else "loaded", seen._replace(stamp=file.stamp)
+            self.session.write(lambda: self._record(file.path, tried, status, self.problems[-1]))
             return False
-        self.log.append(f"Loaded {summary.rows_loaded:,} rows from {file.path}.")
+        if summary.rows_read:
+            self.log.append(f"Loaded {counted(summary.rows_loaded, 'row')} from {file.path}.")
         self.log += summary.outcome()
         return True
 
-    def _load(self, file: _Found, loaded_bytes: int | None) -> Summary:
-        info = find_graph(self.session.cursor, self.graph)
+    def _load(self, file: _Found, seen: _Seen) -> Summary:
+        info, loaded_bytes = find_graph(self.session.cursor, self.graph), seen.loaded_bytes
         if loaded_bytes is None or info is None:
-            return self._ingest(file, None)
+            return self._ingest(file, seen, None)
         try:
             if file.size < loaded_bytes:
                 raise NotOnlyGrownError
             with Workspace(self.session, self.monitor) as work:
-                return self._ingest(file, _beginning(work, file.path, loaded_bytes))
+                return self._ingest(file, seen, _beginning(work, file.path, loaded_bytes))
         except NotOnlyGrownError:
             if not (info.settings.get("key") or self.step.options.get("key")):
                 raise GraphDBError(
                     f"{file.path} changed after it was loaded, and is not loaded again; put new rows at its end or in "
                     "a new file, or give the step a key."
                 ) from None
-        return self._ingest(file, None)
+        return self._ingest(file, seen, None)
 
-    def _ingest(self, file: _Found, loaded_part: Upload | None) -> Summary:
+    def _ingest(self, file: _Found, seen: _Seen, loaded_part: Upload | None) -> Summary:
         from graphdb.ingest.pipeline import ingest
 
         def record() -> None:
             if _Found.at(file.path) != file:
                 raise _ChangedWhileRead
-            self._record(file, file.size, None)
+            self._record(file.path, _Seen(file.stamp, file.size, seen.first_at), "loaded")
 
+        options, later = self._options(file.path), self._later_files(file.path, seen)
+        return ingest(
+            self.session,
+            file.path,
+            self.graph,
+            options,
+            self.monitor,
+            loaded_part=loaded_part,
+            later=later,
+            then=record,
+        )
+
+    def _options(self, path: str) -> IngestOptions:
         options: dict[str, Any] = self.step.options | {"append": True}
         if label := options.get("snapshot"):
-            options["snapshot"] = label.replace("{file}", os.path.basename(file.path).partition(".")[0])
-        checked = IngestOptions.of(options)
-        return ingest(self.session, file.path, self.graph, checked, self.monitor, loaded_part=loaded_part, then=record)
+            options["snapshot"] = label.replace("{file}", os.path.basename(path).partition(".")[0])
+        return IngestOptions.of(options)
 
-    def _record(self, file: _Found, loaded_bytes: int | None, error: str | None) -> None:
-        cursor, key = self.session.cursor, [self.job, self.graph, file.path]
+    def _later_files(self, path: str, seen: _Seen) -> dict[str, IngestOptions | None]:
+        """The step's loaded files that came after this one."""
+        if not seen.first_at:
+            return {}
+        later: dict[str, IngestOptions | None] = {}
+        files, pattern = self._seen(), self.pattern.replace("**/", "*")
+        for other in dropwhile(lambda one: one != path, files):
+            if other == path or files[other].loaded_bytes is None or not fnmatchcase(other, pattern):
+                continue
+            if self._may_read(other):
+                later[other] = self._options(other)
+            elif seen.loaded_bytes is None:  # or a file that is rewritten daily could never correct a row again
+                later[other] = None
+        return later
+
+    def _may_read(self, path: str) -> bool:
+        try:
+            check_path(self.session.file, path)
+        except GraphDBError:
+            return False
+        return os.path.isfile(path)
+
+    def _record(self, path: str, seen: _Seen, status: str, error: str | None = None) -> None:
+        cursor, key = self.session.cursor, [self.job, self.graph, path]
         cursor.execute("DELETE FROM graphdb_job_files WHERE job = ? AND graph = ? AND path = ?", key)
         cursor.execute(
             """INSERT INTO graphdb_job_files (job, graph, path, stamp, status, error, seen_at, loaded_bytes)
                VALUES (?, ?, ?, ?, ?, ?, ?, ?)""",
-            [*key, file.stamp, "rejected" if loaded_bytes is None else "loaded", error, now(), loaded_bytes],
+            [*key, seen.stamp, status, error, seen.first_at or now(), seen.loaded_bytes],
         )
 
 

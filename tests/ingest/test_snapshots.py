@@ -124,7 +124,7 @@ def test_the_same_file_twice_changes_nothing(db, write):
     before = state(db, "g")
     summary = db.ingest(write(content, "renamed.csv"), graph="g", append=True)
     assert not summary.changed and "already in the graph" in str(summary) and state(db, "g") == before
-    assert "1 row equal stored ones" in str(db.ingest(write("a,b,2024-01-05"), graph="g", append=True))
+    assert "1 row equals a stored one" in str(db.ingest(write("a,b,2024-01-05"), graph="g", append=True))
 
 
 def test_several_files_are_one_transaction(db, write, tmp_path):
