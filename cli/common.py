@@ -61,10 +61,10 @@ def with_flags(flags: list[Flag]) -> Callable[[Command], Command]:
 
 @contextmanager
 def saying_what_is_replaced(paths: Iterable[str | None]) -> Iterator[None]:
-    existing = [path for path in paths if path and os.path.isfile(path)]
+    earlier = [path for path in paths if path and os.path.isfile(path)]
     yield
-    if existing:
-        say(f"Replaced the earlier {' and '.join(existing)}.")
+    if earlier:
+        say(f"Replaced the earlier {' and '.join(earlier)}.")
 
 
 def say(message: object) -> None:
@@ -102,6 +102,17 @@ class TerminalMonitor(Monitor):
             if self._bars is not None:
                 self._bars.stop()
             self._bars, self._tasks = None, {}
+
+
+def existing(path: str) -> str:
+    """For commands that have nothing to do in a new database, so that a slip in its name creates none."""
+    if (
+        path
+        and not path.startswith(("http://", "https://", ":memory:"))
+        and not os.path.exists(os.path.expanduser(path))
+    ):
+        raise graphdb.GraphDBError(f"There is no database {path}; check --db, or load a graph with `graphdb ingest`.")
+    return path
 
 
 @contextmanager

@@ -8,7 +8,17 @@ from typing import Annotated, Any, get_type_hints
 
 import typer
 
-from graphdb.cli.common import DEFAULT_DB, Db, Flag, GraphName, Threads, saying_what_is_replaced, session, with_flags
+from graphdb.cli.common import (
+    DEFAULT_DB,
+    Db,
+    Flag,
+    GraphName,
+    Threads,
+    existing,
+    saying_what_is_replaced,
+    session,
+    with_flags,
+)
 from graphdb.errors import UsageError
 from graphdb.ingest.options import SHAPING, IngestOptions, flag
 
@@ -64,7 +74,7 @@ def recut(
 
     Example: `graphdb recut payments --every quarter --top-third --into strong_ties`
     """
-    with session(db) as (database, _):
+    with session(existing(db)) as (database, _):
         print(database.recut(graph, into=into, **options))
 
 
@@ -87,7 +97,7 @@ def export(
     from graphdb.export.files import paths_for
 
     chosen = [name.strip() for names in results or [] for name in names.split(",")]
-    with session(db) as (database, _), saying_what_is_replaced(paths_for(output, format)[1]):
+    with session(existing(db)) as (database, _), saying_what_is_replaced(paths_for(output, format)[1]):
         written = database.export(graph, output, snapshot=snapshot, results=chosen, format=format)
         print(f"Wrote {' and '.join(written)}.")
 
@@ -102,7 +112,7 @@ def report(
 
     Example: `graphdb report karate`
     """
-    with session(db) as (database, _), saying_what_is_replaced([output or f"{graph}.html"]):
+    with session(existing(db)) as (database, _), saying_what_is_replaced([output or f"{graph}.html"]):
         print(f"Wrote {database.report(graph, output, snapshot=snapshot)}.")
 
 

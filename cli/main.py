@@ -7,17 +7,37 @@ import io
 import os
 import sys
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 import graphdb
 from graphdb.cli import catalog, data, demo, jobs, kernels, query, service
 from graphdb.errors import GraphDBError, UsageError
 from graphdb.runtime.spelling import Spelling, spelled_as
 
+_NUMBERS = {"int_parsing": "a whole number", "float_parsing": "a number"}
+
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        """typer words a bad number as pydantic does, which speaks of parsing strings."""
+        try:
+            return super().invoke(ctx)
+        except typer.BadParameter as error:
+            for mistake in getattr(error.__cause__, "errors", list)():
+                if error.param and (wanted := _NUMBERS.get(mistake["type"])):
+                    raise UsageError(f"{error.param.opts[0]} must be {wanted}, not {mistake['input']!r}.") from None
+            raise
+
+
 app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
+    cls=_Commands,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
 )
 
 app.command()(data.ingest)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from graphdb.cli.common import DEFAULT_DB, AllowedFolders, Cluster, Db, Threads, say, session, with_flags
+from graphdb.cli.common import DEFAULT_DB, AllowedFolders, Cluster, Db, Threads, existing, say, session, with_flags
 from graphdb.cli.output import print_table
 from graphdb.server.settings import Limits
 from graphdb.server.tokens import Tokens
@@ -69,7 +69,7 @@ def backup(
     """
     if not (path := output or output_flag):
         raise typer.BadParameter("name the file for the copy.")
-    with session(db) as (database, _):
+    with session(existing(db)) as (database, _):
         print(f"Wrote {database.backup(path)}.")
 
 

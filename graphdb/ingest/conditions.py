@@ -30,7 +30,7 @@ def chosen_rows(work: Workspace, rows: str, recipe: Recipe, stored: str, notes: 
     named = f"(SELECT {', '.join(['*', *aliases])} FROM {whole})"
     condition = _parsed(work, recipe.rows_where, named, "--rows-where", "")
     own = ", ".join(map(quote, column_types(work.cursor, rows)))
-    kept = _evaluated(work, f"SELECT {own} FROM {named} WHERE {condition}")
+    kept = _evaluated(work, f"SELECT {own} FROM {named} WHERE {condition}", "--rows-where")
     if notes is not None:
         before, after = (work.value(f"SELECT count(*) FROM {one}") for one in (rows, kept))
         notes.append(f"--rows-where keeps {after:,} of {counted(before, 'row')}; all stay in the records.")
@@ -48,7 +48,7 @@ def chosen_edges(work: Workspace, edges: str, where: str, notes: list[str]) -> s
                 f"Warning: {name} is NULL on {counted(mixed, 'edge')} whose rows differ in it or lack it, and "
                 "--where sees only that; --rows-where filters the rows before they are merged."
             )
-    return _evaluated(work, f"FROM {edges} WHERE {condition}")
+    return _evaluated(work, f"FROM {edges} WHERE {condition}", "--where")
 
 
 def _parsed(work: Workspace, text: str, rows: str, option: str, hint: str) -> str:
@@ -66,7 +66,13 @@ def _parsed(work: Workspace, text: str, rows: str, option: str, hint: str) -> st
     return condition
 
 
-def _evaluated(work: Workspace, query: str) -> str:
+def _evaluated(work: Workspace, query: str, option: str) -> str:
     """A condition may hold any subquery, so a server's time limit holds for it."""
     with work.session.working(work.session.within_query_limit(work.monitor)):
-        return work.table(query)
+        try:
+            return work.table(query)
+        except (duckdb.DataError, duckdb.InvalidInputException) as error:
+            reason = str(error).splitlines()[0].partition("Error: ")[2]
+            raise UsageError(
+                f"{option} fails on a value ({reason}); put text in single quotes, or convert the column with try_cast."
+            ) from None

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from graphdb.runtime.errors import UsageError
-from graphdb.runtime.spelling import Vocabulary, unknown_option
+from graphdb.runtime.spelling import Vocabulary, option, unknown_option
 
 PERIODS = ("day", "week", "month", "quarter", "year")
 FORMATS = ("csv", "parquet", "xlsx", "json", "bibtex", "graphml", "gexf", "gml", "pajek", "mtx", "edgelist", "gt")
@@ -94,6 +94,10 @@ class IngestOptions:
     def of(cls, given: Mapping[str, Any], *, strict: bool = True) -> IngestOptions:
         from graphdb.ingest.checking import checked_options  # pydantic is too slow to load for every command
 
+        for name, (real, value) in _OPPOSITES.items():
+            if name in given:
+                fix = option(real, value if given[name] else not value)
+                raise UsageError(f"ingest has no option {name!r}; set {fix}.")
         values = checked_options(cls, given, strict)
         if "snapshot" in values:
             values["snapshot"] = values["snapshot"].strip()
@@ -134,10 +138,13 @@ _EXCLUSIVE = {
     ),
 }
 
+_OPPOSITES = {"undirected": ("directed", False), "no_header": ("header", False)}
+"""Flags that have no keyword of their own, and what each sets."""
+
 VOCABULARY = Vocabulary(
     names=[*(one.name for one in fields(IngestOptions)), "graph", "into"],
     switches={one.name: (one.name, True) for one in fields(IngestOptions) if str(one.type).startswith("bool")}
-    | {"undirected": ("directed", False), "no_header": ("header", False)},
+    | _OPPOSITES,
     choices={one.name: one.metadata["choices"] for one in fields(IngestOptions)} | {"id": ("id",)},
 )
 

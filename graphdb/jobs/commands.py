@@ -15,7 +15,7 @@ from graphdb.result import Result
 from graphdb.runtime.errors import NotFoundError, suggest
 from graphdb.runtime.progress import Monitor
 from graphdb.runtime.spelling import Spelling, spelled_as
-from graphdb.runtime.validation import validated
+from graphdb.runtime.validation import file_path, validated
 
 Outcome = dict[str, Any]
 
@@ -28,7 +28,7 @@ class JobCommands(ABC):
     def apply(self, path: str | os.PathLike[str]) -> builtins.list[str]:
         """Add or replace the jobs of a TOML file, all or none. Other jobs stay."""
         with spelled_as(Spelling.TOML):
-            return self.store(read_jobs(Path(path)), True)
+            return self.store(read_jobs(Path(file_path("path", path))), True)
 
     def store(self, jobs: Sequence[Mapping[str, Any]], replace: bool) -> builtins.list[str]:
         return self._store(jobs, validated(StoreOptions, {"replace": replace}, "A job").replace)

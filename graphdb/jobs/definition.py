@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -14,7 +15,7 @@ from pydantic import Field
 from graphdb.export.options import ExportOptions, SnapshotOption
 from graphdb.ingest.options import IngestOptions
 from graphdb.jobs.schedule import next_run
-from graphdb.runtime.errors import GraphDBError, UsageError, closest
+from graphdb.runtime.errors import GraphDBError, UsageError, closest, suggest
 from graphdb.runtime.spelling import option, unknown_option
 from graphdb.runtime.validation import Number, Options, Switch, Text, Whole, validated
 from graphdb.storage.connection import now
@@ -74,23 +75,42 @@ class Job:
     @classmethod
     def of(cls, given: Mapping[str, Any], *, strict: bool = True) -> Job:
         """A stored job is not checked `strict`ly, since format 2 let it say "true" for true."""
-        job = cls(**validated(_JobSettings, given, "A job", "setting", strict=strict).model_dump())
+        with naming_the_place(given.get("name")):
+            job = cls(**validated(_JobSettings, given, "A job", "setting", strict=strict).model_dump())
+            job.next_run(now())
         check_name(job.name.replace("-", "_"), "job")
-        job.next_run(now())
-        for step in job.steps:
-            check_step(step, strict=strict)
+        for number, step in enumerate(job.steps, start=1):
+            with naming_the_place(job.name, number):
+                check_step(step, strict=strict)
         return job
 
     def next_run(self, after: datetime) -> datetime:
         return next_run(self.cron, self.timezone, after)
 
 
+@contextmanager
+def naming_the_place(job: object, step: int | None = None) -> Iterator[None]:
+    """A file may hold many jobs, each of many steps."""
+    try:
+        yield
+    except GraphDBError as error:
+        if job and isinstance(job, str):
+            error.args = (f"Job {job}, step {step}: {error}" if step else f"Job {job}: {error}",)
+        raise
+
+
 def step_kind(step: Step) -> str:
-    kinds = [kind for kind in STEP_KINDS if isinstance(step, dict) and kind in step]
-    if len(kinds) != 1 or not isinstance(step[kinds[0]], str):
-        raise UsageError(
-            f"Each step needs exactly one of {', '.join(STEP_KINDS)}, with text as its value; see docs/jobs.md."
-        )
+    kinds = [kind for kind in STEP_KINDS if kind in step]
+    if len(kinds) > 1:
+        raise UsageError(f"The step has both {kinds[0]} and {kinds[1]}; give each a step of its own.")
+    if not kinds:
+        others = [key for key in step if key not in StepSettings.model_fields]
+        key = next((key for key in others if closest(key, STEP_KINDS, cutoff=0.7)), others[0] if others else None)
+        if key is None:
+            raise UsageError(f"The step does not say what to do; give it exactly one of {', '.join(STEP_KINDS)}.")
+        raise UsageError(f"{key!r} is no kind of step; {suggest(key, STEP_KINDS)}")
+    if not isinstance(step[kinds[0]], str):
+        raise UsageError(f"{option(kinds[0])} must be text, not {step[kinds[0]]!r:.60}.")
     return kinds[0]
 
 
@@ -131,9 +151,11 @@ def _own_keys(kind: str, value: str) -> tuple[str, ...]:
 def with_absolute_paths(job: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """So that a job means the same wherever it later runs."""
 
-    def anchored(step: Step) -> Step:
-        kind = step_kind(step)
-        return step | {kind: str(folder.absolute() / Path(step[kind]).expanduser())} if kind in PATH_STEPS else step
+    def anchored(step: Any) -> Any:
+        if not isinstance(step, dict):  # `Job.of` says what is wrong
+            return step
+        kinds = [kind for kind in PATH_STEPS if isinstance(step.get(kind), str)]
+        return step | {kind: str(folder.absolute() / Path(step[kind]).expanduser()) for kind in kinds}
 
     steps = job.get("steps")
     return {**job, "steps": [anchored(step) for step in steps]} if isinstance(steps, list) else dict(job)

@@ -14,7 +14,7 @@ from typing import Any
 
 from graphdb.frontend.script import query
 from graphdb.jobs.commands import JobCommands, Outcome
-from graphdb.jobs.definition import PATH_STEPS, Job, step_kind
+from graphdb.jobs.definition import PATH_STEPS, Job, naming_the_place, step_kind
 from graphdb.jobs.inbox import check_path
 from graphdb.jobs.recovery import close_attempts
 from graphdb.jobs.schedule import after_attempt
@@ -44,9 +44,11 @@ class Jobs(JobCommands):
     def _store(self, jobs: Sequence[Mapping[str, Any]], replace: bool) -> list[str]:
         checked = [Job.of(job) for job in jobs]
         with self._session() as session:
-            for step in (step for job in checked for step in job.steps):
-                if step_kind(step) in PATH_STEPS:
-                    check_path(session.file, step[step_kind(step)])
+            for job in checked:
+                for number, step in enumerate(job.steps, start=1):
+                    if step_kind(step) in PATH_STEPS:
+                        with naming_the_place(job.name, number):
+                            check_path(session.file, step[step_kind(step)])
             return session.write(lambda: [_store_job(session.cursor, job, replace) for job in checked])
 
     def pause(self, name: str) -> None:
@@ -93,7 +95,8 @@ def _store_job(cursor: Cursor, job: Job, replace: bool) -> str:
            VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, 0)""",
         [job.name, job.cron, job.timezone, steps, job.retries, job.backoff, job.timeout, paused, due],
     )
-    cursor.execute("DELETE FROM graphdb_job_files WHERE job = ? AND status = 'rejected'", [job.name])
+    # Rejected files are tried again, and keep their place among the deliveries.
+    cursor.execute("UPDATE graphdb_job_files SET stamp = '' WHERE job = ? AND status = 'rejected'", [job.name])
     return job.name
 
 

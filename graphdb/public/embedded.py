@@ -16,7 +16,7 @@ from graphdb.cluster import on_cluster
 from graphdb.frontend import script
 from graphdb.frontend.statement import Parameters
 from graphdb.jobs.recovery import close_interrupted
-from graphdb.public.interface import LEFT_OPEN, Database, Path
+from graphdb.public.interface import LEFT_OPEN, Database
 from graphdb.result import Result
 from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.runtime.executor import Executor, ThreadExecutor
@@ -188,7 +188,7 @@ class EmbeddedDatabase(Database):
         with self._working() as session, session.read():
             return self.sql(snapshots_query(session.cursor, str(graph)) if graph else graphs_query(session.cursor))
 
-    def backup(self, output: Path) -> str:
+    def _backup(self, output: str) -> str:
         from graphdb.storage.backup import backup
 
         with self._working(), self.file.new_cursor() as cursor:

@@ -112,18 +112,20 @@ class Database(ABC):
         from graphdb.export.files import spare_sources
         from graphdb.export.options import VOCABULARY, ExportOptions
         from graphdb.public.options import graph_name
-        from graphdb.runtime.validation import validated
+        from graphdb.runtime.validation import file_path, validated
 
         with VOCABULARY.in_errors():
-            checked = validated(ExportOptions, options, "export")
-            spare_sources(self.sql, graph_name(graph), os.fspath(output), checked.format)
-            return self._export(graph, os.fspath(output), checked)
+            checked, path = validated(ExportOptions, options, "export"), file_path("output", output)
+            spare_sources(self.sql, graph_name(graph), path, checked.format)
+            return self._export(graph, path, checked)
 
     def report(self, graph: str, output: Path | None = None, *, snapshot: str | None = None) -> str:
         """Write charts of the graph and its saved results to one HTML file, by default GRAPH.html, and return its path."""
         from graphdb.report.page import write_report
+        from graphdb.runtime.validation import file_path
 
-        return write_report(output, lambda: self.charts(graph, snapshot))
+        path = None if output in (None, "") else file_path("output", output)
+        return write_report(path, lambda: self.charts(graph, snapshot))
 
     def charts(self, graph: str, snapshot: str | None = None) -> dict[str, Any]:
         """The charts of `report`, as Plotly figures with their SQL."""
@@ -172,9 +174,11 @@ class Database(ABC):
 
         return self._drop(graph_name(graph), CallOptions.of(keep_results=keep_results).keep_results)
 
-    @abstractmethod
     def backup(self, output: Path) -> str:
         """Copy all that is committed, as of one moment, to a new file that only its owner can read."""
+        from graphdb.runtime.validation import file_path
+
+        return self._backup(file_path("output", output))
 
     @abstractmethod
     def confine_if_shared(self, folders: Sequence[str]) -> None:
@@ -215,6 +219,9 @@ class Database(ABC):
 
     @abstractmethod
     def _charts(self, graph: str, snapshot: str | None) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _backup(self, output: str) -> str: ...
 
     @abstractmethod
     def _drop(self, graph: str, keep_results: bool) -> list[str]: ...

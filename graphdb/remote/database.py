@@ -20,7 +20,7 @@ from graphdb.export.files import paths_for
 from graphdb.export.tables import replacing
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.summary import Summary
-from graphdb.public.interface import LEFT_OPEN, Database, Path
+from graphdb.public.interface import LEFT_OPEN, Database
 from graphdb.remote.client import Client, as_error, segment
 from graphdb.remote.sessions import RemoteSessions
 from graphdb.remote.wire import encode
@@ -95,7 +95,7 @@ class RemoteDatabase(Database):
         route = _graph(str(graph)) if graph else "/v1/graphs"
         return Result(_table(self.sessions.send("GET", route, params=_ARROW).content))
 
-    def backup(self, output: Path) -> str:
+    def _backup(self, output: str) -> str:
         with new_backup(os.fspath(output)) as partial, partial.open("wb") as file:
             self.client.request("GET", "/v1/backup", into=file)
         return os.fspath(output)

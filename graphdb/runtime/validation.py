@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import datetime
 import numbers
+import os
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
@@ -65,4 +67,18 @@ def validated(model: type[M], given: Mapping[str, Any], owner: str, noun: str = 
             raise UsageError(f"{owner} needs its {name}; give {model.model_fields[name].description}.") from None
         shown = repr(given[name])
         shown = shown if len(shown) <= 60 else shown[:59] + "…"
-        raise UsageError(f"{option(name)} must be {model.model_fields[name].description}, not {shown}.") from None
+        fix = "; drop the quotes" if _is_quoted(given[name], first["type"]) else ""
+        raise UsageError(f"{option(name)} must be {model.model_fields[name].description}, not {shown}{fix}.") from None
+
+
+def _is_quoted(value: Any, mistake: str) -> bool:
+    """Whether this is a value of the right type, written as text."""
+    forms = {"bool_type": "true|false", "int_type": r"-?\d+", "float_type": r"-?\d+(\.\d+)?"}
+    return isinstance(value, str) and mistake in forms and bool(re.fullmatch(forms[mistake], value.lower()))
+
+
+def file_path(name: str, given: Any) -> str:
+    path = os.fspath(given) if isinstance(given, os.PathLike) else given
+    if not isinstance(path, str) or not path or "\0" in path:
+        raise UsageError(f"{option(name)} must be a file's path, not {given!r:.60}.")
+    return path
