@@ -65,9 +65,9 @@ def key_columns(raw: Raw, options: IngestOptions) -> list[int]:
 
 
 def _ends_by_position(raw: Raw, roles: Roles, options: IngestOptions, key: list[int]) -> None:
-    for role in ("source", "target"):
-        if not getattr(options, role):
-            roles.pop(role, None)  # one familiar name alone, such as Scopus's Source, proves nothing
+    lone = [role for role in ("source", "target") if role in roles and not getattr(options, role)]
+    for role in lone:
+        del roles[role]  # one familiar name alone, such as Scopus's Source, proves nothing
     free = [i for i in range(len(raw.columns)) if i not in roles.values()]
     missing = [role for role in ("source", "target") if role not in roles]
     if len(set(free) - set(key)) >= len(missing) and len(key) == 1:  # a row's id is no end of its edge
@@ -80,9 +80,10 @@ def _ends_by_position(raw: Raw, roles: Roles, options: IngestOptions, key: list[
     chosen = [raw.columns[i] for i in free[: len(missing)]]
     unlikely = (words.TIME, words.AMOUNT, words.MEMBERS, re.compile("id|title|index|key|column1"))
     doubtful = len(raw.columns) > 4 or any(words.first_match(kind, chosen) is not None for kind in unlikely)
-    if (raw.has_header and len(free) > len(missing) and doubtful) or words.first_match(
-        re.compile("authors|members"), chosen
-    ) is not None:
+    has_choice = raw.has_header and len(free) > len(missing) and doubtful
+    # A payee without a payer may be a delivery that lacks a column, and its keys would overwrite good rows.
+    may_lack_end = bool(key and lone) and len(missing) == 2
+    if has_choice or may_lack_end or words.first_match(re.compile("authors|members"), chosen) is not None:
         raise UsageError(
             f"It is not plain which columns of {raw.name} are the edges' ends; name them with --source and --target, "
             f"or a list of members with --members (it has {listing(raw.columns, 16)})."

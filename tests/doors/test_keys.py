@@ -155,3 +155,13 @@ def test_rows_where_filters_before_merging_and_is_kept(door, append, write):
     assert door.recut("g").edges == 2 and column(door, "SELECT sum(weight) FROM g_edges") == [163]
     with pytest.raises(GraphDBError, match="`rows_where` must be a SQL condition on source"):
         door.recut("g", rows_where="true); DROP TABLE g_nodes; --")
+
+
+@pytest.mark.parametrize("end", ["payer", "payee"])
+def test_a_delivery_that_lacks_one_end_takes_no_other_column_for_it(db, write, end):
+    db.ingest(payments_file(write, FIRST), graph="g", key="id", **PAY)
+    before, short = everything(db, "g"), write(f"id,{end},amount,date,kind / t1,b,10,2024-01-05,wire")
+    for flags in ({"append": True}, {"replace": True, "snapshot": "2024-01"}, {"replace": True, "key": "id", **PAY}):
+        with pytest.raises(GraphDBError, match="not plain which columns"):
+            db.ingest(short, graph="g", **flags)
+    assert everything(db, "g") == before
