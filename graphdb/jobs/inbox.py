@@ -101,6 +101,10 @@ class Inbox:
             self.log.append(f"No new files were loaded from {where}.")
         return taken
 
+    def _has_key(self) -> bool:
+        info = find_graph(self.session.cursor, self.graph)
+        return bool(self.step.options.get("key") or (info and info.settings.get("key")))
+
     def _seen(self) -> dict[str, _Seen]:
         query = """SELECT path, stamp, loaded_bytes, seen_at FROM graphdb_job_files WHERE job = ? AND graph = ?
                    ORDER BY seen_at, path"""
@@ -117,7 +121,7 @@ class Inbox:
             summary = self._load(file, seen)
         except _ChangedWhileRead:
             self.log.append(f"Left {file.path} for later, since it may still be being written.")
-            if not seen.first_at:
+            if not seen.first_at and self._has_key():  # only then does its place matter
                 self.session.write(lambda: self._record(file.path, _Seen(stamp=""), "waiting"))
             return False
         except GraphDBError as error:
@@ -142,7 +146,7 @@ class Inbox:
             with Workspace(self.session, self.monitor) as work:
                 return self._ingest(file, seen, _beginning(work, file.path, loaded_bytes))
         except NotOnlyGrownError:
-            if not (info.settings.get("key") or self.step.options.get("key")):
+            if not self._has_key():
                 raise GraphDBError(
                     f"{file.path} changed after it was loaded, and is not loaded again; put new rows at its end or in "
                     "a new file, or give the step a key."
