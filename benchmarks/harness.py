@@ -1,4 +1,4 @@
-"""Timing, peak memory, data, and the tables that the results go into."""
+"""Timing, peak memory, data, checks that two results agree, and the rows that the figures go into."""
 
 from __future__ import annotations
 
@@ -6,12 +6,16 @@ import json
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from unittest import mock
+
+import numpy as np
 
 import graphdb
-from graphdb.api import Context, Graph
+from graphdb.api import Context, Graph, graph_tool
 from graphdb.api.registry import find_procedure
 from graphdb.runtime.executor import ThreadExecutor
 from graphdb.storage.graphs import View, load_snapshot
@@ -26,9 +30,34 @@ SNAP = {
 
 Row = Sequence[Any]
 Section = Callable[[], Iterable[Row]]
-"""Yields a table: its header, then its rows."""
+"""Yields entries of the shared tables, or a table of its own (the header, then the rows), or both."""
 SECTIONS: dict[str, dict[str, Section]] = {"benchmarks": {}, "papers": {}}
+HEADERS = {
+    "peers": ("what", "graphdb", "threads", "peer", "its time", "its threads", "ratio", "results"),
+    "alternatives": ("what", "time", "threads", "alternative", "its time", "its threads", "ratio", "results"),
+    "growth": ("what", "from", "to", "smaller", "larger", "size grows by", "time grows by", "threads"),
+    "costs": ("what", "figure", "threads"),
+}
 RATIO_HEADER = ("what", "graphdb", "compared with", "its figure", "ratio", "aim", "met")
+
+
+class Entry(NamedTuple):
+    """A row of one of the tables in HEADERS, which sections share."""
+
+    table: str
+    cells: Row
+
+
+class Timed(NamedTuple):
+    """One side of a comparison."""
+
+    seconds: float
+    threads: int | str = THREADS
+    result: Any = None
+
+
+class Disagreement(Exception):
+    """Two sides gave different results, so their times say nothing."""
 
 
 def benchmark(function: Section) -> Section:
@@ -39,20 +68,126 @@ def paper(function: Section) -> Section:
     return SECTIONS["papers"].setdefault(function.__name__, function)
 
 
-def seconds(work: Callable[[], Any], repeats: int = 3, warm: bool = True) -> float:
-    """The best of some runs, after one that loads compiled code."""
+def timed(work: Callable[[], Any], repeats: int = 3, warm: bool = True, threads: int | str = THREADS) -> Timed:
+    """The best of some runs, after one that loads compiled code. `threads` only says how many the work uses."""
     if warm:
         work()
-    times = []
+    times, result = [], None
     for _ in range(repeats):
+        result = None  # freeing the last result is no part of the next run
         start = time.perf_counter()
-        work()
+        result = work()
         times.append(time.perf_counter() - start)
-    return min(times)
+    return Timed(min(times), threads, result)
+
+
+def seconds(work: Callable[[], Any], repeats: int = 3, warm: bool = True) -> float:
+    return timed(work, repeats, warm).seconds
+
+
+def at_its_best(
+    setting: Callable[[int], AbstractContextManager[None]], work: Callable[[], Any], repeats: int = 3, warm: bool = True
+) -> Timed:
+    """A peer with one thread or two, whichever is faster. `setting` is one of the two functions below."""
+    tries = []
+    for threads in (1, THREADS):
+        with setting(threads):
+            tries.append(timed(work, repeats, warm and not tries, threads))
+    return min(tries, key=lambda one: one.seconds)
+
+
+@contextmanager
+def graph_tool_threads(threads: int) -> Iterator[None]:
+    root = graph_tool.module()
+    root.openmp_set_num_threads(threads)
+    try:
+        # Every use of graphdb's bridge would set it back to one.
+        with mock.patch.object(root, "openmp_set_num_threads", lambda _: None):
+            yield
+    finally:
+        root.openmp_set_num_threads(1)
+
+
+@contextmanager
+def networkit_threads(threads: int) -> Iterator[None]:
+    import networkit
+
+    before = networkit.getMaxNumberOfThreads()
+    networkit.setNumberOfThreads(threads)
+    try:
+        yield
+    finally:
+        networkit.setNumberOfThreads(before)
+
+
+def agreed(holds: Any, how: str) -> str:
+    """The words for the column "results", if they are true."""
+    if not holds:
+        raise Disagreement(f"This does not hold: {how}.")
+    return how
+
+
+def equal(ours: Any, theirs: Any, what: str = "") -> str:
+    """For arrays, or anything else that has `==`."""
+    arrays = isinstance(ours, np.ndarray) or isinstance(theirs, np.ndarray)
+    return agreed(np.array_equal(ours, theirs) if arrays else ours == theirs, f"equal {what}".strip())
+
+
+def close(ours: Any, theirs: Any, tolerance: float) -> str:
+    """No two values differ by more than this share of the largest."""
+    ours, theirs = np.asarray(ours, float), np.asarray(theirs, float)
+    agreed(ours.shape == theirs.shape, f"shapes {ours.shape} and {theirs.shape} are equal")
+    gap = np.abs(ours - theirs).max() / (np.abs(theirs).max() or 1)
+    agreed(gap <= tolerance, f"a difference of {gap:.1e} is within {tolerance:g}")
+    return f"differ by {gap:.0e} of the largest value" if gap else "equal"
+
+
+def mean_and_error(samples: Any) -> tuple[float, float]:
+    return float(np.mean(samples)), float(np.std(samples, ddof=1) / np.sqrt(len(samples)))
+
+
+def within_error(what: str, ours: tuple[float, float], theirs: tuple[float, float]) -> str:
+    """Two means, each with its standard error. Chance alone parts them by four errors once in 16,000 times."""
+    error = float(np.hypot(ours[1], theirs[1]))
+    digits = max(0, 1 - int(np.floor(np.log10(error)))) if error > 0 else 0
+    first, second = (f"{mean:,.{digits}f} ± {own:,.{digits}f}" for mean, own in (ours, theirs))
+    return agreed(abs(ours[0] - theirs[0]) <= 4 * error, f"within sampling error: {what} {first} and {second}")
 
 
 def duration(value: float) -> str:
     return f"{value:.3g} s" if 0.1 <= value < 1000 else f"{value:,.0f} s" if value >= 1000 else f"{value * 1000:.3g} ms"
+
+
+def ratio(ours: float, theirs: float) -> str:
+    """Always graphdb's time over the other's, so that below 1 is faster."""
+    value = ours / theirs
+    return f"{value:,.0f}" if value >= 10 else f"{value:#.2g}".rstrip(".")
+
+
+def against_peer(what: str, ours: Timed, peer: str, theirs: Timed, results: str) -> Entry:
+    """graphdb beside other software."""
+    return Entry("peers", _compared(what, ours, peer, theirs, results))
+
+
+def against_own(what: str, ours: Timed, alternative: str, theirs: Timed, results: str) -> Entry:
+    """One way of using graphdb beside another."""
+    return Entry("alternatives", _compared(what, ours, alternative, theirs, results))
+
+
+def _compared(what: str, ours: Timed, other: str, theirs: Timed, results: str) -> Row:
+    first, second = ((duration(side.seconds), side.threads) for side in (ours, theirs))
+    return what, *first, other, *second, ratio(ours.seconds, theirs.seconds), results
+
+
+def growth(what: str, unit: str, sizes: tuple[int, int], times: tuple[float, float]) -> Entry:
+    """The same work at a smaller and a larger size."""
+    factors = (f"{large / small:.1f}×" for small, large in (sizes, times))
+    return Entry("growth", (what, *(f"{size:,} {unit}" for size in sizes), *map(duration, times), *factors, THREADS))
+
+
+def cost(what: str, figure: str, threads: int | str = THREADS) -> Entry:
+    """A figure that is compared with nothing."""
+    return Entry("costs", (what, figure, threads))
 
 
 def faster(what: str, ours: float, peer: str, theirs: float, aim: float) -> Row:
