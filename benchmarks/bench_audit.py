@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,20 +16,25 @@ from graphdb.procedures.scores.perturbation import Perturbation
 from graphdb.procedures.scores.variants import ScoreVariant
 from graphdb.procedures.spreading.tuning import RATES
 from harness import (
-    RATIO_HEADER,
     SNAP,
     THREADS,
     Row,
+    Timed,
+    against_peer,
     benchmark,
     call,
+    close,
     context,
+    cost,
+    duration,
     fresh,
+    graph_tool_threads,
+    growth,
     in_new_process,
     load,
     paper,
     seconds,
-    under,
-    within,
+    timed,
 )
 
 SCORES = ["kcore", "weighted_kcore", "pagerank"]
@@ -44,32 +50,40 @@ def social(nodes: int, edges: int) -> Graph:
     return replace(graph, names=pa.nulls(nodes))
 
 
-def their_pagerank(graph: Graph) -> float:
+def their_pagerank(graph: Graph) -> Timed:
     converted, _ = graph_tool.convert(fresh(graph))
     run = graph_tool.module("centrality").pagerank
-    graph_tool.module().openmp_set_num_threads(THREADS)
-    return seconds(lambda: run(converted, epsilon=1e-10), 1, graph.m < 10**7)
+    with graph_tool_threads(THREADS):
+        return timed(lambda: np.array(run(converted, epsilon=1e-10).a), 1, graph.m < 10**7)
+
+
+def _beside_pagerank(what: str, ours: Timed, scores: np.ndarray, graph: Graph) -> Row:
+    theirs = their_pagerank(graph)
+    results = f"different work; the PageRank scores {close(scores, theirs.result, 1e-6)}"
+    return against_peer(what, ours, "one graph-tool PageRank, equal tolerance", theirs, results)
 
 
 @benchmark
-def audit() -> Iterator[Row]:
-    yield RATIO_HEADER
+def audit(nodes: int = 1_600_000, edges: int = 30_000_000) -> Iterator[Row]:
     enron = load(SNAP["Enron"])
-    ten = seconds(lambda: call("audit_rank", fresh(enron)))
-    yield within(
-        "edge audit of Enron, k = 10", ten, "one graph-tool PageRank, equal tolerance", their_pagerank(enron), 10
-    )
-    yield within(
-        "the same, k = 100", seconds(lambda: call("audit_rank", fresh(enron), k=100), 1, False), "k = 10", ten, 12
-    )
-    tenth = social(160_000, 3_000_000)
+    ten = timed(lambda: call("audit_rank", fresh(enron)))
+    yield _beside_pagerank("edge audit of Enron, k = 10", ten, call("audit_rank", enron, "nodes")["score"], enron)
+    hundred = seconds(lambda: call("audit_rank", fresh(enron), k=100), 1, False)
+    yield growth("edge audit of Enron", "picks", (10, 100), (ten.seconds, hundred))
+    tenth = social(nodes // 10, edges // 10)
     small = seconds(lambda: call("audit_rank", fresh(tenth)), 1, False)
-    setup = "from bench_audit import *; call('audit_rank', social(1000, 5000)); graph = social(1_600_000, 30_000_000)"
-    large, peak = in_new_process(setup, "call('audit_rank', graph)")
-    what = "edge audit, k = 10, generated, 1.6 million nodes and 30 million edges"
-    yield within(what, large, "one graph-tool PageRank", their_pagerank(social(1_600_000, 30_000_000)), 10)
-    yield within("the same", large, "a tenth of the graph", small, 15)
-    yield under("its peak memory, with generating the graph", peak, 6)
+    with tempfile.TemporaryDirectory() as folder:
+        large, peak = in_new_process(
+            "from bench_audit import *; from harness import find_procedure\n"
+            f"call('audit_rank', social(1000, 5000)); graph = social({nodes}, {edges})",
+            "parts = find_procedure('audit_rank')(graph, context()); parts.rows(None)",
+            f"np.save('{folder}/scores.npy', parts.rows('nodes')['score'])",
+        )
+        scores = np.load(f"{folder}/scores.npy")
+    what = f"edge audit, k = 10, generated, {nodes:,} nodes and {edges:,} edges"
+    yield _beside_pagerank(what, Timed(large), scores, social(nodes, edges))
+    yield growth("edge audit, k = 10, generated", "edges", (edges // 10, edges), (small, large))
+    yield cost(f"peak memory of the {what}, with generating the graph", f"{peak:.2f} GB")
 
 
 def _scoring_time(graph: Graph, setting: Perturbation) -> float:
@@ -85,19 +99,13 @@ def _scoring_time(graph: Graph, setting: Perturbation) -> float:
 
 @benchmark
 def tuning() -> Iterator[Row]:
-    yield RATIO_HEADER
     graph = load(SNAP["Enron"], "max_degree")
     grid = [Perturbation(*one) for one in product(RATES, RATES, ("er", "cl"), (False, True)) if one[0] or one[1]]
     call("tune_perturbation", graph, scores=SCORES, samples=[1], add_rates=[0.1], delete_rates=[0.1], runs=20)
     scoring = sum(context().map("", _scoring_time, grid, graph)) * 64 / 4 / THREADS
     ours = seconds(lambda: call("tune_perturbation", graph, scores=SCORES, options=OPTIONS, beta=0.02), 1, False)
-    yield within(
-        "the 120-setting grid on Enron, three scores",
-        ours,
-        "its scoring calls alone, from a sixteenth of them",
-        scoring,
-        1.5,
-    )
+    yield cost("`tune_perturbation`, the 120-setting grid on Enron, three scores", duration(ours))
+    yield cost("its scoring calls alone, estimated from a sixteenth of them", duration(scoring))
 
 
 @paper

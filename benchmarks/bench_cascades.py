@@ -5,6 +5,7 @@ from __future__ import annotations
 import array
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,22 +17,31 @@ from graphdb.procedures.cascades.fit import fit_cascade
 from graphdb.procedures.common.solver import NoSolution
 from harness import (
     DATA,
-    RATIO_HEADER,
     SNAP,
     Row,
+    against_own,
+    against_peer,
+    agreed,
     benchmark,
     call,
     context,
+    cost,
     duration,
-    faster,
     generated,
+    growth,
     in_new_process,
     load,
+    mean_and_error,
     paper,
     seconds,
+    timed,
+    within_error,
 )
 
 METHODS = ("complete", "edge", "message_passing", "neighborhood", "linear")
+SWARMS: dict[str, dict[str, Any]] = {
+    "the thesis's swarm, at most 100 steps of 1,000 simulations": {"method": "complete", "cap": 1 / 3},
+}
 
 
 def with_columns(graph: Graph, **columns: np.ndarray) -> Graph:
@@ -64,69 +74,72 @@ def fit_errors(graph: Graph, **arguments: Any) -> tuple[float, float, float]:
     return elapsed, results[0].rows("fit")["holdout_rmse"][0], edges
 
 
-@benchmark
-def cascades() -> Iterator[Row]:
+def _simulations(runs: int = 2000) -> Iterator[Row]:
     from cynetdiff.models import IndependentCascadeModel
 
-    yield RATIO_HEADER
     plain = load(SNAP["Enron"])
     seeds, (start, neighbors, edges) = np.sort(np.argsort(-plain.degrees())[:10]), plain.outgoing
     graph = with_columns(plain, p=np.random.default_rng(0).uniform(0, 0.04, plain.m))
     per_edge = array.array("f", graph.edge_column("p").to_numpy()[edges])
-    for about, ours, theirs, aim in (
-        ("p = 0.02", 0.02, {"activation_prob": 0.02}, 5),
-        ("p from 0 to 0.04 by edge", "p", {"activation_probs": per_edge}, 2),
+    for about, probability, setting in (
+        ("p = 0.02", 0.02, {"activation_prob": 0.02}),
+        ("p from 0 to 0.04 by edge", "p", {"activation_probs": per_edge}),
     ):
-        peer = IndependentCascadeModel(array.array("I", start[:-1]), array.array("I", neighbors), **theirs)
+        peer = IndependentCascadeModel(array.array("I", start[:-1]), array.array("I", neighbors), rng=0, **setting)
         peer.set_seeds(seeds.tolist())
 
-        def their_runs(peer: Any = peer) -> None:
-            for _ in range(2000):
+        def their_sizes(peer: Any = peer) -> list[int]:
+            sizes = []
+            for _ in range(runs):
                 peer.reset_model()
                 peer.advance_until_completion()
+                sizes.append(peer.get_num_activated_nodes())
+            return sizes
 
-        own = seconds(lambda p=ours: call("cascade", graph, sources=seeds, probability=p, runs=2000))
-        yield faster(
-            f"2,000 cascades on Enron from its 10 hubs, {about}",
-            own,
-            "CyNetDiff, which has one thread",
-            seconds(their_runs, 2, False),
-            aim,
+        what, theirs = f"{runs:,} cascades on Enron from its 10 hubs, {about}", timed(their_sizes, 2, False, threads=1)
+        ours = timed(partial(call, "cascade", graph, "summary", sources=seeds, probability=probability, runs=runs))
+        size = ours.result["total"], ours.result["stderr"]
+        results = within_error("final size", size, mean_and_error(theirs.result))
+        yield against_peer(what, ours, "CyNetDiff", theirs, results)
+
+
+def _fits(nodes: int = 68_000, edges: int = 106_000) -> Iterator[Row]:
+    graph, arguments = planted(generated("er", nodes=nodes, degree=2 * edges / nodes, directed=True), 9, runs=2000)
+    what = f"`fit_cascade`, generated, {nodes:,} nodes, {edges:,} edges, 9 attributes"
+    fit = partial(fit_cascade, graph, context(), **arguments)
+    ours = timed(fit, 1)
+    for about, setting in SWARMS.items():
+        theirs = timed(partial(fit, optimizer="swarm", **setting), 1, False)
+        fits = ours.result, theirs.result
+        first, second = (one.rows("fit")["holdout_rmse"] for one in fits)  # of the fit, a constant, and the prior
+        near, far = (rmse(one.rows("edges")["probability"], graph.edge_column("p").to_numpy()) for one in fits)
+        results = agreed(
+            max(first[0], second[0]) < first[2],
+            f"different fits: RMSE {first[0]:.4f} and {second[0]:.4f}, below the prior's {first[2]:.4f}; "
+            f"of the edges {near:.4f} and {far:.4f}",
         )
-    graph, arguments = planted(generated("er", nodes=68_000, degree=2 * 106_000 / 68_000, directed=True), 9, runs=2000)
-    fit_errors(graph, **arguments)
-    default = fit_errors(graph, **arguments)
-    by_swarm = fit_errors(graph, **arguments, optimizer="swarm", method="complete", cap=1 / 3)
-    about = "(RMSE {1:.4f}; of the edges {2:.4f})"
-    what = f"`fit_cascade`, generated, 68,000 nodes, 106,000 edges, 9 attributes {about.format(*default)}"
-    yield faster(
-        what,
-        default[0],
-        f"the swarm over 1,000 complete simulations {about.format(*by_swarm)}",
-        by_swarm[0],
-        20,
-    )
+        yield against_own(what, ours, about, theirs, results)
 
 
 @benchmark
-def cascade_growth() -> Iterator[Row]:
-    yield "generated random graph, 100 runs", "100,000 edges", "1,000,000 edges", "time grows by", "peak memory"
+def cascades() -> Iterator[Row]:
+    yield from _simulations()
+    yield from _fits()
+
+
+@benchmark
+def cascade_growth(sizes: tuple[int, int] = (20_000, 200_000)) -> Iterator[Row]:
     for method, p in [*((method, 0.05) for method in METHODS), ("edge", 0.4)]:
         arguments = f"'cascade', graph, prior=np.full(graph.n, 0.001), probability={p}, method='{method}', runs=100"
         setup = "from harness import *; import numpy as np\n"
         setup += "for nodes in (100, {}): graph = generated('er', nodes=nodes, degree=10, directed=True)"
         warm = f"; graph.n > 100 or call({arguments})"
         (small, low), (large, high) = (
-            in_new_process(setup.format(nodes) + warm, f"call({arguments})") for nodes in (20_000, 200_000)
+            in_new_process(setup.format(nodes) + warm, f"call({arguments})") for nodes in sizes
         )
-        giant = " (a giant component forms)" if p > 0.2 else ""
-        yield (
-            f"`{method}`, p = {p}{giant}",
-            duration(small),
-            duration(large),
-            f"{large / small:.1f}×",
-            f"{low:.2f} → {high:.2f} GB",
-        )
+        what = f"`cascade`, `{method}`, p = {p}" + (" (a giant component forms)" if p > 0.2 else "")
+        yield growth(what, "edges", (5 * sizes[0], 5 * sizes[1]), (small, large))
+        yield cost(f"peak memory of {what}, at both sizes", f"{low:.2f} and {high:.2f} GB")
 
 
 @paper

@@ -13,7 +13,19 @@ from typing import Any
 import psutil
 
 import graphdb
-from harness import DATA, RATIO_HEADER, SNAP, THREADS, Row, benchmark, seconds, status, within
+from harness import (
+    DATA,
+    SNAP,
+    THREADS,
+    Row,
+    Timed,
+    against_own,
+    benchmark,
+    cost,
+    equal,
+    status,
+    timed,
+)
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
@@ -27,8 +39,13 @@ _TURNS = 3
 LARGE_RUNS = {"influence": {"beta": 0.05, "runs": 16}, "perturb_combine": {"samples": 4}}
 
 
-def _timed(db: Any, query: str, count: int) -> float:
-    return seconds(lambda: db.sql(query, [count]), 1, warm=False)
+def _timed(db: Any, query: str, count: int) -> Timed:
+    run = timed(lambda: db.sql(query, [count]).arrow(), 1, warm=False)
+    return run._replace(result=run.result.sort_by([(name, "ascending") for name in run.result.column_names]))
+
+
+def _mean(runs: list[Timed], threads: int | str) -> Timed:
+    return Timed(sum(run.seconds for run in runs) / len(runs), threads, runs[0].result)
 
 
 @contextmanager
@@ -54,7 +71,6 @@ def _on_workers(path: str) -> Iterator[tuple[Any, list[int]]]:
 
 @benchmark
 def cluster() -> Iterator[Row]:
-    yield RATIO_HEADER
     with tempfile.TemporaryDirectory() as folder:
         path = f"{folder}/db.duckdb"
         with graphdb.connect(path) as db:
@@ -64,12 +80,14 @@ def cluster() -> Iterator[Row]:
         with _on_workers(path) as (db, _), graphdb.connect(path, threads=THREADS) as alone:
             for what, (query, count) in LONG_RUNS.items():
                 db.sql(query, [16]), alone.sql(query, [16])
-                spread = threads = 0.0
+                spread, threads = [], []
                 for _ in range(_TURNS):  # in turns, since a shared machine's speed drifts
-                    spread += _timed(db, query, count) / _TURNS
+                    spread.append(_timed(db, query, count))
                     with _cluster_frozen():
-                        threads += _timed(alone, query, count) / _TURNS
-                yield within(f"{what.format(count)}, two workers", spread, "two threads", threads, 1.25)
+                        threads.append(_timed(alone, query, count))
+                ours, theirs = _mean(spread, "2 × 1"), _mean(threads, THREADS)
+                results = equal(ours.result, theirs.result, "tables")
+                yield against_own(f"{what.format(count)}, two workers", ours, "no cluster", theirs, results)
         for name, arguments in LARGE_RUNS.items():
             with _on_workers(path) as (db, workers):
                 db.run(name, "g", **arguments)
@@ -77,4 +95,4 @@ def cluster() -> Iterator[Row]:
                 db.run(name, "large", **arguments)
                 most = max(status("VmHWM", worker) - held for worker, held in before.items())
             what = f"a worker's memory, `{name}` on 10 million generated edges"
-            yield what, f"{most / 1e7:.0f} bytes per edge", "", "", "", "", ""
+            yield cost(what, f"{most / 1e7:.0f} bytes per edge", "2 × 1")

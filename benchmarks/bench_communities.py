@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any
 
 import igraph
 import networkit
@@ -15,21 +17,25 @@ from graphdb.procedures.communities.events import combine
 from graphdb.procedures.communities.matching import match
 from harness import (
     DATA,
-    RATIO_HEADER,
     SNAP,
     THREADS,
     Row,
+    Timed,
+    against_peer,
     benchmark,
     call,
     context,
+    cost,
     duration,
+    equal,
     fresh,
+    growth,
     in_new_process,
     load,
+    networkit_threads,
     paper,
     seconds,
-    under,
-    within,
+    timed,
 )
 
 
@@ -48,70 +54,80 @@ def co_ownership(companies: int, changed: float = 0.0) -> Graph:
     return Graph.from_edges(companies, held[np.concatenate(firsts)], held[np.concatenate(seconds_)])
 
 
-def listing_times(graph: Graph) -> dict[str, float]:
-    theirs = igraph.Graph(graph.n, np.column_stack([graph.source, graph.target]).tolist())
-    other = networkit.Graph(graph.n)
-    other.addEdges((graph.source.astype(np.uint64), graph.target.astype(np.uint64)))
-    networkit.setNumberOfThreads(THREADS)
-    return {
-        "igraph": seconds(lambda: theirs.maximal_cliques(min=3), 2, False),
-        "NetworKit": seconds(lambda: networkit.clique.MaximalCliques(other).run(), 2, False),
-    }
+def _in_order(cliques: Iterable[Iterable[int]]) -> list[tuple[int, ...]]:
+    """Without single edges and nodes, which NetworKit cannot be told to leave out."""
+    return sorted(clique for one in cliques if len(clique := tuple(sorted(one))) >= 3)
+
+
+def _their_cliques(graph: Graph, rows: Any) -> Iterator[tuple[str, Timed, str]]:
+    """Each peer, its time, and how its cliques agree with these rows of ours."""
+    ours = _in_order(one.tolist() for one in np.split(rows["node"], np.flatnonzero(np.diff(rows["clique"])) + 1))
+    same = f"sets of {len(ours):,} cliques"
+    first = igraph.Graph(graph.n, np.column_stack([graph.source, graph.target]).tolist())
+    theirs = timed(lambda: first.maximal_cliques(min=3), 2, False, threads=1)
+    yield "igraph", theirs._replace(result=None), equal(ours, _in_order(theirs.result), same)
+    second = networkit.Graph(graph.n)
+    second.addEdges((graph.source.astype(np.uint64), graph.target.astype(np.uint64)))
+    with networkit_threads(THREADS):
+        theirs = timed(lambda: networkit.clique.MaximalCliques(second).run(), 2, False)
+    yield "NetworKit", theirs._replace(result=None), equal(ours, _in_order(theirs.result.getCliques()), same)
+
+
+def _cliques() -> Iterator[Row]:
+    for name, path in (("Enron", SNAP["Enron"]), ("AstroPh", "snap/ca-AstroPh-lcc.csv.gz")):
+        graph = load(path, largest=False)
+        ours = timed(lambda graph=graph: call("cliques", fresh(graph)))
+        for peer, theirs, results in _their_cliques(graph, ours.result):
+            yield against_peer(f"`cliques` on {name}", ours, peer, theirs, results)
+
+
+def _percolation(companies: int = 240_000) -> Iterator[Row]:
+    graph = co_ownership(companies)
+    what = f"hub percolation, generated co-ownership, {graph.n:,} nodes and {graph.m:,} edges"
+    ours = timed(lambda: call("communities", fresh(graph)))
+    for peer, theirs, results in _their_cliques(graph, call("cliques", graph)):
+        yield against_peer(what, ours, f"{peer}'s cliques alone", theirs, f"different work; {results}")
+    setup = f"from bench_communities import *; graph = co_ownership({companies})"
+    _, peak = in_new_process(setup, "call('communities', graph)")
+    yield cost(f"peak memory of {what}", f"{peak:.2f} GB")
+
+
+def _interlocking_cliques() -> Iterator[Row]:
+    graph = load("snap/ca-HepPh.txt.gz")
+
+    def attempt(k: int) -> str:
+        try:
+            return f"{call('communities', graph, 'summary', k=k)['communities']:,} communities"
+        except LimitError:
+            return "refused at the default limit"
+
+    for k in (2, 3, 4):
+        run = timed(partial(attempt, k), 1, False)
+        yield cost(f"hub percolation on HepPh, k = {k}: {run.result}", duration(run.seconds))
+
+
+def _matching(sizes: tuple[int, int] = (33_000, 330_000)) -> Iterator[Row]:
+    def detect(graph: Graph) -> Any:
+        return Detector().detect(fresh(graph), context())[0]
+
+    times = {}
+    for companies in sizes:
+        pair = [co_ownership(companies), co_ownership(companies, 0.1)]
+        detection = timed(lambda pair=pair: [*map(detect, pair)], 1, False)
+        before, after = detection.result
+        union = detect(combine(pair[0].names, pair, [np.arange(companies)] * 2, True))
+        times[before.total] = seconds(partial(match, before, after, companies, union))
+    (few, small), (many, large) = times.items()
+    yield growth("matching two generated snapshots' communities", "a side", (few, many), (small, large))
+    yield cost(f"detecting two generated snapshots' communities, {many:,} a side", duration(detection.seconds))
 
 
 @benchmark
 def communities() -> Iterator[Row]:
-    yield RATIO_HEADER
-    for name, path in (("Enron", SNAP["Enron"]), ("AstroPh", "snap/ca-AstroPh-lcc.csv.gz")):
-        graph = load(path, largest=False)
-        peer, theirs = min(listing_times(graph).items(), key=lambda item: item[1])
-        yield within(
-            f"`cliques` on {name}",
-            seconds(lambda g=graph: call("cliques", fresh(g))),
-            f"{peer}, the faster peer",
-            theirs,
-            1,
-        )
-    graph = co_ownership(240_000)
-    what = f"hub percolation, generated co-ownership, {graph.n:,} nodes and {graph.m:,} edges"
-    yield within(
-        what,
-        seconds(lambda: call("communities", fresh(graph))),
-        "igraph's cliques alone",
-        listing_times(graph)["igraph"],
-        5,
-    )
-    _, peak = in_new_process(
-        "from bench_communities import *; graph = co_ownership(240_000)", "call('communities', graph)"
-    )
-    yield under("its peak memory", peak, 2)
-    graph = load("snap/ca-HepPh.txt.gz")
-    outcome = [""]
-    for k in (2, 3, 4):
-
-        def attempt(k: int = k) -> None:
-            try:
-                outcome[0] = f"{call('communities', graph, 'summary', k=k)['communities']:,} communities"
-            except LimitError:
-                outcome[0] = "refused at the default limit"
-
-        elapsed = seconds(attempt, 1, False)
-        yield f"hub percolation on HepPh, k = {k}: {outcome[0]}", duration(elapsed), "", "", "", "ends", "yes"
-    matching = {}
-    for companies in (33_000, 330_000):
-        pair = [co_ownership(companies), co_ownership(companies, 0.1)]
-        detect = lambda graph: Detector().detect(fresh(graph), context())[0]  # noqa: E731
-        before, after, union = map(detect, [*pair, combine(pair[0].names, pair, [np.arange(companies)] * 2, True)])
-        matching[before.total] = seconds(lambda sides=(before, after, companies, union): match(*sides))
-    (few, small), (many, large) = matching.items()
-    yield within(
-        f"matching {many:,} communities a side",
-        large,
-        "detecting both sides",
-        seconds(lambda: [*map(detect, pair)], 1, False),
-        1,
-    )
-    yield within("the same, per 1,000 communities", large / many * 1000, f"at {few:,} a side", small / few * 1000, 2)
+    yield from _cliques()
+    yield from _percolation()
+    yield from _interlocking_cliques()
+    yield from _matching()
 
 
 @paper

@@ -13,22 +13,23 @@ from graphdb.api import Context, Graph
 from graphdb.procedures.cascades.simulation import _complete_runs
 from graphdb.procedures.common.arcs import Hazards, arc_probabilities
 from harness import (
-    RATIO_HEADER,
     SNAP,
     Row,
+    against_own,
+    agreed,
     benchmark,
     call,
     context,
+    cost,
     duration,
-    faster,
     fresh,
     generated,
+    growth,
     in_new_process,
     load,
     paper,
     seconds,
-    under,
-    within,
+    timed,
 )
 
 
@@ -64,43 +65,44 @@ def lazy_greedy(graph: Graph, context: Context, k: int, runs: int, candidates: i
     return seeds
 
 
+def _dismantling(nodes: int = 1_000_000) -> Iterator[Row]:
+    small, large = random_graph(nodes // 10, 3), random_graph(nodes, 3)
+    quick = seconds(lambda: robustness(small, method="cidr"), 2)
+    cidr = timed(lambda: robustness(large, method="cidr"), 1, False)
+    what = "CIDR, radius 2, a generated random graph of degree 3"
+    yield growth(what, "nodes", (nodes // 10, nodes), (quick, cidr.seconds))
+    setup = f"from bench_seeds import *; graph = random_graph({nodes}, 3)"
+    _, peak = in_new_process(setup, "robustness(graph, method='cidr')")
+    yield cost(f"peak memory of {what} and {nodes:,} nodes", f"{peak:.2f} GB")
+    robustness(small, passes=1)
+    search = timed(lambda: robustness(large), 1, False)
+    results = f"different orders: R {search.result:.4f}, no higher than {cidr.result:.4f}"
+    what = f"`dismantle` by `search`, a generated random graph of degree 3 and {nodes:,} nodes"
+    yield against_own(what, search, "CIDR, radius 2", cidr, agreed(search.result <= cidr.result, results))
+    enron = load(SNAP["Enron"])
+    yield cost("CIDR, radius 2, Enron", duration(seconds(lambda: robustness(enron, method="cidr"), 1, False)))
+
+
+def _seeds() -> Row:
+    graph = load(SNAP["Epinions"])
+    ours = timed(lambda: call("select_seeds", graph, k=50)["node"])
+    theirs = timed(lambda: lazy_greedy(graph, context(), 50, 100, 200), 1, False)
+    # Another seed, so that neither side is judged on the samples that it chose by.
+    first, second = (
+        call("cascade", graph, "summary", seed=1, sources=np.sort(side.result), runs=1000)["total"]
+        for side in (ours, theirs)
+    )
+    results = agreed(
+        abs(first / second - 1) < 0.2, f"different seeds: reach {first:,.0f} and {second:,.0f}, within 20%"
+    )
+    greedy = "lazy greedy, 100 runs, over only the 200 highest degrees"
+    return against_own("`imm`, 50 seeds on Epinions, weighted cascade", ours, greedy, theirs, results)
+
+
 @benchmark
 def seeds_and_dismantling() -> Iterator[Row]:
-    yield RATIO_HEADER
-    small, large = random_graph(100_000, 3), random_graph(1_000_000, 3)
-    quick, slow = (
-        seconds(lambda: robustness(small, method="cidr"), 2),
-        seconds(lambda: robustness(large, method="cidr"), 1, False),
-    )
-    yield within(
-        "CIDR, radius 2, a generated random graph of 1,000,000 nodes and degree 3", slow, "100,000 nodes", quick, 20
-    )
-    _, peak = in_new_process(
-        "from bench_seeds import *; graph = random_graph(1_000_000, 3)", "robustness(graph, method='cidr')"
-    )
-    yield under("its peak memory", peak, 1)
-    robustness(small, passes=1)
-    yield within("`search` on the same graph", seconds(lambda: robustness(large), 1, False), "CIDR", slow, 5)
-    enron = load(SNAP["Enron"])
-    yield (
-        "CIDR, radius 2, Enron",
-        duration(seconds(lambda: robustness(enron, method="cidr"), 1, False)),
-        "",
-        "",
-        "",
-        "",
-        "",
-    )
-    graph = load(SNAP["Epinions"])
-    ours = seconds(lambda: call("select_seeds", graph, k=50))
-    theirs = seconds(lambda: lazy_greedy(graph, context(), 50, 100, 200), 1, False)
-    yield faster(
-        "`imm`, 50 seeds on Epinions, weighted cascade",
-        ours,
-        "lazy greedy, 100 runs, over only the 200 highest degrees",
-        theirs,
-        20,
-    )
+    yield from _dismantling()
+    yield _seeds()
 
 
 @paper

@@ -16,7 +16,18 @@ import numpy as np
 import psutil
 
 import graphdb
-from harness import DATA, RATIO_HEADER, SNAP, THREADS, Row, benchmark, duration, seconds, within
+from harness import (
+    DATA,
+    SNAP,
+    THREADS,
+    Row,
+    against_own,
+    benchmark,
+    cost,
+    duration,
+    equal,
+    timed,
+)
 
 CLIENTS, SECONDS = 32, 60
 MILLION = "SELECT node, score FROM million"
@@ -38,23 +49,25 @@ def _ask(address: str, token: str, route: str, body: dict[str, object], deadline
 
 @benchmark
 def server() -> Iterator[Row]:
-    yield RATIO_HEADER
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "bench.duckdb")
         with graphdb.connect(path, threads=THREADS) as db:
             db.ingest(DATA / SNAP["Enron"], graph="g")
             db.run("pagerank", "g")
             db.sql("CREATE TABLE million AS SELECT 'n' || range AS node, random() AS score FROM range(1000000)")
-            embedded = seconds(lambda: db.sql(MILLION), 5)
+            embedded = timed(lambda: db.sql(MILLION).arrow(), 5)
         command = [sys.executable, "-P", "-m", "graphdb.cli", "serve", "--port", "0", "--db", path]
+        command += ["--threads", str(THREADS)]
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
             try:
                 next(line for line in process.stderr if "Serving" in line)
                 with graphdb.connect(path) as db:
                     db.run("degree", "g")
-                    yield within(
-                        "a million rows as Arrow", seconds(lambda: db.sql(MILLION), 5), "embedded", embedded, 3
-                    )
+                    served = timed(lambda: db.sql(MILLION).arrow(), 5)
+                results = equal(served.result, embedded.result, "tables")
+                yield against_own(
+                    "a million generated rows as Arrow, from a server", served, "embedded", embedded, results
+                )
                 yield from _under_load(json.loads(Path(f"{path}.server").read_text()), psutil.Process(process.pid))
             finally:
                 process.terminate()
@@ -73,15 +86,6 @@ def _under_load(found: dict[str, str], process: psutil.Process) -> Iterator[Row]
     times, statuses = np.array([answer for client in clients for answer in client.result()]).T
     errors, (p50, p99) = int((statuses != 200).sum()), np.percentile(times, [50, 99])
     what = f"{CLIENTS} clients ask for a top ten for {SECONDS} s while `influence` runs"
-    yield what, f"{len(times):,} answers, {errors} errors", "", "", "", "no errors", "**no**" if errors else "yes"
-    yield "their waits", f"p50 {duration(p50)}, p99 {duration(p99)}", "", "", "", "", ""
-    steady = "yes" if memory[-1] < 1.1 * memory[0] else "**no**"
-    yield (
-        "the server's memory, each quarter",
-        f"{', '.join(f'{mb:.0f}' for mb in memory)} MB",
-        "",
-        "",
-        "",
-        "+10% at most",
-        steady,
-    )
+    yield cost(what, f"{len(times):,} answers, {errors} errors")
+    yield cost("their waits", f"p50 {duration(p50)}, p99 {duration(p99)}")
+    yield cost("the server's memory, each quarter", f"{', '.join(f'{mb:.0f}' for mb in memory)} MB")

@@ -3,11 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from graphdb.api import Graph, graph_tool
-from harness import RATIO_HEADER, SNAP, THREADS, Row, benchmark, call, faster, fresh, load, paper, seconds
+from harness import (
+    SNAP,
+    Row,
+    Timed,
+    against_own,
+    against_peer,
+    at_its_best,
+    benchmark,
+    call,
+    equal,
+    fresh,
+    graph_tool_threads,
+    load,
+    mean_and_error,
+    over_seeds,
+    paper,
+    seconds,
+    timed,
+    within_error,
+)
 
 
 def main_core(graph: Graph) -> np.ndarray:
@@ -15,68 +35,80 @@ def main_core(graph: Graph) -> np.ndarray:
     return np.flatnonzero(cores == cores.max())
 
 
-@benchmark
-def spreading() -> Iterator[Row]:
-    yield RATIO_HEADER
-    graph = load(SNAP["Enron"])
-    core = main_core(graph)
-    dynamics, topology = graph_tool.module("dynamics"), graph_tool.module("topology")
+def _epidemics(graph: Graph) -> Row:
+    core, dynamics = main_core(graph), graph_tool.module("dynamics")
     converted, _ = graph_tool.convert(graph)
 
-    def their_best(work: object) -> float:
-        """With one thread or two, whichever suits graph-tool better."""
-        times = []
-        for threads in (1, THREADS):
-            graph_tool.module().openmp_set_num_threads(threads)
-            times.append(seconds(work, 1, warm=False))
-        return min(times)
-
-    def their_epidemics() -> None:
+    def their_sizes() -> list[int]:
+        graph_tool.module().seed_rng(1)
+        sizes = []
         for source in core:
             state = dynamics.SIRState(converted, beta=0.02, gamma=0.8, v0=converted.vertex(source))
             while (state.get_state().a == 1).any():
                 state.iterate_sync()
+            sizes.append(np.count_nonzero(state.get_state().a))
+        return sizes
 
-    ours = seconds(lambda: call("sir", graph, sources=core, beta=0.02, separately=True, runs=1), 5)
-    yield faster(
-        "`sir`, an epidemic from each of Enron's 275 main-core nodes",
-        ours,
-        "graph-tool's `SIRState`",
-        their_best(their_epidemics),
-        50,
-    )
+    epidemics = partial(call, "sir", graph, sources=core, beta=0.02, separately=True)
+    ours, theirs = timed(partial(epidemics, runs=1), 5), at_its_best(graph_tool_threads, their_sizes, 1, False)
+    summary = epidemics("summary", runs=20)  # one run from each source has no standard error
+    results = within_error("final size", (summary["total"], summary["stderr"]), mean_and_error(theirs.result))
+    what = f"`sir`, an epidemic from each of Enron's {len(core)} main-core nodes"
+    return against_peer(what, ours, "graph-tool's `SIRState`", theirs, results)
 
-    ours = seconds(lambda: call("influence", graph, beta=0.02, runs=500)) / 500
-    every_node = seconds(lambda: call("sir", graph, sources=np.arange(graph.n), beta=0.02, separately=True, runs=1))
-    yield faster("`influence` on Enron, β = 0.02, per sample", ours, "our `sir` from every node", every_node, 200)
 
-    def their_samples() -> None:
-        rng, edges, total = np.random.default_rng(0), np.column_stack([graph.source, graph.target]), 0
+def _influence(graph: Graph) -> Row:
+    influence = partial(call, "influence", graph, beta=0.02)
+    epidemics = partial(call, "sir", graph, sources=np.arange(graph.n), beta=0.02, separately=True)
+    ours, theirs = Timed(seconds(partial(influence, runs=500)) / 500), timed(partial(epidemics, runs=1))
+    summary = epidemics("summary", runs=4)
+    mean = over_seeds(lambda seed: influence(seed=seed, runs=16)["score"].mean())
+    results = within_error("mean outbreak", mean, (summary["total"], summary["stderr"]))
+    return against_own("`influence` on Enron, β = 0.02, per sample", ours, "`sir` from every node", theirs, results)
+
+
+def _perturbation(graph: Graph) -> Row:
+    topology, keys = graph_tool.module("topology"), graph.source.astype(np.int64) << 32 | graph.target
+
+    def their_means() -> list[float]:
+        rng, edges, total, means = np.random.default_rng(0), np.column_stack([graph.source, graph.target]), 0, []
         for _ in range(64):
             added = np.sort(rng.integers(graph.n, size=(graph.m // 10, 2)), axis=1)
             added = added[(added[:, 0] != added[:, 1]) & ~np.isin(added[:, 0] << 32 | added[:, 1], keys)]
             both = np.concatenate([edges[rng.random(graph.m) >= 0.1], added])
             copy, _ = graph_tool.build(graph.n, both[:, 0], both[:, 1], False)
-            total += topology.kcore_decomposition(copy).a
+            cores = np.array(topology.kcore_decomposition(copy).a)
+            total += cores
+            means.append(cores.mean())
+        return means
 
-    keys = graph.source.astype(np.int64) << 32 | graph.target
-    ours = seconds(lambda: call("perturb_combine", graph, samples=64))
-    yield faster(
-        "`perturb_combine` on Enron, k-core, 64 samples",
-        ours,
-        "a numpy and graph-tool loop",
-        seconds(their_samples, 2, False),
-        5,
-    )
+    ours = timed(lambda: call("perturb_combine", graph, samples=64))
+    theirs = timed(their_means, 2, False, threads=1)
+    mean = over_seeds(lambda seed: call("perturb_combine", graph, seed=seed, samples=2)["score"].mean())
+    results = within_error("mean core number", mean, mean_and_error(theirs.result))
+    what = "`perturb_combine` on Enron, k-core, 64 samples"
+    return against_peer(what, ours, "a numpy and graph-tool loop", theirs, results)
 
-    theirs = seconds(lambda: graph_tool.convert(fresh(graph))[0].degree_property_map("total"))
-    yield faster(
-        "`degree` on Enron",
-        seconds(lambda: call("degree", fresh(graph))),
-        "graph-tool, with the copy into it",
-        theirs,
-        3,
-    )
+
+def _their_degrees(graph: Graph) -> np.ndarray:
+    converted, _ = graph_tool.convert(graph)
+    return np.array(converted.degree_property_map("total").a)
+
+
+def _degrees(graph: Graph) -> Iterator[Row]:
+    ours = timed(lambda: call("degree", fresh(graph))["score"])
+    theirs = timed(lambda: _their_degrees(fresh(graph)), threads=1)
+    peer = "graph-tool, with the copy into it"
+    yield against_peer("`degree` on Enron", ours, peer, theirs, equal(ours.result, theirs.result))
+
+
+@benchmark
+def spreading() -> Iterator[Row]:
+    graph = load(SNAP["Enron"])
+    yield _epidemics(graph)
+    yield _influence(graph)
+    yield _perturbation(graph)
+    yield from _degrees(graph)
 
 
 @paper

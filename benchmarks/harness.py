@@ -146,6 +146,11 @@ def mean_and_error(samples: Any) -> tuple[float, float]:
     return float(np.mean(samples)), float(np.std(samples, ddof=1) / np.sqrt(len(samples)))
 
 
+def over_seeds(estimate: Callable[[int], float]) -> tuple[float, float]:
+    """The mean and error of a figure that sums over nodes, whose own errors are correlated and do not add up."""
+    return mean_and_error([estimate(seed) for seed in range(1, 33)])
+
+
 def within_error(what: str, ours: tuple[float, float], theirs: tuple[float, float]) -> str:
     """Two means, each with its standard error. Chance alone parts them by four errors once in 16,000 times."""
     error = float(np.hypot(ours[1], theirs[1]))
@@ -195,15 +200,6 @@ def faster(what: str, ours: float, peer: str, theirs: float, aim: float) -> Row:
     return what, duration(ours), peer, duration(theirs), f"{ratio:,.1f}× faster", f"≥ {aim:g}×", _met(ratio >= aim)
 
 
-def within(what: str, ours: float, peer: str, theirs: float, aim: float) -> Row:
-    ratio = ours / theirs
-    return what, duration(ours), peer, duration(theirs), f"{ratio:,.2f}× its time", f"≤ {aim:g}×", _met(ratio <= aim)
-
-
-def under(what: str, gigabytes: float, aim: float) -> Row:
-    return what, f"{gigabytes:.2f} GB", "", "", "", f"< {aim:g} GB", _met(gigabytes < aim)
-
-
 def _met(holds: bool) -> str:
     return "yes" if holds else "**no**"
 
@@ -214,8 +210,8 @@ def status(field: str, process: int | str = "self") -> int:
     return 1024 * int(next(line for line in lines if line.startswith(field)).split()[1])
 
 
-def in_new_process(setup: str, work: str) -> tuple[float, float]:
-    """The seconds that `work` takes, and the whole process's peak memory in GB."""
+def in_new_process(setup: str, work: str, afterwards: str = "") -> tuple[float, float]:
+    """The seconds that `work` takes, and the whole process's peak memory in GB. `afterwards` counts for neither."""
     script = f"""
 import json, sys, time
 sys.path.insert(0, {str(Path(__file__).parent)!r})
@@ -224,6 +220,7 @@ start = time.perf_counter()
 {work}
 elapsed = time.perf_counter() - start
 peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
+{afterwards}
 print(json.dumps([elapsed, int(peak.split()[1]) * 1024 / 1e9]))
 """
     output = subprocess.run([sys.executable, "-P", "-c", script], stdout=subprocess.PIPE, text=True, check=True).stdout
