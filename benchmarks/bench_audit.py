@@ -21,6 +21,7 @@ from harness import (
     Row,
     Timed,
     against_peer,
+    at_its_best,
     benchmark,
     call,
     close,
@@ -53,8 +54,8 @@ def social(nodes: int, edges: int) -> Graph:
 def their_pagerank(graph: Graph) -> Timed:
     converted, _ = graph_tool.convert(fresh(graph))
     run = graph_tool.module("centrality").pagerank
-    with graph_tool_threads(THREADS):
-        return timed(lambda: np.array(run(converted, epsilon=1e-10).a), 1, graph.m < 10**7)
+    small = graph.m < 10**7
+    return at_its_best(graph_tool_threads, lambda: np.array(run(converted, epsilon=1e-10).a), 3 if small else 1, small)
 
 
 def _beside_pagerank(what: str, ours: Timed, scores: np.ndarray, graph: Graph) -> Row:

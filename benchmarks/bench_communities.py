@@ -18,10 +18,10 @@ from graphdb.procedures.communities.matching import match
 from harness import (
     DATA,
     SNAP,
-    THREADS,
     Row,
     Timed,
     against_peer,
+    at_its_best,
     benchmark,
     call,
     context,
@@ -68,8 +68,7 @@ def _their_cliques(graph: Graph, rows: Any) -> Iterator[tuple[str, Timed, str]]:
     yield "igraph", theirs._replace(result=None), equal(ours, _in_order(theirs.result), same)
     second = networkit.Graph(graph.n)
     second.addEdges((graph.source.astype(np.uint64), graph.target.astype(np.uint64)))
-    with networkit_threads(THREADS):
-        theirs = timed(lambda: networkit.clique.MaximalCliques(second).run(), 2, False)
+    theirs = at_its_best(networkit_threads, lambda: networkit.clique.MaximalCliques(second).run(), 2, False)
     yield "NetworKit", theirs._replace(result=None), equal(ours, _in_order(theirs.result.getCliques()), same)
 
 

@@ -45,11 +45,17 @@ def _same_totals(database: str, payments: str) -> str:
 
 
 def _read_csv(file: str) -> Timed:
-    elapsed, _ = in_new_process(
-        f"import duckdb; db = duckdb.connect('{file}.bare.duckdb', config={{'threads': {THREADS}}})",
-        f"""db.execute("CREATE TABLE t AS FROM read_csv('{file}')"); db.close()""",
-    )
-    return Timed(elapsed)
+    """With the rows in order or in none, whichever is faster."""
+    times = []
+    for ordered in (True, False):
+        config = {"threads": THREADS, "preserve_insertion_order": ordered}
+        elapsed, _ = in_new_process(
+            f"import duckdb; db = duckdb.connect('{file}.bare.duckdb', config={config})",
+            f"""db.execute("CREATE TABLE t AS FROM read_csv('{file}')"); db.close()""",
+        )
+        Path(f"{file}.bare.duckdb").unlink()
+        times.append(elapsed)
+    return Timed(min(times))
 
 
 @benchmark

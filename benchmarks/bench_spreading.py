@@ -74,7 +74,9 @@ def _perturbation(graph: Graph) -> Row:
         rng, edges, total, means = np.random.default_rng(0), np.column_stack([graph.source, graph.target]), 0, []
         for _ in range(64):
             added = np.sort(rng.integers(graph.n, size=(graph.m // 10, 2)), axis=1)
-            added = added[(added[:, 0] != added[:, 1]) & ~np.isin(added[:, 0] << 32 | added[:, 1], keys)]
+            new = added[:, 0] << 32 | added[:, 1]
+            known = keys.take(np.searchsorted(keys, new), mode="clip") == new  # np.isin would sort the keys each time
+            added = added[(added[:, 0] != added[:, 1]) & ~known]
             both = np.concatenate([edges[rng.random(graph.m) >= 0.1], added])
             copy, _ = graph_tool.build(graph.n, both[:, 0], both[:, 1], False)
             cores = np.array(topology.kcore_decomposition(copy).a)
@@ -83,7 +85,7 @@ def _perturbation(graph: Graph) -> Row:
         return means
 
     ours = timed(lambda: call("perturb_combine", graph, samples=64))
-    theirs = timed(their_means, 2, False, threads=1)
+    theirs = at_its_best(graph_tool_threads, their_means, 2, False)
     mean = over_seeds(lambda seed: call("perturb_combine", graph, seed=seed, samples=2)["score"].mean())
     results = within_error("mean core number", mean, mean_and_error(theirs.result))
     what = "`perturb_combine` on Enron, k-core, 64 samples"
@@ -97,9 +99,12 @@ def _their_degrees(graph: Graph) -> np.ndarray:
 
 def _degrees(graph: Graph) -> Iterator[Row]:
     ours = timed(lambda: call("degree", fresh(graph))["score"])
-    theirs = timed(lambda: _their_degrees(fresh(graph)), threads=1)
-    peer = "graph-tool, with the copy into it"
-    yield against_peer("`degree` on Enron", ours, peer, theirs, equal(ours.result, theirs.result))
+    for peer, work in (
+        ("graph-tool, with the copy into it", lambda: _their_degrees(fresh(graph))),
+        ("graph-tool, without that copy", lambda: _their_degrees(graph)),
+    ):
+        theirs = at_its_best(graph_tool_threads, work)
+        yield against_peer("`degree` on Enron", ours, peer, theirs, equal(ours.result, theirs.result))
 
 
 @benchmark
