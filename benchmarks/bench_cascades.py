@@ -12,12 +12,15 @@ import numpy as np
 import pyarrow as pa
 
 import graphdb
-from graphdb.api import Graph
+from graphdb.api import Context, Graph
+from graphdb.api.registry import find_procedure
 from graphdb.procedures.cascades.fit import fit_cascade
 from graphdb.procedures.common.solver import NoSolution
+from graphdb.runtime.executor import ThreadExecutor
 from harness import (
     DATA,
     SNAP,
+    THREADS,
     Row,
     against_own,
     against_peer,
@@ -97,10 +100,12 @@ def _simulations(runs: int = 2000) -> Iterator[Row]:
             return sizes
 
         what, theirs = f"{runs:,} cascades on Enron from its 10 hubs, {about}", timed(their_sizes, 2, False, threads=1)
-        ours = timed(partial(call, "cascade", graph, "summary", sources=seeds, probability=probability, runs=runs))
-        size = ours.result["total"], ours.result["stderr"]
-        results = within_error("final size", size, mean_and_error(theirs.result))
-        yield against_peer(what, ours, "CyNetDiff", theirs, results)
+        for threads in (THREADS, 1):  # the peer cannot use a second one
+            run = partial(find_procedure("cascade"), graph, Context(0, ThreadExecutor(threads)))
+            ours = timed(partial(run, sources=seeds, probability=probability, runs=runs), threads=threads)
+            summary = ours.result.rows("summary")
+            results = within_error("final size", (summary["total"], summary["stderr"]), mean_and_error(theirs.result))
+            yield against_peer(what, ours, "CyNetDiff", theirs, results)
 
 
 def _fits(nodes: int = 68_000, edges: int = 106_000) -> Iterator[Row]:
