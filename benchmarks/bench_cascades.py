@@ -42,8 +42,11 @@ from harness import (
 )
 
 METHODS = ("complete", "edge", "message_passing", "neighborhood", "linear")
+_THESIS = {"method": "complete", "cap": 1 / 3}
 SWARMS: dict[str, dict[str, Any]] = {
-    "the thesis's swarm, at most 100 steps of 1,000 simulations": {"method": "complete", "cap": 1 / 3},
+    "the swarm at its defaults": {},
+    "the thesis's swarm, at most 30 steps of 200 simulations": _THESIS | {"runs": 200, "max_iterations": 30},
+    "the thesis's swarm, at most 100 steps of 1,000 simulations": _THESIS,
 }
 
 
