@@ -1,16 +1,15 @@
-"""Two Dask workers of one thread each, against two threads."""
+"""Two Dask workers of one thread each, against one such worker and against two threads."""
 
 from __future__ import annotations
 
 import os
 import sys
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-
-import psutil
 
 import graphdb
 from harness import (
@@ -35,7 +34,6 @@ LONG_RUNS = {
     "`cascade` on Enron, {:,} runs": ("FROM cascade('g', sources := ['195'], probability := 0.02, runs := ?)", 150_000),
     "`influence` on 12 generated snapshots, {:,} samples": ("FROM influence('pay', beta := 0.1, runs := ?)", 1500),
 }
-_TURNS = 3
 LARGE_RUNS = {"influence": {"beta": 0.05, "runs": 16}, "perturb_combine": {"samples": 4}}
 
 
@@ -49,24 +47,31 @@ def _mean(runs: list[Timed], threads: int | str) -> Timed:
 
 
 @contextmanager
-def _cluster_frozen() -> Iterator[None]:
-    """Even an idle cluster takes time from the threads."""
-    processes = psutil.Process().children(recursive=True)
-    for process in processes:
-        process.suspend()
-    try:
-        yield
-    finally:
-        for process in processes:
-            process.resume()
-
-
-@contextmanager
-def _on_workers(path: str) -> Iterator[tuple[Any, list[int]]]:
+def _on_workers(path: str, count: int) -> Iterator[tuple[Any, list[int]]]:
+    """A connection, and its workers' process ids. No workers means no cluster."""
     from clusters import Cluster
 
-    with Cluster(Path(path).parent, THREADS, nanny=True) as own, graphdb.connect(path, cluster=own.address) as db:
+    if not count:
+        with graphdb.connect(path, threads=THREADS) as db:
+            yield db, []
+        return
+    with Cluster(Path(path).parent, count, nanny=True) as own, graphdb.connect(path, cluster=own.address) as db:
         yield db, own.on_workers(lambda _: os.getpid())
+
+
+def _long_runs(path: str) -> Iterator[Row]:
+    runs = defaultdict(list)
+    # There and back, so that a steady drift in the machine's speed cancels out. A cluster lasts only for its turn,
+    # since even an idle one takes time from the others.
+    for workers in (2, 0, 1, 0, 2):
+        with _on_workers(path, workers) as (db, _):
+            for what, (query, count) in LONG_RUNS.items():
+                db.sql(query, [16])
+                runs[what.format(count), workers].append(_timed(db, query, count))
+    for workers, other, threads in ((1, "one worker", 1), (0, "no cluster", THREADS)):
+        for what in (what.format(count) for what, (_, count) in LONG_RUNS.items()):
+            ours, theirs = _mean(runs[what, 2], "2 × 1"), _mean(runs[what, workers], threads)
+            yield against_own(f"{what}, two workers", ours, other, theirs, equal(ours.result, theirs.result, "tables"))
 
 
 @benchmark
@@ -77,19 +82,9 @@ def cluster() -> Iterator[Row]:
             db.ingest(DATA / SNAP["Enron"], graph="g")
             db.generate("payments", "pay", nodes=30_000, rows=1_000_000)
             db.generate("preferential_attachment", "large", nodes=1_000_000, degree=20)
-        with _on_workers(path) as (db, _), graphdb.connect(path, threads=THREADS) as alone:
-            for what, (query, count) in LONG_RUNS.items():
-                db.sql(query, [16]), alone.sql(query, [16])
-                spread, threads = [], []
-                for _ in range(_TURNS):  # in turns, since a shared machine's speed drifts
-                    spread.append(_timed(db, query, count))
-                    with _cluster_frozen():
-                        threads.append(_timed(alone, query, count))
-                ours, theirs = _mean(spread, "2 × 1"), _mean(threads, THREADS)
-                results = equal(ours.result, theirs.result, "tables")
-                yield against_own(f"{what.format(count)}, two workers", ours, "no cluster", theirs, results)
+        yield from _long_runs(path)
         for name, arguments in LARGE_RUNS.items():
-            with _on_workers(path) as (db, workers):
+            with _on_workers(path, 2) as (db, workers):
                 db.run(name, "g", **arguments)
                 before = {worker: status("VmRSS", worker) for worker in workers}
                 db.run(name, "large", **arguments)
