@@ -28,7 +28,7 @@ lint: setup
 docs: setup
 	$(BIN)/python -m graphdb.api.manual > docs/procedures.md
 
-# ONLY="sir ingest" picks some. Each rewrites its own table in docs/.
+# ONLY="sir ingest" picks some. Each rewrites its own rows in docs/.
 bench: setup
 	$(BIN)/pip install -q -c .venv/constraints.txt cynetdiff
 	$(BIN)/python benchmarks/run.py benchmarks $(ONLY)
