@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
 import codecs
+import gc
 import io
 import os
 import sys
@@ -103,6 +105,9 @@ def _run() -> None:
 def main() -> None:
     warnings.formatwarning = lambda message, *_, **__: f"{message}\n"
     _use_utf8_in_place_of_ascii()
+    # Most of a command's objects are modules, and searching them for garbage took a sixth of its time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     status: object = 0
     try:
         _run()

@@ -44,6 +44,7 @@ def _peel_by_level(start: Ints, neighbors: Ints) -> Ints:
     """Without an order to keep, an edge costs one read. A node stays in `left` for as many levels as its core number."""
     n = len(start) - 1
     degree, left, queue = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n + 1, np.int32)
+    cores = np.empty(n, np.int32)
     for node in range(n):
         degree[node], left[node] = start[node + 1] - start[node], node
     remaining, level = n, 0
@@ -54,20 +55,21 @@ def _peel_by_level(start: Ints, neighbors: Ints) -> Ints:
             size += degree[node] == level
             kept += degree[node] > level
         while done < size:
-            prefetch(start, queue[min(done + 16, size - 1)])
-            soon = start[queue[min(done + 8, size - 1)]]
+            prefetch(start, queue[min(done + 24, size - 1)])
+            soon = start[queue[min(done + 12, size - 1)]]
             prefetch(neighbors, soon)
             prefetch(neighbors, soon + 16)
             node = queue[done]
+            cores[node] = level
             for slot in range(np.uint64(start[node]), np.uint64(start[node + 1])):
                 other = np.uint32(neighbors[slot])
-                before = degree[other]
-                degree[other] = before - (before > level)
-                queue[size] = other
-                size += before == level + 1
+                degree[other] -= 1
+                if degree[other] == level:
+                    queue[size] = other
+                    size += 1
             done += 1
         remaining, level = kept, level + 1
-    return degree
+    return cores
 
 
 @kernel

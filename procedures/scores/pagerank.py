@@ -22,7 +22,7 @@ from graphdb.api import (
     prefetch_ahead,
     procedure,
 )
-from graphdb.procedures.common.iteration import iterate
+from graphdb.procedures.common.iteration import iterate, no_convergence
 from graphdb.procedures.common.krylov import FEW_EDGES, Product, sum_of_walks
 from graphdb.procedures.common.spectrum import without_zero_weights
 from graphdb.procedures.scores import by_graph_tool
@@ -56,22 +56,40 @@ def pagerank(
     graph = without_zero_weights(graph)
     restart = restart_distribution(graph.n, sources)
     if context.uses_graph_tool:
-        scores = by_graph_tool.pagerank(graph, context, damping, restart, tolerance, max_iterations)
-        return {"node": np.arange(graph.n), "score": scores}
-    product = None if graph.transient or graph.m < FEW_EDGES else Product(graph, context)
-    scores, strength, spent = restart.copy(), graph.degrees("out", weighted=True).astype(float), 0
-    if product:
-        # What restarts only scales the result, so the walks are summed without it.
-        passed_on = damping / np.where(strength > 0, strength, 1)
-        walks, spent = sum_of_walks(product, passed_on, restart, tolerance, max_iterations)
-        scores = walks / walks.sum()
+        solve = by_graph_tool.pagerank
+    else:
+        solve = _by_steps if graph.transient or graph.m < FEW_EDGES else _by_krylov
+    return {"node": np.arange(graph.n), "score": solve(graph, context, damping, restart, tolerance, max_iterations)}
+
+
+def _by_krylov(
+    graph: Graph, context: Context, damping: float, restart: Floats, tolerance: float, max_iterations: int
+) -> Floats:
+    product = Product(graph, context)
+    strength = graph.degrees("out", weighted=True)
+    passed_on = damping / np.where(strength > 0, strength, 1)
+    # What restarts only scales the result, so the walks are summed without it.
+    scores, spent = sum_of_walks(product, passed_on, restart, tolerance, max_iterations)
+    scores /= scores.sum()
+    for _ in range(spent, max_iterations):
+        before, scores = scores, product(passed_on * scores)
+        scores += restart * max(1 - scores.sum(), 0)
+        if np.abs(scores - before).sum() < tolerance:
+            return scores
+    raise no_convergence("pagerank", max_iterations)
+
+
+def _by_steps(
+    graph: Graph, context: Context, damping: float, restart: Floats, tolerance: float, max_iterations: int
+) -> Floats:
+    scores, strength = restart.copy(), graph.degrees("out", weighted=True).astype(float)
     edges = (graph.source, graph.target, np.zeros(0) if graph.weights is None else graph.weights, graph.directed)
 
     def advance(steps: int) -> bool:
         return bool(_power_steps(*edges, strength, restart, damping, tolerance, steps, scores))
 
-    iterate("pagerank", graph, context, max_iterations, advance, spent)
-    return {"node": np.arange(graph.n), "score": scores}
+    iterate("pagerank", graph, context, max_iterations, advance)
+    return scores
 
 
 def restart_distribution(n: int, sources: Ints | None) -> Floats:

@@ -76,7 +76,8 @@ def katz(
     Example:
         SELECT node, score FROM katz('karate', alpha := 0.1) ORDER BY score DESC LIMIT 3
     """
-    alpha, radius = alpha or default_attenuation(graph), spectral_radius(graph)
+    radius = spectral_radius(graph, context)
+    alpha = alpha or default_attenuation(graph)
     if alpha * radius >= 1:
         raise UndefinedError(f"Walks diverge at alpha = {alpha:g}; choose a value below 1/λ₁ = {1 / radius:.6g}.")
     walks, spent = np.ones(graph.n), 0
@@ -84,7 +85,7 @@ def katz(
         two_steps = by_graph_tool.katz_steps(graph, alpha)
     else:
         product = Product(graph, context)
-        walks, spent = sum_of_walks(product, np.full(graph.n, alpha), walks, tolerance / 100, max_iterations)
+        walks, spent = sum_of_walks(product, np.full(graph.n, alpha), walks, tolerance, max_iterations)
 
         def two_steps(walks: Floats) -> Floats:
             return 1 + product(alpha * (1 + product(alpha * walks)))
