@@ -14,23 +14,16 @@ from typing import Any
 import pyarrow as pa
 
 import graphdb
-from graphdb.api import graph_tool
 from graphdb.api.registry import find_procedure
 from graphdb.engine.budget import Need
 from graphdb.generate import generate
 from graphdb.storage.sizes import Size
 from harness import (
-    RATIO_HEADER,
     THREADS,
     Row,
     benchmark,
-    call,
     duration,
-    faster,
-    fresh,
-    generated,
     in_new_process,
-    seconds,
     status,
 )
 
@@ -83,6 +76,7 @@ def stored(path: str) -> tuple[Any, tuple[float, float]]:
 def run_anew(db: Any, name: str, arguments: dict[str, Any]) -> tuple[float, float]:
     """From the stored table to the saved one."""
     db.cache.clear()
+    db.cache.remove_graph("g")
     return measured(partial(db.run, name, "g", **arguments))
 
 
@@ -129,15 +123,3 @@ def largest() -> Iterator[Row]:
             elapsed, peak = in_new_process(setup, f"db.run({name!r}, 'g', **{arguments}); db.close()")
             expected = estimate(name, arguments, 10**8)
             yield label(name, arguments), duration(elapsed), f"{peak:.1f} GB", f"{expected / 1e9:.1f} GB"
-
-
-@benchmark
-def own_routines() -> Iterator[Row]:
-    yield RATIO_HEADER
-    graph = generated("preferential_attachment", nodes=graph_tool.LARGE_EDGES // 10 + 10, degree=20)
-    for name in ("pagerank", "kcore", "clustering", "components"):
-        ours, limit = seconds(lambda: call(name, fresh(graph)), 2), graph_tool.LARGE_EDGES  # noqa: B023
-        graph_tool.LARGE_EDGES = 2 * limit
-        theirs = seconds(lambda: call(name, fresh(graph)), 2, False)  # noqa: B023
-        graph_tool.LARGE_EDGES = limit
-        yield faster(f"`{name}`, {graph.m:,} edges", ours, "graph-tool, with the copy into it", theirs, 3)

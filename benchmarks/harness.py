@@ -38,7 +38,6 @@ HEADERS = {
     "growth": ("what", "from", "to", "smaller", "larger", "size grows by", "time grows by", "threads"),
     "costs": ("what", "figure", "threads"),
 }
-RATIO_HEADER = ("what", "graphdb", "compared with", "its figure", "ratio", "aim", "met")
 
 
 class Entry(NamedTuple):
@@ -193,15 +192,6 @@ def growth(what: str, unit: str, sizes: tuple[int, int], times: tuple[float, flo
 def cost(what: str, figure: str, threads: int | str = THREADS) -> Entry:
     """A figure that is compared with nothing."""
     return Entry("costs", (what, figure, threads))
-
-
-def faster(what: str, ours: float, peer: str, theirs: float, aim: float) -> Row:
-    ratio = theirs / ours
-    return what, duration(ours), peer, duration(theirs), f"{ratio:,.1f}× faster", f"≥ {aim:g}×", _met(ratio >= aim)
-
-
-def _met(holds: bool) -> str:
-    return "yes" if holds else "**no**"
 
 
 def status(field: str, process: int | str = "self") -> int:
