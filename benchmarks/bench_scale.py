@@ -27,6 +27,7 @@ from harness import (
     status,
 )
 
+LARGEST = 300_000_000
 TEN = [str(node) for node in range(1, 11)]
 TEAMS = "SELECT node::INT // 100 AS community, node FROM g_nodes"
 RUNS: list[tuple[str, dict[str, Any]]] = [
@@ -113,13 +114,18 @@ def scale() -> Iterator[Row]:
 
 @benchmark
 def largest() -> Iterator[Row]:
-    yield "100 million edges, 10 million nodes", "time", "peak memory", "estimated"
+    yield f"{LARGEST // 10**6} million edges, {LARGEST // 10**7} million nodes", "time", "peak memory", "estimated"
     with tempfile.TemporaryDirectory() as folder:
-        path = write_graph(folder, 10**8)
+        path = f"{folder}/edges.csv"
+        # Each node picks ten earlier ones, the earliest most often, as under preferential attachment.
+        rows = f"""SELECT i // 10 + 1 AS source, floor((i // 10 + 1) * (hash(i) / 2 ** 64) ** 2)::BIGINT AS target
+                   FROM range({LARGEST}) t(i)"""
+        statement = f"COPY ({rows}) TO '{path}'"
+        in_new_process("import duckdb", f"duckdb.connect().execute({statement!r})")
         setup = f"import graphdb; db = graphdb.connect('{path}.duckdb', threads={THREADS})"
         elapsed, peak = in_new_process(setup, f"db.ingest('{path}', graph='g'); db.close()")
         yield "ingest from CSV", duration(elapsed), f"{peak:.1f} GB", ""
-        for name, arguments in (("pagerank", {}), ("kcore", {}), ("influence", {"runs": 16})):
+        for name, arguments in (("pagerank", {}), ("components", {}), ("kcore", {}), ("influence", {"runs": 16})):
             elapsed, peak = in_new_process(setup, f"db.run({name!r}, 'g', **{arguments}); db.close()")
-            expected = estimate(name, arguments, 10**8)
+            expected = estimate(name, arguments, LARGEST)
             yield label(name, arguments), duration(elapsed), f"{peak:.1f} GB", f"{expected / 1e9:.1f} GB"
