@@ -10,7 +10,7 @@ import duckdb
 
 from graphdb.session import settings
 from graphdb.session.file import DatabaseFile
-from graphdb.storage.changes import Moment
+from graphdb.storage.changes import Facts, Moment
 from graphdb.storage.connection import Cursor, scalar
 
 T = TypeVar("T")
@@ -24,6 +24,7 @@ class Knowledge:
         self._surroundings: tuple[int, settings.Surroundings] | None = None
         self._is_reading = self._has_read = self._has_usual_settings = False
         self._since: Moment | None = None
+        self._facts: Facts | None = None
         self._to_restore: dict[str, str] = {}
 
     def expose(self, may_be_copied: bool) -> None:
@@ -71,6 +72,7 @@ class Knowledge:
     def reading(self) -> Iterator[None]:
         """Around a transaction of our own that only reads. In no other are facts recalled."""
         self._since, self._has_read = self.changes.moment(self), False
+        self._facts = self.changes.current_facts()
         self._is_reading = self._surroundings is not None and not self._surroundings[1].may_hide_tables
         try:
             yield
@@ -84,8 +86,10 @@ class Knowledge:
         if not self._has_read:  # a transaction's moment is that of its first read
             cursor.execute("SELECT txid_current()").fetchall()
             self._has_read = True
-        if (fact := self.changes.recall(key)) is not None:
-            return fact
+            if self.changes.current_facts() is not self._facts:
+                self._facts = None
+        if self._facts and key in self._facts:
+            return self._facts[key]
         since = None if self._since is None or self.file.has_strangers(cursor) else self._since
         fact = find()
         if since and _are_plain(cursor, tables):
@@ -94,7 +98,8 @@ class Knowledge:
 
     def peek(self, key: str) -> Any:
         known = self._known_surroundings()
-        return self.changes.recall(key) if known and not known.may_hide_tables else None
+        facts = self.changes.current_facts() if known and not known.may_hide_tables else None
+        return facts.get(key) if facts else None
 
     def _known_surroundings(self) -> settings.Surroundings | None:
         if self.is_exposed or self.changes.is_exposed or not self._surroundings:

@@ -20,6 +20,7 @@ import duckdb
 from graphdb.runtime.version import VERSION
 
 FileState = list[int]
+Facts = dict[str, Any]
 
 _CLOCK_TICK, _COARSE_TICK = 0.025, 2.5  # seconds within which two writes may leave the same time on a file
 
@@ -41,7 +42,7 @@ class Changes:
         self._writers: weakref.WeakSet[Any] = weakref.WeakSet()
         self._arrivals = 0
         self._state: FileState | None = None
-        self._facts: dict[str, Any] = {}
+        self._facts: Facts = {}
         self._lock = threading.RLock()
         if saved and saved["versions"] == _versions():
             self._state, self._facts = saved["state"], saved["facts"]
@@ -71,10 +72,10 @@ class Changes:
         with self._lock:
             return bool(self._facts) and self._state == self._file_state()
 
-    def recall(self, key: str) -> Any:
-        """The fact, or None. It holds for a transaction that has begun to read, and has written nothing."""
+    def current_facts(self) -> Facts | None:
+        """If the very same dict is current before a transaction and after its first read, it holds for that one."""
         with self._lock:
-            return self._facts.get(key) if self.are_facts_current else None
+            return self._facts if self.are_facts_current else None
 
     def moment(self, reader: Any) -> Moment | None:
         """Take it before the transaction whose findings are to be remembered."""

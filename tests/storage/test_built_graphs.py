@@ -171,6 +171,24 @@ def test_an_older_transaction_keeps_its_moment(path):
         assert ends(db) == 2 * N - 2
 
 
+def test_a_run_never_takes_a_checksum_that_is_newer_than_its_rows(path, folder, monkeypatch):
+    """It would store its old graph under the new checksum."""
+    real = subjects.require_graph
+
+    def edit_meanwhile(*given):
+        found = real(*given)
+        if db.current_session.state == "open" and threading.current_thread() is threading.main_thread():
+            on_another_thread(lambda: (db.sql(CUT), ends(db), db.cache.remove_graph("g")))
+        return found
+
+    shutil.rmtree(folder)
+    with graphdb.connect(path) as db:
+        with monkeypatch.context() as patch:
+            patch.setattr(subjects, "require_graph", edit_meanwhile)
+            assert ends(db) == 2 * N
+        assert ends(db) == 2 * N - 2
+
+
 def test_a_plain_client_and_a_restored_copy_are_seen(path, tmp_path):
     shutil.copy2(path, tmp_path / "copy")
     with duckdb.connect(path) as plain:
