@@ -133,7 +133,7 @@ def check_step(step: Step, *, strict: bool) -> CheckedStep:
 
         procedure = find_procedure(step[kind])
         with procedure.vocabulary.in_errors():
-            procedure.bind(options)
+            procedure.backend_for(procedure.bind(options))
     else:
         options = validated(_FURTHER_KEYS[kind], options, owner, "setting", strict=strict).model_dump()
     return CheckedStep(kind, step[kind], settings, options)

@@ -84,11 +84,23 @@ class Guard:
                 or kind not in _READING | _WRITING
                 or (kind in ("CREATE", "DROP") and _OUTSIDE.search(source))
             ):
-                raise ForbiddenError(
-                    f"A server does not allow this {kind} statement, since it could reach files or settings; use ingest or export."
-                )
+                raise ForbiddenError(_refusal(kind, source))
             elif kind in _WRITING and not self.may_write:
                 raise ForbiddenError(READ_ONLY)
 
 
+def _refusal(kind: str, source: str) -> str:
+    words = re.findall(r"[A-Z]+", source[:100].upper())[:1]
+    if words and (advice := _ADVICE.get(words[0])):
+        return f"A server does not allow {words[0]}; {advice}."
+    return (
+        f"A server does not allow this {kind} statement, since it could reach files or settings; use ingest or export."
+    )
+
+
+_ADVICE = {
+    **dict.fromkeys(["CHECKPOINT", "FORCE"], "it makes its own checkpoints, and `graphdb backup` gives a whole copy"),
+    **dict.fromkeys(["SET", "RESET", "USE"], "its settings are fixed, so put what you need into the query itself"),
+    **dict.fromkeys(["PREPARE", "EXECUTE"], "send the query with parameters each time"),
+}
 _OUTSIDE = re.compile(r"(?i)\b(CREATE|DROP|REPLACE|PERSISTENT|TEMPORARY)\W+(SECRET|EXTERNAL|EXTENSION)\b")

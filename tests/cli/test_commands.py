@@ -163,7 +163,7 @@ graphdb.connect('db.duckdb').ingest('big.csv', graph='g', {mode}=True)"""
 def test_a_held_file_names_its_holder_and_a_dead_run_is_marked(cli, tmp_path):
     with graphdb.connect(tmp_path / "graphdb.duckdb") as db:
         db.sql(
-            "INSERT INTO graphdb_runs VALUES (1, 'x', NULL, '{}', 0, '0', now(), NULL, 'running', NULL, NULL, NULL, NULL)"
+            "INSERT INTO graphdb_runs VALUES (1, 'x', NULL, '{}', 0, '0', now(), NULL, 'running', NULL, NULL, NULL, NULL, NULL)"
         )
         assert f"PID {os.getpid()}" in cli("graphs", status=1).stderr
     assert "interrupted" in cli("runs").stdout

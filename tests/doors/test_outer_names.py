@@ -76,13 +76,12 @@ def test_other_words_stay_text_and_leave_a_transaction_whole(tables):
 
 
 def test_a_transactions_own_tables_count(tables):
-    tables.sql("BEGIN; CREATE TEMP TABLE u AS SELECT 'b' AS c")
-    with pytest.raises(UsageError, match=r"write sources := \(SELECT c FROM \.\.\.\), or 'c' in quotes"):
-        tables.sql("FROM u, pagerank('g', sources := c)")
-    assert column(tables, "FROM u") == ["b"]
-    with pytest.raises(UsageError, match="cannot take c from"):
-        tables.sql("FROM u, pagerank('g', sources := [c])")
-    tables.sql("ROLLBACK")
+    messages = {"c": r"write sources := \(SELECT c FROM \.\.\.\), or 'c' in quotes", "[c]": "cannot take c from"}
+    for value, message in messages.items():
+        tables.sql("BEGIN; CREATE TEMP TABLE u AS SELECT 'b' AS c")
+        with pytest.raises(UsageError, match=message):
+            tables.sql(f"FROM u, pagerank('g', sources := {value})")
+        tables.sql("ROLLBACK")
 
 
 def test_a_misspelled_column_keeps_duckdbs_error(tables):

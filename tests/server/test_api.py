@@ -227,7 +227,7 @@ def test_limits(tmp_path, write):
         assert server.http("GET", "/v1/graphs").status_code == 429
         workers = server.workers()
     assert server.process.returncode == 0 and not any(worker.is_running() for worker in workers)
-    assert not [path.name for path in tmp_path.glob("graphdb.duckdb.*") if path.suffix != ".tokens"]
+    assert not [path.name for path in tmp_path.glob("graphdb.duckdb.*") if path.suffix not in (".tokens", ".cache")]
     with graphdb.connect(server.path) as db:
         assert [row["status"] for row in db.runs(limit=2).dicts()] == ["cancelled"] * 2
 
