@@ -134,6 +134,10 @@ def generate(
     mixing: Annotated[float | None, typer.Option(help="The share of edges that leave a community (lfr).")] = None,
     rows: Annotated[int | None, typer.Option(help="The number of payments or papers.")] = None,
     periods: Annotated[int | None, typer.Option(help="Months of payments, or years of papers.")] = None,
+    rings: Annotated[int | None, typer.Option(help="Plant this many rings that pay a sum round (payments).")] = None,
+    mules: Annotated[
+        int | None, typer.Option(help="Plant this many accounts that collect and pass on (payments).")
+    ] = None,
     random_seed: Annotated[int, typer.Option(help="The same seed gives the same rows.")] = 0,
     replace: Annotated[bool, typer.Option("--replace", help="Replace a graph of that name.")] = False,
     db: Db = DEFAULT_DB,
@@ -147,7 +151,7 @@ def generate(
     if not graph and not output:
         raise UsageError("Say where the data goes: --graph NAME, --output FILE, or both.")
     shape = {"degree": degree, "directed": directed, "forward": forward, "backward": backward, "mixing": mixing}
-    sample = make(model, random_seed, nodes=nodes, rows=rows, periods=periods, **shape)
+    sample = make(model, random_seed, nodes=nodes, rows=rows, periods=periods, rings=rings, mules=mules, **shape)
     if output:
         with saying_what_is_replaced(sample.files(output)):
             print(f"Wrote generated data to {' and '.join(sample.write(output))}.")

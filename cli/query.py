@@ -25,7 +25,9 @@ def run(
     procedure: Annotated[
         str | None, typer.Argument(metavar="PROCEDURE GRAPH", help="See `graphdb procedures`.")
     ] = None,
-    top: Annotated[int, typer.Option(min=0, help="How many rows to print.")] = 10,
+    top: Annotated[
+        int | None, typer.Option(min=0, help="How many rows to print (10). It is also a procedure's own `top`.")
+    ] = None,
     format: Annotated[Format, typer.Option(help="How to print them.")] = Format.table,
     db: Db = DEFAULT_DB,
     threads: Threads = None,
@@ -50,9 +52,11 @@ def run(
         print(help_text(chosen))
         return
     graph, arguments = _parse_flags(chosen, context.args)
+    if top is not None and "top" in chosen.parameters:
+        arguments["top"] = top
     with session(db, threads=threads, cluster=cluster, memory_mb=memory_mb) as (database, monitor):
         result = database.run(chosen.name, graph, monitor=monitor, **arguments)
-    show_result(result.top(top), format)
+    show_result(result.top(10 if top is None else top), format)
     saved = (f"{table} ({counted(rows, 'row')})" for table, rows in result.saved.items())
     say(f"Saved {', '.join(saved)}.")
 

@@ -7,17 +7,19 @@ from graphdb.api.arguments import (
     Layer,
     NodeMeans,
     Nodes,
+    NodesOrNone,
     NodeValues,
     Positive,
     PositiveProbability,
     Probability,
     Table,
+    Until,
 )
 from graphdb.api.context import Context
 from graphdb.api.declaration import BOTH_BACKENDS, Parts, Procedure, Rows
 from graphdb.api.procedure import procedure
 from graphdb.api.series import Series
-from graphdb.graph import Adjacency, Floats, Graph, Ints, build_adjacency, graph_tool, number_by_size
+from graphdb.graph import Adjacency, Floats, Graph, Ints, Network, Records, build_adjacency, graph_tool, number_by_size
 from graphdb.graph.networkit import seeded_networkit
 from graphdb.runtime.errors import GraphDBError, LimitError, UndefinedError, UsageError, suggest
 from graphdb.runtime.kernel import inlined, kernel, prefetch, prefetch_ahead
@@ -37,18 +39,22 @@ __all__ = [
     "Layer",
     "LimitError",
     "Memory",
+    "Network",
     "NodeMeans",
     "NodeValues",
     "Nodes",
+    "NodesOrNone",
     "Parts",
     "Positive",
     "PositiveProbability",
     "Probability",
     "Procedure",
+    "Records",
     "Rows",
     "Series",
     "Table",
     "UndefinedError",
+    "Until",
     "UsageError",
     "build_adjacency",
     "graph_tool",

@@ -9,10 +9,12 @@ import math
 import types
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import pyarrow as pa
 
+from graphdb.api.times import to_duration, to_time
 from graphdb.graph import Floats, Ints
 from graphdb.runtime.errors import UsageError, closest
 
@@ -49,8 +51,12 @@ class Between:
         return f"{low} {high}".strip()
 
 
+_MAY_BE_EMPTY, _END_OF_PERIOD = "may be empty", "end of period"
+
 Nodes = Annotated[Ints, Kind.NODES]
 """A list or subquery of names. The procedure gets distinct node numbers, ascending."""
+NodesOrNone = Annotated[Ints, Kind.NODES, _MAY_BE_EMPTY]
+"""As `Nodes`, but a snapshot that holds none of them is not skipped."""
 NodeValues = Annotated[Floats, Kind.NODE_VALUES]
 """A subquery of (node, value), or a node column's name. The procedure gets a number per node, NaN if none."""
 NodeMeans = Annotated[Floats, Kind.NODE_MEANS]
@@ -61,13 +67,23 @@ Column = Annotated[str, Kind.COLUMN]
 """The name of an edge or node column. The engine loads it into the graph."""
 Layer = Annotated[str, Kind.LAYER]
 """An edge column's name, or 'snapshot'. The graph comes with `layers`: its edges for each value of that column."""
+Until = Annotated[datetime, _END_OF_PERIOD]
+"""A time that ends a span: a date, a month or a year stands for its last moment. In a plain `datetime`, for its first."""
 Count = Annotated[int, Between(1, 10**9)]
 Positive = Annotated[float, Between(0, open_low=True)]
 Probability = Annotated[float, Between(0, 1)]
 PositiveProbability = Annotated[float, Between(0, 1, open_low=True)]
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-_WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", dict: "a struct or JSON object"}
+_WORDS = {
+    bool: "true or false",
+    int: "a whole number",
+    float: "a number",
+    str: "text",
+    dict: "a struct or JSON object",
+    datetime: "a time such as '2024-03-01'",
+    timedelta: "a duration such as '30 days'",
+}
 
 
 @dataclass(frozen=True)
@@ -87,8 +103,17 @@ class Parameter:
         return next(iter(self.kinds - {Kind.COLUMN, Kind.LAYER}), None)
 
     @property
+    def needs_a_node(self) -> bool:
+        may_be_empty = any(_MAY_BE_EMPTY in get_args(one) for one in _alternatives(self.annotation))
+        return self.lookup is Kind.NODES and not may_be_empty
+
+    @property
     def is_flag(self) -> bool:
         return bool in _alternatives(self.annotation)
+
+    @property
+    def is_number(self) -> bool:
+        return all(_unwrap(one)[0] in (int, float) for one in _alternatives(self.annotation))
 
     @property
     def takes_many(self) -> bool:
@@ -152,7 +177,7 @@ def _describe(annotation: Any) -> str:
     word = _WORDS.get(get_origin(base) or base)
     if word is None:
         raise TypeError(f"an argument cannot have the type {annotation}")
-    return f"{word} {marker}" if marker else word
+    return f"{word} {marker}" if isinstance(marker, Between) else word
 
 
 def _convert(annotation: Any, value: Any) -> Any:
@@ -166,6 +191,10 @@ def _convert(annotation: Any, value: Any) -> Any:
         return {str(choice).lower(): choice for choice in get_args(base)}[str(value).lower()]
     if origin is list:
         return [_convert(get_args(base)[0], item) for item in _items(value)]
+    if origin is datetime:
+        return to_time(value, marker == _END_OF_PERIOD)
+    if origin is timedelta:
+        return to_duration(value)
     if origin is dict:
         return dict(json.loads(value) if isinstance(value, str) else value)
     if origin is bool:

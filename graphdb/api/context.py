@@ -26,6 +26,7 @@ class Context:
     monitor: Monitor = field(default_factory=PieceMonitor)
     backend: str = "native"
     """Which of the procedure's declared backends is to run."""
+    parts: tuple[str | None, ...] = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _context_in_worker, (self.seed, self.backend)
@@ -33,6 +34,10 @@ class Context:
     @property
     def uses_graph_tool(self) -> bool:
         return self.backend == "graph_tool"
+
+    def wants(self, part: str) -> bool:
+        """Whether this part is known to be asked for, so that it pays to gather its rows along the way."""
+        return part in self.parts
 
     def note(self, message: str) -> None:
         """Tell the user something beside the result."""

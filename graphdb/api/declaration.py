@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, Protocol
 
 import numpy as np
 
 from graphdb.api.arguments import REQUIRED, Between, Kind, Parameter
-from graphdb.graph import Graph, graph_tool
+from graphdb.api.columns import Declared
+from graphdb.graph import Graph, Records, graph_tool
 from graphdb.runtime.errors import UsageError, suggest
 from graphdb.runtime.memory import Memory
 from graphdb.runtime.spelling import Vocabulary, option, unknown_option
@@ -22,11 +23,14 @@ Weights = Literal["nonnegative", "any", "ignored"]
 Backends = Callable[[Mapping[str, Any]], Sequence[str]]
 
 BOTH_BACKENDS = ("native", "graph_tool")
+_HEAVIEST = 1e300  # beyond it, and its inverse, sums overflow or lose their digits
 
 COMMON_OPTIONS = {
     one.name: one
     for one in [
-        Parameter("snapshot", str, None, "A snapshot's label, or 'all' for all merged. Omitted: each in turn."),
+        Parameter(
+            "snapshot", str, None, "A snapshot's label, 'latest', or 'all' for all merged. Omitted: each in turn."
+        ),
         Parameter("weight", str, None, "An edge column, or 'max_degree'. Omitted: unweighted."),
         Parameter("undirected", bool, False, "Drop directions; the weights of opposite edges add up."),
         Parameter("largest_component", bool, False, "Keep only the largest (weakly) connected component."),
@@ -74,6 +78,10 @@ class Procedure:
     memory: Callable[[Mapping[str, Any]], Memory] = lambda _: Memory()
     backends: Backends = lambda _: ("native",)
     """Those that can run it with the given arguments. 'auto' is the first."""
+    types: dict[str | None, Declared] = field(default_factory=dict)
+    """As `columns`, with the declared types."""
+    timed: Callable[[Mapping[str, Any]], bool] = lambda _: False
+    """Whether, with the given arguments, the graph is to come with its `records`."""
 
     @property
     def options(self) -> dict[str, Parameter]:
@@ -129,6 +137,9 @@ class Procedure:
             graph_tool.require(f"This backend of {self.name}")
         return str(wanted)
 
+    def reads_records(self, arguments: Mapping[str, Any]) -> bool:
+        return self.takes is Records or self.timed(arguments)
+
     def columns_named(self, arguments: Mapping[str, Any]) -> tuple[str, ...]:
         """The values of its `Column` arguments."""
         given = [arguments[name] for name, one in self.parameters.items() if Kind.COLUMN in one.kinds]
@@ -144,6 +155,10 @@ class Procedure:
             context.note(f"{self.name} ignores weights.")
         elif graph.weights is not None and self.weights == "nonnegative":
             graph.refuse_weights(np.less(graph.weights, 0), f"{self.name} needs weights of 0 or more")
+            heaviest = graph.weights.max(initial=0)
+            if heaviest > _HEAVIEST or 0 < heaviest < 1 / _HEAVIEST:
+                limits = f"{self.name} needs the largest weight to be from {1 / _HEAVIEST:g} to {_HEAVIEST:g}"
+                graph.refuse_weights(graph.weights == heaviest, limits)
         return graph
 
     def __call__(self, subject: Any, context: TakesNotes | None = None, /, **arguments: Any) -> Parts:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, get_type_hints
 
 from graphdb.api.arguments import Parameter
+from graphdb.api.columns import read_columns
 from graphdb.api.context import Context
 from graphdb.api.declaration import COMMON_OPTIONS, Backends, Parts, Procedure, Reads, Rows, Weights
 from graphdb.graph import Graph
@@ -27,14 +28,16 @@ def procedure(
     reads: Reads = lambda _: (),
     memory: Memory | Callable[[Mapping[str, Any]], Memory] = _LISTS_AND_A_SCORE,
     backends: Sequence[str] | Backends = ("native",),
+    timed: Callable[[Mapping[str, Any]], bool] = lambda _: False,
 ) -> Callable[[Callable[..., Rows | Parts]], Procedure]:
     """Declare a procedure: `def name(graph: Graph, [context: Context,] argument: type = default, ...)`.
 
-    `columns` and each of `parts` list a table's columns, with commas between them. The docstring gives a summary
+    `columns` and each of `parts` list a table's columns, as in 'node, hops: BIGINT'. The docstring gives a summary
     line, a description, an `Args:` section and an `Example:` in SQL. Arguments that it leaves out take their
     help from the procedure `help_from`. `reads` names further columns to load, given the arguments; '*' is all.
     `memory` is what a run needs, or a function from the arguments to that. `backends` are 'native',
     'graph_tool' or both, the default first, or likewise a function; `context.backend` says which is to run.
+    `timed` says, given the arguments, whether the graph is to come with its `records`.
     """
 
     def declare(function: Callable[..., Rows | Parts]) -> Procedure:
@@ -51,11 +54,14 @@ def procedure(
             _ = parameters[one.name].expects  # raises for a type that we cannot read
         tables: dict[str | None, str] = {None: columns}
         tables.update((parts or {}).items())
+        types = {part: read_columns(text) for part, text in tables.items()}
         return Procedure(
             name=function.__name__,
             function=function,
             parameters=parameters,
-            columns={part: re.findall(r"\w+", names) for part, names in tables.items()},
+            columns={part: [*declared] for part, declared in types.items()},
+            types=types,
+            timed=timed,
             weights=weights,
             reads=reads,
             takes=hints.get(first.name, Graph),

@@ -34,6 +34,8 @@ class Series:
 
     def pair_with(self, previous: str) -> list[str]:
         """The given snapshot and the chosen one, as a series of their own."""
+        if previous == "latest" and previous not in self.labels:
+            previous = self.labels[-1]
         if previous not in self.labels:
             raise NotFoundError(f"The graph has no snapshot {previous!r}; {suggest(previous, self.labels)}")
         if self.chosen in (None, previous):

@@ -7,15 +7,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+_PLAIN = [np.dtype(kind) for kind in ("int32", "int64", "float64", "datetime64[us]")]
 
-def column(values: Any) -> pa.Array:
-    """NaN becomes NULL."""
-    if type(values) is not np.ndarray or values.ndim != 1 or values.dtype not in (np.int32, np.int64, np.float64):
+
+def column(values: Any, negative_is_null: bool = False) -> pa.Array:
+    """NaN and NaT become NULL."""
+    if negative_is_null and (numbers := np.asarray(values)).dtype.kind == "i":
+        values = numbers.astype(np.promote_types(numbers.dtype, np.int32), copy=False)
+    if type(values) is not np.ndarray or values.ndim != 1 or values.dtype not in _PLAIN:
         return pa.array(values, from_pandas=True)
-    validity = None
-    if values.dtype == np.float64 and (is_missing := np.isnan(values)).any():
+    validity, is_integer = None, values.dtype.kind == "i"
+    if (negative_is_null or not is_integer) and (is_missing := values < 0 if is_integer else np.isnan(values)).any():
         validity = pa.py_buffer(np.packbits(~is_missing, bitorder="little"))
-    buffers = [validity, pa.py_buffer(np.ascontiguousarray(values))]
+    buffers = [validity, pa.py_buffer(np.ascontiguousarray(values).view(np.uint8))]
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
 
 

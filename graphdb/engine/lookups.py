@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphdb.api.arguments import Kind
-from graphdb.graph import Floats, Graph, Ints
+from graphdb.graph import Floats, Graph, Ints, Network
 from graphdb.runtime.errors import GraphDBError, UsageError, listing
 from graphdb.runtime.progress import Monitor
 
@@ -62,9 +62,11 @@ class Lookup:
             writer.write_table(self.rows.combine_chunks())
         return hashlib.sha256(sink.getvalue()).hexdigest()
 
-    def resolve(self, graph: Graph, snapshot: str, monitor: Monitor) -> Any:
+    def resolve(self, graph: Network, snapshot: str, monitor: Monitor) -> Any:
         self._monitor = monitor
         if self.per_node and self.text:
+            if not isinstance(graph, Graph):
+                raise UsageError(f"Records come without node columns; give {self.name} a subquery of (node, value).")
             return self._numbers(graph.node_column(self.text))
         rows = self.rows
         if "snapshot" in rows.column_names:
@@ -86,7 +88,7 @@ class Lookup:
             fix = "unnest them" if _is_list(column.type) else "pick one field, or cast them to text"
             raise UsageError(f"The {what} of {self.name} must be text or numbers, not {column.type}; {fix}.") from None
 
-    def _nodes(self, rows: pa.Table, graph: Graph) -> Ints:
+    def _nodes(self, rows: pa.Table, graph: Network) -> Ints:
         if not rows.num_columns:
             raise UsageError(f"{self.name} has no column of nodes; select one beside snapshot.")
         column = rows.column(self._node_column(rows))
@@ -102,7 +104,7 @@ class Lookup:
         self._found.update(name for name, number in zip(names, numbers, strict=True) if number >= 0)
         return np.unique(numbers[numbers >= 0])
 
-    def _values(self, rows: pa.Table, graph: Graph, monitor: Monitor) -> Floats:
+    def _values(self, rows: pa.Table, graph: Network, monitor: Monitor) -> Floats:
         if rows.num_columns < 2:
             raise UsageError(
                 f"{self.name} needs two columns, a node and its value, but has {listing(rows.column_names)}."
@@ -173,12 +175,12 @@ def _flat_names(value: Any) -> list[str | None]:
     return names
 
 
-def _means(graph: Graph, numbers: Ints, values: Floats) -> Floats:
+def _means(graph: Network, numbers: Ints, values: Floats) -> Floats:
     order = np.lexsort((values, numbers))  # so that the sums do not depend on the order of the rows
     order = order[~np.isnan(values[order])]
     with np.errstate(invalid="ignore"):
         return np.bincount(numbers[order], values[order], graph.n) / np.bincount(numbers[order], minlength=graph.n)
 
 
-def resolve_all(lookups: Mapping[str, Lookup], graph: Graph, snapshot: str, monitor: Monitor) -> dict[str, Any]:
+def resolve_all(lookups: Mapping[str, Lookup], graph: Network, snapshot: str, monitor: Monitor) -> dict[str, Any]:
     return {name: lookup.resolve(graph, snapshot, monitor) for name, lookup in lookups.items()}

@@ -8,13 +8,14 @@ from typing import Any
 
 import pyarrow as pa
 
-from graphdb.api import Context, Graph, Procedure, Series
+from graphdb.api import Context, Graph, Procedure, Records, Series
 from graphdb.api.arguments import Kind
 from graphdb.engine.budget import Need, check_memory
 from graphdb.engine.lookups import Lookup, as_arrow, resolve_all
 from graphdb.engine.overwriting import overwriting_notes
 from graphdb.engine.subjects import Subject, graph_named, stored_subject, subquery_subject
 from graphdb.engine.tables import Tables, UndefinedTables, compute_tables, in_snapshot, to_table
+from graphdb.engine.timed import stored_records, subquery_records, with_records
 from graphdb.result import Query, Result, looks_like_query
 from graphdb.runtime.errors import CancelledError, GraphDBError, NotFoundError, UndefinedError, UsageError, listing
 from graphdb.runtime.progress import Monitor, current_monitor
@@ -22,8 +23,8 @@ from graphdb.runtime.version import VERSION
 from graphdb.session.session import Session, State
 from graphdb.storage import runs
 from graphdb.storage.connection import Cursor, scalar
-from graphdb.storage.fingerprints import digest
-from graphdb.storage.names import ALL, check_name, literal, quote
+from graphdb.storage.fingerprints import RECORDS, digest
+from graphdb.storage.names import ALL, check_name, label_for, literal, quote
 from graphdb.storage.results import Origin, check_writable, current_snapshots, save_result, saved_rows
 
 
@@ -68,6 +69,8 @@ class Run:
         self.layer = procedure.layer_named(self.arguments)
         if self.layer == "snapshot" and self.arguments["snapshot"] is None:
             self.arguments["snapshot"] = ALL
+        elif procedure.reads_records(self.arguments) and self.arguments["snapshot"] is None:
+            self.arguments["snapshot"], self._stands_alone = ALL, True
         self.lookups = {
             name: Lookup(name, parameter.lookup, self.arguments[name])
             for name, parameter in procedure.parameters.items()
@@ -169,13 +172,27 @@ class Run:
         return {one: f"{base}_{one}" if one else base for one in self.procedure.columns}
 
     def _subject(self) -> Subject:
-        if self.procedure.takes is pa.Table:
-            return Subject(None, {ALL: ""}, (), _no_graph)
-        columns = self.procedure.columns_named(self.arguments)
+        subject = Subject(None, {ALL: ""}, (), _no_graph) if self.procedure.takes is pa.Table else self._network()
+        self.arguments["snapshot"] = label_for(self.arguments["snapshot"], subject.fingerprints)
+        return subject
+
+    def _network(self) -> Subject:
+        is_timed, options = self.procedure.reads_records(self.arguments), self.arguments
+        columns = self.procedure.columns_named(options) + ((RECORDS,) if is_timed else ())
         columns += tuple(one.text.lower() for one in self.lookups.values() if one.text and one.per_node)
         if self.info:
-            return stored_subject(self.session, self.info, self.arguments, columns, self.layer)
-        return subquery_subject(self.cursor, self.edges, self.arguments, columns, self.layer)
+            graph = stored_subject(self.session, self.info, options, columns, self.layer)
+        else:
+            graph = subquery_subject(self.cursor, self.edges, options, columns, self.layer)
+        if not is_timed:
+            return graph
+        if self.procedure.takes is not Records:  # the two options are the graph's
+            options = options | {"weight": None, "largest_component": False}
+        if self.info:
+            records = stored_records(self.session, graph, options, self.monitor)
+        else:
+            records = subquery_records(self.cursor, graph, self.edges, options, self.monitor)
+        return records if self.procedure.takes is Records else with_records(graph, records)
 
     def _stamps(self, subject: Subject) -> dict[str, str]:
         """For each snapshot, a digest of all that its rows depend on. In a series, that is the earlier ones too."""
@@ -191,7 +208,8 @@ class Run:
 
     def _compute(self, subject: Subject, parts: list[str | None]) -> Tables:
         directed = (self.info is None or self.info.directed) and not self.arguments["undirected"]
-        need = Need(self.procedure.memory(self.arguments), subject.bound, subject.values, directed, "edges" in parts)
+        lists_edges = any(part == "edges" or (part and "source" in self.procedure.columns[part]) for part in parts)
+        need = Need(self.procedure.memory(self.arguments), subject.bound, subject.values, directed, lists_edges)
         labels = subject.choose(self.arguments["snapshot"])
         check_memory(self.procedure.name, need, subject, labels, self.session.file, self.monitor)
         token = current_monitor.set(self.monitor)
@@ -257,7 +275,7 @@ class Run:
             found = resolve_all(self.lookups, graph, label, self.monitor)
             if len(labels) == 1:
                 self._require_found(label)
-            if empty := [name for name, one in self.lookups.items() if one.kind is Kind.NODES and not len(found[name])]:
+            if empty := [name for name in self.lookups if self._needs_a_node(name) and not len(found[name])]:
                 skipped[label] = empty[0]
                 return None
             return partial(in_snapshot, label, len(labels) > 1, self._work(graph, label, found, parts))
@@ -283,6 +301,9 @@ class Run:
             )
         self._note_undefined(pieces, parts)
         return [pieces[label] for label in labels if label in pieces]
+
+    def _needs_a_node(self, argument: str) -> bool:
+        return self.procedure.parameters[argument].needs_a_node
 
     def _note_undefined(self, pieces: dict[str, Tables], parts: list[str | None]) -> None:
         reasons = {label: one.reason for label, one in pieces.items() if isinstance(one, UndefinedTables)}

@@ -30,7 +30,8 @@ class Subject:
     """Of each snapshot in order, and last of all merged."""
     columns: tuple[str, ...]
     """The columns that the fingerprints cover."""
-    load: Callable[[str], Graph]
+    load: Callable[[str], Any]
+    """Gives a `Graph`, or `Records`."""
     values: int = 0
     """How many edge columns `load` reads."""
     bound: Size = _NO_SIZE
@@ -61,7 +62,7 @@ def stored_subject(
 ) -> Subject:
     name = info.name
     info = GraphInfo(*session.recall(f"graph {name.lower()}", lambda: astuple(require_graph(session.cursor, name)), []))
-    view = _view(info.directed, options, columns, layer)
+    view = view_of(info.directed, options, columns, layer)
     read = tuple(sorted({*columns, *(name.lower() for name in (view.weight, layer) if name)}))
     cursor, edges, nodes = session.cursor, graph_table(info.name, "edges"), graph_table(info.name, "nodes")
 
@@ -69,7 +70,7 @@ def stored_subject(
         columns = [[*column_types(cursor, table).items()] for table in (edges, nodes)]
         return [fingerprints(cursor, info.name, read), size_bound(cursor, edges, nodes), *columns]
 
-    tables = [f"{info.name}_edges", f"{info.name}_nodes"]
+    tables = [f"{info.name}_{kind}" for kind in ("edges", "nodes", "records")]
     marks, size, edge_columns, node_columns = session.recall(repr((info.name, read)), survey, tables)
     bound, shape = Size(*size), digest(dict(edge_columns), dict(node_columns), info.settings.get("has_share"))
 
@@ -78,7 +79,10 @@ def stored_subject(
         in_files = bound.rows >= LEAST_ROWS_FOR_FILES
         return session.file.cache.get((info.name, label, view), marks[label] + shape, build, in_files)
 
-    largest = partial(largest_snapshot, cursor, edges, nodes=nodes)
+    def largest(labels: list[str]) -> Size:
+        measure = partial(largest_snapshot, cursor, edges, labels, nodes)
+        return Size(*session.recall(f"size {info.name} {digest(labels)}", measure, tables))
+
     return Subject(info.name, marks, read, load, view.count_read(dict(edge_columns)), bound, largest)
 
 
@@ -94,7 +98,7 @@ def subquery_subject(
         )
     if not rows.num_rows:
         raise GraphDBError("The subquery that stands for the graph gives no rows; loosen its conditions.")
-    view = _view(True, options, columns, layer)
+    view = view_of(True, options, columns, layer)
     labels = []
     if "snapshot" in rows.column_names:
         with registered(cursor, rows) as edges:
@@ -106,11 +110,7 @@ def subquery_subject(
 
     def load(label: str) -> Graph:
         with registered(cursor, rows) as given:
-            kinds = column_types(cursor, given)
-            ends = ", ".join(f"{as_text(end, kinds[end])} AS {end}" for end in ("source", "target"))
-            edges = f"(SELECT * REPLACE ({ends}) FROM {given})"
-            chosen = edges if label == ALL else f"(FROM {edges} WHERE snapshot::VARCHAR = {literal(label)})"
-            return load_graph(cursor, chosen, view)
+            return load_graph(cursor, subquery_rows(cursor, given, label), view)
 
     def largest(chosen: list[str]) -> Size:
         with registered(cursor, rows) as edges:
@@ -121,5 +121,13 @@ def subquery_subject(
     return Subject(None, marks, (), load, view.count_read(rows.column_names), bound, largest)
 
 
-def _view(directed: bool, options: Mapping[str, Any], columns: tuple[str, ...], layer: str | None) -> View:
+def subquery_rows(cursor: Cursor, given: str, label: str) -> str:
+    """One snapshot's rows, with ids as text."""
+    kinds = column_types(cursor, given)
+    ends = ", ".join(f"{as_text(end, kinds[end])} AS {end}" for end in ("source", "target"))
+    edges = f"(SELECT * REPLACE ({ends}) FROM {given})"
+    return edges if label == ALL else f"(FROM {edges} WHERE snapshot::VARCHAR = {literal(label)})"
+
+
+def view_of(directed: bool, options: Mapping[str, Any], columns: tuple[str, ...], layer: str | None) -> View:
     return View(directed and not options["undirected"], options["weight"], options["largest_component"], columns, layer)

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from graphdb.api import Context, Graph, GraphDBError, Procedure, Rows
+from graphdb.api import Context, GraphDBError, Network, Procedure, Rows
+from graphdb.api.columns import NODE, NODE_COLUMNS, TYPES
 from graphdb.engine import arrow
 from graphdb.runtime.blas import blas_threads
 from graphdb.runtime.errors import CancelledError, UndefinedError, UsageError
 from graphdb.storage.names import ALL
 
-NODE_COLUMNS = ("node", "source", "target")
 Tables = dict[str | None, pa.Table]
 
 
@@ -29,10 +30,10 @@ class UndefinedTables(Tables):
 def compute_tables(
     procedure: Procedure, subject: Any, context: Context, arguments: dict[str, Any], label: str, parts: list[str | None]
 ) -> Tables:
-    graph = subject if isinstance(subject, Graph) else None
+    graph = subject if isinstance(subject, Network) else None
     with blas_threads():
         try:
-            result = procedure(subject, context, **arguments)
+            result = procedure(subject, replace(context, parts=tuple(parts)), **arguments)
             return {part: to_table(procedure, part, result.rows(part), graph, label) for part in parts}
         except UndefinedError as error:
             if label == ALL or graph is None:
@@ -40,7 +41,7 @@ def compute_tables(
             return UndefinedTables(str(error), _null_scores(procedure, graph, label) if procedure.is_score else {})
 
 
-def _null_scores(procedure: Procedure, graph: Graph, label: str) -> Tables:
+def _null_scores(procedure: Procedure, graph: Network, label: str) -> Tables:
     rows = dict.fromkeys(procedure.columns[None], np.full(graph.n, np.nan)) | {"node": np.arange(graph.n)}
     return {None: to_table(procedure, None, rows, graph, label)}
 
@@ -55,24 +56,38 @@ def in_snapshot(label: str, is_one_of_many: bool, work: Callable[[], Tables]) ->
 
 
 def to_table(
-    procedure: Procedure, part: str | None, rows: Rows, graph: Graph | None = None, label: str = "all"
+    procedure: Procedure, part: str | None, rows: Rows, graph: Network | None = None, label: str = "all"
 ) -> pa.Table:
     declared = procedure.columns[part]
     if not rows or rows.keys() - set(declared):
         raise GraphDBError(f"{procedure.name} declares the columns {declared} but gave {list(rows)}; mend it.")
-    columns = {name: _to_array(name, rows[name], graph) for name in declared if name in rows}
+    types = procedure.types.get(part, {})
+    columns = {}
+    for name in declared:
+        if name in rows:
+            try:
+                columns[name] = _to_array(name, types.get(name), rows[name], graph)
+            except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
+                raise GraphDBError(
+                    f"The column {name} of {procedure.name} is not as declared ({error}); mend it."
+                ) from None
     if "snapshot" in columns:
         return pa.table(columns)
     return pa.table({"snapshot": pa.repeat(arrow.text(label), len(next(iter(columns.values())))), **columns})
 
 
-def _to_array(name: str, values: Any, graph: Graph | None) -> pa.Array:
-    if graph and name in NODE_COLUMNS and _is_every_node(values, graph.n):
+def _to_array(name: str, kind: str | None, values: Any, graph: Network | None) -> pa.Array:
+    holds_nodes = kind == NODE or (kind is None and name in NODE_COLUMNS)
+    if graph and holds_nodes and _is_every_node(values, graph.n):
         return graph.names
     is_arrow = isinstance(values, pa.Array | pa.ChunkedArray)
-    array = values if is_arrow else arrow.column(values if isinstance(values, list) else np.atleast_1d(values))
-    if graph and name in NODE_COLUMNS and not pa.types.is_string(array.type):
-        return graph.names.take(array.cast(pa.int64()))
+    if not is_arrow and not isinstance(values, list):
+        values = np.atleast_1d(values)
+    array = values if is_arrow else arrow.column(values, negative_is_null=kind == NODE)
+    if graph and holds_nodes and not pa.types.is_string(array.type):
+        return graph.names.take(array if pa.types.is_integer(array.type) else array.cast(pa.int64()))
+    if kind:
+        return array.cast(TYPES[kind])
     if pa.types.is_null(array.type):
         return array.cast(pa.string())
     return array.cast(pa.int64()) if pa.types.is_integer(array.type) else array

@@ -9,7 +9,7 @@ from graphdb.runtime.errors import GraphDBError, NotFoundError, UsageError, list
 from graphdb.storage.catalog import column_types, isolated_nodes, require_graph, snapshot_relations, table_exists
 from graphdb.storage.connection import Cursor, scalar
 from graphdb.storage.fingerprints import fingerprints
-from graphdb.storage.names import ALL, ISOLATED_IN, graph_table, literal, node_order, quote
+from graphdb.storage.names import ALL, ISOLATED_IN, graph_table, label_for, literal, node_order, quote
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ def select(cursor: Cursor, graph: str, snapshot: str | None, results: Sequence[s
     """Without a snapshot, every snapshot's edges stand side by side. 'all' merges them."""
     info = require_graph(cursor, graph)
     graph, labels = info.name, [*fingerprints(cursor, info.name)]
+    snapshot = label_for(snapshot, labels)
     if snapshot is not None and snapshot not in labels:
         raise NotFoundError(f"The graph {graph!r} has no snapshot {snapshot!r}; {suggest(snapshot, labels)}")
     edges, further = snapshot_relations(graph, snapshot or ALL)

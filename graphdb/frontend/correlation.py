@@ -55,9 +55,10 @@ def _check(columns: Columns, call: Call, tables: list[Table], monitor: Monitor) 
             continue
         word, text = statement.name(span[0]), statement.tokens[span[0]].value
         if word in in_reach and not _is_meant_as_text(columns, call, arguments, argument):
+            takes_number = argument != "graph" and all_procedures()[call.name].parameter(argument).is_number
+            as_text = "" if takes_number else f", or {literal(text)} in quotes if you mean the text"
             raise UsageError(
-                f"{_cause(call, text)}; write {argument} := (SELECT {statement.text(*span)} FROM ...), "
-                f"or {literal(text)} in quotes if you mean the text."
+                f"{_cause(call, text)}; write {argument} := (SELECT {statement.text(*span)} FROM ...){as_text}."
             )
         if UNKNOWN in in_reach and argument != "graph" and Kind.NODES in _kinds(call, argument):
             monitor.note(f"{call.name} takes {text} as a node's name; for a column of that name, give a subquery.")

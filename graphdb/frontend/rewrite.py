@@ -9,8 +9,10 @@ from typing import Any, NamedTuple, TypeVar
 import pyarrow as pa
 
 from graphdb.api.arguments import Kind
+from graphdb.api.columns import schema_of
 from graphdb.api.registry import all_procedures
 from graphdb.engine.run import Run
+from graphdb.engine.subjects import graph_named
 from graphdb.frontend.arguments import NOT_PLAIN, named_arguments, plain_value
 from graphdb.frontend.columns import Columns
 from graphdb.frontend.correlation import without_outer_columns
@@ -27,6 +29,7 @@ from graphdb.storage.connection import registered
 from graphdb.storage.names import quote
 
 T = TypeVar("T")
+_DESCRIBING = ("DESCRIBE", "DESC", "SHOW")
 _MODIFIERS = ("OR", "REPLACE", "TEMP", "TEMPORARY", "RECURSIVE")
 
 
@@ -98,12 +101,37 @@ class Rewriter:
 
     def _table(self, call: Call) -> str:
         if call.span not in self._tables:
-            rows = self._call(call, Run.rows)
+            rows = self._declared(call) if self._is_described(call) else None
+            rows = self._call(call, Run.rows) if rows is None else rows
             if has_ordinality(self.statement, call.span[1]):
                 rows = rows.append_column("ordinality", pa.array(range(1, rows.num_rows + 1), pa.int64()))
             self._tables[call.span] = self._register(rows)
         alias = f"AS {quote(call.name)} " if alias_at(self.statement, *call.span) is None else ""
         return f"(FROM {self._tables[call.span]}) {alias}"
+
+    def _is_described(self, call: Call) -> bool:
+        """Whether only its columns matter. Those of a PIVOT depend on the rows."""
+        statement = self.statement
+        words = [statement.word(index) for index in range(len(statement.tokens))]
+        return not {"PIVOT", "PIVOT_WIDER"}.intersection(words) and any(
+            word in _DESCRIBING
+            and (not index or (words[index - 1] == "(" and statement.after(index - 1) > call.span[0]))
+            for index, word in enumerate(words[: call.span[0]])
+        )
+
+    def _declared(self, call: Call) -> pa.Table | None:
+        """The call's table without rows, if the declaration gives it."""
+        procedure = all_procedures()[call.name]
+        with spelled_as(Spelling.SQL), procedure.vocabulary.in_errors():
+            spans = dict(named_arguments(self.statement, call))
+            graph = plain_value(self.statement, spans.pop("graph")) if "graph" in spans else None
+            if isinstance(graph, str) and procedure.takes is not pa.Table:
+                graph_named(self.session, graph)
+            for name in spans:
+                procedure.parameter(name)
+            part = self._value(spans["part"], call) if "part" in spans else None
+        schema = schema_of(procedure.types.get(part, {})) if isinstance(part, str | None) else None
+        return None if schema is None else schema.empty_table()
 
     def _share(self, definition: Definition) -> str:
         """The definition, as one that reads its stored rows."""

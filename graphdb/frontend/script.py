@@ -136,6 +136,8 @@ def _by_name(statement: Statement, values: dict[Span, Any]) -> dict[str, Any]:
 
 def _value(session: Session, monitor: Monitor, expression: Query) -> Any:
     with execute_script(session, expression.text, expression.parameters, monitor) as cursor:
+        if str(cursor.description[0][1]) in ("INTERVAL", "TIMESTAMP WITH TIME ZONE"):
+            return fetch_arrow(cursor).column(0)[0].as_py()  # as a Python row, an interval loses its months
         return cursor.fetchall()[0][0]
 
 

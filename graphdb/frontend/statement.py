@@ -122,5 +122,15 @@ def _explain_unknown_function(message: str) -> None:
         kind, name = unknown.groups()
         if name.lower() in all_procedures():
             raise UsageError(f"{name} is a procedure, and gives a table; write SELECT * FROM {name}(...).") from None
-        if kind == "Table" and (guess := closest(name, all_procedures(), cutoff=0.7)):
-            raise UsageError(f"There is no procedure {name!r}; did you mean {guess!r}?") from None
+        if kind == "Table":
+            _suggest_procedure(name, [*all_procedures()], re.findall(r'Did you mean "(?:\w+\.)*(\w+)"', message))
+
+
+def _suggest_procedure(name: str, procedures: list[str], of_duckdb: list[str]) -> None:
+    """Unless one of DuckDB's own functions is nearer."""
+    guess = closest(name, [*procedures, *of_duckdb], cutoff=0.7)
+    words = name.lower().split("_")
+    guess = guess or next((one for one in procedures if one in words), None) or closest(name, procedures, cutoff=0.6)
+    if guess not in of_duckdb:
+        advice = f"did you mean {guess!r}?" if guess else "`graphdb procedures` lists them."
+        raise UsageError(f"There is no procedure {name!r}; {advice}") from None

@@ -10,16 +10,26 @@ import pyarrow.compute as pc
 
 from graphdb.api import Between, Ints
 from graphdb.generate.sample import Sample, Size
+from graphdb.generate.schemes import plant
 
 Periods = Annotated[int, Between(1, 1000)]
+Schemes = Annotated[int, Between(0, 100_000)]
 SECTORS = ("farming", "building", "transport", "retail", "services")
 
 
-def payments(rng: np.random.Generator, nodes: Size = 2000, rows: Size = 40_000, periods: Periods = 12) -> Sample:
+def payments(
+    rng: np.random.Generator,
+    nodes: Size = 2000,
+    rows: Size = 40_000,
+    periods: Periods = 12,
+    rings: Schemes = 0,
+    mules: Schemes = 0,
+) -> Sample:
     """Companies that pay a few regular suppliers, mostly nearby, over `periods` months from January 2024.
 
     The node file has each company's own default probability, and whether it `defaulted`: on its own, or because a
-    customer did, with a probability of 0.6 times that customer's share of its income.
+    customer did, with a probability of 0.6 times that customer's share of its income. With `rings` or `mules`,
+    their payments are added, and its column `planted` names their accounts.
     """
     buyers = rng.integers(nodes, size=3 * nodes)
     nearby = buyers // 25 * 25 + (25 * rng.random(len(buyers)) ** 2).astype(int)
@@ -51,6 +61,12 @@ def payments(rng: np.random.Generator, nodes: Size = 2000, rows: Size = 40_000, 
         "default_probability": prior,
         "defaulted": defaulted.astype(int),
     }
+    if rings or mules:
+        planted, roles = plant(rng, nodes, int((last - first).astype(int)), rings, mules)
+        payer, payee, amount, day = map(np.array, zip(*planted, strict=True))
+        further = pa.table([names.take(payer), names.take(payee), amount, first + day], schema=table.schema)
+        table = pa.concat_tables([table, further]).sort_by([("date", "ascending"), ("payer", "ascending")])
+        companies["planted"] = pa.array(roles, pa.string())
     return Sample(table, pa.table(companies), {"directed": True, "weight": "amount", "time": "date", "every": "month"})
 
 

@@ -7,7 +7,7 @@ import pickle
 from typing import Any
 
 from graphdb.graph.files import GraphFiles
-from graphdb.graph.graph import Graph
+from graphdb.graph.lists import Network
 from graphdb.graph.stored import map_graph
 
 
@@ -17,7 +17,7 @@ class FileGone(Exception):
 
 class _Packer(pickle.Pickler):
     def reducer_override(self, item: Any) -> Any:
-        files = item.memo.get("files") if isinstance(item, Graph) else None
+        files = item.memo.get("files") if isinstance(item, Network) else None
         return (_open_graph, (files,)) if files else NotImplemented
 
 
@@ -27,7 +27,7 @@ def dumps(work: Any) -> bytes:
     return file.getvalue()
 
 
-def _open_graph(files: GraphFiles) -> Graph:
+def _open_graph(files: GraphFiles) -> Network:
     if (graph := map_graph(files)) is None:
         raise FileGone
     return graph

@@ -2,39 +2,25 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from graphdb.graph.lists import Adjacency, Floats, Ints, Network
+from graphdb.graph.records import Records
 from graphdb.runtime.errors import GraphDBError, UsageError, suggest
-from graphdb.runtime.kernel import kernel, prefetch, prefetch_ahead
-
-Ints = NDArray[np.integer[Any]]
-Floats = NDArray[np.float64]
-
-_WORTH_A_FILE = 100_000  # edges: the lists of fewer are built in a millisecond or two
-
-
-class Adjacency(NamedTuple):
-    """CSR lists: node v's neighbours are `neighbors[start[v]:start[v + 1]]`, reached by the edges in `edges`."""
-
-    start: Ints
-    neighbors: Ints
-    edges: Ints
+from graphdb.runtime.kernel import kernel, prefetch_ahead
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
+class Graph(Network):
     """Nodes are 0..n-1, in the order of their names. Graphs are shared between runs: never write to the arrays.
 
     Edges are distinct, are no self-loops, and are sorted by (source, target). An undirected edge has source < target.
+    So the neighbours in `outgoing` and `incoming` are ascending.
     """
 
     names: pa.Array
@@ -49,6 +35,8 @@ class Graph:
     """For a `Layer` argument, each layer's own edges among the same nodes."""
     transient: bool = False
     """Scored once and thrown away, so not worth building lists for, or copying into graph-tool."""
+    records: Records | None = None
+    """For a procedure that is declared `timed`, the records behind the edges, among the same nodes."""
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
     """What was derived from this graph and is worth keeping with it. Under 'files', where it is stored."""
 
@@ -66,43 +54,6 @@ class Graph:
         if weights is not None:
             weights = np.bincount(edge_of_row, np.asarray(weights, float)[proper], len(keys)).astype(float)
         return cls(names, *split_keys(keys), directed, weights)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"memo": {}}
-
-    @property
-    def n(self) -> int:
-        return len(self.names)
-
-    @property
-    def m(self) -> int:
-        return len(self.source)
-
-    @property
-    def outgoing(self) -> Adjacency:
-        """Each node's successors, ascending. Undirected edges lead both ways."""
-        return self._adjacency(True, not self.directed)
-
-    @property
-    def incoming(self) -> Adjacency:
-        """Each node's predecessors, ascending."""
-        return self._adjacency(not self.directed, True)
-
-    @property
-    def incident(self) -> Adjacency:
-        """Each edge at both its ends. In a directed graph, a mutual neighbour is listed twice."""
-        return self._adjacency(True, True)
-
-    def _adjacency(self, forward: bool, backward: bool) -> Adjacency:
-        if (forward, backward) not in self.memo:
-            build = partial(build_adjacency, self.n, self.source, self.target, forward, backward)
-            files = self.memo.get("files") if self.m >= _WORTH_A_FILE else None
-            lists = files.lists((forward, backward), build) if files else build()
-            self.memo[forward, backward] = Adjacency(*lists)
-        return self.memo[forward, backward]
-
-    def weights_or_ones(self) -> Floats:
-        return np.ones(self.m) if self.weights is None else self.weights
 
     def degrees(self, direction: str = "all", weighted: bool = False) -> Any:
         """Edges, or their total weight, at each node: `in`, `out` or `all`."""
@@ -123,20 +74,6 @@ class Graph:
 
         start = np.searchsorted(self.source, np.arange(self.n + 1, dtype=self.source.dtype))
         return csr_matrix((values, self.target.copy(), start), shape=(self.n, self.n))
-
-    def name(self, node: Any) -> str:
-        return str(self.names[int(node)].as_py())
-
-    def numbers(self, names: Any) -> Ints:
-        """Each name's number, or -1. A name that is not found as given is tried again as ingest would store it."""
-        numbers = np.array(pc.index_in(names, value_set=self.names).fill_null(-1).to_numpy(), np.int32)
-        if len(missing := np.flatnonzero(numbers < 0)):
-            tidy = [name and unicodedata.normalize("NFC", name.strip()) for name in names.take(missing).to_pylist()]
-            numbers[missing] = pc.index_in(pa.array(tidy, pa.string()), value_set=self.names).fill_null(-1).to_numpy()
-        return numbers
-
-    def edge_name(self, edge: Any) -> str:
-        return f"{self.name(self.source[edge])!r} {'→' if self.directed else '–'} {self.name(self.target[edge])!r}"
 
     def edge_column(self, name: str) -> pa.Array:
         return _column(self.edge_columns, name, "edge")
@@ -183,6 +120,7 @@ class Graph:
             source=number[inner.source],
             target=number[inner.target],
             node_columns=_filter(self.node_columns, kept),
+            records=None,
         )
 
     def undirected(self) -> Graph:
@@ -260,30 +198,3 @@ def _first_members(n: int, source: Ints, target: Ints) -> Ints:
     for node in range(n):
         parent[node] = parent[parent[node]]
     return parent
-
-
-@kernel
-def build_adjacency(n: int, source: Ints, target: Ints, forward: bool, backward: bool) -> tuple[Ints, Ints, Ints]:
-    """A counting sort. It is stable, so sorted edges give sorted lists."""
-    start = np.zeros(n + 2, np.int64)
-    for edge in range(len(source)):
-        prefetch_ahead(start, target, edge)
-        start[source[edge] + 2] += forward
-        start[target[edge] + 2] += backward
-    for node in range(n):
-        start[node + 2] += start[node + 1]
-    neighbors = np.empty(start[n + 1], np.int32)
-    edges = np.empty(start[n + 1], np.int32)
-    for edge in range(len(source)):
-        u, v = source[edge], target[edge]
-        if forward:
-            place = start[u + 1]
-            neighbors[place], edges[place], start[u + 1] = v, edge, place + 1
-        if backward:
-            prefetch_ahead(start, target, edge)
-            soon = start[target[min(edge + 16, len(target) - 1)] + 1]
-            prefetch(neighbors, soon)
-            prefetch(edges, soon)
-            place = start[v + 1]
-            neighbors[place], edges[place], start[v + 1] = u, edge, place + 1
-    return start[: n + 1], neighbors, edges

@@ -1,4 +1,4 @@
-"""A graph to its file, and back."""
+"""A graph or records to a file, and back."""
 
 from __future__ import annotations
 
@@ -11,29 +11,39 @@ import pyarrow as pa
 from graphdb.graph.array_files import Arrays, map_arrays, write_arrays
 from graphdb.graph.files import GraphFiles
 from graphdb.graph.graph import Graph
+from graphdb.graph.records import Records
 
 
-def save_graph(graph: Graph, files: GraphFiles) -> None:
+def save_graph(graph: Graph | Records, files: GraphFiles) -> None:
     arrays = {"names": _to_bytes(graph.names)}
     files.remove()
     if write_arrays(files.path, files.key, _take_apart(graph, "", arrays), arrays, files.most_bytes):
         graph.memo["files"] = files
 
 
-def map_graph(files: GraphFiles) -> Graph | None:
+def map_graph(files: GraphFiles) -> Graph | Records | None:
     if not (found := map_arrays(files.path, files.key)):
         return None
     facts, arrays = found
-    graph = _put_together(_from_bytes(arrays["names"]), facts, "", arrays)
+    names = _from_bytes(arrays["names"])
+    graph: Graph | Records
+    if "time" in arrays:
+        ends = arrays["source"], arrays["target"]
+        graph = Records(names, *ends, arrays["time"], facts["directed"], arrays.get("weights"))
+    else:
+        graph = _put_together(names, facts, "", arrays)
     graph.memo["files"] = files
     return graph
 
 
-def _take_apart(graph: Graph, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
+def _take_apart(graph: Graph | Records, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
     """Adds its arrays to `arrays`, and returns the rest."""
     arrays |= {f"{prefix}source": graph.source, f"{prefix}target": graph.target}
     if graph.weights is not None:
         arrays[f"{prefix}weights"] = graph.weights
+    if isinstance(graph, Records):
+        arrays["time"] = graph.time
+        return {"directed": graph.directed}
     for kind, columns in (("edge", graph.edge_columns), ("node", graph.node_columns)):
         arrays |= {f"{prefix}{kind} {name}": _to_bytes(one) for name, one in columns.items() if one is not None}
     layers = {label: _take_apart(one, f"{i} ", arrays) for i, (label, one) in enumerate(graph.layers.items())}

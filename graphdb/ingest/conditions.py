@@ -11,6 +11,7 @@ from graphdb.ingest.summary import counted
 from graphdb.ingest.workspace import Workspace
 from graphdb.runtime.errors import UsageError
 from graphdb.storage.catalog import column_types
+from graphdb.storage.groups import with_file_names
 from graphdb.storage.names import quote
 
 _NEVER_DISAGREE = ("snapshot", "source", "target", "weight", "count", "first_time", "last_time", "share")
@@ -21,13 +22,7 @@ def chosen_rows(work: Workspace, rows: str, recipe: Recipe, stored: str, notes: 
     if not recipe.rows_where:
         return rows
     whole = rows if rows == stored else f"(FROM {rows} UNION ALL BY NAME (FROM {stored} LIMIT 0))"
-    known = column_types(work.cursor, whole)
-    aliases = [
-        f"{quote(one)} AS {quote(name)}"
-        for name, one in recipe.file_names.items()
-        if name not in known and one in known
-    ]
-    named = f"(SELECT {', '.join(['*', *aliases])} FROM {whole})"
+    named = with_file_names(whole, column_types(work.cursor, whole), recipe.file_names)
     condition = _parsed(work, recipe.rows_where, named, "--rows-where", "")
     own = ", ".join(map(quote, column_types(work.cursor, rows)))
     kept = _evaluated(work, f"SELECT {own} FROM {named} WHERE {condition}", "--rows-where")

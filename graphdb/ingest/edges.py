@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
 from dataclasses import dataclass
 
 from graphdb.ingest.conditions import chosen_edges
-from graphdb.ingest.periods import LABEL_PATTERNS, label_of
 from graphdb.ingest.recipe import Recipe
 from graphdb.ingest.stage import RESERVED
 from graphdb.ingest.summary import counted
 from graphdb.ingest.workspace import Workspace
 from graphdb.runtime.errors import LimitError
 from graphdb.storage.catalog import column_types
-from graphdb.storage.names import ALL, quote
+from graphdb.storage.groups import groups_query, member_pairs, snapshot_key
+from graphdb.storage.names import quote
+from graphdb.text.periods import LABEL_PATTERNS, label_of
 
 MAX_WINDOW_PERIODS = 10_000
 _KEYS = ("snapshot", "source", "target")
@@ -32,11 +32,11 @@ class Built:
 def build_edges(work: Workspace, records: str, recipe: Recipe, notes: list[str]) -> Built:
     columns = column_types(work.cursor, records)
     periods = _periods(work, records, recipe) if recipe.every else None
-    key = snapshot_key(recipe, columns)
+    key = snapshot_key(recipe.every, columns)
     members = None
     if recipe.kind == "groups":
         groups = _groups(work, records, key, recipe, columns, notes)
-        rows = _pairs(groups, recipe)
+        rows = member_pairs(groups, recipe.weighting, recipe.max_members, recipe.timed)
         members = f"(SELECT DISTINCT snapshot, unnest(members) AS node FROM {groups})"
     else:
         rows = _single_edges(records, key, recipe, columns)
@@ -51,15 +51,8 @@ def build_edges(work: Workspace, records: str, recipe: Recipe, notes: list[str])
     return Built(edges, members, periods)
 
 
-def snapshot_key(recipe: Recipe, columns: Container[str]) -> str:
-    """SQL on the records that tells their snapshots apart: the start of a period, or a label."""
-    if recipe.every:
-        return f"date_trunc('{recipe.every}', time)"
-    return f"coalesce(snapshot, '{ALL}')" if "snapshot" in columns else f"'{ALL}'"
-
-
 def snapshot_labels_in(work: Workspace, records: str, recipe: Recipe) -> list[str]:
-    key = snapshot_key(recipe, column_types(work.cursor, records))
+    key = snapshot_key(recipe.every, column_types(work.cursor, records))
     found = [one for (one,) in work.rows(f"SELECT DISTINCT {key} FROM {records} ORDER BY 1") if one is not None]
     return [label_of(start, recipe.every) for start in found] if recipe.every else found
 
@@ -129,12 +122,7 @@ def _single_edges(records: str, key: str, recipe: Recipe, columns: dict[str, str
 def _groups(work: Workspace, records: str, key: str, recipe: Recipe, columns: dict[str, str], notes: list[str]) -> str:
     """A table with each group's distinct members in order."""
     weight, time = "weight" if recipe.weighted else "1::DOUBLE", "time" if recipe.timed else "NULL"
-    if "group_id" in columns:
-        query = f"""SELECT {key} AS snapshot, flatten(list(members)) AS members, avg({weight}) AS weight,
-                           min({time}) AS first_time, max({time}) AS last_time FROM {records} GROUP BY 1, group_id"""
-    else:
-        query = f"SELECT {key} AS snapshot, members, {weight} AS weight, {time} AS first_time, {time} AS last_time FROM {records}"
-    groups = work.table(f"SELECT * REPLACE (coalesce(list_sort(list_distinct(members)), []) AS members) FROM ({query})")
+    groups = work.table(groups_query(records, key, weight, time, "group_id" in columns))
     ((total, empty, single, over, largest),) = work.rows(
         f"""SELECT count(*), count_if(n = 0), count_if(n = 1), count_if(n > {recipe.max_members}), max(n)
             FROM (SELECT len(members) AS n FROM {groups})"""
@@ -148,13 +136,6 @@ def _groups(work: Workspace, records: str, key: str, recipe: Recipe, columns: di
             "--max-members raises the cap."
         )
     return groups
-
-
-def _pairs(groups: str, recipe: Recipe) -> str:
-    weight = "weight / (len(members) - 1)" if recipe.weighting == "newman" else "weight"
-    times = ", first_time, last_time" if recipe.timed else ""
-    return f"""(SELECT snapshot, members[i] AS source, unnest(members[i + 1:]) AS target, {weight} AS weight, 1 AS count {times}
-        FROM (SELECT *, unnest(range(1, len(members))) AS i FROM {groups} WHERE len(members) <= {recipe.max_members}))"""
 
 
 def _periods(work: Workspace, records: str, recipe: Recipe) -> str:

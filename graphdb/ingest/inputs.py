@@ -12,7 +12,6 @@ from graphdb.ingest.amounts import typed_amount
 from graphdb.ingest.attributes import attribute_names
 from graphdb.ingest.cells import member_list
 from graphdb.ingest.options import IngestOptions
-from graphdb.ingest.periods import period_of
 from graphdb.ingest.readers import read
 from graphdb.ingest.recipe import Recipe
 from graphdb.ingest.roles import SCOPUS_IDS, Roles, edge_roles, is_export, node_roles
@@ -21,6 +20,7 @@ from graphdb.ingest.workspace import Raw, Workspace
 from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.storage.catalog import column_types
 from graphdb.storage.names import ALL, literal
+from graphdb.text.periods import period_of
 
 
 @dataclass

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from graphdb.ingest.digests import FIXED
 from graphdb.ingest.inputs import Input
-from graphdb.ingest.periods import label_of, period_of
 from graphdb.ingest.workspace import Workspace
 from graphdb.storage.catalog import column_types
 from graphdb.storage.connection import now
 from graphdb.storage.names import ALL, literal
+from graphdb.text.periods import label_of, period_of
 
 
 class Entry(NamedTuple):

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 
 from graphdb.ingest.options import SHAPING, IngestOptions, flag
-from graphdb.ingest.periods import Period, label_of, period_of
 from graphdb.ingest.recipe import Recipe
 from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.storage import catalog
 from graphdb.storage.connection import Cursor, scalar
 from graphdb.storage.names import ALL, graph_table, literal
+from graphdb.text.periods import Period, label_of, period_of
 
 
 class Action(enum.Enum):

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from graphdb.ingest.periods import period_of
 from graphdb.ingest.stage import Staged
 from graphdb.ingest.store import GraphWriter
 from graphdb.ingest.summary import counted
 from graphdb.ingest.workspace import Workspace
 from graphdb.storage.catalog import column_types, table_exists
 from graphdb.storage.names import ALL, graph_table, literal, quote
+from graphdb.text.periods import period_of
 
 _NOUNS = {"nodes": "node", "edges": "edge", "records": "record", "rejects": "rejected row"}
 

@@ -8,12 +8,12 @@ from graphdb.ingest import growth
 from graphdb.ingest.edges import snapshot_labels_in
 from graphdb.ingest.inputs import Input
 from graphdb.ingest.ledger import Entry, Ledger
-from graphdb.ingest.periods import period_of
 from graphdb.ingest.store import GraphWriter
 from graphdb.ingest.summary import counted, some_labels
 from graphdb.runtime.spelling import option
 from graphdb.storage.catalog import column_types
 from graphdb.storage.names import ALL, literal
+from graphdb.text.periods import period_of
 
 
 def never_loaded(writer: GraphWriter, one: Input, earlier: list[Entry]) -> Input | None:

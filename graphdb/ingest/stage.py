@@ -11,7 +11,6 @@ from graphdb.ingest.amounts import CURRENCY, amount, find_decimal
 from graphdb.ingest.attributes import attribute_names, typed_columns
 from graphdb.ingest.cells import MISSING, find_separator, member_list, trimmed
 from graphdb.ingest.options import IngestOptions
-from graphdb.ingest.periods import period_of
 from graphdb.ingest.roles import Roles, is_export, key_columns
 from graphdb.ingest.summary import counted
 from graphdb.ingest.times import read_times
@@ -19,6 +18,7 @@ from graphdb.ingest.workspace import Raw, Workspace
 from graphdb.runtime.errors import GraphDBError
 from graphdb.storage.connection import in_transaction
 from graphdb.storage.names import as_text, literal, quote
+from graphdb.text.periods import period_of
 from graphdb.text.spreadsheet import unguarded
 
 RESERVED = ("snapshot", "source", "target", "weight", "count", "time", "members", "group_id")

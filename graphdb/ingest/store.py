@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from graphdb.ingest.conditions import chosen_rows
-from graphdb.ingest.edges import Built, build_edges, finished, merged, snapshot_key, snapshot_labels_in
+from graphdb.ingest.edges import Built, build_edges, finished, merged, snapshot_labels_in
 from graphdb.ingest.recipe import Recipe
 from graphdb.ingest.summary import Summary, counted, some_labels
 from graphdb.ingest.workspace import Workspace
 from graphdb.runtime.errors import GraphDBError
 from graphdb.storage import catalog
 from graphdb.storage.catalog import column_types, table_exists
+from graphdb.storage.groups import snapshot_key
 from graphdb.storage.names import ALL, GRAPH_TABLES, graph_table, literal, quote
 
 _PAIR = "snapshot, source, target"
@@ -131,7 +132,7 @@ class GraphWriter:
 
     def _records_near(self, gone: str) -> str:
         """A table with at least the stored records that share an edge, or a member, with these."""
-        key = snapshot_key(self.recipe, column_types(self.work.cursor, self.records))
+        key = snapshot_key(self.recipe.every, column_types(self.work.cursor, self.records))
         nodes = self.work.table(f"SELECT DISTINCT node FROM {self.nodes_in(gone)}")
         if self.recipe.kind == "groups":
             near = f"WHERE EXISTS (FROM unnest(members) AS listed(node) WHERE node IN (FROM {nodes}))"

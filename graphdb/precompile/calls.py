@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from graphdb.api import Context, Graph, GraphDBError, Procedure
 from graphdb.api.arguments import REQUIRED, Kind
 from graphdb.api.registry import GROUP, all_procedures
@@ -28,6 +30,8 @@ _ALWAYS: dict[str, dict[str, Any]] = {
     "compare_seeds": {"epsilon": 0.5, "fractions": [0.02]},
     "dismantle": {"passes": 2},
     "fit_cascade": {"prior": SAMPLE, "max_iterations": 1},
+    "max_flow": {"targets": np.array([15], np.int32)},
+    "paths": {"targets": np.array([15], np.int32), "k": 2},
     "select_seeds": {"k": 2, "epsilon": 0.5},
     "tune_perturbation": {"add_rates": [0.1], "delete_rates": [0.1]},
 }
@@ -35,6 +39,7 @@ _ALWAYS: dict[str, dict[str, Any]] = {
 _NEEDS: dict[tuple[str, str, Any], dict[str, Any]] = {
     ("audit_rank", "element", "main"): {"layer": SAMPLE},
     ("audit_rank", "loss", "weighted_mean"): {"loss_weights": SAMPLE},
+    ("community_events", "warm_start", True): {"method": "leiden"},
     ("cascade", "method", "linear"): {"probability": SAMPLE},
 }
 # And choices that are declared as text.
@@ -49,7 +54,7 @@ _CHOICES: dict[tuple[str, str], list[Any]] = {
     ],
 }
 # These take seconds on a large graph, all of them inside graph-tool.
-_SLOW = ("layout", "sbm")
+_SLOW = ("layout", "sbm", "nested_sbm")
 
 
 @dataclass(frozen=True)
@@ -81,6 +86,8 @@ class Call:
         )
         if procedure.layer_named(bound):
             graph = samples.with_layers(graph)
+        if procedure.timed(bound):
+            graph = samples.with_records(graph)
         with blas_threads():
             result = procedure(
                 samples.subject(procedure, graph), Context(), **{name: bound[name] for name in parameters}

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from graphdb.api import Graph, Procedure, Series, UsageError
+from graphdb.api import Graph, Procedure, Records, Series, UsageError
 from graphdb.api.arguments import Kind, Parameter
 
 COLUMN = "share"
@@ -55,10 +55,25 @@ def subject(procedure: Procedure, graph: Graph) -> Any:
     """The procedure's first argument."""
     if procedure.takes is pa.Table:
         return pa.table({"document": ["1"], "text": [_TEXT]})
+    if procedure.takes is Records:
+        return _records(graph)
     if procedure.takes is Series:
         snapshots = _snapshots(graph)
         return Series([*snapshots], None, snapshots.__getitem__, lambda _: None)
     return graph
+
+
+def _records(graph: Graph) -> Records:
+    """One for each edge, ten to a day."""
+    day = np.random.default_rng(0).integers(graph.m // 10, size=graph.m)
+    order = np.argsort(day, kind="stable")
+    weights = None if graph.weights is None else graph.weights[order]
+    time = day[order] * 86_400_000_000
+    return Records(graph.names, graph.source[order], graph.target[order], time, graph.directed, weights)
+
+
+def with_records(graph: Graph) -> Graph:
+    return replace(graph, records=_records(graph))
 
 
 def with_layers(graph: Graph) -> Graph:
@@ -82,7 +97,7 @@ def value(parameter: Parameter, graph: Graph) -> Any:
     for kind, found in by_kind.items():
         if kind in parameter.kinds:
             return found
-    candidates: list[Any] = [*parameter.choices, 0.5, 2, 1, 100, {}]
+    candidates: list[Any] = [*parameter.choices, 0.5, 2, 1, 100, {}, "1970-01-05", "3 days"]
     for candidate in candidates:
         with suppress(UsageError):
             return parameter.convert(candidate)

@@ -14,7 +14,7 @@ from graphdb.runtime.errors import NotFoundError, suggest
 from graphdb.runtime.progress import Monitor
 from graphdb.session.session import Session
 from graphdb.storage.catalog import require_graph
-from graphdb.storage.names import literal, quote
+from graphdb.storage.names import label_for, literal, quote
 
 Chart = dict[str, Any]
 """`title`, `note`, `sql` and `figure`."""
@@ -46,6 +46,7 @@ class Subject:
         self.edges = quote(f"{self.graph}_edges")
         self.timeline = f"(SELECT snapshot, position FROM graphdb_snapshots WHERE graph = {literal(self.graph)})"
         self.snapshots: list[str] = [one for one, _ in self.sql(f"FROM {self.timeline} ORDER BY position")]
+        snapshot = label_for(snapshot, self.snapshots)
         if snapshot is not None and snapshot not in self.snapshots:
             raise NotFoundError(f"{self.graph} has no snapshot {snapshot!r}; {suggest(snapshot, self.snapshots)}")
         self.chosen = snapshot

@@ -28,7 +28,7 @@ class Memory:
     advice: str
     """An argument that lowers the need, such as "use method := 'complete'"."""
     edge_rows: float
-    """More for each edge, where the part `edges` is made."""
+    """More for each edge, where a part that lists edges is made."""
 
     def __init__(
         self,

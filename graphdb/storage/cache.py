@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import duckdb
 
@@ -14,7 +14,9 @@ from graphdb.storage.cache_folder import CacheFolder
 from graphdb.storage.fingerprints import digest
 
 if TYPE_CHECKING:
-    from graphdb.graph import Graph
+    from graphdb.graph import Graph, Records
+
+Built = TypeVar("Built", "Graph", "Records")
 
 CAPACITY = 20_000_000
 """Nodes plus edges of all cached graphs. The latest graph stays whatever its size."""
@@ -34,10 +36,10 @@ class GraphCache:
         self.capacity, self.folder = capacity, folder
         self.builds = 0
         """Counts the graphs that had to be read from their tables."""
-        self._entries: OrderedDict[Key, tuple[str, Graph]] = OrderedDict()
+        self._entries: OrderedDict[Key, tuple[str, Any]] = OrderedDict()
         self._lock = threading.Lock()
 
-    def get(self, key: Key, fingerprint: str, build: Callable[[], Graph], in_files: bool = False) -> Graph:
+    def get(self, key: Key, fingerprint: str, build: Callable[[], Built], in_files: bool = False) -> Built:
         with self._lock:
             entry = self._entries.pop(key, None)
             if entry and entry[0] == fingerprint:
@@ -67,13 +69,13 @@ class GraphCache:
         if self.folder:
             self.folder.trim()
 
-    def _built(self, build: Callable[[], Graph]) -> Graph:
+    def _built(self, build: Callable[[], Built]) -> Built:
         graph = build()
         with self._lock:
             self.builds += 1
         return graph
 
-    def _through_files(self, key: Key, fingerprint: str, build: Callable[[], Graph]) -> Graph:
+    def _through_files(self, key: Key, fingerprint: str, build: Callable[[], Built]) -> Built:
         from graphdb.graph.files import GraphFiles
         from graphdb.graph.stored import map_graph, save_graph
 
@@ -81,8 +83,9 @@ class GraphCache:
             return self._built(build)
         content = digest(_LAYOUT, VERSION, duckdb.__version__, key, fingerprint)
         files = GraphFiles(self.folder.stem(*key), content, 0 if self.folder.read_only else self.folder.most_bytes)
-        if (graph := map_graph(files)) is None:
-            save_graph(graph := self._built(build), files)
+        if (mapped := map_graph(files)) is not None:
+            return cast(Built, mapped)
+        save_graph(graph := self._built(build), files)
         return graph
 
     def _evict(self, keep: int) -> None:

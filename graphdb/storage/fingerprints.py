@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from graphdb.storage.catalog import column_types, in_stored_order, isolated_nodes
+from graphdb.storage.catalog import column_types, in_stored_order, isolated_nodes, table_exists
 from graphdb.storage.connection import Cursor, scalar
-from graphdb.storage.names import ALL, graph_table, quote
+from graphdb.storage.names import ALL, graph_table, literal, quote
+
+RECORDS = "#records"
+"""Stands among the names of columns for the graph's whole records table."""
 
 
 def fingerprints(cursor: Cursor, graph: str, columns: Sequence[str] = ()) -> dict[str, str]:
@@ -31,7 +34,24 @@ def fingerprints(cursor: Cursor, graph: str, columns: Sequence[str] = ()) -> dic
     whole = scalar(cursor, f"SELECT {of_nodes} FROM {nodes}")
     ordered = in_stored_order(cursor, graph, found)
     result = {label: found[label] + (f"/{whole}" if reads_node_columns else "") for label in ordered if label != ALL}
-    return result | {ALL: digest(whole, *(found[label] for label in ordered))}
+    result[ALL] = digest(whole, *(found[label] for label in ordered))
+    if RECORDS in columns:
+        of_records = _of_records(cursor, graph)
+        return {label: digest(mark, of_records) for label, mark in result.items()}
+    return result
+
+
+def _of_records(cursor: Cursor, graph: str) -> tuple[object, ...]:
+    if not table_exists(cursor, f"{graph}_records"):
+        return ()
+    records, own = graph_table(graph, "records"), f"WHERE graph = {literal(graph)}"
+    types = column_types(cursor, records)
+    return (
+        types,
+        cursor.execute(f"SELECT count(*), sum(hash(hash({', '.join(map(quote, types))}))) FROM {records}").fetchall(),
+        cursor.execute(f"SELECT period, settings FROM graphdb_graphs {own}").fetchall(),
+        cursor.execute(f"FROM graphdb_snapshots {own} ORDER BY ALL").fetchall(),
+    )
 
 
 def digest(*pieces: object) -> str:

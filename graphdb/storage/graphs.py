@@ -56,7 +56,7 @@ def load_graph(
     cursor: Cursor, edges: str, view: View, further_nodes: str | None = None, node_table: str | None = None
 ) -> Graph:
     """Build a graph from a relation with `source` and `target`. Nothing in it depends on the order of the rows."""
-    names = _node_names(cursor, edges, further_nodes)
+    names = node_names(cursor, edges, further_nodes)
     graph = _on_nodes(cursor, names, edges, view, node_table)
     if view.largest_component and graph.n:
         graph = graph.keep_nodes(graph.components() == 0)
@@ -93,7 +93,7 @@ def _layers(cursor: Cursor, edges: str, column: str) -> dict[str, str]:
 def _on_nodes(cursor: Cursor, names: pa.Array, edges: str, view: View, node_table: str | None) -> Graph:
     types = column_types(cursor, edges)
     attributes = [name for name in types if name.lower() not in ("snapshot", "source", "target")]
-    weight = _weight_column(view.weight, {name: types[name] for name in attributes})
+    weight = weight_column(view.weight, {name: types[name] for name in attributes})
     loaded = [name for name in attributes if name == weight or view.wants(name)]
     with registered(cursor, pa.table({"node": names, "id": np.arange(len(names))})) as ids:
         key = "s.id << 32 | t.id" if view.directed else "least(s.id, t.id) << 32 | greatest(s.id, t.id)"
@@ -128,7 +128,7 @@ def _weighted(graph: Graph, view: View) -> Graph:
     return graph
 
 
-def _weight_column(weight: str | None, types: dict[str, str]) -> str | None:
+def weight_column(weight: str | None, types: dict[str, str]) -> str | None:
     if weight is None or weight.lower() == MAX_DEGREE:
         return None
     numeric = [name for name in types if is_numeric(types[name])]
@@ -145,7 +145,7 @@ def _weight_column(weight: str | None, types: dict[str, str]) -> str | None:
     raise UsageError(f"There is no edge column {weight!r} to weight by; {advice}")
 
 
-def _node_names(cursor: Cursor, edges: str, further_nodes: str | None) -> pa.Array:
+def node_names(cursor: Cursor, edges: str, further_nodes: str | None) -> pa.Array:
     ends = f"SELECT source::VARCHAR AS node FROM {edges} UNION SELECT target::VARCHAR FROM {edges}"
     further = f"UNION SELECT node FROM {further_nodes} WHERE node IS NOT NULL" if further_nodes else ""
     query = f"SELECT node FROM ({ends} {further}) ORDER BY {node_order('node')}"

@@ -11,11 +11,19 @@ from graphdb.runtime.errors import UsageError
 ALL = "all"
 """The snapshot of a graph without time, and the label for every snapshot merged."""
 
+LATEST = "latest"
+
 ISOLATED_IN = "isolated_in"
 """A node attribute in exports: the snapshots that hold the node without an edge, as a JSON list."""
 
 GRAPH_TABLES = ("nodes", "edges", "records", "rejects")
 MAX_NAME_LENGTH = 100
+
+
+def label_for(snapshot: str | None, labels: Iterable[str]) -> str | None:
+    """'latest' is the last of the labels, unless one of them is that very word."""
+    known = [label for label in labels if label != ALL] or [ALL]
+    return known[-1] if snapshot == LATEST and LATEST not in known else snapshot
 
 
 def quote(identifier: str) -> str:

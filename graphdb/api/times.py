@@ -1,0 +1,66 @@
+"""Times and durations as arguments. Each function raises ValueError or TypeError for what it cannot read."""
+
+from __future__ import annotations
+
+import re
+from datetime import UTC, date, datetime, timedelta
+from typing import Any
+
+from graphdb.text.periods import period_of
+
+_SECONDS = {
+    "microsecond us": 1e-6,
+    "millisecond ms": 1e-3,
+    "second sec s": 1,
+    "minute min": 60,
+    "hour hr h": 3600,
+    "day d": 86_400,
+    "week w": 7 * 86_400,
+}
+_MONTHS = {"month": 1, "mon": 1, "quarter": 3, "year": 12, "y": 12}
+_UNITS = {unit: seconds for units, seconds in _SECONDS.items() for unit in units.split()}
+_AMOUNT = r"(\d+(?:\.\d+)?) *([a-z]+),? *"
+_CLOCK = r"(\d+):(\d\d):(\d\d(?:\.\d+)?)"
+
+
+def to_time(value: Any, end_of_period: bool = False) -> datetime:
+    """In UTC, without a zone. A date or a period's label is its first moment or, with `end_of_period`, its last."""
+    if not isinstance(value, date | str | int):
+        raise TypeError
+    text = str(value).strip()
+    if period := period_of(text):
+        return period.end - timedelta(microseconds=1) if end_of_period else period.start
+    if not re.match(r"\d{4}-\d\d-\d\d[T ]", text):
+        raise ValueError
+    time = datetime.fromisoformat(text)
+    return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+
+
+def to_duration(value: Any) -> timedelta:
+    if hasattr(value, "months"):  # an INTERVAL, as Arrow gives it
+        value = _of_months(value.months) + timedelta(value.days, microseconds=value.nanoseconds // 1000)
+    duration = _from_text(value.strip().lower()) if isinstance(value, str) else value
+    if not isinstance(duration, timedelta) or duration < timedelta():
+        raise ValueError
+    return duration
+
+
+def _of_months(months: float) -> timedelta:
+    years, rest = divmod(months, 12)
+    return timedelta(365 * years + 30 * rest)
+
+
+def _from_text(text: str) -> timedelta:
+    text = re.sub(_CLOCK, r"\1 h \2 min \3 s", text.removeprefix("interval").replace("'", "").strip())
+    if not re.fullmatch(f"(?:{_AMOUNT})+", text):
+        raise ValueError
+    total = timedelta()
+    for amount, word in re.findall(_AMOUNT, text):
+        unit = word if word in _UNITS else word.removesuffix("s")
+        if unit in _MONTHS:
+            total += _of_months(float(amount) * _MONTHS[unit])
+        elif unit in _UNITS:
+            total += timedelta(seconds=float(amount) * _UNITS[unit])
+        else:
+            raise ValueError
+    return total

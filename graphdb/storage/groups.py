@@ -1,0 +1,39 @@
+"""SQL on a graph's records: their snapshots, their groups, and the pairs in those."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Mapping
+
+from graphdb.storage.names import ALL, quote
+
+
+def snapshot_key(every: str | None, columns: Container[str]) -> str:
+    """Tells the records' snapshots apart: the start of a period, or a label."""
+    if every:
+        return f"date_trunc('{every}', time)"
+    return f"coalesce(snapshot, '{ALL}')" if "snapshot" in columns else f"'{ALL}'"
+
+
+def groups_query(records: str, key: str, weight: str, time: str, has_ids: bool) -> str:
+    """Each group's distinct members in order. `key`, `weight` and `time` are expressions."""
+    if has_ids:
+        query = f"""SELECT {key} AS snapshot, flatten(list(members)) AS members, avg({weight}) AS weight,
+                           min({time}) AS first_time, max({time}) AS last_time FROM {records} GROUP BY 1, group_id"""
+    else:
+        query = f"SELECT {key} AS snapshot, members, {weight} AS weight, {time} AS first_time, {time} AS last_time FROM {records}"
+    return f"SELECT * REPLACE (coalesce(list_sort(list_distinct(members)), []) AS members) FROM ({query})"
+
+
+def member_pairs(groups: str, weighting: str, max_members: int, timed: bool) -> str:
+    weight = "weight / (len(members) - 1)" if weighting == "newman" else "weight"
+    times = ", first_time, last_time" if timed else ""
+    return f"""(SELECT snapshot, members[i] AS source, unnest(members[i + 1:]) AS target, {weight} AS weight, 1 AS count {times}
+        FROM (SELECT *, unnest(range(1, len(members))) AS i FROM {groups} WHERE len(members) <= {max_members}))"""
+
+
+def with_file_names(records: str, columns: Container[str], file_names: Mapping[str, str]) -> str:
+    """With columns under the first file's names too, as `--rows-where` may use them."""
+    aliases = [
+        f"{quote(one)} AS {quote(name)}" for name, one in file_names.items() if name not in columns and one in columns
+    ]
+    return f"(SELECT {', '.join(['*', *aliases])} FROM {records})"

@@ -1,0 +1,107 @@
+"""From tables to in-memory timed records."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+
+from graphdb.graph import Graph, Records
+from graphdb.graph.graph import split_keys
+from graphdb.runtime.errors import GraphDBError, UsageError, suggest
+from graphdb.storage.catalog import GraphInfo, column_types, is_numeric, snapshot_relations, table_exists
+from graphdb.storage.connection import Cursor, registered, scalar
+from graphdb.storage.graphs import View, node_names
+from graphdb.storage.groups import groups_query, member_pairs, snapshot_key
+from graphdb.storage.names import ALL, graph_table, literal, quote
+
+_NO_AMOUNTS = ("source", "target", "time", "snapshot", "group_id")
+
+
+def records_table(cursor: Cursor, graph: str) -> str:
+    """Its quoted name, if it has times."""
+    table = graph_table(graph, "records")
+    if not table_exists(cursor, f"{graph}_records") or "time" not in column_types(cursor, table):
+        raise UsageError(
+            f"The graph {graph!r} has no times; ingest it with --time, or pass a subquery of source, target and time."
+        )
+    return table
+
+
+def load_stored_records(cursor: Cursor, info: GraphInfo, rows: str, snapshot: str, view: View) -> Records:
+    """`rows` is the graph's records table, or those of its rows that count."""
+    columns = column_types(cursor, rows)
+    key = snapshot_key(info.period, columns)
+    if snapshot != ALL and info.period:
+        period = f"FROM graphdb_snapshots WHERE graph = {literal(info.name)} AND snapshot = {literal(snapshot)}"
+        rows = f"(FROM {rows} WHERE time >= (SELECT min(starts_at) {period}) AND time < (SELECT max(ends_at) {period}))"
+    elif snapshot != ALL:
+        rows = f"(FROM {rows} WHERE {key} = {literal(snapshot)})"
+    weight = _weight(view.weight, columns)
+    if info.settings.get("kind") == "groups":
+        groups = groups_query(rows, key, weight or "1::DOUBLE", "time", "group_id" in columns)
+        pairs = member_pairs(f"({groups})", info.settings["weighting"], int(info.settings["max_members"]), True)
+        rows, weight = f"(SELECT source, target, weight, first_time AS time FROM {pairs})", "weight"
+    return _load(cursor, rows, weight, view, snapshot_relations(info.name, snapshot)[1])
+
+
+def load_records(cursor: Cursor, rows: str, view: View) -> Records:
+    """From a relation with `source`, `target` and a timestamp `time`."""
+    return _load(cursor, rows, _weight(view.weight, column_types(cursor, rows)), view, None)
+
+
+def _weight(chosen: str | None, types: dict[str, str]) -> str | None:
+    numeric = {name.lower(): name for name, kind in types.items() if is_numeric(kind) and name not in _NO_AMOUNTS}
+    name = (chosen or "weight").lower()
+    if name in numeric:
+        return f"{quote(numeric[name])}::DOUBLE"
+    if name in map(str.lower, types):
+        raise UsageError(f"The records' column {name!r} holds no amounts; cast it to numbers, or weight by another.")
+    if name != "weight":
+        advice = suggest(name, numeric) if numeric else "leave out weight."
+        raise UsageError(f"The records have no column {chosen!r} to weight by; {advice}")
+    return None
+
+
+def _load(cursor: Cursor, rows: str, weight: str | None, view: View, further_nodes: str | None) -> Records:
+    rows = f"(SELECT source, target, time::TIMESTAMP AS time {f', {weight} AS weight' if weight else ''} FROM {rows})"
+    if untimed := scalar(cursor, f"SELECT count(*) FROM {rows} WHERE time IS NULL OR isinf(time)"):
+        raise GraphDBError(f"{untimed:,} of the records lack a time; correct them, or pass a subquery without them.")
+    names = node_names(cursor, rows, further_nodes)
+    with registered(cursor, pa.table({"node": names, "id": np.arange(len(names))})) as ids:
+        key = "s.id << 32 | t.id" if view.directed else "least(s.id, t.id) << 32 | greatest(s.id, t.id)"
+        table = cursor.sql(
+            f"""SELECT epoch_us(r.time), {key} {", r.weight" if weight else ""} FROM {rows} r
+                JOIN {ids} s ON s.node = r.source::VARCHAR JOIN {ids} t ON t.node = r.target::VARCHAR
+                WHERE s.id <> t.id ORDER BY 1, 2 {", 3 DESC NULLS LAST" if weight else ""}"""
+        ).to_arrow_table()
+    weights = np.array(table.column(2).to_numpy(), np.float64) if weight else None
+    source, target = split_keys(table.column(1).to_numpy())
+    records = Records(names, source, target, np.array(table.column(0).to_numpy(), np.int64), view.directed, weights)
+    if view.largest_component and records.n:
+        return records.among(names.filter(Graph.from_edges(names, source, target).components() == 0))
+    return records
+
+
+def reading_of_times(cursor: Cursor, rows: str, note: Callable[[str], None]) -> str:
+    """SQL that makes a timestamp in UTC of a subquery's column `time`."""
+    kind = column_types(cursor, rows)["time"]
+    if kind == "TIMESTAMP WITH TIME ZONE":
+        return "make_timestamp(epoch_us(time))"
+    if kind == "DATE" or kind.startswith("TIMESTAMP"):
+        return "time::TIMESTAMP"
+    sql = _from_numbers(cursor, rows, note) if is_numeric(kind) else "try_cast(time::VARCHAR AS TIMESTAMP)"
+    if bad := scalar(cursor, f"SELECT min(time::VARCHAR) FROM {rows} WHERE {sql} IS NULL"):
+        raise UsageError(f"The subquery's time {bad[:40]!r} is no time; convert the column, as with strptime.")
+    return sql
+
+
+def _from_numbers(cursor: Cursor, rows: str, note: Callable[[str], None]) -> str:
+    if scalar(cursor, f"SELECT bool_and(time::DOUBLE BETWEEN 1000 AND 2999 AND time::DOUBLE % 1 = 0) FROM {rows}"):
+        note("The subquery's times are numbers, and are taken as years.")
+        return "make_timestamp(time::BIGINT, 1, 1, 0, 0, 0)"
+    largest = scalar(cursor, f"SELECT max(abs(time::DOUBLE)) FROM {rows}") or 0
+    unit, microseconds = ("milliseconds", 1000) if largest > 1e11 else ("seconds", 10**6)
+    note(f"The subquery's times are numbers, and are taken as {unit} since 1970.")
+    return f"try(make_timestamp(try_cast(time::DOUBLE * {microseconds} AS BIGINT)))"
