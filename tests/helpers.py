@@ -1,9 +1,12 @@
+from collections import namedtuple
+
 import networkx as nx
 import numpy as np
+import pyarrow as pa
 import pytest
 from hypothesis import strategies as st
 
-from graphdb.api import Context, Graph, graph_tool
+from graphdb.api import Context, Graph, Records, graph_tool
 from graphdb.api.registry import find_procedure
 
 needs_graph_tool = pytest.mark.skipif(not graph_tool.available(), reason="graph-tool is not installed")
@@ -16,8 +19,24 @@ def to_graph(g, weight=None):
     return Graph.from_edges(len(g), [e[0] for e in edges], [e[1] for e in edges], weights, g.is_directed())
 
 
+def to_records(rows, directed=True, nodes=7):
+    """From rows of (day, source, target, amount)."""
+    rows = [(day, *((u, v) if directed else sorted((u, v))), amount) for day, u, v, amount in rows]
+    day, source, target, amount = np.array(sorted(rows, key=lambda row: (*row[:3], -row[3])), int).reshape(-1, 4).T
+    names = pa.array(map(str, range(nodes)))
+    return Records(
+        names, source.astype(np.int32), target.astype(np.int32), day * 86_400_000_000, directed, 1.0 * amount
+    )
+
+
 def call(procedure, graph, /, part=None, seed=0, **arguments):
     return find_procedure(procedure)(graph, Context(seed), **arguments).rows(part)
+
+
+def rows_of(columns):
+    """A procedure's columns as named rows."""
+    row = namedtuple("Row", columns)
+    return [row(*values) for values in zip(*(np.asarray(one).tolist() for one in columns.values()), strict=True)]
 
 
 def random_graph(n, p, seed, directed=False):

@@ -39,7 +39,7 @@ Kind = Literal["node", "edge", "node_attribute", "edge_attribute", "cross_layer"
 _ELEMENT = "kind, layer, source, target_layer, target"
 
 
-@procedure("layer, node, score", memory=Memory(per_edge=100, per_node=200))
+@procedure("layer: VARCHAR, node, score: DOUBLE", memory=Memory(per_edge=100, per_node=200))
 def crossrank(
     graph: Graph,
     context: Context,

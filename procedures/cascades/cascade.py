@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 
@@ -25,15 +26,25 @@ from graphdb.api import (
 from graphdb.procedures.cascades.attributes import Attributes
 from graphdb.procedures.cascades.formula import Formula
 from graphdb.procedures.cascades.model import Method, Model, starting_probabilities
+from graphdb.procedures.cascades.timed import simulate_in_time
 from graphdb.procedures.common.arcs import WEIGHTED_CASCADE, arc_probabilities, arcs_of
 
 
+def _backends(given: Mapping[str, Any]) -> Sequence[str]:
+    is_plain = (given["model"], given["method"], given["in_time_order"]) == ("ic", "complete", False)
+    return BOTH_BACKENDS if is_plain else ("native",)
+
+
 @procedure(
-    "node, probability, prior, stderr",
-    parts={"edges": "source, target, probability, risk", "summary": "total, stderr, prior_total"},
+    "node, probability: DOUBLE, prior: DOUBLE, stderr: DOUBLE",
+    parts={
+        "edges": "source, target, probability: DOUBLE, risk: DOUBLE",
+        "summary": "total: DOUBLE, stderr: DOUBLE, prior_total: DOUBLE",
+    },
     reads=lambda arguments: ["*"] if arguments["fit"] is not None else [],
     memory=Memory(per_edge=64, per_node=40, thread_per_node=24, edge_rows=64),
-    backends=lambda given: BOTH_BACKENDS if (given["model"], given["method"]) == ("ic", "complete") else ("native",),
+    backends=_backends,
+    timed=lambda arguments: arguments["in_time_order"],
 )
 def cascade(
     graph: Graph,
@@ -46,6 +57,7 @@ def cascade(
     runs: Count = 10_000,
     fit: Table | None = None,
     communities: Table | None = None,
+    in_time_order: bool = False,
 ) -> Parts:
     """Each node's probability of falling, on its own or through the network: the generalized cascade model.
 
@@ -66,6 +78,8 @@ def cascade(
         runs: The number of simulations.
         fit: The table that `fit_cascade` saved, or a subquery of it, in place of `probability`.
         communities: A subquery of (community, node), if the fit was given one.
+        in_time_order: Risk crosses an edge only with one of its records that is no earlier than the fall of its source.
+            Starters fall before the first record. It needs 'complete', and without `snapshot` it merges all.
 
     Example:
         SELECT node, prior, probability FROM cascade('payments', snapshot := '2024-03', prior := 'default_probability',
@@ -81,14 +95,20 @@ def cascade(
         probabilities = formula.probabilities(formula.design(Attributes(graph, context, communities)), coefficients)
     if model == "lt":
         _check_totals(graph, probabilities)
-    found = Model(graph, start, method, model == "lt", runs).estimate(context, probabilities)
+    in_time = None
+    if not in_time_order:
+        found = Model(graph, start, method, model == "lt", runs).estimate(context, probabilities)
+    elif method != "complete" or graph.records is None:
+        raise UsageError("in_time_order needs timed records and method := 'complete'; leave out method.")
+    else:
+        found, in_time = simulate_in_time(graph, graph.records, context, start, probabilities, model == "lt", runs)
     return Parts(
         {"node": np.arange(graph.n), "probability": found.probability, "prior": start, "stderr": found.stderr},
         edges=lambda: {
             "source": arcs.source,
             "target": arcs.target,
             "probability": probabilities,
-            "risk": probabilities * found.probability[arcs.source],
+            "risk": probabilities * (found.probability[arcs.source] if in_time is None else in_time),
         },
         summary={"total": found.probability.sum(), "stderr": found.total_stderr, "prior_total": start.sum()},
     )

@@ -38,11 +38,14 @@ _OUTCOMES_PER_TERM = 10
 
 
 @procedure(
-    "feature, coefficient, attribute, kind, level, power, log_unit, low, high, fill, combine, intercept, scale, cap",
+    "feature: VARCHAR, coefficient: DOUBLE, attribute: VARCHAR, kind: VARCHAR, level: VARCHAR, "
+    "power: BIGINT, log_unit: DOUBLE, low: DOUBLE, high: DOUBLE, fill: DOUBLE, combine: VARCHAR, "
+    "intercept: DOUBLE, scale: DOUBLE, cap: DOUBLE",
     parts={
-        "edges": "source, target, probability",
-        "nodes": "node, prior, observed, probability, held_out",
-        "fit": "model, train_rmse, holdout_rmse, holdout_auc, mean_probability, method",
+        "edges": "source, target, probability: DOUBLE",
+        "nodes": "node, prior: DOUBLE, observed: DOUBLE, probability: DOUBLE, held_out: BOOLEAN",
+        "fit": "model: VARCHAR, train_rmse: DOUBLE, holdout_rmse: DOUBLE, holdout_auc: DOUBLE, "
+        "mean_probability: DOUBLE, method: VARCHAR",
     },
     weights="ignored",
     help_from=cascade.cascade,

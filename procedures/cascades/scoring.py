@@ -25,8 +25,8 @@ _CURVE_POINTS = 500
 
 
 @procedure(
-    "metric, value",
-    parts={"curve": "top_share, false_positive_rate, true_positive_rate, lift"},
+    "metric: VARCHAR, value: DOUBLE",
+    parts={"curve": "top_share: DOUBLE, false_positive_rate: DOUBLE, true_positive_rate: DOUBLE, lift: DOUBLE"},
     weights="ignored",
     memory=Memory(per_edge=0, per_node=70),
 )

@@ -35,7 +35,7 @@ _BRANCHES_PER_CLIQUE = 50
 
 
 @procedure(
-    "clique, node",
+    "clique: BIGINT, node",
     weights="ignored",
     memory=Memory(per_edge=36, per_node=40, thread_per_node=4),
     backends=BOTH_BACKENDS,

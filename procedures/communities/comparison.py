@@ -12,7 +12,11 @@ from graphdb.procedures.communities.given import given, given_or_default
 from graphdb.procedures.communities.matching import intersections
 
 
-@procedure("nmi, f1, communities, reference_communities", weights="ignored", memory=Memory(per_edge=0, per_node=54))
+@procedure(
+    "nmi: DOUBLE, f1: DOUBLE, communities: BIGINT, reference_communities: BIGINT",
+    weights="ignored",
+    memory=Memory(per_edge=0, per_node=54),
+)
 def compare_communities(graph: Graph, context: Context, reference: Table, communities: Table | None = None) -> Rows:
     """How well two sets of communities agree, from 0 to 1. Either may overlap, or leave nodes out.
 

@@ -8,18 +8,19 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from graphdb.api import Between, Context, Count, Graph, Memory, Parts, Positive, UsageError, procedure
+from graphdb.api import Between, Context, Count, Graph, Ints, Memory, Parts, Positive, UsageError, procedure
 from graphdb.procedures.common.sets import Sets
 from graphdb.procedures.common.spectrum import without_zero_weights
 from graphdb.procedures.communities.cliques import MAX_CLIQUES, maximal_cliques
 from graphdb.procedures.communities.hubs import choose_hubs, hub_blocks, join_by_hubs
 from graphdb.procedures.communities.overlap import join_by_overlap
-from graphdb.procedures.communities.partitions import block_model, leiden
+from graphdb.procedures.communities.partitions import block_model, leiden, modularity
 
-Method = Literal["hub_percolation", "clique_percolation", "clique_overlap", "leiden", "sbm"]
+Method = Literal["hub_percolation", "clique_percolation", "clique_overlap", "leiden", "sbm", "nested_sbm"]
 HubStrategy = Literal["median", "mean", "weighted_mean"]
 CliqueSize = Annotated[int, Between(2, 10_000)]
-PARTITION_METHODS = ("leiden", "sbm")
+BLOCK_MODELS = ("sbm", "nested_sbm")
+PARTITION_METHODS = ("leiden", *BLOCK_MODELS)
 _DEFAULT_K = {"hub_percolation": 2, "clique_percolation": 3, "clique_overlap": 4}
 
 
@@ -31,12 +32,15 @@ def detection_memory(arguments: Mapping[str, Any], graphs: int = 1) -> Memory:
 
 
 def detection_backends(arguments: Mapping[str, Any]) -> tuple[str]:
-    return ("graph_tool",) if arguments["method"] == "sbm" else ("native",)
+    return ("graph_tool",) if arguments["method"] in BLOCK_MODELS else ("native",)
 
 
 @procedure(
-    "community, node, is_hub",
-    parts={"summary": "communities, mean_overlap, hub_share, left_out_share, mean_size, largest"},
+    "community: BIGINT, node, is_hub: BOOLEAN",
+    parts={
+        "summary": "communities: BIGINT, mean_overlap: DOUBLE, hub_share: DOUBLE, left_out_share: DOUBLE, "
+        "mean_size: DOUBLE, largest: BIGINT, modularity: DOUBLE"
+    },
     memory=detection_memory,
     backends=detection_backends,
 )
@@ -52,16 +56,20 @@ def communities(
     resolution: Positive = 1.0,
     min_size: Count = 1,
     max_cliques: Count = MAX_CLIQUES,
+    level: Count = 1,
 ) -> Parts:
     """Communities, numbered from 1 by falling size. With the clique methods, a node may be in several or in none.
 
-    Directions are dropped, except by 'sbm'. In `summary`, `mean_overlap` is the number of memberships per node, and
-    the shares are of all nodes. (Bóta 2014; Palla et al. 2005; Traag, Waltman and van Eck 2019; Peixoto 2014)
+    Directions are dropped, except by the block models. In `summary`, `mean_overlap` is the number of memberships per
+    node, and the shares are of all nodes. `modularity` is without directions and at resolution 1. It counts a node that
+    is left out as alone, and is NULL if communities overlap.
+    (Bóta 2014; Palla et al. 2005; Traag, Waltman and van Eck 2019; Peixoto 2014)
 
     Args:
         method: 'hub_percolation' grows communities around cliques of hubs. 'clique_percolation' joins k-cliques that
             share k − 1 nodes, and 'clique_overlap' those that share `overlap`. 'leiden' maximises modularity. 'sbm'
-            fits a degree-corrected block model, and needs graph-tool.
+            fits a degree-corrected block model, and 'nested_sbm' a hierarchy of them, which finds smaller blocks in
+            large graphs. Both need graph-tool.
         k: The size of the cliques. Omitted: 2 for hub percolation, 3 for clique percolation, 4 for clique overlap.
         hubs: A hub is in at least as many cliques as its neighbourhood's 'median', or as `q` times its 'mean'.
             'weighted_mean' first multiplies each count by the node's strength.
@@ -71,25 +79,42 @@ def communities(
         resolution: Higher values make smaller communities, for 'leiden'.
         min_size: Leave out smaller communities.
         max_cliques: Refuse a graph with more cliques than this.
+        level: The level of 'nested_sbm', from 1, the finest. A note says how many blocks each has.
 
     Example:
         SELECT community, list(node ORDER BY node::INT) AS members FROM communities('karate') GROUP BY ALL ORDER BY ALL
     """
-    detector = Detector(method, k, hubs, q, overlap, weight_threshold, resolution, min_size, max_cliques)
+    detector = Detector(method, k, hubs, q, overlap, weight_threshold, resolution, min_size, max_cliques, level)
     found, is_hub = detector.detect(graph, context)
     if not found.total and method not in PARTITION_METHODS:
         context.note("Where too few cliques overlap, no community is found; 'leiden' needs no cliques.")
+    elif found.total:
+        note_if_most_are_left_out(found, graph.n, context)
     return Parts(
         {"community": found.owners + 1, "node": found.members, "is_hub": is_hub[found.members]},
-        summary={
+        summary=lambda: {
             "communities": found.total,
             "mean_overlap": len(found.members) / graph.n,
             "hub_share": is_hub.mean(),
             "left_out_share": np.mean(np.bincount(found.members, minlength=graph.n) == 0),
             "mean_size": len(found.members) / (found.total or np.nan),
             "largest": found.sizes.max(initial=0),
+            "modularity": _modularity(graph, found),
         },
     )
+
+
+def note_if_most_are_left_out(found: Sets, n: int, context: Context) -> None:
+    if 2 * np.count_nonzero(np.bincount(found.members)) < n:
+        context.note("Most nodes are in no community; method := 'leiden', with min_size 1, places every node.")
+
+
+def _modularity(graph: Graph, found: Sets) -> float:
+    if np.bincount(found.members, minlength=1).max() > 1:
+        return np.nan
+    labels = np.arange(graph.n) + found.total
+    labels[found.members] = found.owners
+    return modularity(graph, labels)
 
 
 @dataclass(frozen=True)
@@ -103,14 +128,17 @@ class Detector:
     resolution: float = 1.0
     min_size: int = 1
     max_cliques: int = MAX_CLIQUES
+    level: int = 1
 
-    def detect(self, graph: Graph, context: Context) -> tuple[Sets, Any]:
-        """The communities in their final order, and a mask of the hubs."""
+    def detect(self, graph: Graph, context: Context, start: Ints | None = None) -> tuple[Sets, Any]:
+        """The communities in their final order, and a mask of the hubs. Leiden may `start` from given labels."""
         graph, is_hub = self._prepared(graph, context), np.zeros(graph.n, bool)
         if not graph.n:
             return Sets.joined([]), is_hub
-        if self.method in PARTITION_METHODS:
-            labels = leiden(graph, context, self.resolution) if self.method == "leiden" else block_model(graph, context)
+        if self.method == "leiden":
+            found = Sets.of_pairs(0, leiden(graph, context, self.resolution, start), np.arange(graph.n))
+        elif self.method in BLOCK_MODELS:
+            labels = block_model(graph, context, self.level if self.method == "nested_sbm" else None)
             found = Sets.of_pairs(0, labels, np.arange(graph.n))
         else:
             k = self.k or _DEFAULT_K[self.method]
@@ -129,7 +157,9 @@ class Detector:
     def _prepared(self, graph: Graph, context: Context) -> Graph:
         if self.q != 1 and (self.hubs == "median" or self.method != "hub_percolation"):
             raise UsageError("q acts only in hub percolation with a mean; add hubs := 'mean'.")
-        graph = graph if self.method == "sbm" else graph.undirected()
+        if self.level != 1 and self.method != "nested_sbm":
+            raise UsageError("level acts only in the nested block model; add method := 'nested_sbm'.")
+        graph = graph if self.method in BLOCK_MODELS else graph.undirected()
         if self.weight_threshold is not None:
             if graph.weights is None:
                 raise UsageError("weight_threshold needs weights; add weight := 'weight'.")

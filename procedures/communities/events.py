@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -64,6 +65,8 @@ def community_events(
     resolution: Positive = 1.0,
     min_size: Count = 1,
     max_cliques: Count = MAX_CLIQUES,
+    level: Count = 1,
+    warm_start: bool = False,
 ) -> Parts:
     """How communities are born, grow, merge, split and die from each snapshot to the next.
 
@@ -74,10 +77,12 @@ def community_events(
 
     Args:
         matching: Relate communities through those of the two snapshots' 'union' or 'intersection' graph, or by their
-            'jaccard' overlap. Omitted: 'jaccard' for 'leiden', 'sbm' and your own communities, else 'union'.
+            'jaccard' overlap. Omitted: 'jaccard' for 'leiden', block models and your own communities, else 'union'.
         threshold: The least overlap that relates two communities, for 'jaccard'.
         previous: Compare `snapshot` with this one, in place of the one before it. Saving then replaces the whole table.
         communities: Your own communities, as a subquery of (snapshot, community, node).
+        warm_start: Start 'leiden' from the previous snapshot's communities, so that they change only where the graph
+            gives a reason. Snapshots are then computed one after another.
 
     Example:
         SELECT event, count(DISTINCT event_id) AS events FROM community_events('payments', snapshot := '2024-02') GROUP BY ALL
@@ -95,17 +100,23 @@ def community_events(
             raise GraphDBError(
                 f"No snapshot of communities is in the graph (such as {named[0]!r}); use its labels, such as {labels[0]!r}."
             )
-    detector = Detector(method, k, hubs, q, overlap, weight_threshold, resolution, min_size, max_cliques)
+    if warm_start and (method != "leiden" or communities is not None):
+        raise UsageError("warm_start acts only where Leiden finds the communities; add method := 'leiden'.")
+    detector = Detector(method, k, hubs, q, overlap, weight_threshold, resolution, min_size, max_cliques, level)
     by_overlap = method in PARTITION_METHODS or communities is not None
     finder = _Finder(context, detector, matching or ("jaccard" if by_overlap else "union"), communities)
     saved = [series.saved(label) for label in labels]
     due = [i for i, tables in enumerate(saved) if tables is None]
-    searches = (
-        partial(finder.find, series.graph(labels[i - 1]) if i else None, labels[i], series.graph(labels[i]))
-        for i in due
-    )
-    found, tracker = context.each(searches, len(due)), _Tracker(context, threshold)
     steps: list[Tables] = []
+
+    def search(i: int) -> Callable[[], _Found]:
+        start = steps[i - 1]["members"] if warm_start and i else None
+        return partial(
+            finder.find, series.graph(labels[i - 1]) if i else None, labels[i], series.graph(labels[i]), start
+        )
+
+    searches, tracker = map(search, due), _Tracker(context, threshold)
+    found = map(context.interruptible, searches) if warm_start else context.each(searches, len(due))
     for done, tables in enumerate(saved):
         context.monitor.progress("snapshots", done, len(labels))
         if tables is None:
@@ -149,9 +160,9 @@ class _Finder:
     matching: str
     own: pa.Table | None
 
-    def find(self, earlier: Graph | None, label: str, graph: Graph) -> _Found:
+    def find(self, earlier: Graph | None, label: str, graph: Graph, start: pa.Table | None) -> _Found:
         if self.own is None:
-            cover = detected(graph, self.context, self.detector)
+            cover = detected(graph, self.context, self.detector, None if start is None else _labels(graph, start))
         else:
             rows = self.own.filter(pc.equal(self.own["snapshot"].cast(pa.string()), label)).drop_columns("snapshot")
             cover = given(graph, self.context, rows, "communities")
@@ -165,6 +176,13 @@ class _Finder:
             combined = combine(names, [first, second], numbers, self.matching == "union")
             reference, _ = self.detector.detect(combined, self.context)
         return _Pair(first.names, len(names), numbers, reference)
+
+
+def _labels(graph: Graph, members: pa.Table) -> Ints:
+    """Each node's community among the members. Newcomers are alone."""
+    labels, nodes = -1 - np.arange(graph.n), graph.numbers(members["node"])
+    labels[nodes[nodes >= 0]] = members["community"].to_numpy()[nodes >= 0]
+    return labels
 
 
 @dataclass(frozen=True)

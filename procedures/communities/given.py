@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from graphdb.api import Context, Graph, GraphDBError, UsageError
+from graphdb.api import Context, Graph, GraphDBError, Ints, UsageError
 from graphdb.procedures.common.sets import Sets
-from graphdb.procedures.communities.detection import Detector
+from graphdb.procedures.communities.detection import Detector, note_if_most_are_left_out
 
 
 class Cover(NamedTuple):
@@ -21,8 +21,9 @@ class Cover(NamedTuple):
     is_hub: Any
 
 
-def detected(graph: Graph, context: Context, detector: Detector) -> Cover:
-    found, is_hub = detector.detect(graph, context)
+def detected(graph: Graph, context: Context, detector: Detector, start: Ints | None = None) -> Cover:
+    found, is_hub = detector.detect(graph, context, start)
+    note_if_most_are_left_out(found, graph.n, context)
     return Cover(found, pa.array(np.arange(1, found.total + 1)), is_hub)
 
 

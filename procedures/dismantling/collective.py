@@ -20,7 +20,7 @@ Radius = Annotated[int, Between(0, 1000)]
 _VISITS_PER_NODE = 20  # between two thinnings of the heap
 
 
-@procedure("node, score", weights="ignored", memory=Memory(per_edge=24, per_node=24, thread_per_node=5))
+@procedure("node, score: DOUBLE", weights="ignored", memory=Memory(per_edge=24, per_node=24, thread_per_node=5))
 def collective_influence(graph: Graph, context: Context, radius: Radius = 2) -> Rows:
     """(k − 1) times the sum of k − 1 over the nodes exactly `radius` steps away. Directions are dropped.
 

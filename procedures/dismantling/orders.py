@@ -22,8 +22,8 @@ _RULES: dict[str, Rule | None] = {"cidr": smallest_component, "ci_reinsertion": 
 
 
 @procedure(
-    "rank, node, largest",
-    parts={"summary": "robustness, to_half, to_one_percent"},
+    "rank: BIGINT, node, largest: BIGINT",
+    parts={"summary": "robustness: DOUBLE, to_half: BIGINT, to_one_percent: BIGINT"},
     weights="ignored",
     memory=Memory(per_edge=24, per_node=50, thread_per_node=16),
 )
@@ -60,8 +60,8 @@ def dismantle(
 
 
 @procedure(
-    "robustness, to_half, to_one_percent",
-    parts={"curve": "rank, node, largest"},
+    "robustness: DOUBLE, to_half: BIGINT, to_one_percent: BIGINT",
+    parts={"curve": "rank: BIGINT, node, largest: BIGINT"},
     weights="ignored",
     memory=Memory(per_edge=16, per_node=48),
 )
@@ -81,7 +81,7 @@ def robustness(graph: Graph, context: Context, ranking: NodeValues) -> Parts:
     return Parts(_summary(largest), curve={"rank": np.arange(1, graph.n + 1), "node": order, "largest": largest[1:]})
 
 
-@procedure("rank, node, largest", weights="ignored", memory=Memory(per_edge=16, per_node=32))
+@procedure("rank: BIGINT, node, largest: BIGINT", weights="ignored", memory=Memory(per_edge=16, per_node=32))
 def repair(graph: Graph, context: Context, removed: Nodes) -> Rows:
     """An order in which to restore removed nodes: next, the one that joins the most components. (Zhu 2018)
 

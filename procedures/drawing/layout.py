@@ -9,7 +9,7 @@ from graphdb.api import Context, Graph, LimitError, Rows, graph_tool, procedure
 MOST_EDGES = 20_000  # graph-tool cannot be interrupted during a layout
 
 
-@procedure("node, x, y", backends=("graph_tool",))
+@procedure("node, x: DOUBLE, y: DOUBLE", backends=("graph_tool",))
 def layout(graph: Graph, context: Context) -> Rows:
     """A position for each node, such that neighbours lie close together. Needs graph-tool. (Hu 2005)
 

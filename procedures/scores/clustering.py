@@ -5,6 +5,8 @@ Each triangle is found once, by pointing every edge from its end of lower degree
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 
 from graphdb.api import (
@@ -14,6 +16,7 @@ from graphdb.api import (
     Ints,
     Memory,
     Rows,
+    UsageError,
     build_adjacency,
     kernel,
     prefetch,
@@ -24,38 +27,62 @@ from graphdb.procedures.scores import by_graph_tool
 
 
 @procedure(
-    "node, score", memory=Memory(per_edge=40, per_node=30, thread_per_node=16), backends=by_graph_tool.unless_weighted
+    "node, score: DOUBLE",
+    memory=Memory(per_edge=40, per_node=30, thread_per_node=16),
+    backends=lambda given: ("native",) if given["variant"] == "directed" else by_graph_tool.unless_weighted(given),
 )
-def clustering(graph: Graph, context: Context) -> Rows:
-    """The share of pairs of a node's neighbours that are joined; 0 with fewer than two. Directions are dropped.
+def clustering(graph: Graph, context: Context, variant: Literal["undirected", "directed"] = "undirected") -> Rows:
+    """The share of pairs of a node's neighbours that are joined; 0 with fewer than two.
 
     With `weight`, it is Σ w_ij·w_jk·w_ki / Σ w_ij·w_ik over pairs of neighbours j, k, after dividing all weights by
     the largest. (Watts and Strogatz 1998; Zhang and Horvath 2005)
+
+    Args:
+        variant: 'undirected' drops directions. 'directed' is the share of ordered pairs of its in- or out-neighbours
+            that an edge joins, as in LDBC Graphalytics (Iosup et al. 2016). It takes no `weight`.
 
     Example:
         SELECT avg(score) FROM clustering('karate')
     """
     if context.uses_graph_tool:
         return {"node": np.arange(graph.n), "score": by_graph_tool.clustering(graph)}
-    closed, pairs = triangles_and_pairs(graph, context)
+    if variant == "directed" and graph.weights is not None:
+        raise UsageError("variant := 'directed' counts edges; leave out weight.")
+    count = _arcs_and_ordered_pairs if variant == "directed" and graph.directed else triangles_and_pairs
+    closed, pairs = count(graph, context)
     return {"node": np.arange(graph.n), "score": closed / np.where(closed > 0, pairs, 1)}
 
 
 def triangles_and_pairs(graph: Graph, context: Context) -> tuple[Floats, Floats]:
     """For each node, the weight of its triangles and of its pairs of edges."""
     graph = graph.undirected()
-    size = -(-graph.n // min(4 + graph.m // 500_000, 16))
     if graph.weights is None:
         degrees = graph.degrees()
         lists = _upward_lists(np.minimum(degrees, 2**16 - 1).astype(np.uint16), graph.source, graph.target)
-        counts = sum(context.map_ranges("triangles", _count_triangles, graph.n, size, *lists))
+        counts = sum(context.map_ranges("triangles", _count_triangles, graph.n, _task_size(graph), *lists))
         return np.asarray(counts, float), degrees * (degrees - 1) / 2
-    weights, degrees = graph.weights / (graph.weights.max(initial=0) or 1), graph.degrees()
+    weights = graph.weights / (graph.weights.max(initial=0) or 1)
+    return _closed(graph, context, weights, False), _weighted_pairs(graph.n, graph.source, graph.target, weights)
+
+
+def _arcs_and_ordered_pairs(graph: Graph, context: Context) -> tuple[Floats, Floats]:
+    merged = graph.with_weights(np.ones(graph.m)).undirected()  # so each edge weighs 1, or 2 if it is mutual
+    degrees = merged.degrees()
+    return _closed(merged, context, merged.weights_or_ones(), True), degrees * (degrees - 1.0)
+
+
+def _task_size(graph: Graph) -> int:
+    return -(-graph.n // min(4 + graph.m // 500_000, 16))
+
+
+def _closed(graph: Graph, context: Context, weights: Floats, opposite_only: bool) -> Floats:
+    """For each node, the sum over its triangles of the product of their weights, or of the opposite edge's weight."""
+    degrees = graph.degrees()
     flip = degrees[graph.source] > degrees[graph.target]
     low, high = np.where(flip, graph.target, graph.source), np.where(flip, graph.source, graph.target)
     start, neighbors, edges = build_adjacency(graph.n, low, high, True, False)
-    closed = sum(context.map_ranges("triangles", _triangles, graph.n, size, start, neighbors, weights[edges]))
-    return np.asarray(closed), _weighted_pairs(graph.n, graph.source, graph.target, weights)
+    shared = (start, neighbors, weights[edges], opposite_only)
+    return np.asarray(sum(context.map_ranges("triangles", _triangles, graph.n, _task_size(graph), *shared)))
 
 
 @kernel
@@ -116,7 +143,7 @@ def _count_triangles(start: Ints, neighbors: Ints, nodes: tuple[int, int]) -> In
 
 
 @kernel
-def _triangles(start: Ints, neighbors: Ints, weights: Floats, nodes: tuple[int, int]) -> Floats:
+def _triangles(start: Ints, neighbors: Ints, weights: Floats, opposite_only: bool, nodes: tuple[int, int]) -> Floats:
     closed, link = np.zeros(len(start) - 1), np.zeros(len(start) - 1)
     for u in range(nodes[0], nodes[1]):
         for slot in range(start[u], start[u + 1]):
@@ -124,9 +151,15 @@ def _triangles(start: Ints, neighbors: Ints, weights: Floats, nodes: tuple[int, 
         for slot in range(start[u], start[u + 1]):
             v, found = neighbors[slot], 0.0
             for further in range(start[v], start[v + 1]):
-                triangle = weights[slot] * weights[further] * link[neighbors[further]]
-                closed[neighbors[further]] += triangle
-                found += triangle
+                third = neighbors[further]
+                if not opposite_only:
+                    triangle = weights[slot] * weights[further] * link[third]
+                    closed[third] += triangle
+                    found += triangle
+                elif link[third]:
+                    closed[u] += weights[further]
+                    closed[v] += link[third]
+                    closed[third] += weights[slot]
             closed[u] += found
             closed[v] += found
         for slot in range(start[u], start[u + 1]):

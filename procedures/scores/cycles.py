@@ -13,7 +13,7 @@ from graphdb.procedures.common.sets import Sets, append_set
 from graphdb.procedures.scores.kcore import peel
 
 
-@procedure("node, score", weights="ignored", memory=Memory(per_edge=32, per_node=60, thread_per_node=25))
+@procedure("node, score: DOUBLE", weights="ignored", memory=Memory(per_edge=32, per_node=60, thread_per_node=25))
 def cycle_ratio(graph: Graph, context: Context, max_members: Count = 200_000_000) -> Rows:
     """How much a node takes part in others' shortest cycles: the sum of c_ij / c_jj over all j, itself included.
 

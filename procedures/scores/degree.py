@@ -10,7 +10,7 @@ from graphdb.api import BOTH_BACKENDS, Context, Graph, Memory, Rows, procedure
 from graphdb.procedures.scores import by_graph_tool
 
 
-@procedure("node, score", weights="any", memory=Memory(per_edge=8, per_node=24), backends=BOTH_BACKENDS)
+@procedure("node, score: DOUBLE", weights="any", memory=Memory(per_edge=8, per_node=24), backends=BOTH_BACKENDS)
 def degree(graph: Graph, context: Context, direction: Literal["all", "in", "out"] = "all") -> Rows:
     """The number of edges at each node or, with `weight`, their total weight.
 
@@ -24,7 +24,9 @@ def degree(graph: Graph, context: Context, direction: Literal["all", "in", "out"
     return {"node": np.arange(graph.n), "score": totals.astype(float)}
 
 
-@procedure("node, component", weights="ignored", memory=Memory(per_edge=27, per_node=16), backends=BOTH_BACKENDS)
+@procedure(
+    "node, component: BIGINT", weights="ignored", memory=Memory(per_edge=27, per_node=16), backends=BOTH_BACKENDS
+)
 def components(graph: Graph, context: Context, strong: bool = False) -> Rows:
     """Connected components, numbered from 1 by falling size.
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any, Literal
+
 import numpy as np
 
 from graphdb.api import Context, Floats, Graph, Ints, Memory, Rows, kernel, prefetch, prefetch_ahead, procedure
@@ -10,27 +12,38 @@ from graphdb.procedures.common.heap import full_heap, heap_holds, heap_key, heap
 from graphdb.procedures.scores import by_graph_tool
 
 
-@procedure("node, score", memory=Memory(per_edge=16, per_node=40), backends=by_graph_tool.unless_weighted)
-def kcore(graph: Graph, context: Context) -> Rows:
+@procedure(
+    "node, score: DOUBLE",
+    memory=Memory(per_edge=16, per_node=40),
+    backends=lambda given: by_graph_tool.unless_weighted(given) if given["direction"] == "all" else ("native",),
+)
+def kcore(graph: Graph, context: Context, direction: Literal["all", "in", "out"] = "all") -> Rows:
     """The core number: the largest k for which a node is in a subgraph whose nodes all have k edges or more.
 
     With `weight` it is the weighted core number: the running maximum of strengths while the weakest node is peeled.
-    In a directed graph, edges in and out both count. (Batagelj and Zaveršnik 2003)
+    (Batagelj and Zaveršnik 2003)
+
+    Args:
+        direction: The edges of a directed graph that count: 'all', those 'in' or those 'out'.
 
     Example:
         SELECT node FROM kcore('karate') QUALIFY score = max(score) OVER ()
     """
+    if context.uses_graph_tool:
+        return {"node": np.arange(graph.n), "score": by_graph_tool.kcore(graph)}
+    if direction == "all":
+        counted = weakened = graph.incident
+    else:  # a node's removal weakens those at the other end of the edges that count
+        counted, weakened = (graph.incoming, graph.outgoing) if direction == "in" else (graph.outgoing, graph.incoming)
     if graph.weights is not None:
-        scores = _peel_by_strength(*graph.incident, graph.weights)
-    elif context.uses_graph_tool:
-        scores = by_graph_tool.kcore(graph)
+        scores = _peel_by_strength(tuple(counted), tuple(weakened), graph.weights)
     else:
-        scores = core_numbers(graph).astype(float)
+        scores = _peel_by_level(counted.start, *weakened[:2]).astype(float)
     return {"node": np.arange(graph.n), "score": scores}
 
 
 def core_numbers(graph: Graph) -> Ints:
-    return _peel_by_level(*graph.incident[:2])
+    return _peel_by_level(graph.incident.start, *graph.incident[:2])
 
 
 def peel(graph: Graph) -> tuple[Ints, Ints]:
@@ -40,13 +53,13 @@ def peel(graph: Graph) -> tuple[Ints, Ints]:
 
 
 @kernel
-def _peel_by_level(start: Ints, neighbors: Ints) -> Ints:
+def _peel_by_level(counted: Ints, start: Ints, neighbors: Ints) -> Ints:
     """Without an order to keep, an edge costs one read. A node stays in `left` for as many levels as its core number."""
     n = len(start) - 1
     degree, left, queue = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n + 1, np.int32)
     cores = np.empty(n, np.int32)
     for node in range(n):
-        degree[node], left[node] = start[node + 1] - start[node], node
+        degree[node], left[node] = counted[node + 1] - counted[node], node
     remaining, level = n, 0
     while remaining:
         kept = size = done = 0
@@ -108,7 +121,8 @@ def _peel_by_degree(start: Ints, neighbors: Ints) -> tuple[Ints, Ints]:
 
 
 @kernel
-def _peel_by_strength(start: Ints, neighbors: Ints, edges: Ints, weights: Floats) -> Floats:
+def _peel_by_strength(counted: Any, weakened: Any, weights: Floats) -> Floats:
+    (start, neighbors, edges), (other_start, others, other_edges) = counted, weakened
     n = len(start) - 1
     strength, cores = np.zeros(n), np.zeros(n)
     for node in range(n):
@@ -119,11 +133,14 @@ def _peel_by_strength(start: Ints, neighbors: Ints, edges: Ints, weights: Floats
         node, _key = heap_pop(heap)
         remaining = 0.0  # summed afresh: repeated subtraction leaves rounding errors in the key
         for slot in range(start[node], start[node + 1]):
-            other = neighbors[slot]
-            if heap_holds(heap, other):
+            if heap_holds(heap, neighbors[slot]):
                 remaining += weights[edges[slot]]
-                if heap_key(heap, other) > level:  # at or below the level, its turn comes anyway
-                    heap_set(heap, other, heap_key(heap, other) - weights[edges[slot]])
+        for slot in range(other_start[node], other_start[node + 1]):
+            other = others[slot]
+            if (
+                heap_holds(heap, other) and heap_key(heap, other) > level
+            ):  # at or below the level, its turn comes anyway
+                heap_set(heap, other, heap_key(heap, other) - weights[other_edges[slot]])
         if remaining > level * (1 + 1e-12):
             level = remaining
         cores[node] = level

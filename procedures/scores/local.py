@@ -8,7 +8,7 @@ from graphdb.api import Context, Floats, Graph, Ints, Memory, Rows, kernel, proc
 from graphdb.procedures.common.solver import solve
 
 
-@procedure("node, score", weights="ignored", memory=Memory(per_edge=45, per_node=30, thread_per_node=8))
+@procedure("node, score: DOUBLE", weights="ignored", memory=Memory(per_edge=45, per_node=30, thread_per_node=8))
 def localrank(graph: Graph, context: Context) -> Rows:
     """Semi-local centrality: the number of nodes within two steps of w, summed over the walks of two steps to any w.
 
@@ -21,7 +21,7 @@ def localrank(graph: Graph, context: Context) -> Rows:
     return {"node": np.arange(graph.n), "score": adjacency @ (adjacency @ _surroundings(graph, context)[0])}
 
 
-@procedure("node, score", weights="ignored", memory=Memory(per_edge=65, per_node=40, thread_per_node=8))
+@procedure("node, score: DOUBLE", weights="ignored", memory=Memory(per_edge=65, per_node=40, thread_per_node=8))
 def clusterrank(graph: Graph, context: Context) -> Rows:
     """10^−c times the sum of out-degree + 1 over a node's out-neighbours, where c is the density among those.
 
@@ -35,7 +35,7 @@ def clusterrank(graph: Graph, context: Context) -> Rows:
     return {"node": np.arange(graph.n), "score": 10**-density * (graph.with_weights(None).matrix() @ (degree + 1))}
 
 
-@procedure("node, score", memory=Memory(per_edge=24, per_node=40))
+@procedure("node, score: DOUBLE", memory=Memory(per_edge=24, per_node=40))
 def leaderrank(graph: Graph, context: Context) -> Rows:
     """A random walk with one more node, joined to all by weight 1, in place of PageRank's damping. The mean score is 1.
 

@@ -8,7 +8,7 @@ from graphdb.api import Context, Floats, Graph, Memory, Rows, procedure
 from graphdb.procedures.common.spectrum import leading_eigenpair
 
 
-@procedure("node, score", weights="ignored", memory=Memory(per_edge=72, per_node=530))
+@procedure("node, score: DOUBLE", weights="ignored", memory=Memory(per_edge=72, per_node=530))
 def nonbacktracking(graph: Graph, context: Context) -> Rows:
     """Eigenvector centrality over walks that never step straight back, which keeps it from piling up around a hub.
 

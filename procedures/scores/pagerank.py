@@ -30,7 +30,7 @@ from graphdb.procedures.scores import by_graph_tool
 Damping = Annotated[float, Between(0, 1, open_high=True)]
 
 
-@procedure("node, score", memory=Memory(per_edge=16, per_node=96), backends=BOTH_BACKENDS)
+@procedure("node, score: DOUBLE", memory=Memory(per_edge=16, per_node=96), backends=BOTH_BACKENDS)
 def pagerank(
     graph: Graph,
     context: Context,

@@ -8,17 +8,15 @@ from typing import Any, Literal
 import numpy as np
 
 from graphdb.api import BOTH_BACKENDS, Context, Count, Floats, Graph, Ints, Memory, Rows, procedure
+from graphdb.procedures.common.lengths import WeightMeaning, with_lengths
 from graphdb.procedures.common.sampling import chunk_size
-from graphdb.procedures.common.spectrum import without_zero_weights
 from graphdb.procedures.scores import by_graph_tool, searches
 
-WeightMeaning = Literal["strength", "distance"]
 _VISITS_PER_TASK = 5e7
-_LONGEST = 1e280  # so that no sum of lengths overflows
 
 
 @procedure(
-    "node, score",
+    "node, score: DOUBLE",
     memory=Memory(per_edge=32, per_node=40, thread_per_edge=4, thread_per_node=75),
     backends=BOTH_BACKENDS,
 )
@@ -54,7 +52,7 @@ def betweenness(
     return {"node": np.arange(n), "score": scores / pairs if normalized and pairs else scores}
 
 
-@procedure("node, score", memory=Memory(per_edge=32, per_node=60, thread_per_node=80), backends=BOTH_BACKENDS)
+@procedure("node, score: DOUBLE", memory=Memory(per_edge=32, per_node=60, thread_per_node=80), backends=BOTH_BACKENDS)
 def closeness(
     graph: Graph,
     context: Context,
@@ -66,7 +64,7 @@ def closeness(
     """How near each node is to the others. A node that reaches none scores 0.
 
     The exact score takes one search from every node. With `samples`, that many random nodes stand for all the others,
-    which is unbiased for 'harmonic'. (Eppstein and Wang 2004)
+    which is unbiased for 'harmonic' from 2 samples on, and rough for the other variants. (Eppstein and Wang 2004)
 
     Args:
         variant: 'reachable': 1 / the mean distance to the nodes reached. 'wasserman_faust': that, times the share of
@@ -102,12 +100,6 @@ def _summed(
 
 
 def _with_lengths(graph: Graph, weight_as: str) -> Graph:
-    if graph.weights is None:
-        return graph
-    if weight_as == "distance":
+    if graph.weights is not None and weight_as == "distance":
         graph.refuse_weights(graph.weights == 0, "a distance must be above 0")
-        graph.refuse_weights(graph.weights > _LONGEST, f"a distance must be below {_LONGEST:g}")
-        return graph
-    graph = without_zero_weights(graph)
-    graph.refuse_weights(graph.weights_or_ones() < 1 / _LONGEST, f"a strength must be 0 or above {1 / _LONGEST:g}")
-    return graph.with_weights(1 / graph.weights_or_ones())
+    return with_lengths(graph, weight_as)

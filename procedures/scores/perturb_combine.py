@@ -13,7 +13,8 @@ from graphdb.procedures.scores.perturbation import Perturbation
 
 
 @procedure(
-    "node, score, original, stddev", memory=Memory(per_edge=20, per_node=48, thread_per_edge=30, thread_per_node=20)
+    "node, score: DOUBLE, original: DOUBLE, stddev: DOUBLE",
+    memory=Memory(per_edge=20, per_node=48, thread_per_edge=30, thread_per_node=20),
 )
 def perturb_combine(
     graph: Graph,

@@ -14,7 +14,7 @@ from graphdb.procedures.scores import by_graph_tool
 from graphdb.procedures.scores.leading import leading_vector
 
 
-@procedure("node, score", memory=Memory(per_edge=60, per_node=260), backends=BOTH_BACKENDS)
+@procedure("node, score: DOUBLE", memory=Memory(per_edge=60, per_node=260), backends=BOTH_BACKENDS)
 def eigenvector(graph: Graph, context: Context, tolerance: Positive = 1e-10, max_iterations: Count = 100_000) -> Rows:
     """Eigenvector centrality: a node scores in proportion to the nodes that point to it.
 
@@ -34,11 +34,12 @@ def eigenvector(graph: Graph, context: Context, tolerance: Positive = 1e-10, max
     return {"node": np.arange(graph.n), "score": scores}
 
 
-@procedure("node, score, hub", memory=Memory(per_edge=80, per_node=520), backends=BOTH_BACKENDS)
+@procedure("node, score: DOUBLE, hub: DOUBLE", memory=Memory(per_edge=80, per_node=520), backends=BOTH_BACKENDS)
 def hits(graph: Graph, context: Context, tolerance: Positive = 1e-10, max_iterations: Count = 100_000) -> Rows:
     """Authorities (`score`), which good hubs point to, and hubs, which point to good authorities.
 
-    The squares of each column sum to 1. Ties between components are settled as in `eigenvector`. (Kleinberg 1999)
+    The squares of each column sum to 1. Where several answers are equally good, it is the limit of iterating from
+    equal hub and authority scores together, so like components score alike. (Kleinberg 1999)
 
     Args:
         tolerance: Stop when one step would change the scores by less than this share.
@@ -56,7 +57,7 @@ def hits(graph: Graph, context: Context, tolerance: Positive = 1e-10, max_iterat
     return {"node": np.arange(n), "score": authority, "hub": hub}
 
 
-@procedure("node, score", memory=Memory(per_edge=44, per_node=210), backends=BOTH_BACKENDS)
+@procedure("node, score: DOUBLE", memory=Memory(per_edge=44, per_node=210), backends=BOTH_BACKENDS)
 def katz(
     graph: Graph,
     context: Context,

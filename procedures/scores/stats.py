@@ -13,8 +13,9 @@ from graphdb.procedures.scores.kcore import core_numbers
 
 
 @procedure(
-    "nodes, edges, components, mean_degree, max_core, clustering, epidemic_threshold, "
-    "max_degree, largest_component, transitivity",
+    "nodes: BIGINT, edges: BIGINT, components: BIGINT, mean_degree: DOUBLE, max_core: BIGINT, "
+    "clustering: DOUBLE, epidemic_threshold: DOUBLE, max_degree: BIGINT, largest_component: BIGINT, "
+    "transitivity: DOUBLE",
     weights="ignored",
     memory=Memory(per_edge=26, per_node=240),
 )

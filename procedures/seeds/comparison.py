@@ -28,13 +28,14 @@ from graphdb.procedures.common.arcs import WEIGHTED_CASCADE, arc_probabilities, 
 from graphdb.procedures.common.sampling import mean_and_error
 from graphdb.procedures.seeds import selection, spectral
 from graphdb.procedures.seeds.selection import Epsilon, Selector, check_method
-from graphdb.procedures.spreading.sir import Disease, simulate
+from graphdb.procedures.spreading.outbreaks import Disease, simulate
 
 _RANDOM_SETS = 25
 
 
 @procedure(
-    "method, fraction, reach, stderr, seeds, ratio, beta, gamma",
+    "method: VARCHAR, fraction: DOUBLE, reach: DOUBLE, stderr: DOUBLE, seeds: BIGINT, ratio: DOUBLE, "
+    "beta: DOUBLE, gamma: DOUBLE",
     help_from=selection.select_seeds,
     memory=Memory(per_edge=64, per_node=60, thread_per_node=30),
 )

@@ -46,7 +46,9 @@ def _memory(arguments: Mapping[str, Any]) -> Memory:
     )
 
 
-@procedure("rank, node, gain", parts={"classes": "node, class, similarity"}, memory=_memory)
+@procedure(
+    "rank: BIGINT, node, gain: DOUBLE", parts={"classes": "node, class: BIGINT, similarity: DOUBLE"}, memory=_memory
+)
 def select_seeds(
     graph: Graph,
     context: Context,

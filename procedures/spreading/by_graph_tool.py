@@ -30,7 +30,14 @@ def infection_steps(graph: Graph, sources: Ints, beta: float | Floats, gamma: fl
 
 
 def epidemics(
-    graph: Graph, sources: Ints, separately: bool, beta: float, gamma: float, max_steps: int, seed: int, runs: range
+    graph: Graph,
+    sources: Ints,
+    separately: bool,
+    beta: float | Floats,
+    gamma: float,
+    max_steps: int,
+    seed: int,
+    runs: range,
 ) -> tuple[Ints, Ints, Floats]:
     """New cases by step; infections and the sum of their steps by node; and sizes and their squares by source."""
     context, cases = Context(seed), []

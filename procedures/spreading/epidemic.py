@@ -13,7 +13,7 @@ _COMPARTMENTS = ("exposed", "susceptible", "infected", "recovered")  # graph-too
 
 
 @procedure(
-    "step, susceptible, exposed, infected, recovered",
+    "step: BIGINT, susceptible: DOUBLE, exposed: DOUBLE, infected: DOUBLE, recovered: DOUBLE",
     memory=Memory(per_edge=56, per_node=90, thread_per_node=10),
     backends=("graph_tool",),
 )

@@ -15,6 +15,7 @@ from graphdb.api import (
     Graph,
     Ints,
     Memory,
+    NodesOrNone,
     PositiveProbability,
     Probability,
     Rows,
@@ -24,12 +25,11 @@ from graphdb.api import (
 from graphdb.procedures.common.reach import condense, reach_totals, search_budget, strong_components
 from graphdb.procedures.common.sampling import chunk_size, mean_and_error, sum_over_chunks
 from graphdb.procedures.common.streams import Stream, exponential, failures, hazard, new_stream, uniform
-from graphdb.procedures.spreading.rates import choose_beta, with_default_beta
+from graphdb.procedures.spreading.rates import choose_beta, edge_hazards, with_default_beta, without_edges_at
 
 
 @procedure(
-    "node, score, stderr",
-    weights="ignored",
+    "node, score: DOUBLE, stderr: DOUBLE",
     memory=with_default_beta(Memory(per_edge=16, per_node=60, thread_per_edge=1, thread_per_node=80)),
 )
 def influence(
@@ -38,39 +38,53 @@ def influence(
     beta: Probability | None = None,
     gamma: PositiveProbability = 0.8,
     runs: Count = 1000,
+    immune: NodesOrNone | None = None,
 ) -> Rows:
     """Who spreads most: the expected size of an SIR outbreak started by each node, the node included.
 
-    The model is that of `sir` with `contact := 'all'`. All nodes are judged on the same samples, so the errors of
-    strong spreaders are correlated, and their order is steadier than `stderr` suggests.
+    The model is that of `sir` with `contact := 'all'`, and so is the meaning of `weight`. All nodes are judged on the
+    same samples, so the errors of strong spreaders are correlated, and their order is steadier than `stderr` suggests.
 
     Args:
         beta: The probability that one try infects. Omitted: 2/λ₁, at most 0.5.
         gamma: The probability of recovering after each step. With 1, the model is the independent cascade.
         runs: The number of samples.
+        immune: Nodes that are never infected, and score 0. They do not change the default `beta`.
 
     Example:
         SELECT node, score, stderr FROM influence('karate', beta := 0.1) ORDER BY score DESC LIMIT 3
     """
-    shared = (graph, choose_beta(graph, context, beta), gamma, context.seed)
+    beta, graph = choose_beta(graph, context, beta, follows_weights=True), without_edges_at(graph, immune)
+    hazards = np.empty(0) if graph.weights is None else edge_hazards(graph.weights, beta)[graph.outgoing.edges]
+    shared = (graph, hazards, beta, gamma, context.seed)
     sums = sum_over_chunks(context, "samples", _run_chunk, runs, chunk_size(graph, runs), *shared)
+    if immune is not None:
+        sums[:, immune] = 0
     score, stderr = mean_and_error(sums[0], sums[1], runs)
     return {"node": np.arange(graph.n), "score": score, "stderr": stderr}
 
 
-def _run_chunk(graph: Graph, beta: float, gamma: float, seed: int, runs: tuple[int, int]) -> Floats:
-    return _outbreak_sums(*graph.outgoing[:2], beta, gamma, search_budget(graph), seed, *runs)
+def _run_chunk(graph: Graph, hazards: Floats, beta: float, gamma: float, seed: int, runs: tuple[int, int]) -> Floats:
+    return _outbreak_sums(*graph.outgoing[:2], hazards, beta, gamma, search_budget(graph), seed, *runs)
 
 
 @kernel
 def _outbreak_sums(
-    start: Ints, neighbors: Ints, beta: float, gamma: float, budget: int, seed: int, first_run: int, stop: int
+    start: Ints,
+    neighbors: Ints,
+    hazards: Floats,
+    beta: float,
+    gamma: float,
+    budget: int,
+    seed: int,
+    first_run: int,
+    stop: int,
 ) -> Floats:
     n = len(start) - 1
     sums, live_start, live = np.zeros((2, n)), np.zeros(n + 1, np.int64), np.empty(len(neighbors), np.int32)
     for run in range(first_run, stop):
         stream = new_stream(seed, run)
-        _draw_live_edges(stream, start, neighbors, beta, gamma, live_start, live)
+        _draw_live_edges(stream, start, neighbors, hazards, beta, gamma, live_start, live)
         component, first, members = strong_components(live_start, live)
         child_start, children = condense(live_start, live, component, first, members)
         reach = reach_totals(
@@ -84,14 +98,29 @@ def _outbreak_sums(
 
 @kernel
 def _draw_live_edges(
-    stream: Stream, start: Ints, neighbors: Ints, beta: float, gamma: float, live_start: Ints, live: Ints
+    stream: Stream,
+    start: Ints,
+    neighbors: Ints,
+    hazards: Floats,
+    beta: float,
+    gamma: float,
+    live_start: Ints,
+    live: Ints,
 ) -> None:
-    """Each edge uses up its hazard from an exponential draw, and the one that exhausts it is live."""
+    """Each edge uses up its hazard from an exponential draw, and the one that exhausts it is live.
+
+    `hazards` holds one for each entry of the lists, or none if all edges are alike.
+    """
     infection, recovery = hazard(beta), hazard(gamma)
     left, size = exponential(stream), 0
     for node in range(len(start) - 1):
         steps = 1 if uniform(stream) < gamma else 2 + failures(stream, recovery)
         rate, slot, stop = infection * steps, start[node], start[node + 1]
+        while len(hazards) and slot < stop:
+            left -= hazards[slot] * steps
+            if left < 0:
+                live[size], size, left = neighbors[slot], size + 1, exponential(stream)
+            slot += 1
         while left < rate * (stop - slot):
             slot = min(slot + int(left / rate), stop - 1)
             live[size] = neighbors[slot]

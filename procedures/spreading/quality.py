@@ -27,7 +27,9 @@ Percent = Annotated[float, Between(0, 100, open_low=True)]
 Gain = Literal["exponential", "linear"]
 
 
-@procedure("metric, value", weights="ignored", help_from=influence, memory=Memory(per_edge=0, per_node=100))
+@procedure(
+    "metric: VARCHAR, value: DOUBLE", weights="ignored", help_from=influence, memory=Memory(per_edge=0, per_node=100)
+)
 def rank_quality(
     graph: Graph,
     context: Context,
@@ -60,7 +62,7 @@ def rank_quality(
 
 
 @procedure(
-    "estimator, bias, variance, error",
+    "estimator: VARCHAR, bias: DOUBLE, variance: DOUBLE, error: DOUBLE",
     help_from=combining.perturb_combine,
     memory=Memory(per_edge=27, per_node=20, thread_per_edge=48, thread_per_node=32),
 )

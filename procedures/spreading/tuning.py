@@ -32,14 +32,19 @@ from graphdb.procedures.spreading.influence import influence
 from graphdb.procedures.spreading.quality import true_influence
 from graphdb.procedures.spreading.rates import choose_beta
 
-_SETTINGS = "score, samples, add_rate, delete_rate, model, weight_aware"
+_SETTINGS = (
+    "score: VARCHAR, samples: BIGINT, add_rate: DOUBLE, delete_rate: DOUBLE, model: VARCHAR, weight_aware: BOOLEAN"
+)
 _BATCHES = 20
 RATES = (0.0, 0.05, 0.1, 0.2)
 
 
 @procedure(
-    f"{_SETTINGS}, original, combined, gain, stderr",
-    parts={"grid": f"{_SETTINGS}, spread, top_nodes", "nodes": "score, ranking, node"},
+    f"{_SETTINGS}, original: DOUBLE, combined: DOUBLE, gain: DOUBLE, stderr: DOUBLE",
+    parts={
+        "grid": f"{_SETTINGS}, spread: DOUBLE, top_nodes: BIGINT",
+        "nodes": "score: VARCHAR, ranking: VARCHAR, node",
+    },
     help_from=influence,
     memory=Memory(per_edge=16, per_node=400, thread_per_edge=20, thread_per_node=30),
 )

@@ -29,7 +29,7 @@ from graphdb.procedures.text.words import content_words, stem
 _DOCUMENTS_PER_TASK = 20
 
 
-@procedure("document, keyword, score, stem", help_from=perturb_combine)
+@procedure("document, keyword: VARCHAR, score: DOUBLE, stem: VARCHAR", help_from=perturb_combine)
 def keywords(
     documents: pa.Table,
     context: Context,

@@ -30,7 +30,8 @@ def both(name, graph, part=None, **arguments):
 
 def test_every_procedure_with_two_backends_is_compared_here():
     with_two = {name for name, run in all_procedures().items() if len(run.usual_backends) == 2}
-    assert with_two == {*SCORES, "cliques", "sir", "cascade"}
+    in_test_paths = {"shortest_paths", "paths", "similar", "max_flow"}
+    assert with_two == {*SCORES, "cliques", "sir", "cascade", *in_test_paths}
 
 
 @needs_graph_tool

@@ -8,7 +8,9 @@ import networkx as nx
 import pytest
 
 import graphdb
+from graphdb.api import Records
 from graphdb.api.arguments import REQUIRED
+from graphdb.api.columns import schema_of
 from graphdb.api.registry import all_procedures
 from helpers import needs_graph_tool
 
@@ -19,6 +21,7 @@ NEEDED = {
     "ranking": VALUES,
     "removed": ["1"],
     "sources": ["1"],
+    "targets": ["3"],
     "reference": "SELECT node::INT % 2 AS community, node FROM g_nodes",
 }
 EXTRA = {
@@ -29,7 +32,9 @@ EXTRA = {
     "bias_variance": {"observations": 3, "samples": 3},
     "dismantle": {"passes": 30},
 }
-NEED_MORE = {
+TIMED = [name for name, one in all_procedures().items() if one.takes is Records]
+COLUMNS_VARY = {"audit_rank", "community_events", "community_profile", "keywords"}
+NEED_MORE = dict.fromkeys(TIMED, "has no times") | {
     "community_events": "need a snapshot before 'all'",
     "crossrank": "no edges, and so no layers",
     "fit_cascade": "nothing to learn from",
@@ -55,6 +60,10 @@ def test_it_is_documented(name):
 @pytest.mark.parametrize("nodes", [1, 3])
 def test_a_graph_without_edges_gets_an_answer_or_a_clear_refusal(db, name, directed, nodes):
     db.ingest({"node": list(range(1, nodes + 1))}, graph="g", nodes=True, directed=directed)
+    if "targets" in arguments_for(name) and nodes == 1:
+        with pytest.raises(graphdb.GraphDBError, match="'3' in targets is not in the graph"):
+            db.run(name, "g", **arguments_for(name))
+        return
     if name in NEED_MORE:
         with pytest.raises(graphdb.GraphDBError, match=NEED_MORE[name]):
             db.run(name, "g", **arguments_for(name))
@@ -77,10 +86,18 @@ def test_rows_depend_neither_on_row_order_nor_on_threads(name, g):
         rows = [(snapshot, u + 1, v + 1) for u, v in g.edges for snapshot in ("x1", "x2")]
         random.Random(threads).shuffle(rows)
         with graphdb.connect(":memory:", threads=threads) as db:
-            db.ingest(rows, graph="g", snapshot_column=1)
+            if name in TIMED:
+                rows = [
+                    (v, u, f"2024-01-0{1 + u * v % 3}") if one == "x1" else (u, v, "2024-01-02") for one, u, v in rows
+                ]
+                db.ingest(rows, graph="g", time=3, directed=True)
+            else:
+                db.ingest(rows, graph="g", snapshot_column=1)
             db.sql("ALTER TABLE g_nodes ADD COLUMN size INT; UPDATE g_nodes SET size = node::INT % 5")
             saved = db.run(name, "g", **arguments_for(name)).saved
             tables.append({table: db.sql(f"FROM {table}").fetchall() for table in saved})
+            for table, declared in zip(saved, all_procedures()[name].types.values(), strict=True):
+                assert name in COLUMNS_VARY or db.sql(f"FROM {table}").table.schema == schema_of(declared)
     assert tables[0] == tables[1]
 
 

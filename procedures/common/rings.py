@@ -1,0 +1,171 @@
+"""Every simple cycle up to a length, each found once.
+
+The search starts at hubs, and takes each start out of the graph once it is done, so no later search goes through a hub.
+From a start it measures distances forwards for half the length. It then goes backwards, and keeps only the edges on
+closed walks that are short enough, each node's in order of the way left. The depth-first search follows those alone.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import numpy as np
+
+from graphdb.api import Between, Context, Graph, Ints, LimitError, inlined, kernel
+
+Length = Annotated[int, Between(2, 100)]
+MAX_CYCLES = 1_000_000
+
+_STEPS_PER_CALL, _ROOM = 20_000_000, 1 << 18
+_POSITION, _DEPTH, _FORWARD, _BACKWARD = range(4)  # the state between calls
+
+
+def find_rings(
+    graph: Graph, context: Context, min_length: int, max_length: int, through: Ints | None, label: str | None
+) -> Iterator[tuple[Ints, Ints]]:
+    """Batches of cycles of one length: a row of nodes, and a row of the edges that leave them, for each."""
+    starts = np.arange(graph.n) if through is None else through
+    out, back = graph.outgoing, graph.incoming
+    degrees = [lists.start[starts + 1] - lists.start[starts] for lists in (out, back)]
+    order = np.argsort(-sum(degrees), kind="stable")
+    starts = starts[order[np.minimum(*degrees)[order] > 0]].astype(np.int32)
+    min_length = max(min_length, 2 if graph.directed else 3)
+    state, path = np.array([0, -1, 0, 0]), np.empty((3, max_length), np.int64)
+    marks, queues = np.zeros((2, graph.n), np.int8), np.empty((2, graph.n), np.int32)
+    kept = (np.empty((2, graph.n), np.int64), np.empty(len(back.edges), np.int64), np.empty(len(back.edges), np.int32))
+    while state[_POSITION] < len(starts):
+        context.check()
+        if label:
+            context.monitor.progress(label, int(state[_POSITION]), len(starts))
+        nodes, edges, lengths = _go_on(
+            tuple(out), tuple(back), graph.directed, starts, min_length, state, path, marks, queues, kept
+        )
+        for length in np.unique(lengths):
+            chosen = np.repeat(lengths == length, lengths)
+            yield nodes[chosen].reshape(-1, length), edges[chosen].reshape(-1, length)
+
+
+def too_many(what: str, limit: int, fixes: str) -> LimitError:
+    return LimitError(f"There are over {limit:,} {what}; {fixes}, or raise max_cycles.")
+
+
+def turned(rows: Ints, by: Ints) -> Ints:
+    """Each row, begun at the given place."""
+    return np.take_along_axis(rows, (by[:, None] + np.arange(rows.shape[1])) % rows.shape[1], axis=1)
+
+
+def mirrored(nodes: Ints) -> Ints:
+    """Each ring the other way round, from the same first node."""
+    return np.roll(nodes[:, ::-1], 1, axis=1)
+
+
+def cycle_columns(rings: list[Ints]) -> dict[str, Any]:
+    """From rows of nodes, an array for each length."""
+    none = np.empty(0, np.int32)
+    lengths = np.concatenate([none, *(np.full(len(nodes), nodes.shape[1]) for nodes in rings)])
+    return {
+        "cycle": np.repeat(np.arange(1, len(lengths) + 1), lengths),
+        "step": np.concatenate([none, *(np.tile(np.arange(1, nodes.shape[1] + 1), len(nodes)) for nodes in rings)]),
+        "source": in_one_row(rings),
+        "target": in_one_row([np.roll(nodes, -1, axis=1) for nodes in rings]),
+    }
+
+
+def in_one_row(arrays: list[Ints]) -> Ints:
+    return np.concatenate([np.empty(0, np.int32), *(array.ravel() for array in arrays)])
+
+
+@kernel
+def _go_on(
+    out: Any,
+    back: Any,
+    directed: bool,
+    starts: Ints,
+    min_length: int,
+    state: Ints,
+    path: Ints,
+    marks: Ints,
+    queues: Ints,
+    kept: Any,
+) -> tuple[Ints, Ints, Ints]:
+    """Search until the room is full or enough steps are taken. A node's marks are its hops + 1, or -1 once it is done."""
+    nodes, edges, lengths = np.empty(_ROOM, np.int32), np.empty(_ROOM, np.int32), np.empty(_ROOM // 2, np.int32)
+    on_path, arrived_by, upcoming = path[0], path[1], path[2]
+    ends, following, heads = kept
+    max_length, depth = len(on_path), state[_DEPTH]
+    size = count = steps = 0
+    while state[_POSITION] < len(starts) and steps < _STEPS_PER_CALL and size + max_length <= _ROOM:
+        root = starts[state[_POSITION]]
+        if depth < 0:
+            steps += _look_ahead(out, root, max_length // 2, state, marks[0], queues[0])
+            steps += _keep_useful_edges(back, root, max_length, state, marks, queues[1], kept)
+            depth, on_path[0], upcoming[0] = 0, root, ends[0, root]
+        slot, steps = upcoming[depth], steps + 1
+        if slot < 0 or depth + marks[1, heads[slot]] > max_length:
+            depth -= 1
+            if depth < 0:
+                marks[0][queues[0, : state[_FORWARD]]] = marks[1][queues[1, : state[_BACKWARD]]] = 0
+                marks[0, root] = marks[1, root] = -1
+                state[_POSITION] += 1
+            continue
+        other, arrived_by[depth], upcoming[depth] = heads[slot], back[2][slot], following[slot]
+        if other != root:
+            if not _is_among(on_path, depth, other):
+                depth += 1
+                on_path[depth], upcoming[depth] = other, ends[0, other]
+        elif depth + 1 >= min_length and (directed or on_path[1] < on_path[depth]):
+            for step in range(depth + 1):
+                nodes[size + step], edges[size + step] = on_path[step], arrived_by[step]
+            lengths[count], size, count = depth + 1, size + depth + 1, count + 1
+    state[_DEPTH] = depth
+    return nodes[:size], edges[:size], lengths[:count]
+
+
+@inlined
+def _is_among(on_path: Ints, depth: int, node: int) -> bool:
+    is_there = False
+    for step in range(1, depth + 1):
+        is_there |= on_path[step] == node
+    return is_there
+
+
+@inlined
+def _look_ahead(out: Any, root: int, reach: int, state: Ints, ahead: Ints, queue: Ints) -> int:
+    start, neighbors, _ = out
+    ahead[root], queue[0], head, size, steps = 1, root, 0, 1, 0
+    while head < size and ahead[queue[head]] <= reach:
+        node, head = queue[head], head + 1
+        steps += start[node + 1] - start[node]
+        for slot in range(start[node], start[node + 1]):
+            if ahead[neighbors[slot]] == 0:
+                ahead[neighbors[slot]], queue[size] = ahead[node] + 1, neighbors[slot]
+                size += 1
+    state[_FORWARD] = size
+    return steps
+
+
+@inlined
+def _keep_useful_edges(back: Any, root: int, max_length: int, state: Ints, marks: Ints, queue: Ints, kept: Any) -> int:
+    """Chains each node's useful edges, by their slots in the lists of `back`, from `ends[0]` to `ends[1]`."""
+    start, neighbors, _ = back
+    ends, following, heads = kept
+    marks[1, root], ends[0, root], queue[0], head, size, steps = 1, -1, root, 0, 1, 0
+    while head < size:
+        node, head = queue[head], head + 1
+        steps += start[node + 1] - start[node]
+        for slot in range(start[node], start[node + 1]):
+            other = neighbors[slot]
+            there = marks[0, other] - 1 if marks[0, other] else max_length // 2 + 1
+            if there < 0 or there + marks[1, node] > max_length:
+                continue
+            if marks[1, other] == 0:
+                marks[1, other], ends[0, other], queue[size] = marks[1, node] + 1, -1, other
+                size += 1
+            if ends[0, other] < 0:
+                ends[0, other] = slot
+            else:
+                following[ends[1, other]] = slot
+            ends[1, other], following[slot], heads[slot] = slot, -1, node
+    state[_BACKWARD] = size
+    return steps

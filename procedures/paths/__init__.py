@@ -1,0 +1,1 @@
+"""How nodes are linked: paths, neighbourhoods, cycles, likeness and flows."""

@@ -1,0 +1,73 @@
+"""`cycles`."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import numpy as np
+
+from graphdb.api import Context, Count, Graph, Ints, Memory, Nodes, Rows, UsageError, procedure
+from graphdb.procedures.common.lengths import shown_weights, stored_weight
+from graphdb.procedures.common.rings import (
+    MAX_CYCLES,
+    Length,
+    cycle_columns,
+    find_rings,
+    in_one_row,
+    mirrored,
+    too_many,
+    turned,
+)
+
+
+@procedure(
+    "cycle: BIGINT, step: BIGINT, source, target, weight: DOUBLE",
+    weights="any",
+    reads=stored_weight,
+    memory=Memory(per_edge=48, per_node=90),
+)
+def cycles(
+    graph: Graph,
+    context: Context,
+    max_length: Length = 4,
+    through: Nodes | None = None,
+    max_cycles: Count = MAX_CYCLES,
+    min_length: Length = 2,
+) -> Rows:
+    """Every ring of edges that repeats no node, once, whatever their times. `round_trips` respects time.
+
+    Cycles and their steps count from 1, the shortest cycles first. Each begins at its first node, or at its first of
+    `through`. A directed cycle has at least 2 edges, and an undirected one 3.
+
+    Args:
+        max_length: The most edges in a cycle.
+        through: Only cycles through at least one of these nodes.
+        max_cycles: Refuse as soon as more than this are found.
+        min_length: The fewest edges in a cycle.
+
+    Example:
+        SELECT count(DISTINCT cycle) AS triangles FROM cycles('karate', max_length := 3)
+    """
+    if min_length > max_length:
+        raise UsageError(f"min_length is above max_length, which is {max_length}; raise that too.")
+    batches, count = defaultdict(list), 0
+    for nodes, edges in find_rings(graph, context, min_length, max_length, through, "cycles"):
+        if (count := count + len(nodes)) > max_cycles:
+            raise too_many(f"cycles of up to {max_length} edges", max_cycles, "lower max_length, give through")
+        batches[nodes.shape[1]].append((nodes, edges))
+    found = [
+        _in_order(graph, *map(np.concatenate, zip(*batches[length], strict=True)), through)
+        for length in sorted(batches)
+    ]
+    weights = shown_weights(graph, in_one_row([edges for _, edges in found]))
+    return cycle_columns([nodes for nodes, _ in found]) | {"weight": weights}
+
+
+def _in_order(graph: Graph, nodes: Ints, edges: Ints, through: Ints | None) -> tuple[Ints, Ints]:
+    first = np.argmin(nodes if through is None else np.where(np.isin(nodes, through), nodes, graph.n), axis=1)
+    nodes, edges = turned(nodes, first), turned(edges, first)
+    if not graph.directed:
+        flip = nodes[:, 1] > nodes[:, -1]
+        nodes[flip], edges[flip] = mirrored(nodes[flip]), edges[flip, ::-1]
+    order = np.lexsort(nodes.T[::-1])
+    return nodes[order], edges[order]

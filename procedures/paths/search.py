@@ -1,0 +1,162 @@
+"""Searches from a set of nodes: breadth first, by Dijkstra's method, and in a limited number of rounds.
+
+Of equally short paths, the one with the fewest edges is taken, and then the one whose last node but one comes first.
+Weighted searches settle that afterwards, by a breadth-first search over the edges that lie on shortest paths.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from graphdb.api import Adjacency, Context, Floats, Graph, Ints, graph_tool, kernel, prefetch
+from graphdb.procedures.common.heap import empty_heap, heap_pop, heap_set, heap_size
+
+_NO_LENGTHS = np.empty(0)
+
+
+class Tree(NamedTuple):
+    """A row for each node that is reached, the nearest first."""
+
+    node: Ints
+    origin: Ints
+    hops: Ints
+    previous: Ints
+    distance: Floats
+
+
+def lists_along(graph: Graph, direction: str) -> Adjacency:
+    return graph.outgoing if direction == "out" else graph.incoming if direction == "in" else graph.incident
+
+
+def shortest_tree(graph: Graph, context: Context, sources: Ints, direction: str, max_hops: int | None) -> Tree:
+    """The graph's weights are lengths."""
+    lists, sources = lists_along(graph, direction), sources.astype(np.int32)
+    most = graph.n if max_hops is None else max_hops
+    if graph.weights is None and not context.uses_graph_tool:
+        node, origin, hops, previous = _breadth_first(*lists, sources, most, _NO_LENGTHS, _NO_LENGTHS)
+        return Tree(node, origin, hops, previous, hops.astype(float))
+    if graph.weights is not None and max_hops is not None:
+        distance, *per_node = _in_rounds(*lists, sources, most, graph.weights)
+        node = np.flatnonzero(distance < np.inf)
+        origin, hops, previous = (values[node] for values in per_node)
+    else:
+        distance = distances(graph, context, sources, direction)
+        node, origin, hops, previous = _breadth_first(*lists, sources, most, graph.weights_or_ones(), distance)
+    order = np.argsort(distance[node], kind="stable")
+    return Tree(node[order], origin[order], hops[order], previous[order], distance[node[order]])
+
+
+def distances(graph: Graph, context: Context, sources: Ints, direction: str) -> Floats:
+    """Each node's distance from the nearest source, or infinity."""
+    if context.uses_graph_tool:
+        return _by_graph_tool(graph, sources, direction)
+    if graph.weights is not None:
+        return _dijkstra(*lists_along(graph, direction), sources.astype(np.int32), graph.weights)
+    tree, distance = shortest_tree(graph, context, sources, direction, None), np.full(graph.n, np.inf)
+    distance[tree.node] = tree.distance
+    return distance
+
+
+def _by_graph_tool(graph: Graph, sources: Ints, direction: str) -> Floats:
+    """It searches from one node, so a further one leads to all the sources."""
+    tails, heads = (graph.target, graph.source) if direction == "in" else (graph.source, graph.target)
+    tails, heads = np.append(tails, np.full(len(sources), graph.n)), np.append(heads, sources)
+    lengths = None if graph.weights is None else np.append(graph.weights, np.zeros(len(sources)))
+    converted, weight = graph_tool.build(graph.n + 1, tails, heads, graph.directed and direction != "all", lengths)
+    found = graph_tool.module("topology").shortest_distance(converted, converted.vertex(graph.n), weights=weight)
+    distance = np.array(found.a[:-1], float)
+    if lengths is None:
+        return np.where(distance > graph.n, np.inf, distance - 1)
+    return np.where(distance < np.finfo(float).max, distance, np.inf)
+
+
+@kernel
+def _breadth_first(
+    start: Ints, neighbors: Ints, edges: Ints, sources: Ints, max_hops: int, lengths: Floats, distance: Floats
+) -> tuple[Ints, Ints, Ints, Ints]:
+    """Given distances, it takes only edges on shortest paths. Each level is sorted, and so reads its lists in order."""
+    n = len(start) - 1
+    queue, is_seen, found_from = np.empty(n, np.int32), np.zeros(n, np.bool_), np.empty(n, np.int32)
+    origin, hops, previous = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n, np.int32)
+    size, head, level = len(sources), 0, 0
+    for i in range(size):
+        queue[i], origin[i], hops[i], previous[i], is_seen[sources[i]] = sources[i], sources[i], 0, -1, True
+    while head < size and level < max_hops:
+        stop, level = size, level + 1
+        for i in range(head, stop):
+            prefetch(neighbors, start[queue[min(i + 6, stop - 1)]])
+            node = queue[i]
+            for slot in range(np.uint64(start[node]), np.uint64(start[node + 1])):
+                other = np.uint32(neighbors[slot])
+                if not is_seen[other] and (
+                    not len(distance) or distance[node] + lengths[edges[slot]] == distance[other]
+                ):
+                    is_seen[other], found_from[other], queue[size] = True, i, other
+                    size += 1
+        _sort_nodes(queue[stop:size], n)
+        for i in range(stop, size):
+            row = found_from[queue[i]]
+            origin[i], hops[i], previous[i] = origin[row], level, queue[row]
+        head = stop
+    return queue[:size], origin[:size], hops[:size], previous[:size]
+
+
+@kernel
+def _sort_nodes(nodes: Ints, n: int) -> None:
+    if len(nodes) * 64 < n:
+        nodes.sort()
+        return
+    is_there, size = np.zeros(n, np.bool_), 0
+    for node in nodes:
+        is_there[node] = True
+    for node in range(n):
+        if size < len(nodes):
+            nodes[size] = node
+            size += is_there[node]
+
+
+@kernel
+def _dijkstra(start: Ints, neighbors: Ints, edges: Ints, sources: Ints, lengths: Floats) -> Floats:
+    distance, heap = np.full(len(start) - 1, np.inf), empty_heap(len(start) - 1)
+    for source in sources:
+        distance[source] = 0.0
+        heap_set(heap, source, 0.0)
+    while heap_size(heap):
+        node, so_far = heap_pop(heap)
+        for slot in range(start[node], start[node + 1]):
+            prefetch(distance, neighbors[slot])
+            prefetch(lengths, edges[slot])
+        for slot in range(start[node], start[node + 1]):
+            other, through = neighbors[slot], so_far + lengths[edges[slot]]
+            if through < distance[other]:
+                distance[other] = through
+                heap_set(heap, other, through)
+    return distance
+
+
+@kernel
+def _in_rounds(start: Ints, neighbors: Ints, edges: Ints, sources: Ints, max_hops: int, lengths: Floats) -> Any:
+    """Bellman and Ford's method: each round lengthens, by one edge, the paths that the last one improved."""
+    n = len(start) - 1
+    distance, origin = np.full(n, np.inf), np.empty(n, np.int32)
+    hops, previous, improved = np.zeros(n, np.int32), np.full(n, -1, np.int32), np.empty(n, np.int32)
+    size = len(sources)
+    for i in range(size):
+        improved[i], distance[sources[i]], origin[sources[i]] = sources[i], 0.0, sources[i]
+    for level in range(1, max_hops + 1):
+        if not size:
+            break
+        _sort_nodes(improved[:size], n)
+        nodes, size = improved[:size].copy(), 0
+        so_far, origins = distance[nodes], origin[nodes]
+        for i in range(len(nodes)):
+            for slot in range(start[nodes[i]], start[nodes[i] + 1]):
+                other, through = neighbors[slot], so_far[i] + lengths[edges[slot]]
+                if through < distance[other]:
+                    if hops[other] != level:
+                        improved[size] = other
+                        size += 1
+                    distance[other], origin[other], hops[other], previous[other] = through, origins[i], level, nodes[i]
+    return distance, origin, hops, previous

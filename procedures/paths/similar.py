@@ -1,0 +1,199 @@
+"""`similar`.
+
+A node's candidates are two steps away. Where that is much work, the list of its largest neighbour is not read whole:
+the nodes that share only this hub differ only in their degree, so the best of them are the first in a sorted list.
+"""
+
+from __future__ import annotations
+
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from graphdb.api import (
+    BOTH_BACKENDS,
+    Context,
+    Count,
+    Floats,
+    Graph,
+    Ints,
+    LimitError,
+    Memory,
+    Nodes,
+    Rows,
+    graph_tool,
+    inlined,
+    kernel,
+    procedure,
+)
+from graphdb.procedures.common.arrays import grown
+from graphdb.procedures.common.sets import Sets, holds
+from graphdb.procedures.paths.shortest import Direction
+
+Measure = Literal["jaccard", "cosine", "adamic_adar", "common"]
+_JACCARD, _COSINE, _ADAMIC_ADAR, _COMMON = range(4)
+MAX_STEPS, MAX_ROWS = 10**11, 10**8
+_STEPS_PER_TASK, _MAX_GRAPH_TOOL_PAIRS = 2 * 10**7, 10**8
+
+
+@procedure(
+    "node, other: NODE, score: DOUBLE",
+    weights="ignored",
+    memory=Memory(per_edge=80, per_node=400, thread_per_node=24),
+    backends=BOTH_BACKENDS,
+)
+def similar(
+    graph: Graph,
+    context: Context,
+    sources: Nodes | None = None,
+    measure: Measure = "jaccard",
+    top: Count = 10,
+    unlinked: bool = False,
+    direction: Direction = "all",
+) -> Rows:
+    """For each source, the nodes that share most of its neighbours, the most alike first.
+
+    Nodes that share none have no row. Of equal scores, the node that comes first wins. (Liben-Nowell and Kleinberg 2007)
+
+    Args:
+        sources: The nodes to find the like of. Omitted: all.
+        measure: 'common' counts the shared neighbours. 'jaccard' divides that by the number of neighbours of either,
+            and 'cosine' by the geometric mean of the two degrees. 'adamic_adar' counts each as 1 / ln(its degree).
+        top: The most rows for a source.
+        unlinked: Only pairs that no edge joins, either way: the links that might come next.
+        direction: Compare whom they pay ('out'), who pays them ('in'), or both as one set ('all').
+
+    Example:
+        SELECT other, score FROM similar('karate', sources := ['1'], unlinked := true, top := 3)
+    """
+    sources = np.arange(graph.n, dtype=np.int32) if sources is None else sources.astype(np.int32)
+    graph = graph.undirected() if direction == "all" else graph
+    own, back = (graph.incoming, graph.outgoing) if direction == "in" else (graph.outgoing, graph.incoming)
+    lists, code = (Sets(*own[:2]), Sets(*back[:2])), get_args(Measure).index(measure)
+    steps, at_hub = _two_steps(*own[:2], back.start, sources)
+    if np.minimum(steps, min(top, graph.n)).sum() > MAX_ROWS:
+        raise LimitError(f"similar might give over {MAX_ROWS:,} rows; lower top, or give fewer sources.")
+    if context.uses_graph_tool:
+        return _by_graph_tool(graph, *lists, sources, code, top, unlinked, steps.sum())
+    best_first = np.empty(0, np.int32)
+    if at_hub.sum() > 8 * graph.m:
+        steps, best_first = steps - at_hub, _by_degree(*lists) if code in (_JACCARD, _COSINE) else back.neighbors
+    if steps.sum() > MAX_STEPS:
+        raise LimitError(
+            f"Nodes that share several hubs would take {steps.sum():.2g} steps to compare, and the limit is "
+            f"{MAX_STEPS:.0g}; give fewer sources, or a subquery without the hubs as the graph."
+        )
+    cuts = np.flatnonzero(np.diff(np.cumsum(steps + 100) // _STEPS_PER_TASK)) + 1
+    shared = (tuple(lists[0]), tuple(lists[1]), best_first, code, top, unlinked)
+    found = context.map("similar", _most_alike, np.split(sources, cuts), *shared)
+    return dict(zip(("node", "other", "score"), map(np.concatenate, zip(*found, strict=True)), strict=True))
+
+
+def _by_degree(own: Sets, back: Sets) -> Ints:
+    """The members of `back`, with each list in order of degree."""
+    order = np.argsort(own.sizes, kind="stable").astype(np.int32)
+    return order[own.take(order).transposed(back.total).members]
+
+
+@kernel
+def _two_steps(start: Ints, neighbors: Ints, back_start: Ints, sources: Ints) -> tuple[Ints, Ints]:
+    """For each source, the walks of two steps, and those through its largest neighbour."""
+    steps, at_hub = np.zeros(len(sources), np.int64), np.zeros(len(sources), np.int64)
+    for i, node in enumerate(sources):
+        for shared in neighbors[start[node] : start[node + 1]]:
+            steps[i] += back_start[shared + 1] - back_start[shared]
+            at_hub[i] = max(at_hub[i], back_start[shared + 1] - back_start[shared])
+    return steps, at_hub
+
+
+@kernel
+def _most_alike(own: Any, back: Any, best_first: Ints, measure: int, top: int, unlinked: bool, sources: Ints) -> Any:
+    (start, neighbors), (back_start, back_neighbors) = own, back
+    n = len(start) - 1
+    overlap, candidates, barred_for = np.zeros(n), np.empty(n, np.int32), np.zeros(n, np.int32)
+    nodes, others, scores, size = np.empty(64, np.int32), np.empty(64, np.int32), np.empty(64), 0
+    for node in sources:
+        mine, hub, count = neighbors[start[node] : start[node + 1]], -1, 0
+        barred_for[node] = node + 1
+        if unlinked:
+            barred_for[mine] = barred_for[back_neighbors[back_start[node] : back_start[node + 1]]] = node + 1
+        for shared in mine[: len(mine) if len(best_first) else 0]:
+            if hub < 0 or back_start[shared + 1] - back_start[shared] > back_start[hub + 1] - back_start[hub]:
+                hub = shared
+        for shared in mine:
+            worth = _worth(back_start, shared, measure)
+            for other in back_neighbors[back_start[shared] : back_start[shared + (shared != hub)]]:
+                if barred_for[other] != node + 1:
+                    candidates[count] = other
+                    count += overlap[other] == 0
+                    overlap[other] += worth
+        if hub >= 0:
+            worth, enough = _worth(back_start, hub, measure), count + top
+            for other in candidates[:count]:
+                overlap[other] += worth * holds(start, neighbors, other, hub)
+            for other in best_first[back_start[hub] : back_start[hub + 1]]:
+                if count == enough:
+                    break
+                if overlap[other] == 0 and barred_for[other] != node + 1:
+                    candidates[count], overlap[other], count = other, worth, count + 1
+        found = np.empty(count)
+        for i, other in enumerate(candidates[:count]):
+            found[i] = _score(overlap[other], len(mine), start[other + 1] - start[other], measure)
+            overlap[other] = 0
+        best = _best(candidates[:count], found, top)
+        if size + len(best) > len(nodes):
+            nodes, others, scores = (
+                grown(nodes, size + len(best)),
+                grown(others, size + len(best)),
+                grown(scores, size + len(best)),
+            )
+        for i in best:
+            nodes[size], others[size], scores[size], size = node, candidates[i], found[i], size + 1
+    return nodes[:size], others[:size], scores[:size]
+
+
+@inlined
+def _worth(back_start: Ints, shared: int, measure: int) -> float:
+    return 1 / np.log(max(back_start[shared + 1] - back_start[shared], 2)) if measure == _ADAMIC_ADAR else 1.0
+
+
+@inlined
+def _score(overlap: float, degree: int, other_degree: int, measure: int) -> float:
+    if measure == _JACCARD:
+        return overlap / (degree + other_degree - overlap)
+    if measure == _COSINE:
+        return np.sqrt(overlap * overlap / (degree * other_degree))  # so that equal fractions give equal scores
+    return np.rint(overlap * 1e10) / 1e10  # so that the order of a sum splits no tie
+
+
+@kernel
+def _best(others: Ints, scores: Floats, top: int) -> Ints:
+    """Their places, by falling score and then by node."""
+    places = np.arange(len(scores))
+    if len(scores) > top:
+        places = places[scores >= np.partition(scores, len(scores) - top)[len(scores) - top]]
+    places = places[np.argsort(others[places])]
+    return places[np.argsort(-scores[places], kind="mergesort")[:top]]
+
+
+def _by_graph_tool(
+    graph: Graph, own: Sets, back: Sets, sources: Ints, measure: int, top: int, unlinked: bool, steps: int
+) -> Rows:
+    if steps > _MAX_GRAPH_TOOL_PAIRS:
+        raise LimitError(f"graph-tool would be given over {_MAX_GRAPH_TOOL_PAIRS:,} pairs; leave out backend.")
+    first = own.take(sources)
+    second = back.take(first.members)
+    pairs = Sets.of_pairs(graph.n, sources[first.owners][second.owners], second.members)
+    node, other = pairs.owners.astype(np.int64), pairs.members.astype(np.int64)
+    kept = node != other
+    for lists in (own, back) if unlinked else ():
+        kept &= ~np.isin(node << 32 | other, lists.owners.astype(np.int64) << 32 | lists.members)
+    node, other, score = node[kept], other[kept], np.empty(0)
+    if len(node):
+        converted, _ = graph_tool.build(graph.n, own.owners, own.members, True)
+        kind, pairs = ("jaccard", "salton", "inv-log-weight", "dice")[measure], np.column_stack([node, other])
+        score = np.array(graph_tool.module("topology").vertex_similarity(converted, kind, vertex_pairs=pairs))
+        score = (score * (own.sizes[node] + own.sizes[other]) / 2 if measure == _COMMON else score).round(10)
+    order = np.lexsort((other, -score, node))
+    order = order[np.arange(len(node)) - np.searchsorted(node, node) < top]
+    return {"node": node[order], "other": other[order], "score": score[order]}

@@ -1,0 +1,182 @@
+"""Earliest arrivals over timed records or, backwards, latest departures (Wu et al. 2014).
+
+Without limits, the earliest arrival at a node is also the best to go on from, and one sweep over the records finds all.
+With a limit on hops or on waiting it is not, so a breadth-first search visits records in place of nodes, each once.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from graphdb.api import Ints, Records, inlined, kernel
+from graphdb.procedures.common.arrays import grown
+from graphdb.procedures.common.heap import empty_heap, heap_pop, heap_set, heap_size
+from graphdb.procedures.common.sets import first_above
+from graphdb.procedures.timed.span import Usable, end_of_moment, first_from, is_heavy_enough, start_of_moment
+
+_UNREACHED, _JUST_REACHED, _REACHED = 0, 1, 2
+
+
+class Steps(NamedTuple):
+    """Records as they were followed: each led from `previous` to `node`. A source is a step with the record -1."""
+
+    node: Ints
+    record: Ints
+    hops: Ints
+    previous: Ints
+
+    def take(self, which: Any) -> Steps:
+        return Steps(*(column[which] for column in self))
+
+
+def sweep(records: Records, sources: Ints, usable: Usable, backwards: bool, same_time: bool) -> Steps:
+    """A step for each node that is reached, in the order of the nodes."""
+    ends = (records.target, records.source) if backwards else (records.source, records.target)
+    lists = tuple(records.incoming if backwards else records.outgoing)
+    settings = (tuple(usable), records.directed, backwards, same_time)
+    state, found = _sweep(*ends, records.time, lists, sources.astype(np.int32), *settings)
+    nodes = np.flatnonzero(state)
+    return Steps(nodes, *found[nodes].T)
+
+
+def search(
+    records: Records, sources: Ints, usable: Usable, backwards: bool, same_time: bool, max_hops: int, max_wait: int
+) -> tuple[Steps, Steps]:
+    """As `sweep`, and also every step that leads to one of those."""
+    lists = tuple(records.incoming if backwards else records.outgoing)
+    waits = (-max_wait, same_time - 1) if backwards else (1 - same_time, max_wait)
+    found = _search(records.time, lists, sources.astype(np.int32), tuple(usable), *waits, max_hops, backwards)
+    node, record, hops, parent, best, is_needed = found
+    chosen = best[best >= 0], np.flatnonzero(is_needed)
+    arrivals, needed = (
+        Steps(node[rows], record[rows], hops[rows], np.where(parent[rows] < 0, -1, node[parent[rows]]))
+        for rows in chosen
+    )
+    return arrivals, needed
+
+
+@kernel
+def _sweep(
+    tails: Ints,
+    heads: Ints,
+    time: Ints,
+    lists: Any,
+    sources: Ints,
+    usable: Any,
+    directed: bool,
+    backwards: bool,
+    same_time: bool,
+) -> tuple[Ints, Ints]:
+    """Each node's state, and its row of (record, hops, previous)."""
+    first, stop, _, _ = usable
+    n = len(lists[0]) - 1
+    state, found, fresh, heap = np.zeros(n, np.int8), np.empty((n, 3), np.int32), np.empty(n, np.int32), empty_heap(n)
+    for source in sources:
+        state[source], found[source, 0], found[source, 1], found[source, 2] = _REACHED, -1, 0, -1
+    at, step = (stop - 1, -1) if backwards else (first, 1)
+    while first <= at < stop:
+        gain = state[np.uint32(tails[at])] - state[np.uint32(heads[at])]
+        if gain <= 0 if directed else gain == 0:
+            at += step
+            continue
+        low, high, count = start_of_moment(time, at, first), end_of_moment(time, at, stop), 0
+        for record in range(low, high):
+            for way in range(2 - directed):
+                tail, head = (heads[record], tails[record]) if way else (tails[record], heads[record])
+                if state[tail] == _REACHED and state[head] != _REACHED:
+                    count = _offer(state, found, fresh, count, usable, tail, head, record)
+        if same_time and high - low > 1:
+            for record in range(low, high):
+                for way in range(2 - directed):
+                    tail, head = (heads[record], tails[record]) if way else (tails[record], heads[record])
+                    if state[tail] == _JUST_REACHED and state[head] != _REACHED:
+                        heap_set(heap, tail, found[tail, 1])
+            count = _pass_on(state, found, fresh, count, usable, heap, lists, low, high)
+        for i in range(count):
+            state[fresh[i]] = _REACHED
+        at = low - 1 if backwards else high
+    return state, found
+
+
+@inlined
+def _offer(state: Ints, found: Ints, fresh: Ints, count: int, usable: Any, tail: int, head: int, record: int) -> int:
+    """Take the record if it is the best yet to reach `head` at this moment. Gives the new length of `fresh`."""
+    if not is_heavy_enough(usable[2], usable[3], record):
+        return count
+    hops = found[tail, 1] + 1
+    if state[head] == _UNREACHED:
+        state[head], fresh[count], count = _JUST_REACHED, head, count + 1
+    elif hops > found[head, 1] or (hops == found[head, 1] and tail >= found[head, 2]):
+        return count
+    found[head, 0], found[head, 1], found[head, 2] = record, hops, tail
+    return count
+
+
+@inlined
+def _pass_on(
+    state: Ints, found: Ints, fresh: Ints, count: int, usable: Any, heap: Any, lists: Any, low: int, high: int
+) -> int:
+    """Follow chains of records within one moment, from the nodes with the fewest hops."""
+    start, neighbors, listed = lists
+    while heap_size(heap):
+        tail = heap_pop(heap)[0]
+        slot = first_above(listed, start[tail], start[tail + 1], low - 1)
+        while slot < start[tail + 1] and listed[slot] < high:
+            head, record, slot = neighbors[slot], listed[slot], slot + 1
+            if state[head] != _REACHED:
+                count = _offer(state, found, fresh, count, usable, tail, head, record)
+                if state[head] == _JUST_REACHED and found[head, 0] == record and found[head, 2] == tail:
+                    heap_set(heap, head, found[head, 1])
+    return count
+
+
+@kernel
+def _search(
+    time: Ints, lists: Any, sources: Ints, usable: Any, soonest: int, latest: int, max_hops: int, backwards: bool
+) -> Any:
+    """Steps in the order of their hops; each node's best step, or -1; and a mask of the steps that lead to those."""
+    start, neighbors, listed = lists
+    first, stop, weights, least = usable
+    size, head = len(sources), 0
+    node, record = sources.copy(), np.full(size, -1, np.int32)
+    hops, parent = np.zeros(size, np.int32), np.full(size, -1, np.int64)
+    best, skip = np.full(len(start) - 1, -1, np.int64), np.zeros(len(listed) + 1, np.uint32)
+    best[sources] = np.arange(size)
+    while head < size and hops[head] < max_hops:
+        low, high = start[node[head]], start[node[head] + 1]
+        low, high = first_above(listed, low, high, first - 1), first_above(listed, low, high, stop - 1)
+        if record[head] >= 0:
+            low = first_from(time, listed, low, high, time[record[head]] + soonest)
+            high = first_from(time, listed, low, high, time[record[head]] + latest + 1)
+        if size + high - low > len(node):
+            room = size + high - low
+            node, record, hops, parent = grown(node, room), grown(record, room), grown(hops, room), grown(parent, room)
+        slot = _next_unvisited(skip, low)
+        while slot < high:
+            other, skip[slot] = neighbors[slot], 1
+            if is_heavy_enough(weights, least, listed[slot]) and not 0 <= best[other] < len(sources):
+                node[size], record[size], hops[size], parent[size] = other, listed[slot], hops[head] + 1, head
+                rival = best[other]
+                gain = 1 if rival < 0 else (time[record[rival]] - time[record[size]]) * (-1 if backwards else 1)
+                is_tie = gain == 0 and hops[rival] == hops[size]
+                if gain > 0 or (is_tie and node[head] < node[parent[rival]]):
+                    best[other] = size
+                size += 1
+            slot = _next_unvisited(skip, slot)
+        head += 1
+    is_needed = np.zeros(size, np.bool_)
+    for row in best:
+        while row >= 0 and not is_needed[row]:
+            is_needed[row], row = True, parent[row]
+    return node, record, hops, parent, best, is_needed
+
+
+@inlined
+def _next_unvisited(skip: Ints, slot: int) -> int:
+    """A visited slot holds how many to skip. Each jump also lengthens the one before it."""
+    while skip[slot]:
+        skip[slot] += skip[slot + skip[slot]]
+        slot += skip[slot]
+    return slot

@@ -1,0 +1,78 @@
+"""`trace`."""
+
+from __future__ import annotations
+
+from datetime import datetime, timedelta
+from typing import Literal
+
+import numpy as np
+
+from graphdb.api import Context, Memory, Nodes, Parts, Records, Rows, Until, procedure
+from graphdb.procedures.paths.shortest import Hops
+from graphdb.procedures.timed.arrivals import Steps, search, sweep
+from graphdb.procedures.timed.span import amounts, microseconds, usable_records
+
+
+@procedure(
+    "node, time: TIMESTAMP, hops: BIGINT, previous: NODE",
+    parts={"edges": "source, target, weight: DOUBLE, time: TIMESTAMP, hops: BIGINT"},
+    weights="any",
+    memory=lambda given: Memory(per_edge=16 if given["max_hops"] is given["max_wait"] is None else 120, per_node=140),
+)
+def trace(
+    records: Records,
+    context: Context,
+    sources: Nodes,
+    direction: Literal["out", "in"] = "out",
+    max_hops: Hops | None = None,
+    max_wait: timedelta | None = None,
+    min_weight: float | None = None,
+    same_time: bool = True,
+    since: datetime | None = None,
+    until: Until | None = None,
+) -> Parts:
+    """Where money or news from the sources can have gone, along records in time order, and when it first got there.
+
+    `previous` is the node that it came from, and `hops` counts the records on the way. A source has no `time` and no
+    `previous`. Of arrivals at the same time, the one with the fewest hops counts, and then the one whose `previous`
+    comes first. The part `edges` holds the records on these ways, as they were paid.
+
+    Without `max_hops` and `max_wait`, each way goes on from the row of `previous`. With them, it may pass that node
+    later than its row says, or twice, since a later arrival can go on where the earliest cannot. (Wu et al. 2014)
+
+    Args:
+        sources: The nodes to start from. They may pay at any time.
+        direction: 'in' goes backwards: who can have reached the sources, and when at the latest they had to pay.
+        max_hops: The most records on a way.
+        max_wait: The longest time from one record to the next.
+        min_weight: Only records of this amount or more.
+        same_time: Whether a record may follow another of the very same time. If not, each must be later.
+        since: Only records from this time on.
+        until: Only records up to this time. A date, a month or a year counts whole.
+
+    Example:
+        SELECT hops, count(*) AS accounts, min(time) AS first FROM trace('payments', sources := ['C00001'],
+            since := DATE '2024-03-01', max_wait := INTERVAL 7 DAY, max_hops := 3) GROUP BY hops ORDER BY hops
+    """
+    usable, backwards = usable_records(records, context, since, until, min_weight), direction == "in"
+    if max_hops is None and max_wait is None:
+        arrivals = steps = sweep(records, sources, usable, backwards, same_time)
+    else:
+        limits = (2 * records.m if max_hops is None else max_hops, microseconds(max_wait))
+        arrivals, steps = search(records, sources, usable, backwards, same_time, *limits)
+    arrivals = _in_order(arrivals, records.m, backwards)
+
+    def edges() -> Rows:
+        taken = _in_order(steps.take(steps.record >= 0), records.m, backwards)
+        source, target = (taken.node, taken.previous) if backwards else (taken.previous, taken.node)
+        weight, time = amounts(records, taken.record), records.times(taken.record)
+        return {"source": source, "target": target, "weight": weight, "time": time, "hops": taken.hops}
+
+    node, record, hops, previous = arrivals
+    return Parts({"node": node, "time": records.times(record), "hops": hops, "previous": previous}, edges=edges)
+
+
+def _in_order(steps: Steps, count: int, backwards: bool) -> Steps:
+    """The sources, and then the others in the order in which the trace meets their records."""
+    place = np.where(steps.record < 0, -1, count - steps.record) if backwards else steps.record
+    return steps.take(np.argsort(place, kind="stable"))
