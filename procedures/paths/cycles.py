@@ -55,15 +55,13 @@ def cycles(
         if (count := count + len(nodes)) > max_cycles:
             raise too_many(f"cycles of up to {max_length} edges", max_cycles, "lower max_length, give through")
         batches[nodes.shape[1]].append((nodes, edges))
-    found = [
-        _in_order(graph, *map(np.concatenate, zip(*batches[length], strict=True)), through)
-        for length in sorted(batches)
-    ]
+    found = [_in_order(graph, batches[length], through) for length in sorted(batches)]
     weights = shown_weights(graph, in_one_row([edges for _, edges in found]))
     return cycle_columns([nodes for nodes, _ in found]) | {"weight": weights}
 
 
-def _in_order(graph: Graph, nodes: Ints, edges: Ints, through: Ints | None) -> tuple[Ints, Ints]:
+def _in_order(graph: Graph, batches: list[tuple[Ints, Ints]], through: Ints | None) -> tuple[Ints, Ints]:
+    nodes, edges = map(np.concatenate, zip(*batches, strict=True))
     first = np.argmin(nodes if through is None else np.where(np.isin(nodes, through), nodes, graph.n), axis=1)
     nodes, edges = turned(nodes, first), turned(edges, first)
     if not graph.directed:

@@ -1,7 +1,7 @@
 """Searches from a set of nodes: breadth first, by Dijkstra's method, and in a limited number of rounds.
 
 Of equally short paths, the one with the fewest edges is taken, and then the one whose last node but one comes first.
-Weighted searches settle that afterwards, by a breadth-first search over the edges that lie on shortest paths.
+Where edges of length 0 keep Dijkstra's method from settling that, a breadth-first search over the shortest paths does.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graphdb.api import Adjacency, Context, Floats, Graph, Ints, graph_tool, kernel, prefetch
-from graphdb.procedures.common.heap import empty_heap, heap_pop, heap_set, heap_size
+from graphdb.procedures.common.heap import empty_heap, heap_at, heap_pop, heap_set, heap_size
 
 _NO_LENGTHS = np.empty(0)
 
@@ -42,9 +42,14 @@ def shortest_tree(graph: Graph, context: Context, sources: Ints, direction: str,
         node = np.flatnonzero(distance < np.inf)
         origin, hops, previous = (values[node] for values in per_node)
     else:
-        distance = distances(graph, context, sources, direction)
+        if context.uses_graph_tool:
+            distance = _by_graph_tool(graph, sources, direction)
+        else:
+            distance, columns, has_settled_ties = _dijkstra(*lists, sources, graph.weights)
+            if has_settled_ties:
+                return Tree(*columns)
         node, origin, hops, previous = _breadth_first(*lists, sources, most, graph.weights_or_ones(), distance)
-    order = np.argsort(distance[node], kind="stable")
+    order = np.lexsort((node, distance[node]))
     return Tree(node[order], origin[order], hops[order], previous[order], distance[node[order]])
 
 
@@ -53,7 +58,7 @@ def distances(graph: Graph, context: Context, sources: Ints, direction: str) -> 
     if context.uses_graph_tool:
         return _by_graph_tool(graph, sources, direction)
     if graph.weights is not None:
-        return _dijkstra(*lists_along(graph, direction), sources.astype(np.int32), graph.weights)
+        return _dijkstra(*lists_along(graph, direction), sources.astype(np.int32), graph.weights)[0]
     tree, distance = shortest_tree(graph, context, sources, direction, None), np.full(graph.n, np.inf)
     distance[tree.node] = tree.distance
     return distance
@@ -118,22 +123,54 @@ def _sort_nodes(nodes: Ints, n: int) -> None:
 
 
 @kernel
-def _dijkstra(start: Ints, neighbors: Ints, edges: Ints, sources: Ints, lengths: Floats) -> Floats:
-    distance, heap = np.full(len(start) - 1, np.inf), empty_heap(len(start) - 1)
+def _dijkstra(start: Ints, neighbors: Ints, edges: Ints, sources: Ints, lengths: Floats) -> Any:
+    """Each node's distance; the columns of a `Tree`; and whether each edge added to the length, as those need."""
+    n = len(start) - 1
+    distance, found_from, heap = np.full(n, np.inf), np.empty(n, np.int32), empty_heap(n)
+    nodes, origin, hops, previous = (
+        np.empty(n, np.int32),
+        np.empty(n, np.int32),
+        np.empty(n, np.int32),
+        np.empty(n, np.int32),
+    )
+    lengths_so_far, size, has_settled_ties = np.empty(n), 0, True
     for source in sources:
-        distance[source] = 0.0
+        distance[source], found_from[source] = 0.0, -1
         heap_set(heap, source, 0.0)
     while heap_size(heap):
         node, so_far = heap_pop(heap)
+        if heap_size(heap):  # most likely the next node, and the two that may follow it
+            soon = heap_at(heap, 0)[0]
+            prefetch(neighbors, start[soon])
+            prefetch(edges, start[soon])
+            prefetch(lengths, start[soon])
+            prefetch(found_from, soon)
+            for place in range(1, min(heap_size(heap), 3)):
+                prefetch(start, heap_at(heap, place)[0])
         for slot in range(start[node], start[node + 1]):
             prefetch(distance, neighbors[slot])
             prefetch(lengths, edges[slot])
+        row, steps = found_from[node], 0
+        if row >= 0:
+            steps = hops[row] + 1
+        nodes[size], hops[size], lengths_so_far[size] = node, steps, so_far
+        origin[size], previous[size] = (origin[row], nodes[row]) if row >= 0 else (node, -1)
         for slot in range(start[node], start[node + 1]):
             other, through = neighbors[slot], so_far + lengths[edges[slot]]
+            has_settled_ties &= through > so_far
             if through < distance[other]:
-                distance[other] = through
+                distance[other], found_from[other] = through, size
                 heap_set(heap, other, through)
-    return distance
+            elif through == distance[other] and through > so_far:
+                rival = found_from[other]
+                if steps < hops[rival] or (steps == hops[rival] and node < nodes[rival]):
+                    found_from[other] = size
+        size += 1
+    return (
+        distance,
+        (nodes[:size], origin[:size], hops[:size], previous[:size], lengths_so_far[:size]),
+        has_settled_ties,
+    )
 
 
 @kernel

@@ -75,7 +75,7 @@ def similar(
         raise LimitError(f"similar might give over {MAX_ROWS:,} rows; lower top, or give fewer sources.")
     if context.uses_graph_tool:
         return _by_graph_tool(graph, *lists, sources, code, top, unlinked, steps.sum())
-    best_first = np.empty(0, np.int32)
+    best_first: Ints = np.empty(0, np.int32)
     if at_hub.sum() > 8 * graph.m:
         steps, best_first = steps - at_hub, _by_degree(*lists) if code in (_JACCARD, _COSINE) else back.neighbors
     if steps.sum() > MAX_STEPS:
@@ -191,8 +191,8 @@ def _by_graph_tool(
     node, other, score = node[kept], other[kept], np.empty(0)
     if len(node):
         converted, _ = graph_tool.build(graph.n, own.owners, own.members, True)
-        kind, pairs = ("jaccard", "salton", "inv-log-weight", "dice")[measure], np.column_stack([node, other])
-        score = np.array(graph_tool.module("topology").vertex_similarity(converted, kind, vertex_pairs=pairs))
+        kind, chosen = ("jaccard", "salton", "inv-log-weight", "dice")[measure], np.column_stack([node, other])
+        score = np.array(graph_tool.module("topology").vertex_similarity(converted, kind, vertex_pairs=chosen))
         score = (score * (own.sizes[node] + own.sizes[other]) / 2 if measure == _COMMON else score).round(10)
     order = np.lexsort((other, -score, node))
     order = order[np.arange(len(node)) - np.searchsorted(node, node) < top]

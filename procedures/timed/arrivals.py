@@ -17,6 +17,7 @@ from graphdb.procedures.common.sets import first_above
 from graphdb.procedures.timed.span import Usable, end_of_moment, first_from, is_heavy_enough, start_of_moment
 
 _UNREACHED, _JUST_REACHED, _REACHED = 0, 1, 2
+_RECORDS_PER_LIST = 100  # scanning this many takes as long as searching one node's list
 
 
 class Steps(NamedTuple):
@@ -75,29 +76,61 @@ def _sweep(
     state, found, fresh, heap = np.zeros(n, np.int8), np.empty((n, 3), np.int32), np.empty(n, np.int32), empty_heap(n)
     for source in sources:
         state[source], found[source, 0], found[source, 1], found[source, 2] = _REACHED, -1, 0, -1
-    at, step = (stop - 1, -1) if backwards else (first, 1)
-    while first <= at < stop:
-        gain = state[np.uint32(tails[at])] - state[np.uint32(heads[at])]
-        if gain <= 0 if directed else gain == 0:
-            at += step
-            continue
-        low, high, count = start_of_moment(time, at, first), end_of_moment(time, at, stop), 0
-        for record in range(low, high):
-            for way in range(2 - directed):
-                tail, head = (heads[record], tails[record]) if way else (tails[record], heads[record])
-                if state[tail] == _REACHED and state[head] != _REACHED:
-                    count = _offer(state, found, fresh, count, usable, tail, head, record)
+    ends, step = (tails, heads, directed), -1 if backwards else 1
+    at, end = (stop - 1, first - 1) if backwards else (first, stop)
+    at = _next_way_on(state, ends, _REACHED, at, end, step)
+    while at != end:
+        low, high = start_of_moment(time, at, first), end_of_moment(time, at, stop)
+        count = _reach(state, found, fresh, usable, ends, low if backwards else at, at + 1 if backwards else high)
         if same_time and high - low > 1:
-            for record in range(low, high):
-                for way in range(2 - directed):
-                    tail, head = (heads[record], tails[record]) if way else (tails[record], heads[record])
-                    if state[tail] == _JUST_REACHED and state[head] != _REACHED:
-                        heap_set(heap, tail, found[tail, 1])
+            _queue_fresh(state, found, fresh, count, heap, ends, low, high)
             count = _pass_on(state, found, fresh, count, usable, heap, lists, low, high)
         for i in range(count):
             state[fresh[i]] = _REACHED
-        at = low - 1 if backwards else high
+        at = _next_way_on(state, ends, _REACHED, low - 1 if backwards else high, end, step)
     return state, found
+
+
+@inlined
+def _next_way_on(state: Ints, ends: Any, wanted: int, record: int, end: int, step: int) -> int:
+    """The next record that leads from a node in the wanted state to one that is not yet reached, or `end`."""
+    tails, heads, directed = ends
+    while record != end:
+        tail, head = np.uint32(tails[np.uint64(record)]), np.uint32(heads[np.uint64(record)])
+        if (state[tail] == wanted) & (state[head] != _REACHED):
+            break
+        if not directed and state[head] == wanted and state[tail] != _REACHED:
+            break
+        record += step
+    return record
+
+
+@inlined
+def _reach(state: Ints, found: Ints, fresh: Ints, usable: Any, ends: Any, low: int, high: int) -> int:
+    """Follow one moment's records from the nodes reached before it. Gives the length of `fresh`."""
+    record, count = _next_way_on(state, ends, _REACHED, low, high, 1), 0
+    while record != high:
+        tail, head = ends[0][record], ends[1][record]
+        if state[tail] != _REACHED:
+            tail, head = head, tail
+        count = _offer(state, found, fresh, count, usable, tail, head, record)
+        record = _next_way_on(state, ends, _REACHED, record + 1, high, 1)
+    return count
+
+
+@inlined
+def _queue_fresh(state: Ints, found: Ints, fresh: Ints, count: int, heap: Any, ends: Any, low: int, high: int) -> None:
+    """Those that may go on at once: all of a few, or those of many that a scan of the moment finds."""
+    if count * _RECORDS_PER_LIST < high - low:
+        for i in range(count):
+            heap_set(heap, fresh[i], found[fresh[i], 1])
+        return
+    record = _next_way_on(state, ends, _JUST_REACHED, low, high, 1)
+    while record != high:
+        for node in (ends[0][record], ends[1][record]):
+            if state[node] == _JUST_REACHED:
+                heap_set(heap, node, found[node, 1])
+        record = _next_way_on(state, ends, _JUST_REACHED, record + 1, high, 1)
 
 
 @inlined

@@ -81,7 +81,7 @@ def trace_funds(
         context.monitor.progress("payments", done, len(amount))
         done, stuck_until = _follow(payments, records.time[first:stop], accounts, same_time, done)
         if stuck_until > done:
-            _solve(*(column[done:stuck_until] for column in payments), accounts)
+            _solve([column[done:stuck_until] for column in payments], accounts)
             _pay(payments, accounts, done, stuck_until)
             done = stuck_until
     received = np.bincount(target, marked, records.n)
@@ -160,12 +160,13 @@ def _pay(payments: Any, accounts: Floats, low: int, high: int) -> None:
         accounts[payer, _PAYING] = 0.0
 
 
-def _solve(source: Ints, target: Ints, amount: Floats, marked: Floats, accounts: Floats) -> None:
+def _solve(payments: Any, accounts: Floats) -> None:
     """Finish one moment's `marked` and the payees' holdings. What each payer still has to pass on is the unknown."""
     from scipy.sparse import csr_matrix, diags
     from scipy.sparse.csgraph import dijkstra
     from scipy.sparse.linalg import spsolve
 
+    source, target, amount, marked = payments
     nodes, ends = np.unique([source, target], return_inverse=True)
     payer, payee = ends.reshape(2, -1)
     balance, held, paying, is_source = accounts[nodes].T

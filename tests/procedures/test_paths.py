@@ -25,10 +25,10 @@ def some(g, seed, most=3):
     return np.unique(rng.integers(len(g), size=rng.integers(1, most + 1))).astype(np.int32)
 
 
-def with_ties(g):
-    """Whole weights from 0, so that many paths are equally long."""
+def with_ties(g, least=0):
+    """Whole weights, so that many paths are equally long."""
     for *_, data in g.edges(data=True):
-        data["weight"] = float(int(data["weight"] * 1.3))
+        data["weight"] = float(least + int(data["weight"] * 1.3))
     return g
 
 
@@ -51,7 +51,7 @@ BACKENDS = ["native", pytest.param("graph_tool", marks=needs_graph_tool)]
 @pytest.mark.parametrize("backend", BACKENDS)
 @given(graphs(), SEEDS, st.sampled_from(["out", "in", "all"]), st.sampled_from([None, "weight"]), st.integers(0, 4))
 def test_shortest_paths_take_the_least_length_then_hops_then_previous(backend, g, seed, direction, weight, most):
-    g, sources = with_ties(g), some(g, seed)
+    g, sources = with_ties(g, seed % 2), some(g, seed)
     followed = along(g, direction).to_directed()
     for max_hops in (None, most) if backend == "native" or not weight else (None,):
         best = dict.fromkeys(sources.tolist(), (0, 0, -1))

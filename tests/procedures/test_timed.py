@@ -97,6 +97,14 @@ def test_trace_finds_the_earliest_of_all_walks(rows, directed, backwards, same_t
     )
 
 
+@given(payments(), st.booleans(), st.sampled_from(["out", "in"]))
+def test_records_that_are_never_reached_change_no_trace(rows, directed, direction):
+    crowd = [(day, 7, 8, 1) for day in range(12)] * 800  # in a crowded moment, the sweep takes another route
+    alone, crowded = (to_records(some, directed, 9) for some in (rows, rows + crowd))
+    arguments = {"sources": np.array([0]), "direction": direction}
+    assert rows_of(call("trace", alone, **arguments)) == rows_of(call("trace", crowded, **arguments))
+
+
 def test_a_later_arrival_goes_on_where_the_earliest_cannot():
     records = to_records([(0, 0, 1, 1), (8, 0, 2, 1), (9, 2, 1, 1), (10, 1, 3, 1)])
     rows = rows_of(call("trace", records, sources=np.array([0]), max_wait=DAY))
