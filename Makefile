@@ -31,6 +31,8 @@ docs: setup
 # ONLY="sir ingest" picks some. Each rewrites its own rows in docs/.
 bench: setup
 	$(BIN)/pip install -q -c .venv/constraints.txt cynetdiff
+	test -x .venv/raphtory/bin/pip || $(BIN)/python -m venv .venv/raphtory
+	.venv/raphtory/bin/pip install -q raphtory
 	$(BIN)/python benchmarks/run.py benchmarks $(ONLY)
 
 papers: setup
