@@ -67,7 +67,7 @@ def demo(tmp_path_factory):
 def test_examples_run_and_print_what_the_page_shows(page, demo, tmp_path, run, request):
     shutil.copy(demo, tmp_path)
     (tmp_path / "sql").symlink_to(ROOT / "sql")
-    if any(" data/" in text for _, text in blocks(page)):
+    if any(re.search("[ ']data/", text) for _, text in blocks(page)):
         (tmp_path / "data").symlink_to(request.getfixturevalue("data"))
     for language, text in blocks(page):
         if language == "sql":
