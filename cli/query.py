@@ -52,7 +52,7 @@ def run(
         print(help_text(chosen))
         return
     graph, arguments = _parse_flags(chosen, context.args)
-    if top is not None and "top" in chosen.parameters:
+    if top and "top" in chosen.parameters:
         arguments["top"] = top
     with session(db, threads=threads, cluster=cluster, memory_mb=memory_mb) as (database, monitor):
         result = database.run(chosen.name, graph, monitor=monitor, **arguments)

@@ -29,9 +29,14 @@ COMMON_OPTIONS = {
     one.name: one
     for one in [
         Parameter(
-            "snapshot", str, None, "A snapshot's label, 'latest', or 'all' for all merged. Omitted: each in turn."
+            "snapshot",
+            str,
+            None,
+            "A snapshot's label, 'latest', or 'all' for all merged. Omitted: each in turn, or all timed records.",
         ),
-        Parameter("weight", str, None, "An edge column, or 'max_degree'. Omitted: unweighted."),
+        Parameter(
+            "weight", str, None, "An edge column, or 'max_degree'. Omitted: unweighted, or timed records' amounts."
+        ),
         Parameter("undirected", bool, False, "Drop directions; the weights of opposite edges add up."),
         Parameter("largest_component", bool, False, "Keep only the largest (weakly) connected component."),
         Parameter("random_seed", Annotated[int, Between(0, 2**63 - 1024)], 0, "The same seed gives the same rows."),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable
+from datetime import date, timedelta
 
 from graphdb.api.arguments import REQUIRED, Parameter
 from graphdb.api.declaration import COMMON_OPTIONS, Procedure
@@ -65,6 +66,7 @@ def _default(parameter: Parameter) -> str:
     value = parameter.default
     if value is REQUIRED or value is None:
         return "required" if value is REQUIRED else ""
+    value = str(value) if isinstance(value, date | timedelta) else value
     shown = str(value).lower() if isinstance(value, bool) else repr(list(value) if isinstance(value, tuple) else value)
     return f"default {shown}"
 

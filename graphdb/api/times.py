@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import re
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
+
+import numpy as np
 
 from graphdb.text.periods import period_of
 
@@ -25,7 +28,7 @@ _CLOCK = r"(\d+):(\d\d):(\d\d(?:\.\d+)?)"
 
 def to_time(value: Any, end_of_period: bool = False) -> datetime:
     """In UTC, without a zone. A date or a period's label is its first moment or, with `end_of_period`, its last."""
-    if not isinstance(value, date | str | int):
+    if not isinstance(value, date | str | int | np.datetime64):
         raise TypeError
     text = str(value).strip()
     if period := period_of(text):
@@ -37,17 +40,20 @@ def to_time(value: Any, end_of_period: bool = False) -> datetime:
 
 
 def to_duration(value: Any) -> timedelta:
+    if isinstance(value, np.timedelta64):
+        value = value.astype("timedelta64[us]").item()
     if hasattr(value, "months"):  # an INTERVAL, as Arrow gives it
         value = _of_months(value.months) + timedelta(value.days, microseconds=value.nanoseconds // 1000)
     duration = _from_text(value.strip().lower()) if isinstance(value, str) else value
     if not isinstance(duration, timedelta) or duration < timedelta():
         raise ValueError
-    return duration
+    return timedelta(duration.days, duration.seconds, duration.microseconds)  # pandas has its own kind
 
 
 def _of_months(months: float) -> timedelta:
+    """The longest that so many months can be, so that a limit of one year lets 2020 reach 2021."""
     years, rest = divmod(months, 12)
-    return timedelta(365 * years + 30 * rest)
+    return timedelta(math.ceil(365.25 * years) + math.ceil(round(30.6 * rest, 6)))
 
 
 def _from_text(text: str) -> timedelta:

@@ -145,13 +145,17 @@ class Lookup:
             )
         return np.where(np.array(words.is_null()), np.nan, np.array(pc.is_in(words, value_set=pa.array(_YES)), float))
 
-    def require_found(self, where: str) -> None:
+    @property
+    def has_found_any(self) -> bool:
+        return bool(self._found)
+
+    def require_found(self, where: str, also: str = "") -> None:
         """Refuse typed names that were in none of the snapshots seen so far. A subquery's are counted in a note."""
         if not (missing := sorted(self._asked - self._found)):
             return
         verb = "is" if len(missing) == 1 else "are"
         if self._is_typed:
-            raise GraphDBError(f"{listing(missing)} in {self.name} {verb} not in {where}; check the spelling.")
+            raise GraphDBError(f"{listing(missing)} in {self.name} {verb} not in {where}; check the spelling{also}.")
         if not self._found:
             raise GraphDBError(
                 f"{listing(missing)} in {self.name} {verb} not in {where}, which leaves no node; "

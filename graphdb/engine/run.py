@@ -293,6 +293,9 @@ class Run:
             show_progress()
         if not self._reused:  # a node may be in a snapshot that was not looked at again
             self._require_found(ALL)
+        if not pieces and len(labels) > 1 and all(self.lookups[name].has_found_any for name in skipped.values()):
+            both = " and ".join(name for name in self.lookups if self._needs_a_node(name))
+            raise GraphDBError(f"No one snapshot holds nodes of both {both}; merge them with snapshot := 'all'.")
         if not pieces:
             raise GraphDBError(f"{skipped[labels[-1]]} is empty; give it at least one node.")
         if skipped:
@@ -316,8 +319,13 @@ class Run:
 
     def _require_found(self, label: str) -> None:
         where = "the graph" if label == ALL else f"snapshot {label}"
+        also = (
+            ", or choose another snapshot" if label != ALL else "" if self.info else ", and the subquery's conditions"
+        )
         for lookup in self.lookups.values():
-            lookup.require_found(f"the largest component of {where}" if self.arguments["largest_component"] else where)
+            lookup.require_found(
+                f"the largest component of {where}" if self.arguments["largest_component"] else where, also
+            )
 
     def _context(self) -> Context:
         return Context(self.arguments["random_seed"], self.session.file.executor, self.monitor, self.backend)

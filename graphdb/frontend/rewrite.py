@@ -106,6 +106,8 @@ class Rewriter:
             if has_ordinality(self.statement, call.span[1]):
                 rows = rows.append_column("ordinality", pa.array(range(1, rows.num_rows + 1), pa.int64()))
             self._tables[call.span] = self._register(rows)
+        if call.span[0] and self.statement.word(call.span[0] - 1) in _DESCRIBING:
+            return f"FROM {self._tables[call.span]} "
         alias = f"AS {quote(call.name)} " if alias_at(self.statement, *call.span) is None else ""
         return f"(FROM {self._tables[call.span]}) {alias}"
 

@@ -16,6 +16,9 @@ from graphdb.storage.graphs import View, node_names
 from graphdb.storage.groups import groups_query, member_pairs, snapshot_key
 from graphdb.storage.names import ALL, graph_table, literal, quote
 
+_FROM_TEXT = r"""CASE WHEN regexp_matches(time::VARCHAR, ':\d\d(\.\d+)? *[-+A-Za-z]')
+    THEN try(make_timestamp(epoch_us(time::VARCHAR::TIMESTAMPTZ))) ELSE try_cast(time::VARCHAR AS TIMESTAMP) END"""
+_EPOCH_UNITS = {"seconds": 1e6, "milliseconds": 1e3, "microseconds": 1.0, "nanoseconds": 1e-3}
 _NO_AMOUNTS = ("source", "target", "time", "snapshot", "group_id")
 
 
@@ -91,7 +94,7 @@ def reading_of_times(cursor: Cursor, rows: str, note: Callable[[str], None]) -> 
         return "make_timestamp(epoch_us(time))"
     if kind == "DATE" or kind.startswith("TIMESTAMP"):
         return "time::TIMESTAMP"
-    sql = _from_numbers(cursor, rows, note) if is_numeric(kind) else "try_cast(time::VARCHAR AS TIMESTAMP)"
+    sql = _from_numbers(cursor, rows, note) if is_numeric(kind) else _FROM_TEXT
     if bad := scalar(cursor, f"SELECT min(time::VARCHAR) FROM {rows} WHERE {sql} IS NULL"):
         raise UsageError(f"The subquery's time {bad[:40]!r} is no time; convert the column, as with strptime.")
     return sql
@@ -101,7 +104,13 @@ def _from_numbers(cursor: Cursor, rows: str, note: Callable[[str], None]) -> str
     if scalar(cursor, f"SELECT bool_and(time::DOUBLE BETWEEN 1000 AND 2999 AND time::DOUBLE % 1 = 0) FROM {rows}"):
         note("The subquery's times are numbers, and are taken as years.")
         return "make_timestamp(time::BIGINT, 1, 1, 0, 0, 0)"
+    as_day = "try_strptime(try_cast(time AS BIGINT)::VARCHAR, '%Y%m%d')"
+    if scalar(
+        cursor, f"SELECT bool_and(time::DOUBLE BETWEEN 19000101 AND 20991231 AND {as_day} IS NOT NULL) FROM {rows}"
+    ):
+        note("The subquery's times are numbers, and are taken as dates like 20240301.")
+        return as_day
     largest = scalar(cursor, f"SELECT max(abs(time::DOUBLE)) FROM {rows}") or 0
-    unit, microseconds = ("milliseconds", 1000) if largest > 1e11 else ("seconds", 10**6)
+    unit, microseconds = next((one for one in _EPOCH_UNITS.items() if largest * one[1] < 1e17), ("seconds", 1e6))
     note(f"The subquery's times are numbers, and are taken as {unit} since 1970.")
     return f"try(make_timestamp(try_cast(time::DOUBLE * {microseconds} AS BIGINT)))"

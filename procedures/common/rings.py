@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from graphdb.api import Between, Context, Graph, Ints, LimitError, inlined, kernel
+from graphdb.procedures.common.ring_times import STRETCHES, UNTIMED, RingTimes, may_be_in_time
 
 Length = Annotated[int, Between(2, 100)]
 MAX_CYCLES = 1_000_000
@@ -22,7 +23,13 @@ _POSITION, _DEPTH, _FORWARD, _BACKWARD = range(4)  # the state between calls
 
 
 def find_rings(
-    graph: Graph, context: Context, min_length: int, max_length: int, through: Ints | None, label: str | None
+    graph: Graph,
+    context: Context,
+    min_length: int,
+    max_length: int,
+    through: Ints | None,
+    label: str | None,
+    timing: RingTimes = UNTIMED,
 ) -> Iterator[tuple[Ints, Ints]]:
     """Batches of cycles of one length: a row of nodes, and a row of the edges that leave them, for each."""
     starts = np.arange(graph.n) if through is None else through
@@ -34,12 +41,13 @@ def find_rings(
     state, path = np.array([0, -1, 0, 0]), np.empty((3, max_length), np.int64)
     marks, queues = np.zeros((2, graph.n), np.int8), np.empty((2, graph.n), np.int32)
     kept = (np.empty((2, graph.n), np.int64), np.empty(len(back.edges), np.int64), np.empty(len(back.edges), np.int32))
+    clock = (tuple(timing), np.empty((max_length, STRETCHES, 2), np.int64))
     while state[_POSITION] < len(starts):
         context.check()
         if label:
             context.monitor.progress(label, int(state[_POSITION]), len(starts))
         nodes, edges, lengths = _go_on(
-            tuple(out), tuple(back), graph.directed, starts, min_length, state, path, marks, queues, kept
+            tuple(out), tuple(back), graph.directed, starts, min_length, state, path, marks, queues, kept, clock
         )
         for length in np.unique(lengths):
             chosen = np.repeat(lengths == length, lengths)
@@ -88,11 +96,12 @@ def _go_on(
     marks: Ints,
     queues: Ints,
     kept: Any,
+    clock: Any,
 ) -> tuple[Ints, Ints, Ints]:
     """Search until the room is full or enough steps are taken. A node's marks are its hops + 1, or -1 once it is done."""
     nodes, edges, lengths = np.empty(_ROOM, np.int32), np.empty(_ROOM, np.int32), np.empty(_ROOM // 2, np.int32)
     on_path, arrived_by, upcoming = path[0], path[1], path[2]
-    ends, following, heads = kept
+    (ends, following, heads), (timing, arrivals) = kept, clock
     max_length, depth = len(on_path), state[_DEPTH]
     size = count = steps = 0
     while state[_POSITION] < len(starts) and steps < _STEPS_PER_CALL and size + max_length <= _ROOM:
@@ -110,6 +119,8 @@ def _go_on(
                 state[_POSITION] += 1
             continue
         other, arrived_by[depth], upcoming[depth] = heads[slot], back[2][slot], following[slot]
+        if len(timing[0]) and not may_be_in_time(timing, arrivals, depth, arrived_by[0], arrived_by[depth]):
+            continue
         if other != root:
             if not _is_among(on_path, depth, other):
                 depth += 1

@@ -114,7 +114,7 @@ def _modularity(graph: Graph, found: Sets) -> float:
         return np.nan
     labels = np.arange(graph.n) + found.total
     labels[found.members] = found.owners
-    return modularity(graph, labels)
+    return modularity(graph.undirected(), labels)
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ def leiden(graph: Graph, context: Context, resolution: float, start: Ints | None
 
 
 def modularity(graph: Graph, labels: Ints) -> float:
-    """Without directions. NaN for a graph that weighs nothing."""
+    """Of an undirected graph. NaN if it weighs nothing."""
     weights = graph.weights_or_ones() / (graph.weights_or_ones().sum() or np.nan)
     first, second = labels[graph.source], labels[graph.target]
     volumes = np.bincount(np.append(first, second), np.tile(weights, 2)) / 2

@@ -81,8 +81,8 @@ def paths(
         found.append(path)
         context.monitor.progress("paths", len(found), k)
     if not found:
-        hint = "; undirected := true follows them either way" if graph.directed else ""
-        context.note(f"No path leads from the sources to another node among the targets along the edges{hint}.")
+        hint = "; undirected := true follows edges either way" if graph.directed else ""
+        context.note(f"In a snapshot without rows, no path leads from a source to a target{hint}.")
     found.sort(key=lambda path: path.so_far[-1])  # rounding may have swapped two
     steps, none = [len(path.edges) for path in found], np.empty(0, np.int32)
     return {

@@ -53,8 +53,8 @@ def trace_funds(
 
     All that a source pays is marked. Any other payment carries its payer's marked share of the balance, and what
     exceeds the balance is unmarked. Balances start at 0 with the first record that counts. Marked money that comes back
-    to a source stays there, so `held` adds up to what the sources paid. Only accounts that received some have a row.
-    The part `edges` holds the payments that carried some, with the `marked` amount.
+    to a source stays there, so `held` adds up to what the sources paid. Only accounts that received some have a row,
+    the largest holder first. The part `edges` holds the payments that carried some, with the `marked` amount.
 
     An account's payments of one time are made together, and share its balance in proportion to their amounts.
 
@@ -86,6 +86,7 @@ def trace_funds(
             done = stuck_until
     received = np.bincount(target, marked, records.n)
     nodes = np.flatnonzero(received)
+    nodes = nodes[np.argsort(-accounts[nodes, _HELD], kind="stable")]
 
     def edges() -> Rows:
         rows = np.flatnonzero(marked)

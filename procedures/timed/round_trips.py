@@ -1,7 +1,7 @@
 """`round_trips`.
 
 The records are cut into overlapping windows, so that each trip lies whole in one. A window's records are merged into a
-graph. For each cycle of that graph, and each record on it, the earliest records that follow are tried.
+graph. For each cycle of that graph whose times may fit, the earliest records that follow are tried.
 """
 
 from __future__ import annotations
@@ -28,6 +28,7 @@ from graphdb.api import (
     kernel,
     procedure,
 )
+from graphdb.procedures.common.ring_times import RingTimes
 from graphdb.procedures.common.rings import (
     MAX_CYCLES,
     Length,
@@ -93,7 +94,8 @@ def round_trips(
             context.monitor.progress("windows", done, len(windows))
         graph, start, listed = _merged(records, usable, low, high)
         shortest, label = min_length if records.directed else max(min_length, 3), "rings" if len(windows) == 1 else None
-        for nodes, edges in find_rings(graph, context, shortest, max_length, through, label):
+        timing = RingTimes(start, records.time[listed], longest)
+        for nodes, edges in find_rings(graph, context, shortest, max_length, through, label, timing):
             first, taken = _earliest_trips(edges, start, listed, records.time, longest, 1 - same_time)
             found[nodes.shape[1]].append((turned(nodes[first >= 0], first[first >= 0]), taken[first >= 0]))
             # Rings repeat across windows, so they are sorted out before they are counted.

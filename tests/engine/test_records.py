@@ -54,7 +54,7 @@ def test_all_records_count_unless_they_are_narrowed(pay):
 
 
 def test_marked_money_at_each_door(pay):
-    expected = [("A", 100, 0), ("B", 25, 25), ("C", 75, 75)]
+    expected = [("C", 75, 75), ("B", 25, 25), ("A", 100, 0)]
     assert [row[1:] for row in pay.run("trace_funds", "pay", sources=["S"], until=date(2024, 2, 2))] == expected
     pay.sql("DROP TABLE pay_trace_funds")
     steps = [
@@ -127,6 +127,9 @@ def test_news_travels_over_papers(db, long_form):
         ("DATE '2024-01-01' + i", datetime(2024, 1, 2), None),
         ("'2024-01-0' || i || ' 10:00'", datetime(2024, 1, 1, 10), None),
         ("TIMESTAMPTZ '2024-01-01 00:00:00+02' + to_hours(i)", datetime(2023, 12, 31, 23), None),
+        ("'2024-01-01 10:00:00+0' || 6 - i || ':00'", datetime(2024, 1, 1, 5), None),
+        ("20240100 + i", datetime(2024, 1, 1), "dates"),
+        ("1704067200000000 + i", datetime(2024, 1, 1, 0, 0, 0, 1), "microseconds"),
         ("2000 + i", datetime(2001, 1, 1), "years"),
         ("i", datetime(1970, 1, 1, 0, 0, 1), "seconds"),
         ("1704067200000 + i", datetime(2024, 1, 1, 0, 0, 0, 1000), "milliseconds"),
@@ -151,6 +154,7 @@ def test_a_subquery_with_a_time_column(db, time, first, note):
         ("round_trips('pay', since := '03/04/2024')", "since must be a time"),
         ("round_trips('pay', since := '2025', until := '2024')", "is after until"),
         ("round_trips('pay', weight := 'amout')", "no column 'amout'"),
+        ("paths('pay', ['X'], ['B'])", "No one snapshot holds nodes of both sources and targets"),
         ("trace_funds('pay', ['S'], undirected := true)", "who paid whom"),
         (
             "trace_funds((SELECT * REPLACE (-weight AS weight) FROM pay_records), ['S'])",
@@ -193,7 +197,9 @@ def test_records_are_built_once_and_in_one_order(tmp_path):
         (Until, datetime(2024, 3, 1, tzinfo=UTC), datetime(2024, 3, 1)),
         (timedelta, "1 day 12 hours", timedelta(1.5)),
         (timedelta, "90min", timedelta(minutes=90)),
-        (timedelta, "14 months", timedelta(425)),
+        (timedelta, "14 months", timedelta(428)),
+        (timedelta, np.timedelta64(2, "D"), timedelta(2)),
+        (Until, np.datetime64("2024-01-01"), datetime(2024, 1, 1, 23, 59, 59, 999_999)),
         (timedelta, str(timedelta(2, 3, 4)), timedelta(2, 3, 4)),
     ],
 )
@@ -233,6 +239,7 @@ def test_a_plug_in_takes_records_and_declares_its_columns(db, write, monkeypatch
 
 def test_describe_runs_nothing_but_still_checks_names(pay):
     endless = "influence('pay', runs := 1000000000)"
+    assert column(pay, f"DESCRIBE {endless}")[-1] == "stderr"
     assert column(pay, f"DESCRIBE SELECT score FROM {endless}") == ["score"]
     assert column(pay, "DESCRIBE FROM trace('pay', ['X'], part := 'edges')")[-2:] == ["time", "hops"]
     assert column(pay, f"SELECT count(*) FROM (DESCRIBE FROM {endless}), trace('pay', ['X'])") == [4 * 5]

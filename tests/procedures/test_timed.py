@@ -135,7 +135,7 @@ def mixed(rows, sources, same_time):
 def test_funds_mix_in_proportion_and_none_are_lost(rows, same_time, sources):
     arguments = {"sources": np.array(sources), "same_time": same_time}
     found, (received, held) = call("trace_funds", to_records(rows), **arguments), mixed(rows, sources, same_time)
-    assert found["node"].tolist() == np.flatnonzero(received > 1e-9).tolist()
+    assert sorted(found["node"]) == np.flatnonzero(received > 1e-9).tolist()
     assert found["received"] == approx(received[found["node"]]) and found["held"] == approx(
         held[found["node"]], abs=1e-9
     )
@@ -203,6 +203,19 @@ def test_round_trips_are_those_of_a_plain_search(rows, directed, longest, within
         ring_of([row.source for row in trip], directed): [day_of(row.time) for row in trip] for trip in trips.values()
     }
     assert found == expected and len(trips) == len(expected) and results[0] == results[1]
+
+
+def test_long_rings_that_are_out_of_time_order_are_not_searched():
+    rows = [(10 * u + 1000 * (v < u), u, v, 1) for u, v in itertools.permutations(range(40), 2)]  # 10⁴⁶ rings
+    assert not len(call("round_trips", to_records(rows, nodes=40), max_length=40, within=25 * DAY)["cycle"])
+
+
+@given(st.integers(0, 999), st.integers(0, 9))
+def test_round_trips_over_edges_with_many_records(seed, within):
+    rng = random.Random(seed)
+    rows = [(rng.randrange(98), node, (node + 1) % 4, 1) for node in range(4) for _ in range(rng.randint(1, 25))]
+    found = rows_of(call("round_trips", to_records(rows), within=within * DAY))
+    assert [day_of(row.time) for row in found] == next(iter(all_trips(rows, True, 4, within, True).values()), [])
 
 
 def test_too_many_round_trips_are_refused():

@@ -135,10 +135,11 @@ def test_a_certain_cascade_in_time_order_is_a_trace(door):
         assert fallen == column(door, f"SELECT node FROM trace({graph}, {sources}) ORDER BY 1") and len(fallen) > 5
 
 
-@given(graphs(directed=False), st.sampled_from([None, "weight"]))
+@given(graphs(), st.sampled_from([None, "weight"]))
 def test_the_summary_has_the_modularity_of_a_partition(g, weight):
+    weight = None if g.is_directed() else weight
     found = groups(call("communities", to_graph(g, weight), method="leiden"))
-    expected = nx.community.modularity(g, found, weight) if g.edges else np.nan
+    expected = nx.community.modularity(nx.Graph(g), found, weight) if g.edges else np.nan
     assert call("communities", to_graph(g, weight), "summary", method="leiden")["modularity"] == approx(
         expected, nan_ok=True
     )
