@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from graphdb.cli.common import DEFAULT_DB, Cluster, Db, MemoryMb, Threads, say, saying_what_is_replaced, session
+from graphdb.cli.names import with_names
 from graphdb.cli.output import Format, choose_format, show_cursor, show_result
 from graphdb.errors import GraphDBError, UsageError
 from graphdb.ingest.summary import counted
@@ -56,7 +57,9 @@ def run(
         arguments["top"] = top
     with session(db, threads=threads, cluster=cluster, memory_mb=memory_mb) as (database, monitor):
         result = database.run(chosen.name, graph, monitor=monitor, **arguments)
-    show_result(result.top(10 if top is None else top), format)
+        shown = result.top(10 if top is None else top)
+        shown = with_names(database, graph, shown) if format is Format.table else shown
+    show_result(shown, format)
     saved = (f"{table} ({counted(rows, 'row')})" for table, rows in result.saved.items())
     say(f"Saved {', '.join(saved)}.")
 

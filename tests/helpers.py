@@ -1,3 +1,4 @@
+import re
 from collections import namedtuple
 
 import networkx as nx
@@ -6,6 +7,7 @@ import pyarrow as pa
 import pytest
 from hypothesis import strategies as st
 
+from graphdb import GraphDBError
 from graphdb.api import Context, Graph, Records, graph_tool
 from graphdb.api.registry import find_procedure
 
@@ -61,6 +63,24 @@ def in_order(scores):
 def load(db, text, graph="g", **options):
     """Ingest edges written as 'a,b / b,c'."""
     return db.ingest([tuple(row.strip().split(",")) for row in text.split("/")], graph=graph, **options)
+
+
+def mangled(text, rng):
+    """With a few pieces cut, doubled or replaced."""
+    for _ in range(rng.randint(1, 3)):
+        start = rng.randrange(len(text) + 1)
+        stop = start + rng.choice([0, 1, 1, 5, 40])
+        text = text[:start] + rng.choice(["", 2 * text[start:stop], *'\n\t ,;:"{}[]<>=-*0x']) + text[stop:]
+    return text.encode()
+
+
+def loads_or_gets_a_sentence(db, file, **options):
+    try:
+        db.ingest(file, graph="mangled", replace=True, **options)
+    except GraphDBError as error:
+        assert not re.search("Error|object|index|NoneType|literal|unpack", str(error).replace("JSON object", "")), (
+            file.read_bytes()
+        )
 
 
 def column(db, query, parameters=None):

@@ -26,7 +26,8 @@ def amount(text: str, decimal: str) -> str:
     point, group = (r"\.", ",") if decimal == "." else (",", r"\.")
     group = f"({group}|{_SPACING}|[''’])"
     digits = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}})({point}\d*)?([eE][-+]?\d+)?|{point}\d+"
-    bare = f"regexp_replace(regexp_replace({text}, '{_SPACING}*({CURRENCY}){_SPACING}*', ''), '^{_SPACING}+|{_SPACING}+$', '', 'g')"
+    unmarked = f"regexp_replace({text}, '(?i)^\\s*[CD]R\\b|([\\d\\s\\pZ)])[CD]R\\.?\\s*$', '\\1')"
+    bare = f"regexp_replace(regexp_replace({unmarked}, '{_SPACING}*({CURRENCY}){_SPACING}*', ''), '^{_SPACING}+|{_SPACING}+$', '', 'g')"
     number = f"try_cast(replace(regexp_replace(trim(a, '()+-−–— '), '{group}', '', 'g'), ',', '.') AS DOUBLE)"
     tidy = f"""CASE WHEN regexp_full_match(a, '\\+? ?({digits})') THEN {number}
         WHEN regexp_full_match(a, '({digits})[-–—]+') AND regexp_matches(a, '{point}[-–—]') THEN {number}
@@ -36,7 +37,18 @@ def amount(text: str, decimal: str) -> str:
     if decimal == ",":
         plain = f"CASE WHEN NOT contains({text}, '.') THEN try_cast(replace({text}, ',', '.') AS DOUBLE) END"
         plain = f"CASE WHEN regexp_full_match({text}, '{_TYPED}') THEN {text}::DOUBLE ELSE {plain} END"
-    return f"coalesce({plain}, {let(bare, 'a', tidy)})"
+    written = let(bare, "a", tidy)
+    sign = f"CASE WHEN regexp_matches({text}, '(?i)\\bDR\\.?\\s*$|\\dDR\\s*$|^\\s*DR\\b') THEN -abs(w) ELSE w END"
+    return f"coalesce({plain}, {_hexadecimal(text)}, {let(written, 'w', sign)})"
+
+
+def _hexadecimal(text: str) -> str:
+    """Of any length, as blockchains give wei."""
+    digits = (
+        f"list_transform(string_split(lower(trim({text})[3:]), ''), lambda d: strpos('123456789abcdef', d)::DOUBLE)"
+    )
+    number = f"list_reduce({digits}, lambda total, digit: 16 * total + digit)"
+    return f"CASE WHEN regexp_full_match({text}, '\\s*0[xX][0-9a-fA-F]+\\s*') THEN {number} END"
 
 
 def find_decimal(work: Workspace, raw: Raw, index: int, earlier: str | None) -> str | None:

@@ -16,6 +16,7 @@ _INTEGER = r"-?(0|[1-9]\d{0,17})"
 _POINT = r"[-+]?(0|[1-9]\d{0,14}|[1-9]\d{0,2}(,\d{3})+\.\d+|(0|[1-9]\d*)?\.\d+|\d(\.\d+)?[eE][-+]\d+|\d\.\d+[eE]\d+)"
 _COMMA = r"[-+]?(0|[1-9]\d{0,14}|([1-9]\d{0,2}(\.\d{3})+|0|[1-9]\d*),\d+([eE][-+]?\d+)?)"
 _THOUSANDS = r"-?[1-9]\d{0,2},\d{3}"  # alone, such a value does not show a decimal comma
+_FRACTION = r"regexp_full_match(value, '\d+\.\d*[1-9]0*')"  # where 1.10 stands beside 1.1, both are labels
 _FORMS = {
     "BIGINT": _INTEGER,
     "DOUBLE": _POINT,
@@ -52,14 +53,15 @@ def _find_kinds(work: Workspace, table: str, columns: list[str]) -> dict[str, st
     checks = [f"bool_and(regexp_full_match(value, '{form}'))" for form in _FORMS.values()]
     rows = work.rows(
         f"""SELECT place, {", ".join(checks)}, bool_and(try_cast(value AS TIMESTAMP) IS NOT NULL),
-                   bool_or(contains(value, ',') AND NOT regexp_full_match(value, '{_THOUSANDS}'))
+                   bool_or(contains(value, ',') AND NOT regexp_full_match(value, '{_THOUSANDS}')),
+                   count(*) FILTER ({_FRACTION}) > count(DISTINCT rtrim(value, '0')) FILTER ({_FRACTION})
             FROM (SELECT DISTINCT unnest(range({len(columns)})) AS place, trim(unnest([{", ".join(map(quote, columns))}])) AS value
                   FROM {table})
             WHERE lower(value) NOT IN {MISSING} GROUP BY place"""
     )
     kinds = {}
-    for place, *matches, are_times, has_decimal_comma in rows:
-        also = {"DATE": are_times, "TIMESTAMP": are_times, "COMMA": has_decimal_comma}
+    for place, *matches, are_times, has_decimal_comma, has_twins in rows:
+        also = {"DATE": are_times, "TIMESTAMP": are_times, "COMMA": has_decimal_comma, "DOUBLE": not has_twins}
         fitting = (kind for kind, match in zip(_FORMS, matches, strict=True) if match and also.get(kind, True))
         kinds[columns[place]] = next(fitting, "VARCHAR")
     return kinds

@@ -14,6 +14,17 @@ MISSING = "('', 'na', 'n/a', '#n/a', 'nan', 'null', 'none', '-', '?')"
 
 _BLANKS = literal(" \t\r\n\u00a0\u202f\u2009\u3000\u200b\ufeff")
 _NOBODY = "('', 'others', 'et al.', 'et al', '[no author name available]', '[no author id available]')"
+STYLES = {
+    "list": "lists in brackets",
+    "pubmed": "lists as PubMed writes them",
+    "scopus": "names with Scopus ids",
+    "initials": "split after initials",
+}
+"""Ways to write a list that no one separator describes."""
+
+_SUFFIX = r"(?:,? (?:[JS]r\.?|II|III|\d(?:nd|rd|th)))?"
+_INVERTED = re.compile(rf"(?:[^,;]+{_SUFFIX}, (?:[^\W\d]{{1,2}}\.[- ]*)+{_SUFFIX}(?:, |$))+")
+_PUBMED = re.compile(rf"(?:[^,;.]+ [A-Z]{{1,4}}{_SUFFIX}, )+[^,;.]+ [A-Z]{{1,4}}{_SUFFIX}(?:, et al)?(?:;.*)?\.")
 _SEPARATORS = ("::", ";", "|", "\n", "\t")
 
 
@@ -36,6 +47,15 @@ def member_list(column: str, kind: str, separator: str | None) -> str:
         items = f"list_transform({column}, lambda m: m.name::VARCHAR)" if has_names else f"{column}::VARCHAR[]"
     elif separator == "list":
         items = f"try_cast({column} AS VARCHAR[])"
+    elif separator == "pubmed":  # 'Sato E, Okoro C; Moss Study Group.'
+        parts = f"string_split(regexp_replace({column}, '\\.\\s*$', ''), ';')"
+        people = "regexp_matches(p, ' \\p{Lu}{1,4}( [JS]r| \\d\\w\\w)?(,|$)')"
+        items = f"flatten(list_transform({parts}, lambda p: if({people}, string_split(p, ','), [p])))"
+    elif separator == "scopus":  # 'Varga, Ada (57190000000); ...'
+        items = f"string_split(regexp_replace({column}, ' \\(\\d+\\)', '', 'g'), ';')"
+    elif separator == "initials":  # 'Varga, A., Okoro, C.B., Jr., Lindt, D.'
+        initials = "(?:\\pL{1,2}\\.[- ]*)+"
+        items = f"string_split(regexp_replace({column}, '(, {initials}(?:, [JS]r\\.|, III?)?), ', '\\1;', 'g'), ';')"
     elif separator == ",":  # the Jr. of 'King M., Jr., Abernathy R.' is no author, and 'and' may join the last
         joined = f"regexp_replace({column}, ',\\s*([JS]r\\.?|II|III)(,|$)', ' \\1\\2', 'g')"
         items = f"string_split(regexp_replace({joined}, ',? (and|&) ([^,]*)$', ',\\2'), ',')"
@@ -50,12 +70,16 @@ def member_list(column: str, kind: str, separator: str | None) -> str:
 
 
 def find_separator(work: Workspace, raw: Raw, index: int) -> str | None:
-    """What stands between members; 'list' for ['a', 'b']; None where each row has one."""
+    """What stands between members; or one of `STYLES`; None where each row has one."""
     has_mark = f"regexp_matches(c{index}, '[;:|,\\n\\t\\[]| and ')"
     query = f"SELECT trim(c{index}) FROM {raw.relation} WHERE problem IS NULL AND {has_mark} LIMIT 2000"
     values = [value for (value,) in work.rows(query) if not value.lower().startswith("[no author")]
     if values and all(value.startswith("[") and value.endswith("]") for value in values):
         return "list"
+    if values and sum(bool(_PUBMED.fullmatch(value)) for value in values) > 0.8 * len(values):
+        return "pubmed"
+    if values and sum(bool(_INVERTED.fullmatch(value[:2000])) for value in values) > 0.8 * len(values):
+        return "initials"
     counts = Counter(mark for value in values for mark in _SEPARATORS if mark in value)
     with_and, with_comma = ([value for value in values if mark in value] for mark in (" and ", ","))
     if counts and counts.most_common(1)[0][1] * 20 >= max(len(with_and), len(with_comma)):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import os
 from collections.abc import Mapping
 from dataclasses import Field as TableRow
 from dataclasses import fields
@@ -31,12 +32,19 @@ def _model(table: type) -> type[Options]:
 def _type(row: TableRow[Any]) -> Any:
     if choices := row.metadata["choices"]:
         lower_case = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
-        return Annotated[Literal[choices], lower_case, Field(description=f"one of {listing(choices, 16)}")]
+        return Annotated[Literal[choices], lower_case, Field(description=f"one of {listing(choices, 24)}")]
     if (least := row.metadata["least"]) is not None:
         return Annotated[Whole, Field(ge=least, lt=2**63, description=f"a whole number of {least} or more")]
     if row.name == "columns":
         return Annotated[Text, BeforeValidator(_joined)]
+    if row.name == "aliases":
+        described = Field(description="a file, or an object of spellings and their replacements")
+        return Annotated[str | dict[str, str | None], BeforeValidator(_path_as_text), described]
     return _TYPES[str(row.type).removesuffix(" | None")]
+
+
+def _path_as_text(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _joined(names: Any) -> Any:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from graphdb.ingest.conditions import chosen_edges
-from graphdb.ingest.recipe import Recipe
+from graphdb.ingest.recipe import AS_GIVEN, Recipe
 from graphdb.ingest.stage import RESERVED
 from graphdb.ingest.summary import counted
 from graphdb.ingest.workspace import Workspace
@@ -26,13 +26,13 @@ class Built:
     members: str | None
     """For groups, a relation of (snapshot, node) for everyone, with or without an edge."""
     periods: str | None
-    """A table of (snapshot, starts_at, ends_at)."""
+    """A table of (snapshot, starts_at, ends_at), in local time."""
 
 
 def build_edges(work: Workspace, records: str, recipe: Recipe, notes: list[str]) -> Built:
     columns = column_types(work.cursor, records)
     periods = _periods(work, records, recipe) if recipe.every else None
-    key = snapshot_key(recipe.every, columns)
+    key = snapshot_key(recipe.every, columns, recipe.period_timezone)
     members = None
     if recipe.kind == "groups":
         groups = _groups(work, records, key, recipe, columns, notes)
@@ -52,7 +52,7 @@ def build_edges(work: Workspace, records: str, recipe: Recipe, notes: list[str])
 
 
 def snapshot_labels_in(work: Workspace, records: str, recipe: Recipe) -> list[str]:
-    key = snapshot_key(recipe.every, column_types(work.cursor, records))
+    key = snapshot_key(recipe.every, column_types(work.cursor, records), recipe.period_timezone)
     found = [one for (one,) in work.rows(f"SELECT DISTINCT {key} FROM {records} ORDER BY 1") if one is not None]
     return [label_of(start, recipe.every) for start in found] if recipe.every else found
 
@@ -111,8 +111,11 @@ def _single_edges(records: str, key: str, recipe: Recipe, columns: dict[str, str
     weight = "weight" if "weight" in columns else "1::DOUBLE"
     count = "coalesce(count, 1)" if "count" in columns else "1"
     times = ", time AS first_time, time AS last_time" if recipe.timed else ""
+    spellings = ("source" + AS_GIVEN, "target" + AS_GIVEN) if recipe.joins_names else ()
     attributes = "".join(
-        f", {quote(name)}" for name in columns if name not in RESERVED and not (name == "share" and recipe.has_share)
+        f", {quote(name)}"
+        for name in columns
+        if name not in (*RESERVED, *spellings) and not (name == "share" and recipe.has_share)
     )
     return (
         f"(SELECT {key} AS snapshot, {ends}, {weight} AS weight, {count} AS count {times} {attributes} FROM {records})"
@@ -141,7 +144,7 @@ def _groups(work: Workspace, records: str, key: str, recipe: Recipe, columns: di
 def _periods(work: Workspace, records: str, recipe: Recipe) -> str:
     every = recipe.every
     step = f"INTERVAL 1 {every}"
-    starts = f"(SELECT DISTINCT date_trunc('{every}', time) AS start FROM {records})"
+    starts = f"(SELECT DISTINCT {snapshot_key(every, (), recipe.period_timezone)} AS start FROM {records})"
     first = "start"
     if recipe.is_windowed:
         span = work.value(f"SELECT date_diff('{every}', min(time), max(time)) + 1 FROM {records}") or 0

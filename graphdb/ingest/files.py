@@ -20,6 +20,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any, Literal
 
+from graphdb.ingest.code_pages import likely_code_page
 from graphdb.ingest.workspace import Workspace
 from graphdb.runtime.errors import GraphDBError, LimitError, UsageError, suggest
 from graphdb.storage.own_files import is_own_file, refuse_own_file
@@ -29,6 +30,8 @@ UploadKind = Literal["file", "table", "rows", "graph"]
 
 ALWAYS_UNPACKED_BYTES, MAX_PACKING = 256 * 2**20, 200
 """Real data packs 3 to 30 times smaller. A file may unpack to the first size, or to the second times its own."""
+
+MAX_PARSED_BYTES = 500 * 2**20
 
 _BLOCK = 1 << 22
 _MARKS = (
@@ -67,6 +70,14 @@ class File:
 
     def text(self) -> str:
         return self.path.read_text(encoding="utf-8")
+
+    def whole_text(self) -> str:
+        """For a format whose parser needs many times its size in memory."""
+        if self.path.stat().st_size > MAX_PARSED_BYTES:
+            raise LimitError(
+                f"{self.name} is over {MAX_PARSED_BYTES >> 20} MB, the limit for its format; convert it to CSV."
+            )
+        return self.text()
 
 
 @dataclass(frozen=True)
@@ -191,22 +202,35 @@ def _open_packed(file: File) -> Any:
     return bz2.open(file.path) if re.match(rb"BZh\d1AY&SY", head) else None
 
 
-def decode(work: Workspace, file: File, encoding: str | None) -> tuple[File, str]:
-    """The file in UTF-8 without a byte-order mark, and the encoding that it had."""
-    encoding = _marked_encoding(file.head()) or encoding or _declared_encoding(file.head()) or "utf-8"
+class _WrongEncoding(GraphDBError):
+    pass
+
+
+def decode(work: Workspace, file: File, encoding: str | None) -> tuple[File, str, list[str]]:
+    """The file in UTF-8 without a byte-order mark, the encoding that it had, and a note if that was a guess."""
+    encoding = _marked_encoding(file.head()) or encoding or _declared_encoding(file.head())
+    try:
+        return *_as_utf_8(work, file, encoding or "utf-8"), []
+    except _WrongEncoding as error:
+        if encoding or not (page := likely_code_page(file.blocks())):
+            raise GraphDBError(str(error)) from None
+    return *_as_utf_8(work, file, page.name, "replace"), [page.reason]  # only comments can hold what is replaced
+
+
+def _as_utf_8(work: Workspace, file: File, encoding: str, errors: str = "strict") -> tuple[File, str]:
     try:
         "".encode(encoding)
         codec = codecs.lookup(encoding)
     except LookupError:
         raise UsageError(f"{encoding!r} is no known encoding; try utf-8, cp1252, cp1250, mac_roman or gbk.") from None
-    if codec.name == "utf-8":
+    if codec.name == "utf-8" and errors == "strict":
         if not all(block.isascii() and b"\0" not in block for block in file.blocks()):
             for _ in _decoded(file, codec):
                 work.monitor.check()
         return file, codec.name
     converted = File(file.name, work.path())
     with converted.path.open("w", encoding="utf-8", newline="") as output:
-        for text in _decoded(file, codec):
+        for text in _decoded(file, codec, errors):
             work.monitor.check()
             output.write(text)
     return converted, codec.name
@@ -227,8 +251,8 @@ def _declared_encoding(head: bytes) -> str | None:
     return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf-") else None
 
 
-def _decoded(file: File, codec: codecs.CodecInfo) -> Iterator[str]:
-    decoder, line = codec.incrementaldecoder(), 1
+def _decoded(file: File, codec: codecs.CodecInfo, errors: str = "strict") -> Iterator[str]:
+    decoder, line = codec.incrementaldecoder(errors), 1
     try:
         for block in file.blocks():
             text = decoder.decode(block)
@@ -246,7 +270,7 @@ def _decoded(file: File, codec: codecs.CodecInfo) -> Iterator[str]:
             ) from None
         line += error.object[: error.start].count(b"\n")
         near = error.object[max(0, error.start - 12) : error.end + 12].decode("cp1252", "replace")
-        raise GraphDBError(
+        raise _WrongEncoding(
             f"Line {line} of {file.name} is not {codec.name.upper()} text; name its code page with --encoding "
             f"(as cp1252 it reads {near!r})."
         ) from None

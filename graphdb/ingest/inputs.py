@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,7 +11,9 @@ import pyarrow as pa
 from graphdb.ingest import digests, words
 from graphdb.ingest.amounts import typed_amount
 from graphdb.ingest.attributes import attribute_names
+from graphdb.ingest.cautions import warn_of_columns
 from graphdb.ingest.cells import member_list
+from graphdb.ingest.formats.paper_tables import recognise_papers
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.readers import read
 from graphdb.ingest.recipe import Recipe
@@ -19,7 +22,7 @@ from graphdb.ingest.stage import Staged, stage
 from graphdb.ingest.workspace import Raw, Workspace
 from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.storage.catalog import column_types
-from graphdb.storage.names import ALL, literal
+from graphdb.storage.names import ALL, graph_table, literal
 from graphdb.text.periods import period_of
 
 
@@ -62,10 +65,20 @@ class Input:
         return label not in (None, ALL) and not (self.options.every and period_of(label))
 
 
-def prepare(work: Workspace, source: Any, options: IngestOptions, earlier: Recipe) -> Input:
+def prepare(work: Workspace, source: Any, options: IngestOptions, earlier: Recipe, graph: str | None = None) -> Input:
+    """`graph` names the stored graph, if there is one."""
     raw = read(work, source, options)
     if options.nodes:
+        is_open = graph and options.header is None and not raw.has_header and raw.is_text and not options.id
+        if is_open and _has_header_by_known_nodes(work, raw, str(graph)):
+            raw = read(work, source, replace(options, header=True))
+            raw.notes.append(
+                f"{raw.columns[0]!r} is no node, so its row is read as column names; --no-header makes it data"
+            )
         return _node_input(work, raw.nodes or raw, None if raw.nodes else options.id, options, earlier)
+    recognise_papers(raw, options)
+    if options.member_ids:
+        options = _with_member_ids(raw, options)
     unset = {name: value for name, value in raw.implied.items() if _is_unset(options, name)}
     if options.weight:
         unset.pop("missing_weight", None)
@@ -83,7 +96,11 @@ def prepare(work: Workspace, source: Any, options: IngestOptions, earlier: Recip
             work, raw.nodes, node_roles(raw.nodes, None), replace(options, skip_bad_rows=False, key=None), {}
         ).rows
     if "members" in roles:
-        given.nodes = _scopus_names(work, staged, roles["members"])
+        given.nodes = raw.member_names or _scopus_names(work, staged, roles["members"])
+    elif options.signed:
+        if "weight" not in roles:
+            raise UsageError("--signed needs the amounts; name their column with --weight.")
+        given.records = _turned_round(staged.rows)
     elif options.project:
         given.records, given.nodes = _projected(work, given)
     elif options.two_mode:
@@ -100,10 +117,18 @@ def prepare(work: Workspace, source: Any, options: IngestOptions, earlier: Recip
     elif not (options.directed or options.key or "time" in roles) and _is_mirrored(work, staged.rows):
         given.records = f"(FROM {staged.rows} WHERE source <= target)"
         staged.raw.notes.append("every edge is listed once in each direction, and is counted once")
-    _warn_of_columns(work, staged, options)
+    warn_of_columns(work, staged, roles, options, earlier.settled)
     if given.is_labelled and "snapshot_column" not in roles:
         given.records = f"(SELECT {literal(str(options.snapshot))} AS snapshot, * FROM {given.records})"
     return given
+
+
+def _with_member_ids(raw: Raw, options: IngestOptions) -> IngestOptions:
+    if raw.member_names:
+        return options
+    if (place := words.first_match(re.compile(SCOPUS_IDS), raw.columns)) is None:
+        raise UsageError(f"{raw.name} has no ids for its members; leave out --member-ids, and consider --names.")
+    return replace(options, members=str(place + 1), separator=None)
 
 
 def _keep_typed_amounts(work: Workspace, raw: Raw, index: int) -> None:
@@ -135,20 +160,22 @@ def _node_input(work: Workspace, raw: Raw, id_column: str | None, options: Inges
     return Input(staged, options, roles, nodes=nodes)
 
 
-def _warn_of_columns(work: Workspace, staged: Staged, options: IngestOptions) -> None:
-    """Point out columns that say something which the flags do not."""
-    columns = column_types(work.cursor, staged.rows)
-    if "weight" in columns and (
-        column := next((name for name in ("currency", "ccy") if columns.get(name) == "VARCHAR"), None)
-    ):
-        codes = [
-            code for (code,) in work.rows(f"SELECT DISTINCT {column} FROM {staged.rows} ORDER BY 1 LIMIT 9") if code
-        ]
-        if len(codes) > 1:
-            staged.raw.notes.append(f"amounts in several currencies ({', '.join(codes)}) are added up unconverted")
-    says_directed = f"SELECT true FROM {staged.rows} WHERE lower(type) = 'directed' LIMIT 1"
-    if options.directed is None and columns.get("type") == "VARCHAR" and work.value(says_directed):
-        staged.raw.notes.append("its type column says that edges are directed; --directed keeps their directions")
+def _has_header_by_known_nodes(work: Workspace, raw: Raw, graph: str) -> bool:
+    """Whether the first id alone is no node of the graph."""
+    known = f"trim(c0::VARCHAR) IN (SELECT node FROM {graph_table(graph, 'nodes')})"
+    rows = work.rows(f"SELECT c0::VARCHAR, {known} FROM {(raw.exact() if raw.exact else raw).relation} LIMIT 1000")
+    if len(rows) < 2 or rows[0][1] or not re.fullmatch(r"[^\W\d]\D{2,}", rows[0][0] or ""):
+        return False
+    # A list may well begin with a newcomer, so the word must also be unlike the ids, or usual for a column.
+    is_odd = words.first_match(words.PARTY, [rows[0][0]]) is not None or all(
+        re.search(r"\d", row[0] or "") for row in rows[1:]
+    )
+    return is_odd and 2 * sum(bool(is_known) for _, is_known in rows[1:]) >= len(rows) - 1
+
+
+def _turned_round(rows: str) -> str:
+    ends = "if(weight < 0, target, source) AS source, if(weight < 0, source, target) AS target"
+    return f"(SELECT * REPLACE ({ends}, abs(weight) AS weight) FROM {rows})"
 
 
 def _is_mirrored(work: Workspace, rows: str) -> bool:
@@ -175,9 +202,16 @@ def _scopus_names(work: Workspace, staged: Staged, members: int) -> str | None:
     """Where Scopus's author ids are the nodes, their names from the list beside them."""
     if words.plain(staged.raw.columns[members]) != SCOPUS_IDS:
         return None
-    if column_types(work.cursor, staged.rows).get("authors") != "VARCHAR":
+    columns = column_types(work.cursor, staged.rows)
+    if columns.get("author_full_names") == "VARCHAR":
+        names = member_list("author_full_names", "VARCHAR", "scopus")
+    elif columns.get("authors") == "VARCHAR":
+        by_semicolon, by_comma, by_initials = (
+            member_list("authors", "VARCHAR", mark) for mark in (";", ",", "initials")
+        )
+        names = f"""CASE WHEN contains(authors, ';') OR len(members) = 1 THEN {by_semicolon}
+            WHEN len({by_comma}) = len(members) THEN {by_comma} ELSE {by_initials} END"""
+    else:
         return None
-    by_semicolon, by_comma = (member_list("authors", "VARCHAR", mark) for mark in ";,")
-    names = f"CASE WHEN contains(authors, ';') OR len(members) = 1 THEN {by_semicolon} ELSE {by_comma} END"
     return f"""(SELECT node, min(name) AS name FROM (SELECT unnest(members) AS node, unnest(names) AS name
         FROM (SELECT members, {names} AS names FROM {staged.rows}) WHERE len(members) = len(names)) GROUP BY node)"""

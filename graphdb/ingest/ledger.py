@@ -9,6 +9,7 @@ from graphdb.ingest.inputs import Input
 from graphdb.ingest.workspace import Workspace
 from graphdb.storage.catalog import column_types
 from graphdb.storage.connection import now
+from graphdb.storage.groups import local_time
 from graphdb.storage.names import ALL, literal
 from graphdb.text.periods import label_of, period_of
 
@@ -81,7 +82,8 @@ class Ledger:
         if one.options.snapshot or not one.records:
             return one.options.snapshot
         if every := one.options.every:
-            times = self.work.rows(f"SELECT min(time), max(time) FROM {one.records}")[0]
+            local = local_time("time", one.options.period_timezone)
+            times = self.work.rows(f"SELECT min({local}), max({local}) FROM {one.records}")[0]
             first, last = (time and label_of(time, every) for time in times)
         elif "snapshot" in column_types(self.work.cursor, one.records):
             first, last = self.work.rows(f"SELECT min(snapshot), max(snapshot) FROM {one.records}")[0]

@@ -6,17 +6,29 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from graphdb.ingest.format_table import FORMATS
 from graphdb.runtime.errors import UsageError
 from graphdb.runtime.spelling import Vocabulary, option, unknown_option
 
 PERIODS = ("day", "week", "month", "quarter", "year")
-FORMATS = ("csv", "parquet", "xlsx", "json", "bibtex", "graphml", "gexf", "gml", "pajek", "mtx", "edgelist", "gt")
 MAX_MEMBERS = 500
-SHAPING = ("every", "window", "cumulative", "where", "rows_where", "top_third", "weighting", "max_members")
+SHAPING = (
+    "every",
+    "window",
+    "cumulative",
+    "where",
+    "rows_where",
+    "top_third",
+    "weighting",
+    "max_members",
+    "period_timezone",
+    "names",
+    "aliases",
+)
 """The options that turn records into edges, which `recut` can change."""
 
 _COLUMNS, _TIME, _GROUPS, _NODES = "Columns (a name, or a position from 1)", "Snapshots", "Groups", "Nodes"
-_GRAPH, _READING = "The graph", "Reading the file"
+_GRAPH, _READING, _NAMES = "The graph", "Reading the file", "Names"
 
 
 def _option(
@@ -55,7 +67,7 @@ class IngestOptions:
         _GRAPH, "Keep one side, and join its nodes that share a partner.", None, ("source", "target")
     )
     dry_run: bool = _option(_GRAPH, "Show how the input is read, and store nothing.", False)
-    every: str | None = _option(_TIME, "Cut the rows into periods, in UTC.", None, PERIODS)
+    every: str | None = _option(_TIME, "Cut the rows into periods.", None, PERIODS)
     window: int | None = _option(_TIME, "Let each snapshot hold this many periods, ending with its own.", least=1)
     cumulative: bool = _option(_TIME, "Let each snapshot hold all periods up to its own.", False)
     snapshot: str | None = _option(_TIME, "Store all rows under this label, or check that they are from this period.")
@@ -76,19 +88,34 @@ class IngestOptions:
         _NODES, "The side of a two-mode graph that the ids belong to.", None, ("source", "target")
     )
     from_sql: str | None = _option(_READING, "Take the rows from this query in place of a file.")
-    format: str | None = _option(_READING, "Default: by the file's name and first bytes.", None, FORMATS)
+    format: str | None = _option(_READING, "Default: by the file's name and first bytes.", None, tuple(FORMATS))
     header: bool | None = _option(_READING, "Whether the first row names the columns.", opposite="no-header")
     columns: str | None = _option(_READING, "Names for the columns, with commas between them.")
     delimiter: str | None = _option(_READING, "One character, 'tab' or 'space'.")
     skip: int | None = _option(_READING, "Pass over this many lines first.", least=0)
-    encoding: str | None = _option(_READING, "Such as cp1252. UTF-8 and UTF-16 are recognised.")
+    encoding: str | None = _option(_READING, "Such as cp1252. Default: found where there is no doubt.")
     sheet: str | None = _option(_READING, "The sheet of a workbook.")
     decimal: str | None = _option(_READING, "The decimal mark, where the amounts leave it open.", None, (".", ","))
     missing_weight: float | None = _option(_READING, "The weight of rows whose amount is empty or NA.")
     date_order: str | None = _option(_READING, "Where the dates leave it open.", None, ("dmy", "mdy", "ymd"))
-    time_format: str | None = _option(_READING, "epoch, epoch_ms, epoch_us, epoch_ns, excel, or a pattern like %y%m%d.")
+    time_format: str | None = _option(
+        _READING,
+        "epoch, epoch_ms, epoch_us, epoch_ns, excel, a pattern like %y%m%d, or steps: days, hours, minutes, seconds.",
+    )
     timezone: str | None = _option(_READING, "The zone of clock times without an offset. Default: UTC.")
     skip_bad_rows: bool = _option(_READING, "Keep bad rows in the table <graph>_rejects, and load the rest.", False)
+    period_timezone: str | None = _option(_TIME, "Cut periods at this zone's midnight. Default: UTC.")
+    time_origin: str | None = _option(_READING, "The time of step 0, where --time-format is days or the like.")
+    signed: bool = _option(_GRAPH, "A row with a negative amount goes from its target to its source.", False)
+    names: str | None = _option(
+        _NAMES, "Which spellings are one node. Default: exact.", None, ("exact", "folded", "initials")
+    )
+    aliases: str | None = _option(_NAMES, "A file of spellings and their replacements, such as VOSviewer's thesaurus.")
+    member_ids: bool = _option(_NAMES, "Take the source's author ids as nodes, with a column of their names.", False)
+
+    @property
+    def joins_names(self) -> bool:
+        return self.names not in (None, "exact") or bool(self.aliases)
 
     @classmethod
     def of(cls, given: Mapping[str, Any], *, strict: bool = True) -> IngestOptions:
@@ -117,7 +144,12 @@ class IngestOptions:
             for other in others:
                 if getattr(self, first) and getattr(self, other):
                     raise UsageError(f"{flag(first)} and {flag(other)} exclude each other; leave one out.")
-        for name, needed in (("known_only", "nodes"), ("side", "nodes"), ("group", "members")):
+        for name, needed in (
+            ("known_only", "nodes"),
+            ("side", "nodes"),
+            ("group", "members"),
+            ("time_origin", "time_format"),
+        ):
             if getattr(self, name) and not getattr(self, needed):
                 raise UsageError(f"{flag(name)} needs {flag(needed)}; add it.")
         for name in ("snapshot", "separator", "delimiter", "rows_where"):
@@ -132,9 +164,10 @@ _EXCLUSIVE = {
     "window": ("cumulative",),
     "members": ("source", "target", "two_mode", "project", "directed"),
     "project": ("directed",),
+    "signed": ("members", "two_mode", "project"),
     "nodes": (
         *("source", "target", "weight", "time", "key", "every", "members", "snapshot"),
-        *("where", "rows_where", "top_third", "project"),
+        *("where", "rows_where", "top_third", "project", "names", "aliases", "signed", "member_ids"),
     ),
 }
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from graphdb.frontend.script import gather
 from graphdb.ingest import steps
+from graphdb.ingest.aliases import read_aliases
 from graphdb.ingest.faults import is_passing_fault
 from graphdb.ingest.growth import NotOnlyGrownError
 from graphdb.ingest.inputs import Input
@@ -58,6 +60,8 @@ def ingest(
             raise UsageError("Give either files to read or --from-sql, and not both.")
         if options.dry_run and session.state is not State.IDLE:
             raise GraphDBError("A dry run needs a transaction of its own; COMMIT or ROLLBACK first.")
+        if options.aliases:
+            options = replace(options, aliases=read_aliases(options.aliases, session.file.folders))  # type: ignore[arg-type]
         given = [gather(session, Query(options.from_sql), monitor)] if options.from_sql else list_inputs(source)
         with session.usual_settings():
             plan = make_plan(session.cursor, check_name(graph), options)

@@ -6,12 +6,14 @@ import enum
 import re
 from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import Any
 
 from graphdb.ingest.options import SHAPING, IngestOptions, flag
 from graphdb.ingest.recipe import Recipe
 from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.storage import catalog
 from graphdb.storage.connection import Cursor, scalar
+from graphdb.storage.groups import local_time
 from graphdb.storage.names import ALL, graph_table, literal
 from graphdb.text.periods import Period, label_of, period_of
 
@@ -80,7 +82,10 @@ def _has_snapshot(cursor: Cursor, graph: str, stored: Recipe, label: str, append
         if appends and not period_of(label) and "snapshot" in catalog.column_types(cursor, records):
             return False
         period = _require_period(graph, label, stored.every)
-        has_rows = scalar(cursor, f"SELECT true FROM {records} WHERE {period.holds('time')} LIMIT 1")
+        has_rows = scalar(
+            cursor,
+            f"SELECT true FROM {records} WHERE {period.holds(local_time('time', stored.period_timezone))} LIMIT 1",
+        )
         return bool(has_rows or (label in labels and not stored.is_windowed))
     if ALL in labels and label != ALL:
         raise GraphDBError(
@@ -133,7 +138,11 @@ def _taken_over(graph: str, stored: Recipe, given: IngestOptions) -> IngestOptio
     }
     if given.snapshot and "snapshot_column" in earlier:
         earlier["snapshot_column"] = _column_to_check(stored, given, earlier["snapshot_column"])
-    return replace(given, directed=stored.directed, every=stored.every, **earlier)
+    return replace(given, directed=stored.directed, every=stored.every, **_shaping_for_readers(stored), **earlier)
+
+
+def _shaping_for_readers(stored: Recipe) -> dict[str, Any]:
+    return {"period_timezone": stored.period_timezone, "names": stored.names, "aliases": stored.aliases or None}
 
 
 def _column_to_check(stored: Recipe, given: IngestOptions, column: str) -> str | None:

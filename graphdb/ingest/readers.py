@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import importlib
+import inspect
 import json
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -16,51 +18,15 @@ import pyarrow as pa
 from graphdb.engine.lookups import as_arrow
 from graphdb.ingest import digests
 from graphdb.ingest.files import File, Upload, decode, expand, unpack, unreadable
-from graphdb.ingest.formats import objects, text_graphs, xml_graphs
-from graphdb.ingest.formats.delimited import read_delimited
-from graphdb.ingest.formats.json_records import node_link, read_json
+from graphdb.ingest.format_table import FORMATS, Format
+from graphdb.ingest.formats import objects
+from graphdb.ingest.formats.foreign import refuse_foreign_bytes, refuse_foreign_text
+from graphdb.ingest.formats.json_records import node_link
 from graphdb.ingest.formats.network import Network, from_network
 from graphdb.ingest.options import IngestOptions
-from graphdb.ingest.workspace import Raw, Workspace, from_relation
+from graphdb.ingest.workspace import Malformed, Raw, Workspace, from_relation
 from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.storage.names import literal
-
-_SUFFIXES = {
-    ".parquet": "parquet",
-    ".xlsx": "xlsx",
-    ".xlsm": "xlsx",
-    ".bib": "bibtex",
-    ".graphml": "graphml",
-    ".json": "json",
-    ".jsonl": "json",
-    ".ndjson": "json",
-    ".gexf": "gexf",
-    ".gml": "gml",
-    ".paj": "pajek",
-    ".csv": "csv",
-    ".tsv": "csv",
-    ".mtx": "mtx",
-}
-_MAGIC = {b"PAR1": "parquet", b"PK\x03\x04": "xlsx", "⛾ gt".encode(): "gt"}
-_OPENINGS = {
-    "graphml": r"\s*<.*<graphml|\s*<graphml",
-    "gexf": r"\s*<.*<gexf|\s*<gexf",
-    "mtx": r"%%MatrixMarket",
-    "pajek": r"(\s*%[^\n]*\n)*\s*\*(vertices|network)\b",
-    "gml": r"(\s*(#|creator|version)[^\n]*\n)*\s*graph\s*\[",
-    "bibtex": r"(\s*%[^\n]*\n)*\s*@\w+\s*\{",
-    "json": r'\s*(\[\s*)?\{\s*"|\s*\[\s*\[',
-    "edgelist": r"(\s*#[^\n]*\n)*\s*[^\s{\"]+[ \t]+[^\s{\"]+[ \t]+\{('[^\n]*)?\}[ \t]*(\r|\n|$)",
-}
-_NETWORK_PARSERS: dict[str, Callable[[File], Network]] = {
-    "graphml": xml_graphs.parse_graphml,
-    "gexf": xml_graphs.parse_gexf,
-    "gml": text_graphs.parse_gml,
-    "pajek": text_graphs.parse_pajek,
-    "mtx": text_graphs.parse_matrix_market,
-    "edgelist": text_graphs.parse_edge_list,
-    "gt": objects.parse_graph_tool_file,
-}
 
 
 def list_inputs(source: Any) -> list[Any]:
@@ -132,6 +98,8 @@ def is_bare_rows(source: Any) -> bool:
 
 def as_table(source: Any) -> Any:
     if is_bare_rows(source):
+        if len({len(row) for row in source}) > 1:
+            raise Malformed("its rows differ in length")
         return pa.table({f"column{i}": list(values) for i, values in enumerate(zip(*source, strict=True), start=1)})
     if isinstance(source, list | tuple | dict):
         return pa.table(source) if isinstance(source, dict) else pa.Table.from_struct_array(pa.array(source))
@@ -145,43 +113,39 @@ def as_table(source: Any) -> Any:
 
 
 def _read_file(work: Workspace, file: File, options: IngestOptions) -> Raw:
-    head = file.head()
-    if head.startswith(b"\xd0\xcf\x11\xe0"):
-        raise GraphDBError(f"{file.name} is an old or encrypted Excel file; save it as .xlsx or CSV.")
-    kind = options.format or next((kind for magic, kind in _MAGIC.items() if head.startswith(magic)), "")
-    encoding = "utf-8"
-    if kind not in _MAGIC.values():
-        file, encoding = decode(work, file, options.encoding)
-        opening = file.head(1 << 16).decode("utf-8", "ignore")
-        by_opening = (
-            kind for kind, pattern in _OPENINGS.items() if re.match(pattern, opening, re.DOTALL | re.IGNORECASE)
-        )
-        kind = kind or _SUFFIXES.get(file.suffix) or next(by_opening, "csv")
-    with readable(file.name, kind):
-        raw = _read_as(work, file, kind, options)
+    head, encoding, notes = file.head(), "utf-8", list[str]()
+    binary = next((kind for kind, one in FORMATS.items() if one.magic and head.startswith(one.magic)), "")
+    kind = binary if (options.format, binary) == ("matrix", "xlsx") else options.format or binary
+    refuse_foreign_bytes(file)
+    if not (kind and FORMATS[kind].magic):
+        file, encoding, notes = decode(work, file, options.encoding)
+        kind = kind or _text_format(file)
+    with readable(file.name, FORMATS[kind].title):
+        raw = _read_as(work, file, FORMATS[kind], options)
     raw.description += "" if encoding.startswith("utf-8") else f" in {encoding.upper()}"
+    raw.notes += notes
     raw.digest = file.digest()
     return raw
 
 
-def _read_as(work: Workspace, file: File, kind: str, options: IngestOptions) -> Raw:
-    if kind in _NETWORK_PARSERS:
-        return from_network(work, file.name, _NETWORK_PARSERS[kind](file), options)
-    if kind == "parquet":
-        path = literal(str(file.path))
-        raw = from_relation(work, file.name, f"read_parquet({path}, hive_partitioning = false)", "Parquet")
-        if directed := work.value(f"SELECT decode(value) FROM parquet_kv_metadata({path}) WHERE key = 'directed'"):
-            raw.implied["directed"] = directed == "true"
-        return raw
-    if kind == "xlsx":
-        from graphdb.ingest.formats.workbook import read_workbook
+def _text_format(file: File) -> str:
+    opening = file.head(1 << 16).decode("utf-8", "ignore").replace("\r\n", "\n").replace("\r", "\n")
+    by_suffix = next((kind for kind, one in FORMATS.items() if file.suffix in one.suffixes.split()), None)
+    by_opening = next(
+        (kind for kind, one in FORMATS.items() if one.opening and re.match(one.opening, opening, re.I | re.S)), None
+    )
+    if not by_opening and by_suffix not in ("graphml", "gexf"):
+        refuse_foreign_text(file, opening)
+    # Services hand these out under any ending.
+    return by_opening if by_opening in ("wos", "ris", "medline") else by_suffix or by_opening or "csv"
 
-        return read_workbook(work, file, options)
-    if kind == "bibtex":
-        from graphdb.ingest.formats.bibtex import read_bibtex
 
-        return read_bibtex(work, file, options)
-    return read_json(work, file, options) if kind == "json" else read_delimited(work, file, options)
+def _read_as(work: Workspace, file: File, kind: Format, options: IngestOptions) -> Raw:
+    module, _, function = kind.reader.partition(":")
+    reader = getattr(importlib.import_module(f"graphdb.ingest.formats.{module}"), function)
+    offered = {"work": work, "file": file, "options": options}
+    found = reader(**{name: offered[name] for name in inspect.signature(reader).parameters})
+    return from_network(work, file.name, found, options) if isinstance(found, Network) else found
 
 
 @contextmanager
@@ -192,13 +156,20 @@ def readable(name: str, kind: str) -> Iterator[None]:
         ValueError,
         TypeError,
         AttributeError,
-        IndexError,
+        LookupError,
         OverflowError,
         RecursionError,
+        NotImplementedError,
         OSError,
         duckdb.Error,
     ) as error:
-        reason = re.sub(r"\S*graphdb_scratch_\S*", name, str(error).splitlines()[0] if str(error) else "it is damaged")
+        if isinstance(error, OSError) and error.errno:
+            raise unreadable(name, error) from error
+        reason = "it is damaged, or not laid out as that should be"
+        if isinstance(error, Malformed | duckdb.Error):
+            reason = re.sub(
+                r"\S*graphdb_scratch_\S*", name, re.sub(r"^[\w ]+ Error: ", "", str(error).partition("\n")[0])
+            )
         raise GraphDBError(
             f"Cannot read {name} as {kind}: {reason.rstrip('.')}; correct it, or set --format."
         ) from error

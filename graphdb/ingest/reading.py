@@ -21,6 +21,7 @@ from graphdb.storage.names import graph_table, quote
 _TAKEN_OVER = (
     *("source", "target", "weight", "time", "members", "group", "separator", "snapshot_column", "two_mode", "project"),
     *("time_format", "timezone", "missing_weight", "header", "columns", "key"),
+    *("time_origin", "signed", "member_ids"),
 )
 _SHAPE_OPTIONS = {"kind": "members", "weighted": "weight", "timed": "time", "directed": "directed"}
 
@@ -30,7 +31,7 @@ def read_inputs(work: Workspace, plan: Plan, sources: list[Any]) -> tuple[list[I
     for done, source in enumerate(sources):
         work.monitor.check()
         work.monitor.progress("reading", done, len(sources) + 1)
-        one = prepare(work, source, plan.options, recipe)
+        one = prepare(work, source, plan.options, recipe, plan.graph if plan.exists else None)
         recipe = replace(recipe, settled=recipe.settled | one.staged.settled, sides=recipe.sides or one.sides)
         if one.key:
             recipe = replace(recipe, key=recipe.key or one.key)
@@ -99,6 +100,7 @@ def _first_recipe(work: Workspace, plan: Plan, inputs: list[Input], recipe: Reci
             or recipe.kind == "groups"
             or recipe.drops_rows
             or recipe.key
+            or recipe.joins_names
             or (has_attributes and not exported)
         ),
         reading={

@@ -10,6 +10,9 @@ from graphdb.ingest.options import MAX_MEMBERS, IngestOptions
 from graphdb.runtime.errors import UsageError
 from graphdb.storage.catalog import GraphInfo
 
+AS_GIVEN = "_as_given"
+"""Ends the names of the records' columns of spellings, where a rule turns those into nodes."""
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -39,7 +42,10 @@ class Recipe:
     reading: dict[str, Any] = field(default_factory=dict)
     """Options that an append takes over."""
     settled: dict[str, str] = field(default_factory=dict)
-    """The decimal mark and date order of earlier files, for a file that leaves them open."""
+    """The decimal mark and date order of earlier files, for a file that leaves them open, and their currencies."""
+    period_timezone: str | None = None
+    names: str = "exact"
+    aliases: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, info: GraphInfo) -> Recipe:
@@ -48,7 +54,7 @@ class Recipe:
             info.directed, info.period, **{name: value for name, value in info.settings.items() if name in known}
         )
         # These go into SQL as they are, and anyone who can write can edit the catalog.
-        IngestOptions.of({name: getattr(stored, name) for name in ("every", "window", "max_members")})
+        IngestOptions.of({name: getattr(stored, name) for name in ("every", "window", "max_members", "names")})
         if not stored.file_names:  # format 2 kept only the flags
             named = {stored.reading.get(role): role for role in ("source", "target", "members", "weight", "time")}
             return replace(
@@ -59,6 +65,10 @@ class Recipe:
     def info(self, graph: str) -> GraphInfo:
         settings = asdict(self)
         return GraphInfo(graph, settings.pop("directed"), settings.pop("every"), settings)
+
+    @property
+    def joins_names(self) -> bool:
+        return self.names != "exact" or bool(self.aliases)
 
     @property
     def is_filtered(self) -> bool:
@@ -78,6 +88,8 @@ class Recipe:
             raise UsageError("The rows have no times to cut by; ingest them again with --time.")
         if self.is_windowed and not self.every:
             raise UsageError("A window is made of periods; add --every.")
+        if self.period_timezone and not self.timed:
+            raise UsageError("The rows have no times for --period-timezone; ingest them again with --time.")
         if self.top_third and not self.directed:
             raise UsageError(
                 "--top-third ranks shares of each target's income, which need a graph loaded with --directed."

@@ -1,4 +1,4 @@
-"""Builds a graph's edges anew from its records: other periods, windows, weights or filters."""
+"""Builds a graph's edges anew from its records: other periods, windows, weights, filters or rules for names."""
 
 from __future__ import annotations
 
@@ -7,15 +7,19 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from graphdb.ingest import renaming
+from graphdb.ingest.aliases import read_aliases
 from graphdb.ingest.edges import snapshot_labels_in
 from graphdb.ingest.options import IngestOptions, flag, recut_options
 from graphdb.ingest.recipe import Recipe
 from graphdb.ingest.store import GraphWriter
 from graphdb.ingest.summary import Summary, counted
+from graphdb.ingest.times import checked_zone
 from graphdb.ingest.workspace import Workspace
-from graphdb.runtime.errors import GraphDBError
+from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.session.session import Session
 from graphdb.storage.catalog import find_graph, require_graph
+from graphdb.storage.groups import local_time
 from graphdb.storage.names import ALL, check_name, graph_table, literal
 from graphdb.storage.runs import refresh_input_changed
 
@@ -23,8 +27,10 @@ _ONLY_IF_GIVEN_AGAIN = ("window", "cumulative", "where", "rows_where", "top_thir
 
 
 def recut(session: Session, graph: str, into: str | None, given: Mapping[str, Any]) -> Summary:
-    """Period, weighting and cap stay unless given; `every='all'` merges the periods. Windows and filters do not stay."""
+    """All stays unless given, but for windows and filters. `every='all'` merges the periods, and empty aliases end them."""
     options, merges = recut_options(given), given.get("every") == ALL
+    if options.aliases:
+        options = replace(options, aliases=read_aliases(options.aliases, session.file.folders))  # type: ignore[arg-type]
     # Refusals that need no writing come first, so that they fail no open transaction.
     _new_recipe(Recipe.of(require_graph(session.cursor, graph)), options, merges)
     with Workspace(session, session.monitor) as work:
@@ -43,6 +49,12 @@ def _recut(work: Workspace, graph: str, into: str | None, options: IngestOptions
         writer.summary.notes.append(f"Not given again, and so not applied: {', '.join(dropped)}.")
     if not old.keeps_records:  # a plain edge list: its edges are all that there is to keep
         writer.add_rows("records", graph_table(info.name, "edges"))
+    if writer.recipe.period_timezone != old.period_timezone:
+        _check_zone(writer, old)
+    if (writer.recipe.names, writer.recipe.aliases) != (old.names, old.aliases) or options.names:
+        renaming.rename_all(writer)
+    if old.joins_names or writer.recipe.joins_names:
+        renaming.list_merged(writer)
     if old.every:
         for table in ("graphdb_snapshots", "graphdb_isolated_nodes"):
             writer.run(f"DELETE FROM {table} WHERE {writer.this}")
@@ -62,10 +74,22 @@ def _new_recipe(old: Recipe, options: IngestOptions, merges: bool) -> Recipe:
         every=None if merges else options.every or old.every,
         weighting=options.weighting or old.weighting,
         max_members=options.max_members or old.max_members,
+        period_timezone=options.period_timezone or old.period_timezone,
+        names=options.names or old.names,
+        aliases=old.aliases if options.aliases is None else dict(options.aliases),  # type: ignore[arg-type]
         has_share=old.has_share or options.top_third,
         keeps_records=True,
         kind=old.kind or "pairs",
     ).checked()
+
+
+def _check_zone(writer: GraphWriter, old: Recipe) -> None:
+    checked_zone(writer.work, writer.recipe.period_timezone)
+    local = local_time("time", old.period_timezone)
+    if writer.work.value(f"SELECT bool_and({local} = date_trunc('day', {local})) FROM {writer.records}"):
+        raise UsageError(
+            "The records have dates without clock times, which no zone changes; leave out --period-timezone."
+        )
 
 
 def _say_what_goes(writer: GraphWriter, old: Recipe) -> None:

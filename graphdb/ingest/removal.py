@@ -7,6 +7,7 @@ from graphdb.ingest.store import GraphWriter
 from graphdb.ingest.summary import counted
 from graphdb.ingest.workspace import Workspace
 from graphdb.storage.catalog import column_types, table_exists
+from graphdb.storage.groups import local_time
 from graphdb.storage.names import ALL, graph_table, literal, quote
 from graphdb.text.periods import period_of
 
@@ -40,7 +41,7 @@ def empty_snapshot(writer: GraphWriter, label: str) -> None:
     went = counted(edges, "edge")
     if recipe.keeps_records:
         if recipe.every and (period := period_of(label)):
-            which = period.holds("time")
+            which = period.holds(local_time("time", recipe.period_timezone))
         else:
             which = labelled if "snapshot" in column_types(work.cursor, writer.records) else "true"
         writer.suspect_unused(writer.nodes_in(f"(FROM {writer.records} WHERE {which})"))

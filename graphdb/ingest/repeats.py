@@ -12,6 +12,7 @@ from graphdb.ingest.store import GraphWriter
 from graphdb.ingest.summary import counted, some_labels
 from graphdb.runtime.spelling import option
 from graphdb.storage.catalog import column_types
+from graphdb.storage.groups import local_time
 from graphdb.storage.names import ALL, literal
 from graphdb.text.periods import period_of
 
@@ -42,7 +43,7 @@ def _rows_taken(writer: GraphWriter, one: Input, entry: Entry) -> str | None:
     period = period_of(entry.snapshot)
     # Where the records have labels, one such as 2024 says nothing of their times.
     if period and "time" in one.roles and "snapshot" not in column_types(writer.work.cursor, writer.records):
-        return period.holds("time")
+        return period.holds(local_time("time", writer.recipe.period_timezone))
     return None
 
 

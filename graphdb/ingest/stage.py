@@ -9,14 +9,15 @@ import duckdb
 
 from graphdb.ingest.amounts import CURRENCY, amount, find_decimal
 from graphdb.ingest.attributes import attribute_names, typed_columns
-from graphdb.ingest.cells import MISSING, find_separator, member_list, trimmed
+from graphdb.ingest.cells import MISSING, STYLES, find_separator, member_list, trimmed
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.roles import Roles, is_export, key_columns
 from graphdb.ingest.summary import counted
-from graphdb.ingest.times import read_times
+from graphdb.ingest.times import read_times, with_local_dates
 from graphdb.ingest.workspace import Raw, Workspace
 from graphdb.runtime.errors import GraphDBError
 from graphdb.storage.connection import in_transaction
+from graphdb.storage.groups import local_time
 from graphdb.storage.names import as_text, literal, quote
 from graphdb.text.periods import period_of
 from graphdb.text.spreadsheet import unguarded
@@ -42,6 +43,10 @@ class Staged:
     """The decimal mark and the date order, where the values settled them."""
     key: list[str] = field(default_factory=list)
     """The names that the key's columns have in `rows`."""
+    attributes: dict[int, str] = field(default_factory=dict)
+    """The names in `rows` of the input's columns that have no role, by their places."""
+    signs: list[str] = field(default_factory=list)
+    """The currency signs and codes in the amounts."""
 
     def describe(self) -> str:
         roles = ", ".join(f"{role.removesuffix('_column')} = {how}" for role, how in self.roles.items() if role != how)
@@ -141,9 +146,7 @@ class _Stager:
         staged.rows = f"(SELECT {kept} FROM {good})"
         staged.rows = self.work.table(f"FROM {staged.rows}") if typed else staged.rows
         if "#currency" in self.values:
-            signs = sorted(sign for (sign,) in self.work.rows(f"""SELECT DISTINCT "#currency" FROM {good}""") if sign)
-            if len(signs) > 1:
-                self.raw.notes.append(f"amounts in several currencies ({', '.join(signs)}) are added up unconverted")
+            staged.signs = [sign for (sign,) in self.work.rows(f"""SELECT DISTINCT "#currency" FROM {good}""") if sign]
         return staged
 
     def _add(self, name: str, sql: str) -> str:
@@ -209,18 +212,20 @@ class _Stager:
         reading = read_times(self.work, self.raw, index, self.options, self.earlier.get("date_order"))
         self.staged.settled |= {"date_order": reading.date_order} if reading.date_order else {}
         self.staged.roles[name] += f" ({reading.description})"
-        value = self._add(name, reading.sql)
+        zone = self.options.period_timezone
+        value = self._add(name, with_local_dates(self.work, self.raw, index, reading, zone))
         plausible = f"{value} BETWEEN TIMESTAMP '1000-01-01' AND TIMESTAMP '9999-12-31 23:59:59'"
         self._require(value, plausible, index, name, f"readable as {reading.description}")
         if self.options.every and (period := period_of(self.options.snapshot)):
-            self._require_in_snapshot(period.holds(value), f"replace({value}::VARCHAR, ' 00:00:00', '')")
+            local = local_time(value, zone)
+            self._require_in_snapshot(period.holds(local), f"replace({local}::VARCHAR, ' 00:00:00', '')")
 
     def _members(self, name: str, index: int) -> None:
         separator, kind = self.options.separator, self.raw.types[index]
         if separator is None and kind == "VARCHAR" and "group" not in self.roles:
             separator = find_separator(self.work, self.raw, index)
         if separator and kind == "VARCHAR":
-            self.staged.roles[name] += " (lists in brackets)" if separator == "list" else f" (split at {separator!r})"
+            self.staged.roles[name] += f" ({STYLES.get(separator, f'split at {separator!r}')})"
         elif kind == "VARCHAR" and "group" not in self.roles:
             self.raw.notes.append("no separator was found, so each row has one member; --separator names one")
         self._add(name, member_list(f"c{index}", kind, separator))
@@ -236,8 +241,9 @@ class _Stager:
         key, texts = key_columns(raw, self.options), []
         names = {index: stored_name(role) for role, index in self.roles.items()}
         for index, name in zip(free, attribute_names((raw.columns[i] for i in free), reserved), strict=True):
-            if name != attribute_names([raw.columns[index]], ())[0]:
+            if name != attribute_names([raw.columns[index]], ())[0] and not raw.holds_papers:
                 raw.notes.append(f"the column {raw.columns[index]!r} is kept as {name}, since its name is taken")
+            self.staged.attributes[index] = name
             if index in key and index not in names:
                 names[index] = name
                 self._id(name, index, "key")
@@ -253,7 +259,11 @@ class _Stager:
         if self.raw.types[index] in ("DOUBLE", "FLOAT") or is_export(self.raw):
             return False
         sample = f"(SELECT c{index}::VARCHAR AS a FROM {self.raw.relation} LIMIT 10000)"
-        return bool(self.work.value(f"SELECT bool_or(regexp_matches(a, '^\\D*(\\d[, ]?){{16}}')) FROM {sample}"))
+        return bool(
+            self.work.value(
+                f"SELECT bool_or(regexp_matches(a, '^\\D*(\\d[, ]?){{16}}|0[xX]0*[1-9a-fA-F]\\w{{13}}')) FROM {sample}"
+            )
+        )
 
 
 def skipped_note(work: Workspace, staged: Staged) -> str:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from graphdb.ingest import growth, keys, removal, repeats
+from graphdb.ingest import growth, keys, papers, removal, renaming, repeats
 from graphdb.ingest.inputs import Input
 from graphdb.ingest.ledger import Ledger
 from graphdb.ingest.nodes import drop_attributes, store_nodes
@@ -76,6 +76,8 @@ def steps_for(load: Load) -> list[Step]:
         steps.append(drop_graph)
     if plan.action is Action.REPLACE_GRAPH or not plan.exists:
         steps.append(create_tables)
+    if recipe.joins_names:
+        steps.append(turn_spellings_into_nodes)
     if plan.action is Action.SET_NODES:
         if plan.options.replace:
             steps.append(drop_node_attributes)
@@ -96,6 +98,8 @@ def steps_for(load: Load) -> list[Step]:
         steps.append(leave_out_overtaken)
     if recipe.key:
         steps.append(match_keys if plan.continues else count_as_new)
+    elif plan.continues and _are_papers(load):
+        steps.append(leave_out_stored_papers)
     elif plan.continues and recipe.keeps_records:
         steps.append(warn_of_overlap)
     return [*steps, write_edges, add_listed_nodes, finish, say_what_is_empty]
@@ -111,6 +115,13 @@ def drop_graph(load: Load) -> None:
 
 def create_tables(load: Load) -> None:
     load.writer.create()
+
+
+def turn_spellings_into_nodes(load: Load) -> None:
+    if load.loaded_part:
+        *load.inputs, load.loaded_part = renaming.with_nodes(load.writer, [*load.inputs, load.loaded_part])
+    else:
+        load.inputs = renaming.with_nodes(load.writer, load.inputs)
 
 
 def drop_node_attributes(load: Load) -> None:
@@ -223,8 +234,20 @@ def gather_records(load: Load) -> None:
     relations = [str(one.records) for one in load.inputs]
     if key := load.writer.recipe.key:
         load.arriving = keys.latest(load.work, relations, key, load.summary.notes)
-    else:
-        load.arriving = f"({' UNION ALL BY NAME '.join(f'FROM {one}' for one in relations)})"
+        return
+    if len(relations) > 1 and _are_papers(load):
+        relations = papers.each_once(load.work, relations, load.summary.notes)
+    load.arriving = f"({' UNION ALL BY NAME '.join(f'FROM {one}' for one in relations)})"
+
+
+def _are_papers(load: Load) -> bool:
+    return all(
+        one.staged.raw.holds_papers and "members" in one.roles and "group" not in one.roles for one in load.inputs
+    )
+
+
+def leave_out_stored_papers(load: Load) -> None:
+    load.arriving = papers.not_stored(load.work, load.arriving, load.writer.records, load.summary.notes)
 
 
 def leave_out_loaded_part(load: Load) -> None:
@@ -330,6 +353,8 @@ def add_listed_nodes(load: Load) -> None:
 
 
 def finish(load: Load) -> None:
+    if load.writer.recipe.joins_names and load.plan.action is not Action.SET_NODES:
+        renaming.list_merged(load.writer)
     load.writer.finish()
     if not load.summary.dry_run:
         refresh_input_changed(load.work.cursor, load.plan.graph)

@@ -12,7 +12,7 @@ from graphdb.ingest.workspace import Workspace
 from graphdb.runtime.errors import GraphDBError
 from graphdb.storage import catalog
 from graphdb.storage.catalog import column_types, table_exists
-from graphdb.storage.groups import snapshot_key
+from graphdb.storage.groups import snapshot_key, utc_time
 from graphdb.storage.names import ALL, GRAPH_TABLES, graph_table, literal, quote
 
 _PAIR = "snapshot, source, target"
@@ -132,7 +132,7 @@ class GraphWriter:
 
     def _records_near(self, gone: str) -> str:
         """A table with at least the stored records that share an edge, or a member, with these."""
-        key = snapshot_key(self.recipe.every, column_types(self.work.cursor, self.records))
+        key = snapshot_key(self.recipe.every, column_types(self.work.cursor, self.records), self.recipe.period_timezone)
         nodes = self.work.table(f"SELECT DISTINCT node FROM {self.nodes_in(gone)}")
         if self.recipe.kind == "groups":
             near = f"WHERE EXISTS (FROM unnest(members) AS listed(node) WHERE node IN (FROM {nodes}))"
@@ -184,9 +184,10 @@ class GraphWriter:
         if built.members:
             self.add_isolated(built.members)
         if built.periods:
+            bounds = ", ".join(utc_time(bound, self.recipe.period_timezone) for bound in ("starts_at", "ends_at"))
             self.run(
                 f"""INSERT INTO graphdb_snapshots (graph, snapshot, position, starts_at, ends_at)
-                    SELECT {literal(self.graph)}, snapshot, 0, starts_at, ends_at FROM {built.periods}
+                    SELECT {literal(self.graph)}, snapshot, 0, {bounds} FROM {built.periods}
                     WHERE snapshot NOT IN (SELECT snapshot FROM graphdb_snapshots WHERE {self.this})"""
             )
 
@@ -238,7 +239,7 @@ class GraphWriter:
         self.run(f"DELETE FROM graphdb_snapshots WHERE {self.this}")
         self.run(f"INSERT INTO graphdb_snapshots FROM {snapshots} ORDER BY position")
         summarise(self.work, self.graph, self.summary)
-        if self.summary.nodes <= _COMPARED_NODES:
+        if self.summary.nodes <= _COMPARED_NODES and self.recipe.names == "exact":
             self._warn_of_lookalikes()
 
     def say_what_is_empty(self, before: list[str]) -> None:
@@ -254,14 +255,19 @@ class GraphWriter:
             )
 
     def _warn_of_lookalikes(self) -> None:
-        form = r"regexp_replace(lower(node), '\pZ+', ' ', 'g')"
+        form = r"rtrim(regexp_replace(lower(node), '\pZ+', ' ', 'g'), '.')"
+        differences = "case, spacing or a last point"
+        if self.recipe.kind == "groups":
+            turned = r"regexp_replace(strip_accents(lower(node)), '^([^,]+), *([^,]+)$', '\2 \1')"
+            form = rf"if(regexp_matches(node, '\pL'), trim(regexp_replace({turned}, '[\pZ.-]+', ' ', 'g')), node)"
+            differences = "case, spacing, accents, stops or order"
         alike = self.work.rows(
-            f"SELECT min(node), max(node) FROM {self.nodes} GROUP BY rtrim({form}, '.') HAVING count(*) > 1 ORDER BY 1"
+            f"SELECT min(node), max(node) FROM {self.nodes} GROUP BY {form} HAVING count(*) > 1 ORDER BY 1"
         )
         if alike:
             self.summary.notes.append(
-                f"Ids such as {alike[0][0]!r} and {alike[0][1]!r} differ only in case, spacing or a last point, "
-                f"and are separate nodes ({counted(len(alike), 'such set')})."
+                f"Ids such as {alike[0][0]!r} and {alike[0][1]!r} differ only in {differences}, and are separate nodes "
+                f"({counted(len(alike), 'such set')}); --names folded joins them, at ingest or in a recut."
             )
 
 

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import re
 import statistics
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 from graphdb.ingest.cells import let
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.workspace import Raw, Workspace
 from graphdb.runtime.errors import GraphDBError, UsageError, suggest
+from graphdb.storage.groups import utc_time
 from graphdb.storage.names import as_text, literal
 
 _EPOCHS = {"epoch": 1e6, "epoch_ms": 1e3, "epoch_us": 1.0, "epoch_ns": 1e-3}
+_STEPS = {"days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1}
 _ORDERS = {"dmy": ["%d-%m-%y", "%d-%m-%Y"], "mdy": ["%m-%d-%y", "%m-%d-%Y"], "ymd": ["%y-%m-%d"]}
 _NAMED_MONTHS = [
     pattern.replace("M", month) for month in ("%b", "%B") for pattern in ("%d-M-%y", "%d-M-%Y", "M-%d-%Y", "M-%Y")
@@ -31,11 +34,15 @@ class TimeReading(NamedTuple):
 
 
 def read_times(work: Workspace, raw: Raw, index: int, options: IngestOptions, earlier_order: str | None) -> TimeReading:
-    column, kind, zone = f"c{index}", raw.types[index], _zone(work, options.timezone)
+    column, kind, zone = f"c{index}", raw.types[index], checked_zone(work, options.timezone)
     if kind == "DATE" or kind.startswith("TIMESTAMP"):
         local = kind != "DATE" and "ZONE" not in kind
-        return TimeReading(_from_zone(f"{column}::TIMESTAMP", zone if local else None), "typed times")
+        return TimeReading(utc_time(f"{column}::TIMESTAMP", zone if local else None), "typed times")
     text = as_text(column, kind)
+    if options.time_format in _STEPS:
+        return _steps(text, options.time_format, options.time_origin, zone)
+    if options.time_origin:
+        raise UsageError(f"--time-origin is for numbered steps; set --time-format to {', '.join(_STEPS)}.")
     if options.time_format:
         return _stated(work, text, options.time_format, zone)
     query = f"SELECT trim({text}) AS t FROM {raw.relation} WHERE problem IS NULL AND t <> '' LIMIT 2000"
@@ -49,7 +56,7 @@ def read_times(work: Workspace, raw: Raw, index: int, options: IngestOptions, ea
     return TimeReading(_written(text, order, zone), f"dates in {order} order" if order else "dates", order)
 
 
-def _zone(work: Workspace, name: str | None) -> str | None:
+def checked_zone(work: Workspace, name: str | None) -> str | None:
     if name is None:
         return None
     known = [zone for (zone,) in work.rows("SELECT name FROM pg_timezone_names()")]
@@ -60,8 +67,28 @@ def _zone(work: Workspace, name: str | None) -> str | None:
     return name
 
 
-def _from_zone(local: str, zone: str | None) -> str:
-    return f"timezone('UTC', timezone({literal(zone)}, {local}))" if zone else local
+def with_local_dates(work: Workspace, raw: Raw, index: int, reading: TimeReading, zone: str | None) -> str:
+    """A date without a clock time stays in its period, by standing for the midnight at which periods are cut."""
+    kind = raw.types[index]
+    if (
+        not checked_zone(work, zone)
+        or kind.startswith("TIMESTAMP")
+        or re.search("epoch|%-?[HI]|^(hours|minutes|seconds)", reading.description)
+    ):
+        return reading.sql
+    is_date = f"t = date_trunc('day', t) AND NOT contains({as_text(f'c{index}', kind)}, ':')"
+    return let(reading.sql, "t", f"CASE WHEN {is_date} THEN {utc_time('t', zone)} ELSE t END")
+
+
+def _steps(text: str, unit: str, origin: str | None, zone: str | None) -> TimeReading:
+    try:
+        start = datetime.fromisoformat((origin or "1970-01-01").strip())
+    except ValueError:
+        raise UsageError(f"--time-origin must be a time such as 2017-01-01, not {origin!r}.") from None
+    first = f"TIMESTAMP '{(start.astimezone(UTC) if start.tzinfo else start).replace(tzinfo=None)}'"
+    elapsed = f"to_microseconds(round(try_cast(replace({text}, ',', '.') AS DOUBLE) * {_STEPS[unit]}e6)::BIGINT)"
+    in_zone = first if start.tzinfo or unit == "days" else utc_time(first, zone)
+    return TimeReading(f"try({in_zone} + {elapsed})", f"{unit} from {origin or '1970-01-01'}")
 
 
 def _stated(work: Workspace, text: str, pattern: str, zone: str | None) -> TimeReading:
@@ -72,14 +99,14 @@ def _stated(work: Workspace, text: str, pattern: str, zone: str | None) -> TimeR
         )
     if pattern == "excel":
         days = f"try(TIMESTAMP '1899-12-30' + to_seconds(round({number} * 86400)))"
-        return TimeReading(_from_zone(days, zone), "spreadsheet day numbers")
+        return TimeReading(utc_time(days, zone), "spreadsheet day numbers")
     if "%" not in pattern:
         raise UsageError(
-            f"--time-format cannot be {pattern!r}; use {', '.join(_EPOCHS)}, excel or a pattern like %y%m%d."
+            f"--time-format cannot be {pattern!r}; use {', '.join([*_EPOCHS, *_STEPS])}, excel or a pattern like %y%m%d."
         )
     parsed = f"try_strptime(trim({text}), {literal(pattern)})::TIMESTAMP"
     is_local = re.search("%-?[HI]", pattern) and "%z" not in pattern.lower()
-    return TimeReading(_from_zone(parsed, zone if is_local else None), pattern)
+    return TimeReading(utc_time(parsed, zone if is_local else None), pattern)
 
 
 def _numeric(
@@ -103,7 +130,7 @@ def _numeric(
     if typical < 1e8:
         raise GraphDBError(
             f"In the column {raw.columns[index]!r} of {raw.name}, {numbers[0]!r} could be several kinds of time; "
-            "set --time-format to epoch, excel or a pattern like %y%m%d."
+            "set --time-format to epoch, excel, a pattern like %y%m%d, or days, hours or seconds with --time-origin."
         )
     unit = next((unit for unit, micros in _EPOCHS.items() if typical * micros < 1e17), "epoch_ns")
     reading = _stated(work, text, unit, None)
@@ -151,7 +178,7 @@ def _written(text: str, order: str | None, zone: str | None) -> str:
     seconds = "('0' || replace(p.s, ',', '.'))::DOUBLE"
     local = f"{day} + to_microseconds(round((({hour}) * 3600 + p.m::INT * 60 + {seconds}) * 1e6)::BIGINT)"
     offset = "to_minutes((p.sign || '1')::INT * (p.oh::INT * 60 + ('0' || p.om)::INT))"
-    in_utc = f"CASE WHEN p.sign <> '' THEN l - {offset} WHEN p.utc <> '' THEN l ELSE {_from_zone('l', zone)} END"
+    in_utc = f"CASE WHEN p.sign <> '' THEN l - {offset} WHEN p.utc <> '' THEN l ELSE {utc_time('l', zone)} END"
     spaced = f"trim(regexp_replace({text}, '[\\s\\pZ]+', ' ', 'g'))"
     general = let(
         f"regexp_extract({spaced}, '{_PARTS}', ['d', 'h', 'm', 's', 'half', 'utc', 'sign', 'oh', 'om'])",
@@ -162,6 +189,6 @@ def _written(text: str, order: str | None, zone: str | None) -> str:
     cast = f"try_cast({text} AS TIMESTAMP)"
     # DuckDB's cast is far quicker, but drops offsets and takes 01-02-03 for the year 1: it gets only plain ISO.
     return f"""CASE WHEN strlen({text}) = 10 AND {text} LIKE '____-__-__' THEN {cast}
-        WHEN strlen({text}) = 19 AND {text} LIKE '____-__-_____:__:__' THEN {_from_zone(cast, zone)}
-        WHEN regexp_full_match({text}, '\\d{{4}}-\\d\\d-\\d\\d[ T]\\d\\d:\\d\\d:\\d\\d(\\.\\d+)?') THEN {_from_zone(cast, zone)}
+        WHEN strlen({text}) = 19 AND {text} LIKE '____-__-_____:__:__' THEN {utc_time(cast, zone)}
+        WHEN regexp_full_match({text}, '\\d{{4}}-\\d\\d-\\d\\d[ T]\\d\\d:\\d\\d:\\d\\d(\\.\\d+)?') THEN {utc_time(cast, zone)}
         WHEN regexp_full_match({text}, '\\d{{4}}-\\d\\d-\\d\\dT[\\d:.]{{8,}}Z') THEN {cast} ELSE {general} END"""

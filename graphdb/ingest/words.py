@@ -16,6 +16,10 @@ TARGET = re.compile(f"({_TARGETS.replace(' ', '|')}){_ENDINGS}")
 TIME = re.compile(r"(unix|block|publication|booking)?(time|timestamp|date|datetime|year)")
 AMOUNT = re.compile(r"weight|amount|value|count|rating|quantity")
 NODE = re.compile(r"node|id|nodeid|name|label|vertex")
+PARTY = re.compile(
+    r"(account|acct|customer|client|company|firm|user|person|author|member|address|entity|party|code|key|iban)s?"
+    r"(id|name|no|number)?"
+)
 MEMBERS = re.compile(r"authors?|authornames|members|owners")
 _NUMBERED = re.compile(r"(node|vertex|user|author|id|account|person|protein|gene|character)(id)?[12ab]")
 

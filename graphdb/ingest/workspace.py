@@ -5,7 +5,7 @@ from __future__ import annotations
 import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -95,6 +95,27 @@ class Raw:
     nodes: Raw | None = None
     """The node list of a graph file."""
     notes: list[str] = field(default_factory=list)
+    holds_papers: bool = False
+    """Whether it is a bibliographic export, with columns for each paper's title, year and DOI."""
+    member_names: str | None = None
+    """Where the members are the source's ids, a relation of (node, name)."""
+
+    def add_column(self, name: str, sql: str, kind: str) -> None:
+        self._select(f"*, {sql} AS c{len(self.columns)}")
+        self.columns, self.types = [*self.columns, name], [*self.types, kind]
+
+    def derive(self, index: int, sql: str) -> None:
+        """Give a column other values of the same type."""
+        self._select(f"* REPLACE ({sql} AS c{index})")
+
+    def _select(self, columns: str) -> None:
+        self.relation = f"(SELECT {columns} FROM {self.relation})"
+        if exact := self.exact:
+            self.exact = lambda: replace(self, relation=f"(SELECT {columns} FROM {exact().relation})", exact=None)
+
+
+class Malformed(ValueError):
+    """What is wrong with an input, in words for its user: 'it has no entries'."""
 
 
 class NumberText(str):

@@ -154,7 +154,7 @@ def with_absolute_paths(job: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     def anchored(step: Any) -> Any:
         if not isinstance(step, dict):  # `Job.of` says what is wrong
             return step
-        kinds = [kind for kind in PATH_STEPS if isinstance(step.get(kind), str)]
+        kinds = [kind for kind in (*PATH_STEPS, "aliases") if isinstance(step.get(kind), str)]
         return step | {kind: str(folder.absolute() / Path(step[kind]).expanduser()) for kind in kinds}
 
     steps = job.get("steps")

@@ -126,11 +126,11 @@ class RemoteDatabase(Database):
         from graphdb.remote.uploads import upload
 
         sources = [upload(self.sessions, one) for one in list_inputs(source)]
-        body = {"graph": graph, "sources": sources, "options": encode(options.given())}
+        body = {"graph": graph, "sources": sources, "options": encode(_with_aliases_read(options.given()))}
         return _summary(self.sessions.send("POST", "/v1/ingest", monitor, json=body).json())
 
     def _recut(self, graph: str, into: str | None, options: Mapping[str, Any]) -> Summary:
-        body = encode({**options, "into": into})
+        body = encode({**_with_aliases_read(options), "into": into})
         return _summary(self.sessions.send("POST", f"{_graph(graph)}/recut", Monitor(), json=body).json())
 
     def _export(self, graph: str, output: str, options: ExportOptions) -> list[str]:
@@ -170,6 +170,12 @@ def _graph(name: str) -> str:
 
 def _table(content: bytes) -> pa.Table:
     return pa.ipc.open_stream(content).read_all()
+
+
+def _with_aliases_read(options: Mapping[str, Any]) -> dict[str, Any]:
+    from graphdb.ingest.aliases import read_aliases
+
+    return {**options, **({"aliases": read_aliases(options["aliases"])} if options.get("aliases") else {})}
 
 
 def _summary(answer: dict[str, Any]) -> Summary:

@@ -107,6 +107,11 @@ def result_marker(table: str) -> str:
     return f"graphdb result {table.lower()}"
 
 
+def merged_marker(graph: str) -> str:
+    """The comment on `<graph>_merged`, which a graph has only under a rule for names."""
+    return f"graphdb merged names of {graph.lower()}"
+
+
 def drop_result(cursor: Cursor, table: str) -> bool:
     """Forget a result table, and drop it if it is still ours."""
     ours = table_comment(cursor, table) == result_marker(table)
@@ -120,6 +125,7 @@ def drop_graph(cursor: Cursor, name: str, *, keep_results: bool = False) -> list
     """Drop a graph in the caller's transaction, and return the names of the tables that went. The run log stays."""
     graph = require_graph(cursor, name).name
     dropped = [f"{graph}_{kind}" for kind in GRAPH_TABLES if table_exists(cursor, f"{graph}_{kind}")]
+    dropped += [f"{graph}_merged"] * (table_comment(cursor, f"{graph}_merged") == merged_marker(graph))
     for table in dropped:
         cursor.execute(f"DROP TABLE {quote(table)}")
     if not keep_results:

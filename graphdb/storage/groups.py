@@ -4,13 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Container, Mapping
 
-from graphdb.storage.names import ALL, quote
+from graphdb.storage.names import ALL, literal, quote
 
 
-def snapshot_key(every: str | None, columns: Container[str]) -> str:
-    """Tells the records' snapshots apart: the start of a period, or a label."""
+def local_time(time: str, zone: str | None) -> str:
+    """What the clocks of a zone show at a time in UTC."""
+    return f"timezone({literal(zone)}, timezone('UTC', {time}))" if zone else time
+
+
+def utc_time(local: str, zone: str | None) -> str:
+    return f"timezone('UTC', timezone({literal(zone)}, {local}))" if zone else local
+
+
+def snapshot_key(every: str | None, columns: Container[str], zone: str | None) -> str:
+    """Tells the records' snapshots apart: the local start of a period, or a label."""
     if every:
-        return f"date_trunc('{every}', time)"
+        return f"date_trunc('{every}', {local_time('time', zone)})"
     return f"coalesce(snapshot, '{ALL}')" if "snapshot" in columns else f"'{ALL}'"
 
 

@@ -35,7 +35,7 @@ def records_table(cursor: Cursor, graph: str) -> str:
 def load_stored_records(cursor: Cursor, info: GraphInfo, rows: str, snapshot: str, view: View) -> Records:
     """`rows` is the graph's records table, or those of its rows that count."""
     columns = column_types(cursor, rows)
-    key = snapshot_key(info.period, columns)
+    key = snapshot_key(info.period, columns, info.settings.get("period_timezone"))
     if snapshot != ALL and info.period:
         period = f"FROM graphdb_snapshots WHERE graph = {literal(info.name)} AND snapshot = {literal(snapshot)}"
         rows = f"(FROM {rows} WHERE time >= (SELECT min(starts_at) {period}) AND time < (SELECT max(ends_at) {period}))"

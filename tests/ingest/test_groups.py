@@ -52,7 +52,7 @@ def test_plain_separators_are_found(db, cell, members):
     assert column(db, "SELECT members FROM g_records") == [members]
 
 
-@pytest.mark.parametrize("cell", ["Lee, Ann", "Lee, A., Ray, B."])
+@pytest.mark.parametrize("cell", ["Lee, Ann", "Lee, Ann, Ray, Bob"])
 def test_a_doubtful_separator_is_asked_for(db, cell):
     with pytest.raises(GraphDBError, match="`separator`"):
         db.ingest({"who": [cell]}, graph="g", members="who")

@@ -49,11 +49,9 @@ def test_every_form_gives_the_clean_result(db, write, form):
     assert edges_of(db, columns="source, target, weight") == EXPECTED
 
 
-def test_a_code_page_is_asked_for(db, write):
-    path = write(CLEAN.encode("cp1252"))
-    with pytest.raises(GraphDBError, match=r"Line 2 .* `encoding` .*Zoë"):
-        db.ingest(path, graph="g")
-    db.ingest(path, graph="g", directed=True, weight="amount", encoding="cp1252")
+@pytest.mark.parametrize(("page", "given"), [("cp1252", None), ("mac_roman", "mac_roman")])
+def test_a_code_page_is_found_or_given(db, write, page, given):
+    db.ingest(write(CLEAN.encode(page)), graph="g", directed=True, weight="amount", encoding=given)
     assert edges_of(db, columns="source, target, weight") == EXPECTED
 
 

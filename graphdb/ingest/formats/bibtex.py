@@ -13,16 +13,23 @@ from pybtex.database.input.bibtex import LowLevelParser, month_names
 from pybtex.exceptions import PybtexError
 from pylatexenc.latex2text import LatexNodes2Text
 
+from graphdb.ingest import words
 from graphdb.ingest.files import File
+from graphdb.ingest.formats.bibliography import mark_as_papers
 from graphdb.ingest.options import IngestOptions
-from graphdb.ingest.workspace import Raw, Workspace, by_column, from_columns
+from graphdb.ingest.workspace import Malformed, Raw, Workspace, by_column, from_columns
 from graphdb.runtime.errors import listing
 
 _latex = LatexNodes2Text()
+_KEY = re.compile(r"(?im)^([ \t]*@(?!string|preamble|comment)\w+[ \t]*\{[ \t]*)([^,=\n]+)(?=,[ \t]*$)")
+_FIELD = re.compile(r"(,[ \t]*\n[ \t]*)([A-Za-z][\w-]*+(?:[ \t\xa0]+[\w-]++)+)(?=[ \t]*=[ \t]*[{\"])")
 
 
 def read_bibtex(work: Workspace, file: File, options: IngestOptions) -> Raw:
     text = re.sub(r"(?m)^[ \t]*%.*", "", file.text())  # a commented-out entry is no paper
+    # Scopus puts blanks into keys and field names, and Web of Science into field names.
+    text = _KEY.sub(lambda found: found[1] + re.sub(r"[\s(){}]", "_", found[2].strip()), text)
+    text = _FIELD.sub(lambda found: found[1] + re.sub(r"\s+", "_", found[2]), text)
     failures: list[PybtexError] = []
 
     def failed(error: PybtexError) -> None:
@@ -52,10 +59,14 @@ def read_bibtex(work: Workspace, file: File, options: IngestOptions) -> Raw:
         lines.append(line)
         problems.append(problem)
     if not records:
-        raise ValueError("it has no entries")
+        raise Malformed("it has no entries")
     columns = by_column(records, ["key", "author", "year"])
-    raw = from_columns(work, file.name, columns, "BibTeX", lines, problems, implied={"members": "author"})
-    raw.implied |= {"time": "year"} if options.every else {}
+    columns.setdefault(
+        "venue",
+        [_plain(one.get("journal") or one.get("journaltitle") or one.get("booktitle") or "") for one in records],
+    )
+    raw = from_columns(work, file.name, columns, "BibTeX", lines, problems)
+    mark_as_papers(raw, "author", options, has_times=False)
     if repeats:
         raw.notes.append(f"{repeats:,} entries that repeat earlier ones are counted once")
     if len(people := {_person(name) for name in spellings}) < len(spellings):
@@ -83,7 +94,8 @@ def _decoded(record: dict[str, Any]) -> dict[str, Any]:
             record[role] = [_person(name) for name in split_name_list(record[role]) if name.strip()]
     if "title" in record:
         record["title"] = _plain(record["title"])
-    if year := re.search(r"\b\d{4}\b", record.get("year") or record.get("date") or ""):
+    early = next((value for name, value in record.items() if words.plain(name) == "earlyaccessdate"), "")
+    if year := re.search(r"\b\d{4}\b", record.get("year") or record.get("date") or early):
         record["year"] = year[0]
     return record
 

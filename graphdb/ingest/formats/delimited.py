@@ -18,8 +18,10 @@ import pyarrow as pa
 from graphdb.ingest import words
 from graphdb.ingest.files import File
 from graphdb.ingest.formats.header import Header, find_header, usual_width
+from graphdb.ingest.formats.matrix import find_matrix, read_matrix
+from graphdb.ingest.formats.network import Network
 from graphdb.ingest.options import IngestOptions
-from graphdb.ingest.workspace import Raw, Workspace
+from graphdb.ingest.workspace import Malformed, Raw, Workspace
 from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.storage.names import literal
 
@@ -36,7 +38,7 @@ class Record(NamedTuple):
     problem: str | None = None
 
 
-def read_delimited(work: Workspace, file: File, options: IngestOptions) -> Raw:
+def read_delimited(work: Workspace, file: File, options: IngestOptions) -> Raw | Network:
     csv.field_size_limit(max(csv.field_size_limit(), _MAX_FIELD))
     skip = options.skip or 0
     with file.path.open(encoding="utf-8", newline="") as stream:
@@ -49,6 +51,9 @@ def read_delimited(work: Workspace, file: File, options: IngestOptions) -> Raw:
     sample = _sample(head[skip:], delimiter, skip)
     if not sample:
         raise GraphDBError(f"{file.name} has no rows; check the export that made it.")
+    is_konect, is_whole = re.match(r"%\s*(bip|asym|sym)\b", head[0]), len(head) < skip + _SAMPLE_LINES - 1
+    if not is_konect and (layout := find_matrix([record.cells for record in sample], is_whole, options, file.name)):
+        return read_matrix(_numbered_rows(work, file, delimiter, skip), layout, options)
     comments = [line.lstrip("#% ") for line in head[skip : sample[0].line - 1] if line.startswith(("#", "%"))]
     commented = next((record.cells for record in _sample(comments[-1:], delimiter, 0)), None)
     header = find_header([record.cells for record in sample], options, file.name, commented)
@@ -59,7 +64,7 @@ def read_delimited(work: Workspace, file: File, options: IngestOptions) -> Raw:
     kind = f"{_DELIMITERS.get(delimiter, repr(delimiter))}-separated text"
     raw = Raw(file.name, "", header.columns, ["VARCHAR"] * len(header.columns), kind, has_header=header.found)
     raw.notes, raw.decimal = header.notes, None if delimiter == ";" else "."
-    if re.match(r"%\s*(bip|asym|sym)\b", head[0]):
+    if is_konect:
         _apply_konect(raw, head[0])
 
     def exact() -> Raw:
@@ -73,6 +78,15 @@ def read_delimited(work: Workspace, file: File, options: IngestOptions) -> Raw:
         return exact()
     raw.relation, raw.exact = _data_rows(_read_by_duckdb(file, delimiter, skip, len(header.columns)), header), exact
     return raw
+
+
+def _numbered_rows(work: Workspace, file: File, delimiter: str, skip: int) -> Iterator[tuple[int, list[str]]]:
+    with file.path.open(encoding="utf-8", newline="") as stream:
+        for record in _records(islice(stream, skip, None), delimiter, skip, 0):
+            work.monitor.check()
+            if record.problem:
+                raise Malformed(f"line {record.line} {record.problem}")
+            yield record.line, record.cells
 
 
 def _apply_konect(raw: Raw, first_line: str) -> None:

@@ -11,6 +11,7 @@ from graphdb.runtime.errors import GraphDBError, UsageError
 
 Row = list[str]
 _TITLE_ROWS = 20
+_TRUTH = {"true", "false", "yes", "no", "na", "n/a", "null", "unknown"}
 
 
 @dataclass
@@ -103,7 +104,7 @@ def _is_named(row: Row, options: IngestOptions) -> bool:
         return True
     if options.nodes:
         return words.first_match(words.NODE, row) is not None and not any(map(words.is_number_or_date, row))
-    return words.names_both_ends(row)
+    return words.names_both_ends(row) or ("authors" in cells and bool({"title", "articletitle"} & cells))
 
 
 def _differs_from_body(row: Row, body: list[Row]) -> bool:
@@ -112,6 +113,13 @@ def _differs_from_body(row: Row, body: list[Row]) -> bool:
     for i, cell in enumerate(row):
         below = [other[i] for other in body if i < len(other) and other[i].strip()]
         if cell.strip() and below and sum(map(words.is_number_or_date, below)) > 0.8 * len(below):
+            return True
+        if (
+            cell.strip()
+            and below
+            and cell.strip().lower() not in _TRUTH
+            and all(one.strip().lower() in _TRUTH for one in below)
+        ):
             return True
     stem = words.plain(row[0])[:-1]
     if words.is_numbered_pair(row) and not any(words.plain(other[0]).startswith(stem) for other in body):

@@ -9,10 +9,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from graphdb.ingest.options import IngestOptions
-from graphdb.ingest.workspace import Raw, Workspace, by_column, from_columns
+from graphdb.ingest.workspace import Malformed, Raw, Workspace, by_column, from_columns
 from graphdb.runtime.errors import GraphDBError, UsageError, suggest
 
 Attributes = dict[str, Any]
+MAX_DECLARED_NODES, MAX_MADE_EDGES = 50_000_000, 20_000_000
+"""For what a few bytes can call for: a count of nodes, a product of groups, a long spell."""
+NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 @dataclass
@@ -25,18 +28,31 @@ class Network:
     keeps_ids: bool = False
     """Whether the ids are the nodes' real names, even if they are numbers."""
     notes: list[str] = field(default_factory=list)
+    implied: dict[str, Any] = field(default_factory=dict)
+    """Further options that the file settles."""
 
     def add_node(self, key: Any, attributes: Attributes) -> None:
         if key is None:
-            raise ValueError("a node has no id")
+            raise Malformed("a node has no id")
         known = self.nodes.setdefault(str(key), {})
         if any(known.get(name, value) != value for name, value in attributes.items() if known):
-            raise ValueError(f"node {key} is listed twice, with different attributes")
+            raise Malformed(f"node {key} is listed twice, with different attributes")
         known.update(attributes)
 
     def add_edge(self, source: Any, target: Any, attributes: Attributes, directed: bool | None = None) -> None:
         ends = [None if end is None else str(end) for end in (source, target)]
         self.edges.append((ends[0], ends[1], attributes, directed))
+
+
+def as_number(token: str) -> Any:
+    """The text itself, if it is none."""
+    return token if not NUMBER.fullmatch(token) else int(token) if token.lstrip("+-").isdigit() else float(token)
+
+
+def declared_nodes(count: int) -> range:
+    if count > MAX_DECLARED_NODES:
+        raise Malformed(f"it declares {count:,} nodes, and the limit for this format is {MAX_DECLARED_NODES:,}")
+    return range(1, count + 1)
 
 
 def from_network(work: Workspace, name: str, network: Network, options: IngestOptions) -> Raw:
@@ -54,7 +70,7 @@ def from_network(work: Workspace, name: str, network: Network, options: IngestOp
     if len(kinds) > 1 and options.directed is not False:
         network.notes.append("it mixes directed and undirected edges, so the undirected ones are stored both ways")
     columns = by_column(edges, ["source", "target"])
-    implied: dict[str, Any] = {"source": "1", "target": "2", "directed": any(kinds)}
+    implied: dict[str, Any] = {"source": "1", "target": "2", "directed": any(kinds), **network.implied}
     for weight in ("weight", "Weight", "value"):
         if weight in columns and all(isinstance(value, int | float | None) for value in columns[weight]):
             if weight == "value" and not all(math.isfinite(value or 0) for value in columns[weight]):

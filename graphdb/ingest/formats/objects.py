@@ -8,6 +8,7 @@ from typing import Any
 from graphdb.graph import graph_tool
 from graphdb.ingest.files import File
 from graphdb.ingest.formats.network import Attributes, Network
+from graphdb.ingest.workspace import Malformed
 from graphdb.runtime.errors import NotFoundError, suggest
 
 _UNPICKLER_LOCK = threading.Lock()
@@ -22,7 +23,7 @@ def from_networkx(graph: Any) -> Network:
     for node, attributes in graph.nodes(data=True):
         network.add_node(node, _named(attributes))
     if len(network.nodes) < len(graph):
-        raise ValueError("two of its nodes, such as 1 and '1', have the same id as text")
+        raise Malformed("two of its nodes, such as 1 and '1', have the same id as text")
     for source, target, attributes in graph.edges(data=True):
         network.add_edge(source, target, _named(attributes))
     return network

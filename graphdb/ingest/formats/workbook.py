@@ -12,6 +12,8 @@ import openpyxl
 
 from graphdb.ingest.files import File, check_unpacked_size
 from graphdb.ingest.formats.header import find_header
+from graphdb.ingest.formats.matrix import find_matrix, read_matrix
+from graphdb.ingest.formats.network import from_network
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.words import plain
 from graphdb.ingest.workspace import NumberText, Raw, Workspace, as_float, from_columns
@@ -28,10 +30,8 @@ def read_workbook(work: Workspace, file: File, options: IngestOptions) -> Raw:
             warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
             sheets = {sheet.title: _rows(sheet, options.skip or 0) for sheet in book.worksheets}
-    except Exception as error:  # openpyxl lets the errors of zip and XML parsers through
-        raise GraphDBError(
-            f"{file.name} is not a readable workbook ({error}); save it again as .xlsx or CSV."
-        ) from None
+    except Exception:  # openpyxl lets the errors of zip and XML parsers through
+        raise GraphDBError(f"{file.name} is not a readable workbook; save it again as .xlsx or CSV.") from None
     sheets = {title: rows for title, rows in sheets.items() if rows}
     is_graph = sorted(map(plain, sheets)) == ["edges", "nodes"] and not options.sheet
     if is_graph and not options.nodes:
@@ -57,6 +57,8 @@ def _table(
     lines, rows = [*sheets[title]], [*sheets[title].values()]
     used = sorted({i for row in rows for i, cell in enumerate(row) if cell})
     rows = [[row[i] if i < len(row) else "" for i in used] for row in rows]
+    if layout := find_matrix(rows[:1000], len(rows) <= 1000, options, file.name):
+        return from_network(work, file.name, read_matrix(zip(lines, rows, strict=True), layout, options), options)
     header = find_header(rows[:1000], options, file.name)
     first = header.first_data_row
     columns = {str(i): [row[i] for row in rows[first:]] for i in range(len(header.columns))}

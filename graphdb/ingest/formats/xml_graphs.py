@@ -10,6 +10,9 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from graphdb.ingest.files import File
 from graphdb.ingest.formats.network import Attributes, Network
+from graphdb.ingest.formats.spells import Timing, cut_into_periods, spell_of, spells_in
+from graphdb.ingest.options import IngestOptions
+from graphdb.ingest.workspace import Malformed
 
 CREATOR = "graphdb"
 """Marks our own exports, whose ids are the nodes' names."""
@@ -39,21 +42,26 @@ def parse_graphml(file: File) -> Network:
                 attributes.setdefault("label", label)
             _add(network, tag, element, attributes, {"true": True, "false": False}.get(element.get("directed", "")))
         elif tag == "hyperedge":
-            raise ValueError("it has hyperedges, which graphdb takes only as rows with --members")
+            raise Malformed("it has hyperedges, which graphdb takes only as rows with --members")
     if graphs > 1:
         network.notes.append(f"its {graphs} graphs are merged")
     return network
 
 
-def parse_gexf(file: File) -> Network:
+def parse_gexf(file: File, options: IngestOptions) -> Network:
     network, declared, owner = Network("GEXF"), Declared(), "node"
+    wants_periods = options.time in (None, "time") and (options.every or options.snapshot_column == "time")
+    timings: list[Timing] | None = None
     for event, tag, element in _walk(file):
         if event == "start":
             if tag == "graph":
                 network.directed = element.get("defaultedgetype") == "directed"
-                if element.get("mode") == "dynamic":
+                if element.get("mode") == "dynamic" and wants_periods:
+                    timings = []
+                elif element.get("mode") == "dynamic":
                     network.notes.append(
-                        "it is dynamic: each attribute's last value is kept, and an edge's start and end"
+                        "it is dynamic: each attribute's last value is kept, and an edge's start and end; --every "
+                        "makes snapshots of its spells, as does --snapshot-column time where they are numbered"
                     )
             elif tag == "attributes":
                 owner = element.get("class", "node")
@@ -68,10 +76,27 @@ def parse_gexf(file: File) -> Network:
             }
             if "weight" in element.attrib:
                 own["weight"] = _typed(element.attrib["weight"], "double")
+            if timings is not None and tag == "edge":
+                timings.append(_timing(element, values, declared))
+                own = {name: value for name, value in own.items() if name in ("label", "weight")}
+                values = [value for value in values if spell_of(value.attrib) == (None, None)]
             given = {value.get("for") or value.get("id", ""): value.get("value", "") for value in values}
             directed = {"directed": True, "undirected": False, "mutual": False}.get(element.get("type", ""))
             _add(network, tag, element, own | _attributes(declared, tag, given), directed)
+    if timings is not None:
+        cut_into_periods(network, timings, options.every)
     return network
+
+
+def _timing(edge: Element, values: list[Element], declared: Declared) -> Timing:
+    timed = []
+    for value in values:
+        if (spell := spell_of(value.attrib)) != (None, None):
+            key = value.get("for") or value.get("id", "")
+            name, kind, _ = declared.get(("edge", key), (key, "double" if key == "weight" else "string", None))
+            timed.append((spell, "weight" if name.lower() == "weight" else name, _typed(value.get("value", ""), kind)))
+    spells = [spell_of(one.attrib) for one in edge.iter() if _tag(one) in ("spell", "slice")] + spells_in(edge.attrib)
+    return Timing(spells or [spell_of(edge.attrib)], timed)
 
 
 def _walk(file: File) -> Iterator[tuple[str, str, Element]]:
@@ -84,9 +109,9 @@ def _walk(file: File) -> Iterator[tuple[str, str, Element]]:
             for event, element in ElementTree.iterparse(stream, ("start", "end"), parser):
                 yield event, _tag(element), element
     except DefusedXmlException:
-        raise ValueError("it declares XML entities, which graphdb does not expand") from None
+        raise Malformed("it declares XML entities, which graphdb does not expand") from None
     except ElementTree.ParseError as error:
-        raise ValueError(str(error)) from None
+        raise Malformed(f"line {error.position[0]} is not valid XML ({str(error).partition(':')[0]})") from None
 
 
 def _tag(element: Element) -> str:

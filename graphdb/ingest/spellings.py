@@ -1,0 +1,104 @@
+"""Keys under which the spellings of one name meet."""
+
+from __future__ import annotations
+
+import functools
+import re
+import unicodedata
+from typing import NamedTuple
+
+_LETTERS = str.maketrans(
+    {"ø": "o", "ł": "l", "đ": "d", "ð": "d", "ı": "i", "ħ": "h", "æ": "ae", "œ": "oe", "þ": "th", "'": None, "’": None}
+)
+_ACCENTS = re.compile("[\u0300-\u036f\u00ad\u200b-\u200d]")  # of alphabets: the marks of other scripts are letters
+_BREAKS = re.compile(r"[\s.\-\u2010-\u2015]+")
+_ENDING = re.compile(r"(?i)[,\s]+(jr|sr|ii|iii|iv|2nd|3rd|inc|ltd|llc|plc|corp|gmbh|\d{4})\.?\s*(?=,|$)")
+_PARTICLES = set(
+    "van von vom der den de del della dei di da das do dos du la le el al ten ter te zu zur af bin ben st".split()
+)
+
+
+class Name(NamedTuple):
+    given: list[str]
+    surname: list[str]
+    ending: str
+    """Such as Jr., or the number by which DBLP tells namesakes apart."""
+    is_plain: bool
+    """Whether the spelling shows where the surname begins."""
+
+
+@functools.lru_cache(maxsize=1 << 16)
+def parsed(spelling: str) -> Name:
+    """Initials come one to an item."""
+    # In 'Smith JR' and 'Smith, JR' the capitals are initials.
+    is_short = len(spelling.replace(",", " ").split()) < 3
+    could_be_initials = ("JR", "SR", "II", "IV", "III") if is_short else () if spelling.isupper() else ("JR", "SR")
+    endings = [one for one in _ENDING.findall(spelling) if one not in could_be_initials]
+    text = _ENDING.sub(lambda found: "" if found[1] in endings else found[0], spelling)
+    ending, shouts = "".join(endings).lower(), text.isupper()
+    last, comma, first = text.partition(",")
+    if comma:
+        given, surname = _words(first), _words(last)
+    else:
+        chunks = text.split()
+        cut = len(chunks)
+        while cut > 1 and _are_initials(chunks[cut - 1], shouts):
+            cut -= 1
+        if cut < len(chunks):  # Varga AB
+            given, surname, comma = _words(" ".join(chunks[cut:])), _words(" ".join(chunks[:cut])), ","
+        else:
+            *glued, final = (chunks[-1].rstrip(".") if chunks else "").split(".")  # A.B.Varga
+            given, surname = _words(" ".join([*chunks[:-1], *glued])), _words(final)
+    while (
+        len(given) > 1
+        and given[-1].lower() in _PARTICLES
+        and (given[-1].islower() or not (comma or given[-1].isupper()))
+    ):
+        surname.insert(0, given.pop())
+    spelled_out = [part for word in given for part in (word if _are_initials(word, shouts) else [word])]
+    return Name([*map(_bare, spelled_out)], [*map(_bare, surname)], ending, bool(comma))
+
+
+def _words(text: str) -> list[str]:
+    return [word for word in _BREAKS.split(text.replace(",", " ")) if word]
+
+
+def _are_initials(word: str, shouts: bool) -> bool:
+    """In a name that is all capitals, ADA is a name and ABC is not."""
+    parts = _words(word)
+    if not word.isupper() or not all(map(str.isalpha, parts)):
+        return False
+    if "." in word and all(len(part) == 1 for part in parts):
+        return True
+    letters = "".join(parts)
+    return (
+        len(letters) <= 4
+        if not shouts
+        else len(letters) <= 2 or (len(letters) == 3 and not set(letters[1:]) & set("AEIOUY"))
+    )
+
+
+def _bare(word: str) -> str:
+    word = word.casefold()
+    return (word if word.isascii() else _ACCENTS.sub("", unicodedata.normalize("NFKD", word))).translate(_LETTERS)
+
+
+def folded(spelling: str) -> str:
+    """Without case, accents, stops, hyphens or blanks but the last, and with the surname last."""
+    if not any(map(str.isalpha, spelling)):
+        return spelling
+    name = parsed(spelling)
+    *first, last = [*name.given, *name.surname] or [spelling]
+    return f"{''.join(first)} {last} {name.ending}"
+
+
+def by_initials(spelling: str) -> str:
+    name = parsed(spelling)
+    if not name.given or any(map(str.isdigit, "".join(name.given + name.surname))):  # no person's name
+        return folded(spelling)
+    return f"{''.join(name.surname)},{''.join(word[:1] for word in name.given)} {name.ending}"
+
+
+def is_full(spelling: str) -> bool:
+    """Whether a given name is written out."""
+    return any(len(word) > 1 for word in parsed(spelling).given)
