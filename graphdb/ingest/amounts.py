@@ -57,7 +57,7 @@ def find_decimal(work: Workspace, raw: Raw, index: int, earlier: str | None) -> 
     marked += f" AND NOT regexp_full_match(c{index}, '{_TYPED}')"
     undecided = rf"regexp_full_match(c{index}, '\D*[1-9]\d{{0,2}}[.,]\d{{3}}\D*')"
     values = [value for (value,) in work.rows(f"{marked} AND NOT {undecided} LIMIT 2000")]
-    if votes := [mark for value in values if (mark := _decimal_of(value))]:
+    if votes := [mark for value in values if (mark := decimal_of(value))]:
         return max(".,", key=votes.count)
     example = work.value(f"{marked} AND {undecided} ORDER BY contains(c{index}, ',') DESC LIMIT 1")
     if example is None or earlier:
@@ -71,7 +71,7 @@ def find_decimal(work: Workspace, raw: Raw, index: int, earlier: str | None) -> 
     )
 
 
-def _decimal_of(value: str) -> str | None:
+def decimal_of(value: str) -> str | None:
     marks = re.findall(r"[.,](?=[\d–—-])", value)
     if not marks:
         return None

@@ -6,7 +6,7 @@ import re
 
 from graphdb.ingest import words
 from graphdb.ingest.options import IngestOptions
-from graphdb.ingest.roles import Roles
+from graphdb.ingest.roles import SCOPUS_IDS, Roles
 from graphdb.ingest.stage import Staged
 from graphdb.ingest.workspace import Workspace
 from graphdb.storage.catalog import column_types
@@ -30,6 +30,14 @@ def warn_of_columns(
     columns, notes = column_types(work.cursor, staged.rows), staged.raw.notes
     if "weight" in roles:
         _warn_of_currencies(work, staged, roles["weight"], earlier.get("currencies", ""))
+    if staged.raw.holds_papers and "members" in roles:
+        by_id = staged.raw.member_names or words.plain(staged.raw.columns[roles["members"]]) == SCOPUS_IDS
+        staged.settled["members"] = kind = "ids" if by_id else "names"
+        if earlier.get("members", kind) != kind:
+            notes.append(
+                f"warning: its authors are {kind} and earlier ones are {earlier['members']}, so one person may be two "
+                "nodes; load all anew with --names folded, which takes Scopus's names"
+            )
     says_directed = f"SELECT true FROM {staged.rows} WHERE lower(type) = 'directed' LIMIT 1"
     if options.directed is None and columns.get("type") == "VARCHAR" and work.value(says_directed):
         notes.append("its type column says that edges are directed; --directed keeps their directions")
@@ -51,7 +59,11 @@ def warn_of_columns(
 
 def _warn_of_currencies(work: Workspace, staged: Staged, weight: int, earlier: str) -> None:
     raw, codes = staged.raw, set(staged.signs)
-    named = [i for i, name in enumerate(raw.columns) if re.search("currency|ccy", words.plain(name)) and i != weight]
+    named = [
+        i
+        for i, name in enumerate(raw.columns)
+        if re.search("currency|ccy|^curr?$|währung|waehrung|devise|moneda|valuta", words.plain(name)) and i != weight
+    ]
     # Of several such columns, the amount's own stands nearest, and mostly after it.
     for index in sorted(named, key=lambda i: (abs(i - weight), i < weight)):
         if column_types(work.cursor, staged.rows).get(column := staged.attributes.get(index, "")) == "VARCHAR":

@@ -13,7 +13,7 @@ MISSING = "('', 'na', 'n/a', '#n/a', 'nan', 'null', 'none', '-', '?')"
 """In a column of numbers or times, these stand for no value. As ids they are text like any other."""
 
 _BLANKS = literal(" \t\r\n\u00a0\u202f\u2009\u3000\u200b\ufeff")
-_NOBODY = "('', 'others', 'et al.', 'et al', '[no author name available]', '[no author id available]')"
+_NOBODY = "('', 'others', 'et al.', 'et al', '[anonymous]', '[no author name available]', '[no author id available]')"
 STYLES = {
     "list": "lists in brackets",
     "pubmed": "lists as PubMed writes them",

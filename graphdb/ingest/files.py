@@ -272,5 +272,5 @@ def _decoded(file: File, codec: codecs.CodecInfo, errors: str = "strict") -> Ite
         near = error.object[max(0, error.start - 12) : error.end + 12].decode("cp1252", "replace")
         raise _WrongEncoding(
             f"Line {line} of {file.name} is not {codec.name.upper()} text; name its code page with --encoding "
-            f"(as cp1252 it reads {near!r})."
+            f"(as cp1252 it reads {near!r}; cp1250 is Central European, cp1251 Cyrillic, and cp1254 Turkish)."
         ) from None

@@ -14,16 +14,21 @@ def choose_nodes(counts: Mapping[str, int], stored: Mapping[str, str], recipe: R
     close, wide = _keys(recipe)
     replaced = _replacer(recipe, close, [*counts, *stored.values()])
     meant = {spelling: replaced(spelling) for spelling in [*stored, *counts]}
+    # In 'Xin LI' the capitals look like initials, until 'Xin Li' turns up.
+    calm = {name.lower(): name for name in meant.values() if name[-1:].islower()} if recipe.names != "exact" else {}
+    read_as = {
+        spelling: calm.get(name.lower(), name) if name[-2:].isupper() else name for spelling, name in meant.items()
+    }
     nodes: dict[str, str | None] = {one: stored.get(one) for one in counts if one in stored or not meant[one]}
     families: defaultdict[str, list[str]] = defaultdict(list)
-    for spelling, name in meant.items():
+    for spelling, name in read_as.items():
         if name:
             families[close(name)].append(spelling)
     clans: defaultdict[str, list[list[str]]] = defaultdict(list)
     for family in families.values():
         if not all(spelling in stored for spelling in family) or recipe.names == "initials":
             # Of 'Maria Garcia Lopez' and 'Garcia Lopez, Maria', only the second shows its surname.
-            clans[wide(max((meant[one] for one in family), key=lambda name: (parsed(name).is_plain, name)))].append(
+            clans[wide(max((read_as[one] for one in family), key=lambda name: (parsed(name).is_plain, name)))].append(
                 family
             )
     for clan in clans.values():

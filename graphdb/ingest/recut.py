@@ -53,6 +53,10 @@ def _recut(work: Workspace, graph: str, into: str | None, options: IngestOptions
         _check_zone(writer, old)
     if (writer.recipe.names, writer.recipe.aliases) != (old.names, old.aliases) or options.names:
         renaming.rename_all(writer)
+        if old.settled.get("members") == "ids":
+            writer.summary.notes.append(
+                "The nodes are author ids, which no rule for names joins; ingest the files anew with --names."
+            )
     if old.joins_names or writer.recipe.joins_names:
         renaming.list_merged(writer)
     if old.every:

@@ -76,7 +76,7 @@ def list_merged(writer: GraphWriter) -> None:
             COMMENT ON TABLE {table} IS {literal(merged_marker(writer.graph))}"""
     )
     ((spellings, nodes),) = work.rows(f"SELECT count(*), count(DISTINCT node) FROM {table}")
-    writer.summary.notes.append(f"{name} lists {counted(spellings, 'spelling')} that make {counted(nodes, 'node')}.")
+    writer.summary.notes.append(f"{name} lists {counted(spellings, 'spelling')} of {counted(nodes, 'node')}.")
     if writer.recipe.kind == "groups" and "members" + AS_GIVEN in column_types(work.cursor, writer.records):
         distinct = f"list_filter(members{AS_GIVEN}, lambda m, i: i <= len(members))"
         if count := work.value(

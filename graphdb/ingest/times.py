@@ -40,7 +40,9 @@ def read_times(work: Workspace, raw: Raw, index: int, options: IngestOptions, ea
         return TimeReading(utc_time(f"{column}::TIMESTAMP", zone if local else None), "typed times")
     text = as_text(column, kind)
     if options.time_format in _STEPS:
-        return _steps(text, options.time_format, options.time_origin, zone)
+        return _steps(
+            text, options.time_format, options.time_origin, zone or checked_zone(work, options.period_timezone)
+        )
     if options.time_origin:
         raise UsageError(f"--time-origin is for numbered steps; set --time-format to {', '.join(_STEPS)}.")
     if options.time_format:

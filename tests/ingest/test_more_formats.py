@@ -23,6 +23,12 @@ GRAPHS = {
     "from_r.txt": ('"a" "b" "c"\n"a" 0 1 0\n"b" 1 0 2\n"c" 0 2 0', False, PATH),
     "bare.txt": ("0 1 0\n1 0 2\n0 2 0", False, NUMBERED),
     "events.csv": (",x,y,z\na,1,0,0\nb,0,2,0", False, TWO_MODE),
+    "totals.csv": ("Who asks whom\n,a,b,c,Total\na,0,1,0,1\nb,1,0,2,3\nc,0,2,0,2\nTotal,1,3,2,6", False, PATH),
+    "money.csv": (";a;b;c\na;0;1.200;0\nb;0;0;0\nc;0;2,5;0", True, [("a", "b", 1200), ("c", "b", 2.5)]),
+    "marks.csv": (",a,b,c\na,False,True,False\nb,True,x,False\nc,,,", False, PATH[:1]),
+    "r.csv": ('"","V1","V2","V3"\n"1",0,1,0\n"2",1,0,2\n"3",0,2,0', False, NUMBERED),
+    "names.csv": ("a,b,c\n0,1,0\n1,0,2\n0,2,0", False, PATH),
+    "counted.csv": ("0,1,2\n0,0,0\n0,0,1\n0,1,0", False, NUMBERED[:1]),
     "edges.csv": ("1,2,1\n2,3,2\n3,3,0", False, [("1", "2", 1), ("2", "3", 1), ("3", "3", 1)]),
     "pandas.csv": (",source,target\n0,1,2\n1,2,3", False, [("1", "2", 1), ("2", "3", 1)]),
     "g.dot": (
@@ -123,6 +129,8 @@ def test_a_matrix_in_a_sheet_and_one_in_doubt(db, write, tmp_path):
     wide = write("1,0,0,1 / 0,1,0,0 / 0,0,1,1")
     with pytest.raises(GraphDBError, match="if it is a matrix give format='matrix'"):
         db.ingest(wide, graph="h")
+    with pytest.raises(GraphDBError, match="'1,200' may be for decimals or thousands"):
+        db.ingest(write(',a,b / a,0,"1,200" / b,0,0', "money.csv"), graph="h")
     assert db.ingest(wide, graph="h", format="matrix").nodes == 7
 
 
@@ -132,7 +140,7 @@ def test_a_projects_partitions_and_vectors_are_node_columns(db, write):
 
 
 def test_spells_become_snapshots(db, write):
-    db.ingest(write(GEXF.encode(), "g.gexf"), graph="g", every="month")
+    db.ingest(write(GEXF.encode(), "g.gexf"), graph="g", every="month", period_timezone="America/Lima")
     expected = [("01", "a", 3), ("02", "a", 7), ("04", "a", 7), ("05", "a", 7), ("05", "b", 1)]
     assert edges_of(db, columns="snapshot[6:], source, weight") == expected
     steps = '<gexf><graph mode="dynamic"><edge source="a" target="b" intervals="&lt;[1.0, 2.0]; [9, 10]&gt;"/></graph></gexf>'

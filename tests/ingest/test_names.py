@@ -77,6 +77,10 @@ def test_any_text_has_keys():
         assert folded(text) and by_initials(text)
 
 
+def test_a_short_surname_in_capitals_joins_its_usual_spelling(db):
+    assert papers(db, "2020: Xin LI; Xin Li; Li, Xin; Tamm KL", names="folded").nodes == 2
+
+
 def test_the_default_is_exact_and_names_the_remedy(db):
     summary = papers(db, "2020: Rosé, Ida; Ida Rose")
     assert summary.nodes == 2 and "names='folded' joins them" in str(summary)

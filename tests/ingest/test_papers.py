@@ -229,6 +229,20 @@ def test_member_ids_come_with_names(db, export, name, nodes):
     assert dict(db.sql("FROM g_nodes")) == nodes
 
 
+def test_ids_beside_names_get_a_warning(db, export):
+    assert "one person may be two nodes" in str(db.ingest([export("scopus.csv"), export("library.txt")], graph="g"))
+
+
+def test_a_crossref_passes_its_year_on(db, write):
+    text = b"@inproceedings{a,author={Ida and Kai},crossref={C}}\n@proceedings{c,year=2001}"
+    assert db.ingest(write(text, "a.bib"), graph="g", every="year").snapshots == ["2001"]
+
+
+def test_an_open_brace_swallows_no_later_entry(db, write):
+    text = "@article{a,\nauthor={Ida and Kai},\nyear={2020},\nnote={x {y},\n}\n@article{b,\nauthor={Kai and Leo}\n}"
+    assert db.ingest(write(text.replace("{y}", "{{y}").encode(), "a.bib"), graph="g").edges == 2
+
+
 def test_namesakes_get_a_warning_and_run_prints_names(db, cli, write, export):
     authors = [[{"id": number, "full_name": "Kai Tamm"}, {"id": 3, "full_name": "Leo Uno"}] for number in (1, 2)]
     file = write(json.dumps([{"authors": one} for one in authors]).encode(), "papers.json")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from pybtex import errors
@@ -30,19 +31,10 @@ def read_bibtex(work: Workspace, file: File, options: IngestOptions) -> Raw:
     # Scopus puts blanks into keys and field names, and Web of Science into field names.
     text = _KEY.sub(lambda found: found[1] + re.sub(r"[\s(){}]", "_", found[2].strip()), text)
     text = _FIELD.sub(lambda found: found[1] + re.sub(r"\s+", "_", found[2]), text)
-    failures: list[PybtexError] = []
-
-    def failed(error: PybtexError) -> None:
-        if parser.current_entry_key is not None:  # otherwise an @ in the free text between entries
-            failures.append(error)
-
-    parser = LowLevelParser(text, handle_error=failed, macros=_Macros(month_names))
     records, lines, problems, seen = [], [], [], set()
-    line, position, repeats, flawed, spellings = 1, 0, 0, [], set[str]()
-    for command, content in parser:
-        line, position = line + text.count("\n", position, parser.command_start), parser.command_start
-        problem = f"starts an entry that is not valid BibTeX ({failures[-1].args[0]})" if failures else None
-        failures.clear()
+    repeats, flawed, spellings = 0, [], set[str]()
+    for line, command, content, problem in _entries(text):
+        work.monitor.check()
         if command.lower() in ("string", "preamble"):
             continue
         record: dict[str, Any] = {"key": content[0], "entry_type": command.lower()}
@@ -60,6 +52,10 @@ def read_bibtex(work: Workspace, file: File, options: IngestOptions) -> Raw:
         problems.append(problem)
     if not records:
         raise Malformed("it has no entries")
+    by_key = {record["key"].lower(): record for record in records if record["key"]}
+    for record in records:
+        parent = by_key.get(record.get("crossref", "").lower(), {})
+        record.update({name: parent[name] for name in ("year", "booktitle") if name in parent and name not in record})
     columns = by_column(records, ["key", "author", "year"])
     columns.setdefault(
         "venue",
@@ -76,6 +72,25 @@ def read_bibtex(work: Workspace, file: File, options: IngestOptions) -> Raw:
             f"entries with a syntax error after author and year lose their later fields (line {listing(flawed)})"
         )
     return raw
+
+
+def _entries(text: str) -> Iterator[tuple[int, str, Any, str | None]]:
+    """Each with its line and its problem. They are parsed apart, so that an open brace swallows no later entry."""
+    macros, first_line = _Macros(month_names), 1
+    for piece in re.split(r"(?m)^(?=[ \t]*@\w+[ \t]*[{(])", text):
+        parser = _Parser(piece, macros=macros)
+        for command, content in parser:
+            yield first_line + piece.count("\n", 0, parser.command_start), command, content, parser.problem
+            parser.problem = None
+        first_line += piece.count("\n")
+
+
+class _Parser(LowLevelParser):
+    problem: str | None = None
+
+    def handle_error(self, error: PybtexError) -> None:
+        if self.current_entry_key is not None:  # otherwise an @ in the free text between entries
+            self.problem = f"starts an entry that is not valid BibTeX ({error.args[0]})"
 
 
 class _Macros(dict[str, str]):

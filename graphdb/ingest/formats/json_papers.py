@@ -24,7 +24,8 @@ def person(fields: dict[str, Any]) -> tuple[Any, Any]:
         name, identifier = person(fields["author"])
         return name or fields.get("raw_author_name"), identifier
     joined = (
-        " ".join(part for key in keys if isinstance(part := fields.get(key), str) and part) for keys in _NAME_PARTS
+        " ".join(word for key in keys if isinstance(fields.get(key), str) for word in fields[key].split())
+        for keys in _NAME_PARTS
     )
     return _first(fields, _NAMES) or next(filter(None, joined), None), _first(fields, _IDS)
 

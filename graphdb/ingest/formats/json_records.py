@@ -28,7 +28,11 @@ def read_json(work: Workspace, file: File, options: IngestOptions) -> Raw:
             ) from None
         lines = {number: line for number, line in enumerate(text.split("\n"), start=1) if line.strip()}
         return _records(work, file, [_parse_line(line) for line in lines.values()], [*lines], options)
-    if isinstance(document, dict) and "message-type" in document and isinstance(document.get("message"), dict):
+    if (
+        isinstance(document, dict)
+        and isinstance(document.get("message"), dict)
+        and document["message"].keys() & {"items", "DOI"}
+    ):
         document = document["message"].get("items", [document["message"]])  # Crossref's wrapping
     if isinstance(document, dict):
         graph = document.get("elements", document)  # Cytoscape's wrapping

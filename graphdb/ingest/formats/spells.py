@@ -78,13 +78,18 @@ def cut_into_periods(network: Network, timings: list[Timing], every: str | None)
                 values = {name: value for spell, name, value in timing.values if spell.meets(opens, closes)}
                 rows.setdefault(
                     opens,
-                    attributes | values | {"time": str(max(opens, start) if isinstance(opens, datetime) else opens)},
+                    attributes | values | {"time": _written(opens, start)},
                 )
                 if len(network.edges) + len(rows) > MAX_MADE_EDGES:
                     raise Malformed(f"its spells make over {MAX_MADE_EDGES:,} rows, the limit for this format")
         for row in rows.values():
             network.add_edge(source, target, row, directed)
     network.implied = {"time": "time"} if every else {}
+
+
+def _written(opens: Moment, start: Moment) -> str:
+    """A midnight is written as a date, which no time zone moves."""
+    return str(max(opens, start)).removesuffix(" 00:00:00") if isinstance(opens, datetime) else str(opens)
 
 
 def _periods(start: Moment, end: Moment, every: str | None) -> Iterator[tuple[Moment, Moment]]:

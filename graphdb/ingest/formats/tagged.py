@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from graphdb.ingest.files import File
 from graphdb.ingest.formats.bibliography import Paper, People, doi_in, from_papers, wants, year_in
 from graphdb.ingest.options import IngestOptions
-from graphdb.ingest.spellings import folded
+from graphdb.ingest.spellings import by_initials, folded
 from graphdb.ingest.workspace import Raw, Workspace
 
 Tags = dict[str, list[str]]
@@ -31,7 +31,7 @@ class Syntax(NamedTuple):
     unindented_lists: bool = False
 
 
-_RIS = Syntax(re.compile(r"([A-Z][A-Z0-9]) {1,2}-(?: (.*)|$)"), "TY", "ER", frozenset({"KW", "UR"}), True)
+_RIS = Syntax(re.compile(r"([A-Z][A-Z0-9])\s{1,2}[-–](?:\s(.*)|$)"), "TY", "ER", frozenset({"KW", "UR"}), True)
 _MEDLINE = Syntax(re.compile(r"(?=.{4}-)([A-Z][A-Z0-9]{1,3}) *-(?: (.*)|$)"), "PMID", None)
 _WOS = Syntax(re.compile(r"([A-Z][A-Z0-9])(?: (.*)|$)"), "PT", "ER", frozenset("AU AF BA BF CA GP BE ED CR C1".split()))
 _CUT_OFF = "starts a record that is cut off before its ER"
@@ -65,7 +65,8 @@ def _read(
             yield Paper(line, standard(tags, people) | fields, problem)
 
     raw = from_papers(work, file.name, description, papers(), options)
-    if options.members is None or wants(options, "authors"):
+    # One person may well have both a ResearcherID and an ORCID, so several ids are no sign of namesakes.
+    if options.member_ids and (options.members is None or wants(options, "authors")):
         people.tell(work, raw)
     return raw
 
@@ -141,8 +142,12 @@ def _of_ris(tags: Tags, people: People) -> dict[str, Any]:
 
 
 def _of_medline(tags: Tags, people: People) -> dict[str, Any]:
+    full, short = tags.get("FAU", []), tags.get("AU", [])
+    if len(short) > len(full):
+        known = {*map(by_initials, full)}
+        full = [*full, *(name for name in short if by_initials(name) not in known)]
     return {
-        "authors": tags.get("FAU") or tags.get("AU") or tags.get("CN") or [],
+        "authors": full or tags.get("CN") or [],
         "year": year_in(*_all(tags, "DP DEP")),
         "title": _first(tags, "TI BTI"),
         "venue": _first(tags, "JT TA BTI"),
@@ -154,7 +159,7 @@ def _of_wos(tags: Tags, people: People) -> dict[str, Any]:
     names = _split(tags.get("AF") or tags.get("AU") or tags.get("BF") or tags.get("BA") or ())
     authors: list[str | None] = [*names]
     if "OI" in tags or "RI" in tags:  # lists of name/id, in an order of their own
-        pairs = (one.rpartition("/") for one in _split(_all(tags, "RI OI")))
+        pairs = (one.rpartition("/") for one in _split(_all(tags, "OI RI")))
         ids = {folded(name): identifier for name, _, identifier in pairs}
         authors = [people.node(name, ids.get(folded(name))) for name in names]
     else:

@@ -137,5 +137,5 @@ def _joined(networks: list[Network], names: list[str]) -> Network:
         relation = {"relation": names[number] if number < len(names) else str(number + 1)}
         for source, target, attributes, _ in one.edges:
             whole.add_edge(source, target, attributes | relation, one.directed)
-    whole.notes.append(f"its {len(networks)} matrices are added up; --snapshot-column relation keeps them apart")
+    whole.notes.append(f"its {len(networks)} matrices add up, unless --snapshot-column relation keeps them apart")
     return whole
