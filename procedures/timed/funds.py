@@ -63,7 +63,7 @@ def trace_funds(
         same_time: Whether money can be paid on at the very time at which it arrives.
 
     Example:
-        SELECT node, received, held FROM trace_funds('payments', sources := ['C00001']) ORDER BY held DESC LIMIT 3
+        SELECT node, received, held FROM trace_funds('payments', sources := ['C0934']) ORDER BY held DESC LIMIT 3
     """
     if not records.directed:
         raise UsageError("trace_funds must know who paid whom; ingest with --directed, and leave out undirected.")

@@ -51,7 +51,7 @@ def trace(
         until: Only records up to this time. A date, a month or a year counts whole.
 
     Example:
-        SELECT hops, count(*) AS accounts, min(time) AS first FROM trace('payments', sources := ['C00001'],
+        SELECT hops, count(*) AS accounts, min(time) AS first FROM trace('payments', sources := ['C0934'],
             since := DATE '2024-03-01', max_wait := INTERVAL 7 DAY, max_hops := 3) GROUP BY hops ORDER BY hops
     """
     usable, backwards = usable_records(records, context, since, until, min_weight), direction == "in"

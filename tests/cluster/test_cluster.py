@@ -99,8 +99,8 @@ def test_a_graph_travels_to_each_worker_once_and_leaves_with_its_client(cluster)
         db.run("sir", "g", runs=64, sources=["1"])
         db.run("influence", "g", runs=64, random_seed=2)
         assert large_inputs() == with_weights
-        # Only the weights, and the few bytes that tie them to the edges, were new.
-        assert [len(now - then) for now, then in zip(with_weights, first, strict=True)] == [2, 2]
+        # Only the weights, their hazards, and the few bytes that tie them to the edges, were new.
+        assert [len(now - then) for now, then in zip(with_weights, first, strict=True)] == [3, 3]
         assert cluster.on_workers(lambda worker: worker.state.transfer_incoming_count_total) == [0, 0]
     wait_for(lambda: large_inputs() == others)
 

@@ -38,7 +38,7 @@ def offer(tmp_path, monkeypatch):
 
 
 def failing(error, module):
-    def function(graph, context=None):
+    def function(graph, context=None, **arguments):
         raise error
 
     function.__module__ = module
