@@ -26,8 +26,11 @@ tokens = typer.Typer(
 def serve(
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(help="The port. 0 takes a free one.")] = 8470,
+    postgres_port: Annotated[
+        int | None, typer.Option(help="Also speak the PostgreSQL protocol, on this port. 0 takes a free one.")
+    ] = None,
     allow_folder: AllowedFolders = None,
-    tls_cert: Annotated[str | None, typer.Option(help="A PEM certificate, to serve HTTPS.")] = None,
+    tls_cert: Annotated[str | None, typer.Option(help="A PEM certificate, to serve with TLS.")] = None,
     tls_key: Annotated[str | None, typer.Option(help="Its key.")] = None,
     compile: Annotated[
         bool, typer.Option(envvar="GRAPHDB_COMPILE", help="Compile the kernels in the background, from the start.")
@@ -54,6 +57,7 @@ def serve(
         threads=threads,
         cluster=cluster,
         compile=compile,
+        postgres_port=postgres_port,
         say=say,
     )
 

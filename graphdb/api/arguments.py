@@ -75,6 +75,7 @@ Probability = Annotated[float, Between(0, 1)]
 PositiveProbability = Annotated[float, Between(0, 1, open_low=True)]
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_SQL_TYPES = {bool: "BOOLEAN", int: "BIGINT", float: "DOUBLE", datetime: "TIMESTAMP", timedelta: "INTERVAL"}
 _WORDS = {
     bool: "true or false",
     int: "a whole number",
@@ -126,6 +127,11 @@ class Parameter:
         ]
 
     @property
+    def sql_type(self) -> str:
+        """For clients that ask a parameter's type before they send it. Of several, it is the first."""
+        return "VARCHAR[]" if self.lookup is Kind.NODES else _sql_type(_alternatives(self.annotation)[0])
+
+    @property
     def expects(self) -> str:
         return " or ".join(_describe(one) for one in _alternatives(self.annotation))
 
@@ -164,6 +170,13 @@ def _kinds(annotation: Any) -> Iterator[Kind]:
             yield marker
         elif get_origin(base) is list:
             yield from _kinds(get_args(base)[0])
+
+
+def _sql_type(annotation: Any) -> str:
+    base = _unwrap(annotation)[0]
+    if get_origin(base) is list:
+        return f"{_sql_type(get_args(base)[0])}[]"
+    return _SQL_TYPES.get(type(get_args(base)[0]) if get_origin(base) is Literal else base, "VARCHAR")
 
 
 def _describe(annotation: Any) -> str:

@@ -6,7 +6,9 @@ All positions are indexes into a statement's tokens, and spans exclude their end
 
 from __future__ import annotations
 
+import functools
 import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -17,6 +19,10 @@ Span = tuple[int, int]
 
 OPENING, CLOSING = ("(", "[", "{"), (")", "]", "}")
 _NAME = re.compile(r'[^\W\d][\w$]*|".*"')
+_CHANGING_ROWS = {"INSERT", "UPDATE", "DELETE", "MERGE"}
+_AFTER_WITH = _CHANGING_ROWS | {"SELECT", "FROM", "VALUES", "TABLE", "PIVOT", "UNPIVOT", "("}
+_WITHOUT_ROWS = {"CREATE", "DROP", "ALTER", "TRUNCATE", "COMMENT", "ANALYZE", "VACUUM"}
+_MOST_REMEMBERED = 4000  # characters of a script whose tokens are kept, since programs repeat their queries
 # DuckDB reads these as blanks. The last is the byte-order mark.
 _UNSEEN = re.compile("[\u200b-\u200f\u2060\ufeff]")
 
@@ -55,6 +61,46 @@ class Statement:
     def text(self, start: int, stop: int) -> str:
         return self.script[self.tokens[start].start : self.tokens[stop - 1].stop]
 
+    @property
+    def whole(self) -> str:
+        return self.text(0, len(self.tokens))
+
+    def edited(self, edits: Mapping[Span, str], span: Span | None = None) -> str:
+        """The text, or that of a span, with others in place of some spans. One inside another is passed over."""
+        first, end = span or (0, len(self.tokens))
+        pieces, position = [], self.tokens[first].start
+        for start, stop in sorted(edits, key=lambda one: (one[0], -one[1])):
+            if self.tokens[start].start >= position and stop <= end:
+                pieces += [self.script[position : self.tokens[start].start], f" {edits[start, stop]} "]
+                position = self.tokens[stop - 1].stop
+        return "".join(pieces) + self.script[position : self.tokens[end - 1].stop]
+
+    def outermost(self) -> Iterator[int]:
+        """The positions outside all brackets, and those of the opening brackets there."""
+        depth = 0
+        for index, token in enumerate(self.tokens):
+            if not depth:
+                yield index
+            depth += (token.word in OPENING) - (token.word in CLOSING)
+
+    @functools.cached_property
+    def verb_at(self) -> int:
+        """The position of the word that says what it does, which follows the tables of a WITH."""
+        if self.word(0) != "WITH":
+            return 0
+        return next((at for at in self.outermost() if self.word(at - 1) == ")" and self.word(at) in _AFTER_WITH), 0)
+
+    @property
+    def verb(self) -> str:
+        return self.word(self.verb_at)
+
+    @functools.cached_property
+    def gives_rows(self) -> bool:
+        """Beyond a count of those that it changed."""
+        if self.verb in _CHANGING_ROWS:
+            return any(self.word(at) == "RETURNING" for at in self.outermost())
+        return self.verb not in _WITHOUT_ROWS
+
     def parameters(self) -> list[tuple[Span, str | None]]:
         """Each `?` (None), `?1`, `$1` or `$name`."""
         found: list[tuple[Span, str | None]] = []
@@ -87,7 +133,16 @@ class Statement:
 
 
 def split_script(script: str) -> list[Statement] | None:
-    """The statements of a script, or None if it has an unclosed string or comment."""
+    """The statements of a script, or None if it has an unclosed string or comment. They are not to be changed."""
+    return _remembered(script) if len(script) <= _MOST_REMEMBERED else _split(script)
+
+
+@functools.lru_cache(256)
+def _remembered(script: str) -> list[Statement] | None:
+    return _split(script)
+
+
+def _split(script: str) -> list[Statement] | None:
     try:
         tokens = _Tokenizer(dialect="duckdb").tokenize(_UNSEEN.sub(" ", script))
     except TokenError:

@@ -43,7 +43,7 @@ def execute(
             if lazy:
                 return session.cursor.sql(text, params=parameters or None)  # type: ignore[return-value]
             return session.cursor.execute(text, parameters or None)
-        return _change(session, text, parameters, kinds, monitor)
+        return _change(session, text, parameters, kinds, monitor, lazy)
     except duckdb.Error as error:
         _explain(session, text, error)
         raise
@@ -53,11 +53,15 @@ def _writes_inside_with(text: str) -> bool:
     return bool(re.search(r"(?i)\b(INSERT|UPDATE|DELETE|MERGE)\b", text) and re.search(r"(?i)\bWITH\b", text))
 
 
-def _change(session: Session, text: str, parameters: Parameters, kinds: list[str], monitor: Monitor) -> Cursor:
+def _change(
+    session: Session, text: str, parameters: Parameters, kinds: list[str], monitor: Monitor, lazy: bool
+) -> Cursor:
     def attempt() -> Cursor:
         with ExitStack() as turn:
             if _QUEUED.intersection(kinds):
                 turn.enter_context(session.file.turns.statement.held(session.owner, monitor))
+            if lazy and kinds in (["INSERT"], ["UPDATE"], ["DELETE"], ["MERGE_INTO"]) and "RETURNING" in text.upper():
+                return session.cursor.sql(text, params=parameters or None)  # type: ignore[return-value]  # it has run
             cursor = session.cursor.execute(text, parameters or None)
             if {"SET", "PRAGMA"}.intersection(kinds):
                 session.file.changes.forget()  # other sessions may have looked at the settings a moment ago

@@ -9,6 +9,7 @@ import os
 import secrets
 import signal
 import socket
+import ssl
 import threading
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
@@ -32,7 +33,7 @@ from graphdb.runtime import errors
 from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.runtime.version import VERSION
 from graphdb.server import console
-from graphdb.server.gate import Gate
+from graphdb.server.gate import Admission, Gate
 from graphdb.server.routes import router
 from graphdb.server.settings import Limits, megabytes_or_share
 from graphdb.server.tasks import Task, Tasks
@@ -133,6 +134,7 @@ def serve(
     threads: int | None = None,
     cluster: str | None = None,
     compile: bool = True,
+    postgres_port: int | None = None,
     say: Callable[[str], Any] = print,
 ) -> None:
     """Serve until SIGTERM or Ctrl-C."""
@@ -150,7 +152,15 @@ def serve(
     if running := find_server(path):
         raise GraphDBError(f"{path} is already served at {running.url}; use that server, or stop it first.")
     with ExitStack() as stack:
-        listener = stack.enter_context(_listen(host, port))
+        listener = stack.enter_context(_listen(host, port, "--port"))
+        bound = ipaddress.ip_address(listener.getsockname()[0])
+        if postgres_port is not None and not bound.is_loopback and not certificate:
+            raise UsageError(
+                f"On {bound}, the PostgreSQL port needs TLS, since tokens are its passwords; add --tls-cert and --tls-key."
+            )
+        postgres = (
+            None if postgres_port is None else stack.enter_context(_listen(host, postgres_port, "--postgres-port"))
+        )
         db = stack.enter_context(EmbeddedDatabase(path, threads=threads))
         db.confine(folders, megabytes_or_share(limits.query_memory_mb))
         db.file.bounds = limits.bounds()
@@ -174,15 +184,17 @@ def serve(
                 f"Cannot use the TLS files ({error.strerror or error}); check --tls-cert and --tls-key."
             ) from None
         address, port = listener.getsockname()[:2]
-        bound = ipaddress.ip_address(address)
         if not bound.is_loopback and not certificate:
             say(f"Warning: on {address}, tokens and data cross the network in the clear; add --tls-cert and --tls-key.")
         nearby = ("::1" if bound.version == 6 else "127.0.0.1") if bound.is_unspecified else address
-        url = f"{'https' if certificate else 'http'}://{f'[{nearby}]' if bound.version == 6 else nearby}:{port}"
+        nearby = f"[{nearby}]" if bound.version == 6 else nearby
+        url = f"{'https' if certificate else 'http'}://{nearby}:{port}"
+        postgres_url = postgres and f"postgresql://{nearby}:{postgres.getsockname()[1]}/{Path(db.path).stem}"
         where = {
             "url": url,
             "token": token,
             "instance": instance,
+            "postgres": postgres_url,
             "certificate": certificate and os.path.abspath(certificate),
         }
         if os.access(os.path.dirname(db.path), os.W_OK):
@@ -198,20 +210,33 @@ def serve(
             )
         if not db.read_only:
             threading.Thread(target=_schedule, args=(tasks,), daemon=True).start()
-        say(f"Serving {path} at {url}. {access}")
+        if postgres:
+            from graphdb.server.postgres.listener import Listener
+
+            admission = Admission(Tokens(db.path), token)
+            stack.callback(Listener(postgres, tasks, admission, _tls(certificate, key), not bound.is_loopback).close)
+        say(f"Serving {path} at {url}{f' and {postgres_url}' if postgres else ''}. {access}")
         if compile:
             stack.enter_context(compiling_in_background())
         _run(uvicorn.Server(config), listener, tasks)
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def _tls(certificate: str | None, key: str | None) -> ssl.SSLContext | None:
+    if not certificate:
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    context.load_cert_chain(certificate, key)
+    return context
+
+
+def _listen(host: str, port: int, flag: str) -> socket.socket:
     try:
         listener = socket.create_server(
             (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=512
         )
     except (OSError, OverflowError) as error:
         raise GraphDBError(
-            f"Cannot listen on {host}:{port} ({getattr(error, 'strerror', error)}); choose another --port or --host."
+            f"Cannot listen on {host}:{port} ({getattr(error, 'strerror', error)}); choose another {flag} or --host."
         ) from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener

@@ -17,9 +17,23 @@ MAX_REQUEST_MB = 256
 _PROTECTED = ("/v1/", "/metrics")
 
 
+class Admission:
+    """Who may come in, at any door."""
+
+    def __init__(self, tokens: Tokens, local_token: str) -> None:
+        self.tokens, self.local = tokens, digest(local_token)
+
+    def role_of(self, token: str) -> str | None:
+        try:
+            return "write" if secrets.compare_digest(digest(token), self.local) else self.tokens.role_of(token)
+        except GraphDBError as error:
+            logging.getLogger("graphdb").error("%s", error)
+            raise GraphDBError("The server cannot read its tokens; ask its owner to see its log.") from None
+
+
 class Gate:
     def __init__(self, app: Any, tokens: Tokens, local_token: str, limits: Limits) -> None:
-        self.app, self.tokens, self.local, self.limits = app, tokens, digest(local_token), limits
+        self.app, self.admission, self.limits = app, Admission(tokens, local_token), limits
 
     async def __call__(self, scope: dict[str, Any], receive: Any, send: Any) -> None:
         if scope["type"] != "http" or not scope["path"].startswith(_PROTECTED):
@@ -28,11 +42,9 @@ class Gate:
         headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in scope["headers"]}
         token = headers.get("authorization", "").removeprefix("Bearer ").strip()
         try:
-            role = "write" if secrets.compare_digest(digest(token), self.local) else self.tokens.role_of(token)
+            role = self.admission.role_of(token)
         except GraphDBError as error:
-            logging.getLogger("graphdb").error("%s", error)
-            message = "The server cannot read its tokens; ask its owner to see its log."
-            await JSONResponse({"error": message, "kind": "GraphDBError"}, 503)(scope, receive, send)
+            await JSONResponse({"error": str(error), "kind": "GraphDBError"}, 503)(scope, receive, send)
             return
         most = self.limits.max_upload_mb if scope["path"] == "/v1/uploads" else MAX_REQUEST_MB
         too_large = f"The request is over the limit of {most:g} MB; pack or split the file, or raise --max-upload-mb."

@@ -219,7 +219,7 @@ class Session:
     def require_idle(self) -> None:
         """At the end of a session that nobody can return to."""
         if self.state is not State.IDLE:
-            self._roll_back()
+            self.roll_back()
             raise GraphDBError("The transaction was left open, and is rolled back; put BEGIN and COMMIT in one script.")
 
     def begin(self, statement: str = "BEGIN") -> None:
@@ -241,7 +241,7 @@ class Session:
             if state is State.OPEN and commit:
                 self._commit()
             else:
-                self._roll_back()
+                self.roll_back()
         if state is State.FAILED and commit:
             raise GraphDBError(ROLLED_BACK)
 
@@ -266,7 +266,7 @@ class Session:
             if writes_before is None and succeeded:
                 self.end(commit=True)
             elif writes_before is None:
-                self._roll_back()
+                self.roll_back()
             elif not succeeded and self.writes != writes_before:
                 self._spoil()  # DuckDB has no savepoints, so only the whole can be undone
         finally:
@@ -297,7 +297,7 @@ class Session:
             if cursor is not self.cursor or (writes and self._has_failed()):
                 raise GraphDBError(ROLLED_BACK)
         except BaseException:
-            self._roll_back()
+            self.roll_back()
             raise
         finally:
             self._is_in_own_transaction = False
@@ -336,10 +336,10 @@ class Session:
             try:
                 self.cursor.execute("COMMIT")
             except BaseException:
-                self._roll_back()
+                self.roll_back()
                 raise
 
-    def _roll_back(self) -> None:
+    def roll_back(self) -> None:
         """Afterwards no transaction is open, come what may: later writes would vanish in one that stayed."""
         self._begun = False
         with self._watch.on(None):

@@ -1,0 +1,126 @@
+"""A statement's rows, gathered in the shapes that their formats need."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import duckdb
+import pyarrow as pa
+
+from graphdb.server.answers import fetch_within
+from graphdb.server.postgres.encoding import Cells, cells, shaped
+from graphdb.server.postgres.messages import each_format
+from graphdb.server.postgres.sqlstate import UNSUPPORTED, PgError
+from graphdb.server.postgres.types import BINARY, NULL, TEXT, Column, PgType, column_of, element_of, pg_type_of
+from graphdb.server.settings import Limits
+from graphdb.storage.connection import Cursor, fetch_arrow
+
+_ROWS_PER_PIECE, _BYTES_PER_PIECE = 32_768, 2**25
+_WHOLE = ("int2", "int4", "int8", "oid")
+
+
+class Described(NamedTuple):
+    """What a client was told before the statement ran."""
+
+    columns: list[Column]
+    may_lack_columns: bool = False
+    """Some procedures leave out the columns that do not apply. Those are then NULL."""
+
+
+class Wanted(NamedTuple):
+    formats: Sequence[int] | None = ()
+    """As in a Bind message. None, for a cursor, keeps both formats open."""
+    described: Described | None = None
+
+
+@dataclass(frozen=True)
+class Answer:
+    columns: list[Column]
+    table: pa.Table
+    places: dict[tuple[int, int], int]
+    """For a column and a format, the column of the table."""
+
+    def __len__(self) -> int:
+        return int(self.table.num_rows)
+
+    def only(self, rows: range) -> Answer:
+        table = self.table.slice(rows.start, len(rows)) if rows.step == 1 else self.table.take(pa.array(rows, "int64"))
+        return Answer(self.columns, table, self.places)
+
+    def pieces(self, formats: Sequence[int]) -> Iterator[list[Cells]]:
+        places = [*enumerate(each_format(formats, len(self.columns)))]
+        most = _ROWS_PER_PIECE if len(self) < 100 else len(self) * _BYTES_PER_PIECE // (self.table.nbytes + 1) + 1
+        for batch in self.table.to_batches(min(most, _ROWS_PER_PIECE)):
+            if batch.num_rows:
+                yield [cells(batch[self.places[at, form]], self.columns[at].type, form) for at, form in places]
+
+
+def text_answer(names: Sequence[str], rows: Sequence[Sequence[str]]) -> Answer:
+    arrays = [pa.array([row[at] for row in rows], pa.string()) for at in range(len(names))]
+    places = {(at, format): at for at in range(len(names)) for format in (TEXT, BINARY)}
+    return Answer([column_of(name, "VARCHAR") for name in names], pa.table(arrays, [*names]), places)
+
+
+def gather(rows: Any, cursor: Cursor, wanted: Wanted, limits: Limits, in_catalog: bool = False) -> Answer:
+    """`rows` is a relation, or a cursor in which they wait."""
+    given = [(one[0], str(one[1])) for one in rows.description]
+    columns = [column_of(name, kind, in_catalog) for name, kind in given]
+    sources: Sequence[int | None] = range(len(given))
+    if wanted.described:
+        sources = _sources(given, wanted.described, in_catalog)
+        columns = wanted.described.columns
+    formats = None if wanted.formats is None else each_format(wanted.formats, len(columns))
+    expressions: dict[str, int] = {}
+    places = {}
+    for at, (column, source) in enumerate(zip(columns, sources, strict=True)):
+        value, kind = ("NULL", NULL) if source is None else (f"#{source + 1}", given[source][1])
+        for format in (TEXT, BINARY) if formats is None else (formats[at],):
+            places[at, format] = expressions.setdefault(shaped(value, kind, column.type, format), len(expressions))
+    if [*expressions] != [f"#{at + 1}" for at in range(len(given))]:
+        if not isinstance(rows, duckdb.DuckDBPyRelation):
+            rows = _as_relation(rows, cursor, [kind for _, kind in given])
+        rows = rows.project(", ".join(f"{expression} AS c{at}" for expression, at in expressions.items()))
+    return Answer(columns, fetch_within(rows, limits, None), places)
+
+
+def _as_relation(rows: Cursor, cursor: Cursor, kinds: list[str]) -> duckdb.DuckDBPyRelation:
+    table = fetch_arrow(rows).rename_columns([f"c{at}" for at in range(len(kinds))])
+    return cursor.from_arrow(table).project(", ".join(f"c{at}::{kind}" for at, kind in enumerate(kinds)))
+
+
+def _sources(given: list[tuple[str, str]], described: Described, in_catalog: bool) -> Sequence[int | None]:
+    """For each described column, the place of the one that fills it."""
+    names, wanted = [name for name, _ in given], [column.name for column in described.columns]
+    sources: Sequence[int | None] = range(len(given))
+    if described.may_lack_columns and len({*names}) == len(names) and {*names} <= {*wanted}:
+        sources = [names.index(name) if name in names else None for name in wanted]
+    is_renamed = names != wanted and sorted(names) == sorted(wanted) and not described.may_lack_columns
+    if (
+        is_renamed
+        or len(sources) != len(wanted)
+        or not all(
+            source is None or _fits(given[source][1], column.type, in_catalog)
+            for source, column in zip(sources, described.columns, strict=True)
+        )
+    ):
+        # Drivers know this routine's name, and prepare the statement again.
+        raise PgError(
+            UNSUPPORTED,
+            "The statement's columns differ from those described when it was prepared; prepare it again, or name and cast them.",
+            "RevalidateCachedQuery",
+        )
+    return sources
+
+
+def _fits(given: str, described: PgType, in_catalog: bool) -> bool:
+    """Whether a cast loses nothing that the client could not expect."""
+    kind = pg_type_of(given, in_catalog)
+    if given == NULL or kind == described or described.name == "text":
+        return True
+    if (element := element_of(given)) and described.element:
+        return _fits(element, described.element, in_catalog)
+    if described.name in ("numeric", "float8"):
+        return kind.category == "N"
+    return described.name in _WHOLE and (kind.name in _WHOLE or given.endswith(("HUGEINT", "UBIGINT")))

@@ -1,0 +1,152 @@
+"""A client's socket, cut into messages. No wait is without a limit."""
+
+from __future__ import annotations
+
+import select
+import socket
+import ssl
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from graphdb.server.gate import MAX_REQUEST_MB
+from graphdb.server.postgres.messages import CLIENT_KINDS
+from graphdb.server.postgres.sqlstate import PROTOCOL, FatalError, malformed
+
+_POLL_SECONDS = 0.25
+_PIECE = 2**18
+_MOST_BEFORE_LOGIN = 10_000
+_HUNG_UP = getattr(select, "POLLRDHUP", 0) | select.POLLHUP | select.POLLERR
+
+
+class Channel:
+    def __init__(self, connection: socket.socket, stall_seconds: float) -> None:
+        self.socket, self.stall_seconds = connection, stall_seconds
+        self.check: Callable[[], None] = lambda: None
+        """Called during a wait, and raises if the connection is to end."""
+        self.on_traffic: Callable[[], None] = lambda: None
+        """Called as a long message or answer moves on, which is no idleness."""
+        self._received, self._unsent = bytearray(), bytearray()
+        self._is_cut_short = False
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        connection.settimeout(_POLL_SECONDS)
+
+    @property
+    def is_encrypted(self) -> bool:
+        return isinstance(self.socket, ssl.SSLSocket)
+
+    def encrypt(self, context: ssl.SSLContext) -> None:
+        if self._received:  # anybody on the way could have put it there
+            raise malformed("plain text after asking for TLS")
+        self.send(b"S")
+        self.flush()
+        self.socket = secure = context.wrap_socket(self.socket, server_side=True, do_handshake_on_connect=False)
+        while True:
+            self.check()
+            with suppress(TimeoutError):
+                return secure.do_handshake()
+
+    def read_before_login(self, kind: bytes = b"") -> bytes:
+        """The body of a short message. The very first have no kind."""
+        self._fill(len(kind) + 4)
+        if not self._received.startswith(kind):
+            raise malformed("something else than a password")
+        return self._body(len(kind), _MOST_BEFORE_LOGIN)
+
+    def next_kind(self) -> bytes:
+        """Waits for the next message, and leaves it unread."""
+        self._fill(1)
+        return bytes(self._received[:1])
+
+    def read(self) -> tuple[bytes, bytes]:
+        if (kind := self.next_kind()) not in CLIENT_KINDS:
+            raise malformed("a message of an unknown kind")
+        self._fill(5)
+        return kind, self._body(1, MAX_REQUEST_MB * 2**20)
+
+    def has_arrived(self, kind: bytes, start: bytes) -> bool:
+        """Whether the next message is here already, and its body starts like this."""
+        return self._received.startswith(kind) and self._received.startswith(start, 5)
+
+    def _body(self, at: int, most: int) -> bytes:
+        size = int.from_bytes(self._received[at : at + 4])
+        if not 4 <= size <= most:
+            raise FatalError(
+                PROTOCOL, f"A message of {size:,} bytes is outside the limit of {most:,}; send less at once."
+            )
+        self._fill(at + size)
+        body = bytes(self._received[at + 4 : at + size])
+        del self._received[: at + size]
+        return body
+
+    def _fill(self, size: int) -> None:
+        since = time.monotonic()
+        while len(self._received) < size:
+            self.flush()
+            self.check()
+            try:
+                piece = self.socket.recv(_PIECE)
+            except TimeoutError:
+                if self._received:
+                    self._check_stall(since)
+                continue
+            if not piece:
+                raise ConnectionResetError
+            self._received += piece
+            since = time.monotonic()
+            self.on_traffic()
+
+    def _check_stall(self, since: float) -> None:
+        if time.monotonic() - since > self.stall_seconds:
+            raise FatalError(
+                "08006",
+                f"A message stalled for {self.stall_seconds:g} seconds; connect again, or raise --max-idle-seconds.",
+            )
+
+    def send(self, data: bytes | memoryview) -> None:
+        if len(data) > _PIECE:
+            self.flush()
+            self._write(data)
+            return
+        self._unsent += data
+        if len(self._unsent) > _PIECE:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._unsent:
+            data, self._unsent = self._unsent, bytearray()
+            self._write(data)
+
+    def _write(self, data: bytes | bytearray | memoryview) -> None:
+        rest, since, self._is_cut_short = memoryview(data), time.monotonic(), True
+        while rest:
+            try:
+                rest = rest[self.socket.send(rest[: 4 * _PIECE]) :]
+            except TimeoutError:
+                self.check()
+                self._check_stall(since)
+            else:
+                since = time.monotonic()
+                self.on_traffic()
+        self._is_cut_short = False
+
+    def has_hung_up(self) -> bool:
+        """For another thread, while this connection's own is busy."""
+        with suppress(OSError, ValueError):
+            poll = select.poll()
+            poll.register(self.socket, _HUNG_UP)
+            return bool(poll.poll(0))
+        return True
+
+    def hang_up(self) -> None:
+        """From another thread. The connection's own then finds the socket closed."""
+        with suppress(OSError):
+            socket.socket.shutdown(self.socket, socket.SHUT_RDWR)
+
+    def close(self, last_words: bytes = b"") -> None:
+        with suppress(OSError), self.socket:
+            if last_words and not self._is_cut_short:
+                self.socket.sendall(self._unsent + last_words)
+                self.socket.shutdown(socket.SHUT_WR)
+                self.socket.recv(_PIECE)  # closing on unread bytes would reset the connection, and lose the words

@@ -1,0 +1,100 @@
+"""One admitted client: its session, and the way by which its work becomes the server's tasks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import TypeVar
+
+from graphdb.runtime.errors import CancelledError, SessionEndedError
+from graphdb.runtime.progress import Monitor, TimeLimit
+from graphdb.runtime.spelling import Spelling
+from graphdb.server.gate import Admission
+from graphdb.server.postgres import messages
+from graphdb.server.postgres.channel import Channel
+from graphdb.server.postgres.sqlstate import FatalError
+from graphdb.server.postgres.variables import Variables
+from graphdb.server.tasks import Origin, Task, Tasks
+from graphdb.server.tokens import digest
+from graphdb.session.session import Session
+
+T = TypeVar("T")
+
+
+class Client:
+    def __init__(
+        self, channel: Channel, tasks: Tasks, admission: Admission, token: str, startup: Mapping[str, str]
+    ) -> None:
+        self.channel, self.tasks, self.limits = channel, tasks, tasks.limits
+        self._admission, self._token, self.holder = admission, token, digest(token)
+        self.may_write = self._role() == "write"
+        self.variables = Variables(startup, self.may_write)
+        self.key = tasks.sessions.open(self.holder, self.may_write)
+        self.origin = Origin(self.may_write, self.holder, self.key, Spelling.SQL)
+        self.task: Task | None = None
+        """The work under way, for whoever cancels it."""
+        self._is_cancelled = False
+
+    def _role(self) -> str:
+        if (role := self._admission.role_of(self._token)) is None:
+            raise FatalError(
+                "28P01", "The server needs a valid token as the password; make one with `graphdb tokens add`."
+            )
+        return role
+
+    def check_token(self) -> None:
+        """Before each statement, so that a revoked token stops at once."""
+        self._is_cancelled = False
+        if (self._role() == "write") != self.may_write:
+            raise FatalError("28000", "The token's role has changed; connect again.")
+
+    def check_session(self) -> None:
+        if self.tasks.stopping.is_set():
+            raise SessionEndedError("The server is stopping.")
+        self.tasks.sessions.find(self.key, self.holder)
+
+    def check_cancelled(self) -> None:
+        if self._is_cancelled:
+            raise CancelledError("The work was cancelled.")
+
+    def keep_alive(self) -> None:
+        self.tasks.sessions.keep_alive(self.key, self.holder)
+
+    @property
+    def session(self) -> Session:
+        """To look at. Only `work` may run anything in it."""
+        return self.tasks.sessions.find(self.key, self.holder)
+
+    def work(self, kind: str, function: Callable[[Session, Monitor], T]) -> T:
+        notes: list[str] = []
+
+        def perform(task: Task) -> T:
+            nonlocal notes
+            self.task, notes, session = task, task.notes, self.tasks.db.current_session
+            self.check_cancelled()
+            if not (seconds := self.variables.timeout_seconds):
+                return function(session, task)
+            limit = TimeLimit(task, seconds, f"The statement took over {seconds:g} seconds; raise statement_timeout.")
+            with session.working(limit):
+                return function(session, limit)
+
+        try:
+            return self.tasks.do(kind, self.may_write, perform, None, self.origin)
+        finally:
+            self.task = None
+            for note in notes:
+                self.notify(note)
+
+    def notify(self, text: str, severity: str = "NOTICE", code: str = "00000") -> None:
+        if self.variables.shows(severity):
+            self.channel.send(messages.notice(text, severity, code))
+
+    def cancel(self) -> None:
+        self._is_cancelled = True
+        if task := self.task:
+            task.cancelled.set()
+
+    def close(self) -> None:
+        """What is not committed is rolled back."""
+        with suppress(SessionEndedError):
+            self.tasks.sessions.close(self.key, self.holder)

@@ -1,0 +1,120 @@
+"""Reads a COPY from or to the client, in today's syntax and the older one. A COPY of a file is left to the guard."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from graphdb.frontend.scan import Statement
+from graphdb.server.postgres.commands import Words
+from graphdb.server.postgres.sqlstate import UNSUPPORTED, PgError
+from graphdb.storage.names import quote
+
+SIGNATURE = b"PGCOPY\n\xff\r\n\0"
+_WITH_VALUE = ("FORMAT", "DELIMITER", "NULL", "QUOTE", "ESCAPE", "ENCODING")
+_WITH_COLUMNS = ("FORCE_QUOTE", "FORCE_NULL", "FORCE_NOT_NULL", "FORCE QUOTE", "FORCE NULL", "FORCE NOT NULL")
+_ANSWERS = ("TRUE", "FALSE", "ON", "OFF", "0", "1", "'TRUE'", "'FALSE'", "'ON'", "'OFF'")
+
+
+@dataclass
+class Copy:
+    is_in: bool
+    query: str
+    """Its rows go out, or its columns come in."""
+    table: str
+    options: dict[str, str] = field(default_factory=dict)
+    forced: dict[str, set[str]] = field(default_factory=dict)
+
+    @property
+    def format(self) -> str:
+        return self.options.get("FORMAT", "text").lower()
+
+    @property
+    def has_header(self) -> bool:
+        return self.options.get("HEADER", "false") in ("true", "on", "1")
+
+    @property
+    def delimiter(self) -> bytes:
+        return self.options.get("DELIMITER", "," if self.format == "csv" else "\t").encode()
+
+    @property
+    def null(self) -> bytes:
+        return self.options.get("NULL", "" if self.format == "csv" else "\\N").encode()
+
+    @property
+    def quote(self) -> bytes:
+        return self.options.get("QUOTE", '"').encode()
+
+    @property
+    def escape(self) -> bytes:
+        return self.options.get("ESCAPE", "").encode() or self.quote
+
+    def forces(self, option: str, column: str) -> bool:
+        return bool({"*", column.lower()} & self.forced.get(option, set()))
+
+
+def _direction_at(statement: Statement) -> int | None:
+    ends = (("FROM", "STDIN"), ("TO", "STDOUT"))
+    return next((at for at in statement.outermost() if (statement.word(at), statement.word(at + 1)) in ends), None)
+
+
+def is_client_copy(statement: Statement) -> bool:
+    return statement.word(0) == "COPY" and _direction_at(statement) is not None
+
+
+def read_copy(statement: Statement) -> Copy:
+    at, words = _direction_at(statement) or 0, Words(statement)
+    is_in = statement.word(at) == "FROM"
+    if words.next == "(" and not is_in and statement.after(1) == at > 3:
+        copy = Copy(is_in, statement.text(2, at - 1), "")
+    else:
+        parts = [words.value()]
+        while words.take("."):
+            parts.append(words.value())
+        table, columns = ".".join(map(quote, parts)), "*"
+        if words.take("("):
+            columns = ", ".join(map(quote, words.values()))
+            words.need(")")
+        if words.at != at:
+            raise words.mistake("FROM STDIN or TO STDOUT")
+        copy = Copy(is_in, f"SELECT {columns} FROM {table}", table)
+    words.at = at + 2
+    words.take("WITH")
+    is_bracketed = words.take("(")
+    while words.next not in ("", ")"):
+        _read_option(words, copy)
+        words.take(",")
+    if is_bracketed:
+        words.need(")")
+    words.finish()
+    _check(copy)
+    return copy
+
+
+def _read_option(words: Words, copy: Copy) -> None:
+    option = words.need(*_WITH_VALUE, "HEADER", "CSV", "BINARY", "FREEZE", *_WITH_COLUMNS)
+    if option in ("CSV", "BINARY"):
+        copy.options["FORMAT"] = option
+    elif option in _WITH_VALUE:
+        words.take("AS")
+        copy.options[option] = words.value()
+    elif option in _WITH_COLUMNS:
+        is_bracketed = words.take("(")
+        names = ["*"] if words.take("*") else words.values()
+        copy.forced[option.replace(" ", "_")] = {name.lower() for name in names}
+        if is_bracketed:
+            words.need(")")
+    else:
+        copy.options[option] = (words.take(*_ANSWERS) or "true").strip("'").lower()
+
+
+def _check(copy: Copy) -> None:
+    if copy.format not in ("text", "csv", "binary"):
+        raise PgError(UNSUPPORTED, f"COPY has no format {copy.format!r} here; choose text, csv or binary.")
+    if copy.options.get("ENCODING", "utf8").lower() not in ("utf8", "utf-8"):
+        raise PgError(UNSUPPORTED, "COPY takes only UTF-8; convert the data, or load it with `graphdb ingest`.")
+    signs = (copy.delimiter, copy.quote, copy.escape)
+    is_unfit = (
+        copy.delimiter == copy.quote if copy.format == "csv" else copy.delimiter.isalnum() or copy.delimiter in b"\\."
+    )
+    if is_unfit or any(len(sign) != 1 or sign in b"\r\n\0" for sign in signs):
+        raise PgError("22023", "COPY needs one plain character each as DELIMITER, QUOTE and ESCAPE; choose others.")

@@ -1,0 +1,143 @@
+"""What a connection keeps by name: prepared statements, and portals, of which a cursor is one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from graphdb.frontend.length import STATEMENTS_PER_SCRIPT
+from graphdb.frontend.scan import Statement
+from graphdb.runtime.errors import LimitError
+from graphdb.server.postgres.answers import Answer, Described
+from graphdb.server.postgres.commands import Words
+from graphdb.server.postgres.sqlstate import PgError
+from graphdb.server.settings import Limits, megabytes_or_share
+
+MOST_BY_NAME = 1000
+_ALL = 2**62
+
+
+@dataclass
+class Prepared:
+    statement: Statement | None
+    """None for an empty query."""
+    oids: list[int]
+    """As the client gave them, with 0 for those that it left open."""
+    inferred: dict[int, str] | None = None
+    """DuckDB's type for each parameter, once that was needed."""
+    described: Described | None = None
+
+
+class Outcome(NamedTuple):
+    tag: str
+    answer: Answer | None = None
+
+
+@dataclass
+class Portal:
+    prepared: Prepared
+    values: list[Any] = field(default_factory=list)
+    formats: Sequence[int] = ()
+    size: int = 0
+    """The bytes that it holds."""
+    described: Described | None = None
+    outcome: Outcome | None = None
+    """Once it has run, which it does only once."""
+    position: int = 0
+    """The number of the row that was read last."""
+    is_held: bool = False
+    """WITH HOLD: it outlives its transaction, if that commits."""
+    is_committed: bool = False
+
+    def move(self, direction: str, count: int) -> Answer:
+        """The rows that a FETCH gives."""
+        if not self.outcome or self.outcome.answer is None:
+            raise PgError("55000", "The portal has no rows to fetch; execute a query in it first.")
+        total, start = len(self.outcome.answer), self.position
+        if direction == "BACKWARD":
+            count = -count
+        if direction == "ABSOLUTE":
+            start = 0 if count >= 0 else total + 1
+        self.position = end = min(max(start + count, 0), total + 1)
+        if direction in ("ABSOLUTE", "RELATIVE") or not count:
+            rows = range(end - 1, end) if 1 <= end <= total else range(0)
+        elif count > 0:
+            rows = range(min(start, total), min(end, total))
+        else:
+            rows = range(start - 2, max(end, 1) - 2, -1)
+        return self.outcome.answer.only(rows)
+
+
+def read_fetch(statement: Statement) -> tuple[str, str, int]:
+    """The cursor, the direction and the count of a FETCH or MOVE."""
+    words = Words(statement)
+    short = {"NEXT": ("FORWARD", 1), "PRIOR": ("BACKWARD", 1), "FIRST": ("ABSOLUTE", 1), "LAST": ("ABSOLUTE", -1)}
+    word = words.take(*short, "FORWARD", "BACKWARD", "ABSOLUTE", "RELATIVE") or "FORWARD"
+    direction, count = short.get(word, (word, 1))
+    if words.take("ALL"):
+        count = _ALL
+    elif (digits := statement.word(words.at + (words.next in ("-", "+")))).isdecimal() and len(digits) < 19:
+        count = int(words.value())
+    words.take("FROM", "IN")
+    name = words.value()
+    words.finish()
+    return name, direction, count
+
+
+class Named:
+    def __init__(self, limits: Limits) -> None:
+        self.statements: dict[str, Prepared] = {}
+        self.portals: dict[str, Portal] = {}
+        self._most_characters = limits.max_statement_kb * 1024 * STATEMENTS_PER_SCRIPT
+        self._most_bytes = megabytes_or_share(limits.query_memory_mb)
+
+    def statement(self, name: str) -> Prepared:
+        if name not in self.statements:
+            raise PgError("26000", f"There is no prepared statement {name!r}; prepare it first.")
+        return self.statements[name]
+
+    def portal(self, name: str) -> Portal:
+        if name not in self.portals:
+            raise PgError(
+                "34000", f"There is no cursor or portal {name!r}; one ends with its transaction, so open it again."
+            )
+        return self.portals[name]
+
+    def add_statement(self, name: str, prepared: Prepared) -> None:
+        if name and name in self.statements:
+            raise PgError("42P05", f"The prepared statement {name!r} exists; close it first.")
+        characters = sum(len(one.statement.script) for one in self.statements.values() if one.statement) if name else 0
+        if name and (len(self.statements) > MOST_BY_NAME or characters > self._most_characters):
+            raise LimitError(
+                f"The connection holds over {MOST_BY_NAME:,} prepared statements, or too long ones; close some."
+            )
+        self.statements[name] = prepared
+
+    def add_portal(self, name: str, portal: Portal) -> None:
+        self.check_place_for(name)
+        self.portals[name] = portal
+
+    def check_place_for(self, name: str) -> None:
+        if name and name in self.portals:
+            raise PgError("42P03", f"The cursor or portal {name!r} exists; close it first.")
+        if name and (
+            len(self.portals) > MOST_BY_NAME or sum(one.size for one in self.portals.values()) > self._most_bytes
+        ):
+            raise LimitError(
+                f"The connection holds over {MOST_BY_NAME:,} cursors, or too many rows in them; close some."
+            )
+
+    def keep_rows(self, portal: Portal) -> None:
+        """Count its rows among those that the connection holds."""
+        if portal.outcome and portal.outcome.answer is not None:
+            portal.size = portal.outcome.answer.table.nbytes
+        if sum(one.size for one in self.portals.values() if one is not portal) > self._most_bytes:
+            raise LimitError("The connection's cursors hold too many rows; close some, or raise --query-memory-mb.")
+
+    def end_transaction(self, is_committed: bool) -> None:
+        self.portals = {
+            name: one for name, one in self.portals.items() if one.is_held and (is_committed or one.is_committed)
+        }
+        for one in self.portals.values():
+            one.is_committed = True
