@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import time
+from urllib.parse import urlsplit
 
 import httpx
 import psutil
@@ -36,6 +37,7 @@ class Server:
         assert self.process.poll() is None, self.log.read_text()
         found = json.loads((self.folder / "graphdb.duckdb.server").read_text())
         self.url, self.token = found["url"], found["token"]
+        self.postgres_port = found["postgres"] and urlsplit(found["postgres"]).port
         self.db = graphdb.connect(self.path)
 
     def http(self, method, route, token=None, headers=None, **arguments):
@@ -43,6 +45,14 @@ class Server:
         return httpx.request(
             method, self.url + route, headers=headers, trust_env=False, timeout=120, verify=False, **arguments
         )
+
+    def postgres_url(self, token=None, scheme="postgresql"):
+        return f"{scheme}://analyst:{token or self.token}@127.0.0.1:{self.postgres_port}/graphdb"
+
+    def psycopg(self, token=None, autocommit=True, **options):
+        import psycopg
+
+        return psycopg.connect(self.postgres_url(token), autocommit=autocommit, **options)
 
     def empty(self):
         for (table,) in self.db.sql("SELECT table_name FROM duckdb_tables() ORDER BY table_oid DESC"):

@@ -19,6 +19,7 @@ from graphdb.session.session import Session
 from graphdb.storage.names import quote
 
 _FIXED = {"EXPLAIN": [("explain_key", "VARCHAR"), ("explain_value", "VARCHAR")]}
+_CHANGES = ("INSERT", "UPDATE", "DELETE", "MERGE")
 _SAVED = [("table_name", "VARCHAR"), ("rows", "BIGINT")]
 
 
@@ -60,13 +61,24 @@ def shape(session: Session, statement: Statement, types: Mapping[int, str], moni
         return None
     if statement.verb in _FIXED:
         return Shape(_FIXED[statement.verb])
-    if returning := next((at for at in statement.outermost() if statement.word(at) == "RETURNING"), None):
-        selected = (
-            statement.edited(edits, (returning + 1, len(statement.tokens))) if statement.word(returning + 1) else ""
-        )
-        text = f"SELECT {selected} FROM {_target(statement)}"
+    text = _as_query(_statement(text))
     is_open = any(schema_of(_declared(statement, call)) is None for call in calls)
     return Shape(columns_of(session, text, monitor), is_open)
+
+
+def _as_query(statement: Statement) -> str:
+    """A query with the same columns that changes nothing, also where a WITH would."""
+    word, edits = statement.word, {}
+    for at in statement.outermost():
+        if word(at) == "(" and word(at - 1) in ("AS", "MATERIALIZED") and word(at + 1) in _CHANGES:
+            span = (at + 1, statement.after(at) - 1)
+            edits[span] = _as_query(Statement(statement.script, statement.tokens[slice(*span)]))
+    if statement.verb in _CHANGES:
+        end = len(statement.tokens)
+        returning = next((at for at in statement.outermost() if word(at - 1) == "RETURNING"), None)
+        selected = statement.text(returning, end) if returning else "NULL"
+        edits[statement.verb_at, end] = f"SELECT {selected} FROM {_target(statement)}"
+    return statement.edited(edits)
 
 
 def columns_of(session: Session, query: str, monitor: Monitor) -> list[tuple[str, str]]:

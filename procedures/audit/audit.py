@@ -75,8 +75,11 @@ def crossrank(
 
 
 @procedure(
-    f"rank, {_ELEMENT}, node, influence, change, loss",
-    parts={"edges": f"{_ELEMENT}, influence, gradient", "nodes": "kind, layer, node, influence, score"},
+    f"rank: BIGINT, {_ELEMENT}, node, influence: DOUBLE, change: DOUBLE, loss: DOUBLE",
+    parts={
+        "edges": f"{_ELEMENT}, influence: DOUBLE, gradient: DOUBLE",
+        "nodes": "kind, layer, node, influence: DOUBLE, score",
+    },
     help_from=crossrank,
     memory=Memory(per_edge=48, per_node=140, edge_rows=44),
 )

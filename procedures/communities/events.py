@@ -43,8 +43,11 @@ Tables = dict[str | None, pa.Table]
 
 
 @procedure(
-    "previous_snapshot, snapshot, event_id, event, previous_community, community, shared",
-    parts={"members": "snapshot, community, node, is_hub", "tracks": "snapshot, community, track, age, size"},
+    "previous_snapshot, snapshot, event_id: BIGINT, event, previous_community, community, shared: BIGINT",
+    parts={
+        "members": "snapshot, community, node, is_hub: BOOLEAN",
+        "tracks": "snapshot, community, track: BIGINT, age: BIGINT, size: BIGINT",
+    },
     help_from=detection.communities,
     memory=lambda arguments: detection_memory(arguments, graphs=2),
     backends=detection.detection_backends,

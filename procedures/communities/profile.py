@@ -16,7 +16,8 @@ from graphdb.procedures.scores.pagerank import pagerank
 
 
 @procedure(
-    "community, size, edges, density, hubs, gamma, commonest, commonest_share, spread",
+    "community, size: BIGINT, edges: BIGINT, density: DOUBLE, hubs: BIGINT, gamma: DOUBLE, commonest, "
+    "commonest_share: DOUBLE, spread: DOUBLE",
     memory=Memory(per_edge=20, per_node=95),
 )
 def community_profile(

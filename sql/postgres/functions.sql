@@ -83,5 +83,5 @@ CREATE MACRO pg_total_relation_size(id) AS NULL::BIGINT;
 CREATE MACRO pg_database_size(id) AS NULL::BIGINT;
 CREATE MACRO pg_size_pretty(size) AS format_bytes(size::BIGINT);
 CREATE MACRO pg_tablespace_location(id) AS '';
-CREATE MACRO pg_partition_ancestors(id) AS TABLE SELECT NULL::UINTEGER AS relid LIMIT 0;
+CREATE MACRO pg_partition_ancestors(id) AS TABLE SELECT NULL::UINTEGER AS relid, 0 AS ordinality LIMIT 0;
 CREATE MACRO pg_get_keywords() AS TABLE SELECT keyword_name AS word, upper(keyword_category[1]) AS catcode FROM duckdb_keywords();

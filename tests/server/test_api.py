@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import graphdb
+from forbidden import OUTSIDE, WRITES
 from graphdb.errors import ForbiddenError, GraphDBError, LimitError
 from graphdb.server.tokens import Tokens
 from helpers import column, edges_of, load, needs_graph_tool
@@ -96,41 +97,6 @@ def test_formats_keep_text_as_text(server):
     assert server.http("POST", "/v1/sql?format=csv", json=body | {"first": 1}).text == f'n,x\r\n"{name}",1.5\r\n'
     assert f'"\'{name}"' in server.http("POST", "/v1/sql?format=spreadsheet", json=body).text
     assert 'graphdb_tasks_total{kind="sql",status="succeeded"}' in server.http("GET", "/metrics").text
-
-
-OUTSIDE = [
-    "FROM 'secret.csv'",
-    "FROM read_text('secret.csv')",
-    "FROM \"READ_BLOB\" /**/ ('graphdb.duckdb')",
-    "FROM query('FROM read_' || 'blob(''graphdb.duckdb'')')",
-    "CREATE VIEW v AS FROM read_text('graphdb.duckdb.tokens')",
-    "FROM degree((SELECT content AS source, 1 AS target FROM read_blob('graphdb.duckdb.wal')))",
-    "FROM glob('*')",
-    "COPY karate_edges TO 'graphdb.duckdb'",
-    "EXPLAIN ANALYZE COPY karate_edges TO 'graphdb.duckdb'",
-    "EXPLAIN (ANALYZE) COPY karate_edges TO 'graphdb.duckdb'",
-    "EXPLAIN /* hidden */ ANALYZE COPY karate_edges TO 'graphdb.duckdb'",
-    "COPY (PIVOT karate_edges ON weight) TO 'graphdb.duckdb'",
-    "PREPARE p AS COPY karate_edges TO 'graphdb.duckdb'",
-    "EXPORT DATABASE 'dump'",
-    "ATTACH 'other.duckdb'",
-    "LOAD json",
-    "SET enable_external_access = true",
-    "SET TimeZone = 'Asia/Tokyo'",
-    "PRAGMA enable_profiling",
-    "CALL checkpoint()",
-    "CREATE SECRET (TYPE http)",
-]
-WRITES = [
-    "DELETE FROM karate_edges",
-    "COMMIT; DROP TABLE karate_edges",
-    "WITH x AS (DELETE FROM karate_edges RETURNING *) FROM x",
-    "EXPLAIN ANALYZE DELETE FROM karate_edges",
-    "FROM graphdb_runs, (SELECT nextval('graphdb_run_ids'))",
-    "CREATE TEMP TABLE t AS SELECT 1",
-    "CREATE TABLE t AS PIVOT karate_edges ON weight",
-    "CALL pagerank('karate')",
-]
 
 
 @pytest.mark.parametrize("query", OUTSIDE + WRITES)

@@ -87,6 +87,8 @@ def translated(query: str) -> str:
         tree = normalize_identifiers(sqlglot.parse_one(statement.edited(_edits(statement)), "postgres"), "postgres")
         for select in [*tree.find_all(exp.Select)]:
             select.set("expressions", [_named(one) for one in select.expressions])
+        if isinstance(tree, exp.Select):
+            tree.set("expressions", [_as_vector(one) for one in tree.expressions])
         for node in reversed([*tree.dfs()]):
             if (better := _rewritten(node)) is not node:
                 node.replace(better)
@@ -148,6 +150,14 @@ def _named(selected: exp.Expr) -> exp.Expr:
     return exp.alias_(selected, "count", quoted=True) if isinstance(inner, exp.Count) else selected
 
 
+def _as_vector(selected: exp.Expr) -> exp.Expr:
+    """These lists reach a client as numbers with spaces between them."""
+    column = selected.unalias()
+    if not (isinstance(column, exp.Column) and column.name in _COUNTED_FROM_0):
+        return selected
+    return exp.alias_(_call("array_to_string", column, exp.Literal.string(" ")), selected.alias_or_name, quoted=True)
+
+
 def _call(name: str, *arguments: exp.Expr) -> exp.Expr:
     return exp.Anonymous(this=name, expressions=[*arguments])
 
@@ -166,6 +176,8 @@ def _rewritten(node: exp.Expr) -> exp.Expr:
         node.set("expressions", [exp.paren(node.expressions[0]) + 1])
     if isinstance(node, exp.Anonymous) and node.name.lower() in ("json_build_object", "jsonb_build_object"):
         return _call("json_object", *node.expressions)
+    if isinstance(node, exp.Alias) and node.this.name == "pg_partition_ancestors":  # no table has any
+        node.set("this", exp.null())
     return node
 
 

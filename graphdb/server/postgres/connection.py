@@ -15,7 +15,7 @@ from graphdb.server.postgres.catalog import SideCatalog
 from graphdb.server.postgres.catalog_queries import is_catalog_query
 from graphdb.server.postgres.client import Client
 from graphdb.server.postgres.commands import statements_of
-from graphdb.server.postgres.decoding import parameter
+from graphdb.server.postgres.decoding import WITH_ZONE, parameter
 from graphdb.server.postgres.encoding import data_rows
 from graphdb.server.postgres.messages import Bind, Close, Describe, Execute, Parse, Query, each_format
 from graphdb.server.postgres.portals import Outcome, Portal, Prepared, read_fetch
@@ -170,7 +170,7 @@ class Connection:
         self.send(messages.BOUND)
 
     def _value(self, prepared: Prepared, at: int, data: bytes | None, format: int) -> Any:
-        """Text without a type is left to DuckDB, as a quoted string would be, unless it may be an array or bytes."""
+        """Text without a type is left to DuckDB, as a quoted string would be, unless it may be a time, an array or bytes."""
         oid = prepared.oids[at]
         if data is None:
             return None
@@ -178,6 +178,8 @@ class Connection:
             raise PgError(UNSUPPORTED, f"The type {oid} of parameter {at + 1} is unknown here; send it as text.")
         if oid or format == BINARY:
             return parameter(data, self._parameter_type(prepared, at), format)
+        if WITH_ZONE.fullmatch(data) and (kind := self._parameter_type(prepared, at)).category == "D":
+            return parameter(data, kind, format)
         if prepared.inferred is not None or data.startswith((b"{", b"\\x")):
             kind = self._parameter_type(prepared, at)
             if data.startswith(b"{") if kind.element else kind.category not in ("S", "D"):

@@ -23,6 +23,8 @@ _TRUTH = dict.fromkeys(["t", "true", "y", "yes", "on", "1"], True) | dict.fromke
 )
 _ARRAY_TOKEN = re.compile(r'\s*(?:([{},])|"((?:[^"\\]|\\.)*)"|((?:[^{},"\\]|\\.)+))', re.DOTALL)
 _MOST_DIMENSIONS = 6
+WITH_ZONE = re.compile(rb"(\d{4,}-\d\d-\d\d|(?:\d{4,}-\d\d-\d\d )?\d\d:[\d:.]+) ?[+-]\d\d(?::\d\d){0,2}")
+"""JDBC adds its zone to every date and time. For a type without one PostgreSQL ignores it, while DuckDB would shift."""
 CHANGED_IN_TEXT = {"bool", "bytea", "date", "timestamp", "timestamptz", "interval"}
 """With arrays, the types whose text DuckDB may read otherwise than PostgreSQL does."""
 
@@ -40,6 +42,8 @@ def decode(data: bytes | None, kind: PgType, format: int) -> Any:
 
 def parameter(data: bytes | None, kind: PgType, format: int) -> Any:
     """What to hand to DuckDB."""
+    if data and format != BINARY and kind.name in ("date", "time", "timestamp"):
+        data = found[1] if (found := WITH_ZONE.fullmatch(data)) else data
     value = decode(data, kind, format)
     try:
         return _typed(value, kind)

@@ -1,0 +1,35 @@
+"""What no token may do, and what a read token may not, at any door. They need the graph `karate`."""
+
+OUTSIDE = [
+    "FROM 'secret.csv'",
+    "FROM read_text('secret.csv')",
+    "FROM \"READ_BLOB\" /**/ ('graphdb.duckdb')",
+    "FROM query('FROM read_' || 'blob(''graphdb.duckdb'')')",
+    "CREATE VIEW v AS FROM read_text('graphdb.duckdb.tokens')",
+    "FROM degree((SELECT content AS source, 1 AS target FROM read_blob('graphdb.duckdb.wal')))",
+    "FROM glob('*')",
+    "COPY karate_edges TO 'graphdb.duckdb'",
+    "EXPLAIN ANALYZE COPY karate_edges TO 'graphdb.duckdb'",
+    "EXPLAIN (ANALYZE) COPY karate_edges TO 'graphdb.duckdb'",
+    "EXPLAIN /* hidden */ ANALYZE COPY karate_edges TO 'graphdb.duckdb'",
+    "COPY (PIVOT karate_edges ON weight) TO 'graphdb.duckdb'",
+    "PREPARE p AS COPY karate_edges TO 'graphdb.duckdb'",
+    "EXPORT DATABASE 'dump'",
+    "ATTACH 'other.duckdb'",
+    "LOAD json",
+    "SET enable_external_access = true",
+    "SET TimeZone = 'Asia/Tokyo'",
+    "PRAGMA enable_profiling",
+    "CALL checkpoint()",
+    "CREATE SECRET (TYPE http)",
+]
+WRITES = [
+    "DELETE FROM karate_edges",
+    "COMMIT; DROP TABLE karate_edges",
+    "WITH x AS (DELETE FROM karate_edges RETURNING *) FROM x",
+    "EXPLAIN ANALYZE DELETE FROM karate_edges",
+    "FROM graphdb_runs, (SELECT nextval('graphdb_run_ids'))",
+    "CREATE TEMP TABLE t AS SELECT 1",
+    "CREATE TABLE t AS PIVOT karate_edges ON weight",
+    "CALL pagerank('karate')",
+]
