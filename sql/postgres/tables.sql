@@ -59,12 +59,12 @@ CREATE VIEW pg_type AS
 SELECT oid, name AS typname, 11::UINTEGER AS typnamespace, 10::UINTEGER AS typowner, size AS typlen, size IN (1, 2, 4, 8) AS typbyval,
        if(category = 'P', 'p', 'b')::letter AS typtype, category::letter AS typcategory, false AS typispreferred,
        true AS typisdefined, ','::letter AS typdelim, 0::UINTEGER AS typrelid, element AS typelem, array_oid AS typarray,
-       if(element = 0, name || 'in', 'array_in') AS typinput, if(element = 0, name || 'out', 'array_out') AS typoutput,
-       if(element = 0, name || 'recv', 'array_recv') AS typreceive, if(element = 0, name || 'send', 'array_send') AS typsend,
+       if(element = 0, prefix || 'in', 'array_in') AS typinput, if(element = 0, prefix || 'out', 'array_out') AS typoutput,
+       if(element = 0, prefix || 'recv', 'array_recv') AS typreceive, if(element = 0, prefix || 'send', 'array_send') AS typsend,
        'i'::letter AS typalign, 'p'::letter AS typstorage, false AS typnotnull, 0::UINTEGER AS typbasetype, -1 AS typtypmod,
        0 AS typndims, 0::UINTEGER AS typcollation, NULL::VARCHAR AS typdefaultbin, NULL::VARCHAR AS typdefault,
        NULL::VARCHAR[] AS typacl
-FROM known_types;
+FROM (SELECT *, regexp_replace(name, '^(date|time.*|interval|numeric|uuid|json.*|.*bit|record)$', '\1_') AS prefix FROM known_types);
 
 CREATE VIEW pg_constraint AS
 SELECT c.oid, c.name AS conname, c.schema_oid AS connamespace, c.kind::letter AS contype, false AS condeferrable,

@@ -89,6 +89,15 @@ def test_psycopg_passes_arguments_to_procedures(server, pg):
             )
 
 
+def test_the_catalog_can_be_named_with_its_database(pg):
+    query = (
+        "SELECT data_type FROM graphdb.INFORMATION_SCHEMA.columns WHERE table_name = 'banks' ORDER BY ordinal_position"
+    )
+    assert pg.execute(query).fetchall() == [("integer",), ("text",), ("numeric",)]
+    query = "SELECT indkey FROM graphdb.pg_catalog.pg_index WHERE indexrelid = 'by_opening'::regclass"
+    assert pg.execute(query).fetchall() == [("3",)]
+
+
 def test_notes_come_as_notices(pg):
     notices = []
     pg.add_notice_handler(lambda notice: notices.append(notice.message_primary))

@@ -117,7 +117,7 @@ def _sources(given: list[tuple[str, str]], described: Described, in_catalog: boo
 def _fits(given: str, described: PgType, in_catalog: bool) -> bool:
     """Whether a cast loses nothing that the client could not expect."""
     kind = pg_type_of(given, in_catalog)
-    if given == NULL or kind == described or described.name == "text":
+    if given == NULL or kind == described or described.name in ("text", "int2vector"):
         return True
     if (element := element_of(given)) and described.element:
         return _fits(element, described.element, in_catalog)

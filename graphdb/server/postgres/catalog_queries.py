@@ -57,9 +57,9 @@ def is_catalog_query(statement: Statement) -> bool:
         return False
     reads_catalog = False
     for table in outline_of(statement).tables:
-        schema, name = None, statement.name(table.start)
-        if statement.word(table.start + 1) == ".":
-            schema, name = name, statement.name(table.start + 2)
+        schema, name, at = None, statement.name(table.start), table.start
+        while statement.word(at + 1) == ".":
+            schema, name, at = name, statement.name(at + 2), at + 2
         if schema == "information_schema" or (schema in (None, "pg_catalog") and name.startswith("pg_")):
             name = f"{schema}_{name}" if schema == "information_schema" else name
             if name not in _defined("TABLE|VIEW") | _ROW_MAKERS:
@@ -119,7 +119,7 @@ def _edits(statement: Statement) -> dict[Span, str]:
         elif word(at) == "COLLATE" and word(at + 1):
             edits[at, at + 4 if word(at + 2) == "." and word(at + 3) else at + 2] = ""
         elif word(at + 1) == "." and (name == "pg_catalog" or (name == "information_schema" and word(at + 3) == "(")):
-            edits[at, at + 2] = ""
+            edits[at - 2 if is_qualified else at, at + 2] = ""
         elif not statement.is_name(at):
             continue
         elif name in _OWN_TYPES and (before == "::" or (before == "AS" and _is_in_cast(statement, at))):
@@ -168,6 +168,10 @@ def _rewritten(node: exp.Expr) -> exp.Expr:
         return exp.table_(f"information_schema_{node.name}", alias=node.alias or node.name)
     if isinstance(node, exp.Column) and node.db == "information_schema":
         return exp.column(node.this, node.table)
+    if isinstance(node, exp.Table):
+        node.set("catalog", None)
+    if isinstance(node, exp.EQ | exp.NEQ) and node.this.name in ("typreceive", "typsend") and node.expression.is_number:
+        node.set("expression", exp.Literal.string(node.expression.name))  # these are names here
     if isinstance(node, exp.Cast):
         return _cast(node)
     if isinstance(node, exp.Literal) and node.is_string and re.fullmatch(r"\{.*\}", node.this, re.DOTALL):

@@ -38,6 +38,7 @@ _SCALARS = [
     PgType(19, "name", "name", 64, "S", "VARCHAR", 1003),
     PgType(20, "int8", "bigint", 8, "N", "BIGINT", 1016),
     PgType(21, "int2", "smallint", 2, "N", "SMALLINT", 1005),
+    PgType(22, "int2vector", "int2vector", -1, "U", "VARCHAR", 1006),
     PgType(23, "int4", "integer", 4, "N", "INTEGER", 1007),
     PgType(25, "text", "text", -1, "S", "VARCHAR", 1009),
     PgType(26, "oid", "oid", 4, "N", "UINTEGER", 1028),
@@ -113,6 +114,8 @@ def pg_type_of(duckdb_type: str, in_catalog: bool = False) -> PgType:
 
 
 def column_of(name: str, duckdb_type: str, in_catalog: bool = False) -> Column:
+    if in_catalog and name in ("indkey", "indoption") and duckdb_type == "VARCHAR":
+        return Column(name, BY_NAME["int2vector"])
     digits = re.match(r"DECIMAL\((\d+), ?(\d+)\)", duckdb_type)
     modifier = (int(digits[1]) << 16 | int(digits[2])) + 4 if digits else -1
     return Column(name, pg_type_of(duckdb_type, in_catalog), modifier)
