@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import duckdb
 import numpy as np
 import psutil
 
@@ -47,6 +48,20 @@ def _ask(address: str, token: str, route: str, body: dict[str, object], deadline
     return answers
 
 
+def _duckdb_rate(path: Path, seconds: float = 10) -> float:
+    """What a server that cost nothing would reach."""
+
+    def count_answers(cursor: duckdb.DuckDBPyConnection) -> int:
+        answers = 0
+        while time.monotonic() < deadline:
+            answers += cursor.sql(TOP).to_arrow_table().num_rows == 10
+        return answers
+
+    with duckdb.connect(path, config={"threads": THREADS}) as connection, ThreadPoolExecutor(CLIENTS) as pool:
+        deadline = time.monotonic() + seconds
+        return sum(pool.map(count_answers, [connection.cursor() for _ in range(CLIENTS)])) / seconds
+
+
 @benchmark
 def server() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
@@ -56,6 +71,9 @@ def server() -> Iterator[Row]:
             db.run("pagerank", "g")
             db.sql("CREATE TABLE million AS SELECT 'n' || range AS node, random() AS score FROM range(1000000)")
             embedded = timed(lambda: db.sql(MILLION).arrow(), 5)
+        yield cost(
+            "DuckDB alone gives a top ten as Arrow, with no server and no run", f"{_duckdb_rate(path):,.0f} a second"
+        )
         command = [sys.executable, "-P", "-m", "graphdb.cli", "serve", "--port", "0", "--db", path]
         command += ["--threads", str(THREADS)]
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
@@ -86,6 +104,6 @@ def _under_load(found: dict[str, str], process: psutil.Process) -> Iterator[Row]
     times, statuses = np.array([answer for client in clients for answer in client.result()]).T
     errors, (p50, p99) = int((statuses != 200).sum()), np.percentile(times, [50, 99])
     what = f"{CLIENTS} clients ask for a top ten for {SECONDS} s while `influence` runs"
-    yield cost(what, f"{len(times):,} answers, {errors} errors")
+    yield cost(what, f"{len(times) / SECONDS:,.0f} answers a second, {errors} errors")
     yield cost("their waits", f"p50 {duration(p50)}, p99 {duration(p99)}")
     yield cost("the server's memory, each quarter", f"{', '.join(f'{mb:.0f}' for mb in memory)} MB")
