@@ -34,6 +34,7 @@ def execute(
         return _begin_or_end(session, text, monitor)
     if guard := session.guard:
         guard.check_statement(session.cursor, text, statements)
+    session.has_set_seed |= "setseed" in text.lower()
     if "graphdb_runs" in text.lower() and not session.file.read_only:
         _refresh_run_log(session)
     if not session.may_write:
@@ -41,7 +42,7 @@ def execute(
     try:
         if kinds == ["SELECT"] and not (session.may_write and _writes_inside_with(text)):
             if lazy:
-                return session.cursor.sql(text, params=parameters or None)  # type: ignore[return-value]
+                return session.cursor.sql(statements[0], params=parameters or None)  # type: ignore[return-value]
             return session.cursor.execute(text, parameters or None)
         return _change(session, text, parameters, kinds, monitor, lazy)
     except duckdb.Error as error:

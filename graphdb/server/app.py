@@ -172,6 +172,7 @@ def serve(
         config = uvicorn.Config(
             build_app(tasks, token, instance),
             log_level="warning",
+            access_log=False,
             ssl_certfile=certificate,
             ssl_keyfile=key,
             timeout_graceful_shutdown=10,

@@ -32,6 +32,7 @@ class Sessions:
     def __init__(self, file: DatabaseFile, limits: Limits) -> None:
         self.file, self.limits = file, limits
         self._held: dict[str, _Held] = {}
+        self._spare: dict[bool, list[Session]] = {True: [], False: []}  # by whether they may write
         self._lock = threading.Lock()
 
     def __len__(self) -> int:
@@ -46,6 +47,19 @@ class Sessions:
             key = secrets.token_hex(16)
             self._held[key] = _Held(Session(self.file, may_write=may_write, owner=key), holder)
         return key
+
+    @contextmanager
+    def for_one_request(self, may_write: bool) -> Iterator[Session]:
+        """One that has only read is as good as new, and saves the next request the making of a cursor."""
+        spare = self._spare[may_write]
+        with self._lock:
+            session = spare.pop() if spare else Session(self.file, may_write=may_write)
+        session.owner, is_spare = threading.current_thread(), False
+        try:
+            yield session
+            is_spare = session.is_as_new and len(spare) < self.limits.max_requests
+        finally:
+            spare.append(session) if is_spare else session.close()
 
     def find(self, key: str, holder: str) -> Session:
         """To look at. Only `use` may run anything in it."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, field
 
 from graphdb.session.bounds import Bounds
@@ -37,6 +38,7 @@ class Limits:
         )
 
 
+@functools.cache
 def megabytes_or_share(megabytes: float) -> int:
     """In bytes."""
     import psutil

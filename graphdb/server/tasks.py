@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import logging
 import secrets
 import threading
@@ -74,6 +75,8 @@ class Tasks:
         self.seconds: Counter[str] = Counter()
         self.stopping = threading.Event()
         self._lock = threading.Lock()
+        # For tasks that nobody follows. Asking the system for each would make the thread wait for Python's lock again.
+        self._unseen_keys = map(f"{secrets.token_hex(16)}-{{}}".format, itertools.count())
         threading.Thread(target=self._watch, daemon=True).start()
 
     def running(self) -> list[Task]:
@@ -90,7 +93,7 @@ class Tasks:
         self, kind: str, may_write: bool, work: Callable[[Task], T], key: str | None = None, origin: Origin = _SERVER
     ) -> T:
         """Do the work on this thread. With a key, another request can follow or cancel it meanwhile."""
-        task = self._admit(kind, may_write, key, origin)
+        task = self._admit(kind, may_write, key or next(self._unseen_keys), origin)
         self._perform(task, work, origin)
         self.known.pop(task.key, None)
         if task.error:
@@ -99,22 +102,22 @@ class Tasks:
         return result
 
     def start(self, kind: str, work: Callable[[Task], Any], origin: Origin = _SERVER) -> Task:
-        task = self._admit(kind, True, None, origin)
+        task = self._admit(kind, True, secrets.token_hex(16), origin)
         threading.Thread(target=self._perform, args=(task, work, origin), daemon=True).start()
         return task
 
-    def _admit(self, kind: str, may_write: bool, key: str | None, origin: Origin) -> Task:
+    def _admit(self, kind: str, may_write: bool, key: str, origin: Origin) -> Task:
         # Those who wait for an open transaction must not keep out its COMMIT.
         has_transaction = origin.session and self.sessions.find(origin.session, origin.holder).has_begun
         most = self.limits.max_requests + (self.limits.max_sessions if has_transaction else 0)
+        task = Task(key, kind, may_write)
         with self._lock:
             if self.stopping.is_set():
                 raise BusyError("The server is stopping; try again once it is back.")
-            if len(self.running()) >= most or key in self.known:
+            if (len(self.known) >= most and len(self.running()) >= most) or key in self.known:
                 raise BusyError(
                     f"The server has its limit of {self.limits.max_requests:g} requests under way; try again shortly."
                 )
-            task = Task(key or secrets.token_hex(16), kind, may_write)
             self.known[task.key] = task
             return task
 
@@ -144,7 +147,7 @@ class Tasks:
             with self.sessions.use(origin.session, origin.holder) as session:
                 yield session
             return
-        with Session(self.db.file, may_write=task.may_write) as session:
+        with self.sessions.for_one_request(task.may_write) as session:
             yield session
             if session.has_begun:
                 raise GraphDBError(

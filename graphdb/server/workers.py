@@ -25,6 +25,8 @@ from graphdb.runtime.memory import MemoryLimit
 from graphdb.runtime.progress import Monitor, current_monitor
 
 T = TypeVar("T")
+_NICENESS = 10
+"""Where the cores are short, queries go first, and a run keeps about a tenth."""
 
 
 class _Worker:
@@ -33,9 +35,12 @@ class _Worker:
         with theirs:
             settings = (theirs.fileno(), os.getpid(), threads, cluster or "")
             command = [sys.executable, "-P", "-m", __name__, *map(str, settings)]
+            # In a session of its own, Linux would give it an equal share of the cores, however nice it is.
             self.process = subprocess.Popen(
-                command, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL, start_new_session=True
+                command, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL, process_group=0
             )
+            with suppress(OSError):
+                os.setpriority(os.PRIO_PROCESS, self.process.pid, os.nice(0) + _NICENESS)
         self.connection = Connection(ours.detach())
 
     def memory(self) -> int:

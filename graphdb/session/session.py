@@ -46,7 +46,7 @@ class Session:
         self.owner = owner or threading.current_thread()
         self.writes = 0
         """Counts statements and calls that may have changed something."""
-        self.made_temporary_objects = False
+        self.made_temporary_objects = self.has_set_seed = False
         self.knowledge = Knowledge(file)
         self._cursor: Cursor | None = None
         self._depth = 0  # of `working` blocks
@@ -71,6 +71,11 @@ class Session:
     def has_begun(self) -> bool:
         """Whether BEGIN or a block has opened a transaction. Unlike `state`, any thread may ask."""
         return self._begun
+
+    @property
+    def is_as_new(self) -> bool:
+        """Whether nothing that was done in it could show to its next user."""
+        return not (self.writes or self._begun or self.has_set_seed or self.knowledge.is_exposed)
 
     @property
     def cursor(self) -> Cursor:
