@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import json
 from collections.abc import Iterable, Iterator
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import pyarrow as pa
 from fastapi.responses import Response, StreamingResponse
@@ -18,6 +18,32 @@ from graphdb.storage.connection import Cursor, arrow_batches, cursor_over, each_
 from graphdb.text.rows import ROWS_PER_PIECE, CsvWriter, Row, json_columns, json_objects
 
 Format = Literal["json", "columns", "csv", "spreadsheet", "arrow"]
+_PLAIN_TYPES = {"VARCHAR", "BOOLEAN", "INTEGER", "BIGINT", "HUGEINT", "DOUBLE"}
+
+
+class FewRows(NamedTuple):
+    """For an answer as text. Going through Arrow would take a third of its time."""
+
+    columns: list[str]
+    rows: list[tuple[object, ...]]
+    notes: list[str]
+
+
+def fetch_few(cursor: Cursor, limits: Limits, first: int | None, notes: list[str]) -> FewRows | None:
+    """For a query that is known to give few rows. None, with nothing fetched, if Arrow would give other values."""
+    if not all(str(one[1]) in _PLAIN_TYPES for one in cursor.description):
+        return None
+    columns, rows = [one[0] for one in cursor.description], cursor.fetchall()[:first]
+    _check_size(len(rows), sum(len(value) for row in rows for value in row if isinstance(value, str)), limits)
+    return FewRows(columns, rows, notes)
+
+
+def _check_size(rows: int, size: int, limits: Limits) -> None:
+    most_bytes = megabytes_or_share(limits.query_memory_mb)
+    if rows > limits.max_rows or size > most_bytes:
+        raise LimitError(
+            f"The answer has over {limits.max_rows:,.0f} rows or {most_bytes / 2**20:,.0f} MB; add a LIMIT, or store it in a table."
+        )
 
 
 def fetch_within(cursor: Cursor, limits: Limits, first: int | None) -> pa.Table:
@@ -25,25 +51,21 @@ def fetch_within(cursor: Cursor, limits: Limits, first: int | None) -> pa.Table:
     if not cursor.description:
         return pa.table({})
     batches, rows, size = [], 0, 0
-    most_bytes = megabytes_or_share(limits.query_memory_mb)
     with arrow_batches(cursor) as reader:
         for batch in reader:
             batches.append(batch)
             rows, size = rows + batch.num_rows, size + batch.nbytes
-            if min(rows, first or rows) > limits.max_rows or size > most_bytes:
-                raise LimitError(
-                    f"The answer has over {limits.max_rows:,.0f} rows or {most_bytes / 2**20:,.0f} MB; add a LIMIT, or store it in a table."
-                )
+            _check_size(min(rows, first or rows), size, limits)
             if first and rows >= first:
                 break
         return pa.Table.from_batches(batches, reader.schema).slice(0, first)
 
 
-def respond(result: Result, kind: Format) -> Response:
+def respond(result: Result | FewRows, kind: Format) -> Response:
     """Notes travel in a header as JSON, which keeps users' text to printable ASCII there."""
     headers = {"X-Graphdb-Notes": json.dumps([note[:1000] for note in result.notes[:20]])}
     pieces: Iterator[bytes]
-    if kind == "arrow":
+    if kind == "arrow" and isinstance(result, Result):
         media, pieces = ARROW, _arrow(result.table)
     elif kind in ("json", "columns"):
         write = json_objects if kind == "json" else json_columns
@@ -51,13 +73,15 @@ def respond(result: Result, kind: Format) -> Response:
     else:
         text = CsvWriter(spreadsheet=kind == "spreadsheet").pieces(result.columns, _rows(result))
         media, pieces = "text/csv; charset=utf-8", map(str.encode, text)
-    if len(result) <= ROWS_PER_PIECE:
+    if isinstance(result, FewRows) or len(result) <= ROWS_PER_PIECE:
         return Response(b"".join(pieces), media_type=media, headers=headers)
     return StreamingResponse(pieces, media_type=media, headers=headers)
 
 
-def _rows(result: Result) -> Iterable[Row]:
+def _rows(result: Result | FewRows) -> Iterable[Row]:
     """With the values that DuckDB gives the command. Arrow has others for intervals and maps, also inside lists."""
+    if isinstance(result, FewRows):
+        return result.rows
     if any(pa.types.is_nested(kind) or pa.types.is_interval(kind) for kind in result.table.schema.types):
         return each_row(cursor_over(result.table))
     return result

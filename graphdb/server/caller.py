@@ -72,7 +72,7 @@ class _Download(FileResponse):
             shutil.rmtree(Path(self.path).parent)
 
 
-async def _caller(
+async def caller_of(
     request: Request,
     x_graphdb_task: Annotated[
         str | None, Header(description="Any fresh name, by which to follow or cancel this request.")
@@ -86,4 +86,4 @@ async def _caller(
     )
 
 
-CurrentCaller = Annotated[Caller, Depends(_caller)]
+CurrentCaller = Annotated[Caller, Depends(caller_of)]

@@ -17,28 +17,22 @@ from pydantic import BaseModel, Field, StrictBool
 from graphdb.api.arguments import REQUIRED, Parameter
 from graphdb.api.declaration import COMMON_OPTIONS
 from graphdb.api.registry import all_procedures, find_procedure
-from graphdb.frontend.script import execute_script
 from graphdb.ingest.files import Upload, UploadKind
 from graphdb.remote.wire import decode
 from graphdb.result import Result
 from graphdb.runtime.errors import BusyError, GraphDBError, NotFoundError, UsageError
-from graphdb.server.answers import Format, fetch_within, respond
+from graphdb.server.answers import Format, respond
 from graphdb.server.caller import CurrentCaller
+from graphdb.server.sql_route import ShortRoute, sql
 from graphdb.server.tasks import Task
 from graphdb.text.values import json_value
 
 UPLOAD_SECONDS = 3600
 router = APIRouter(prefix="/v1", dependencies=[Depends(HTTPBearer(auto_error=False))])
 
+router.add_api_route("/sql", sql, methods=["POST"], route_class_override=ShortRoute)
 
 Options = Annotated[dict[str, Any], Field(default_factory=dict)]
-
-
-class Sql(BaseModel):
-    query: str
-    parameters: list[Any] | dict[str, Any] | None = None
-    first: Annotated[int | None, Field(ge=1, le=10**12, description="Give only this many rows.")] = None
-    read_only: Annotated[bool, Field(description="Refuse to write, whatever the token may do.")] = False
 
 
 class Ingest(BaseModel):
@@ -62,19 +56,6 @@ def _keywords(options: dict[str, Any]) -> dict[str, Any]:
     for name in options.keys() & {"self", "graph", "procedure", "monitor", "output"}:
         raise UsageError(f"{name!r} is no option; leave it out.")
     return dict(decode(options))
-
-
-@router.post("/sql")
-def sql(caller: CurrentCaller, body: Sql, format: Format = "json") -> Response:
-    """Run SQL, procedure calls included, and answer with the last statement's rows."""
-    if body.read_only and caller.origin.session and caller.origin.may_write:
-        raise UsageError("read_only cannot be kept to in a session that may write; send the request without it.")
-
-    def work(task: Task) -> Result:
-        with execute_script(caller.db.current_session, body.query, decode(body.parameters), task, lazy=True) as rows:
-            return Result(fetch_within(rows, caller.tasks.limits, body.first), task.notes)
-
-    return respond(caller.read(work, "sql", writable=not body.read_only), format)
 
 
 @router.post("/sessions", status_code=201)

@@ -99,6 +99,30 @@ def test_formats_keep_text_as_text(server):
     assert 'graphdb_tasks_total{kind="sql",status="succeeded"}' in server.http("GET", "/metrics").text
 
 
+@pytest.mark.parametrize("more", ["", ", DATE '2024-01-02', [1.5], INTERVAL 1 MONTH"])
+def test_a_small_limit_changes_nothing_in_an_answer(server, more):
+    query = f"SELECT '=é' AS a, true AS a, 2 ** 0.5, 'nan'::DOUBLE, sum(range), NULL::BIGINT{more} FROM range(3) GROUP BY range ORDER BY 5"
+    for format in ("json", "columns", "csv", "spreadsheet"):
+        for first in (None, 2):
+            whole, limited = (
+                server.http("POST", f"/v1/sql?format={format}", json={"query": text, "first": first})
+                for text in (query, f"{query} LIMIT 5")
+            )
+            assert (whole.status_code, whole.text) == (200, limited.text)
+
+
+def test_a_request_leaves_nothing_to_the_next(server):
+    def ask(query):
+        return server.http("POST", "/v1/sql", json={"query": query})
+
+    draws = set()
+    for _ in range(3):
+        ask("SELECT setseed(0.5)")
+        draws.add(ask("SELECT random()").text)
+    assert len(draws) == 3
+    assert ask("CREATE TEMP TABLE left_over AS SELECT 1").is_success and ask("FROM left_over").is_error
+
+
 @pytest.mark.parametrize("query", OUTSIDE + WRITES)
 def test_guards(server, query):
     for token in [server.read_token] + [server.token] * (query in OUTSIDE):
@@ -186,6 +210,8 @@ def test_limits(tmp_path, write):
         for message, attempt in attempts.items():
             with pytest.raises(LimitError, match=message):
                 attempt()
+        for query in ("FROM range(1000) LIMIT 101", "FROM range(10000000000) -- LIMIT 1"):
+            assert server.http("POST", "/v1/sql", json={"query": query}).status_code == 413
         assert server.http("POST", "/v1/uploads?name=x", content=iter([b"a,b\n" * 9000])).status_code == 413
         assert len(server.db.sql("FROM g_degree")) == 2 == len(server.db.run("kcore", "g"))
         for _ in range(2):
