@@ -7,13 +7,16 @@ from typing import Annotated
 import typer
 
 from graphdb.cli.common import DEFAULT_DB, Db, GraphName, say, session
+from graphdb.cli.completion import graph_names, procedure_names
 from graphdb.cli.output import Format, print_table, show_result
 
 Formatted = Annotated[Format, typer.Option(help="How to print the rows.")]
 
 
 def graphs(
-    graph: Annotated[str | None, typer.Argument(help="List this graph's snapshots.")] = None,
+    graph: Annotated[
+        str | None, typer.Argument(help="List this graph's snapshots.", autocompletion=graph_names)
+    ] = None,
     format: Formatted = Format.table,
     db: Db = DEFAULT_DB,
 ) -> None:
@@ -29,7 +32,8 @@ def graphs(
 
 
 def procedures(
-    name: Annotated[str | None, typer.Argument(help="Describe this procedure.")] = None, db: Db = DEFAULT_DB
+    name: Annotated[str | None, typer.Argument(help="Describe this procedure.", autocompletion=procedure_names)] = None,
+    db: Db = DEFAULT_DB,
 ) -> None:
     """List the procedures, or describe one.
 
@@ -46,7 +50,7 @@ def procedures(
 
 
 def runs(
-    graph: Annotated[str | None, typer.Argument(help="Only this graph's runs.")] = None,
+    graph: Annotated[str | None, typer.Argument(help="Only this graph's runs.", autocompletion=graph_names)] = None,
     limit: Annotated[int, typer.Option(min=1, help="How many to list.")] = 20,
     format: Formatted = Format.table,
     db: Db = DEFAULT_DB,

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import graphdb
+from graphdb.cli.completion import graph_names
 from graphdb.cli.interrupts import interruptible
 from graphdb.progress import Monitor
 
@@ -31,7 +32,7 @@ MemoryMb = Annotated[
     float | None,
     typer.Option(min=1, envvar="GRAPHDB_MEMORY_MB", help="Refuse a run estimated to need more. Default: what is free."),
 ]
-GraphName = Annotated[str, typer.Argument(metavar="GRAPH", help="The graph's name.")]
+GraphName = Annotated[str, typer.Argument(metavar="GRAPH", help="The graph's name.", autocompletion=graph_names)]
 AllowedFolders = Annotated[
     list[str] | None, typer.Option(help="A folder that jobs may read and write. May be repeated.")
 ]
@@ -79,13 +80,14 @@ class TerminalMonitor(Monitor):
         self._bars: Any = None
         self._tasks: dict[str, Any] = {}
         self._lock = threading.Lock()
+        self._is_in_the_way = False
 
     def show_note(self, message: str) -> None:
         say(message)
 
     def progress(self, label: str, done: int, total: int) -> None:
         with self._lock:
-            if not sys.stderr.isatty() or self.cancelled.is_set():
+            if not sys.stderr.isatty() or self.cancelled.is_set() or self._is_in_the_way:
                 return
             if self._bars is None:
                 from rich.console import Console
@@ -96,6 +98,11 @@ class TerminalMonitor(Monitor):
             if label not in self._tasks:
                 self._tasks[label] = self._bars.add_task(label)
             self._bars.update(self._tasks[label], completed=done, total=total, visible=done < total)
+
+    def make_way_for_rows(self, output: str | None = None) -> None:
+        """A query may go on while its first rows are printed, and a bar would cut through them."""
+        self._is_in_the_way = not output and sys.stdout.isatty()
+        self.clear()
 
     def clear(self) -> None:
         with self._lock:

@@ -19,6 +19,7 @@ from graphdb.cli.common import (
     session,
     with_flags,
 )
+from graphdb.cli.completion import graph_names
 from graphdb.errors import UsageError
 from graphdb.ingest.options import SHAPING, IngestOptions, flag
 
@@ -45,7 +46,7 @@ def _ingest_flags(only: Container[str] | None = None) -> list[Flag]:
 
 @with_flags(_ingest_flags())
 def ingest(
-    graph: Annotated[str, typer.Option("--graph", "-g", help="The graph's name.")],
+    graph: Annotated[str, typer.Option("--graph", "-g", help="The graph's name.", autocompletion=graph_names)],
     sources: Annotated[
         list[str] | None,
         typer.Argument(metavar="SOURCE...", help="Files, globs, - for standard input, or collection:NAME."),

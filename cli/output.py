@@ -15,7 +15,7 @@ from graphdb.cli.common import say
 from graphdb.errors import UsageError
 from graphdb.export.tables import replacing, write_workbook
 from graphdb.text.rows import CsvWriter, Row, json_objects
-from graphdb.text.values import plain_text
+from graphdb.text.values import float_text, plain_text
 
 if TYPE_CHECKING:
     from graphdb.result import Result
@@ -108,22 +108,12 @@ def print_table(columns: Sequence[str], rows: Iterable[Row], stream: TextIO | No
 
 def _printable(value: Any) -> str:
     if isinstance(value, float):
-        return _float_text(value)
+        return float_text(value)
     text = "NULL" if value is None else plain_text(value)
     # A node's name must not move the cursor or recolour the terminal.
     return (
         text if text.isprintable() else "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
     )
-
-
-def _float_text(value: float) -> str:
-    """A number of up to six decimals is shown whole. A longer one is rounded, but never to less than cents."""
-    size, whole = abs(value), f"{value:.15g}"  # fifteen digits hide the noise of sums, as in 0.1 + 0.2
-    if size >= 1e13:
-        return repr(value).removesuffix(".0")
-    if whole == f"{round(value, 6):.15g}":
-        return whole
-    return f"{value:.6g}" if size < 1e3 else f"{value:.8g}" if size < 1e6 else f"{round(value, 2):.15g}"
 
 
 def _write_csv(stream: TextIO, columns: list[str], rows: Iterable[Row], spreadsheet: bool) -> None:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from graphdb.cli.common import DEFAULT_DB, Cluster, Db, MemoryMb, Threads, say, saying_what_is_replaced, session
+from graphdb.cli.completion import graph_names, procedure_names
 from graphdb.cli.names import with_names
 from graphdb.cli.output import Format, choose_format, show_cursor, show_result
 from graphdb.errors import GraphDBError, UsageError
@@ -24,7 +25,14 @@ if TYPE_CHECKING:
 def run(
     context: typer.Context,
     procedure: Annotated[
-        str | None, typer.Argument(metavar="PROCEDURE GRAPH", help="See `graphdb procedures`.")
+        str | None,
+        typer.Argument(metavar="PROCEDURE", help="See `graphdb procedures`.", autocompletion=procedure_names),
+    ] = None,
+    words: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="GRAPH", help="The graph's name, and then the procedure's flags.", autocompletion=graph_names
+        ),
     ] = None,
     top: Annotated[
         int | None, typer.Option(min=0, help="How many rows to print (10). It is also a procedure's own `top`.")
@@ -52,7 +60,7 @@ def run(
     if help:
         print(help_text(chosen))
         return
-    graph, arguments = _parse_flags(chosen, context.args)
+    graph, arguments = _parse_flags(chosen, words or [])
     if top and "top" in chosen.parameters:
         arguments["top"] = top
     with session(db, threads=threads, cluster=cluster, memory_mb=memory_mb) as (database, monitor):
@@ -127,7 +135,7 @@ def sql(
             run_shell(database, kind)
             return
         with saying_what_is_replaced([output]), database.stream(query, parameters, monitor=monitor) as cursor:
-            monitor.clear()
+            monitor.make_way_for_rows(output)
             show_cursor(cursor, kind, output, spreadsheet)
         if database.in_transaction:
             database.sql("ROLLBACK")

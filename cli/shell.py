@@ -40,7 +40,7 @@ def run_shell(db: Database, kind: Format) -> None:
             elif is_complete(pending := f"{pending}\n{line}".strip()):
                 script, pending = pending, ""
                 with db.stream(script, monitor=monitor) as cursor:
-                    monitor.clear()
+                    monitor.make_way_for_rows()
                     show_cursor(cursor, kind)
         except EOFError:
             return

@@ -7,8 +7,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from graphdb.runtime.errors import GraphDBError
+from graphdb.text.values import distinct_names
+
 if TYPE_CHECKING:
     import pyarrow as pa
+
+_SHOWN_ROWS = 30
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,14 @@ class Result:
         """A pandas DataFrame."""
         return self.table.to_pandas()
 
+    def pl(self) -> Any:
+        """A polars DataFrame."""
+        try:
+            import polars
+        except ImportError:
+            raise GraphDBError("pl() needs polars; install it with `pip install polars`.") from None
+        return polars.from_arrow(self.table.rename_columns(distinct_names(self.columns)))
+
     def fetchall(self) -> list[tuple[Any, ...]]:
         return list(self)
 
@@ -68,6 +81,15 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result: {len(self):,} rows of {', '.join(self.columns)}>"
+
+    def _repr_html_(self) -> str:
+        from graphdb.text.html import html_block, html_table
+
+        count = f"{len(self):,} row{'' if len(self) == 1 else 's'}"
+        count = f"The first {_SHOWN_ROWS} of {count}." if len(self) > _SHOWN_ROWS else f"{count}."
+        saved = [f"Saved {', '.join(self.saved)}."] if self.saved else []
+        table = html_table(self.columns, Result(self.table.slice(0, _SHOWN_ROWS)))
+        return html_block([table], [count, *self.notes, *saved])
 
 
 def _python_values(column: pa.Array) -> list[Any]:

@@ -30,7 +30,12 @@ def execute_script(
     if not isinstance(script, str):
         raise UsageError(f"A query must be text, not {type(script).__name__}.")
     monitor = session.within_query_limit(monitor)
-    with session.working(monitor), session.failing_on_error(), ExitStack() as until_fetched:
+    with (
+        session.working(monitor),
+        session.reporting_progress(monitor),
+        session.failing_on_error(),
+        ExitStack() as until_fetched,
+    ):
         check_length(script, session.file.bounds.statement_characters, session.may_write)
         statements = _split(script)
         if not statements:

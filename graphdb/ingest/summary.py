@@ -70,6 +70,17 @@ class Summary:
             lines.append("Dry run: nothing was stored.")
         return "\n".join(lines)
 
+    def _repr_html_(self) -> str:
+        from graphdb.text.html import html_block, html_table
+
+        counts = {"graph": self.graph, "rows read": self.rows_read, "rejected": self.rows_rejected}
+        counts |= {"nodes": self.nodes, "edges": self.edges, "snapshots": len(self.snapshots)}
+        tables = [html_table([*counts], [[*counts.values()]])]
+        if self.preview:
+            columns = [*dict.fromkeys(name for row in self.preview for name in row)]
+            tables.append(html_table(columns, [[row.get(name) for name in columns] for row in self.preview]))
+        return html_block(tables, str(replace(self, preview=[])).splitlines())
+
 
 def some_labels(labels: list[str]) -> str:
     return ", ".join(labels if len(labels) <= 8 else [*labels[:2], "…", labels[-1]])

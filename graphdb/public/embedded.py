@@ -13,10 +13,12 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from graphdb.cluster import on_cluster
-from graphdb.frontend import script
+from graphdb.frontend import frames, script
 from graphdb.frontend.statement import Parameters
 from graphdb.jobs.recovery import close_interrupted
 from graphdb.public.interface import LEFT_OPEN, Database
+from graphdb.public.interrupts import on_ctrl_c
+from graphdb.public.notebook import or_default
 from graphdb.result import Result
 from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.runtime.executor import Executor, ThreadExecutor
@@ -141,7 +143,7 @@ class EmbeddedDatabase(Database):
     def _working(self) -> Iterator[Session]:
         session = self.current_session
         try:
-            with session.working():
+            with on_ctrl_c(session.interrupt), session.working():
                 yield session
         except GraphDBError as error:
             if isinstance(error.__cause__, duckdb.FatalException):  # as after a checkpoint on a full disk
@@ -164,7 +166,7 @@ class EmbeddedDatabase(Database):
                 close_interrupted(session)
 
     def sql(self, query: str, parameters: Parameters = None, *, monitor: Monitor | None = None) -> Result:
-        with self._working() as session:
+        with self._working() as session, or_default(monitor or session.followed) as monitor:
             return script.query(session, query, parameters, monitor)
 
     @contextmanager
@@ -179,8 +181,8 @@ class EmbeddedDatabase(Database):
     def run(self, procedure: str, graph: Any = None, *, monitor: Monitor | None = None, **arguments: Any) -> Result:
         from graphdb.frontend.calls import run_procedure
 
-        with self._working() as session:
-            return run_procedure(session, procedure, graph, arguments, monitor or Monitor())
+        with self._working() as session, or_default(monitor) as monitor:
+            return run_procedure(session, procedure, graph, arguments, monitor)
 
     def graphs(self, graph: str | None = None) -> Result:
         from graphdb.storage.listings import graphs_query, snapshots_query
@@ -191,7 +193,7 @@ class EmbeddedDatabase(Database):
     def _backup(self, output: str) -> str:
         from graphdb.storage.backup import backup
 
-        with self._working(), self.file.new_cursor() as cursor:
+        with self._working(), self.file.new_cursor() as cursor, on_ctrl_c(cursor.interrupt):
             backup(cursor, os.fspath(output), self.file.sql_folder)
         return os.fspath(output)
 
@@ -209,6 +211,14 @@ class EmbeddedDatabase(Database):
             self.file.close()
         if was_left_open:
             warnings.warn(LEFT_OPEN, stacklevel=2)
+
+    def _register(self, name: str, table: pa.Table) -> None:
+        with self._working() as session:
+            frames.register(session, name, table)
+
+    def _unregister(self, name: str) -> None:
+        with self._working() as session:
+            frames.unregister(session, name)
 
     def _enter_block(self) -> None:
         with self._working() as session:

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Any, Self
 
+from graphdb.public.notebook import or_default
 from graphdb.result import Result
 from graphdb.runtime.errors import GraphDBError
 from graphdb.runtime.progress import Monitor
@@ -65,6 +66,17 @@ class Database(ABC):
         per node a dict, a query or a table.
         """
 
+    def register(self, name: str, frame: Any) -> None:
+        """Let this thread's SQL read a pandas, polars or Arrow table, as it is now, under a name. Nothing is stored."""
+        from graphdb.public.options import frame_name, frame_table
+
+        self._register(frame_name(name), frame_table(frame))
+
+    def unregister(self, name: str) -> None:
+        from graphdb.public.options import frame_name
+
+        self._unregister(frame_name(name))
+
     @contextmanager
     def atomic(self) -> Iterator[None]:
         """Make the block's writes one transaction. After a failed write in it, none of them is kept."""
@@ -89,8 +101,8 @@ class Database(ABC):
         from graphdb.ingest.options import VOCABULARY, IngestOptions
         from graphdb.public.options import graph_name
 
-        with VOCABULARY.in_errors():
-            return self._ingest(source, graph_name(graph), IngestOptions.of(options), monitor or Monitor())
+        with VOCABULARY.in_errors(), or_default(monitor) as monitor:
+            return self._ingest(source, graph_name(graph), IngestOptions.of(options), monitor)
 
     def recut(self, graph: str, *, into: str | None = None, **options: Any) -> Summary:
         """Build a graph's edges anew from its records. The options are the flags of `graphdb recut`."""
@@ -197,6 +209,12 @@ class Database(ABC):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    @abstractmethod
+    def _register(self, name: str, table: pa.Table) -> None: ...
+
+    @abstractmethod
+    def _unregister(self, name: str) -> None: ...
 
     @abstractmethod
     def _enter_block(self) -> None: ...

@@ -27,3 +27,32 @@ def graph_name(given: Any) -> str:
     if not (name := CallOptions.of(graph=given).graph):
         raise UsageError(f"The graph needs a name; give it with {option('graph')}.")
     return name
+
+
+def frame_name(name: Any) -> str:
+    if not isinstance(name, str) or not name.isprintable() or not 0 < len(name.strip()) <= 255:
+        raise UsageError(
+            f"A frame's name must be text of 1 to 255 characters, not {name!r:.60}; call register(name, frame)."
+        )
+    return name
+
+
+def frame_table(frame: Any) -> Any:
+    """As Arrow. A pandas index counts as columns if it has names."""
+    import pyarrow as pa
+
+    from graphdb.engine.lookups import as_arrow
+
+    try:
+        if hasattr(frame, "iloc") and frame.ndim == 2:  # Arrow would share the numbers, which may change
+            frame = frame.reset_index(drop=not any(frame.index.names)).copy(deep=True)
+        table = as_arrow(frame)
+    except (pa.ArrowException, ValueError, OverflowError) as error:
+        raise UsageError(
+            f"The frame cannot be read ({error}); give each column one type and a name of its own."
+        ) from None
+    if table is None or not table.num_columns:
+        raise UsageError(
+            f"register takes a pandas, polars or Arrow table with columns, not this {type(frame).__name__}."
+        )
+    return table

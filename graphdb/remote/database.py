@@ -21,9 +21,10 @@ from graphdb.export.tables import replacing
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.summary import Summary
 from graphdb.public.interface import LEFT_OPEN, Database
+from graphdb.public.notebook import or_default
 from graphdb.remote.client import Client, as_error, segment
 from graphdb.remote.sessions import RemoteSessions
-from graphdb.remote.wire import encode
+from graphdb.remote.wire import as_stream, encode
 from graphdb.result import Result
 from graphdb.runtime.errors import UsageError
 from graphdb.runtime.progress import Monitor
@@ -69,8 +70,9 @@ class RemoteDatabase(Database):
     def sql(self, query: str, parameters: Parameters = None, *, monitor: Monitor | None = None) -> Result:
         if not isinstance(query, str):
             raise UsageError(f"A query must be text, not {type(query).__name__}.")
-        monitor, body = monitor or Monitor(), {"query": query, "parameters": encode(parameters)}
-        response = self.sessions.send_sql(query, monitor, params=_ARROW, json=body)
+        body = {"query": query, "parameters": encode(parameters)}
+        with or_default(monitor) as monitor:
+            response = self.sessions.send_sql(query, monitor, params=_ARROW, json=body)
         return Result(_table(response.content) if response else pa.table({}), monitor.notes)
 
     @contextmanager
@@ -79,10 +81,10 @@ class RemoteDatabase(Database):
             yield cursor
 
     def run(self, procedure: str, graph: Any = None, *, monitor: Monitor | None = None, **arguments: Any) -> Result:
-        monitor, pause = monitor or Monitor(), 0.005
+        pause = 0.005
         body = {"procedure": procedure, "graph": encode(graph), "arguments": encode(arguments)}
         task = self.sessions.send("POST", "/v1/runs", json=body).json()["task"]
-        with self.client.cancelling(task):
+        with self.client.cancelling(task), or_default(monitor) as monitor:
             while (state := self.client.poll(task, monitor))["status"] == "running":
                 monitor.check()
                 time.sleep(pause := min(pause * 1.5, 0.25))
@@ -114,6 +116,12 @@ class RemoteDatabase(Database):
             self._file = None
         if was_left_open:
             warnings.warn(LEFT_OPEN, stacklevel=2)
+
+    def _register(self, name: str, table: pa.Table) -> None:
+        self.sessions.send_about_frames("PUT", params={"name": name}, content=as_stream(table))
+
+    def _unregister(self, name: str) -> None:
+        self.sessions.send_about_frames("DELETE", params={"name": name})
 
     def _enter_block(self) -> None:
         self.sessions.enter_block()

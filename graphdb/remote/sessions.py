@@ -58,7 +58,7 @@ class RemoteSessions:
                 raise
             self._forget()
             raise SessionEndedError(
-                "The server has ended this idle session, and dropped its temporary tables; make them again."
+                "The server has ended this idle session, and dropped its temporary tables and frames; make them again."
             ) from None
 
     def _send(self, method: str, path: str, monitor: Monitor | None, arguments: dict[str, Any]) -> httpx.Response:
@@ -81,6 +81,17 @@ class RemoteSessions:
                 if end["commit"]:
                     raise
                 return None
+
+    def send_about_frames(self, method: str, **arguments: Any) -> None:
+        """After an idle hour the session is gone, and registering is just how its user starts again."""
+        for is_last_try in (self._state.in_transaction or method != "PUT", True):
+            try:
+                with self._held():
+                    self.send(method, f"/v1/sessions/{self._state.key}/frames", **arguments)
+                return
+            except SessionEndedError:
+                if is_last_try:
+                    raise
 
     def enter_block(self) -> None:
         state = self._state

@@ -42,15 +42,24 @@ def decode(value: Any) -> Any:
     try:
         if kind == "$query":
             return Query(content) if isinstance(content, str) else Query(str(content[0]), decode(content[1]))
-        table = pa.ipc.open_stream(base64.b64decode(content)).read_all()
-        table.validate(full=True)
+        table = from_stream(base64.b64decode(content))
         return table if kind == "$table" else table.column(0)[0].as_py()
     except (ValueError, TypeError, LookupError, OSError, pa.ArrowException):
         raise UsageError(f"The {kind} in the request is damaged; see docs/server.md for its form.") from None
 
 
+def from_stream(data: bytes) -> pa.Table:
+    table = pa.ipc.open_stream(data).read_all()
+    table.validate(full=True)
+    return table
+
+
 def _packed(table: pa.Table) -> str:
+    return base64.b64encode(as_stream(table)).decode()
+
+
+def as_stream(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, table.schema) as writer:
         writer.write_table(table)
-    return base64.b64encode(sink.getvalue()).decode()
+    return bytes(sink.getvalue())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import shutil
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -46,6 +46,9 @@ class Caller:
     def write(self, work: Callable[[Task], T], kind: str = "catalog") -> T:
         self.require_write()
         return self.tasks.do(kind, True, work, self.task, self.origin)
+
+    def in_session(self, session: str, work: Callable[[Task], T]) -> T:
+        return self.tasks.do("catalog", self.origin.may_write, work, self.task, replace(self.origin, session=session))
 
     def download(self, make: Callable[[Path], Path], writes: bool = False) -> FileResponse:
         try:

@@ -47,7 +47,9 @@ class Gate:
             await JSONResponse({"error": str(error), "kind": "GraphDBError"}, 503)(scope, receive, send)
             return
         most = self.limits.max_upload_mb if scope["path"] == "/v1/uploads" else MAX_REQUEST_MB
-        too_large = f"The request is over the limit of {most:g} MB; pack or split the file, or raise --max-upload-mb."
+        advice = "pack or split the file, or raise --max-upload-mb"
+        advice = advice if scope["path"] == "/v1/uploads" else "send less at once, or load the rows with ingest"
+        too_large = f"The request is over the limit of {most:g} MB; {advice}."
         if role is None:
             message = "The server needs a valid token; make one with `graphdb tokens add`, and set GRAPHDB_TOKEN or send it as a Bearer."
             refusal = JSONResponse({"error": message, "kind": "ForbiddenError"}, 401, {"WWW-Authenticate": "Bearer"})

@@ -9,6 +9,8 @@ import zipfile
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import pyarrow as pa
+from anyio import to_thread
 from fastapi import APIRouter, Depends, Query
 from fastapi.responses import FileResponse, Response
 from fastapi.security import HTTPBearer
@@ -18,7 +20,7 @@ from graphdb.api.arguments import REQUIRED, Parameter
 from graphdb.api.declaration import COMMON_OPTIONS
 from graphdb.api.registry import all_procedures, find_procedure
 from graphdb.ingest.files import Upload, UploadKind
-from graphdb.remote.wire import decode
+from graphdb.remote.wire import ARROW, decode, from_stream
 from graphdb.result import Result
 from graphdb.runtime.errors import BusyError, GraphDBError, NotFoundError, UsageError
 from graphdb.server.answers import Format, respond
@@ -81,8 +83,30 @@ def act_on_session(
         held = caller.db.current_session
         held.enter_block() if action == "begin" else held.leave_block(succeeded=action == "commit")
 
-    origin = dataclasses.replace(caller.origin, session=session)
-    caller.tasks.do("catalog", origin.may_write, work, caller.task, origin)
+    caller.in_session(session, work)
+    return {}
+
+
+@router.put("/sessions/{session}/frames", openapi_extra={"requestBody": {"content": {ARROW: {}}}})
+async def register_frame(caller: CurrentCaller, session: str, name: str) -> dict[str, Any]:
+    """Let the session's SQL read the body, an Arrow stream, under this name."""
+    data = await caller.request.body()
+
+    def work(_: Task) -> None:
+        try:
+            table = from_stream(data)
+        except (ValueError, OSError, pa.ArrowException):
+            raise UsageError("The body is no whole Arrow stream; send the frame as one.") from None
+        caller.db.register(name, table)
+
+    await to_thread.run_sync(caller.in_session, session, work)
+    return {}
+
+
+@router.delete("/sessions/{session}/frames")
+def unregister_frame(caller: CurrentCaller, session: str, name: str) -> dict[str, Any]:
+    """Forget a frame."""
+    caller.in_session(session, lambda _: caller.db.unregister(name))
     return {}
 
 

@@ -37,6 +37,9 @@ class Knowledge:
         self.changes.remove_writer(self)
         self.is_exposed, self._surroundings, self._to_restore = False, None, {}
 
+    def forget_surroundings(self) -> None:
+        self._surroundings = None
+
     def end_writing(self) -> None:
         if not self.is_exposed:
             self.changes.remove_writer(self)

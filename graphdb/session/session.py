@@ -47,6 +47,8 @@ class Session:
         self.writes = 0
         """Counts statements and calls that may have changed something."""
         self.made_temporary_objects = self.has_set_seed = False
+        self.frames: dict[str, int] = {}
+        """The bytes of each registered frame, by its name in lower case."""
         self.knowledge = Knowledge(file)
         self._cursor: Cursor | None = None
         self._depth = 0  # of `working` blocks
@@ -54,7 +56,7 @@ class Session:
         self._generation = file.generation
         self._begun = False
         self._blocks: list[int | None] = []  # for each open block: None if it began the transaction, else `writes`
-        self._watch = Watch(self.interrupt)
+        self._watch = Watch(self.interrupt, self._percent_done)
 
     def __enter__(self) -> Self:
         return self
@@ -65,7 +67,11 @@ class Session:
     @property
     def monitor(self) -> Monitor:
         """That of the work under way. Work that is given none of its own follows it."""
-        return self._watch.monitor or Monitor()
+        return self.followed or Monitor()
+
+    @property
+    def followed(self) -> Monitor | None:
+        return self._watch.monitor
 
     @property
     def has_begun(self) -> bool:
@@ -75,12 +81,12 @@ class Session:
     @property
     def is_as_new(self) -> bool:
         """Whether nothing that was done in it could show to its next user."""
-        return not (self.writes or self._begun or self.has_set_seed or self.knowledge.is_exposed)
+        return not (self.writes or self._begun or self.has_set_seed or self.frames or self.knowledge.is_exposed)
 
     @property
     def cursor(self) -> Cursor:
         if self._cursor is None or self._generation != self.file.generation or not self.file.is_open:
-            self._generation, self._cursor = self.file.generation, self.file.new_session_cursor()
+            self._generation, self._cursor, self.frames = self.file.generation, self.file.new_session_cursor(), {}
             if self._begun:  # it went with the old cursor, and what follows must not commit by itself
                 self._cursor.execute("BEGIN")
                 self._spoil()
@@ -106,6 +112,16 @@ class Session:
         if cursor := self._cursor:
             with suppress(duckdb.ConnectionException):  # closed meanwhile
                 cursor.interrupt()
+
+    def _percent_done(self) -> float:
+        """From any thread. It is negative if no query runs, or DuckDB cannot tell."""
+        with suppress(duckdb.ConnectionException):
+            return self._cursor.query_progress() if self._cursor else -1
+        return -1
+
+    def reporting_progress(self, monitor: Monitor) -> AbstractContextManager[None]:
+        """Around SQL that a user wrote."""
+        return self._watch.reporting_to(monitor)
 
     @contextmanager
     def working(self, monitor: Monitor | None = None) -> Iterator[None]:

@@ -1,23 +1,55 @@
-"""Interrupts the query of work that was cancelled or ran out of time. DuckDB cannot ask a monitor by itself."""
+"""Interrupts the query of work that was cancelled or ran out of time, and reports its progress.
+
+DuckDB cannot ask a monitor by itself.
+"""
 
 from __future__ import annotations
 
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from graphdb.runtime.progress import Monitor
 
 _TICK_SECONDS = 0.05
+_QUIET_SECONDS = 1.0
 _lock = threading.Lock()
 _watches: dict[Watch, Monitor] = {}
 _thread: threading.Thread | None = None
 
 
 class Watch:
-    def __init__(self, interrupt: Callable[[], None]) -> None:
-        self.interrupt = interrupt
+    def __init__(self, interrupt: Callable[[], None], percent_done: Callable[[], float] = lambda: -1) -> None:
+        self.interrupt, self.percent_done = interrupt, percent_done
+        self._listener: Monitor | None = None
+        self._since, self._has_reported = 0.0, False
+        self._reporting = threading.Lock()
+
+    @contextmanager
+    def reporting_to(self, monitor: Monitor) -> Iterator[None]:
+        """Once the block has taken a second. An outer block keeps the word."""
+        if self._listener:
+            yield
+            return
+        self._since, self._listener = time.monotonic(), monitor
+        try:
+            yield
+        finally:
+            with self._reporting:
+                self._tell(100)
+                self._listener = None
+
+    def report(self) -> None:
+        if self._listener and time.monotonic() - self._since > _QUIET_SECONDS:
+            with self._reporting:
+                percent = self.percent_done()
+                self._tell(int(percent) if percent >= 0 else 100)
+
+    def _tell(self, percent: int) -> None:
+        if self._listener and (percent < 100 or self._has_reported):
+            self._has_reported = percent < 100
+            self._listener.progress("query", percent, 100)
 
     @property
     def monitor(self) -> Monitor | None:
@@ -65,3 +97,7 @@ def _patrol() -> None:
                     monitor.check()
                 except Exception:  # the work's own check raises it again
                     watch.interrupt()
+            watches = [*_watches]
+        for watch in watches:
+            with suppress(Exception):  # a faulty monitor must not end the patrol
+                watch.report()

@@ -154,14 +154,18 @@ def lock_down(connection: Cursor, scratch: str, memory: int) -> None:
     connection.execute(
         f"""SET allowed_directories = [{literal(scratch)}];
         SET enable_external_access = false; SET autoload_known_extensions = false;
-        SET allowed_configs = ['TimeZone', 'enable_progress_bar', 'python_enable_replacements']; SET lock_configuration = true"""
+        SET allowed_configs = ['TimeZone', 'enable_progress_bar', 'enable_progress_bar_print', 'python_enable_replacements'];
+        SET lock_configuration = true"""
     )
 
 
 def new_cursor(connection: Cursor) -> Cursor:
     """A cursor for one thread. Its times are in UTC, whatever the machine's zone."""
     cursor = connection.cursor()
-    cursor.execute("SET enable_progress_bar = false; SET python_enable_replacements = false; SET TimeZone = 'UTC'")
+    cursor.execute(
+        """SET enable_progress_bar_print = false; SET enable_progress_bar = true;  -- measured, but not drawn
+        SET python_enable_replacements = false; SET TimeZone = 'UTC'"""
+    )
     return cursor
 
 

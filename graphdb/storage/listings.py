@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import os
+
+import duckdb
+
 from graphdb.storage.catalog import all_graphs, isolated_nodes, require_graph, table_exists
 from graphdb.storage.connection import Cursor
 from graphdb.storage.names import ALL, graph_table, literal
@@ -52,3 +56,14 @@ def runs_query(graph: str | None, limit: int) -> str:
                array_to_string(tables, ', ') AS tables, error
         FROM graphdb_runs {f"WHERE lower(graph) = lower({literal(graph)})" if graph else ""}
         ORDER BY run_id DESC LIMIT {int(limit)}"""
+
+
+def peek_at_graph_names(path: str) -> list[str]:
+    """Without creating, changing or waiting for the file. Empty if it cannot be read just now."""
+    try:
+        with duckdb.connect(
+            os.path.expanduser(path), read_only=True, config={"autoinstall_known_extensions": False}
+        ) as file:
+            return [name for (name,) in file.execute("SELECT graph FROM graphdb_graphs ORDER BY graph").fetchall()]
+    except duckdb.Error:
+        return []

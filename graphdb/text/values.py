@@ -34,6 +34,16 @@ def plain_text(value: Any) -> str:
     )
 
 
+def float_text(value: float) -> str:
+    """A number of up to six decimals is shown whole. A longer one is rounded, but never to less than cents."""
+    size, whole = abs(value), f"{value:.15g}"  # fifteen digits hide the noise of sums, as in 0.1 + 0.2
+    if size >= 1e13:
+        return repr(value).removesuffix(".0")
+    if whole == f"{round(value, 6):.15g}":
+        return whole
+    return f"{value:.6g}" if size < 1e3 else f"{value:.8g}" if size < 1e6 else f"{round(value, 2):.15g}"
+
+
 def distinct_names(columns: Sequence[str]) -> list[str]:
     """Keys for an object, where a query gives two columns one name."""
     return [name if name not in columns[:i] else f"{name}_{i + 1}" for i, name in enumerate(columns)]

@@ -9,7 +9,7 @@ from __future__ import annotations
 import decimal
 import struct
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 from graphdb.runtime.errors import LimitError
 from graphdb.server.postgres.types import BINARY, TEXT, PgType
 
-Cells = pa.Array
+Cells: TypeAlias = pa.Array
 """Large binary, with NULL for NULL."""
 
 MICROSECONDS_TO_2000 = 946_684_800_000_000

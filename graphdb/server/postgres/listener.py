@@ -92,10 +92,10 @@ class Listener:
             last_words = messages.error_response(error, "FATAL")
         except Exception:
             logging.getLogger("graphdb").exception("A PostgreSQL connection failed.")
-            error = FatalError(
+            failure = FatalError(
                 "XX000", "The connection failed, and is rolled back; connect again, and see the server's log."
             )
-            last_words = messages.error_response(error, "FATAL")
+            last_words = messages.error_response(failure, "FATAL")
         channel.close(last_words)
 
     def _why_ended(self) -> FatalError:

@@ -1,0 +1,51 @@
+"""Tables of the caller's that SQL reads by name, as temporary views of a session."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from graphdb.runtime.errors import LimitError, NotFoundError, UsageError, suggest
+from graphdb.session.session import Session
+from graphdb.storage.connection import scalar
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+_MOST_FRAMES = 1000
+
+
+def register(session: Session, name: str, table: pa.Table) -> None:
+    key = name.lower()
+    _require_idle(session)
+    if key.startswith("graphdb_") or (key not in session.frames and _exists(session, key)):
+        raise UsageError(f"{name} would hide a table or view of that name; register the frame under another.")
+    sizes = session.frames | {key: table.nbytes}
+    if sum(sizes.values()) > (most := session.file.bounds.gathered_bytes) or len(sizes) > _MOST_FRAMES:
+        raise LimitError(
+            f"A session may hold {_MOST_FRAMES:,} frames of {most / 2**20:,.0f} MB together; unregister some, or store them as tables."
+        )
+    session.cursor.register(name, table)
+    session.frames, session.made_temporary_objects = sizes, True
+    session.knowledge.forget_surroundings()
+
+
+def unregister(session: Session, name: str) -> None:
+    _require_idle(session)
+    if name.lower() not in session.frames:
+        raise NotFoundError(f"No frame is registered as {name!r}; {suggest(name, session.frames)}")
+    session.cursor.unregister(name)
+    del session.frames[name.lower()]
+    session.knowledge.forget_surroundings()
+
+
+def _require_idle(session: Session) -> None:
+    if session.has_begun:
+        raise UsageError(
+            "A transaction is open, and its end could undo this; register or unregister frames outside it."
+        )
+
+
+def _exists(session: Session, name: str) -> bool:
+    query = """SELECT EXISTS (FROM duckdb_tables() WHERE lower(table_name) = $1 AND schema_name = 'main')
+                   OR EXISTS (FROM duckdb_views() WHERE lower(view_name) = $1 AND schema_name = 'main')"""
+    return bool(scalar(session.cursor, query, [name]))

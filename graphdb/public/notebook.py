@@ -1,0 +1,67 @@
+"""Progress bars under a notebook's cell, for work that was given no monitor."""
+
+from __future__ import annotations
+
+import html
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from graphdb.runtime.progress import Monitor
+
+_FIRST_SECONDS, _NEXT_SECONDS = 1.0, 0.2
+
+
+class NotebookMonitor(Monitor):
+    def __init__(self) -> None:
+        super().__init__()
+        self._steps: dict[str, tuple[int, int]] = {}
+        self._due = time.monotonic() + _FIRST_SECONDS
+        self._display: Any = None
+        self._lock = threading.Lock()
+
+    def progress(self, label: str, done: int, total: int) -> None:
+        with self._lock:
+            self._steps[label] = (done, total)
+            if time.monotonic() >= self._due:
+                self._due = time.monotonic() + _NEXT_SECONDS
+                self._show()
+
+    def clear(self) -> None:
+        with self._lock:
+            self._steps, self._due = {}, float("inf")
+            if self._display:
+                self._show()
+
+    def _show(self) -> None:
+        from IPython.display import display
+
+        bars = "".join(
+            f'<div><progress value="{done}" max="{total}"></progress> {html.escape(label)}</div>'
+            for label, (done, total) in self._steps.items()
+            if done < total
+        )
+        if self._display:
+            self._display.update({"text/html": bars}, raw=True)
+        else:
+            self._display = display({"text/html": bars}, raw=True, display_id=True)
+
+
+@contextmanager
+def or_default(monitor: Monitor | None) -> Iterator[Monitor]:
+    if monitor or not is_in_notebook():
+        yield monitor or Monitor()
+        return
+    bars = NotebookMonitor()
+    try:
+        yield bars
+    finally:
+        bars.clear()
+
+
+def is_in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return hasattr(ipython and ipython.get_ipython(), "kernel")
