@@ -35,6 +35,16 @@ def test_csv_is_that_of_pythons_module(pg):
         assert [*csv.reader(io.StringIO(b"".join(copy).decode(), newline=""))] == rows
 
 
+def test_empty_lines_are_no_rows_and_swapped_columns_are_refused(pg):
+    pg.execute("CREATE TEMP TABLE paid (payer VARCHAR, payee VARCHAR, amount DOUBLE)")
+    with pytest.raises(errors.BadCopyFileFormat, match=r"\(payee, payer, amount\)"):
+        copy_in(pg, "COPY paid FROM STDIN CSV HEADER", "payee,payer,amount\nb,a,1\n")
+    with pytest.raises(errors.DataError, match="column amount"):
+        copy_in(pg, "COPY paid FROM STDIN CSV", "a,b,n/a\n")
+    copy_in(pg, "COPY paid FROM STDIN CSV HEADER", "Payer,Payee,sum\r\n\r\na,b,1\r\n\r\n")
+    assert pg.execute("FROM paid").fetchall() == [("a", "b", 1)]
+
+
 def test_a_procedure_can_be_copied_out(pg):
     with pg.cursor().copy("COPY (SELECT node FROM degree('karate') ORDER BY score DESC LIMIT 1) TO STDOUT") as copy:
         assert b"".join(copy) == b"33\n"

@@ -48,23 +48,23 @@ def receive(channel: Channel, copy: Copy, columns: int, most_mb: float) -> bytes
 
 
 def read_rows(data: bytes, copy: Copy, columns: Columns) -> pa.Table:
-    """With the columns c0, c1, …, as text that DuckDB can cast, bytes, or lists of them."""
+    """Under the table's names, as text that DuckDB can cast, bytes, or lists of them."""
     kinds = [pg_type_of(kind) for _, kind in columns]
     if copy.format == "binary":
         arrays = _binary(data, kinds)
     else:
-        fields = _fields(data, copy, len(columns))
+        fields = _fields(data, copy, [name for name, _ in columns])
         arrays = [
             _decoded(_csv_values(one, name, copy) if copy.format == "csv" else _text_values(one), kind)
             for one, (name, _), kind in zip(fields, columns, kinds, strict=True)
         ]
-    return pa.table(arrays, [f"c{at}" for at in range(len(columns))])
+    return pa.table(arrays, [name for name, _ in columns])
 
 
 def insert_statement(copy: Copy, columns: Columns, rows: str) -> str:
     values = [
-        f"c{at}::{pg_type_of(kind).duckdb}" if "json" in pg_type_of(kind).name else f"c{at}"
-        for at, (_, kind) in enumerate(columns)
+        f"{quote(name)}::{pg_type_of(kind).duckdb}" if "json" in pg_type_of(kind).name else quote(name)
+        for name, kind in columns
     ]
     names = ", ".join(quote(name) for name, _ in columns)
     return f"INSERT INTO {copy.table} ({names}) SELECT {', '.join(values)} FROM {rows}"
@@ -74,10 +74,10 @@ def _bad_data(what: str) -> PgError:
     return PgError("22P04", f"The COPY's data {what}; nothing was stored, so correct it and send all of it again.")
 
 
-def _fields(data: bytes, copy: Copy, count: int) -> list[pa.ChunkedArray]:
+def _fields(data: bytes, copy: Copy, names: list[str]) -> list[pa.ChunkedArray]:
     if end := _END_MARK.search(data, max(len(data) - 4, 0)):
         data = data[: end.start()]
-    names = [str(at) for at in range(count)]
+    count = len(names)
     if not data:
         return [pa.chunked_array([], pa.string())] * count
     is_csv = copy.format == "csv"
@@ -90,10 +90,8 @@ def _fields(data: bytes, copy: Copy, count: int) -> list[pa.ChunkedArray]:
         quote_char=is_csv and copy.quote.decode(),
         escape_char=is_csv and copy.escape != copy.quote and copy.escape.decode(),
         newlines_in_values=is_csv,
-        ignore_empty_lines=False,
+        ignore_empty_lines=count > 1,  # Arrow would make up a row of empty values
     )
-    if count > 1 and not is_csv and re.search(rb"(^|\n)\r?\n", data):  # Arrow would make up a row of empty values
-        raise _bad_data("has an empty line")
     converting = csv.ConvertOptions(
         column_types=dict.fromkeys(names, pa.string()),
         null_values=[copy.null.decode()],
@@ -107,6 +105,12 @@ def _fields(data: bytes, copy: Copy, count: int) -> list[pa.ChunkedArray]:
         )
     except pa.ArrowInvalid as error:
         raise _bad_data(f"cannot be read ({str(error).removeprefix('CSV parse error: ')[:200]})") from None
+    if copy.has_header and len(table):
+        header, wanted = [str(column[0]).strip().lower() for column in table.columns], [*map(str.lower, names)]
+        if header != wanted and sorted(header) == sorted(wanted):
+            raise PgError(
+                "22P04", f"The header has the columns in another order; write COPY {copy.table} ({', '.join(header)})."
+            )
     return list(table.slice(1 if copy.has_header else 0).columns)
 
 
