@@ -53,7 +53,10 @@ class Result:
             import polars
         except ImportError:
             raise GraphDBError("pl() needs polars; install it with `pip install polars`.") from None
-        return polars.from_arrow(self.table.rename_columns(distinct_names(self.columns)))
+        import pyarrow as pa
+
+        columns = [_as_durations(one) if pa.types.is_interval(one.type) else one for one in self.table.columns]
+        return polars.from_arrow(pa.table(columns, distinct_names(self.columns)))
 
     def fetchall(self) -> list[tuple[Any, ...]]:
         return list(self)
@@ -90,6 +93,15 @@ class Result:
         saved = [f"Saved {', '.join(self.saved)}."] if self.saved else []
         table = html_table(self.columns, Result(self.table.slice(0, _SHOWN_ROWS)))
         return html_block([table], [count, *self.notes, *saved])
+
+
+def _as_durations(intervals: pa.ChunkedArray) -> pa.Array:
+    import pyarrow as pa
+
+    values = intervals.to_pylist()
+    if any(one and one.months for one in values):
+        raise GraphDBError("polars has no type for an interval of months; select epoch(...) of it, or cast it to text.")
+    return pa.array([one and one.days * 86_400 * 10**6 + one.nanoseconds // 1000 for one in values], pa.duration("us"))
 
 
 def _python_values(column: pa.Array) -> list[Any]:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from graphdb.runtime.errors import LimitError, NotFoundError, UsageError, suggest
+from graphdb.runtime.progress import Monitor
 from graphdb.session.session import Session
-from graphdb.storage.connection import scalar
+from graphdb.storage.connection import Cursor, scalar
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -17,7 +18,7 @@ _MOST_FRAMES = 1000
 def register(session: Session, name: str, table: pa.Table) -> None:
     key = name.lower()
     _require_idle(session)
-    if key.startswith("graphdb_") or (key not in session.frames and _exists(session, key)):
+    if key.startswith("graphdb_") or (key not in session.frames and _exists(session.cursor, key)):
         raise UsageError(f"{name} would hide a table or view of that name; register the frame under another.")
     sizes = session.frames | {key: table.nbytes}
     if sum(sizes.values()) > (most := session.file.bounds.gathered_bytes) or len(sizes) > _MOST_FRAMES:
@@ -38,6 +39,15 @@ def unregister(session: Session, name: str) -> None:
     session.knowledge.forget_surroundings()
 
 
+def give_way_to_tables(session: Session, monitor: Monitor) -> None:
+    """Before SQL, if the session may have made a table, which a frame of its name would hide."""
+    with session.file.new_cursor() as other:  # which sees no temporary view
+        hiding = [name for name in session.frames if _exists(other, name)]
+    for name in hiding:
+        unregister(session, name)
+        monitor.note(f"{name} is now a table, so the frame of that name is no longer registered.")
+
+
 def _require_idle(session: Session) -> None:
     if session.has_begun:
         raise UsageError(
@@ -45,7 +55,7 @@ def _require_idle(session: Session) -> None:
         )
 
 
-def _exists(session: Session, name: str) -> bool:
+def _exists(cursor: Cursor, name: str) -> bool:
     query = """SELECT EXISTS (FROM duckdb_tables() WHERE lower(table_name) = $1 AND schema_name = 'main')
                    OR EXISTS (FROM duckdb_views() WHERE lower(view_name) = $1 AND schema_name = 'main')"""
-    return bool(scalar(session.cursor, query, [name]))
+    return bool(scalar(cursor, query, [name]))

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from graphdb.frontend.frames import give_way_to_tables
 from graphdb.frontend.length import check_length
 from graphdb.frontend.macros import notice_statement
 from graphdb.frontend.statement import Parameters, execute
@@ -37,6 +38,9 @@ def execute_script(
         ExitStack() as until_fetched,
     ):
         check_length(script, session.file.bounds.statement_characters, session.may_write)
+        if session.frames and not session.has_begun and session.writes != session.writes_at_frame_check:
+            session.writes_at_frame_check = session.writes
+            give_way_to_tables(session, monitor)
         statements = _split(script)
         if not statements:
             cursor = execute(session, script, parameters, monitor, until_fetched, lazy)

@@ -46,6 +46,9 @@ def frame_table(frame: Any) -> Any:
     try:
         if hasattr(frame, "iloc") and frame.ndim == 2:  # Arrow would share the numbers, which may change
             frame = frame.reset_index(drop=not any(frame.index.names)).copy(deep=True)
+            for name, kind in frame.dtypes.items():  # SQL would see only the numbers behind periods and bins
+                if str(getattr(getattr(kind, "categories", None), "dtype", kind)).startswith(("period", "interval")):
+                    frame[name] = frame[name].astype(str).where(frame[name].notna())
         table = as_arrow(frame)
     except (pa.ArrowException, ValueError, OverflowError) as error:
         raise UsageError(
@@ -53,6 +56,6 @@ def frame_table(frame: Any) -> Any:
         ) from None
     if table is None or not table.num_columns:
         raise UsageError(
-            f"register takes a pandas, polars or Arrow table with columns, not this {type(frame).__name__}."
+            f"register takes a pandas, polars or Arrow table with columns, not this {type(frame).__name__}; convert or collect it first."
         )
     return table

@@ -49,6 +49,7 @@ class Session:
         self.made_temporary_objects = self.has_set_seed = False
         self.frames: dict[str, int] = {}
         """The bytes of each registered frame, by its name in lower case."""
+        self.writes_at_frame_check = 0
         self.knowledge = Knowledge(file)
         self._cursor: Cursor | None = None
         self._depth = 0  # of `working` blocks

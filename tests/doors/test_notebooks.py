@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import sys
+from datetime import timedelta
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -42,6 +43,16 @@ def test_text_stays_text_in_a_summary(door):
 
 def test_polars(door):
     assert door.sql("SELECT 1 AS n, 'x' AS n, [2]  AS l").pl().rows() == [(1, "x", [2])]
+    assert door.sql("SELECT unnest([INTERVAL 25 HOUR, NULL])").pl().rows() == [(timedelta(hours=25),), (None,)]
+
+
+def test_periods_are_text_and_a_new_table_takes_a_frames_place(door):
+    door.register(
+        "months", pd.DataFrame({"m": pd.PeriodIndex(["2024-01", None], freq="M"), "bin": pd.cut([1, 1], [0, 5])})
+    )
+    assert door.sql("FROM months").fetchall() == [("2024-01", "(0, 5]"), (None, "(0, 5]")]
+    door.sql("CREATE TABLE months AS SELECT count(*) FROM months")
+    assert column(door, "FROM months") == [2]
 
 
 @pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame, pa.table])

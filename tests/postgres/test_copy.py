@@ -56,6 +56,7 @@ def test_a_procedure_can_be_copied_out(pg):
         ("", b"1\nx\n"),
         ("", b"1\n2\t3\n"),
         ("", b"1\n1\n"),
+        ("", b"1.7\n"),
         ("", b"1\n\xff\n"),
         ("CSV", b'1\n"2\n'),
         ("BINARY", b"PGCOPY\n\xff\r\n\0" + bytes(8) + b"\0\1\0\0\0\4\0"),

@@ -77,7 +77,13 @@ def test_a_savepoint_is_never_pretended(server, pg):
     pg.execute("BEGIN; SAVEPOINT s; INSERT INTO t VALUES (2)")
     with pytest.raises(errors.FeatureNotSupported, match="cannot return to a savepoint"):
         pg.execute("ROLLBACK TO s")
-    assert pg.execute("COMMIT").statusmessage == "ROLLBACK" and stored(server) == [1]
+    with pytest.raises(errors.TransactionRollback):
+        pg.execute("COMMIT")
+    with pytest.raises(errors.TransactionRollback), pg.transaction():  # psycopg passes over the refusal itself
+        pg.execute("INSERT INTO t VALUES (3)")
+        with pytest.raises(errors.UniqueViolation), pg.transaction():
+            pg.execute("INSERT INTO t VALUES (3)")
+    assert stored(server) == [1]
 
 
 def test_modes(server, pg):

@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime, time, timedelta, timezone
 from decimal import Decimal
 
 import asyncpg
+import psycopg
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -79,6 +80,21 @@ def test_a_value_comes_out_and_goes_in_unchanged(pg, kind, text, value):
 def test_nested_values_are_json_or_arrays(pg, expression, value):
     for binary in (False, True):
         assert pg.execute(f"SELECT {expression}", binary=binary).fetchone() == (value,)
+
+
+@pytest.mark.parametrize("value", [b"hello", b"", ["a,b", "it's", None], [], Decimal("0.5")])
+def test_values_that_a_driver_writes_into_the_query(pg, value):
+    query = "SELECT %s::text[]" if isinstance(value, list) else "SELECT %s"
+    assert psycopg.ClientCursor(pg).execute(query, [value]).fetchone() == (value,)
+
+
+def test_postgresqls_literals_and_narrow_types(pg):
+    query = "SELECT 2 = ANY('{1,2}'), 'x' = ANY('{}'), '007' = ANY('{007}'), '{1}', %s::text"
+    assert pg.execute(query, [Decimal("0.5")]).fetchone() == (True, False, True, "{1}", "0.5")
+    notices = []
+    pg.add_notice_handler(lambda notice: notices.append(notice.message_primary))
+    pg.execute("CREATE TEMP TABLE wide (a NUMERIC(9, 4), b FLOAT(53)); CREATE TEMP TABLE narrow (a NUMERIC)")
+    assert len(notices) == 1 and "three decimals" in notices[0]
 
 
 def test_asyncpg_reads_and_writes_each_type(server):

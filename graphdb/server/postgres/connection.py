@@ -17,6 +17,7 @@ from graphdb.server.postgres.client import Client
 from graphdb.server.postgres.commands import statements_of
 from graphdb.server.postgres.decoding import WITH_ZONE, parameter
 from graphdb.server.postgres.encoding import data_rows
+from graphdb.server.postgres.literals import with_duckdbs_literals
 from graphdb.server.postgres.messages import Bind, Close, Describe, Execute, Parse, Query, each_format
 from graphdb.server.postgres.portals import Outcome, Portal, Prepared, read_fetch
 from graphdb.server.postgres.sqlstate import PROTOCOL, SYNTAX, UNSUPPORTED, FatalError, PgError
@@ -95,7 +96,7 @@ class Connection:
 
     def _split(self, script: str) -> list[Statement]:
         check_length(script, self.client.limits.max_statement_kb * 1024, self.client.may_write)
-        return statements_of(script)
+        return [*map(with_duckdbs_literals, statements_of(script))]
 
     def _run(self, statement: Statement, values: Sequence[Any], wanted: Wanted, more_follows: bool) -> Outcome:
         self.client.check_token()

@@ -133,6 +133,9 @@ def _unescaped(found: re.Match[bytes]) -> bytes:
 
 
 def _decoded(texts: pa.ChunkedArray, kind: PgType) -> pa.Array | pa.ChunkedArray:
+    if kind.name.startswith("int") and kind.category == "N":  # DuckDB would round
+        for text in texts.filter(pc.match_substring_regex(texts, r"\.\d*[1-9]|[eE]-"))[:1].to_pylist():
+            raise _bad_data(f"has {text[:60]!r} in a column of whole numbers")
     if not kind.element and kind.name not in CHANGED_IN_TEXT:
         return texts
     if kind.name in _NEEDS_DECODING and not pc.any(pc.match_substring_regex(texts, _NEEDS_DECODING[kind.name])).as_py():

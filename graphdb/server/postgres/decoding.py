@@ -75,7 +75,11 @@ def _exact_number(number: decimal.Decimal) -> Any:
         return int(number)
     if not fraction:
         return duckdb.Value(f"{number:f}", duckdb.sqltype("BIGNUM"))
-    return duckdb.Value(f"{number:f}", duckdb.decimal_type(digits, len(fraction))) if digits <= 38 else float(number)
+    return (
+        duckdb.Value(f"{number:f}", duckdb.decimal_type(min(len(whole + fraction), 38), len(fraction)))
+        if digits <= 38
+        else float(number)
+    )
 
 
 def _from_text(text: str, kind: PgType) -> Any:

@@ -19,6 +19,7 @@ from graphdb.server.postgres.client import Client
 from graphdb.server.postgres.commands import Words, statements_of, tag_of
 from graphdb.server.postgres.copy_options import Copy, is_client_copy, read_copy
 from graphdb.server.postgres.copy_out import copy_messages
+from graphdb.server.postgres.literals import narrowing_note
 from graphdb.server.postgres.portals import Named, Outcome, Portal, Prepared, read_fetch
 from graphdb.server.postgres.sqlstate import SYNTAX, PgError
 from graphdb.server.postgres.transaction import Transaction, read_modes
@@ -60,7 +61,10 @@ class Statements:
         if is_client_copy(statement):
             copy = read_copy(statement)
             return Outcome(f"COPY {self._copy_in(copy) if copy.is_in else self._copy_out(copy)}")
-        return self._query(statement, values, wanted)
+        outcome = self._query(statement, values, wanted)
+        if note := narrowing_note(statement):
+            self.client.notify(note, "WARNING", "01000")
+        return outcome
 
     def parameter_types(self, statement: Statement) -> dict[int, str]:
         self.transaction.admit(statement)

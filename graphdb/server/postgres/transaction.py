@@ -40,7 +40,7 @@ class Transaction:
 
     def __init__(self, client: Client, on_end: Callable[[bool], None]) -> None:
         self.client, self.on_end = client, on_end
-        self.is_explicit = self.is_open = self.has_failed = self._is_read_only = False
+        self.is_explicit = self.is_open = self.has_failed = self._is_read_only = self._could_not_return = False
         self._savepoints: list[_Savepoint] = []
         self._writes = 0  # its statements that wrote, and did not fail
 
@@ -88,7 +88,13 @@ class Transaction:
         if not self.is_explicit:
             self.client.notify("No transaction was open, so there was nothing to end.", "WARNING", "25P01")
         commits = verb in ("COMMIT", "END") and not self.has_failed
+        is_misled = verb in ("COMMIT", "END") and self._could_not_return
         self._end(commits)
+        if is_misled:  # a driver may have passed over that refusal, and would take a quiet ROLLBACK for success
+            raise PgError(
+                "40000",
+                "The transaction could not return to a savepoint, so all of it is rolled back; run it again without one.",
+            )
         if is_chained:
             self._begin_explicit(self._is_read_only)
         return "COMMIT" if commits else "ROLLBACK"
@@ -129,7 +135,7 @@ class Transaction:
                 self.is_open = False
             is_committed = commit
         finally:
-            self.is_explicit = self.has_failed = False
+            self.is_explicit = self.has_failed = self._could_not_return = False
             self._savepoints.clear()
             self.client.variables.end_transaction(is_committed)
             self.on_end(is_committed)
@@ -163,6 +169,7 @@ class Transaction:
     def _return_to(self, savepoint: _Savepoint) -> None:
         """An error ends DuckDB's transaction. Where that had written nothing, a new one does as well."""
         if self._writes != savepoint.writes or (self.has_failed and self._writes):
+            self._could_not_return = True
             raise PgError(
                 UNSUPPORTED, "A transaction that has written cannot return to a savepoint; ROLLBACK, and begin again."
             )
