@@ -19,7 +19,12 @@ soak: setup
 	$(BIN)/pytest -q -m soak --timeout 3600
 
 # graphdb/ links to the folders beside it, so these see the package as it is installed.
-lint: setup
+.ci/js/node_modules: .ci/js/package.json
+	cd .ci/js && npm install --silent --no-package-lock --no-audit --no-fund
+	touch $@
+
+lint: setup .ci/js/node_modules
+	.ci/js/node_modules/.bin/eslint -c .ci/js/eslint.config.js graphdb/web
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports

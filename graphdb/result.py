@@ -7,11 +7,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from graphdb.runtime.errors import GraphDBError
+from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.text.values import distinct_names
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+    from graphdb.text.drawing import Drawing
 
 _SHOWN_ROWS = 30
 
@@ -57,6 +59,21 @@ class Result:
 
         columns = [_as_durations(one) if pa.types.is_interval(one.type) else one for one in self.table.columns]
         return polars.from_arrow(pa.table(columns, distinct_names(self.columns)))
+
+    def draw(
+        self, nodes: Result | None = None, *, color: str | None = None, size: str | None = None, directed: bool = True
+    ) -> Drawing:
+        """The console's picture of rows with `source` and `target`, and if given `weight` and `snapshot`.
+
+        `nodes` has a column `node`, perhaps `name`, and those that `color` and `size` name.
+        """
+        from graphdb.text.drawing import draw
+
+        if nodes is not None and not isinstance(nodes, Result):
+            raise UsageError(
+                f"nodes must be a query's result, not a {type(nodes).__name__}; register a frame, and query it."
+            )
+        return draw(self.table, None if nodes is None else nodes.table, directed, color=color, size=size)
 
     def fetchall(self) -> list[tuple[Any, ...]]:
         return list(self)

@@ -19,6 +19,7 @@ from graphdb.cli.main import app
 from graphdb.database import Database
 from graphdb.moved import MOVED
 from graphdb.result import Result
+from graphdb.server import form_routes
 from graphdb.server.routes import router
 
 PINNED = Path(__file__).parent / "pinned"
@@ -38,7 +39,7 @@ def public_lines():
         yield " ".join([f"{name} arguments:", *(f"{i}={key}" for i, key in enumerate(procedure.parameters))])
         for part, columns in procedure.columns.items():
             yield " ".join([f"{name} columns of {part or 'main'}:", *columns])
-    for route in router.routes:
+    for route in (*router.routes, *form_routes.router.routes):
         yield f"{min(route.methods)} {route.path}:"
     for function in (graphdb.connect, graphdb.api.procedure):
         yield " ".join([f"{function.__name__}:", *inspect.signature(function).parameters])

@@ -22,6 +22,17 @@ Reads = Callable[[Mapping[str, Any]], Iterable[str]]
 Weights = Literal["nonnegative", "any", "ignored"]
 Backends = Callable[[Mapping[str, Any]], Sequence[str]]
 
+QUESTIONS = {
+    "scores": "Who matters most, and what does the network look like?",
+    "paths": "How are nodes linked?",
+    "timed": "Where did the money go?",
+    "communities": "Which communities are there, and how do they change?",
+    "cascades": "What risk travels along which edge?",
+    "audit": "Why does a node rank where it does?",
+    "spreading": "Who spreads most?",
+    "seeds": "Which set should be seeded?",
+    "dismantling": "Which set should be removed?",
+}
 BOTH_BACKENDS = ("native", "graph_tool")
 _HEAVIEST = 1e300  # beyond it, and its inverse, sums overflow or lose their digits
 
@@ -87,6 +98,14 @@ class Procedure:
     """As `columns`, with the declared types."""
     timed: Callable[[Mapping[str, Any]], bool] = lambda _: False
     """Whether, with the given arguments, the graph is to come with its `records`."""
+    chart: Callable[[Any], Mapping[str, Any]] | None = None
+    """From one snapshot's saved rows, as an Arrow table, to a Plotly figure for the report."""
+
+    @property
+    def question(self) -> str:
+        """The one that its family answers."""
+        package, _, rest = self.function.__module__.partition(".procedures.")
+        return QUESTIONS.get(rest.split(".")[0] if package == "graphdb" else "", "Others")
 
     @property
     def options(self) -> dict[str, Parameter]:

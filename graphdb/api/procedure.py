@@ -29,6 +29,7 @@ def procedure(
     memory: Memory | Callable[[Mapping[str, Any]], Memory] = _LISTS_AND_A_SCORE,
     backends: Sequence[str] | Backends = ("native",),
     timed: Callable[[Mapping[str, Any]], bool] = lambda _: False,
+    chart: Callable[[Any], Mapping[str, Any]] | None = None,
 ) -> Callable[[Callable[..., Rows | Parts]], Procedure]:
     """Declare a procedure: `def name(graph: Graph, [context: Context,] argument: type = default, ...)`.
 
@@ -38,6 +39,7 @@ def procedure(
     `memory` is what a run needs, or a function from the arguments to that. `backends` are 'native',
     'graph_tool' or both, the default first, or likewise a function; `context.backend` says which is to run.
     `timed` says, given the arguments, whether the graph is to come with its `records`.
+    `chart` turns one snapshot's saved rows, an Arrow table, into a Plotly figure for the report.
     """
 
     def declare(function: Callable[..., Rows | Parts]) -> Procedure:
@@ -62,6 +64,7 @@ def procedure(
             columns={part: [*declared] for part, declared in types.items()},
             types=types,
             timed=timed,
+            chart=chart,
             weights=weights,
             reads=reads,
             takes=hints.get(first.name, Graph),

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from graphdb.runtime.errors import listing
 from graphdb.runtime.spelling import option
 from graphdb.storage.catalog import table_exists
 from graphdb.storage.connection import Cursor, scalar
-from graphdb.storage.names import literal
+from graphdb.storage.names import LATEST, literal
 from graphdb.storage.results import Origin, holds_same_result
 
 _PLACEMENT = ("snapshot", "part", "save_as")
@@ -18,11 +18,7 @@ _PLACEMENT = ("snapshot", "part", "save_as")
 
 def overwriting_notes(cursor: Cursor, table: str, part: str | None, origin: Origin, whole: bool) -> Iterator[str]:
     """Call it before saving. Running the very same thing again needs no word."""
-    saved = cursor.execute(
-        f"""SELECT snapshot, saved.procedure, saved.graph, arguments FROM graphdb_results saved
-           LEFT JOIN graphdb_runs USING (run_id) WHERE lower(table_name) = lower({literal(table)}) ORDER BY snapshot"""
-    ).fetchall()
-    if not saved or not table_exists(cursor, table):
+    if not (saved := _saved(cursor, table)):
         return
     if not holds_same_result(cursor, table, part, origin):
         _, procedure, graph, _ = saved[0]
@@ -41,6 +37,29 @@ def overwriting_notes(cursor: Cursor, table: str, part: str | None, origin: Orig
             f"{table} now mixes rows that were made with different arguments: {differences} "
             f"Run it without {option('snapshot')} to make them alike, or keep them apart with {option('save_as')}."
         )
+
+
+def would_replace(cursor: Cursor, procedure: str, graph: str, arguments: Mapping[str, Any]) -> list[str]:
+    """Before a run with these bound arguments, so that its user can be asked."""
+    table, label = arguments["save_as"] or f"{graph}_{procedure}", arguments["snapshot"]
+    if not (saved := _saved(cursor, table)):
+        return []
+    _, earlier_procedure, earlier_graph, _ = saved[0]
+    if (earlier_procedure, str(earlier_graph).lower()) != (procedure, graph.lower()):
+        return [f"{table} holds a result of {earlier_procedure} on {earlier_graph or 'a subquery'}."]
+    if label == LATEST:
+        label = scalar(
+            cursor, f"SELECT arg_max(snapshot, position) FROM graphdb_snapshots WHERE graph = {literal(earlier_graph)}"
+        )
+    earlier = {one: json.loads(given or "{}") for one, _, _, given in saved if label in (None, one)}
+    differences = _differences(earlier, json.loads(json.dumps(arguments, default=str)))
+    return [f"{table} was made with other arguments: {differences}"] if differences else []
+
+
+def _saved(cursor: Cursor, table: str) -> list[tuple[Any, ...]]:
+    query = f"""SELECT snapshot, saved.procedure, saved.graph, arguments FROM graphdb_results saved
+                LEFT JOIN graphdb_runs USING (run_id) WHERE lower(table_name) = lower({literal(table)}) ORDER BY snapshot"""
+    return cursor.execute(query).fetchall() if table_exists(cursor, table) else []
 
 
 def _differences(earlier: dict[str, dict[str, Any]], current: dict[str, Any]) -> str:

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import datetime
-import decimal
 import os
 import secrets
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING
 
 from graphdb.runtime.errors import GraphDBError, LimitError
 from graphdb.storage.own_files import refuse_own_file
@@ -44,28 +42,9 @@ def replacing(path: str) -> Iterator[Path]:
             partial.unlink()
 
 
-def write_workbook(path: Path, sheets: Mapping[str, pa.Table]) -> None:
-    """Text is stored as text, so none of it runs as a formula."""
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
-    from graphdb.result import Result
+def write_workbook(path: Path | IO[bytes], sheets: Mapping[str, pa.Table]) -> None:
+    from graphdb.export.workbook import write_sheets
 
     if max(table.num_rows for table in sheets.values()) > WORKBOOK_ROWS:
         raise LimitError(f"A sheet holds at most {WORKBOOK_ROWS:,} rows; write CSV or Parquet.")
-
-    def cell(sheet: Any, value: Any) -> Any:
-        exact = isinstance(value, float | decimal.Decimal) or (isinstance(value, int) and abs(value) < 10**15)
-        if value is None or exact or (isinstance(value, datetime.date) and not getattr(value, "tzinfo", None)):
-            return value
-        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value)))
-        text.data_type = "s"
-        return text
-
-    book = Workbook(write_only=True)
-    for title, table in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in (table.column_names, *Result(table)):
-            sheet.append([cell(sheet, value) for value in row])
-    book.save(path)
+    write_sheets(path, sheets)

@@ -16,7 +16,7 @@ from graphdb.ingest.inputs import Input
 from graphdb.ingest.options import VOCABULARY, IngestOptions
 from graphdb.ingest.overtaken import LaterFiles, Overtaken, find_overtaken
 from graphdb.ingest.plan import Plan, make_plan
-from graphdb.ingest.readers import list_inputs, unpacked
+from graphdb.ingest.readers import list_inputs, read, unpacked
 from graphdb.ingest.reading import read_inputs
 from graphdb.ingest.recipe import Recipe
 from graphdb.ingest.store import GraphWriter
@@ -79,6 +79,15 @@ def ingest(
                     return dry.summary.respelled()
                 except _PlanOutdated:
                     plan = make_plan(session.cursor, graph, options)
+
+
+def first_rows(session: Session, source: Any, options: IngestOptions, monitor: Monitor) -> dict[str, Any]:
+    """An input's `columns` and a few `rows` as text, before any column has a role."""
+    with session.working(), Workspace(session, monitor) as work, session.working(monitor), session.usual_settings():
+        raw = read(work, unpacked(work, source), options)
+        cells = ", ".join(f"c{at}::VARCHAR" for at in range(len(raw.columns)))
+        rows = work.rows(f"SELECT {cells} FROM {raw.relation} LIMIT 5") if cells else []
+        return {"description": raw.description, "columns": raw.columns, "rows": rows}
 
 
 def _read_loaded_part(work: Workspace, plan: Plan, source: Any) -> Input:

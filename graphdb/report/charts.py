@@ -7,13 +7,16 @@ from functools import partial
 from typing import Any
 
 from graphdb.api.registry import all_procedures
-from graphdb.report.figures import bars, flows, series
+from graphdb.report.figures import ChartData, bars, flows, series
+from graphdb.report.findings import leaders, totals
 from graphdb.report.pictures import audit_picture, network_picture
+from graphdb.report.plug_ins import own_chart
 from graphdb.report.subject import Chart, Saved, Subject
+from graphdb.report.tables import first_rows, largest_communities, leading_members, watch_list
 from graphdb.runtime.errors import GraphDBError
 from graphdb.runtime.progress import Monitor
 from graphdb.session.session import Session
-from graphdb.storage.names import literal
+from graphdb.storage.names import literal, quote
 from graphdb.text.values import json_value
 
 Charts = Iterator[Chart | None]
@@ -25,29 +28,45 @@ def charts_of(session: Session, graph: str, snapshot: str | None, monitor: Monit
     session = getattr(session, "current_session", session)  # released programs pass a database
     monitor = monitor or session.monitor
     subject = Subject(session, graph, snapshot, monitor)
-    makers: list[tuple[str, Callable[[], Charts]]] = [
-        ("the graph's shape", partial(_shape, subject)),
-        ("the network", partial(network_picture, subject)),
-    ]
-    for saved in subject.results:
-        known = all_procedures().get(saved.procedure)
-        is_score = known is not None and known.is_score
-        if maker := _BY_PROCEDURE.get(saved.procedure, _scores if is_score else None):
-            makers.append((saved.name, partial(maker, subject, saved)))
-    charts: list[Chart] = []
+    content: dict[str, list[Chart]] = {"findings": [], "watch_lists": [], "charts": [], "tables": []}
     notes = [] if subject.results else [f"No results are saved yet; try CALL pagerank({literal(subject.graph)})."]
-    for name, make in makers:
+    for place, name, make in _makers(subject):
         try:
-            charts.extend(filter(None, make()))
+            made = [*filter(None, make())]
         except GraphDBError as error:
             monitor.check()
             notes.append(f"No chart of {name}: {error}")
+            continue
+        content[place] += made
+        if not made and any(name == saved.name for saved in subject.results):
+            notes.append(f"{name} is left out, since it has no rows to show.")
     query = "SELECT DISTINCT table_name FROM graphdb_results JOIN graphdb_runs USING (run_id) WHERE input_changed"
     stale = {name for (name,) in subject.rows(query)} & {saved.name for saved in subject.results}
     notes += [
         f"The graph has changed since {name} was saved; run it again to bring it up to date." for name in sorted(stale)
     ]
-    return dict(json_value({"graph": subject.graph, "notes": notes, "charts": charts}))
+    parts = [one.table for one in subject.outline.results if one.part]
+    shown = " ".join(one["sql"] for made in content.values() for one in made)
+    left_out = [table for table in parts if quote(table) not in shown]
+    return dict(json_value({"graph": subject.graph, "notes": notes, "left_out": left_out, **content}))
+
+
+def _makers(subject: Subject) -> Iterator[tuple[str, str, Callable[[], Charts]]]:
+    """Each with its place in the report, and what to call it if it fails."""
+    yield "findings", "the totals", partial(totals, subject)
+    yield "findings", "the top nodes", partial(leaders, subject)
+    yield "charts", "the network", partial(network_picture, subject)
+    for saved in subject.results:
+        known = all_procedures().get(saved.procedure)
+        maker: Callable[[Subject, Saved], Charts]
+        if known and known.chart:
+            place, maker = "charts", own_chart
+        elif saved.procedure in _BY_PROCEDURE or saved.is_score:
+            place, maker = "charts", _BY_PROCEDURE.get(saved.procedure, _scores)
+        else:
+            place, maker = _TABLED.get(saved.procedure, ("tables", first_rows))
+        yield place, saved.name, partial(maker, subject, saved)
+    yield "charts", "the graph's shape", partial(_shape, subject)
 
 
 def _shape(subject: Subject) -> Charts:
@@ -77,16 +96,16 @@ def _shape(subject: Subject) -> Charts:
 
 def _scores(subject: Subject, saved: Saved) -> Charts:
     sql = f"SELECT node, score FROM {saved.rows()} ORDER BY score DESC, node LIMIT 15"
-    yield subject.chart(f"Top nodes: {saved.title}", sql, partial(bars, x=saved.procedure))
+    yield subject.chart(f"Top nodes: {saved.title}", sql, lambda rows: bars(subject.named(rows), saved.procedure))
     if len(saved.snapshots) > 1:
         yield subject.chart(
-            f"Ranks through time: {saved.name}",
+            f"Ranks through time: {saved.described}",
             f"""WITH ranks AS (
             SELECT node, snapshot, rank() OVER (PARTITION BY snapshot ORDER BY score DESC) AS rank FROM {saved.table()}
         ), best AS (SELECT node FROM ranks GROUP BY node ORDER BY sum(1 / (rank + 5)) DESC, node LIMIT 5)
         SELECT node, snapshot, rank FROM best CROSS JOIN {subject.timeline}
         LEFT JOIN ranks USING (node, snapshot) ORDER BY position, node""",
-            partial(series, x="snapshot", y="rank (log scale)", ranks=True),
+            lambda rows: series(subject.named(rows), "snapshot", "rank (log scale)", ranks=True),
             "The five nodes that are most often near the top. A gap is a snapshot without the node.",
         )
 
@@ -94,25 +113,26 @@ def _scores(subject: Subject, saved: Saved) -> Charts:
 def _events(subject: Subject, saved: Saved) -> Charts:
     recent = saved.snapshots[: saved.snapshots.index(saved.snapshot) + 1][-5:]
     yield subject.chart(
-        f"Communities merging and splitting: {saved.name}",
+        f"Communities merging and splitting: {saved.described}",
         f"""SELECT previous_snapshot, previous_community, snapshot, community, shared, event
         FROM {saved.table()} JOIN {subject.timeline} USING (snapshot)
         WHERE shared > 0 AND snapshot IN ({", ".join(map(literal, recent))})
         QUALIFY row_number() OVER (PARTITION BY snapshot
             ORDER BY NOT regexp_matches(event, 'merge|split|obscure'), shared DESC, event_id, community, previous_community) <= 12
         ORDER BY position, event_id, previous_community, community""",
-        flows,
-        "Up to 12 large flows in each of the last five steps, merges and splits first. A band is as wide as the members shared.",
+        lambda rows: flows(rows, _communities_in_words(subject, saved, rows)),
+        "Up to 12 large flows in each of the last five steps, merges and splits first. A band is as wide as the members shared. "
+        "A community has the names of its best-connected members, and its size.",
     )
     yield subject.chart(
-        f"Events by period: {saved.name}",
+        f"Events by period: {saved.described}",
         f"""SELECT event, snapshot, count(DISTINCT event_id) AS events
         FROM {saved.table()} JOIN {subject.timeline} USING (snapshot)
         GROUP BY event, snapshot, position ORDER BY position, event""",
         partial(series, x="snapshot", y="events", events=True),
     )
     yield subject.chart(
-        f"Events by size: {saved.name}",
+        f"Events by size: {saved.described}",
         f"""SELECT event, low || '–' || (2 * low - 1) AS members, count(*) AS events FROM (
             SELECT event, (2 ** floor(log2(max(size))))::BIGINT AS low FROM {saved.table()} e JOIN {saved.table("tracks")} t
             ON t.snapshot = if(e.previous_community IS NULL, e.snapshot, e.previous_snapshot)
@@ -121,6 +141,14 @@ def _events(subject: Subject, saved: Saved) -> Charts:
         ) GROUP BY event, low ORDER BY low, event""",
         partial(series, x="members of the largest earlier community, or of the newborn", y="events", events=True),
     )
+
+
+def _communities_in_words(subject: Subject, saved: Saved, rows: ChartData) -> dict[tuple[Any, ...], str]:
+    ends = {end for row in rows for end in (row[:2], row[2:4])}
+    query = leading_members(subject, saved.table("members"), sorted({snapshot for snapshot, _ in ends}))
+    found = [row for row in subject.rows(query) if row[:2] in ends]
+    names = subject.names(node for row in found for node in row[3])
+    return {row[:2]: f"{'; '.join(names.get(node, node)[:20] for node in row[3][:2])} ({row[2]:,})" for row in found}
 
 
 def _outbreak(subject: Subject, saved: Saved) -> Charts:
@@ -184,3 +212,4 @@ _BY_PROCEDURE: dict[str, Callable[[Subject, Saved], Charts]] = {
     "score_prediction": _prediction,
     "audit_rank": audit_picture,
 }
+_TABLED = {"cascade": ("watch_lists", watch_list), "communities": ("tables", largest_communities)}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 Figure = dict[str, Any]
@@ -66,7 +66,7 @@ def bars(rows: ChartData, x: str) -> Figure:
     return _figure([trace | {"texttemplate": "%{x:,.6~r}"}], _axis(x), names, height=100 + 22 * len(rows))
 
 
-def flows(rows: ChartData) -> Figure:
+def flows(rows: ChartData, words: Mapping[tuple[Any, ...], str] = {}) -> Figure:
     """Rows of earlier snapshot, community, later snapshot, community, shared members and event, in order of time."""
     ends = [*dict.fromkeys(end for row in rows for end in (row[:2], row[2:4]))]
     periods = [*dict.fromkeys(period for period, _ in ends)]
@@ -75,7 +75,7 @@ def flows(rows: ChartData) -> Figure:
     color = {event: EVENT_COLORS.get(event, GREY) for event in events}
     columns = _by_series(ends)
     node = {
-        "label": [label(community) for _, community in ends],
+        "label": [label(words.get(end, end[1])) for end in ends],
         "x": [across[period] for period, _ in ends],
         "y": [(columns[period].index((community,)) + 0.5) / len(columns[period]) for period, community in ends],
         "color": "#55606c",
@@ -96,7 +96,7 @@ def flows(rows: ChartData) -> Figure:
     headings = [{"text": label(period), "x": x, **place} for period, x in across.items()]
     hidden = {"visible": False}
     return _figure(
-        [{"type": "sankey", "node": node, "link": link, "valueformat": "d"}, *key],
+        [{"type": "sankey", "node": node, "link": link, "valueformat": "d", "textfont": {"size": 10}}, *key],
         hidden,
         hidden,
         annotations=headings,

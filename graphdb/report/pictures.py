@@ -71,5 +71,8 @@ def _picture(subject: Subject, title: str, note: str, sample: str, members: str,
             for end in ends:
                 sizes[end] = sizes.get(end, 0) + (abs(strength) if weighted else 1)
         nodes = sorted(((*row, sizes[row[0]]) for row in placed), key=lambda row: (-row[4], row[0]))
+        shown = {node: name for (node, *_), (name, *_) in zip(nodes, subject.named(nodes), strict=True)}
+        nodes = [(shown[node], *rest) for node, *rest in nodes]
+        edges = [(shown.get(source), shown.get(target), strength) for source, target, strength in edges]
         figure = network(nodes, edges, labelled=40 if weighted else 15, weighted=weighted)
         yield {"title": title, "note": note, "sql": tidy(sql), "figure": figure}

@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from graphdb.api.registry import all_procedures
 from graphdb.frontend.script import query
 from graphdb.frontend.statement import Parameters
 from graphdb.report.figures import ChartData, Figure
+from graphdb.report.outline import all_columns, outline_of
 from graphdb.result import Result
 from graphdb.runtime.errors import NotFoundError, suggest
 from graphdb.runtime.progress import Monitor
 from graphdb.session.session import Session
 from graphdb.storage.catalog import require_graph
-from graphdb.storage.names import label_for, literal, quote
+from graphdb.storage.names import graph_table, label_for, literal, quote
+from graphdb.text.typed import typed_rows
 
 Chart = dict[str, Any]
 """`title`, `note`, `sql` and `figure`."""
+Section = dict[str, Any]
+"""As a chart, with `tiles`, or with `columns`, `types`, `rows` and the `names` of the nodes in them, for its figure."""
+
+_NODE_COLUMNS = ("node", "source", "target", "other", "previous", "origin", "members")
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,17 @@ class Saved:
     snapshots: list[str]
     snapshot: str
     """The one to draw where a chart has room for one."""
+    arguments: str = ""
+    columns: tuple[str, ...] = ()
+
+    @property
+    def is_score(self) -> bool:
+        known = all_procedures().get(self.procedure)
+        return known is not None and known.is_score
+
+    @property
+    def described(self) -> str:
+        return f"{self.name} ({self.arguments})" if self.arguments else self.name
 
     def table(self, part: str = "") -> str:
         return quote(f"{self.name}_{part}" if part else self.name)
@@ -36,28 +54,26 @@ class Saved:
 
     @property
     def title(self) -> str:
-        return self.name if self.snapshot == "all" else f"{self.name}, {self.snapshot}"
+        return self.described if self.snapshot == "all" else f"{self.described}, {self.snapshot}"
 
 
 class Subject:
     def __init__(self, session: Session, graph: str, snapshot: str | None, monitor: Monitor) -> None:
         self.session, self.monitor = session, monitor
-        self.graph = require_graph(session.cursor, graph).name
+        self.outline = outline_of(session.cursor, require_graph(session.cursor, graph), all_columns(session.cursor))
+        self.graph = self.outline.graph
         self.edges = quote(f"{self.graph}_edges")
         self.timeline = f"(SELECT snapshot, position FROM graphdb_snapshots WHERE graph = {literal(self.graph)})"
-        self.snapshots: list[str] = [one for one, _ in self.sql(f"FROM {self.timeline} ORDER BY position")]
+        self.snapshots = self.outline.snapshots
         snapshot = label_for(snapshot, self.snapshots)
         if snapshot is not None and snapshot not in self.snapshots:
             raise NotFoundError(f"{self.graph} has no snapshot {snapshot!r}; {suggest(snapshot, self.snapshots)}")
         self.chosen = snapshot
-        found = self.sql(
-            f"""SELECT table_name, procedure, list(snapshot ORDER BY position NULLS FIRST)
-                FROM graphdb_results LEFT JOIN {self.timeline} USING (snapshot)
-                WHERE graph = ? AND coalesce(part, '') = '' AND table_name IN (SELECT table_name FROM duckdb_tables())
-                GROUP BY ALL ORDER BY table_name""",
-            [self.graph],
-        )
-        self.results = [Saved(name, procedure, held, self.pick(held)) for name, procedure, held in found]
+        self.results = [
+            Saved(one.table, one.procedure, one.snapshots, self.pick(one.snapshots), one.arguments, (*one.columns,))
+            for one in self.outline.results
+            if not one.part
+        ]
 
     def pick(self, snapshots: list[str]) -> str:
         return self.chosen if self.chosen is not None and self.chosen in snapshots else snapshots[-1]
@@ -71,6 +87,27 @@ class Subject:
     def chart(self, title: str, sql: str, draw: Callable[[ChartData], Figure], note: str = "") -> Chart | None:
         rows = self.rows(sql)
         return {"title": title, "note": note, "sql": tidy(sql), "figure": draw(rows)} if rows else None
+
+    def table(self, title: str, sql: str, note: str = "") -> Section | None:
+        found = self.sql(sql)
+        cells = [row[name] for row in found.dicts() for name in _NODE_COLUMNS if name in row]
+        names = self.names(one for cell in cells for one in (cell if isinstance(cell, list) else [cell]))
+        rows = typed_rows(found.table.schema, found)
+        return {"title": title, "note": note, "sql": tidy(sql), "names": names, **rows} if len(found) else None
+
+    def names(self, nodes: Iterable[Any]) -> dict[str, str]:
+        """For those whose name says more than their id."""
+        column, ids = self.outline.name_column, sorted({one for one in nodes if isinstance(one, str)})
+        if not column or not ids:
+            return {}
+        query = f"""SELECT node, {quote(column)}::VARCHAR AS shown FROM {graph_table(self.graph, "nodes")}
+                    WHERE node IN (SELECT unnest(?)) AND shown NOT IN (node, '')"""
+        return dict(self.sql(query, [ids]).fetchall())
+
+    def named(self, rows: ChartData) -> ChartData:
+        """With the node in each row's first place as 'Name (id)'."""
+        names = self.names(row[0] for row in rows)
+        return [(f"{names[node]} ({node})" if node in names else node, *rest) for node, *rest in rows]
 
 
 def tidy(sql: str) -> str:

@@ -10,14 +10,19 @@ from typing import Literal, NamedTuple
 import pyarrow as pa
 from fastapi.responses import Response, StreamingResponse
 
+from graphdb.export.tables import write_workbook
 from graphdb.remote.wire import ARROW
 from graphdb.result import Result
 from graphdb.runtime.errors import LimitError
 from graphdb.server.settings import Limits, megabytes_or_share
 from graphdb.storage.connection import Cursor, arrow_batches, cursor_over, each_row
 from graphdb.text.rows import ROWS_PER_PIECE, CsvWriter, Row, json_columns, json_objects
+from graphdb.text.typed import typed_rows
 
-Format = Literal["json", "columns", "csv", "spreadsheet", "arrow"]
+Format = Literal["json", "columns", "csv", "spreadsheet", "arrow", "typed", "xlsx"]
+AS_TEXT = ("json", "columns", "csv", "spreadsheet")
+_WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+_MOST_TYPED = 200_000
 _PLAIN_TYPES = {"VARCHAR", "BOOLEAN", "INTEGER", "BIGINT", "HUGEINT", "DOUBLE"}
 
 
@@ -65,6 +70,15 @@ def respond(result: Result | FewRows, kind: Format) -> Response:
     """Notes travel in a header as JSON, which keeps users' text to printable ASCII there."""
     headers = {"X-Graphdb-Notes": json.dumps([note[:1000] for note in result.notes[:20]])}
     pieces: Iterator[bytes]
+    if kind == "xlsx" and isinstance(result, Result):
+        write_workbook(book := io.BytesIO(), {"rows": result.table})
+        return Response(book.getvalue(), media_type=_WORKBOOK, headers=headers)
+    if kind == "typed" and isinstance(result, Result):
+        if len(result) > _MOST_TYPED:
+            raise LimitError(
+                f"The format typed is for pages, and holds {_MOST_TYPED:,} rows; set first, or choose another."
+            )
+        return Response(json.dumps(typed_rows(result.table.schema, _rows(result))), 200, headers, "application/json")
     if kind == "arrow" and isinstance(result, Result):
         media, pieces = ARROW, _arrow(result.table)
     elif kind in ("json", "columns"):

@@ -32,7 +32,7 @@ from graphdb.remote.discovery import find_server, server_file
 from graphdb.runtime import errors
 from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.runtime.version import VERSION
-from graphdb.server import console
+from graphdb.server import console, form_routes
 from graphdb.server.gate import Admission, Gate
 from graphdb.server.routes import router
 from graphdb.server.settings import Limits, megabytes_or_share
@@ -64,6 +64,7 @@ def build_app(tasks: Tasks, local_token: str, instance: str) -> FastAPI:
     app = FastAPI(title="graphdb", version=VERSION, docs_url=None, redoc_url=None, lifespan=lifespan)
     app.state.tasks, app.state.uploads = tasks, {}
     app.include_router(router)
+    app.include_router(form_routes.router)
     app.include_router(console.router)
     app.add_middleware(Gate, tokens=Tokens(tasks.db.path), local_token=local_token, limits=tasks.limits)
     for kind in (GraphDBError, RequestValidationError, HTTPException):

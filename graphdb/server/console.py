@@ -5,8 +5,9 @@ from __future__ import annotations
 from fastapi import APIRouter
 from fastapi.responses import FileResponse
 
-from graphdb.report.page import STYLE_POLICY, WEB, plotly_script
+from graphdb.report.page import plotly_script
 from graphdb.runtime.errors import NotFoundError
+from graphdb.text.pages import STYLE_POLICY, WEB
 
 router = APIRouter(include_in_schema=False)
 _HEADERS = {

@@ -274,6 +274,7 @@ def procedures() -> dict[str, Any]:
 
     return {
         name: {
+            "question": one.question,
             "summary": one.summary,
             "description": one.description,
             "example": one.example,

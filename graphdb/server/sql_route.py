@@ -18,7 +18,7 @@ from graphdb.remote.wire import decode
 from graphdb.result import Result
 from graphdb.runtime.errors import UsageError
 from graphdb.runtime.spelling import Spelling
-from graphdb.server.answers import FewRows, Format, fetch_few, fetch_within, respond
+from graphdb.server.answers import AS_TEXT, FewRows, Format, fetch_few, fetch_within, respond
 from graphdb.server.caller import CurrentCaller, caller_of
 from graphdb.server.tasks import Task
 
@@ -40,7 +40,7 @@ def sql(caller: CurrentCaller, body: Sql, format: Format = "json") -> Response:
 
     def work(task: Task) -> Result | FewRows:
         session, limits = caller.db.current_session, caller.tasks.limits
-        is_few = format != "arrow" and _has_small_limit(body.query)
+        is_few = format in AS_TEXT and _has_small_limit(body.query)
         with execute_script(session, body.query, decode(body.parameters), task, lazy=not is_few) as rows:
             if is_few and (few := fetch_few(rows, limits, body.first, task.notes)) is not None:
                 return few

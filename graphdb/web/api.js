@@ -1,6 +1,8 @@
 // Talks to the server. The token lasts as long as the tab.
 
-async function request(method, route, body, headers = {}) {
+import { button, el, fill, row } from "./dom.js";
+
+export async function request(method, route, body, headers = {}) {
   const isJson = body !== undefined && !(body instanceof Blob);
   headers = { ...headers, Authorization: `Bearer ${sessionStorage.token}`, ...(isJson && { "Content-Type": "application/json" }) };
   const response = await fetch(`v1/${route}`, { method, headers, body: isJson ? JSON.stringify(body) : body }).catch(() => {
@@ -11,18 +13,17 @@ async function request(method, route, body, headers = {}) {
   throw Object.assign(new Error(answer.error), { status: response.status });
 }
 
-// Whole numbers beyond 2^53 would be rounded.
-const exactly = (_, value, { source } = {}) => (typeof value === "number" && !Number.isSafeInteger(value) && /^-?\d+$/.test(source) ? source : value);
-const parsed = async (response) => JSON.parse(await response.text(), exactly);
-const api = async (...what) => parsed(await request(...what));
-const rowsOf = (query, parameters) => api("POST", "sql?format=columns", { query, parameters });
-const quoted = (name) => (/^[a-z_][a-z0-9_]*$/i.test(name) ? name : `"${name.replaceAll('"', '""')}"`);
+export const api = async (...what) => (await request(...what)).json();
+export const showError = (text) => (document.querySelector("[role=alert]").textContent = text);
 
-const showError = (text) => (document.querySelector("[role=alert]").textContent = text);
+export function signOut() {
+  sessionStorage.clear();
+  dispatchEvent(new Event("hashchange"));
+}
 
 // Wraps an event handler, so that a failure shows the server's sentence.
-const guarded = (work) => async (event) => {
-  event?.preventDefault();
+export const guarded = (work) => async (event) => {
+  event?.preventDefault?.();
   showError("");
   try {
     await work(event);
@@ -33,10 +34,10 @@ const guarded = (work) => async (event) => {
 };
 
 // Shows a task's progress and a Cancel button in `place` until `ended` settles.
-async function watch(place, task, ended) {
+export async function watch(place, task, ended) {
   const bar = el("progress", { "aria-label": "Progress" });
   const text = el("span", {}, "Running");
-  place.replaceChildren(el("div", { className: "row" }, bar, text, button("Cancel", guarded(() => api("DELETE", `tasks/${task}`)))));
+  fill(place, row(bar, text, button("Cancel", guarded(() => api("DELETE", `tasks/${task}`)))));
   const timer = setInterval(async () => {
     const state = await api("GET", `tasks/${task}`).catch(() => ({ progress: {} }));
     const [label, step] = Object.entries(state.progress).at(-1) ?? [];
@@ -48,11 +49,21 @@ async function watch(place, task, ended) {
     return await ended;
   } finally {
     clearInterval(timer);
-    place.replaceChildren();
+    fill(place);
   }
 }
 
-function followed(place, route, body) {
+export function followed(place, route, body) {
   const task = crypto.getRandomValues(new Uint32Array(4)).join("");
   return watch(place, task, request("POST", route, body, { "X-Graphdb-Task": task }));
+}
+
+export async function typedAnswer(response) {
+  return { ...(await response.json()), notes: JSON.parse(response.headers.get("X-Graphdb-Notes")) };
+}
+
+// All that a page asks by itself goes through here, so that no address can make it write.
+export async function read(query, { first, progress } = {}) {
+  const body = { ...query.request, first, read_only: true };
+  return typedAnswer(await (progress ? followed(progress, "sql?format=typed", body) : request("POST", "sql?format=typed", body)));
 }

@@ -1,19 +1,61 @@
-// Draws what graphdb.report.charts describes, in a report and in the console alike.
+// Shows what graphdb.report.charts describes, in a report and in the console alike.
 
-async function showCharts(parent, { notes, charts }) {
-  parent.append(...notes.map(note));
-  const settings = { responsive: true, displaylogo: false, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d"]] };
-  for (const chart of charts) {
-    const plot = el("div", { className: "plot", role: "img", "aria-label": chart.title });
-    const filename = chart.title.replace(/\W+/g, "_");
-    const save = (format) =>
-      button(`Save ${format.toUpperCase()}`, () =>
-        Plotly.downloadImage(plot, { format, filename, width: plot.clientWidth, height: chart.figure.layout.height }),
-      );
-    const sql = el("details", {}, el("summary", {}, "SQL"), el("pre", {}, chart.sql));
-    const foot = el("div", { className: "row" }, save("svg"), save("png"), sql);
-    parent.append(el("section", {}, el("h2", {}, chart.title), chart.note && note(chart.note), plot, foot));
-    await Plotly.newPlot(plot, chart.figure.data, chart.figure.layout, settings);
-  }
+import { button, el, note, row, sqlShown } from "./dom.js";
+import { amountText, plainNumber } from "./numbers.js";
+import { table } from "./table.js";
+
+const PLOT_SETTINGS = { responsive: true, displaylogo: false, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d"]] };
+
+// The element must be in the page, since it is measured.
+export const plot = (place, { data, layout }) => Plotly.newPlot(place, data, layout, PLOT_SETTINGS);
+export const plotPlace = (title) => el("div", { className: "plot", role: "img", "aria-label": title });
+
+function tile([measure, value, earlier]) {
+  const change = earlier ? (100 * (value - earlier)) / Math.abs(earlier) : null;
+  const written = measure === "total amount" ? amountText : plainNumber;
+  const comparison = change !== null && el("small", {}, `${change < 0 ? "−" : "+"}${Math.abs(change).toFixed(1)}% from ${written(earlier)}`);
+  return el("div", { className: "tile" }, el("b", {}, written(value)), el("span", {}, measure), comparison);
+}
+
+function saveButtons(place, { title, figure }) {
+  const settings = () => ({ filename: title.replace(/\W+/g, "_"), width: place.clientWidth, height: figure.layout.height });
+  return ["svg", "png"].map((format) => button(`Save ${format.toUpperCase()}`, () => Plotly.downloadImage(place, { format, ...settings() })));
+}
+
+function sectionOf(one, number, nodeHref) {
+  let body;
+  if (one.figure) body = plotPlace(one.title);
+  else if (one.tiles) body = el("div", { className: "tiles" }, one.tiles.map(tile));
+  else body = table(one, { names: new Map(Object.entries(one.names)), nodeHref });
+  const foot = row(one.figure && saveButtons(body, one), sqlShown(one.sql));
+  foot.classList.add("tools");
+  const section = el("section", { id: `part-${number}`, tabIndex: -1 }, el("h2", {}, one.title), one.note && note(one.note), body, foot);
+  return { ...one, body, section };
+}
+
+function contents(parts) {
+  const entry = ({ title, section }) => {
+    const onclick = (event) => {
+      event.preventDefault(); // in the console, the address names the page
+      section.scrollIntoView();
+      section.focus();
+    };
+    return el("li", {}, el("a", { href: `#${section.id}`, onclick, title }, title));
+  };
+  return el("ol", { className: "contents", "aria-label": "Contents" }, parts.map(entry));
+}
+
+export async function showCharts(parent, content, nodeHref) {
+  const { findings, watch_lists, charts, tables, notes, left_out } = content;
+  const parts = [...findings, ...watch_lists, ...charts, ...tables].map((one, number) => sectionOf(one, number, nodeHref));
+  const sections = parts.map((one) => one.section);
+  parent.append(
+    contents(parts.slice(findings.length)),
+    ...notes.map((text) => el("p", { className: "caution" }, text)),
+    el("div", { className: "findings" }, sections.slice(0, findings.length)),
+    ...sections.slice(findings.length),
+  );
+  if (left_out.length) parent.append(note(`These further tables are saved, and left out here: ${left_out.join(", ")}.`));
+  for (const { figure, body } of parts) if (figure) await plot(body, figure);
   parent.dataset.drawn = charts.length;
 }

@@ -1,43 +1,68 @@
 // Signing in, and the page that the address names.
 
+import { currentAddress } from "./address.js";
+import { api, guarded, signOut } from "./api.js";
+import { graphsPage, jobsPage, tablesPage } from "./browse.js";
+import { el, field } from "./dom.js";
+import { explorerPage } from "./explorer.js";
+import { findPage, wireSearchBox } from "./find.js";
+import { nodePage } from "./node.js";
+import { proceduresPage } from "./procedures.js";
+import { forgetQueries, sqlPage } from "./sql.js";
+import { uploadPage } from "./upload.js";
+
 const PAGES = {
   graphs: graphsPage,
+  find: findPage,
+  node: nodePage,
+  explore: explorerPage,
   tables: tablesPage,
-  sql: (page) => sqlPage(page), // an address never supplies SQL, so a link cannot run any
+  sql: sqlPage,
   upload: uploadPage,
   procedures: proceduresPage,
   jobs: jobsPage,
 };
 
+let outline = { graphs: [] };
+
 function signInPage(page) {
   const token = el("input", { type: "password", required: true, autocomplete: "off", pattern: "[ -~]+" });
   const onsubmit = guarded(async () => {
     sessionStorage.token = token.value.trim();
-    await api("GET", "graphs");
     await showPage();
   });
   const help = "Make one on the server's machine with `graphdb tokens add NAME --role write`.";
-  const form = el("form", { onsubmit }, field("Token", token, help), el("p", {}, el("button", {}, "Sign in")));
+  const form = el("form", { onsubmit }, field("Token", token, help), el("p", {}, el("button", { className: "main" }, "Sign in")));
   page.append(el("h1", {}, "Sign in to graphdb"), form);
   token.focus();
 }
 
-function signOut() {
-  sessionStorage.clear();
-  showPage();
-}
-
 // Each page gets a new element, so that a slow answer to an earlier one lands out of sight.
 async function showPage() {
-  const [name, ...path] = (location.hash.slice(1) || "graphs").split("/").map(decodeURIComponent);
-  const page = el("main");
+  const page = el("main", { tabIndex: -1, "aria-busy": true });
   for (const plot of document.querySelectorAll(".plot")) Plotly.purge(plot);
   document.querySelector("main").replaceWith(page);
   document.querySelector("nav").hidden = !sessionStorage.token;
-  for (const one of document.querySelectorAll("nav a")) one.ariaCurrent = one.hash === `#${name}` ? "page" : null;
-  await (!sessionStorage.token ? signInPage : Object.hasOwn(PAGES, name) ? PAGES[name] : graphsPage)(page, ...path);
+  try {
+    if (!sessionStorage.token) return signInPage(page);
+    const { path: [name, ...path], given } = currentAddress();
+    for (const one of document.querySelectorAll("nav > a")) one.ariaCurrent = one.hash === `#${name}` ? "page" : null;
+    document.title = [...[...path].reverse(), name, "graphdb"].join(" · ");
+    scrollTo(0, 0);
+    page.focus({ preventScroll: true });
+    outline = await api("GET", "outline");
+    await (Object.hasOwn(PAGES, name) ? PAGES[name] : graphsPage)(page, { outline, path, given });
+  } catch (error) {
+    if (page.isConnected) throw error;
+  } finally {
+    page.ariaBusy = false;
+  }
 }
 
-document.querySelector("nav button").onclick = signOut;
-window.onhashchange = guarded(showPage);
+wireSearchBox(document.querySelector("nav form"), () => outline.graphs);
+document.querySelector("nav > button").onclick = () => {
+  forgetQueries();
+  signOut();
+};
+addEventListener("hashchange", guarded(showPage));
 guarded(showPage)();

@@ -1,29 +1,46 @@
 // Building blocks. Text only ever enters the page as text nodes, so no name can act as markup.
-"use strict";
 
-function el(tag, properties = {}, ...children) {
+const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
+
+export function el(tag, properties = {}, ...children) {
   const node = document.createElement(tag);
   for (const [name, value] of Object.entries(properties)) {
-    if (name.startsWith("aria-") || name === "role") node.setAttribute(name, value);
+    if (name.startsWith("aria-") || name === "role" || name === "list") node.setAttribute(name, value);
     else node[name] = value;
   }
-  node.append(...children.flat().filter((child) => child !== null && child !== false && child !== ""));
+  node.append(...present(children));
   return node;
 }
 
-const button = (text, onclick, more = {}) => el("button", { type: "button", onclick, ...more }, text);
-const note = (text) => el("p", { className: "note" }, text);
-const field = (name, input, help = "") =>
+export function setAttributes(node, attributes) {
+  for (const name in attributes) node.setAttribute(name, attributes[name]);
+  return node;
+}
+
+export function svgEl(tag, attributes = {}, ...children) {
+  const node = setAttributes(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes);
+  node.append(...present(children));
+  return node;
+}
+
+export const fill = (node, ...children) => node.replaceChildren(...present(children));
+export const button = (text, onclick, more = {}) => el("button", { type: "button", onclick, ...more }, text);
+export const note = (text) => el("p", { className: "note" }, text);
+export const row = (...children) => el("div", { className: "row" }, children);
+export const folded = (summary, ...children) => el("details", {}, el("summary", {}, summary), children);
+export const sqlShown = (text) => Object.assign(folded("SQL", el("pre", {}, text)), { className: "sql" });
+
+export const field = (name, input, help = "") =>
   el("div", { className: "field" }, el("label", {}, el("span", {}, name), input), help && el("small", {}, help));
 
-function table(columns, rows) {
-  const cell = (value) => {
-    if (value instanceof Node) return el("td", {}, value);
-    if (value === null) return el("td", { className: "note" }, "NULL");
-    const isNumber = ["number", "bigint"].includes(typeof value);
-    return el("td", { className: isNumber ? "number" : "" }, typeof value === "object" ? JSON.stringify(value) : String(value));
-  };
-  const head = el("thead", {}, el("tr", {}, columns.map((name) => el("th", { scope: "col" }, name))));
-  const body = el("tbody", {}, rows.map((row) => el("tr", {}, row.map(cell))));
-  return el("div", { className: "scroll", tabIndex: 0 }, el("table", {}, head, body));
+// A choice is a text, or a value and its text.
+export function select(choices, properties = {}) {
+  const option = (choice) => el("option", { value: [choice].flat()[0] }, [choice].flat().at(-1));
+  return Object.assign(el("select", {}, choices.map(option)), properties);
+}
+
+export function saveBlob(blob, name) {
+  const href = URL.createObjectURL(blob);
+  el("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
 }

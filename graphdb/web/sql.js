@@ -1,86 +1,88 @@
-// The SQL page: an editor with completion, and pages of rows.
+// The SQL page.
 
-const PAGE_ROWS = 50;
-const MOST_ROWS = 10000;
-const KEYWORDS = "SELECT FROM WHERE GROUP ORDER LIMIT JOIN USING HAVING QUALIFY DISTINCT CALL CREATE DESCRIBE".split(" ");
+import { link, remember } from "./address.js";
+import { api, followed, guarded, read, typedAnswer } from "./api.js";
+import { el, fill, note, row, select } from "./dom.js";
+import { sqlEditor, tokensOf } from "./editor.js";
+import { graphIn } from "./graphs.js";
+import { Grid } from "./grid.js";
+import { quoted, raw, sql } from "./query.js";
 
-function paged({ columns, rows }) {
-  const [body, count] = [el("div"), el("span", { role: "status" })];
-  const [back, forward] = [button("Previous", () => turn(-PAGE_ROWS)), button("Next", () => turn(PAGE_ROWS))];
-  const total = Math.min(rows.length, MOST_ROWS);
-  let first = 0;
-  function turn(by) {
-    first += by;
-    const last = Math.min(first + PAGE_ROWS, total);
-    body.replaceChildren(table(columns, rows.slice(first, last)));
-    count.textContent = total ? `Rows ${first + 1} to ${last} of ${total.toLocaleString()}` : "No rows";
-    if (rows.length > total) count.append("; download for the rest");
-    [back.disabled, forward.disabled] = [!first, last === total];
-  }
-  turn(0);
-  return el("div", {}, el("div", { className: "row" }, back, forward, count), body);
+const [MOST_HELD, MOST_REMEMBERED] = [10000, 50];
+const NAMES = sql`SELECT DISTINCT unnest([table_name, column_name]) AS name FROM duckdb_columns() WHERE NOT internal ORDER BY starts_with(name, 'graphdb_'), name`;
+
+const earlierQueries = () => JSON.parse(localStorage.queries ?? "[]");
+export const forgetQueries = () => localStorage.removeItem("queries");
+
+function keep(query) {
+  if (query.length < 20000) localStorage.queries = JSON.stringify([...new Set([query, ...earlierQueries()])].slice(0, MOST_REMEMBERED));
 }
 
-// Tab takes the marked word and the arrows move the mark, but only while words are on offer.
-function completions(editor, words) {
-  const list = el("p", { className: "completions", role: "listbox", "aria-label": "Completions" });
-  let [offered, marked, typed] = [[], 0, ""];
-  function offer(choices, mark = 0) {
-    [offered, marked] = [choices, mark];
-    const option = (word, i) => el("span", { role: "option", "aria-selected": i === marked, onclick: () => take(word) }, word);
-    list.replaceChildren(...offered.map(option));
-  }
-  function take(word) {
-    editor.setRangeText(word, editor.selectionStart - typed.length, editor.selectionStart, "end");
-    editor.focus();
-    offer([]);
-  }
-  editor.addEventListener("input", () => {
-    typed = editor.value.slice(0, editor.selectionStart).match(/\w*$/)[0].toLowerCase();
-    offer(typed ? words.filter((word) => word.length > typed.length && word.toLowerCase().startsWith(typed)).slice(0, 8) : []);
-  });
-  editor.addEventListener("click", () => offer([]));
-  editor.addEventListener("keydown", (event) => {
-    const move = { ArrowDown: 1, ArrowUp: offered.length - 1 }[event.key];
-    if (!offered.length) return;
-    if (event.key === "Tab" && !event.shiftKey) take(offered[marked]);
-    else if (move !== undefined) offer(offered, (marked + move) % offered.length);
-    else return offer([]);
-    event.preventDefault();
-  });
-  return list;
+// The text of a single query, which may stand in brackets and run again. Null for any other SQL.
+function asSubquery(text) {
+  const tokens = tokensOf(text);
+  while (tokens.length && (/^(;|\s+)$/.test(tokens.at(-1).text) || tokens.at(-1).kind === "comment")) tokens.pop();
+  const words = tokens.filter(({ kind }) => kind === "word").map((token) => token.text.toUpperCase());
+  const reads = /^(SELECT|FROM|WITH|VALUES|TABLE|DESCRIBE|SUMMARIZE|PIVOT|UNPIVOT)$/.test(words[0]) && !words.some((word) => /^(INSERT|UPDATE|DELETE|MERGE)$/.test(word));
+  return reads && !tokens.some((token) => token.text === ";") ? tokens.map((token) => token.text).join("") : null;
 }
 
-async function download(place, query) {
-  const response = await followed(place, "sql?format=spreadsheet", { query, read_only: true }).catch((error) => {
-    throw error.status === 403 ? new Error("A download runs the SQL again, so it must change nothing; run the query alone.") : error;
-  });
-  const href = URL.createObjectURL(await response.blob());
-  el("a", { href, download: "rows.csv" }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60000);
+async function answerTo(text, found, outline) {
+  if (!found.columns.length || found.columns.join() === "Success") return [found.notes.map(note), note("Done.")];
+  const [subquery, graph] = [asSubquery(text), graphIn(outline, text)];
+  const held = { ...found, rows: found.rows.slice(0, MOST_HELD), isWhole: found.rows.length <= MOST_HELD };
+  const grid = await new Grid(raw(subquery ?? text), { graph, held, isFinal: !subquery }).show();
+  const canDraw = subquery && found.columns.includes("source") && found.columns.includes("target");
+  return [
+    found.notes.map(note),
+    canDraw && row(link("Draw these edges", graph ? ["explore", graph.graph] : ["explore"], { query: subquery })),
+    grid.element,
+    !subquery && note("To sort, filter or download rows, run their query alone, since it then runs again."),
+  ];
 }
 
-async function sqlPage(page, given) {
-  const editor = el("textarea", { rows: 7, spellcheck: false, "aria-label": "SQL", value: given ?? sessionStorage.sql ?? "" });
-  const [output, progress, words] = [el("div"), el("div"), [...KEYWORDS]];
-  const start = el("button", { type: "submit" }, "Run");
-  const run = guarded(async () => {
-    if (start.disabled) return;
-    const query = (sessionStorage.sql = editor.value);
+// A menu whose choices put a query into the editor.
+function menu(label, editor, choices) {
+  const made = select([["", `${label}…`], ...choices.map(([query, text]) => [query, text.replace(/\s+/g, " ").slice(0, 90)])], { disabled: !choices.length });
+  made.ariaLabel = label;
+  made.onchange = () => made.value && editor.set(made.value);
+  return made;
+}
+
+export async function sqlPage(page, { outline, given }) {
+  const [procedures, names] = await Promise.all([api("GET", "procedures"), read(NAMES)]);
+  const editor = sqlEditor(Object.keys(procedures), names.rows.map(([name]) => (/^[a-z_]\w*$/i.test(name) ? name : quoted(name).shown)));
+  const [output, progress, history, examples] = [el("div"), el("div"), el("span"), el("span")];
+  const start = el("button", { className: "main" }, "Run");
+  const showHistory = () => fill(history, menu("History", editor, earlierQueries().map((query) => [query, query])));
+  const showExamples = async (graph) => {
+    const found = await api("GET", `examples?graph=${encodeURIComponent(graph)}`);
+    fill(examples, menu("Examples", editor, found.map(({ question, query }) => [query, question])));
+  };
+  async function show(text, ask) {
     start.disabled = true;
-    output.replaceChildren();
-    const response = await followed(progress, "sql?format=columns", { query, first: MOST_ROWS + 1 }).finally(() => (start.disabled = false));
-    const [answer, notes] = [await parsed(response), JSON.parse(response.headers.get("X-Graphdb-Notes"))];
-    const save = button("Download CSV", guarded(() => download(progress, query)));
-    output.replaceChildren(...notes.map(note), ...(answer.columns.length ? [save, paged(answer)] : [note("Done.")]));
+    fill(output);
+    fill(output, await answerTo(text, await ask().finally(() => (start.disabled = false)), outline));
+  }
+  const run = guarded(async () => {
+    const query = editor.area.value;
+    if (start.disabled || !query.trim()) return;
+    remember(page, { q: query, sort: null, page: null, filter: null });
+    keep(query);
+    showHistory();
+    await show(query, async () => typedAnswer(await followed(progress, "sql?format=typed", { query, first: MOST_HELD + 1 })));
   });
-  editor.addEventListener("keydown", (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && run(event));
-  const hint = el("small", {}, "Ctrl+Enter runs. Tab completes a name.");
-  const form = el("form", { onsubmit: run }, editor, completions(editor, words), el("div", { className: "row" }, start, hint));
-  const names = await rowsOf(`SELECT DISTINCT unnest([table_name, column_name]) AS name FROM duckdb_columns() WHERE NOT internal
-    ORDER BY starts_with(name, 'graphdb_'), name`);
-  words.push(...Object.keys(await api("GET", "procedures")), ...names.rows.map(([name]) => quoted(name)));
-  page.append(el("h1", {}, "SQL"), form, progress, output);
-  editor.focus();
-  if (given) await run();
+  editor.area.addEventListener("keydown", (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && run(event));
+  const graphs = outline.graphs.map((one) => one.graph);
+  const about = select(graphs, { ariaLabel: "Graph of the examples", onchange: guarded(() => showExamples(about.value)) });
+  const tools = row(start, history, examples, graphs.length > 1 && ["of", about], el("small", {}, "Ctrl+Enter runs. Tab completes a name."));
+  showHistory();
+  if (graphs.length) await showExamples(graphs[0]);
+  page.append(el("h1", {}, "SQL"), el("form", { onsubmit: run }, editor.element, tools), progress, output);
+  const linked = given.get("q");
+  editor.set(linked ?? "");
+  editor.area.focus();
+  if (!linked) return;
+  if (!asSubquery(linked)) return fill(output, el("p", { className: "caution" }, "This SQL came with the address and may write, so it has not run. Read it, and press Run."));
+  await show(linked, () => read(raw(linked), { first: MOST_HELD + 1, progress }));
 }

@@ -1,4 +1,4 @@
--- Who leads the karate club, and who each snapshot of the authors?
+-- Who leads each snapshot?
 CALL pagerank('karate'); CALL pagerank('authors');
 SELECT snapshot, arg_max(node, score) AS leader, max(score) AS score
 FROM (FROM karate_pagerank UNION ALL FROM authors_pagerank) GROUP BY snapshot ORDER BY snapshot

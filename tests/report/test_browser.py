@@ -1,77 +1,28 @@
-"""The console and a report in headless Chromium, against a real server."""
+"""The console's pages, a report and a drawing, in Chromium."""
 
-import os
-import shutil
+import io
+import re
+from urllib.parse import quote
 
+import networkx as nx
+import openpyxl
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from browsing import SLY, arrows, cells, downloaded, places, press, settled, sign_in
 from helpers import needs_graph_tool
-from serving import Server
-
-pytestmark = needs_graph_tool
-SLY = "<script>alert(1)</script><b>x&amp;"
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-expect.set_options(timeout=90_000)
 
 
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("Chromium is missing, so no page is tested")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
-
-
-@pytest.fixture(scope="module")
-def server(browser, tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("console")) as running:
-        running.db.ingest([(SLY, "a"), (SLY, "b"), ("a", "b"), (SLY, "c")], graph="sly")
-        running.db.run("degree", "sly")
-        yield running
-
-
-@pytest.fixture
-def page(browser, server):
-    """Fails the test on any script error, dialog, or request to another place. A refusal's status is no error."""
-    page, faults = browser.new_page(viewport={"width": 1280, "height": 800}), []
-    page.set_default_timeout(90_000)
-    page.on("pageerror", faults.append)
-    page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-    page.on(
-        "console", lambda line: line.type == "error" and "status of 4" not in line.text and faults.append(line.text)
-    )
-    page.on(
-        "request", lambda one: one.url.startswith((server.url, "file:", "blob:", "data:")) or faults.append(one.url)
-    )
-    yield page
-    page.close()
-    assert not faults
-
-
-def sign_in(page, server, place="", token=None):
-    page.goto(f"{server.url}/#{place}")
-    page.get_by_label("Token").fill(token or server.token)
-    page.keyboard.press("Enter")
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).first.click()
-
-
-def downloaded(page, name):
-    with page.expect_download() as waiting:
-        press(page, name)
-    return waiting.value.path().read_bytes()
-
-
+@needs_graph_tool
 def test_from_a_file_to_its_chart(page, server, write):
     sign_in(page, server, token="wrong")
     expect(page.get_by_role("alert")).to_contain_text("needs a valid token")
     sign_in(page, server)
-    page.get_by_role("link", name="Upload").click()
-    page.get_by_label("file").set_input_files(write("a,b", "first.csv"))
-    page.get_by_label("file").set_input_files(write(f"source,target / {SLY},a / {SLY},b / {SLY},c", "star.csv"))
+    page.get_by_role("link", name="Upload", exact=True).click()
+    page.get_by_label("file", exact=True).set_input_files(write("a,b", "first.csv"))
+    page.get_by_label("file", exact=True).set_input_files(
+        write(f"source,target / {SLY},a / {SLY},b / {SLY},c", "star.csv")
+    )
     press(page, "Check")
     expect(page.locator("pre")).to_contain_text("would hold 4 nodes")
     assert "star" not in [row[0] for row in server.db.graphs()]
@@ -79,12 +30,12 @@ def test_from_a_file_to_its_chart(page, server, write):
     expect(page.get_by_role("link", name="Open star")).to_be_visible()
     page.get_by_role("link", name="Procedures").click()
     page.get_by_role("link", name="pagerank", exact=True).click()
-    page.get_by_label("graph", exact=True).fill("star")
+    page.get_by_role("combobox", name="graph", exact=True).select_option("star")
     page.get_by_label("damping").fill("7")
-    press(page, "Run")
+    press(page, "Run and save")
     expect(page.get_by_role("alert")).to_contain_text("damping")
     page.get_by_label("damping").fill("0.5")
-    press(page, "Run")
+    press(page, "Run and save")
     expect(page.locator("tbody tr").first).to_contain_text(f"{SLY}0.41666")  # 5/12 by hand
     page.get_by_role("link", name="See the charts").click()
     expect(page.locator("main")).to_have_attribute("data-drawn", "4")
@@ -93,33 +44,34 @@ def test_from_a_file_to_its_chart(page, server, write):
 
 def test_sql_is_completed_paged_and_downloaded(page, server):
     sign_in(page, server, "sql")
-    page.get_by_label("SQL").press_sequentially("FROM sly_deg")
+    page.get_by_role("textbox", name="SQL").press_sequentially("FROM sly_deg")
     page.keyboard.press("Tab")
     page.keyboard.press("Control+Enter")
     expect(page.get_by_role("cell", name=SLY)).to_be_visible()
-    page.get_by_label("SQL").fill("SELECT range + 9007199254740993 AS n, '=1' AS text FROM range(120)")
+    page.get_by_role("textbox", name="SQL").fill("SELECT range + 9007199254740993 AS n, '=1' AS text FROM range(120)")
     press(page, "Run")
     expect(page.get_by_role("status")).to_have_text("Rows 1 to 50 of 120")
-    expect(page.locator("td").first).to_have_text("9007199254740993")
+    expect(page.locator("td").first).to_have_text("9,007,199,254,740,993")
     press(page, "Next")
-    expect(page.locator("td").first).to_have_text("9007199254741043")
+    expect(page.locator("td").first).to_have_text("9,007,199,254,741,043")
     assert downloaded(page, "Download CSV").count(b",'=1") == 120
-    page.get_by_label("SQL").fill(
+    page.get_by_role("textbox", name="SQL").fill(
         "CREATE TABLE IF NOT EXISTS once (n INT); INSERT INTO once VALUES (1) RETURNING 7 AS n"
     )
     press(page, "Run")
     expect(page.get_by_role("status")).to_have_text("Rows 1 to 1 of 1")
-    press(page, "Download CSV")
-    expect(page.get_by_role("alert")).to_contain_text("must change nothing")
+    expect(page.get_by_role("button", name="Download CSV")).to_have_count(0)
+    page.reload()
+    expect(page.get_by_text("may write, so it has not run")).to_be_visible()
     assert len(server.db.sql("FROM once")) == 1
 
 
 def test_a_run_is_watched_and_cancelled(page, server):
     sign_in(page, server, "procedures/influence")
-    page.get_by_label("graph", exact=True).fill("sly")
+    page.get_by_role("combobox", name="graph", exact=True).select_option("sly")
     page.get_by_label("runs").fill("1000000000")
     page.get_by_label("beta").fill("0.5")
-    press(page, "Run")
+    press(page, "Run and save")
     expect(page.locator("progress[value]")).to_be_visible()
     press(page, "Cancel")
     expect(page.get_by_text("Cancelled. Nothing was saved.")).to_be_visible()
@@ -136,6 +88,7 @@ def test_a_job_shows_its_history(page, server):
     expect(page.locator("tbody")).to_contain_text("nowhere")
 
 
+@needs_graph_tool
 def test_a_report_shows_names_as_text_and_saves_its_charts(page, server, tmp_path):
     server.db.report("sly", tmp_path / "sly.html")
     page.goto((tmp_path / "sly.html").as_uri())
@@ -144,3 +97,122 @@ def test_a_report_shows_names_as_text_and_saves_its_charts(page, server, tmp_pat
     expect(page.locator(".annotation", has_text=SLY)).to_have_count(1)
     assert downloaded(page, "Save SVG").startswith(b"<svg")
     assert downloaded(page, "Save PNG").startswith(b"\x89PNG")
+    assert page.pdf().startswith(b"%PDF")
+
+
+def test_the_server_sorts_and_filters_and_the_address_keeps_it(page, server):
+    server.db.sql(
+        """CREATE TABLE many AS SELECT range AS n, range * 100.5::DOUBLE AS amount, 'Row ' || range AS "it's" FROM range(20000)
+           UNION ALL VALUES (-1, 'nan'::DOUBLE, NULL)"""
+    )
+    sign_in(page, server, "tables/many")
+    press(page, "Sort by n")
+    expect(page.locator("td").first).to_have_text("19,999")
+    page.get_by_label("Filter it's").fill("ROW 12")
+    page.keyboard.press("Enter")
+    page.get_by_label("Filter amount").fill("< 12,100")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("status")).to_have_text("Rows 1 to 2 of 2")
+    page.reload()
+    settled(page)
+    assert cells(page) == [["120", "12,060.00", "Row 120"], ["12", "1,206.00", "Row 12"]]
+    sheet = openpyxl.load_workbook(io.BytesIO(downloaded(page, "Download xlsx"))).active
+    assert [*sheet.values] == [("n", "amount", "it's"), (120, 12060, "Row 120"), (12, 1206, "Row 12")]
+    page.goto(f"{server.url}/#tables/many?sort=1")
+    expect(page.locator("td").first).to_have_text("-1")
+    assert cells(page)[0] == ["-1", "NaN", "NULL"]
+
+
+@pytest.mark.parametrize(
+    "address",
+    [
+        "sql?q=" + quote("DELETE FROM sly_edges"),
+        "sql?q=" + quote("SELECT nextval('graphdb_run_ids')"),
+        "explore/sly?query=" + quote("DELETE FROM sly_edges RETURNING *"),
+        "explore/sly?query=" + quote("CALL kcore('sly')"),
+        "tables/" + quote('sly_edges"); DELETE FROM sly_edges; --'),
+        "procedures/kcore?graph=sly",
+    ],
+)
+def test_no_address_writes(page, server, address):
+    def state():
+        return server.db.sql("SELECT count(*), (SELECT count(*) FROM graphdb_runs) FROM sly_edges").fetchone()
+
+    before = state()
+    sign_in(page, server, "graphs")
+    expect(page.get_by_role("link", name="sly")).to_be_visible()
+    with page.expect_response(re.compile("v1/outline")):
+        page.goto(f"{server.url}/#{address}")
+    expect(page.locator("main")).to_have_attribute("aria-busy", "false")
+    assert state() == before and ("nextval" not in address or "only read" in page.get_by_role("alert").inner_text())
+
+
+def test_history_and_colours(page, server):
+    sign_in(page, server, "sql")
+    page.get_by_role("textbox", name="SQL").fill("FROM degree('sly') -- from")
+    assert page.locator(".editor span").evaluate_all("all => all.map(one => one.className)") == [
+        "keyword",
+        "procedure",
+        "string",
+        "comment",
+    ]
+    press(page, "Run")
+    page.get_by_role("link", name=SLY).click()
+    expect(page.locator("h1")).to_have_text(SLY)
+    page.get_by_role("link", name="SQL", exact=True).click()
+    page.get_by_label("History").select_option(index=1)
+    expect(page.get_by_role("textbox", name="SQL")).to_have_value("FROM degree('sly') -- from")
+
+
+def test_a_form_asks_before_it_replaces_other_arguments(page, server):
+    def damping():
+        return server.db.sql("SELECT arguments ->> 'damping' FROM graphdb_runs ORDER BY run_id DESC").fetchone()[0]
+
+    server.db.ingest([("a", "b")], graph="pair")
+    server.db.run("pagerank", "pair", damping=0.5)
+    sign_in(page, server, "procedures/pagerank?graph=pair")
+    press(page, "Run and save")
+    expect(page.get_by_role("alertdialog")).to_contain_text("is 0.85 now, and 0.5")
+    press(page, "Keep it")
+    assert damping() == "0.5"
+    press(page, "Run and save")
+    press(page, "Replace it")
+    expect(page.get_by_role("link", name="pair_pagerank")).to_be_visible()
+    assert damping() == "0.85"
+
+
+def test_the_picture_moves_by_pointer_and_keyboard_and_saves(page, server):
+    sign_in(page, server, f"explore/sly?node={quote(SLY, safe='')}")
+    expect(page.get_by_role("status")).to_have_text("4 nodes and 4 edges")
+    settled(page)
+    assert SLY + " – a" in arrows(page) and page.locator(".picture text", has_text=SLY[:20]).count() == 1
+    before = places(page)
+    page.locator(".picture circle").nth(1).hover()
+    page.mouse.down()
+    page.mouse.move(600, 400)
+    page.mouse.up()
+    assert [old != new for old, new in zip(before, places(page), strict=True)] == [False, True, False, False]
+    page.keyboard.press("ArrowLeft")
+    page.keyboard.press("n")
+    expect(page.locator(".chosen b")).to_have_text(SLY)
+    assert places(page)[0] == pytest.approx([before[0][0] + 60, before[0][1]], abs=0.2)
+    assert downloaded(page, "Save PNG").startswith(b"\x89PNG") and b"&lt;script&gt;" in downloaded(page, "Save SVG")
+    saved = nx.read_gexf(io.BytesIO(downloaded(page, "Save GEXF")))
+    assert {*map(frozenset, saved.edges)} == {*map(frozenset, server.db.to_networkx("sly").edges)}
+
+
+def test_a_large_picture_is_cut_and_says_so(page, server):
+    query = "SELECT 'a' || range AS source, 'b' || range AS target, range AS weight FROM range(1100)"
+    sign_in(page, server, f"explore?query={quote(query)}")
+    expect(page.get_by_text("the lightest 100 edges are left out")).to_be_visible()
+    expect(page.get_by_role("status").first).to_have_text("2,000 nodes and 1,000 edges")
+    assert "a100 – b100: 100.00" in [one.replace("→", "–") for one in arrows(page)]
+
+
+def test_a_result_is_drawn_in_a_notebooks_frame(page, server):
+    nodes = server.db.sql("SELECT node, upper(node) AS name, score, 'hidden' AS secret FROM sly_degree")
+    drawing = server.db.sql("FROM sly_edges").draw(nodes, size="score", directed=False)
+    page.set_content(drawing._repr_html_())
+    frame = page.frame_locator("iframe")
+    expect(frame.locator(".legend")).to_contain_text("Size: score")
+    assert "A – B" in arrows(frame) and f"{SLY.upper()} – C" in arrows(frame) and '"secret"' not in drawing.html

@@ -1,0 +1,112 @@
+"""What a page must know of a graph before it can ask about it: its tables, their columns, and its saved results."""
+
+from __future__ import annotations
+
+import json
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+from graphdb.api.registry import all_procedures
+from graphdb.storage.catalog import GraphInfo
+from graphdb.storage.connection import Cursor
+from graphdb.storage.names import literal
+
+Columns = dict[str, str]
+"""Names, with DuckDB's types."""
+
+_UNREMARKABLE = ("snapshot", "part", "save_as", "backend")
+
+
+@dataclass(frozen=True)
+class ResultOutline:
+    table: str
+    procedure: str
+    part: str
+    columns: Columns
+    snapshots: list[str]
+    given: dict[str, Any]
+    """The arguments of its latest run that differ from the defaults."""
+    arguments: str
+    """The same in words, for all of its runs."""
+
+
+@dataclass(frozen=True)
+class Outline:
+    graph: str
+    directed: bool
+    weighted: bool
+    overlaps: bool
+    """Whether a record is in several snapshots, so that their amounts must not be added up."""
+    snapshots: list[str]
+    name_column: str | None
+    tables: dict[str, Columns]
+    """Of `nodes`, `edges`, `records` and `merged`, those that it has."""
+    results: list[ResultOutline]
+
+
+def all_columns(cursor: Cursor) -> dict[str, Columns]:
+    """By each table's name in lower case."""
+    found: dict[str, Columns] = defaultdict(dict)
+    query = """SELECT lower(table_name), column_name, data_type FROM duckdb_columns()
+               WHERE database_name = current_database() AND schema_name = 'main' ORDER BY 1, column_index"""
+    for table, column, kind in cursor.execute(query).fetchall():
+        found[table][column] = kind
+    return dict(found)
+
+
+def outline_of(cursor: Cursor, info: GraphInfo, columns: dict[str, Columns]) -> Outline:
+    graph, settings = literal(info.name), info.settings
+    kinds = ("nodes", "edges", "records", "merged")
+    tables = {kind: columns[name] for kind in kinds if (name := f"{info.name}_{kind}".lower()) in columns}
+    names = [one for wanted in ("name", "label") for one in tables.get("nodes", {}) if one.lower() == wanted]
+    snapshots = cursor.execute(
+        f"SELECT snapshot FROM graphdb_snapshots WHERE graph = {graph} ORDER BY position"
+    ).fetchall()
+    saved = cursor.execute(
+        f"""SELECT table_name, r.procedure, coalesce(part, ''), list(snapshot ORDER BY position NULLS FIRST),
+                   list(DISTINCT arguments ORDER BY arguments), arg_max(arguments, run_id)
+            FROM graphdb_results r LEFT JOIN graphdb_snapshots USING (graph, snapshot) LEFT JOIN graphdb_runs USING (run_id)
+            WHERE r.graph = {graph} GROUP BY ALL ORDER BY table_name"""
+    ).fetchall()
+    results = [
+        ResultOutline(
+            table,
+            procedure,
+            part,
+            columns[table.lower()],
+            labels,
+            _unusual(procedure, latest),
+            _in_words([_unusual(procedure, one) for one in runs]),
+        )
+        for table, procedure, part, labels, runs, latest in saved
+        if table.lower() in columns
+    ]
+    return Outline(
+        info.name,
+        info.directed,
+        bool(settings.get("weighted")),
+        bool((settings.get("window") or 1) > 1 or settings.get("cumulative")),
+        [label for (label,) in snapshots],
+        names[0] if names else None,
+        tables,
+        results,
+    )
+
+
+def _unusual(procedure: str, arguments: str | None) -> dict[str, Any]:
+    known = all_procedures().get(procedure)
+    usual = json.loads(
+        json.dumps({name: one.default for name, one in known.options.items()} if known else {}, default=str)
+    )
+    given = json.loads(arguments or "{}")
+    return {name: value for name, value in given.items() if name not in _UNREMARKABLE and value != usual.get(name)}
+
+
+def _in_words(runs: list[dict[str, Any]]) -> str:
+    def shown(value: Any) -> str:
+        text = " ".join((value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)).split())
+        return text if len(text) <= 40 else text[:39] + "…"
+
+    texts = dict.fromkeys(", ".join(f"{name} = {shown(value)}" for name, value in run.items()) for run in runs)
+    return " or ".join(text or "the defaults" for text in texts) if any(texts) else ""

@@ -1,0 +1,91 @@
+// What the explorer starts from. A scene has a `title`, and either `members`, a query of the nodes whose edges are
+// drawn, or `edges`, a query of the edges themselves. `below` adds tables under the picture.
+
+import { link } from "./address.js";
+import { read } from "./api.js";
+import { el, note, sqlShown } from "./dom.js";
+import { eventsOf, tableOf, timeline } from "./graphs.js";
+import { call, quoted, raw, sql } from "./query.js";
+import { table } from "./table.js";
+
+const MOST_FLOWS = 60;
+
+// With the weight and damping of the saved PageRank, so that it explains the rank on the node's page.
+function whyThisRank(graph, node, name, given) {
+  const saved = graph.results.find((one) => one.procedure === "pagerank" && !one.given.sources);
+  const { weight, damping, undirected } = saved?.given ?? {};
+  const snapshot = given.get("snapshot") ?? saved?.snapshots.at(-1) ?? graph.snapshots.at(-1);
+  const audit = call("audit_rank", graph.graph, { target: [node], k: 15, snapshot, weight, damping, undirected });
+  return {
+    title: `Why does ${name} rank where it does?`,
+    about: `The edges on which its ${weight ? "weighted " : ""}PageRank depends most. Grey ones raise it, and orange ones lower it.`,
+    edges: sql`SELECT rank, source, target, influence, loss AS score_after_removal FROM ${audit} ORDER BY rank`,
+    measure: "influence",
+    chosenSnapshot: snapshot,
+  };
+}
+
+function whereItWent(graph, node, name) {
+  const traced = (part) => call("trace_funds", graph.graph, { sources: [node], part });
+  return {
+    title: `Where did the money of ${name} go?`,
+    about: "All that it paid is marked, and each later payment carries its payer's marked share.",
+    edges: sql`SELECT source, target, sum(marked) AS marked, count(*) AS payments, min(time) AS first_time, count(*) OVER () AS flows
+      FROM ${traced("edges")} GROUP BY source, target ORDER BY marked DESC, source, target LIMIT ${raw(String(MOST_FLOWS))}`,
+    measure: "marked",
+    totalColumn: "flows",
+    further: ["Who holds it now", sql`SELECT node, held, received FROM ${traced()}`],
+  };
+}
+
+function howLinked(graph, node, name, other, otherName) {
+  const snapshot = graph.overlaps ? graph.snapshots.at(-1) : "all";
+  const found = call("paths", graph.graph, { sources: [node], targets: [other], k: 5, snapshot, undirected: true });
+  const edges = graph.overlaps ? sql`(FROM ${tableOf(graph, "edges")} WHERE snapshot = ${snapshot})` : tableOf(graph, "edges");
+  return {
+    title: `How is ${name} linked to ${otherName}?`,
+    about: "The edges on the five shortest paths, followed in either direction.",
+    edges: sql`WITH steps AS (FROM ${found})
+      SELECT snapshot, source, target, weight FROM ${edges}
+      SEMI JOIN (SELECT source, target FROM steps UNION SELECT target, source FROM steps) USING (source, target)`,
+  };
+}
+
+async function communityEvents(graph, result, snapshot, community) {
+  const events = quoted(result.table);
+  const query = sql`SELECT event, previous_snapshot, previous_community, snapshot, community, shared FROM ${events}
+    SEMI JOIN (FROM ${events} WHERE (snapshot = ${snapshot} AND community::VARCHAR = ${community})
+    OR (previous_snapshot = ${snapshot} AND previous_community::VARCHAR = ${community})) USING (snapshot, event_id)
+    LEFT JOIN ${timeline(graph)} USING (snapshot) ORDER BY position, event_id, shared DESC LIMIT 200`;
+  const { rows } = await read(query);
+  const linked = (label, id) => (id === null ? "" : link(`community ${id} of ${label}`, ["explore", graph.graph], { members: `${result.table}_members`, snapshot: label, community: id }));
+  const shown = rows.map(([event, before, earlier, now, later, shared]) => [event, linked(before, earlier), linked(now, later), shared]);
+  const body = rows.length ? table({ columns: ["event", "from", "to", "members shared"], types: ["text", "text", "text", "integer"], rows: shown }) : note("None.");
+  return el("section", { "aria-label": "Its events" }, el("h2", {}, "Its events"), body, sqlShown(query.shown));
+}
+
+function community(graph, given) {
+  const [members, snapshot, id] = ["members", "snapshot", "community"].map((name) => given.get(name) ?? "");
+  const events = eventsOf(graph, members);
+  return {
+    title: `Community ${id}${snapshot === "all" ? "" : ` of ${snapshot}`}`,
+    about: graph.snapshots.length > 1 && "Move the slider to see what became of its members.",
+    members: sql`SELECT node FROM ${quoted(members)} WHERE snapshot = ${snapshot} AND community::VARCHAR = ${id} ORDER BY node`,
+    at: snapshot,
+    color: `${members}.community`,
+    below: events && (() => communityEvents(graph, events, snapshot, id)),
+  };
+}
+
+// `names` has those of the nodes in the address.
+export function sceneOf(graph, given, names) {
+  const [node, other] = [given.get("node"), given.get("to") ?? ""];
+  const name = names.get(node) ?? node;
+  if (given.get("query")) return { title: "A query's edges", edges: raw(given.get("query")) };
+  if (given.get("community")) return community(graph, given);
+  if (node === null) return null;
+  if (given.get("ask") === "rank") return whyThisRank(graph, node, name, given);
+  if (given.get("ask") === "funds") return whereItWent(graph, node, name);
+  if (given.get("ask") === "link") return howLinked(graph, node, name, other, names.get(other) ?? other);
+  return { title: `Around ${name}`, members: sql`SELECT node FROM ${tableOf(graph, "nodes")} WHERE node = ${node}`, opens: node };
+}
