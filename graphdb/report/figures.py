@@ -100,6 +100,7 @@ def flows(rows: ChartData, words: Mapping[tuple[Any, ...], str] = {}) -> Figure:
         hidden,
         hidden,
         annotations=headings,
+        showlegend=True,
         height=620,
         margin={"t": 50, "b": 30, "l": 20, "r": 20},
     )

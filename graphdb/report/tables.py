@@ -14,11 +14,12 @@ _ORDERS = {"rank": "rank", "score": "score DESC", "probability": "probability DE
 def watch_list(subject: Subject, saved: Saved) -> Iterator[Section | None]:
     yield subject.table(
         f"Watch list: {saved.title}",
-        f"""SELECT node, probability, prior, probability - prior AS added, source
+        f"""SELECT node, probability, stderr, prior, source
         FROM (FROM {saved.rows()}) LEFT JOIN (
             SELECT target AS node, first(source ORDER BY risk DESC, source) AS source FROM {saved.rows("edges")} AND risk > 0 GROUP BY 1
         ) USING (node) ORDER BY probability DESC NULLS LAST, node LIMIT {_WATCHED}""",
-        "The nodes most at risk. The network has added to each one's own prior, and most of that comes from its source.",
+        "The nodes most at risk. The prior is a node's own risk, and the source the neighbour that passes it most. "
+        "A simulated probability is uncertain by about its stderr.",
     )
 
 

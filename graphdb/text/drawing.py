@@ -24,7 +24,10 @@ class Drawing:
     def _repr_html_(self) -> str:
         # The sandbox keeps the page from the notebook's own, and the notebook's style from the page.
         style = "width: 100%; height: 720px; border: 0"
-        return f'<iframe title="A network" sandbox="allow-scripts allow-downloads" style="{style}" srcdoc="{html.escape(self.html)}"></iframe>'
+        sandbox = "allow-scripts allow-downloads"
+        return (
+            f'<iframe title="A network" sandbox="{sandbox}" style="{style}" srcdoc="{html.escape(self.html)}"></iframe>'
+        )
 
     def __repr__(self) -> str:
         return "<Drawing: a notebook shows it, and its .html is a page for a browser>"

@@ -26,7 +26,7 @@ function sectionOf(one, number, nodeHref) {
   let body;
   if (one.figure) body = plotPlace(one.title);
   else if (one.tiles) body = el("div", { className: "tiles" }, one.tiles.map(tile));
-  else body = table(one, { names: new Map(Object.entries(one.names)), nodeHref });
+  else body = table(one, { names: new Map(Object.entries(one.names)), nodeHref, nullText: "–" });
   const foot = row(one.figure && saveButtons(body, one), sqlShown(one.sql));
   foot.classList.add("tools");
   const section = el("section", { id: `part-${number}`, tabIndex: -1 }, el("h2", {}, one.title), one.note && note(one.note), body, foot);

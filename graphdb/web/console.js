@@ -23,8 +23,6 @@ const PAGES = {
   jobs: jobsPage,
 };
 
-let outline = { graphs: [] };
-
 function signInPage(page) {
   const token = el("input", { type: "password", required: true, autocomplete: "off", pattern: "[ -~]+" });
   const onsubmit = guarded(async () => {
@@ -50,7 +48,7 @@ async function showPage() {
     document.title = [...[...path].reverse(), name, "graphdb"].join(" · ");
     scrollTo(0, 0);
     page.focus({ preventScroll: true });
-    outline = await api("GET", "outline");
+    const outline = await api("GET", "outline");
     await (Object.hasOwn(PAGES, name) ? PAGES[name] : graphsPage)(page, { outline, path, given });
   } catch (error) {
     if (page.isConnected) throw error;
@@ -59,7 +57,7 @@ async function showPage() {
   }
 }
 
-wireSearchBox(document.querySelector("nav form"), () => outline.graphs);
+wireSearchBox(document.querySelector("nav form"), async () => (await api("GET", "outline")).graphs);
 document.querySelector("nav > button").onclick = () => {
   forgetQueries();
   signOut();

@@ -86,11 +86,11 @@ class Explorer {
     const found = (this.answer = await this.rows("start", scene.edges));
     if (!found.columns.includes("source") || !found.columns.includes("target")) throw new Error("A picture needs the columns source and target; name them with AS.");
     const column = scene.measure ?? ["weight", "amount", "marked", "flow", "risk", "probability"].find((name) => isNumeric(found.types[found.columns.indexOf(name)]));
-    const rows = asObjects(found).map((one) => ({ ...one, weight: one[column] }));
-    const total = Number(rows[0]?.[scene.totalColumn]);
-    if (total > rows.length) this.caution(`These are the largest ${rows.length} of ${plainNumber(total)} flows.`);
+    const rows = asObjects(found).slice(0, scene.mostEdges).map((one) => ({ ...one, weight: one[column] }));
+    if (found.rows.length > rows.length) this.caution(`The picture has the largest ${rows.length} of ${counted(found.rows.length, "edge")}; the table has all.`);
     this.picture = new Picture({ directed: graph?.directed ?? true, measure: column ?? "" });
-    this.caution(cutNote(await this.picture.add(rows)));
+    const aside = scene.aside ? asObjects(await this.rows("aside", scene.aside)).map(({ source, target }) => ({ source, target, isAside: true })) : [];
+    this.caution(cutNote(await this.picture.add([...rows, ...aside], { ids: scene.aside ? [this.given.get("node")] : [] })));
     const labels = new Set(rows.map((one) => String(one.snapshot)));
     const known = (graph?.snapshots ?? []).filter((label) => labels.has(label));
     return known.length === labels.size ? known : [...labels].sort((a, b) => a.localeCompare(b, "en", { numeric: true }));
@@ -107,7 +107,7 @@ class Explorer {
     if (this.scene.members) this.caution(cutNote(await this.addEdgesAmong([...this.ids, ...added])));
     else {
       const condition = sql`(source = ${id} AND target IN ${among(added)}) OR (target = ${id} AND source IN ${among(added)})`;
-      await picture.add(asObjects(await this.rows("edges", this.edgesQuery(condition))), { isAside: true });
+      await picture.add(asObjects(await this.rows("edges", this.edgesQuery(condition))).map((one) => ({ ...one, isAside: true })));
     }
     return { added: added.length, more: Number(rows[0]?.[1] ?? 0) - added.length, isFull: room < Math.min(rows.length, PARTNERS_AT_ONCE) };
   }
@@ -185,7 +185,8 @@ class Explorer {
     this.opened = graph ? given.getAll("open") : [];
     for (const id of this.opened) if (this.picture.nodes.has(id)) await this.expand(id);
     const hint = graph && note("Choose a node to expand it or open its page. A double click, or Enter, expands it too.");
-    fill(place, el("section", {}, this.frame.element, this.news, hint));
+    this.frame.chosen.after(this.news);
+    fill(place, el("section", {}, this.frame.element, hint));
     await this.dress();
     this.picture.fit();
     if (outcome && !this.opened.length) this.tell(centres[0], outcome);

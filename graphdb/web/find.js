@@ -35,7 +35,7 @@ export function suggestAsTyped(input, graphs, show) {
     const text = input.value;
     clearTimeout(timer);
     timer = setTimeout(async () => {
-      const found = await findNodes(graphs(), text).catch(() => []); // Enter shows the error
+      const found = await graphs().then((all) => findNodes(all, text)).catch(() => []); // Enter shows the error
       if (input.value === text && document.activeElement === input) show(found);
     }, 150);
   });

@@ -43,7 +43,7 @@ function followPointers(picture, choose) {
     travelled += Math.abs(right) + Math.abs(down);
     if (before) return zoom(picture, apart() / before);
     if (!held) return pan(picture, right, down);
-    held.x += right / picture.view.scale;
+    held.x += right / picture.view.scale / picture.stretch;
     held.y += down / picture.view.scale;
     picture.draw([held], held.edges);
   });

@@ -51,6 +51,15 @@ function pull(x, y, vx, vy, springs, heat) {
   }
 }
 
+// Turns the whole so that it lies along a screen's longer side.
+function layFlat(nodes) {
+  const mean = (value) => nodes.reduce((sum, node) => sum + value(node), 0) / nodes.length;
+  const [cx, cy] = [mean(({ x }) => x), mean(({ y }) => y)];
+  const angle = Math.atan2(2 * mean(({ x, y }) => (x - cx) * (y - cy)), mean(({ x, y }) => (x - cx) ** 2 - (y - cy) ** 2)) / 2;
+  const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
+  for (const node of nodes) Object.assign(node, { x: node.x * cos + node.y * sin, y: node.y * cos - node.x * sin });
+}
+
 export async function arrange(nodes, edges) {
   const free = nodes.filter((node) => node.x === undefined);
   if (!free.length) return;
@@ -87,4 +96,5 @@ export async function arrange(nodes, edges) {
     }
   }
   free.forEach((node, at) => Object.assign(node, { x: x[at], y: y[at] }));
+  if (free.length === all.length) layFlat(free);
 }

@@ -97,7 +97,7 @@ function questions(graph, id) {
   const go = (given) => (location.hash = href(["explore", graph.graph], { node: id, ...given }));
   const other = el("input", { required: true, list: "others", autocomplete: "off", placeholder: "another id or name", "aria-label": "The other node" });
   const offered = el("datalist", { id: "others" });
-  suggestAsTyped(other, () => [graph], (found) => fill(offered, found.map(({ node, name }) => el("option", { value: node }, name))));
+  suggestAsTyped(other, async () => [graph], (found) => fill(offered, found.map(({ node, name }) => el("option", { value: node }, name))));
   const onsubmit = guarded(async () => {
     const found = await findNodes([graph], other.value, 2);
     const isWhole = (one) => [one.node, one.name].some((text) => text?.toLowerCase() === other.value.trim().toLowerCase());
@@ -136,10 +136,12 @@ export async function nodePage(page, { outline, path: [graphName, id = ""] }) {
     panel(panels, title, (body) => showThroughTime(body, byPeriod, bars.map((one) => ({ name: one, type: "bar" })), { rangemode: "tozero" })),
     panel(panels, graph.overlaps ? `Main partners in ${graph.snapshots.at(-1)}` : "Main partners", grid(partners(graph, id), "partners_")),
   ];
-  for (const result of graph.results.filter((one) => "node" in one.columns && "snapshot" in one.columns)) {
-    const score = ["score", "probability"].find((column) => isNumberType(result.columns[column] ?? ""));
-    const line = [{ name: "rank", mode: "lines+markers" }];
-    const ranks = { autorange: "reversed", title: { text: "rank" }, tickformat: ",d" };
+  const scoreOf = (result) => ["score", "probability"].find((column) => isNumberType(result.columns[column] ?? ""));
+  const place = (result) => (scoreOf(result) ? 0 : holdsMembers(result) ? 1 : 2);
+  const line = [{ name: "rank", mode: "lines+markers" }];
+  const ranks = { type: "log", autorange: "reversed", title: { text: "rank" }, tickvals: [1, 2, 5, 10, 20, 50, 100, 1e3, 1e4, 1e5, 1e6, 1e7], tickformat: ",d" };
+  for (const result of graph.results.filter((one) => "node" in one.columns && "snapshot" in one.columns).sort((a, b) => place(a) - place(b))) {
+    const score = scoreOf(result);
     if (holdsMembers(result)) loading.push(panel(panels, `Communities: ${described(result)}`, (body) => showCommunities(body, graph, id, result)));
     else if (score) loading.push(panel(panels, described(result), (body) => showThroughTime(body, scores(graph, id, result, score), line, ranks)));
     else if (!result.part) loading.push(panel(panels, described(result), grid(sql`SELECT * EXCLUDE node FROM ${quoted(result.table)} WHERE node = ${id}`, `${result.table}_`)));

@@ -13,19 +13,30 @@ export const counted = (count, noun) => `${grouped(count)} ${noun}${Number(count
 
 export function plainNumber(value) {
   const size = Math.abs(value);
-  if (size && (size < 1e-6 || size >= 1e21)) return value.toExponential(3);
+  if (size && (size < 1e-4 || size >= 1e21)) return value.toExponential(2);
   if (Number.isInteger(value)) return grouped(value);
   return size >= 1000 ? CENTS.format(value) : DIGITS.format(value);
 }
 
-export const amountText = (value) => (Math.abs(value) >= 100 || isCents(value) ? CENTS.format(value) : plainNumber(value));
+export const amountText = (value) => (Math.abs(value) >= 1 || isCents(value) ? CENTS.format(value) : plainNumber(value));
+
+// Six digits of the largest, so that the points line up. A value that would all but vanish keeps its own digits.
+function withEqualDecimals(numbers) {
+  const largest = numbers.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
+  if (numbers.every(Number.isInteger) || largest < 1e-4) return plainNumber;
+  const most = 5 - Math.floor(Math.log10(largest));
+  let decimals = 1;
+  while (decimals < most && numbers.some((value) => Math.abs(value - value.toFixed(decimals)) > 1e-12)) decimals++;
+  return (value) => (value && Math.abs(value) < 10 ** (1 - most) ? plainNumber(value) : value.toFixed(decimals));
+}
 
 // One way of writing for a whole column. Decimals, huge whole numbers and NaN come as text, and keep every digit.
 export function numberFormat(column, values) {
   if (isLabel(column)) return String;
   const numbers = values.filter((value) => typeof value === "number");
   const areAmounts = numbers.every(Number.isInteger)
-    ? AMOUNTS.test(column) && numbers.some((value) => value >= 100)
-    : numbers.every(isCents) || numbers.some((value) => Math.abs(value) >= 1000);
-  return (value) => (typeof value !== "number" ? grouped(value) : areAmounts ? amountText(value) : plainNumber(value));
+    ? AMOUNTS.test(column) && (column !== "weight" || numbers.some((value) => value >= 100))
+    : AMOUNTS.test(column) || numbers.every(isCents) || numbers.some((value) => Math.abs(value) >= 1000);
+  const written = areAmounts ? amountText : withEqualDecimals(numbers);
+  return (value) => (typeof value === "number" ? written(value) : grouped(value));
 }

@@ -26,13 +26,13 @@ export class PictureFrame {
     this.legend = el("div", { className: "legend" });
     this.chosen = el("div", { className: "row chosen", "aria-live": "polite" });
     this.size = el("small", { role: "status" });
-    this.period = el("output");
+    this.period = el("span");
     const value = Math.max(stops.indexOf(picture.snapshot), 0);
     const slider = el("input", { type: "range", min: 0, max: stops.length - 1, value, "aria-label": "Snapshot" });
     slider.oninput = () => {
       picture.snapshot = stops[slider.value];
       this.refresh();
-      slider.setAttribute("aria-valuetext", this.period.value);
+      slider.setAttribute("aria-valuetext", this.period.textContent);
       onSlide();
     };
     const zooms = [
@@ -56,7 +56,7 @@ export class PictureFrame {
     const { picture } = this;
     for (const name of ["color", "size"]) picture.traits[name] = this.sources[name] ? traitAt(picture.snapshot, this.sources[name]) : null;
     picture.restyle();
-    this.period.value = picture.snapshot ?? "all snapshots";
+    this.period.textContent = picture.snapshot ?? "all snapshots";
     const edges = [...picture.edges.values()].filter((edge) => edge.weight !== undefined);
     this.size.textContent = `${counted(picture.nodes.size, "node")} and ${counted(edges.length, "edge")}`;
     const entry = (one) => {

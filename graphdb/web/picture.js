@@ -7,7 +7,7 @@ import { colorScale, PALETTE, sizeScale } from "./scales.js";
 
 export const [MOST_NODES, MOST_EDGES] = [2000, 6000];
 const [MOST_LABELS, MOST_AMOUNTS, LONGEST_NAME] = [120, 40, 28];
-const [LINE, FAINT_LINE, MARKED, NEGATIVE] = ["#8b96a3", "#d9dde2", "#17202a", "#d55e00"];
+const [LINE, FAINT_LINE, MARKED, NEGATIVE] = ["#8b96a3", "#c9d6e4", "#17202a", "#d55e00"];
 
 // A line and its arrow as one outline. Where there is an edge back, each keeps to its own side.
 function edgeShape({ source, target, width, back }, directed) {
@@ -33,6 +33,7 @@ export class Picture {
   nodes = new Map();
   edges = new Map();
   view = { x: 0, y: 0, scale: 1 };
+  stretch = 1; // sideways, to fill the box and leave room for names
   snapshot = null; // null is all of them
   selected = null;
   traits = { color: null, size: null };
@@ -62,14 +63,15 @@ export class Picture {
 
   keyOf = (source, target) => JSON.stringify(this.directed || source < target ? [source, target] : [target, source]);
 
-  // Rows of source, target, weight and snapshot. An edge that is drawn already stays as it is.
+  // Rows of source, target, weight, snapshot and `isAside`, for those that have no width. An edge
+  // that is drawn already stays as it is.
   // Returns how many edges found no room; the lightest are left out.
-  async add(rows, { ids = [], isAside = false } = {}) {
+  async add(rows, { ids = [] } = {}) {
     const fresh = new Map();
-    for (const { source, target, weight, snapshot } of rows) {
+    for (const { source, target, weight, snapshot, isAside } of rows) {
       const key = this.keyOf(String(source), String(target));
-      if (source === null || target === null || this.edges.has(key)) continue;
-      if (!fresh.has(key)) fresh.set(key, { ends: [String(source), String(target)], weights: new Map(), total: 0, isAside });
+      if (source === null || target === null || this.edges.has(key) || (isAside && fresh.get(key)?.isAside === false)) continue;
+      if (!fresh.has(key)) fresh.set(key, { ends: [String(source), String(target)], weights: new Map(), total: 0, isAside: Boolean(isAside) });
       const [edge, amount] = [fresh.get(key), Number.isFinite(Number(weight ?? 1)) ? Number(weight ?? 1) : 0];
       edge.weights.set(String(snapshot), (edge.weights.get(String(snapshot)) ?? 0) + amount);
       edge.total += amount;
@@ -106,7 +108,7 @@ export class Picture {
   styleNodes() {
     const nodes = [...this.nodes.values()];
     const degrees = new Map(nodes.map((node) => [node.id, node.edges.filter((edge) => edge.weight !== undefined).length]));
-    const largest = nodes.length > 600 ? 9 : nodes.length > 100 ? 13 : 18;
+    const largest = nodes.length > 600 ? 8 : nodes.length > 25 ? 12 : 16;
     const size = sizeScale(this.traits.size ?? { title: "edges drawn", values: degrees }, largest);
     const color = this.traits.color && colorScale(this.traits.color);
     for (const node of nodes) {
@@ -132,12 +134,13 @@ export class Picture {
     const weights = edges.filter((edge) => !edge.isAside).flatMap(weightsOf);
     const heaviest = weights.reduce((most, weight) => Math.max(most, Math.abs(weight)), 0);
     this.written = weights.every(Number.isInteger) && heaviest < 100 ? plainNumber : heaviest < 1 ? plainNumber : amountText;
-    const [thinnest, widest] = edges.length > 500 ? [0.5, 4] : [1, 8];
+    const [thinnest, widest] = edges.length > 500 ? [0.5, 4] : edges.length > 60 ? [0.8, 5] : [1, 8];
+    const bend = Number.isInteger(heaviest) && heaviest < 10 ? 1.5 : 0.5; // amounts span many sizes, and counts few
     this.isWeighted = Boolean(this.measure) && weights.some((weight) => weight !== 1);
     for (const edge of edges) {
       edge.shape.setAttribute("display", edge.weight === undefined ? "none" : "inline");
       if (edge.weight === undefined) continue;
-      const share = this.isWeighted && !edge.isAside ? Math.sqrt(Math.abs(edge.weight) / heaviest) || 0 : 0.05;
+      const share = this.isWeighted && !edge.isAside ? (Math.abs(edge.weight) / heaviest) ** bend || 0 : 0.05;
       edge.width = thinnest + (widest - thinnest) * share;
       const isMarked = edge.source === this.selected || edge.target === this.selected;
       const color = edge.weight < 0 ? NEGATIVE : edge.isAside ? FAINT_LINE : isMarked ? MARKED : LINE;
@@ -148,7 +151,7 @@ export class Picture {
     const entries = [
       this.isWeighted && { text: this.written(heaviest), width: widest, color: LINE },
       weights.some((weight) => weight < 0) && { text: "below 0", width: 3, color: NEGATIVE },
-      edges.some((edge) => edge.isAside) && { text: "added by expanding", width: 2, color: FAINT_LINE },
+      edges.some((edge) => edge.isAside) && { text: "other edges", width: 2, color: FAINT_LINE },
     ].filter(Boolean);
     return entries.length ? [{ title: this.isWeighted ? `Width: ${this.measure}` : "Edges", entries }] : [];
   }
@@ -158,8 +161,11 @@ export class Picture {
     if (!nodes.length || !width) return;
     const span = (axis) => [Math.min(...nodes.map((node) => node[axis])), Math.max(...nodes.map((node) => node[axis]))];
     const [[left, right], [top, bottom]] = [span("x"), span("y")];
-    const scale = Math.min((width - Math.min(140, width / 4)) / (right - left || 1), (height - 70) / (bottom - top || 1), 2.5);
-    this.view = { scale, x: (width - scale * (left + right)) / 2, y: (height - scale * (top + bottom)) / 2 };
+    const across = Math.min((width - Math.min(160, width / 4)) / (right - left || 1), 3.5);
+    const down = Math.min((height - 70) / (bottom - top || 1), 2.5);
+    this.stretch = Math.min(Math.max(across / down, 0.4), 1.8);
+    const scale = Math.min(across / this.stretch, down);
+    this.view = { scale, x: (width - scale * this.stretch * (left + right)) / 2, y: (height - scale * (top + bottom)) / 2 };
     this.draw();
   }
 
@@ -174,7 +180,7 @@ export class Picture {
     this.drawn = { ...this.view };
     this.svg.style.transform = "";
     for (const node of nodes) {
-      [node.left, node.top] = [this.view.x + node.x * this.view.scale, this.view.y + node.y * this.view.scale];
+      [node.left, node.top] = [this.view.x + node.x * this.view.scale * this.stretch, this.view.y + node.y * this.view.scale];
       setAttributes(node.shape, { cx: node.left.toFixed(1), cy: node.top.toFixed(1) });
     }
     for (const edge of edges) if (edge.weight !== undefined) edge.shape.setAttribute("d", edgeShape(edge, this.directed));
@@ -187,21 +193,25 @@ export class Picture {
     const place = (text, x, y, size, style) => {
       const half = text.length * size * 0.29 + 2;
       const isFree = !taken.some((one) => Math.abs(one.x - x) < one.half + half && Math.abs(one.y - y) < size + 3);
-      if (!isFree || x < 0 || x > width || y < 0 || y > height || labels.length >= MOST_LABELS) return;
+      if (!isFree || x < 0 || x > width || y < 0 || y > height || labels.length >= MOST_LABELS) return false;
       taken.push({ x, y, half });
-      labels.push(svgEl("text", { x: Math.min(Math.max(x, half), width - half), y, "font-size": size, ...style }, text));
+      return labels.push(svgEl("text", { x: Math.min(Math.max(x, half), width - half), y, "font-size": size, ...style }, text));
     };
     const importance = (node) => (node === this.selected ? 2000 : node.isCentre ? 1000 : node.radius);
     for (const node of [...this.nodes.values()].sort((a, b) => importance(b) - importance(a))) {
+      if (labels.length >= MOST_LABELS) break;
       const name = [...node.name].length > LONGEST_NAME ? `${[...node.name].slice(0, LONGEST_NAME - 1).join("")}…` : node.name;
       const style = { fill: node.isFaded ? LINE : MARKED, "font-weight": importance(node) >= 1000 ? 700 : 400 };
-      place(name, node.left, node.top + node.radius + 12, 12, style);
+      // On the side with fewer edges, where it hides fewer arrows.
+      const pullDown = node.edges.reduce((sum, { source, target }) => sum + Math.sign(source.top + target.top - 2 * node.top), 0);
+      const [above, below] = [node.top - node.radius - 5, node.top + node.radius + 13];
+      (pullDown > 0 ? [above, below] : [below, above]).some((y) => place(name, node.left, y, 12, style));
     }
     const visible = (edges) => edges.filter((edge) => edge.weight !== undefined && !edge.isAside && edge.source !== edge.target);
     const all = visible([...this.edges.values()]);
     const priced = !this.isWeighted ? [] : all.length <= MOST_AMOUNTS ? all : visible(this.selected?.edges ?? []).slice(0, MOST_AMOUNTS);
     for (const { source, target, weight, back } of priced) {
-      const along = (axis) => source[axis] + (target[axis] - source[axis]) * (back ? 0.68 : 0.5);
+      const along = (axis) => source[axis] + (target[axis] - source[axis]) * (back ? 0.68 : 0.55);
       place(this.written(weight), along("left"), along("top") + 3, 10, { fill: "#46505a" });
     }
     fill(this.layers.labels, labels);

@@ -1,5 +1,6 @@
 // What the explorer starts from. A scene has a `title`, and either `members`, a query of the nodes whose edges are
-// drawn, or `edges`, a query of the edges themselves. `below` adds tables under the picture.
+// drawn, or `edges`, a query of the edges themselves. `aside` are further edges, drawn pale.
+// `further` and `below` add tables under the picture.
 
 import { link } from "./address.js";
 import { read } from "./api.js";
@@ -8,20 +9,34 @@ import { eventsOf, tableOf, timeline } from "./graphs.js";
 import { call, quoted, raw, sql } from "./query.js";
 import { table } from "./table.js";
 
-const MOST_FLOWS = 60;
+const [MOST_FLOWS, AUDITED] = [60, 12];
+
+// What each neighbour passes on: its own score, shared out over its edges.
+function passedOn(graph, node, { snapshot, weight, damping, undirected }) {
+  const own = sql`FROM ${tableOf(graph, "edges")} WHERE source <> target${snapshot === "all" ? raw("") : sql` AND snapshot = ${snapshot}`}`;
+  const back = graph.directed && !undirected ? raw("") : sql` UNION ALL SELECT * REPLACE (target AS source, source AS target) ${own}`;
+  return sql`WITH scores AS (FROM ${call("pagerank", graph.graph, { snapshot, weight, damping, undirected })}),
+    pairs AS (SELECT source, target, ${weight ? sql`sum(${quoted(weight)})` : raw("1")} AS weight FROM (SELECT * ${own}${back}) GROUP BY 1, 2),
+    shares AS (SELECT *, weight / sum(weight) OVER (PARTITION BY source) AS share FROM pairs)
+    SELECT source, target, 100 * ${damping ?? 0.85} * share * score / (SELECT score FROM scores WHERE node = ${node}) AS "% of its score"
+    FROM shares JOIN scores ON node = source WHERE target = ${node} ORDER BY 3 DESC, source`;
+}
 
 // With the weight and damping of the saved PageRank, so that it explains the rank on the node's page.
 function whyThisRank(graph, node, name, given) {
-  const saved = graph.results.find((one) => one.procedure === "pagerank" && !one.given.sources);
+  const saved = graph.results.find((one) => one.procedure === "pagerank" && !one.given.sources && one.given.weight !== "max_degree");
   const { weight, damping, undirected } = saved?.given ?? {};
-  const snapshot = given.get("snapshot") ?? saved?.snapshots.at(-1) ?? graph.snapshots.at(-1);
-  const audit = call("audit_rank", graph.graph, { target: [node], k: 15, snapshot, weight, damping, undirected });
+  const options = { snapshot: given.get("snapshot") ?? saved?.snapshots.at(-1) ?? graph.snapshots.at(-1), weight, damping, undirected };
+  const audit = call("audit_rank", graph.graph, { target: [node], k: AUDITED, ...options });
+  const passed = passedOn(graph, node, options);
   return {
     title: `Why does ${name} rank where it does?`,
-    about: `The edges on which its ${weight ? "weighted " : ""}PageRank depends most. Grey ones raise it, and orange ones lower it.`,
+    about: `More weight on a grey edge would raise its ${weight ? "weighted " : ""}PageRank, and on an orange one lower it. Pale edges pass it rank directly.`,
     edges: sql`SELECT rank, source, target, influence, loss AS score_after_removal FROM ${audit} ORDER BY rank`,
     measure: "influence",
-    chosenSnapshot: snapshot,
+    aside: sql`${passed} LIMIT ${raw(String(AUDITED))}`,
+    further: ["Who passes it rank", passed],
+    chosenSnapshot: options.snapshot,
   };
 }
 
@@ -30,10 +45,10 @@ function whereItWent(graph, node, name) {
   return {
     title: `Where did the money of ${name} go?`,
     about: "All that it paid is marked, and each later payment carries its payer's marked share.",
-    edges: sql`SELECT source, target, sum(marked) AS marked, count(*) AS payments, min(time) AS first_time, count(*) OVER () AS flows
-      FROM ${traced("edges")} GROUP BY source, target ORDER BY marked DESC, source, target LIMIT ${raw(String(MOST_FLOWS))}`,
+    edges: sql`SELECT source, target, sum(marked) AS marked, count(*) AS payments, min(time) AS first_time
+      FROM ${traced("edges")} GROUP BY source, target ORDER BY marked DESC, source, target`,
     measure: "marked",
-    totalColumn: "flows",
+    mostEdges: MOST_FLOWS,
     further: ["Who holds it now", sql`SELECT node, held, received FROM ${traced()}`],
   };
 }

@@ -29,12 +29,12 @@ function cellWriter(name, type, values, { names, nodeHref }) {
   return (value) => (Array.isArray(value) ? value.map((id, at) => [at > 0 && "; ", node(id)]) : node(value));
 }
 
-// `options` may have `names` of nodes, `nodeHref`, and `heading`, which makes a column's heading.
+// `options` may have `names` of nodes, `nodeHref`, `nullText`, and `heading`, which makes a column's heading.
 export function table({ columns, types = [], rows }, options = {}) {
   const writers = columns.map((name, at) => cellWriter(name, types[at], rows.map((values) => values[at]), options));
   const classOf = (at) => (isNumeric(types[at]) ? "number" : types[at] === "time" || /snapshot$/.test(columns[at]) ? "time" : "");
   const cell = (value, at) => {
-    if (value === null) return el("td", { className: `null ${classOf(at)}` }, "NULL");
+    if (value === null) return el("td", { className: `null ${classOf(at)}` }, options.nullText ?? "NULL");
     if (value instanceof Node) return el("td", { className: classOf(at) }, value);
     return el("td", { className: classOf(at), ...(typeof value === "number" && { title: value }) }, writers[at](value));
   };

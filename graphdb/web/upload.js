@@ -6,7 +6,11 @@ import { button, el, field, fill, folded, note, row, select } from "./dom.js";
 import { table } from "./table.js";
 
 const NAME_A_COLUMN = ["source", "target", "weight", "time", "key", "members", "group", "id", "snapshot_column"];
-const IN_SIGHT = { edges: ["source", "target", "weight", "time", "every", "directed"], groups: ["members", "group", "time", "every"], nodes: ["id", "known_only"] };
+const IN_SIGHT = {
+  edges: ["source", "target", "weight", "time", "every", "directed", "header"],
+  groups: ["members", "group", "time", "every", "header"],
+  nodes: ["id", "known_only", "header"],
+};
 const KINDS = [["edges", "payments, messages or other edges"], ["groups", "papers or other groups"], ["nodes", "attributes of nodes"]];
 const MODES = [["", "stop"], ["append", "add to it"], ["replace", "replace it"]];
 const NOT_FIELDS = ["dry_run", "from_sql", "aliases", "nodes", "append", "replace"];
@@ -35,7 +39,11 @@ class UploadForm {
     });
     this.file = el("input", { type: "file", required: true, onchange: guarded(() => this.takeFile()) });
     this.graph = el("input", { required: true, list: "graphs", autocomplete: "off" });
-    [this.kind, this.mode] = [select(KINDS, { onchange: () => this.arrange() }), select(MODES)];
+    [this.kind, this.mode] = [select(KINDS), select(MODES)];
+    this.kind.onchange = guarded(() => {
+      this.arrange();
+      return this.readColumns();
+    });
     [this.output, this.progress, this.sample, this.more] = [el("div"), el("div"), el("div"), el("div")];
     this.main = el("div", { className: "fields" });
     this.modeField = field("if the graph exists", this.mode);
@@ -92,9 +100,10 @@ class UploadForm {
     const [file] = this.file.files;
     if (!file) return;
     fill(this.sample, note("Reading the file…"));
-    const options = this.options((name) => CHANGE_THE_READING.includes(name));
-    const found = await this.post((upload) => `uploads/${upload}/columns`, () => options).finally(() => file === this.file.files[0] && fill(this.sample));
-    if (file !== this.file.files[0]) return;
+    const options = { ...this.options((name) => CHANGE_THE_READING.includes(name)), nodes: this.kind.value === "nodes" };
+    const turn = (this.turn = Symbol());
+    const found = await this.post((upload) => `uploads/${upload}/columns`, () => options).finally(() => turn === this.turn && fill(this.sample));
+    if (turn !== this.turn) return;
     fill(this.sample, note(`Read as ${found.description}. Its first rows:`), table({ ...found, rows: found.rows.map((cells) => cells.map((cell) => cell ?? "")) }));
     for (const { input } of this.entries.filter(({ option }) => NAME_A_COLUMN.includes(option.name))) {
       const before = input.value;

@@ -33,7 +33,7 @@ from graphdb.procedures.spreading.rates import choose_beta, with_default_beta
         "summary": "total: DOUBLE, stderr: DOUBLE, epidemics: BIGINT, beta: DOUBLE, gamma: DOUBLE",
         "infections": "source, target, probability: DOUBLE, mean_step: DOUBLE",
     },
-    memory=with_default_beta(Memory(per_edge=16, per_node=120, thread_per_node=30, edge_rows=96)),
+    memory=with_default_beta(Memory(per_edge=16, per_node=120, thread_per_node=30, edge_rows=170)),
     backends=lambda arguments: BOTH_BACKENDS if arguments["contact"] == "all" else ("native",),
 )
 def sir(

@@ -50,7 +50,8 @@ def test_the_watch_list_names_where_risk_comes_from(pay):
 def test_titles_carry_arguments_and_every_result_is_shown_or_named(pay):
     pay.sql(
         """CALL pagerank('pay', sources := ['a']); CALL components('pay'); CALL communities('pay', method := 'leiden');
-           CALL cycles('pay'); CALL trace_funds('pay', sources := ['a']); CALL sir('pay', sources := ['a'], beta := 1, part := 'nodes', save_as := 'lone')"""
+           CALL cycles('pay'); CALL trace_funds('pay', sources := ['a']);
+           CALL sir('pay', sources := ['a'], beta := 1, part := 'nodes', save_as := 'lone')"""
     )
     found = pay.charts("pay")
     sections = [*found["findings"], *found["charts"], *found["tables"]]

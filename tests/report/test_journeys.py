@@ -1,5 +1,6 @@
 """Three visits to the console, each from its start to its answer."""
 
+import pytest
 from playwright.sync_api import expect
 
 from browsing import SLY, arrows, cells, find, places, press, settled, sign_in
@@ -43,8 +44,8 @@ def test_an_analyst_goes_from_an_upload_to_a_traced_account(page, server, write,
 
         find(page, "MULLER", "Müller GmbH")
         assert cells(page.get_by_role("region", name="Main partners")) == [
-            [f"{SLY} P2", "0", "1,200.50", "1"],
-            ["P5", "70", "0.00", "1"],
+            [f"{SLY} P2", "0.00", "1,200.50", "1"],
+            ["P5", "70.00", "0.00", "1"],
         ]
         assert len(cells(page.get_by_role("region", name="Records"))) == 2
         press(page, "Where did it go?")
@@ -113,6 +114,11 @@ def test_a_read_token_sees_everything_on_a_phone_and_saves_nothing(page, server)
     assert fits()
     press(page, "Why this rank?")
     expect(page.get_by_role("region", name="The edges")).to_be_visible()
+    passed = cells(page.get_by_role("region", name="Who passes it rank"))
+    score = server.db.sql("SELECT score FROM pagerank('sly') WHERE node = ?", [SLY]).fetchone()[0]
+    assert sum(float(row[2]) for row in passed) == pytest.approx(
+        100 * (1 - 0.15 / 4 / score), abs=0.01
+    )  # all but restarts
     assert arrows(page) and fits()
     page.goto(f"{server.url}/#node/sly/c")
     page.get_by_label("The other node").fill("B")
