@@ -126,6 +126,9 @@ class Parameter:
             choice for one in _alternatives(self.annotation) if get_origin(one) is Literal for choice in get_args(one)
         ]
 
+    def is_choice(self, value: Any) -> bool:
+        return isinstance(value, str) and value in self.choices
+
     @property
     def sql_type(self) -> str:
         """For clients that ask a parameter's type before they send it. Of several, it is the first."""

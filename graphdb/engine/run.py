@@ -74,7 +74,7 @@ class Run:
         self.lookups = {
             name: Lookup(name, parameter.lookup, self.arguments[name])
             for name, parameter in procedure.parameters.items()
-            if parameter.lookup and self.arguments[name] is not None
+            if parameter.lookup and self.arguments[name] is not None and not parameter.is_choice(self.arguments[name])
         }
         self.logged = self.arguments | {name: _loggable(given[name]) for name in self.lookups if name in given}
         if isinstance(graph, Query):

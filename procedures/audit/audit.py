@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from itertools import islice
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -34,6 +36,7 @@ from graphdb.procedures.audit.greedy import Auditor, baseline
 from graphdb.procedures.audit.losses import Loss, LossName
 from graphdb.procedures.audit.network import Links, Network, shown
 from graphdb.procedures.audit.ranker import Ranker, Ranking
+from graphdb.procedures.audit.swaps import Picks, Swaps
 
 Kind = Literal["node", "edge", "node_attribute", "edge_attribute", "cross_layer"]
 _ELEMENT = "kind, layer, source, target_layer, target"
@@ -93,7 +96,7 @@ def audit_rank(
     sources: Nodes | None = None,
     target: Nodes | None = None,
     direction: Literal["raise", "lower", "both"] | None = None,
-    method: Literal["aurora", "random", "degree", "pagerank", "hits"] = "aurora",
+    method: Literal["aurora", "random", "degree", "pagerank", "hits", "search"] = "aurora",
     relative: bool = True,
     p: Annotated[float, Between(1)] = 3.0,
     loss_weights: NodeValues | None = None,
@@ -122,7 +125,8 @@ def audit_rank(
         target: Explain this node: the loss is its score, or the sum for several. It is never picked.
         direction: Pick what raises the loss, what lowers it, or both. Omitted: 'both' with `target`, and otherwise the
             direction of the first pick, so that changes add up.
-        method: 'aurora' follows the gradient. The others are the paper's baselines.
+        method: 'aurora' follows the gradient. 'search' takes the best method's picks and improves them by exact swaps,
+            so it never changes the ranking less, but takes longer. The others are the paper's baselines.
         relative: Multiply each derivative by its edge's weight, to judge the whole edge. The paper does not.
         p: The norm, for 'lp'.
         loss_weights: Each node's weight, for 'weighted_mean'.
@@ -152,11 +156,13 @@ def audit_rank(
     links = network.main_links if element == "main" and network.main_links else network.links
     spared = np.concatenate([nodes for nodes in (sources, target, np.zeros(0, int)) if nodes is not None])
 
+    task = _Task(context, network, links, element, k, kinds, spared)
+
     def picks() -> Rows:
         one = auditor()
         start = chosen_loss(one.ranker.normalized)[0]
         steps = []
-        for picked, influence in islice(_picks(one, context, network, links, element, method, k, kinds, spared), k):
+        for picked, influence in islice((_searched if method == "search" else _picks)(one, task, method), k):
             steps.append((picked, influence, chosen_loss(one.ranker.normalized)[0]))
             context.monitor.progress("picks", len(steps), k)
         if len(steps) < k:
@@ -188,25 +194,66 @@ def audit_rank(
     return Parts(picks, edges=of_edges, nodes=of_nodes)
 
 
-def _picks(
-    auditor: Auditor,
-    context: Context,
-    network: Network,
-    links: Links,
-    element: str,
-    method: str,
-    k: int,
-    kinds: Any,
-    spared: Ints,
-) -> Iterator[tuple[int, float]]:
-    of_nodes, of_edges = (None, None) if method == "aurora" else baseline(method, auditor.ranker, context)
-    if element in ("edge", "main"):
-        allowed = _of_kinds(links.columns, "edge", kinds) & (links.total(auditor.ranker.weights) > 0)
-        return auditor.links(links, allowed, None if of_edges is None else links.total(of_edges))
-    allowed = _of_kinds(network.node_columns, "node", kinds) & ~network.stands_for(spared)
-    if element == "subgraph" and of_nodes is None:
-        return auditor.subgraph(allowed, k)
-    return auditor.nodes(allowed, of_nodes, induced=element == "subgraph")
+class _Task(NamedTuple):
+    context: Context
+    network: Network
+    links: Links
+    element: str
+    k: int
+    kinds: Any
+    spared: Ints
+
+    @property
+    def picks_links(self) -> bool:
+        return self.element in ("edge", "main")
+
+    def allowed(self, auditor: Auditor) -> Any:
+        if self.picks_links:
+            return _of_kinds(self.links.columns, "edge", self.kinds) & (self.links.total(auditor.ranker.weights) > 0)
+        return _of_kinds(self.network.node_columns, "node", self.kinds) & ~self.network.stands_for(self.spared)
+
+    def follow(self, auditor: Auditor, allowed: Any, fixed: Floats | None) -> Iterator[tuple[int, float]]:
+        """By fixed scores, or else by the gradient."""
+        if self.picks_links:
+            return auditor.links(self.links, allowed, fixed)
+        if self.element == "subgraph" and fixed is None:
+            return auditor.subgraph(allowed, self.k)
+        return auditor.nodes(allowed, fixed, induced=self.element == "subgraph")
+
+    def edges_of(self, picks: Picks) -> Ints:
+        if self.picks_links:
+            return np.concatenate([np.zeros(0, np.int64), *map(self.links.edges, picks)])
+        return np.flatnonzero(self._ends_among(picks) >= (2 if self.element == "subgraph" else 1))
+
+    def _ends_among(self, picks: Picks) -> Ints:
+        graph, chosen = self.network.graph, np.zeros(self.network.graph.n, np.int8)
+        chosen[[*picks]] = 1
+        return chosen[graph.source] + chosen[graph.target]
+
+    def promise(self, auditor: Auditor, influence: Floats, picks: Picks) -> Floats:
+        """Each element's influence, were it to join these."""
+        if self.picks_links:
+            return auditor.of_links(influence, self.links)
+        return auditor.of_nodes(influence * (self._ends_among(picks) > 0) if self.element == "subgraph" else influence)
+
+
+def _picks(auditor: Auditor, task: _Task, method: str) -> Iterator[tuple[int, float]]:
+    if method == "aurora":
+        return task.follow(auditor, task.allowed(auditor), None)
+    of_nodes, of_edges = baseline(method, auditor.ranker, task.context)
+    return task.follow(auditor, task.allowed(auditor), task.links.total(of_edges) if task.picks_links else of_nodes)
+
+
+def _searched(auditor: Auditor, task: _Task, _: str) -> Iterator[tuple[int, float]]:
+    starts: list[Picks] = []
+    for method in ("aurora", "degree", "pagerank", "hits", "random"):
+        own = replace(auditor, ranker=auditor.ranker.without(np.zeros(0, np.int64)))
+        starts.append(tuple(picked for picked, _ in islice(_picks(own, task, method), task.k)))
+    allowed = task.allowed(auditor)
+    best = Swaps(auditor, task.edges_of, partial(task.promise, auditor), allowed).improve(starts, task.k)
+    places = np.zeros(len(allowed))
+    places[[*best]] = np.arange(len(best), 0, -1)
+    return task.follow(auditor, places > 0, places)
 
 
 def _of_kinds(columns: dict[str, Any], usual: str, kinds: list[str] | None) -> Any:

@@ -6,6 +6,7 @@ the low-rank form a[u]·b[v] + c[u] + d[v], where c and d come from the normalis
 
 from __future__ import annotations
 
+import copy
 from typing import Any, Literal
 
 import numpy as np
@@ -76,6 +77,15 @@ class Ranker:
         _clear(*graph.incoming[:2], self.inward, self.received, target, source)
         _clear(*graph.outgoing[:2], self.outward, self.sent, source, target)
         self.scores = self._solve()
+
+    def without(self, edges: Ints) -> Ranker:
+        """A copy, which leaves this one as it is."""
+        other = copy.copy(self)
+        other.weights, other.inward = self.weights.copy(), self.inward.copy()
+        other.outward = self.outward.copy() if self.graph.directed else other.inward
+        other.received, other.sent, other.x, other.y = self.received.copy(), self.sent.copy(), np.array(self.x), None
+        other.remove(edges)
+        return other
 
     def gradient(self, slope: Floats) -> Floats:
         """The loss's derivative by each remaining edge's weight, given its derivative by each score."""

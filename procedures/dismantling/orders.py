@@ -6,7 +6,20 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from graphdb.api import Between, Context, Graph, Ints, Memory, Nodes, NodeValues, Parts, Rows, procedure
+from graphdb.api import (
+    Between,
+    Context,
+    Floats,
+    Graph,
+    Ints,
+    Memory,
+    Nodes,
+    NodeValues,
+    Parts,
+    Rows,
+    UsageError,
+    procedure,
+)
 from graphdb.procedures.common.disjoint_set import add_nodes
 from graphdb.procedures.dismantling.collective import Radius, removal_order
 from graphdb.procedures.dismantling.reinsertion import (
@@ -16,8 +29,9 @@ from graphdb.procedures.dismantling.reinsertion import (
     reinsert,
     smallest_component,
 )
-from graphdb.procedures.dismantling.search import default_passes, improve
+from graphdb.procedures.dismantling.search import LEAST_COST, default_passes, improve
 
+Cost = NodeValues | Literal["degree"] | None
 _RULES: dict[str, Rule | None] = {"cidr": smallest_component, "ci_reinsertion": fewest_components, "ci": None}
 
 
@@ -33,6 +47,7 @@ def dismantle(
     method: Literal["search", "cidr", "ci_reinsertion", "ci"] = "search",
     radius: Radius = 2,
     passes: Annotated[int, Between(0, 10**9)] | None = None,
+    cost: Cost = None,
 ) -> Parts:
     """An order in which to remove the nodes so that the graph falls apart soonest. Directions are dropped.
 
@@ -44,19 +59,25 @@ def dismantle(
             join the fewest components, or the fewest nodes. 'search' improves on the best of CIDR at `radius`, 0 and 1.
         radius: Of collective influence. 0 is the degree.
         passes: The effort of 'search'. Omitted: from 4 to 2,000, falling with the size of the graph.
+        cost: What it costs to remove each node, or 'degree'. R then weighs each removal by its cost, and 'search' lowers that.
 
     Example:
         SELECT rank, node, largest FROM dismantle('karate') LIMIT 5
     """
     graph = graph.undirected()
+    costs = _costs(graph, cost)
     if method == "search":
         starts = context.map("starts", _cidr, list(dict.fromkeys([radius, 0, 1])), graph)
-        best = min(starts, key=lambda order: largest_after(graph, order).sum())
-        order = improve(graph, context, best, default_passes(graph) if passes is None else passes)
+        orders = [*starts, *([] if costs is None else [_cheap_first(graph, context, costs)])]
+        best = min(orders, key=lambda order: _summary(largest_after(graph, order), order, costs)["robustness"])
+        order = improve(graph, context, best, default_passes(graph) if passes is None else passes, costs)
     else:
         order = influence_order(graph, context, radius, _RULES[method])
     largest = largest_after(graph, order)
-    return Parts({"rank": np.arange(1, graph.n + 1), "node": order, "largest": largest[1:]}, summary=_summary(largest))
+    return Parts(
+        {"rank": np.arange(1, graph.n + 1), "node": order, "largest": largest[1:]},
+        summary=_summary(largest, order, costs),
+    )
 
 
 @procedure(
@@ -65,20 +86,25 @@ def dismantle(
     weights="ignored",
     memory=Memory(per_edge=16, per_node=48),
 )
-def robustness(graph: Graph, context: Context, ranking: NodeValues) -> Parts:
+def robustness(graph: Graph, context: Context, ranking: NodeValues, cost: Cost = None) -> Parts:
     """How slowly a ranking takes the graph apart: the mean share of the nodes in the largest component as they go.
 
     Lower is a stronger attack. The other columns and the part `curve` are as in `dismantle`. (Schneider et al. 2011)
 
     Args:
         ranking: A score for each node. The highest goes first, and nodes without one go last.
+        cost: What it costs to remove each node, or 'degree'. Each removal then counts by its cost.
 
     Example:
         FROM robustness('karate', ranking := (SELECT node, score FROM degree('karate')))
     """
     order = np.argsort(-ranking, kind="stable")
-    largest = largest_after(graph.undirected(), order)
-    return Parts(_summary(largest), curve={"rank": np.arange(1, graph.n + 1), "node": order, "largest": largest[1:]})
+    graph = graph.undirected()
+    largest = largest_after(graph, order)
+    return Parts(
+        _summary(largest, order, _costs(graph, cost)),
+        curve={"rank": np.arange(1, graph.n + 1), "node": order, "largest": largest[1:]},
+    )
 
 
 @procedure("rank: BIGINT, node, largest: BIGINT", weights="ignored", memory=Memory(per_edge=16, per_node=32))
@@ -125,10 +151,34 @@ def largest_after(graph: Graph, order: Ints) -> Ints:
     )
 
 
-def _summary(largest: Ints) -> Rows:
+def _costs(graph: Graph, cost: Cost) -> Floats | None:
+    """As shares of the whole."""
+    if cost is None:
+        return None
+    costs = graph.degrees().astype(float) if isinstance(cost, str) else np.asarray(cost, float)
+    if unfit := np.count_nonzero(~np.isfinite(costs) | (costs < 0)):
+        raise UsageError(
+            f"{unfit:,} of {graph.n:,} nodes have no cost, or a negative one; give each a number of 0 or more."
+        )
+    if not costs.any():
+        return None  # all cost the same
+    costs = costs / costs.max()
+    return costs / costs.sum()
+
+
+def _cheap_first(graph: Graph, context: Context, costs: Floats) -> Ints:
+    """Builds the graph from nothing, and takes next the nodes that join the fewest others for their cost."""
+    prices = np.maximum(costs, LEAST_COST)
+    everyone = np.argsort(-graph.degrees() / prices, kind="stable")
+    return reinsert(
+        graph, context, everyone, lambda near: (1 + near.total) / prices[near.nodes], max(1, graph.n // 200)
+    )[::-1]
+
+
+def _summary(largest: Ints, order: Ints, costs: Floats | None) -> Rows:
     n = len(largest) - 1
     return {
-        "robustness": largest[1:].sum() / n**2,
+        "robustness": largest[1:].sum() / n**2 if costs is None else (largest[1:] * costs[order]).sum() / n,
         "to_half": np.argmax(largest < n / 2),
         "to_one_percent": np.argmax(largest < n / 100),
     }

@@ -1,7 +1,7 @@
 """Improves a removal order by rebuilding the graph from its end (after Liu, Wang and Kurths 2018).
 
-At each place, a few candidates are drawn from a window of the order, and the one that makes the smallest component is
-added. A pass cuts the order into stretches. A stretch holds the same nodes however it is rebuilt, so each is judged
+At each place, a few candidates are drawn from a window of the order, and the one that makes the smallest component for its
+cost is added. A pass cuts the order into stretches. A stretch holds the same nodes however it is rebuilt, so each is judged
 alone and undone if it got worse: the result is never worse than the start. Windows narrow as the passes go on.
 """
 
@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from graphdb.api import Context, Graph, Ints, inlined, kernel, prefetch
+from graphdb.api import Context, Floats, Graph, Ints, inlined, kernel, prefetch
 from graphdb.procedures.common.arrays import CACHED_NODES
 from graphdb.procedures.common.disjoint_set import add_node, add_nodes, prefetch_lists, root_of, undo
 from graphdb.procedures.common.streams import below, new_stream, uniform_at
@@ -20,6 +20,8 @@ from graphdb.procedures.common.streams import below, new_stream, uniform_at
 _WORK, _CACHED_SIZE = 4e7, 2e6
 _FEWEST_PASSES, _MOST_PASSES = 4, 2000
 _CHAINS, _ROUNDS = 2, 10
+LEAST_COST = 1e-30
+"""As a share of the whole. It stands in for 0 in a division."""
 
 
 def default_passes(graph: Graph) -> int:
@@ -28,21 +30,24 @@ def default_passes(graph: Graph) -> int:
     return int(np.clip(_WORK / cost, _FEWEST_PASSES, _MOST_PASSES))
 
 
-def improve(graph: Graph, context: Context, order: Ints, passes: int) -> Ints:
+def improve(graph: Graph, context: Context, order: Ints, passes: int, costs: Floats | None = None) -> Ints:
     """Two chains of passes run side by side, and the better goes on after each round."""
+    costs = np.empty(0) if costs is None else costs
     added: Ints = order[::-1].astype(np.int32)
     ends = np.unique(np.linspace(0, passes, _ROUNDS + 1).astype(int))
     for first, stop in pairwise(ends):
         context.monitor.progress("passes", first, passes)
         chains = [(chain, int(first), int(stop)) for chain in range(_CHAINS)]
         added, _ = min(
-            context.map("chains", _run_chain, chains, graph, added, passes, context.seed), key=lambda one: one[1]
+            context.map("chains", _run_chain, chains, graph, costs, added, passes, context.seed), key=lambda one: one[1]
         )
     context.monitor.progress("passes", passes, passes)
     return added[::-1]
 
 
-def _run_chain(graph: Graph, added: Ints, passes: int, seed: int, chain: tuple[int, int, int]) -> tuple[Ints, int]:
+def _run_chain(
+    graph: Graph, costs: Floats, added: Ints, passes: int, seed: int, chain: tuple[int, int, int]
+) -> tuple[Ints, float]:
     start, neighbors, _ = graph.incident
     added = added.copy()
     largest = add_nodes(np.zeros(graph.n, np.int32), start, neighbors, added, 0)
@@ -51,12 +56,14 @@ def _run_chain(graph: Graph, added: Ints, passes: int, seed: int, chain: tuple[i
         stretch = int(graph.n ** rng.uniform(0.5, 1.15)) + 2
         window = int(min(stretch, graph.n) * 10 ** -rng.uniform(0, 1 + late)) + 2
         samples = int(2 ** rng.uniform(1, 4 + 2 * late))
-        _rebuild(new_stream(int(rng.integers(2**62)), 0), start, neighbors, added, largest, stretch, window, samples)
-    return added, int(largest.sum())
+        _rebuild(
+            new_stream(int(rng.integers(2**62)), 0), start, neighbors, costs, added, largest, stretch, window, samples
+        )
+    return added, (largest[:-1] * costs[added[1:]]).sum() if len(costs) else largest.sum()
 
 
 @inlined
-def _size_with(forest: Ints, start: Ints, neighbors: Ints, node: int, bound: int, seen: Ints, stamp: int) -> int:
+def _size_with(forest: Ints, start: Ints, neighbors: Ints, node: int, bound: float, seen: Ints, stamp: int) -> int:
     """The size of the component that a node would make, or any number from `bound` up."""
     size = 1
     for slot in range(start[node], start[node + 1]):
@@ -83,17 +90,25 @@ def _prefetch_candidates(forest: Ints, seen: Ints, start: Ints, neighbors: Ints,
 
 @kernel
 def _rebuild(
-    stream: Any, start: Ints, neighbors: Ints, added: Ints, largest: Ints, stretch: int, window: int, samples: int
+    stream: Any,
+    start: Ints,
+    neighbors: Ints,
+    costs: Floats,
+    added: Ints,
+    largest: Ints,
+    stretch: int,
+    window: int,
+    samples: int,
 ) -> None:
-    n = len(added)
+    n, has_costs = len(added), len(costs) > 0
     forest, seen, log = np.zeros(n, np.int32), np.zeros(n, np.int64), np.empty(6 * n, np.int32)
     trial, sizes, no_log = added.copy(), np.empty(n, np.int64), np.empty(0, np.int32)
     drawn = np.empty(samples - 1, np.int64)
     first, stop, stamp = 0, min(1 + below(stream, stretch), n), 0
     while first < n:
-        most, logged, gain = largest[first - 1] if first else 0, 0, 0
+        most, logged, gain = largest[first - 1] if first else 0, 0, 0.0
         for i in range(first, stop):
-            best, least = i, n + 1
+            best, least = i, np.inf
             for draw in range(samples):
                 if n > CACHED_NODES and draw == 0:
                     prefetch_lists(forest, start, neighbors, trial, i)
@@ -103,15 +118,19 @@ def _rebuild(
                     _prefetch_candidates(forest, seen, start, neighbors, trial, drawn)
                 place = i + below(stream, min(window, stop - i)) if draw else i
                 stamp += 1
-                size = _size_with(forest, start, neighbors, trial[place], least, seen, stamp)
-                if size < least:
-                    best, least = place, size
-                if least == 1:
+                price = max(costs[trial[place]], LEAST_COST) if has_costs else 1.0
+                size = _size_with(forest, start, neighbors, trial[place], least * price, seen, stamp)
+                if size < least * price:
+                    best, least = place, size / price
+                if least == 1 and not has_costs:
                     break
             trial[i], trial[best] = trial[best], trial[i]
             size, logged = add_node(forest, start, neighbors, trial[i], log, logged)
+            if i:  # what is left once this node has gone
+                gain += (
+                    largest[i - 1] * costs[added[i]] - most * costs[trial[i]] if has_costs else largest[i - 1] - most
+                )
             sizes[i] = most = max(most, size)
-            gain += largest[i] - most
         if gain < 0:
             undo(forest, log, logged)
         for i in range(first, stop):

@@ -1,3 +1,5 @@
+from itertools import permutations
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -5,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
+from graphdb import UsageError
 from graphdb.api import Context, Graph
 from graphdb.generate import generate
 from graphdb.procedures.dismantling.reinsertion import reinsert
@@ -96,3 +99,40 @@ def test_the_papers_random_graphs(degree, published):
 def test_search_beats_the_published_methods(db, data, file, bound):
     db.ingest(data / "benchmarks" / file, graph="g")
     assert column(db, "SELECT robustness FROM dismantle('g', part := 'summary')")[0] <= bound
+
+
+def area_over_cost(g, order, costs):
+    return sum(costs[v] * largest(g, order[at + 1 :]) for at, v in enumerate(order)) / len(g) / sum(costs)
+
+
+@given(graphs(14, directed=False), st.randoms())
+def test_robustness_over_cost_is_the_plain_sum_and_search_is_never_worse(g, rng):
+    costs, graph = np.array([rng.choice([0, 1, 7.5]) for _ in range(len(g) - 1)] + [2]), to_graph(g)
+    areas = {}
+    for method in ("search", "cidr"):
+        order = list(call("dismantle", graph, method=method, passes=10, cost=costs)["node"])
+        areas[method] = area_over_cost(g, order, costs)
+        ranking = -np.argsort(order).astype(float)
+        assert call("robustness", graph, ranking=ranking, cost=costs)["robustness"] == approx(areas[method])
+    assert areas["search"] <= areas["cidr"] + 1e-12
+
+
+def test_search_over_cost_finds_the_best_of_all_orders_of_a_small_graph():
+    g, costs = nx.Graph([(0, 1), (1, 2), (2, 3), (3, 4), (2, 5), (5, 6)]), np.array([1, 1, 30, 2, 1, 1, 3.0])
+    best = min(area_over_cost(g, order, costs) for order in permutations(range(7)))
+    found = list(call("dismantle", to_graph(g), cost=costs)["node"])
+    assert (
+        area_over_cost(g, found, costs) == approx(best) and found[0] != 2 == call("dismantle", to_graph(g))["node"][0]
+    )
+
+
+def test_costs_come_as_a_word_a_column_or_a_subquery(door):
+    door.ingest(list(nx.karate_club_graph().edges), graph="g")
+    door.ingest(graph="g", nodes=True, from_sql="SELECT node, score AS size, 3 AS flat FROM degree('g')")
+    found = [
+        column(door, f"SELECT robustness FROM dismantle('g', part := 'summary', method := 'cidr', cost := {cost})")[0]
+        for cost in ("'degree'", "'size'", "(SELECT node, size FROM g_nodes)", "'flat'", "NULL")
+    ]
+    assert found == approx([found[0]] * 3 + [found[4]] * 2) and found[0] > found[4]
+    with pytest.raises(UsageError, match="33 of 34 nodes have no cost"):
+        door.run("dismantle", "g", cost={"0": 1})

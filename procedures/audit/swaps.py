@@ -1,0 +1,70 @@
+"""Improves a set of picks by swapping one at a time. Each set is judged by a solve, so the result is never worse."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from graphdb.api import Floats, Ints
+from graphdb.procedures.audit.greedy import Auditor
+
+Picks = tuple[int, ...]
+_SOLVES_PER_PICK, _WEAKEST_TRIED, _STEEPEST_TRIED = 12, 3, 5
+_REAL_GAIN = 1e-6
+
+
+@dataclass
+class Swaps:
+    auditor: Auditor
+    """With nothing removed."""
+    edges_of: Callable[[Picks], Ints]
+    """What a set takes from the graph."""
+    promise: Callable[[Floats, Picks], Floats]
+    """From each edge's influence, that of each element if it joined a set."""
+    allowed: Any
+    _changes: dict[frozenset[int], float] = field(default_factory=dict)
+
+    def improve(self, starts: list[Picks], k: int) -> Picks:
+        best, budget = max(starts, key=self._worth), _SOLVES_PER_PICK * k + 20
+        known = [*dict.fromkeys(one for picks in sorted(starts, key=self._worth, reverse=True) for one in picks)]
+        while len(self._changes) < budget and (better := self._better(best, known, k)):
+            best = better
+            self.auditor.ranker.context.monitor.progress("swaps", min(len(self._changes), budget), budget)
+        self.auditor.ranker.context.monitor.progress("swaps", budget, budget)
+        return best
+
+    def _better(self, picks: Picks, known: list[int], k: int) -> Picks | None:
+        rests = sorted((picks[:at] + picks[at + 1 :] for at in range(len(picks))), key=self._worth, reverse=True)
+        sign = self.auditor.sign or np.sign(self._change(picks)) or 1
+        others = [one for one in known if one not in picks][:_STEEPEST_TRIED]
+        for rest in [picks] * (len(picks) < k) + rests[:_WEAKEST_TRIED]:
+            promise = np.where(self.allowed, sign * self.promise(self._without(rest).influence(), rest), -np.inf)
+            promise[[*picks]] = -np.inf
+            steepest = [
+                int(one) for one in np.argsort(-promise, kind="stable")[:_STEEPEST_TRIED] if promise[one] > -np.inf
+            ]
+            trial = max(((*rest, one) for one in (*steepest, *others)), key=self._worth, default=picks)
+            if self._worth(trial) > self._worth(picks) + _REAL_GAIN * abs(self._worth(picks)) + self._noise():
+                return trial
+        return None
+
+    def _without(self, picks: Picks) -> Auditor:
+        return replace(self.auditor, ranker=self.auditor.ranker.without(self.edges_of(picks)))
+
+    def _loss(self, auditor: Auditor) -> float:
+        return float(auditor.loss(auditor.ranker.normalized)[0])
+
+    def _noise(self) -> float:
+        return 10 * self.auditor.ranker.tolerance * abs(self._loss(self.auditor))
+
+    def _change(self, picks: Picks) -> float:
+        """Positive if they raise the loss, so that it falls without them."""
+        if (key := frozenset(picks)) not in self._changes:
+            self._changes[key] = self._loss(self.auditor) - self._loss(self._without(picks))
+        return self._changes[key]
+
+    def _worth(self, picks: Picks) -> float:
+        return self.auditor.sign * self._change(picks) if self.auditor.sign else abs(self._change(picks))
