@@ -137,8 +137,9 @@ def combined_scores() -> Iterator[Row]:
 
 @paper
 def audit_baselines() -> Iterator[Row]:
-    methods = ["aurora", "random", "degree", "pagerank", "hits"]
-    yield "`change` × 10⁶ at k = 10", "element", *methods
+    methods = ["random", "degree", "pagerank", "hits"]
+    rankings = ["unnormalized", "pagerank", "symmetric"]
+    yield "`change` at k = 10, over the best baseline's", "element", *(f"`{one}`: aurora, search" for one in rankings)
     files = {
         "karate": "formats/karate.mtx",
         "dolphins": "formats/dolphins.net",
@@ -149,12 +150,11 @@ def audit_baselines() -> Iterator[Row]:
     graphs["WikiVote"] = load(SNAP["WikiVote"], largest=False, directed=True)
     graphs["airports"] = load("airports/flights-airport.csv", "weight", False, directed=True, weight="count")
     for (name, graph), element in product(graphs.items(), ("edge", "node", "subgraph")):
-        changes = [
-            call("audit_rank", graph, element=element, ranking="unnormalized", method=method)["change"][-1] * 1e6
-            for method in methods
-        ]
-        yield (
-            name,
-            element,
-            *((f"**{value:.4g}**" if value >= max(changes) * (1 - 1e-6) else f"{value:.4g}") for value in changes),
-        )
+        cells = []
+        for ranking in rankings:
+            aurora, search, *others = (
+                call("audit_rank", graph, element=element, ranking=ranking, method=method)["change"][-1]
+                for method in ("aurora", "search", *methods)
+            )
+            cells.append(f"{aurora / max(others):.2f}, {search / max(others):.2f}")
+        yield name, element, *cells

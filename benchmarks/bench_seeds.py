@@ -141,6 +141,19 @@ def real_dismantling() -> Iterator[Row]:
         yield name, *(f"{value:.4f}" for value in (plain, finder, *cidr, found)), duration(time.perf_counter() - start)
 
 
+@paper
+def dismantling_baselines() -> Iterator[Row]:
+    scores = ["betweenness", "closeness", "pagerank", "eigenvector", "nonbacktracking"]
+    yield "R", "cost", *(f"`{score}`" for score in scores), "CIDR, radius 2", "`search`"
+    for name in ("Crime", "HI-II-14"):
+        graph = load(f"benchmarks/{name}.txt")
+        rankings = [np.asarray(call(score, graph)["score"], float) for score in scores]
+        for costs in (None, "degree"):
+            ranked = [call("robustness", graph, ranking=ranking, cost=costs)["robustness"] for ranking in rankings]
+            own = [robustness(graph, method=method, cost=costs) for method in ("cidr", "search")]
+            yield name, costs or "equal", *(f"{value:.4f}" for value in (*ranked, *own))
+
+
 _COMPARED = [
     "spectral",
     "degree",
