@@ -42,8 +42,9 @@ _NEEDS: dict[tuple[str, str, Any], dict[str, Any]] = {
     ("community_events", "warm_start", True): {"method": "leiden"},
     ("cascade", "method", "linear"): {"probability": SAMPLE},
 }
-# And choices that are declared as text.
+# And choices that are declared as text or as a number.
 _CHOICES: dict[tuple[str, str], list[Any]] = {
+    ("communities", "k"): [3],
     ("select_seeds", "method"): [
         "spectral",
         "voterank",

@@ -11,6 +11,7 @@ import numpy as np
 from graphdb.api import Between, Context, Count, Graph, Ints, Memory, Parts, Positive, UsageError, procedure
 from graphdb.procedures.common.sets import Sets
 from graphdb.procedures.common.spectrum import without_zero_weights
+from graphdb.procedures.communities import hub_masks
 from graphdb.procedures.communities.cliques import MAX_CLIQUES, maximal_cliques
 from graphdb.procedures.communities.hubs import choose_hubs, hub_blocks, join_by_hubs
 from graphdb.procedures.communities.overlap import join_by_overlap
@@ -21,6 +22,7 @@ HubStrategy = Literal["median", "mean", "weighted_mean"]
 CliqueSize = Annotated[int, Between(2, 10_000)]
 BLOCK_MODELS = ("sbm", "nested_sbm")
 PARTITION_METHODS = ("leiden", *BLOCK_MODELS)
+_MANY_MEMBERSHIPS = 500
 _DEFAULT_K = {"hub_percolation": 2, "clique_percolation": 3, "clique_overlap": 4}
 
 
@@ -90,6 +92,10 @@ def communities(
         context.note("Where too few cliques overlap, no community is found; 'leiden' needs no cliques.")
     elif found.total:
         note_if_most_are_left_out(found, graph.n, context)
+        if (most := np.bincount(found.members).max()) > _MANY_MEMBERSHIPS:
+            context.note(
+                f"A node is in {most:,} communities, so many of them are nearly alike; try another k, or method := 'leiden'."
+            )
     return Parts(
         {"community": found.owners + 1, "node": found.members, "is_hub": is_hub[found.members]},
         summary=lambda: {
@@ -140,19 +146,22 @@ class Detector:
         elif self.method in BLOCK_MODELS:
             labels = block_model(graph, context, self.level if self.method == "nested_sbm" else None)
             found = Sets.of_pairs(0, labels, np.arange(graph.n))
+        elif self.method == "hub_percolation":
+            is_hub = choose_hubs(graph, maximal_cliques(graph, context, 3, self.max_cliques), self.hubs, self.q)
+            found = self._around_hubs(graph, context, is_hub)
         else:
             k = self.k or _DEFAULT_K[self.method]
-            if self.method == "hub_percolation":
-                is_hub = choose_hubs(graph, maximal_cliques(graph, context, 3, self.max_cliques), self.hubs, self.q)
-                blocks = hub_blocks(graph, context, is_hub, k, self.max_cliques)
-                groups = join_by_hubs(blocks, is_hub)
-            else:
-                blocks = maximal_cliques(graph, context, k, self.max_cliques)
-                groups = join_by_overlap(
-                    blocks, graph.n, k - 1 if self.method == "clique_percolation" else self.overlap
-                )
+            blocks = maximal_cliques(graph, context, k, self.max_cliques)
+            groups = join_by_overlap(blocks, graph.n, k - 1 if self.method == "clique_percolation" else self.overlap)
             found = blocks.unions(groups, graph.n)
         return found.take(np.flatnonzero(found.sizes >= self.min_size)).in_order(graph.n), is_hub
+
+    def _around_hubs(self, graph: Graph, context: Context, is_hub: Any) -> Sets:
+        k = self.k or _DEFAULT_K[self.method]
+        if 2 < k <= hub_masks.MOST_K and k <= np.count_nonzero(is_hub) <= hub_masks.MOST_HUBS:
+            return hub_masks.hub_communities(graph, context, is_hub, k, self.max_cliques)
+        blocks = hub_blocks(graph, context, is_hub, k, self.max_cliques)
+        return blocks.unions(join_by_hubs(blocks, is_hub), graph.n)
 
     def _prepared(self, graph: Graph, context: Context) -> Graph:
         if self.q != 1 and (self.hubs == "median" or self.method != "hub_percolation"):

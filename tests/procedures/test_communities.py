@@ -10,8 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
+from graphdb.api import Context
 from graphdb.errors import LimitError
 from graphdb.procedures.common.sets import Sets
+from graphdb.procedures.communities import hub_masks
 from graphdb.procedures.communities.comparison import similarity
 from helpers import call, column, graphs, groups, needs_graph_tool, random_graph, to_graph
 
@@ -60,6 +62,18 @@ def test_hub_percolation_equals_a_plain_version(g, k, hubs):
     expected, expected_hubs = plain_hub_percolation(g, k, *hubs)
     assert groups(rows) == expected
     assert list(rows["is_hub"]) == [node in expected_hubs for node in rows["node"]]
+
+
+@pytest.mark.parametrize("k", [3, 4])
+def test_both_ways_of_hub_percolation_agree_on_many_hubs(k, monkeypatch):
+    g = nx.powerlaw_cluster_graph(500, 5, 0.8, seed=k)
+    g.add_edges_from(pair for first in range(0, 490, 35) for pair in combinations(range(first, first + 9), 2))
+    by_masks = call("communities", to_graph(g), k=k, hubs="mean", q=0.3)
+    assert len({*by_masks["node"][by_masks["is_hub"]]}) > 128  # several words of bits
+    with pytest.raises(LimitError, match="max_cliques"):
+        hub_masks.hub_communities(to_graph(g), Context(), np.ones(500, bool), k, 10)
+    monkeypatch.setattr(hub_masks, "MOST_HUBS", 0)
+    assert groups(by_masks) == groups(call("communities", to_graph(g), k=k, hubs="mean", q=0.3))
 
 
 def test_a_large_group_is_not_taken_apart_and_a_tangle_is_refused():
