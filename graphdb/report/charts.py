@@ -122,7 +122,7 @@ def _events(subject: Subject, saved: Saved) -> Charts:
         ORDER BY position, event_id, previous_community, community""",
         lambda rows: flows(rows, _communities_in_words(subject, saved, rows)),
         "Up to 12 large flows in each of the last five steps, merges and splits first. A band is as wide as the members shared. "
-        "A community has the names of its best-connected members, and its size.",
+        "A community has its number, the names of its best-connected members, and its size.",
     )
     yield subject.chart(
         f"Events by period: {saved.described}",
@@ -148,7 +148,10 @@ def _communities_in_words(subject: Subject, saved: Saved, rows: ChartData) -> di
     query = leading_members(subject, saved.table("members"), sorted({snapshot for snapshot, _ in ends}))
     found = [row for row in subject.rows(query) if row[:2] in ends]
     names = subject.names(node for row in found for node in row[3])
-    return {row[:2]: f"{'; '.join(names.get(node, node)[:20] for node in row[3][:2])} ({row[2]:,})" for row in found}
+    return {
+        row[:2]: f"{row[1]}: {'; '.join(names.get(node, node)[:20] for node in row[3][:2])} ({row[2]:,})"
+        for row in found
+    }
 
 
 def _outbreak(subject: Subject, saved: Saved) -> Charts:

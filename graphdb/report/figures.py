@@ -74,10 +74,19 @@ def flows(rows: ChartData, words: Mapping[tuple[Any, ...], str] = {}) -> Figure:
     events = sorted({row[5] for row in rows})
     color = {event: EVENT_COLORS.get(event, GREY) for event in events}
     columns = _by_series(ends)
+    flow = {end: max(sum(row[4] for row in rows if row[at : at + 2] == end) for at in (0, 2)) for end in ends}
+    gap = max(sum(flow[period, one] for (one,) in members) for period, members in columns.items()) / 40
+
+    def height(period: Any, community: Any) -> float:
+        """Each has room by its size, so that no two overlap."""
+        rooms = [flow[period, one] + gap for (one,) in columns[period]]
+        place = columns[period].index((community,))
+        return float((sum(rooms[:place]) + rooms[place] / 2) / sum(rooms))
+
     node = {
         "label": [label(words.get(end, end[1])) for end in ends],
         "x": [across[period] for period, _ in ends],
-        "y": [(columns[period].index((community,)) + 0.5) / len(columns[period]) for period, community in ends],
+        "y": [height(*end) for end in ends],
         "color": "#55606c",
         "thickness": 10,
         "pad": 8,
@@ -135,7 +144,10 @@ def network(nodes: ChartData, edges: ChartData, *, labelled: int, weighted: bool
         traces.append({"mode": "markers", "marker": marker, "showlegend": bool(colored), **place, **text})
     names: list[Figure] = []
     for node, x, y, *_ in nodes[:labelled]:
-        if all(abs(x - one["x"]) > 0.08 or abs(y - one["y"]) > 0.035 for one in names):
+        if all(
+            abs(x - one["x"]) > 0.03 + 0.0045 * (len(one["text"]) + len(str(node))) or abs(y - one["y"]) > 0.035
+            for one in names
+        ):
             names.append(
                 {"text": label(node), "x": x, "y": y, "yshift": 14, "showarrow": False, "bgcolor": "#ffffffb0"}
             )

@@ -77,7 +77,7 @@ def leaders(subject: Subject) -> Iterator[Section | None]:
         yield subject.table(
             f"Fastest rising since {before}",
             f"""WITH scores AS ({scores})
-        SELECT node, now.{column}, now.{column} - coalesce(earlier.{column}, 0) AS rise
+        SELECT node, earlier.{column} AS before, now.{column}, now.{column} - coalesce(earlier.{column}, 0) AS rise
         FROM (FROM scores WHERE snapshot = {literal(now)}) now
         LEFT JOIN (FROM scores WHERE snapshot = {literal(before)}) earlier USING (node)
         WHERE rise > 0 ORDER BY rise DESC, node LIMIT {_LEADERS}""",

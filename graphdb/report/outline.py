@@ -29,6 +29,8 @@ class ResultOutline:
     """The arguments of its latest run that differ from the defaults."""
     arguments: str
     """The same in words, for all of its runs."""
+    is_stale: bool
+    """Whether the graph had changed since, when the run log was last brought up to date."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ def outline_of(cursor: Cursor, info: GraphInfo, columns: dict[str, Columns]) -> 
     ).fetchall()
     saved = cursor.execute(
         f"""SELECT table_name, r.procedure, coalesce(part, ''), list(snapshot ORDER BY position NULLS FIRST),
-                   list(DISTINCT arguments ORDER BY arguments), arg_max(arguments, run_id)
+                   list(DISTINCT arguments ORDER BY arguments), arg_max(arguments, run_id), bool_or(input_changed)
             FROM graphdb_results r LEFT JOIN graphdb_snapshots USING (graph, snapshot) LEFT JOIN graphdb_runs USING (run_id)
             WHERE r.graph = {graph} GROUP BY ALL ORDER BY table_name"""
     ).fetchall()
@@ -78,8 +80,9 @@ def outline_of(cursor: Cursor, info: GraphInfo, columns: dict[str, Columns]) -> 
             labels,
             _unusual(procedure, latest),
             _in_words([_unusual(procedure, one) for one in runs]),
+            bool(is_stale),
         )
-        for table, procedure, part, labels, runs, latest in saved
+        for table, procedure, part, labels, runs, latest, is_stale in saved
         if table.lower() in columns
     ]
     return Outline(

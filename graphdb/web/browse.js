@@ -13,7 +13,7 @@ const TABLES = sql`SELECT table_name AS "table", string_agg(column_name, ', ' OR
   WHERE NOT internal AND schema_name = 'main' GROUP BY 1 ORDER BY starts_with(table_name, 'graphdb_'), 1`;
 
 // With the first column as links.
-const linked = (found, page) => table({ ...found, rows: found.rows.map(([name, ...rest]) => [link(name, [page, name]), ...rest]) });
+const linked = (found, page) => table({ ...found, rows: found.rows.map(([name, ...rest]) => [link(name, [page, name]), ...rest]) }, { nullText: "–" });
 
 export async function graphsPage(page, { outline, path: [name, snapshot] }) {
   page.append(el("h1", {}, name ?? "Graphs"));

@@ -11,7 +11,7 @@ const [SUGGESTIONS, MOST_FOUND] = [8, 100];
 
 // In any case, and with or without accents. Whole matches come first, and then beginnings.
 function findQuery(graphs, text, most) {
-  const folded = (value) => sql`strip_accents(lower(${value}))`;
+  const folded = (value) => sql`replace(replace(replace(strip_accents(lower(${value})), 'ł', 'l'), 'ø', 'o'), 'đ', 'd')`;
   const wanted = folded(text);
   const inGraph = (graph) => sql`SELECT ${graph.graph} AS graph, node, ${nameOf(graph)} AS name FROM ${tableOf(graph, "nodes")}`;
   return sql`SELECT graph, node, name FROM (

@@ -8,7 +8,7 @@ import { among, quoted, raw, sql } from "./query.js";
 export const tableOf = (graph, kind) => quoted(`${graph.graph}_${kind}`);
 export const nameOf = (graph) => (graph.name_column ? sql`${quoted(graph.name_column)}::VARCHAR` : raw("NULL::VARCHAR"));
 export const timeline = (graph) => sql`(SELECT snapshot, position FROM graphdb_snapshots WHERE graph = ${graph.graph})`;
-export const described = (result) => (result.arguments ? `${result.table} (${result.arguments})` : result.table);
+export const described = (result) => `${result.table}${result.arguments && ` (${result.arguments})`}${result.is_stale ? ", out of date" : ""}`;
 export const isNumberType = (type) => /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\))$/.test(type);
 export const holdsMembers = (result) => "community" in result.columns && "node" in result.columns;
 export const eventsOf = (graph, members) => graph.results.find((one) => one.procedure === "community_events" && `${one.table}_members` === members);

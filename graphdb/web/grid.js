@@ -3,24 +3,35 @@
 import { currentAddress, nodeHref, remember } from "./address.js";
 import { followed, guarded, read } from "./api.js";
 import { button, el, fill, row, saveBlob, sqlShown } from "./dom.js";
-import { namesOf } from "./graphs.js";
+import { nameOf, namesOf, tableOf } from "./graphs.js";
 import { plainNumber } from "./numbers.js";
 import { joined, quoted, raw, sql } from "./query.js";
-import { isNumeric, nodesIn, table } from "./table.js";
+import { isNumeric, NODE_COLUMNS, nodesIn, table } from "./table.js";
 
 const FILTER_HELP = "A filter is text that the cell contains, NULL, or a comparison such as >= 100, = abc or < 2024-03-01.";
 
-function condition(column, name, type, typed) {
+// A number matches as it is shown, and a sum's last binary digit decides nothing.
+function numberCondition(column, sign, number) {
+  const decimals = number.split(".")[1]?.length ?? 0;
+  const places = sign === "=" && decimals >= 2 ? decimals : Math.max(decimals, 9);
+  return sql`${/e/i.test(number) ? column : sql`round(${column}, ${raw(String(places))})`} ${raw(sign)} ${raw(number)}`;
+}
+
+// `nodeName` is SQL for the name that the cell shows beside its id, if it has one.
+function condition(column, name, type, typed, nodeName) {
   if (/^(NOT )?NULL$/.test(typed)) return sql`${column} IS ${raw(typed)}`;
   const [, sign, value] = typed.match(/^(<=|>=|!=|<>|<|>|=)?\s*(.*)$/s);
   if (isNumeric(type)) {
     const number = value.replace(/,(?=\d{3}(\D|$))/g, "");
     if (/^nan$/i.test(number)) return sql`isnan(${column})`;
     if (!/^-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(number)) throw new Error(`${name} holds numbers; filter it by one, such as >= 1,200.50.`);
-    return sql`${column} ${raw(sign ?? "=")} ${raw(number)}`;
+    return type === "integer" ? sql`${column} ${raw(sign ?? "=")} ${raw(number)}` : numberCondition(column, sign ?? "=", number);
   }
-  if (!sign) return sql`contains(lower(${column}::VARCHAR), lower(${value}))`;
-  return type === "time" ? sql`${column} ${raw(sign)} ${value}::TIMESTAMP` : sql`${column}::VARCHAR ${raw(sign)} ${value}`;
+  if (!sign) return sql`contains(lower(${nodeName ? sql`concat(${column}, ' ', ${nodeName})` : sql`${column}::VARCHAR`}), lower(${value}))`;
+  if (sign === "=" && nodeName) return sql`${value} IN (${column}::VARCHAR, ${nodeName})`;
+  if (type !== "time") return sql`${column}::VARCHAR ${raw(sign)} ${value}`;
+  if (!/^\d{4}(-\d\d){0,2}( [\d:.]+)?$/.test(value)) throw new Error(`${name} holds times; compare it with one like 2024, 2024-03 or 2024-03-01.`);
+  return sql`left(${column}::VARCHAR, ${raw(String(value.length))}) ${raw(sign)} ${value}`; // a year, a month or a day counts whole
 }
 
 export class Grid {
@@ -44,18 +55,28 @@ export class Grid {
     return !this.sort && !this.filters.size;
   }
 
+  // SQL for the name of the node in a column of the rows `found`.
+  nameIn(at) {
+    const { graph, shape: { columns, types } } = this;
+    const name = columns[at];
+    if (!graph?.name_column || !NODE_COLUMNS.has(name) || name === "members" || types[at] !== "text" || columns.indexOf(name) !== columns.lastIndexOf(name)) return null;
+    return sql`(SELECT any_value(n.${nameOf(graph)}) FROM ${tableOf(graph, "nodes")} n WHERE n.node = found.${quoted(name)}::VARCHAR)`;
+  }
+
   // With its filters and, if `sorted`, its order. Further columns settle ties, so that no row is on two pages.
-  chosen(sorted) {
-    if (this.isPlain) return this.query;
+  chosen(sorted, withNames = false) {
+    if (this.isPlain && !withNames) return this.query;
     const { columns, types } = this.shape;
+    const names = columns.flatMap((name, at) => (withNames && this.nameIn(at) ? [sql`${this.nameIn(at)} AS ${quoted(`${name}_name`)}`] : []));
+    const rows = sql`${names.length ? sql`SELECT *, ${joined(names, ", ")}\n` : raw("")}FROM (${this.query}\n) found`;
     const column = (at) => (columns.filter((name) => name.toLowerCase() === columns[at].toLowerCase()).length > 1 ? raw(`#${at + 1}`) : quoted(columns[at]));
-    const conditions = [...this.filters].filter(([at]) => at in columns).map(([at, typed]) => condition(column(at), columns[at], types[at], typed));
+    const conditions = [...this.filters].filter(([at]) => at in columns).map(([at, typed]) => condition(column(at), columns[at], types[at], typed, this.nameIn(at)));
     const where = conditions.length ? sql`\nWHERE ${joined(conditions, " AND ")}` : raw("");
     const first = Math.abs(this.sort) - 1;
-    if (!sorted || !(first in columns)) return sql`FROM (${this.query}\n)${where}`;
-    const others = [...columns.keys()].filter((at) => at !== first).map(column);
-    const order = [sql`${column(first)} ${raw(this.sort < 0 ? "DESC" : "ASC")} NULLS LAST`, ...others];
-    return sql`FROM (${this.query}\n)${where}\nORDER BY ${joined(order, ", ")}`;
+    if (!sorted || !(first in columns)) return sql`${rows}${where}`;
+    const others = [...columns.keys()].filter((at) => at !== first || this.nameIn(at)).map(column);
+    const order = [sql`${this.nameIn(first) ? sql`coalesce(${this.nameIn(first)}, ${column(first)}::VARCHAR)` : column(first)} ${raw(this.sort < 0 ? "DESC" : "ASC")} NULLS LAST`, ...others];
+    return sql`${rows}${where}\nORDER BY ${joined(order, ", ")}`;
   }
 
   async fetch() {
@@ -118,8 +139,8 @@ export class Grid {
   }
 
   async download(format) {
-    const body = { ...this.chosen(true).request, read_only: true };
+    const body = { ...this.chosen(true, true).request, read_only: true };
     const response = await followed(this.progress, `sql?format=${format === "CSV" ? "spreadsheet" : "xlsx"}`, body);
-    saveBlob(await response.blob(), `rows.${format.toLowerCase()}`);
+    saveBlob(await response.blob(), `${currentAddress().path.at(-1)}_${this.key}rows.${format.toLowerCase()}`);
   }
 }

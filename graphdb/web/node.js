@@ -64,7 +64,7 @@ function activity(graph, id) {
 }
 
 function partners(graph, id) {
-  const sum = (end) => sql`coalesce(sum(weight) FILTER (${raw(end)} = ${id}), 0)`;
+  const sum = (end) => sql`round(coalesce(sum(weight) FILTER (${raw(end)} = ${id}), 0), 8)`;
   let amounts = sql`sum(weight) AS weight`;
   if (graph.directed) amounts = sql`${sum("target")} AS ${raw(graph.weighted ? "received" : '"in"')}, ${sum("source")} AS ${raw(graph.weighted ? "paid" : "out")}`;
   return sql`SELECT if(source = ${id}, target, source) AS partner, ${amounts}, sum(count) AS records
@@ -148,7 +148,9 @@ export async function nodePage(page, { outline, path: [graphName, id = ""] }) {
   }
   if (graph.tables.records) {
     const order = raw("time" in graph.tables.records ? " ORDER BY time DESC, COLUMNS(*)" : "");
-    loading.push(panel(page, "Records", grid(sql`${recordsOf(graph, id)}${order}`, "records_")));
+    const everyone = sql`(SELECT flatten(list(members)) FROM ${tableOf(graph, "records")} o WHERE o.group_id = own.group_id)`;
+    const rows = "group_id" in graph.tables.records ? sql`SELECT * REPLACE (${everyone} AS members) FROM (${recordsOf(graph, id)}) own` : recordsOf(graph, id);
+    loading.push(panel(page, "Records", grid(sql`${rows}${order}`, "records_")));
   }
   await Promise.all(loading);
 }

@@ -36,7 +36,7 @@ export function numberFormat(column, values) {
   const numbers = values.filter((value) => typeof value === "number");
   const areAmounts = numbers.every(Number.isInteger)
     ? AMOUNTS.test(column) && (column !== "weight" || numbers.some((value) => value >= 100))
-    : AMOUNTS.test(column) || numbers.every(isCents) || numbers.some((value) => Math.abs(value) >= 1000);
+    : (AMOUNTS.test(column) && column !== "weight") || numbers.every(isCents) || numbers.some((value) => Math.abs(value) >= 1000);
   const written = areAmounts ? amountText : withEqualDecimals(numbers);
   return (value) => (typeof value === "number" ? written(value) : grouped(value));
 }

@@ -2,7 +2,7 @@
 
 import { button, el, fill, row, svgEl } from "./dom.js";
 import { followGestures, KEYS_HELP, zoom } from "./gestures.js";
-import { counted, isLabel } from "./numbers.js";
+import { counted, isLabel, plainNumber } from "./numbers.js";
 import { legendSign, PICTURE_FORMATS, savePicture } from "./picture-files.js";
 import { MOST_EDGES, MOST_NODES } from "./picture.js";
 
@@ -56,9 +56,10 @@ export class PictureFrame {
     const { picture } = this;
     for (const name of ["color", "size"]) picture.traits[name] = this.sources[name] ? traitAt(picture.snapshot, this.sources[name]) : null;
     picture.restyle();
-    this.period.textContent = picture.snapshot ?? "all snapshots";
+    this.period.textContent = picture.snapshot ?? "all, added up";
     const edges = [...picture.edges.values()].filter((edge) => edge.weight !== undefined);
-    this.size.textContent = `${counted(picture.nodes.size, "node")} and ${counted(edges.length, "edge")}`;
+    const present = [...picture.nodes.values()].filter((node) => !node.isFaded).length;
+    this.size.textContent = `${present < picture.nodes.size ? `${plainNumber(present)} of ` : ""}${counted(picture.nodes.size, "node")} and ${counted(edges.length, "edge")}`;
     const entry = (one) => {
       const half = Math.max(one.radius ?? 0, 9);
       return el("span", {}, svgEl("svg", { width: 2 * half, height: 2 * half }, legendSign(one, half, half)), one.text);

@@ -110,13 +110,13 @@ export class Picture {
     const degrees = new Map(nodes.map((node) => [node.id, node.edges.filter((edge) => edge.weight !== undefined).length]));
     const largest = nodes.length > 600 ? 8 : nodes.length > 25 ? 12 : 16;
     const size = sizeScale(this.traits.size ?? { title: "edges drawn", values: degrees }, largest);
-    const color = this.traits.color && colorScale(this.traits.color);
+    const color = this.traits.color && colorScale(this.traits.color, nodes.length);
     for (const node of nodes) {
       const isMarked = node === this.selected || node.isCentre;
       Object.assign(node, { radius: size.of(node.id), color: color?.of(node.id) ?? PALETTE[node.isCentre ? 1 : 0] });
       node.isFaded = node.edges.length > 0 && !degrees.get(node.id);
       const outline = { stroke: isMarked ? MARKED : "white", "stroke-width": node === this.selected ? 3 : 1.2 };
-      setAttributes(node.shape, { r: node.radius, fill: node.color, "fill-opacity": node.isFaded ? 0.15 : 1, ...outline });
+      setAttributes(node.shape, { r: node.radius, fill: node.color, "fill-opacity": node.isFaded ? 0.25 : 1, ...outline });
       node.shape.firstChild.textContent = this.describe(node).join("\n");
     }
     return [color && { ...color.legend, title: `Colour: ${color.legend.title}` }, { ...size.legend, title: `Size: ${size.legend.title}` }].filter(Boolean);
@@ -211,8 +211,8 @@ export class Picture {
     const all = visible([...this.edges.values()]);
     const priced = !this.isWeighted ? [] : all.length <= MOST_AMOUNTS ? all : visible(this.selected?.edges ?? []).slice(0, MOST_AMOUNTS);
     for (const { source, target, weight, back } of priced) {
-      const along = (axis) => source[axis] + (target[axis] - source[axis]) * (back ? 0.68 : 0.55);
-      place(this.written(weight), along("left"), along("top") + 3, 10, { fill: "#46505a" });
+      const along = (axis, share) => source[axis] + (target[axis] - source[axis]) * share;
+      (back ? [0.68, 0.58] : [0.5, 0.35, 0.65]).some((share) => place(this.written(weight), along("left", share), along("top", share) + 3, 10, { fill: "#46505a" }));
     }
     fill(this.layers.labels, labels);
   }

@@ -9,18 +9,19 @@ const [PALE, DEEP] = [[253, 219, 160], [140, 29, 4]];
 
 const finiteValues = (values) => [...values.values()].map(Number).filter(Number.isFinite).sort((a, b) => a - b);
 
-function categories({ title, values }) {
+function categories({ title, values }, nodes) {
   const counts = new Map();
   for (const value of values.values()) counts.set(String(value), (counts.get(String(value)) ?? 0) + 1);
   const commonest = [...counts.keys()].sort((a, b) => counts.get(b) - counts.get(a) || a.localeCompare(b)).slice(0, PALETTE.length);
   const colors = new Map(commonest.map((value, at) => [value, PALETTE[at]]));
   const entries = [...colors].map(([text, color]) => ({ text, color }));
   const of = (id) => (values.has(id) && colors.get(String(values.get(id)))) || NO_VALUE;
-  return { of, legend: { title, entries: [...entries, { text: counts.size > colors.size ? "others, or none" : "none", color: NO_VALUE }] } };
+  if (counts.size > colors.size || values.size < nodes) entries.push({ text: counts.size > colors.size ? "others" : "none", color: NO_VALUE });
+  return { of, legend: { title, entries } };
 }
 
 // By rank, since scores are so skewed that an even scale would show one dark node.
-function ramp({ title, values }) {
+function ramp({ title, values }, nodes) {
   const sorted = [...new Set(finiteValues(values))];
   const shares = new Map(sorted.map((value, at) => [value, at / (sorted.length - 1 || 1)]));
   const color = (value) => `#${PALE.map((pale, at) => Math.round(pale + (DEEP[at] - pale) * shares.get(value)).toString(16).padStart(2, "0")).join("")}`;
@@ -28,11 +29,12 @@ function ramp({ title, values }) {
   const written = numberFormat("", sorted);
   const entries = sorted.length ? steps.map((value) => ({ text: written(value), color: color(value) })) : [];
   const of = (id) => (shares.has(Number(values.get(id))) ? color(Number(values.get(id))) : NO_VALUE);
-  return { of, legend: { title, entries: [...entries, { text: "none", color: NO_VALUE }] } };
+  if (values.size < nodes) entries.push({ text: "none", color: NO_VALUE });
+  return { of, legend: { title, entries } };
 }
 
 // A trait has a `title`, its `values` by node, and says whether it `isCategory`.
-export const colorScale = (trait) => (trait.isCategory ? categories : ramp)(trait);
+export const colorScale = (trait, nodes) => (trait.isCategory ? categories : ramp)(trait, nodes);
 
 export function sizeScale({ title, values }, largest) {
   const sorted = finiteValues(values);

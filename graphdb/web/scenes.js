@@ -32,7 +32,8 @@ function whyThisRank(graph, node, name, given) {
   return {
     title: `Why does ${name} rank where it does?`,
     about: `More weight on a grey edge would raise its ${weight ? "weighted " : ""}PageRank, and on an orange one lower it. Pale edges pass it rank directly.`,
-    edges: sql`SELECT rank, source, target, influence, loss AS score_after_removal FROM ${audit} ORDER BY rank`,
+    edges: sql`SELECT rank, source, target, influence, loss AS "score without all so far" FROM ${audit}
+      QUALIFY abs(influence) >= max(abs(influence)) OVER () / 1000 AND abs(influence) > 1e-9 * loss ORDER BY rank`,
     measure: "influence",
     aside: sql`${passed} LIMIT ${raw(String(AUDITED))}`,
     further: ["Who passes it rank", passed],

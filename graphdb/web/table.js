@@ -3,7 +3,7 @@
 import { el } from "./dom.js";
 import { numberFormat } from "./numbers.js";
 
-const NODE_COLUMNS = new Set(["node", "source", "target", "other", "previous", "origin", "partner", "members"]);
+export const NODE_COLUMNS = new Set(["node", "source", "target", "other", "previous", "origin", "partner", "members"]);
 
 export const isNumeric = (type) => type === "number" || type === "integer";
 export const asObjects = ({ columns, rows }) => rows.map((values) => Object.fromEntries(columns.map((name, at) => [name, values[at]])));

@@ -8,7 +8,7 @@ import { table } from "./table.js";
 const NAME_A_COLUMN = ["source", "target", "weight", "time", "key", "members", "group", "id", "snapshot_column"];
 const IN_SIGHT = {
   edges: ["source", "target", "weight", "time", "every", "directed", "header"],
-  groups: ["members", "group", "time", "every", "header"],
+  groups: ["members", "time", "every", "header"],
   nodes: ["id", "known_only", "header"],
 };
 const KINDS = [["edges", "payments, messages or other edges"], ["groups", "papers or other groups"], ["nodes", "attributes of nodes"]];

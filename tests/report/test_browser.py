@@ -147,6 +147,38 @@ def test_no_address_writes(page, server, address):
     assert state() == before and ("nextval" not in address or "only read" in page.get_by_role("alert").inner_text())
 
 
+def test_tables_go_by_what_they_show_and_an_old_result_is_marked(page, server, write):
+    rows = "source,target,weight,day / a,b,0.1,2024-03-31 / a,b,0.2,2024-04-01 / a,c,5,2024-04-02"
+    server.db.ingest(write(rows), graph="named", directed=True, time="day")
+    server.db.run("degree", "named")
+    server.db.ingest(
+        write("node,name / a,Ørsted / b,Zinc / c,Łódź Steel / d,New", "names.csv"), graph="named", nodes=True
+    )
+    sign_in(page, server, "node/named/a")
+    partners, records = (page.get_by_role("region", name=name) for name in ("Main partners", "Records"))
+    expect(page.get_by_role("region", name="named_degree, out of date")).to_be_visible()
+    press(partners, "Sort by partner")
+    expect(partners.locator("td").first).to_have_text("Zinc b")
+    partners.get_by_label("Filter paid").fill("0.30")
+    partners.get_by_label("Filter partner").fill("zinc")
+    records.get_by_label("Filter time").fill("> 2024-03")
+    page.keyboard.press("Enter")
+    expect(records.get_by_role("status")).to_have_text("Rows 1 to 2 of 2")
+    expect(partners.get_by_role("status")).to_have_text("Rows 1 to 1 of 1")
+    assert downloaded(page, "Download CSV").decode("utf-8-sig").split() == [
+        "partner,received,paid,records,partner_name",
+        "b,0.0,0.3,2,Zinc",
+    ]
+    page.get_by_role("searchbox").fill("lodz")
+    expect(page.get_by_role("search").get_by_role("link", name="Łódź Steel")).to_be_visible()
+
+
+def test_an_authors_records_name_the_co_authors(page, server, write):
+    server.db.ingest(write("paper,author / p,Ames / p,Bell / q,Ames"), graph="long", members="author", group="paper")
+    sign_in(page, server, "node/long/Bell")
+    expect(page.get_by_role("region", name="Records").get_by_role("link")).to_have_text(["Ames", "Bell"])
+
+
 def test_history_and_colours(page, server):
     sign_in(page, server, "sql")
     page.get_by_role("textbox", name="SQL").fill("FROM degree('sly') -- from")

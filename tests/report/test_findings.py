@@ -36,7 +36,7 @@ def test_a_report_opens_with_totals_changes_and_leaders(pay):
         ["new edges", 1, None],
     ]
     assert top["rows"] == [["b", 37], ["a", 30], ["d", 7]] and top["names"] == {"a": "<i>Ames", "b": "Bell"}
-    assert rising["rows"] == [["b", 37, 22], ["a", 30, 20], ["d", 7, 7]]
+    assert rising["rows"] == [["b", 15, 37, 22], ["a", 10, 30, 20], ["d", None, 7, 7]]
     assert len(pay.charts("pay", "2024-01")["findings"]) == 2
 
 
@@ -81,7 +81,7 @@ def test_flows_have_sizes_and_leading_members(db, write):
     db.ingest(write(rows), graph="g", members="authors", time="year", every="year")
     db.run("community_events", "g")
     (flows,) = (one for one in db.charts("g")["charts"] if "merging" in one["title"])
-    assert flows["figure"]["data"][0]["node"]["label"] == ["a; b (6)", "a; b (3)", "d; e (3)"]
+    assert flows["figure"]["data"][0]["node"]["label"] == ["1: a; b (6)", "1: a; b (3)", "2: d; e (3)"]
 
 
 def test_a_workbook_is_fit_to_send():

@@ -67,7 +67,7 @@ def test_an_analyst_goes_from_an_upload_to_a_traced_account(page, server, write,
         page.get_by_label("Colour by").select_option(label="sector")
         expect(page.locator(".legend")).to_contain_text("bank")
         page.reload()
-        expect(page.get_by_role("status")).to_have_text("22 nodes and 1 edge")
+        expect(page.get_by_role("status")).to_have_text("2 of 22 nodes and 1 edge")
         expect(page.locator(".legend")).to_contain_text("bank")
 
         upload(page, write("from,to / a,b"), "pay", if_the_graph_exists="replace")
