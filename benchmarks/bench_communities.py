@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from graphdb.api import Graph, LimitError
+from graphdb.generate import generate
 from graphdb.procedures.communities.detection import Detector
 from graphdb.procedures.communities.events import combine
 from graphdb.procedures.communities.matching import match
@@ -140,6 +141,8 @@ def hub_percolation() -> Iterator[Row]:
             published,
         )
     share = call("communities", graph, "summary", hubs="mean", q=0.5)["hub_share"] / np.mean(graph.degrees() > 0)
+    median = call("communities", graph, "summary")["hub_share"] / np.mean(graph.degrees() > 0)
+    yield "hubs among nodes with edges, median", f"{median:.1%}", "about a third"
     yield "hubs among nodes with edges, mean, q = 0.5", f"{share:.1%}", "35%"
 
 
@@ -169,3 +172,30 @@ def lfr_communities() -> Iterator[Row]:
             found = pa.table({"community": rows["community"], "node": graph.names.take(rows["node"])})
             scores.append(f"{call('compare_communities', graph, reference=truth, communities=found)['nmi']:.2f}")
         yield folder.name, f"{np.mean([len(line) > 2 for line in lines]):.0%}", *scores
+
+
+@paper
+def overlap_sweep(graphs: int = 10) -> Iterator[Row]:
+    methods = {
+        "hubs, mean, q = 0.1, k = 4": {"hubs": "mean", "q": 0.1, "k": 4},
+        "hubs, default": {},
+        "percolation, k = 4": {"method": "clique_percolation", "k": 4},
+    }
+    yield "mixing", "nodes in two", "mean degree", *methods
+    shape = {"nodes": 1000, "degree": 15, "max_degree": 50, "min_community": 3, "max_community": 25}
+    for mixing in (0.1, 0.2):
+        for overlapping in (300, 500, 700, 900):
+            figures = []
+            for seed in range(graphs):
+                sample = generate("lfr", seed, mixing=mixing, overlapping_nodes=overlapping, **shape)
+                graph = Graph.from_edges(1000, *(sample.rows[end].to_numpy() - 1 for end in ("source", "target")))
+                truth = sample.planted.set_column(
+                    1, "node", graph.names.take(sample.planted["node"].cast(pa.int64()).to_numpy() - 1)
+                )
+                figures.append([2 * graph.m / graph.n])
+                for arguments in methods.values():
+                    rows = call("communities", graph, **arguments)
+                    found = pa.table({"community": rows["community"], "node": graph.names.take(rows["node"])})
+                    figures[-1].append(call("compare_communities", graph, reference=truth, communities=found)["nmi"])
+            degree, *scores = np.mean(figures, axis=0)
+            yield mixing, f"{overlapping / 1000:.0%}", f"{degree:.1f}", *(f"{score:.2f}" for score in scores)

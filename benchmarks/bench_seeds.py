@@ -188,6 +188,26 @@ def spectral_seeds() -> Iterator[Row]:
 
 
 @paper
+def spectral_fractions() -> Iterator[Row]:
+    fractions, others = [0.01, 0.03, 0.05, 0.07, 0.1], ["degree", "betweenness", "closeness", "cycle_ratio"]
+    yield "`spectral` over the best of four centralities", *(f"{one:.0%} seeds" for one in fractions)
+    for name, file in {
+        "C. elegans": "celegansneural.gml",
+        "Crime": "Crime.txt",
+        "e-mail": "out.arenas-email",
+        "Yeast": "YeastS.net",
+    }.items():
+        rows = call(
+            "compare_seeds", load(f"benchmarks/{file}"), methods=["spectral", *others], fractions=fractions, runs=2000
+        )
+        reach = dict(zip(zip(rows["method"], rows["fraction"], strict=True), rows["reach"], strict=True))
+        yield (
+            name,
+            *(f"{reach['spectral', one] / max(reach[other, one] for other in others) - 1:+.0%}" for one in fractions),
+        )
+
+
+@paper
 def spectral_seeds_large() -> Iterator[Row]:
     graphs = {"HepPh": load("snap/ca-HepPh.txt.gz"), "AstroPh": load("snap/ca-AstroPh-lcc.csv.gz")}
     yield from _compare(graphs, [method for method in _COMPARED if method not in ("betweenness", "closeness")])
