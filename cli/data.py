@@ -139,6 +139,16 @@ def generate(
     mules: Annotated[
         int | None, typer.Option(help="Plant this many accounts that collect and pass on (payments).")
     ] = None,
+    overlapping_nodes: Annotated[
+        int | None, typer.Option(help="This many nodes are in several communities (lfr).")
+    ] = None,
+    memberships: Annotated[int | None, typer.Option(help="How many communities each of those is in (lfr).")] = None,
+    weight_mixing: Annotated[
+        float | None, typer.Option(help="Add weights, of which this share leaves a community (lfr).")
+    ] = None,
+    max_degree: Annotated[int | None, typer.Option(help="The largest degree (lfr).")] = None,
+    min_community: Annotated[int | None, typer.Option(help="The smallest community's size (lfr).")] = None,
+    max_community: Annotated[int | None, typer.Option(help="The largest community's size (lfr).")] = None,
     random_seed: Annotated[int, typer.Option(help="The same seed gives the same rows.")] = 0,
     replace: Annotated[bool, typer.Option("--replace", help="Replace a graph of that name.")] = False,
     db: Db = DEFAULT_DB,
@@ -152,6 +162,8 @@ def generate(
     if not graph and not output:
         raise UsageError("Say where the data goes: --graph NAME, --output FILE, or both.")
     shape = {"degree": degree, "directed": directed, "forward": forward, "backward": backward, "mixing": mixing}
+    shape |= {"overlapping_nodes": overlapping_nodes, "memberships": memberships, "weight_mixing": weight_mixing}
+    shape |= {"max_degree": max_degree, "min_community": min_community, "max_community": max_community}
     sample = make(model, random_seed, nodes=nodes, rows=rows, periods=periods, rings=rings, mules=mules, **shape)
     if output:
         with saying_what_is_replaced(sample.files(output)):

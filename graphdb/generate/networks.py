@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
 import pyarrow as pa
 
 from graphdb.api import Between, Ints, Positive, kernel
+from graphdb.generate import overlapping
 from graphdb.generate.sample import MAX_ROWS, Sample, Size
 from graphdb.graph.networkit import seeded_networkit
 from graphdb.runtime.errors import LimitError, UsageError
 
+_MOST_OVERLAPPING = 200_000
 Share = Annotated[float, Between(0, 1, open_high=True)]
 
 
@@ -47,10 +50,38 @@ def forest_fire(rng: np.random.Generator, nodes: Size = 1000, forward: Share = 0
     return _sample(nodes, source, target, True)
 
 
-def lfr(rng: np.random.Generator, nodes: Size = 1000, degree: Positive = 10, mixing: Share = 0.2) -> Sample:
-    """Planted communities with power-law degrees and sizes (Lancichinetti, Fortunato and Radicchi 2008)."""
+def lfr(
+    rng: np.random.Generator,
+    nodes: Size = 1000,
+    degree: Positive = 10,
+    mixing: Share = 0.2,
+    overlapping_nodes: Annotated[int, Between(0)] | None = None,
+    memberships: Annotated[int, Between(2, 20)] | None = None,
+    weight_mixing: Share | None = None,
+    max_degree: Size | None = None,
+    min_community: Size | None = None,
+    max_community: Size | None = None,
+) -> Sample:
+    """Planted communities with power-law degrees and sizes (Lancichinetti, Fortunato and Radicchi 2008).
+
+    With any option after `mixing` it is the model of Lancichinetti and Fortunato (2009), whose communities may overlap.
+    """
     _edge_count(nodes, degree)
     largest = min(round(5 * degree), nodes // 3)
+    if memberships and overlapping_nodes is None:
+        raise UsageError("--memberships is for the overlapping nodes; say how many they are with --overlapping-nodes.")
+    if any(one is not None for one in (overlapping_nodes, weight_mixing, max_degree, min_community, max_community)):
+        largest, homes, shared = max_degree or largest, memberships or 2, overlapping_nodes or 0
+        most = max_community or min(2 * largest, nodes // homes)
+        least = min_community or max(min(round(2 * degree), most), 2)
+        if not (degree < largest < nodes <= _MOST_OVERLAPPING and least <= most <= nodes // homes and shared <= nodes):
+            raise UsageError(
+                f"No LFR graph has these settings; it needs --degree < --max-degree < --nodes ≤ {_MOST_OVERLAPPING:,}, "
+                "--min-community ≤ --max-community ≤ --nodes / --memberships, and --overlapping-nodes ≤ --nodes."
+            )
+        degrees = overlapping.power_law_degrees(rng, nodes, degree, largest)
+        counts = np.where(rng.permutation(nodes) < shared, homes, 1)
+        return _overlapping_lfr(rng, degrees, counts, (least, most), mixing, weight_mixing)
     with seeded_networkit(int(rng.integers(2**31))) as networkit:
         generator = networkit.generators.LFRGenerator(nodes)
         try:
@@ -63,6 +94,33 @@ def lfr(rng: np.random.Generator, nodes: Size = 1000, degree: Positive = 10, mix
         return _sample(
             nodes, ends[:, 0], ends[:, 1], False, community=np.array(generator.getPartition().getVector()) + 1
         )
+
+
+def _overlapping_lfr(
+    rng: np.random.Generator,
+    degrees: Ints,
+    counts: Ints,
+    sizes: tuple[int, int],
+    mixing: float,
+    weight_mixing: float | None,
+) -> Sample:
+    members = overlapping.assign(
+        rng, (1 - mixing) * degrees, counts, overlapping.power_law_sizes(rng, int(counts.sum()), *sizes)
+    )
+    inner = np.array(sorted(overlapping.inner_edges(rng, members)), np.int64).reshape(-1, 2)
+    outer = overlapping.outer_edges(
+        rng, np.bincount(inner.ravel(), minlength=len(degrees)) * mixing / (1 - mixing), members
+    )
+    ends = np.concatenate([inner, np.array(sorted(outer), np.int64).reshape(-1, 2)])
+    sample = _sample(len(degrees), ends[:, 0], ends[:, 1], False)
+    rows = sample.rows
+    if weight_mixing is not None:
+        weights = overlapping.fitted_weights(ends, np.arange(len(ends)) < len(inner), len(degrees), weight_mixing)
+        rows = rows.append_column("weight", pa.array(weights))
+    planted = [
+        {"community": at + 1, "node": str(node + 1)} for at, nodes in enumerate(members) for node in sorted(nodes)
+    ]
+    return replace(sample, rows=rows, planted=pa.Table.from_pylist(planted))
 
 
 def _edge_count(nodes: int, degree: float) -> int:

@@ -12,7 +12,10 @@ import pyarrow as pa
 from graphdb.api import Between
 from graphdb.export.tables import replacing
 from graphdb.ingest.summary import Summary
+from graphdb.result import Result
 from graphdb.runtime.errors import UsageError
+from graphdb.storage.catalog import planted_marker
+from graphdb.storage.names import graph_table, literal
 
 MAX_ROWS = 200_000_000
 Size = Annotated[int, Between(2, MAX_ROWS)]
@@ -25,6 +28,8 @@ class Loader(Protocol):
 
     def ingest(self, source: Any, /, graph: str, **options: Any) -> Summary: ...
 
+    def sql(self, query: str, parameters: Any = None) -> Result: ...
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -32,18 +37,22 @@ class Sample:
     nodes: pa.Table | None
     options: dict[str, Any]
     """How to ingest the rows."""
+    planted: pa.Table | None = None
+    """Rows of `community` and `node`, where a node may be in several."""
 
     def store(self, db: Loader, graph: str, replace: bool = False) -> Summary:
         with db.atomic():
             summary = first = db.ingest(self.rows, graph=graph, replace=replace, **self.options)
             if self.nodes is not None:
                 summary = db.ingest(self.nodes, graph=graph, nodes=True)
+            if self.planted is not None:
+                _store_planted(db, graph, self.planted)
         summary.reading, summary.notes, summary.rows_read = ["The data is generated."], [], self.rows.num_rows
         summary.removed = first.removed
         return summary
 
     def write(self, output: str) -> list[str]:
-        """Write CSV or Parquet, with the nodes in a second file, `<name>_nodes`."""
+        """Write CSV or Parquet, with further files `<name>_nodes` and `<name>_planted`."""
         from pyarrow import csv, parquet
 
         path = Path(output)
@@ -59,6 +68,19 @@ class Sample:
 
     def files(self, output: str) -> dict[str, pa.Table]:
         path = Path(output)
-        if self.nodes is None:
-            return {output: self.rows}
-        return {output: self.rows, str(path.with_name(f"{path.stem}_nodes{path.suffix}")): self.nodes}
+        further = {
+            kind: table for kind, table in (("nodes", self.nodes), ("planted", self.planted)) if table is not None
+        }
+        return {output: self.rows} | {
+            str(path.with_name(f"{path.stem}_{kind}{path.suffix}")): table for kind, table in further.items()
+        }
+
+
+def _store_planted(db: Loader, graph: str, planted: pa.Table) -> None:
+    table, marker = graph_table(graph, "planted"), literal(planted_marker(graph))
+    named = f"lower(table_name) = {literal(graph.lower() + '_planted')} AND schema_name = 'main'"
+    if len(db.sql(f"FROM duckdb_tables() WHERE {named} AND comment IS DISTINCT FROM {marker}")):
+        raise UsageError(f"The table {graph}_planted is your own, so it stays; give the graph another name.")
+    rows = "SELECT unnest($community)::BIGINT AS community, unnest($node) AS node"
+    db.sql(f"CREATE OR REPLACE TABLE {table} AS {rows}", planted.to_pydict())
+    db.sql(f"COMMENT ON TABLE {table} IS {marker}")

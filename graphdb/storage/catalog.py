@@ -112,6 +112,11 @@ def merged_marker(graph: str) -> str:
     return f"graphdb merged names of {graph.lower()}"
 
 
+def planted_marker(graph: str) -> str:
+    """The comment on `<graph>_planted`, a generated graph's true communities."""
+    return f"graphdb planted communities of {graph.lower()}"
+
+
 def drop_result(cursor: Cursor, table: str) -> bool:
     """Forget a result table, and drop it if it is still ours."""
     ours = table_comment(cursor, table) == result_marker(table)
@@ -126,6 +131,7 @@ def drop_graph(cursor: Cursor, name: str, *, keep_results: bool = False) -> list
     graph = require_graph(cursor, name).name
     dropped = [f"{graph}_{kind}" for kind in GRAPH_TABLES if table_exists(cursor, f"{graph}_{kind}")]
     dropped += [f"{graph}_merged"] * (table_comment(cursor, f"{graph}_merged") == merged_marker(graph))
+    dropped += [f"{graph}_planted"] * (table_comment(cursor, f"{graph}_planted") == planted_marker(graph))
     for table in dropped:
         cursor.execute(f"DROP TABLE {quote(table)}")
     if not keep_results:
