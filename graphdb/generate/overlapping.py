@@ -6,6 +6,8 @@ has no room for. Weights are fitted to the strengths by scaling.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from graphdb.api import Floats, Ints
@@ -93,7 +95,7 @@ def outer_edges(rng: np.random.Generator, degrees: Floats, members: list[dict[in
     return edges
 
 
-def fitted_weights(ends: Ints, is_inner: Ints, nodes: int, mixing: float) -> Floats:
+def fitted_weights(ends: Ints, is_inner: Any, nodes: int, mixing: float) -> Floats:
     """A node's strength is its degree to the power 1.5, and the share `mixing` of it lies outside its communities."""
     strengths, weights = np.bincount(ends.ravel(), minlength=nodes) ** _STRENGTH_EXPONENT, np.ones(len(ends))
     for kind, share in ((is_inner, 1 - mixing), (~is_inner, mixing)):
