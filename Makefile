@@ -12,7 +12,7 @@ demo: setup
 	$(BIN)/graphdb demo
 
 test: setup
-	$(BIN)/pytest -q -n auto --dist loadfile
+	$(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
 # The long runs of the crash test and of the model test.
 soak: setup

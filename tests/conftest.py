@@ -15,6 +15,12 @@ settings.load_profile("seeded")
 os.environ["GRAPHDB_COMPILE"] = "false"
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+LONGEST_FILES = ("test_coverage.py", "test_docs.py", "test_browser.py", "test_crashes.py", "test_jobs.py")
+
+
+def pytest_collection_modifyitems(items):
+    """Each file goes whole to one worker, and a long one at the end would leave the others idle."""
+    items.sort(key=lambda item: item.path.name not in LONGEST_FILES)
 
 
 @pytest.fixture(autouse=True)

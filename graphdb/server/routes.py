@@ -20,7 +20,7 @@ from graphdb.api.arguments import REQUIRED, Parameter
 from graphdb.api.declaration import COMMON_OPTIONS
 from graphdb.api.registry import all_procedures, find_procedure
 from graphdb.ingest.files import Upload, UploadKind
-from graphdb.remote.wire import ARROW, decode, from_stream
+from graphdb.remote.wire import decode, from_stream
 from graphdb.result import Result
 from graphdb.runtime.errors import BusyError, GraphDBError, NotFoundError, UsageError
 from graphdb.server.answers import Format, respond
@@ -87,7 +87,7 @@ def act_on_session(
     return {}
 
 
-@router.put("/sessions/{session}/frames", openapi_extra={"requestBody": {"content": {ARROW: {}}}})
+@router.put("/sessions/{session}/frames", openapi_extra={"requestBody": {"content": {"application/octet-stream": {}}}})
 async def register_frame(caller: CurrentCaller, session: str, name: str) -> dict[str, Any]:
     """Let the session's SQL read the body, an Arrow stream, under this name."""
     data = await caller.request.body()

@@ -24,7 +24,7 @@ SETTINGS = {
 def work(db):
     load(db, ROWS, weight=3, time=4, every="month")
     db.run("pagerank", "g", weight="weight")
-    return [db.sql(f"FROM {call}").fetchall() for call in [*CALLS, "g_pagerank ORDER BY ALL"]]
+    return [db.sql(f"FROM {call}").fetchall() for call in CALLS], sorted(db.sql("FROM g_pagerank"))
 
 
 @pytest.mark.parametrize("name", SETTINGS)
