@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graphdb.api import Adjacency, Context, Floats, Graph, Ints, graph_tool, kernel, prefetch
+from graphdb.procedures.common.arrays import CACHED_NODES
 from graphdb.procedures.common.heap import empty_heap, heap_at, heap_pop, heap_set, heap_size
 
 _NO_LENGTHS = np.empty(0)
@@ -147,7 +148,8 @@ def _dijkstra(start: Ints, neighbors: Ints, edges: Ints, sources: Ints, lengths:
             prefetch(found_from, soon)
             for place in range(1, min(heap_size(heap), 3)):
                 prefetch(start, heap_at(heap, place)[0])
-        for slot in range(start[node], start[node + 1]):
+        first, stop = np.uint64(start[node]), np.uint64(start[node + 1])  # unsigned, which spares a test at each index
+        for slot in range(first, stop if n > CACHED_NODES else first):
             prefetch(distance, neighbors[slot])
             prefetch(lengths, edges[slot])
         row, steps = found_from[node], 0
@@ -155,8 +157,8 @@ def _dijkstra(start: Ints, neighbors: Ints, edges: Ints, sources: Ints, lengths:
             steps = hops[row] + 1
         nodes[size], hops[size], lengths_so_far[size] = node, steps, so_far
         origin[size], previous[size] = (origin[row], nodes[row]) if row >= 0 else (node, -1)
-        for slot in range(start[node], start[node + 1]):
-            other, through = neighbors[slot], so_far + lengths[edges[slot]]
+        for slot in range(first, stop):
+            other, through = np.uint32(neighbors[slot]), so_far + lengths[np.uint64(edges[slot])]
             has_settled_ties &= through > so_far
             if through < distance[other]:
                 distance[other], found_from[other] = through, size
