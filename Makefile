@@ -18,11 +18,11 @@ test: setup
 soak: setup
 	$(BIN)/pytest -q -m soak --timeout 3600
 
-# graphdb/ links to the folders beside it, so these see the package as it is installed.
 .ci/js/node_modules: .ci/js/package.json
 	cd .ci/js && npm install --silent --no-package-lock --no-audit --no-fund
 	touch $@
 
+# graphdb/ links to the folders beside it, so these see the package as it is installed.
 lint: setup .ci/js/node_modules
 	.ci/js/node_modules/.bin/eslint -c .ci/js/eslint.config.js graphdb/web
 	$(BIN)/ruff check .

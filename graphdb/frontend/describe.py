@@ -11,7 +11,7 @@ from graphdb.api.registry import all_procedures
 from graphdb.frontend.arguments import named_arguments, plain_value
 from graphdb.frontend.outline import QUERY_STARTS, Call, alias_at, has_ordinality, outline_of
 from graphdb.frontend.parameter_types import numbered_parameters, planned_types
-from graphdb.frontend.scan import Span, Statement, split_script
+from graphdb.frontend.scan import CHANGING_ROWS, Span, Statement, split_script
 from graphdb.frontend.script import execute_script
 from graphdb.runtime.progress import Monitor
 from graphdb.runtime.spelling import Spelling, spelled_as
@@ -19,7 +19,6 @@ from graphdb.session.session import Session
 from graphdb.storage.names import quote
 
 _FIXED = {"EXPLAIN": [("explain_key", "VARCHAR"), ("explain_value", "VARCHAR")]}
-_CHANGES = ("INSERT", "UPDATE", "DELETE", "MERGE")
 _SAVED = [("table_name", "VARCHAR"), ("rows", "BIGINT")]
 
 
@@ -70,10 +69,10 @@ def _as_query(statement: Statement) -> str:
     """A query with the same columns that changes nothing, also where a WITH would."""
     word, edits = statement.word, {}
     for at in statement.outermost():
-        if word(at) == "(" and word(at - 1) in ("AS", "MATERIALIZED") and word(at + 1) in _CHANGES:
+        if word(at) == "(" and word(at - 1) in ("AS", "MATERIALIZED") and word(at + 1) in CHANGING_ROWS:
             span = (at + 1, statement.after(at) - 1)
             edits[span] = _as_query(Statement(statement.script, statement.tokens[slice(*span)]))
-    if statement.verb in _CHANGES:
+    if statement.verb in CHANGING_ROWS:
         end = len(statement.tokens)
         returning = next((at for at in statement.outermost() if word(at - 1) == "RETURNING"), None)
         selected = statement.text(returning, end) if returning else "NULL"

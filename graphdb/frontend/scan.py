@@ -19,8 +19,8 @@ Span = tuple[int, int]
 
 OPENING, CLOSING = ("(", "[", "{"), (")", "]", "}")
 _NAME = re.compile(r'[^\W\d][\w$]*|".*"')
-_CHANGING_ROWS = {"INSERT", "UPDATE", "DELETE", "MERGE"}
-_AFTER_WITH = _CHANGING_ROWS | {"SELECT", "FROM", "VALUES", "TABLE", "PIVOT", "UNPIVOT", "("}
+CHANGING_ROWS = {"INSERT", "UPDATE", "DELETE", "MERGE"}
+_AFTER_WITH = CHANGING_ROWS | {"SELECT", "FROM", "VALUES", "TABLE", "PIVOT", "UNPIVOT", "("}
 _WITHOUT_ROWS = {"CREATE", "DROP", "ALTER", "TRUNCATE", "COMMENT", "ANALYZE", "VACUUM"}
 _MOST_REMEMBERED = 4000  # characters of a script whose tokens are kept, since programs repeat their queries
 # DuckDB reads these as blanks. The last is the byte-order mark.
@@ -97,7 +97,7 @@ class Statement:
     @functools.cached_property
     def gives_rows(self) -> bool:
         """Beyond a count of those that it changed."""
-        if self.verb in _CHANGING_ROWS:
+        if self.verb in CHANGING_ROWS:
             return any(self.word(at) == "RETURNING" for at in self.outermost())
         return self.verb not in _WITHOUT_ROWS
 

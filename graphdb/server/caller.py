@@ -12,8 +12,9 @@ from typing import Annotated, Any, TypeVar
 from fastapi import Depends, Header, Request
 from fastapi.responses import FileResponse
 
+from graphdb.ingest.files import Upload
 from graphdb.public.embedded import EmbeddedDatabase
-from graphdb.runtime.errors import ForbiddenError, GraphDBError
+from graphdb.runtime.errors import ForbiddenError, GraphDBError, NotFoundError
 from graphdb.runtime.spelling import Spelling
 from graphdb.server.tasks import Origin, Task, Tasks
 from graphdb.session.guard import READ_ONLY
@@ -46,6 +47,12 @@ class Caller:
     def write(self, work: Callable[[Task], T], kind: str = "catalog") -> T:
         self.require_write()
         return self.tasks.do(kind, True, work, self.task, self.origin)
+
+    def upload(self, key: str) -> Upload:
+        if not (found := self.request.app.state.uploads.get(key)):
+            raise NotFoundError(f"There is no upload {key!r}; send the file to /v1/uploads first.")
+        upload: Upload = found[0]
+        return upload
 
     def in_session(self, session: str, work: Callable[[Task], T]) -> T:
         return self.tasks.do("catalog", self.origin.may_write, work, self.task, replace(self.origin, session=session))

@@ -14,7 +14,6 @@ from graphdb.ingest.options import VOCABULARY, IngestOptions
 from graphdb.ingest.pipeline import first_rows
 from graphdb.remote.wire import decode
 from graphdb.report.outline import all_columns, outline_of
-from graphdb.runtime.errors import NotFoundError
 from graphdb.server.caller import CurrentCaller
 from graphdb.server.routes import Run
 from graphdb.server.tasks import Task
@@ -53,12 +52,11 @@ def ingest_options() -> list[dict[str, Any]]:
 def upload_columns(caller: CurrentCaller, upload: str, options: dict[str, Any]) -> dict[str, Any]:
     """An upload's columns and first rows, as an ingest with these options would read them."""
     caller.require_write()
-    if not (found := caller.request.app.state.uploads.get(upload)):
-        raise NotFoundError(f"There is no upload {upload!r}; send the file to /v1/uploads first.")
+    source = caller.upload(upload)
 
     def work(task: Task) -> dict[str, Any]:
         with VOCABULARY.in_errors():
-            return first_rows(caller.db.current_session, found[0], IngestOptions.of(decode(options)), task)
+            return first_rows(caller.db.current_session, source, IngestOptions.of(decode(options)), task)
 
     return caller.write(work, "ingest")
 

@@ -22,7 +22,7 @@ from graphdb.api.registry import all_procedures, find_procedure
 from graphdb.ingest.files import Upload, UploadKind
 from graphdb.remote.wire import decode, from_stream
 from graphdb.result import Result
-from graphdb.runtime.errors import BusyError, GraphDBError, NotFoundError, UsageError
+from graphdb.runtime.errors import BusyError, GraphDBError, UsageError
 from graphdb.server.answers import Format, respond
 from graphdb.server.caller import CurrentCaller
 from graphdb.server.sql_route import ShortRoute, sql
@@ -149,10 +149,7 @@ def ingest(caller: CurrentCaller, body: Ingest) -> dict[str, Any]:
     """Load uploads into a graph. The options are the flags of `graphdb ingest`, with underscores."""
     caller.require_write()
     uploads = caller.request.app.state.uploads
-    for key in body.sources:
-        if key not in uploads and not key.startswith("collection:"):
-            raise NotFoundError(f"There is no upload {key!r}; send the file to /v1/uploads first.")
-    sources = [uploads[key][0] if key in uploads else key for key in body.sources]
+    sources = [key if key.startswith("collection:") else caller.upload(key) for key in body.sources]
     summary = caller.write(
         lambda task: caller.db.ingest(sources, graph=body.graph, monitor=task, **_keywords(body.options)), "ingest"
     )

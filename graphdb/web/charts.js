@@ -1,6 +1,6 @@
 // Shows what graphdb.report.charts describes, in a report and in the console alike.
 
-import { button, el, note, row, sqlShown } from "./dom.js";
+import { button, caution, el, note, row, sqlShown } from "./dom.js";
 import { amountText, plainNumber } from "./numbers.js";
 import { table } from "./table.js";
 
@@ -51,7 +51,7 @@ export async function showCharts(parent, content, nodeHref) {
   const sections = parts.map((one) => one.section);
   parent.append(
     contents(parts.slice(findings.length)),
-    ...notes.map((text) => el("p", { className: "caution" }, text)),
+    ...notes.map(caution),
     el("div", { className: "findings" }, sections.slice(0, findings.length)),
     ...sections.slice(findings.length),
   );

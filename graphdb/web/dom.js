@@ -26,6 +26,7 @@ export function svgEl(tag, attributes = {}, ...children) {
 export const fill = (node, ...children) => node.replaceChildren(...present(children));
 export const button = (text, onclick, more = {}) => el("button", { type: "button", onclick, ...more }, text);
 export const note = (text) => el("p", { className: "note" }, text);
+export const caution = (text) => el("p", { className: "caution" }, text);
 export const row = (...children) => el("div", { className: "row" }, children);
 export const folded = (summary, ...children) => el("details", {}, el("summary", {}, summary), children);
 export const sqlShown = (text) => Object.assign(folded("SQL", el("pre", {}, text)), { className: "sql" });

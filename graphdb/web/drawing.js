@@ -1,6 +1,6 @@
 // The page that Result.draw() makes.
 
-import { el } from "./dom.js";
+import { caution } from "./dom.js";
 import { counted } from "./numbers.js";
 import { cutNote, PictureFrame } from "./picture-frame.js";
 import { Picture } from "./picture.js";
@@ -20,6 +20,6 @@ for (const trait of ["color", "size"].filter((one) => content[one])) {
   const rows = nodeRows.map((one) => ({ node: one.node, snapshot: one.snapshot, value: one[column] })).sort((a, b) => inOrder(a.snapshot, b.snapshot));
   frame.sources[trait] = { title: column, column, rows, isNumeric: isNumeric(content.nodes.types[content.nodes.columns.indexOf(column)]) };
 }
-document.querySelector("main").append(...cuts.filter(Boolean).map((text) => el("p", { className: "caution" }, text)), frame.element);
+document.querySelector("main").append(...cuts.filter(Boolean).map(caution), frame.element);
 frame.refresh();
 drawn.fit();

@@ -2,15 +2,15 @@
 
 import { href, link, nodeHref, remember } from "./address.js";
 import { guarded, read } from "./api.js";
-import { button, el, field, fill, note, row, select, sqlShown } from "./dom.js";
+import { button, caution, el, field, fill, note, row, select, sqlShown } from "./dom.js";
 import { described, firstSteps, graphIn, graphNamed, isNumberType, namesOf, summable, tableOf, timeline } from "./graphs.js";
-import { Grid } from "./grid.js";
+import { Grid, heldRows } from "./grid.js";
 import { counted, isLabel, plainNumber } from "./numbers.js";
 import { cutNote, PictureFrame } from "./picture-frame.js";
 import { MOST_NODES, Picture } from "./picture.js";
 import { among, quoted, raw, sql } from "./query.js";
 import { sceneOf } from "./scenes.js";
-import { asObjects, isNumeric } from "./table.js";
+import { asObjects, hasEdges, isNumeric } from "./table.js";
 
 const [PARTNERS_AT_ONCE, MOST_ROWS] = [12, 100000];
 
@@ -53,7 +53,7 @@ class Explorer {
   }
 
   caution(text) {
-    if (text) this.cautions.append(el("p", { className: "caution" }, text));
+    if (text) this.cautions.append(caution(text));
   }
 
   async rows(purpose, query, first = MOST_ROWS) {
@@ -61,7 +61,7 @@ class Explorer {
     fill(this.shownSql, sqlShown([...this.queries.values()].join(";\n\n")));
     const found = await read(query, { first: first + 1, progress: purpose === "start" && this.progress });
     if (found.rows.length > first) this.caution(`The picture is cut: it takes the first ${counted(first, purpose === "start" && this.scene.members ? "node" : "row")}.`);
-    return { ...found, rows: found.rows.slice(0, first), isWhole: found.rows.length <= first };
+    return heldRows(found, first);
   }
 
   edgesQuery(condition) {
@@ -84,7 +84,7 @@ class Explorer {
   async startFromEdges() {
     const { graph, scene } = this;
     const found = (this.answer = await this.rows("start", scene.edges));
-    if (!found.columns.includes("source") || !found.columns.includes("target")) throw new Error("A picture needs the columns source and target; name them with AS.");
+    if (!hasEdges(found)) throw new Error("A picture needs the columns source and target; name them with AS.");
     const column = scene.measure ?? ["weight", "amount", "marked", "flow", "risk", "probability"].find((name) => isNumeric(found.types[found.columns.indexOf(name)]));
     const rows = asObjects(found).slice(0, scene.mostEdges).map((one) => ({ ...one, weight: one[column] }));
     if (found.rows.length > rows.length) this.caution(`The picture has the largest ${rows.length} of ${counted(found.rows.length, "edge")}; the table has all.`);
@@ -176,7 +176,7 @@ class Explorer {
     const place = el("div");
     page.append(el("h1", {}, scene.title), note(scene.about || ""), el("div", { className: "choices" }, this.snapshotChoice()), this.progress, this.cautions, place, this.shownSql);
     const snapshots = await (scene.members ? this.startFromMembers() : this.startFromEdges());
-    if (!this.picture.nodes.size) return fill(place, el("p", { className: "caution" }, "Nothing was found, so there is nothing to draw."));
+    if (!this.picture.nodes.size) return fill(place, caution("Nothing was found, so there is nothing to draw."));
     page.querySelector(".choices").append(...[this.traitChoice("Colour by", "color", "nothing"), this.traitChoice("Size by", "size", "edges drawn")].filter(Boolean));
     this.makeFrame(snapshots);
     const centres = [given.get("node"), given.get("to")].map((id) => this.picture.nodes.get(id)).filter(Boolean);

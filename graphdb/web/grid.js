@@ -34,6 +34,11 @@ function condition(column, name, type, typed, nodeName) {
   return sql`left(${column}::VARCHAR, ${raw(String(value.length))}) ${raw(sign)} ${value}`; // a year, a month or a day counts whole
 }
 
+export const MOST_HELD = 10000;
+
+// The `held` rows of an answer that was asked for one more than `most`.
+export const heldRows = (found, most = MOST_HELD) => ({ ...found, rows: found.rows.slice(0, most), isWhole: found.rows.length <= most });
+
 export class Grid {
   // `key` begins its names in the address. `held` are the first rows, where the query has run already; `isWhole`
   // says that they are all. If it `isFinal`, the query must not run again.

@@ -3,7 +3,7 @@
 import { href, link } from "./address.js";
 import { guarded, read } from "./api.js";
 import { plot, plotPlace } from "./charts.js";
-import { button, el, fill, note, row, sqlShown } from "./dom.js";
+import { button, caution, el, fill, note, row, sqlShown } from "./dom.js";
 import { findNodes, suggestAsTyped } from "./find.js";
 import { described, eventsOf, graphNamed, holdsMembers, isNumberType, summable, tableOf, timeline } from "./graphs.js";
 import { Grid } from "./grid.js";
@@ -17,7 +17,7 @@ async function panel(parent, title, make) {
   const body = el("div", {}, note("Loading…"));
   const section = el("section", { "aria-label": title }, el("h2", {}, title), body);
   parent.append(section);
-  await make(body).catch((error) => fill(body, el("p", { className: "caution" }, error.message)));
+  await make(body).catch((error) => fill(body, caution(error.message)));
 }
 
 // Plotly reads tags in its labels.

@@ -4,12 +4,11 @@ import { link, nodeHref, remember } from "./address.js";
 import { api, guarded, read, watch } from "./api.js";
 import { button, el, field, fill, folded, note, row, select, sqlShown } from "./dom.js";
 import { firstSteps, graphNamed, isNumberType, namesOf } from "./graphs.js";
-import { Grid } from "./grid.js";
+import { Grid, heldRows, MOST_HELD } from "./grid.js";
 import { call, raw, sql } from "./query.js";
-import { nodesIn, table } from "./table.js";
+import { hasEdges, nodesIn, table } from "./table.js";
 
 const IN_SIGHT = ["snapshot", "weight"];
-const MOST_HELD = 10000;
 
 const plainHelp = (text) => text.replaceAll("`", "");
 const helpOf = ({ help, expects }) => `${plainHelp(help)} (${expects === "nodes" ? "ids with commas, or a query" : expects})`;
@@ -101,9 +100,8 @@ class ProcedureForm {
   async preview() {
     const query = sql`FROM ${this.call}`;
     const found = await read(query, { first: MOST_HELD + 1, progress: this.progress });
-    const held = { ...found, rows: found.rows.slice(0, MOST_HELD), isWhole: found.rows.length <= MOST_HELD };
-    const canDraw = found.columns.includes("source") && found.columns.includes("target");
-    const drawing = canDraw && row(link("Draw these edges", ["explore", this.graph.graph], { query: query.shown }));
+    const held = heldRows(found);
+    const drawing = hasEdges(found) && row(link("Draw these edges", ["explore", this.graph.graph], { query: query.shown }));
     fill(this.output, found.notes.map(note), drawing, (await new Grid(query, { graph: this.graph, held, pageRows: 20 }).show()).element);
   }
 

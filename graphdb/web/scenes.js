@@ -5,7 +5,7 @@
 import { link } from "./address.js";
 import { read } from "./api.js";
 import { el, note, sqlShown } from "./dom.js";
-import { eventsOf, tableOf, timeline } from "./graphs.js";
+import { eventsOf, summable, tableOf, timeline } from "./graphs.js";
 import { call, quoted, raw, sql } from "./query.js";
 import { table } from "./table.js";
 
@@ -57,12 +57,11 @@ function whereItWent(graph, node, name) {
 function howLinked(graph, node, name, other, otherName) {
   const snapshot = graph.overlaps ? graph.snapshots.at(-1) : "all";
   const found = call("paths", graph.graph, { sources: [node], targets: [other], k: 5, snapshot, undirected: true });
-  const edges = graph.overlaps ? sql`(FROM ${tableOf(graph, "edges")} WHERE snapshot = ${snapshot})` : tableOf(graph, "edges");
   return {
     title: `How is ${name} linked to ${otherName}?`,
     about: "The edges on the five shortest paths, followed in either direction.",
     edges: sql`WITH steps AS (FROM ${found})
-      SELECT snapshot, source, target, weight FROM ${edges}
+      SELECT snapshot, source, target, weight FROM ${summable(graph)}
       SEMI JOIN (SELECT source, target FROM steps UNION SELECT target, source FROM steps) USING (source, target)`,
   };
 }

@@ -2,13 +2,14 @@
 
 import { link, remember } from "./address.js";
 import { api, followed, guarded, read, typedAnswer } from "./api.js";
-import { el, fill, note, row, select } from "./dom.js";
+import { caution, el, fill, note, row, select } from "./dom.js";
 import { sqlEditor, tokensOf } from "./editor.js";
 import { graphIn } from "./graphs.js";
-import { Grid } from "./grid.js";
+import { Grid, heldRows, MOST_HELD } from "./grid.js";
 import { quoted, raw, sql } from "./query.js";
+import { hasEdges } from "./table.js";
 
-const [MOST_HELD, MOST_REMEMBERED] = [10000, 50];
+const MOST_REMEMBERED = 50;
 const NAMES = sql`SELECT DISTINCT unnest([table_name, column_name]) AS name FROM duckdb_columns() WHERE NOT internal ORDER BY starts_with(name, 'graphdb_'), name`;
 
 const earlierQueries = () => JSON.parse(localStorage.queries ?? "[]");
@@ -30,9 +31,9 @@ function asSubquery(text) {
 async function answerTo(text, found, outline) {
   if (!found.columns.length || found.columns.join() === "Success") return [found.notes.map(note), note("Done.")];
   const [subquery, graph] = [asSubquery(text), graphIn(outline, text)];
-  const held = { ...found, rows: found.rows.slice(0, MOST_HELD), isWhole: found.rows.length <= MOST_HELD };
+  const held = heldRows(found);
   const grid = await new Grid(raw(subquery ?? text), { graph, held, isFinal: !subquery }).show();
-  const canDraw = subquery && found.columns.includes("source") && found.columns.includes("target");
+  const canDraw = subquery && hasEdges(found);
   return [
     found.notes.map(note),
     canDraw && row(link("Draw these edges", graph ? ["explore", graph.graph] : ["explore"], { query: subquery })),
@@ -83,6 +84,6 @@ export async function sqlPage(page, { outline, given }) {
   editor.set(linked ?? "");
   editor.area.focus();
   if (!linked) return;
-  if (!asSubquery(linked)) return fill(output, el("p", { className: "caution" }, "This SQL came with the address and may write, so it has not run. Read it, and press Run."));
+  if (!asSubquery(linked)) return fill(output, caution("This SQL came with the address and may write, so it has not run. Read it, and press Run."));
   await show(linked, () => read(raw(linked), { first: MOST_HELD + 1, progress }));
 }

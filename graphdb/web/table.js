@@ -6,6 +6,7 @@ import { numberFormat } from "./numbers.js";
 export const NODE_COLUMNS = new Set(["node", "source", "target", "other", "previous", "origin", "partner", "members"]);
 
 export const isNumeric = (type) => type === "number" || type === "integer";
+export const hasEdges = ({ columns }) => columns.includes("source") && columns.includes("target");
 export const asObjects = ({ columns, rows }) => rows.map((values) => Object.fromEntries(columns.map((name, at) => [name, values[at]])));
 
 export function nodesIn({ columns, rows }) {

@@ -162,7 +162,7 @@ def audit_rank(
         one = auditor()
         start = chosen_loss(one.ranker.normalized)[0]
         steps = []
-        for picked, influence in islice((_searched if method == "search" else _picks)(one, task, method), k):
+        for picked, influence in islice(_picks(one, task, method), k):
             steps.append((picked, influence, chosen_loss(one.ranker.normalized)[0]))
             context.monitor.progress("picks", len(steps), k)
         if len(steps) < k:
@@ -238,13 +238,15 @@ class _Task(NamedTuple):
 
 
 def _picks(auditor: Auditor, task: _Task, method: str) -> Iterator[tuple[int, float]]:
+    if method == "search":
+        return _searched(auditor, task)
     if method == "aurora":
         return task.follow(auditor, task.allowed(auditor), None)
     of_nodes, of_edges = baseline(method, auditor.ranker, task.context)
     return task.follow(auditor, task.allowed(auditor), task.links.total(of_edges) if task.picks_links else of_nodes)
 
 
-def _searched(auditor: Auditor, task: _Task, _: str) -> Iterator[tuple[int, float]]:
+def _searched(auditor: Auditor, task: _Task) -> Iterator[tuple[int, float]]:
     starts: list[Picks] = []
     for method in ("aurora", "degree", "pagerank", "hits", "random"):
         own = replace(auditor, ranker=auditor.ranker.without(np.zeros(0, np.int64)))

@@ -18,6 +18,7 @@ from graphdb.procedures.common.bits import ONE, bit, lowest, popcount
 from graphdb.procedures.common.sets import Sets, append_set
 from graphdb.procedures.common.streams import scramble
 from graphdb.procedures.communities.cliques import MEMBERS_PER_CLIQUE
+from graphdb.procedures.communities.hubs import too_many_cliques
 
 MOST_HUBS = 8192
 MOST_K = 4
@@ -28,15 +29,14 @@ _UNKNOWN, _UNFIT, _FIT, _IN_NO_CLIQUE = 0, 1, 2, 3
 
 def hub_communities(graph: Graph, context: Context, is_hub: Any, k: int, limit: int) -> Sets:
     lists = Sets(*graph.incident[:2])
-    hubs = np.flatnonzero(is_hub)
+    hubs, to_hubs = np.flatnonzero(is_hub), lists.keep_members(is_hub)
     # By falling degree among the hubs, so that a dominator comes before those that it dominates.
-    hubs = hubs[np.argsort(-lists.keep_members(is_hub).sizes[hubs], kind="stable")].astype(np.int32)
+    hubs = hubs[np.argsort(-to_hubs.sizes[hubs], kind="stable")].astype(np.int32)
     number = np.full(graph.n, -1, np.int32)
     number[hubs] = np.arange(len(hubs))
-    among, others = (lists.take(hubs).keep_members(kept) for kept in (is_hub, ~is_hub))
+    among, others = to_hubs.take(hubs), lists.take(hubs).keep_members(~is_hub)
     masks = _closed_neighbourhoods(among.start, number[among.members])
     cliques = _maximal(context, masks, *_closed_cliques(context, masks, k, limit), limit)
-    to_hubs = lists.keep_members(is_hub)
     pieces = [cliques[at : at + _SETS_A_PIECE] for at in range(0, len(cliques), _SETS_A_PIECE)]
     shared = (masks, hubs, *others, to_hubs.start, number[to_hubs.members])
     parts, members = [], 0
@@ -53,9 +53,7 @@ def _closed_cliques(context: Context, masks: Any, k: int, limit: int) -> tuple[I
     found, steps = [(np.empty(0, np.int32), np.empty(0, np.uint64))], 0
     for cliques, keys, taken in context.map("cliques of hubs", _list_cliques, roots, masks, dominators, k, limit):
         if (steps := steps + taken) > limit:
-            raise LimitError(
-                f"The hubs form too many {k}-cliques for max_cliques = {limit:,}; lower k, choose fewer hubs, or raise that."
-            )
+            raise too_many_cliques(k, limit)
         found.append((cliques, keys))
     rows = np.concatenate([cliques for cliques, _ in found]).reshape(-1, k + 1)
     rows = rows[np.unique(np.concatenate([keys for _, keys in found]), return_index=True)[1]]
@@ -83,7 +81,7 @@ def _check_members(members: int, limit: int) -> None:
 
 @inlined
 def _has(mask: Any, hub: int) -> bool:
-    return bool(mask[hub >> 6] & bit(hub & 63))
+    return bool(mask[hub >> 6] & bit(hub))
 
 
 @inlined
@@ -111,9 +109,9 @@ def _listed(mask: Any, hubs: Ints) -> int:
 def _closed_neighbourhoods(start: Ints, neighbors: Ints) -> Any:
     masks = np.zeros((len(start) - 1, (len(start) + 62) // 64), np.uint64)
     for hub in range(len(masks)):
-        masks[hub, hub >> 6] |= bit(hub & 63)
+        masks[hub, hub >> 6] |= bit(hub)
         for other in neighbors[start[hub] : start[hub + 1]]:
-            masks[hub, other >> 6] |= bit(other & 63)
+            masks[hub, other >> 6] |= bit(other)
     return masks
 
 
@@ -130,7 +128,7 @@ def _dominators(masks: Any, k: int) -> Any:
             while word < masks.shape[1] and not masks[hub, word] & ~masks[other, word]:
                 word += 1
             if word == masks.shape[1]:
-                found[hub, other >> 6] |= bit(other & 63)
+                found[hub, other >> 6] |= bit(other)
                 count += 1
     return found
 
@@ -143,7 +141,7 @@ def _list_cliques(masks: Any, dominators: Any, k: int, limit: int, roots: Ints) 
     chosen, twice = np.zeros(words, np.uint64), np.empty(words, np.uint64)
     rows, keys, count, seen = np.empty(1024, np.int32), np.empty(1024, np.uint64), 0, 0
     for root in roots:
-        waiting[0, root >> 6] |= bit(root & 63)
+        waiting[0, root >> 6] |= bit(root)
     level = 0
     while level >= 0 and seen <= limit:
         word = path[level - 1] >> 6 if level else 0
@@ -152,10 +150,10 @@ def _list_cliques(masks: Any, dominators: Any, k: int, limit: int, roots: Ints) 
         if word == words:
             level -= 1
             if level >= 0:
-                chosen[path[level] >> 6] ^= bit(path[level] & 63)
+                chosen[path[level] >> 6] ^= bit(path[level])
             continue
         hub = 64 * word + lowest(waiting[level, word])
-        waiting[level, word] ^= bit(hub & 63)
+        waiting[level, word] ^= bit(hub)
         lacking = np.uint64(0)
         for at in range(word + 1):
             lacking |= dominators[hub, at] & ~chosen[at]
@@ -165,8 +163,8 @@ def _list_cliques(masks: Any, dominators: Any, k: int, limit: int, roots: Ints) 
         if level < k - 1:
             for at in range(word, words):
                 waiting[level + 1, at] = masks[hub, at] & (waiting[level, at] if level else ~np.uint64(0))
-            waiting[level + 1, word] &= ~(bit(hub & 63) - ONE) ^ bit(hub & 63)
-            chosen[word] |= bit(hub & 63)
+            waiting[level + 1, word] &= ~(bit(hub) - ONE) ^ bit(hub)
+            chosen[word] |= bit(hub)
             level += 1
             continue
         if (count + 1) * (k + 1) > len(rows):
@@ -200,7 +198,7 @@ def _keep_maximal(masks: Any, cliques: Ints, holders: Any, count: int, is_kept: 
                 break
         if not holding:
             for hub in members[:size]:
-                holders[hub, count >> 6] |= bit(count & 63)
+                holders[hub, count >> 6] |= bit(count)
             is_kept[one], count = True, count + 1
     return count
 

@@ -55,10 +55,14 @@ def hub_blocks(graph: Graph, context: Context, is_hub: Any, k: int, limit: int) 
         parts.append(Sets(block_start, members))
         used += (cliques, len(members) / MEMBERS_PER_CLIQUE)
         if cliques < 0 or used.max() > limit:
-            raise LimitError(
-                f"The hubs form too many {k}-cliques for max_cliques = {limit:,}; lower k, choose fewer hubs, or raise that."
-            )
+            raise too_many_cliques(k, limit)
     return Sets.joined(parts).distinct()
+
+
+def too_many_cliques(k: int, limit: int) -> LimitError:
+    return LimitError(
+        f"The hubs form too many {k}-cliques for max_cliques = {limit:,}; lower k, choose fewer hubs, or raise that."
+    )
 
 
 def join_by_hubs(blocks: Sets, is_hub: Any) -> Sets:
