@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from graphdb.result import Result
 from graphdb.storage.names import literal, quote
+from graphdb.storage.stored_graph import table_name
 
 if TYPE_CHECKING:
     from graphdb.public.interface import Database
@@ -18,14 +19,14 @@ def with_names(database: Database, graph: str | None, rows: Result) -> Result:
     columns = [one for one in rows.columns if one in _NAME_COLUMNS and _NAME_COLUMNS[one] not in rows.columns]
     if not graph or not columns or not len(rows) or not graph.isidentifier():
         return rows
-    is_named = f"""SELECT 1 FROM pragma_table_info({literal(graph + "_nodes")}) WHERE lower(name) = 'name'"""
+    is_named = f"""SELECT 1 FROM pragma_table_info({literal(table_name(graph, "nodes"))}) WHERE lower(name) = 'name'"""
     is_graph = f"SELECT 1 FROM graphdb_graphs WHERE lower(graph) = lower({literal(graph)})"
     if not (len(database.sql(is_graph)) and len(database.sql(is_named))):
         return rows
     import pyarrow as pa
 
     ids = ", ".join(literal(str(one)) for column in columns for one in rows.table[column].unique().to_pylist())
-    query = f"SELECT node, name::VARCHAR FROM {quote(graph + '_nodes')} WHERE node IN ({ids}) AND name::VARCHAR <> node"
+    query = f"SELECT node, name::VARCHAR FROM {quote(table_name(graph, 'nodes'))} WHERE node IN ({ids}) AND name::VARCHAR <> node"
     names, table = dict(database.sql(query).fetchall()), rows.table
     for column in columns if names else ():
         values = pa.array([names.get(one) for one in table[column].to_pylist()], pa.string())

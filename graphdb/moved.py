@@ -17,6 +17,7 @@ MOVED = {
     "graphdb.spreadsheet": "graphdb.text.spreadsheet",
     "graphdb.values": "graphdb.text.values",
     "graphdb.frontend.guard": "graphdb.session.guard",
+    "graphdb.ingest.recipe": "graphdb.storage.recipe",
     "graphdb.engine.cache": "graphdb.storage.cache",
 }
 

@@ -14,7 +14,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import pyarrow as pa
 
-from graphdb.api.times import to_duration, to_time
+from graphdb.api.times import InUtc, to_duration, to_time
 from graphdb.graph import Floats, Ints
 from graphdb.runtime.errors import UsageError, closest
 
@@ -138,7 +138,7 @@ class Parameter:
     def expects(self) -> str:
         return " or ".join(_describe(one) for one in _alternatives(self.annotation))
 
-    def convert(self, value: Any) -> Any:
+    def convert(self, value: Any, in_utc: InUtc | None = None) -> Any:
         """Check a value from SQL, Python or the command line. None stands for the default."""
         if value is None:
             return self.default
@@ -147,7 +147,7 @@ class Parameter:
         alternatives = _alternatives(self.annotation)
         for one in alternatives:
             try:
-                return _convert(one, value)
+                return _convert(one, value, in_utc)
             except (TypeError, ValueError, KeyError, OverflowError):
                 continue
         guess = closest(str(value), self.choices)
@@ -196,7 +196,7 @@ def _describe(annotation: Any) -> str:
     return f"{word} {marker}" if isinstance(marker, Between) else word
 
 
-def _convert(annotation: Any, value: Any) -> Any:
+def _convert(annotation: Any, value: Any, in_utc: InUtc | None) -> Any:
     base, marker = _unwrap(annotation)
     origin = get_origin(base) or base
     if isinstance(value, pa.Table):  # a subquery where one value, or a list, is wanted
@@ -206,9 +206,9 @@ def _convert(annotation: Any, value: Any) -> Any:
     if origin is Literal:
         return {str(choice).lower(): choice for choice in get_args(base)}[str(value).lower()]
     if origin is list:
-        return [_convert(get_args(base)[0], item) for item in _items(value)]
+        return [_convert(get_args(base)[0], item, in_utc) for item in _items(value)]
     if origin is datetime:
-        return to_time(value, marker == _END_OF_PERIOD)
+        return to_time(value, marker == _END_OF_PERIOD, in_utc)
     if origin is timedelta:
         return to_duration(value)
     if origin is dict:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Annotated, Any, Literal, Protocol
 
 import numpy as np
 
-from graphdb.api.arguments import REQUIRED, Between, Kind, Parameter
+from graphdb.api.arguments import REQUIRED, Between, Kind, Parameter, Until
 from graphdb.api.columns import Declared
+from graphdb.api.times import InUtc
 from graphdb.graph import Graph, Records, graph_tool
 from graphdb.runtime.errors import UsageError, suggest
 from graphdb.runtime.memory import Memory
@@ -45,6 +47,8 @@ COMMON_OPTIONS = {
             None,
             "A snapshot's label, 'latest', or 'all' for all merged. Omitted: each in turn, or all timed records.",
         ),
+        Parameter("since", datetime, None, "Make one graph of the timed records from this time on."),
+        Parameter("until", Until, None, "The same up to this time. A date, a month or a year counts whole."),
         Parameter(
             "weight",
             str,
@@ -106,6 +110,8 @@ class Procedure:
     """From one snapshot's saved rows, as an Arrow table, to a Plotly figure for the report."""
     earlier: Callable[[Mapping[str, Any]], int] = lambda _: 0
     """How many `earlier` snapshots, with the given arguments, the graph is to come with."""
+    code_version: str = ""
+    """Differs when a plug-in's code does, so that its saved rows are computed again."""
 
     @property
     def question(self) -> str:
@@ -115,7 +121,7 @@ class Procedure:
 
     @property
     def options(self) -> dict[str, Parameter]:
-        """Its arguments, then the common options. A plug-in may have a `backend` of its own."""
+        """Its arguments, then the common options. A procedure may have its own `backend`, `since` or `until`."""
         return self.parameters | {name: one for name, one in COMMON_OPTIONS.items() if name not in self.parameters}
 
     @property
@@ -138,10 +144,10 @@ class Procedure:
             raise unknown_option(self.name, "argument", name, known)
         return known[name]
 
-    def bind(self, given: Mapping[str, Any]) -> dict[str, Any]:
+    def bind(self, given: Mapping[str, Any], in_utc: InUtc | None = None) -> dict[str, Any]:
         """Every argument and common option, checked, with defaults filled in."""
         bound = {name: parameter.default for name, parameter in self.options.items()}
-        bound |= {name: self.parameter(name).convert(value) for name, value in given.items()}
+        bound |= {name: self.parameter(name).convert(value, in_utc) for name, value in given.items()}
         for name, value in bound.items():
             if value is REQUIRED:
                 raise UsageError(f"{self.name} needs the argument {name} ({self.parameters[name].expects}).")

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, get_type_hints
 
 from graphdb.api.arguments import Parameter
+from graphdb.api.code_version import code_version
 from graphdb.api.columns import read_columns
 from graphdb.api.context import Context
 from graphdb.api.declaration import COMMON_OPTIONS, Backends, Parts, Procedure, Reads, Rows, Weights
@@ -16,7 +17,7 @@ from graphdb.graph import Graph
 from graphdb.runtime.memory import Memory
 
 _LISTS_AND_A_SCORE = Memory()
-_RESERVED = {*COMMON_OPTIONS, "graph"} - {"backend"}  # released plug-ins may use that name
+_RESERVED = {*COMMON_OPTIONS, "graph"} - {"backend", "since", "until"}  # released procedures use those names
 
 
 def procedure(
@@ -68,6 +69,7 @@ def procedure(
             timed=timed,
             chart=chart,
             earlier=earlier,
+            code_version=code_version(function),
             weights=weights,
             reads=reads,
             takes=hints.get(first.name, Graph),

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 import numpy as np
 
 from graphdb.text.periods import period_of
+
+InUtc = Callable[[datetime], datetime]
+"""Gives the time in UTC of a midnight in the zone whose days and months are meant."""
 
 _SECONDS = {
     "microsecond us": 1e-6,
@@ -26,13 +30,15 @@ _AMOUNT = r"(\d+(?:\.\d+)?) *([a-z]+),? *"
 _CLOCK = r"(\d+):(\d\d):(\d\d(?:\.\d+)?)"
 
 
-def to_time(value: Any, end_of_period: bool = False) -> datetime:
-    """In UTC, without a zone. A date or a period's label is its first moment or, with `end_of_period`, its last."""
+def to_time(value: Any, end_of_period: bool = False, in_utc: InUtc | None = None) -> datetime:
+    """Return a time in UTC, without a zone. A date or a period's label is its first moment or, with `end_of_period`, its last."""
     if not isinstance(value, date | str | int | np.datetime64):
         raise TypeError
     text = str(value).strip()
     if period := period_of(text):
-        return period.end - timedelta(microseconds=1) if end_of_period else period.start
+        midnight = period.end if end_of_period else period.start
+        moment = in_utc(midnight) if in_utc else midnight
+        return moment - timedelta(microseconds=1) if end_of_period else moment
     if not re.match(r"\d{4}-\d\d-\d\d[T ]", text):
         raise ValueError
     time = datetime.fromisoformat(text)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,8 @@ class Lookup:
         self.per_node = kind in (Kind.NODE_VALUES, Kind.NODE_MEANS)
         self.text = value if isinstance(value, str) else None
         rows = as_arrow(value)
+        self._has_fractional_types = False
+        """Whether some of the ids in a list came as a float or a Decimal."""
         self.rows = self._from_python(value) if rows is None else rows
         self._is_typed = rows is None  # else a query chose the nodes, and cannot have misspelled one
         self._monitor = Monitor()
@@ -48,13 +51,18 @@ class Lookup:
         if self.kind is Kind.NODES and isinstance(value, Mapping):
             raise UsageError(f"{self.name} is a set of nodes, without values; pass a list.")
         if self.kind is Kind.NODES:
-            return pa.table({"node": pa.array(_flat_names(value), pa.string())})
+            return pa.table({"node": self._names_of(_flattened(value))})
         if self.per_node and hasattr(value, "items"):
-            return pa.table({"node": [str(name) for name, _ in value.items()], "value": [x for _, x in value.items()]})
+            names = self._names_of([name for name, _ in value.items()])
+            return pa.table({"node": names, "value": [number for _, number in value.items()]})
         if self.per_node and isinstance(value, str):
             return pa.table({})
         shape = "a subquery of (node, value), or a node column's name" if self.per_node else "a subquery"
         raise UsageError(f"{self.name} must be {shape}, not {str(value)[:60]!r}.")
+
+    def _names_of(self, ids: list[Any]) -> pa.Array:
+        self._has_fractional_types = any(isinstance(one, float | Decimal) for one in ids)
+        return pa.array([None if one is None else str(one) for one in ids], pa.string())
 
     def digest(self) -> str:
         """Of the rows, in the order in which they came."""
@@ -81,6 +89,11 @@ class Lookup:
         is_node_data = self.per_node or (self.kind is Kind.TABLE and "node" in rows.column_names)
         if is_node_data and snapshot != "all" and snapshot not in held and not self._has_noted_labels:
             self._note_labels(snapshot, sorted(filter(None, held)))
+        if len(held) > 1 and snapshot == "all" and "all" not in held and self.kind is not Kind.NODES:
+            raise UsageError(
+                f"{self.name} has rows for several snapshots ({listing(sorted(filter(None, held)), 3)}), but the graph is "
+                "all of them merged; give it one snapshot's rows, or merge them in a subquery without the column snapshot."
+            )
         if len(held) > 1 and (snapshot != "all" or self.kind is not Kind.NODES):
             return rows.filter(pc.equal(labels, snapshot))
         return rows
@@ -102,13 +115,21 @@ class Lookup:
             fix = "unnest them" if _is_list(column.type) else "pick one field, or cast them to text"
             raise UsageError(f"The {what} of {self.name} must be text or numbers, not {column.type}; {fix}.") from None
 
+    def _as_ids(self, column: pa.ChunkedArray, graph: Network) -> pa.ChunkedArray:
+        """The DECIMAL 1.00 is the node '1', as at ingest, unless the graph has a node that is written so."""
+        names = self._as_text(column, "nodes")
+        if not (pa.types.is_decimal(column.type) or self._has_fractional_types):
+            return names
+        plain = pc.replace_substring_regex(names, r"^(-?\d+)(?:\.0+|(\.\d*[1-9])0+)$", r"\1\2")
+        return pc.if_else(pa.array(graph.numbers(names) >= 0), names, plain)
+
     def _nodes(self, rows: pa.Table, graph: Network) -> Ints:
         if not rows.num_columns:
             raise UsageError(f"{self.name} has no column of nodes; select one beside snapshot.")
         column = rows.column(self._node_column(rows))
         while _is_list(column.type):
             column = pc.list_flatten(column)
-        names = self._as_text(column, "nodes").to_pylist()
+        names = self._as_ids(column, graph).to_pylist()
         if None in names:
             raise UsageError(f"{self.name} holds NULL, which is no node; filter it out.")
         if self.text and "," in self.text and graph.names.index(self.text).as_py() < 0:
@@ -124,7 +145,7 @@ class Lookup:
                 f"{self.name} needs two columns, a node and its value, but has {listing(rows.column_names)}."
             )
         key = self._node_column(rows)
-        names = self._as_text(rows.column(key), "nodes")
+        names = self._as_ids(rows.column(key), graph)
         place = 1 if key == 0 else 0
         if rows.column_names[place] == "rank":
             monitor.note(
@@ -192,11 +213,11 @@ def _is_list(kind: pa.DataType) -> bool:
     return isinstance(kind, pa.ListType | pa.LargeListType | pa.FixedSizeListType) and not pa.types.is_map(kind)
 
 
-def _flat_names(value: Any) -> list[str | None]:
-    names: list[str | None] = []
+def _flattened(value: Any) -> list[Any]:
+    items: list[Any] = []
     for item in value if isinstance(value, Iterable) and not isinstance(value, str) else [value]:
-        names += _flat_names(item) if isinstance(item, list) else [None if item is None else str(item)]
-    return names
+        items += _flattened(item) if isinstance(item, list) else [item]
+    return items
 
 
 def _means(graph: Network, numbers: Ints, values: Floats) -> Floats:

@@ -6,21 +6,22 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from graphdb.engine.stamps import PLACEMENT
 from graphdb.runtime.errors import listing
 from graphdb.runtime.spelling import option
-from graphdb.storage.catalog import table_exists
 from graphdb.storage.connection import Cursor, scalar
 from graphdb.storage.names import LATEST, literal
 from graphdb.storage.results import Origin, holds_same_result
+from graphdb.storage.stored_graph import table_name
+from graphdb.storage.tables import Table
 
-_PLACEMENT = ("snapshot", "part", "save_as")
 
-
-def overwriting_notes(cursor: Cursor, table: str, part: str | None, origin: Origin, whole: bool) -> Iterator[str]:
+def overwriting_notes(cursor: Cursor, place: Table, part: str | None, origin: Origin, whole: bool) -> Iterator[str]:
     """Call it before saving. Running the very same thing again needs no word."""
-    if not (saved := _saved(cursor, table)):
+    table = place.name
+    if not (saved := _saved(cursor, place)):
         return
-    if not holds_same_result(cursor, table, part, origin):
+    if not holds_same_result(cursor, place, part, origin):
         _, procedure, graph, _ = saved[0]
         yield f"{table} held a result of {procedure} on {graph or 'a subquery'}, which is replaced."
         return
@@ -41,8 +42,8 @@ def overwriting_notes(cursor: Cursor, table: str, part: str | None, origin: Orig
 
 def would_replace(cursor: Cursor, procedure: str, graph: str, arguments: Mapping[str, Any]) -> list[str]:
     """Before a run with these bound arguments, so that its user can be asked."""
-    table, label = arguments["save_as"] or f"{graph}_{procedure}", arguments["snapshot"]
-    if not (saved := _saved(cursor, table)):
+    table, label = arguments["save_as"] or table_name(graph, procedure), arguments["snapshot"]
+    if not (saved := _saved(cursor, Table.in_main(cursor, table))):
         return []
     _, earlier_procedure, earlier_graph, _ = saved[0]
     if (earlier_procedure, str(earlier_graph).lower()) != (procedure, graph.lower()):
@@ -56,15 +57,15 @@ def would_replace(cursor: Cursor, procedure: str, graph: str, arguments: Mapping
     return [f"{table} was made with other arguments: {differences}"] if differences else []
 
 
-def _saved(cursor: Cursor, table: str) -> list[tuple[Any, ...]]:
+def _saved(cursor: Cursor, table: Table) -> list[tuple[Any, ...]]:
     query = f"""SELECT snapshot, saved.procedure, saved.graph, arguments FROM graphdb_results saved
-                LEFT JOIN graphdb_runs USING (run_id) WHERE lower(table_name) = lower({literal(table)}) ORDER BY snapshot"""
-    return cursor.execute(query).fetchall() if table_exists(cursor, table) else []
+                LEFT JOIN graphdb_runs USING (run_id) WHERE lower(table_name) = lower({literal(table.name)}) ORDER BY snapshot"""
+    return cursor.execute(query).fetchall() if table.exists(cursor) else []
 
 
 def _differences(earlier: dict[str, dict[str, Any]], current: dict[str, Any]) -> str:
     found = []
-    for name in (name for name in current if name not in _PLACEMENT):
+    for name in (name for name in current if name not in PLACEMENT):
         if labels := [label for label, one in earlier.items() if one.get(name, current[name]) != current[name]]:
             before = earlier[labels[0]][name]
             alike = [label for label in labels if earlier[label][name] == before]

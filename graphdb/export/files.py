@@ -16,9 +16,9 @@ from graphdb.export.tables import replacing, write_workbook
 from graphdb.result import Result
 from graphdb.runtime.errors import GraphDBError, UsageError, suggest
 from graphdb.session.session import Session
-from graphdb.storage.catalog import column_types, is_numeric
 from graphdb.storage.connection import Cursor, arrow_batches
 from graphdb.storage.names import quote
+from graphdb.storage.tables import column_types, is_numeric
 from graphdb.text.spreadsheet import guarded
 
 FORMATS = ("graphml", "gexf", "csv", "parquet", "xlsx")
@@ -28,9 +28,8 @@ RunQuery = Callable[[str, list[str | None]], Result]
 def export_files(session: Session, graph: str, output: str, options: ExportOptions) -> list[str]:
     """CSV and Parquet hold one table each, so the nodes go in a second file, `<name>_nodes`."""
     kind, paths = paths_for(output, options.format)
-    with session.read(), ExitStack() as files:
+    with select(session, graph, options.snapshot, options.results) as chosen, ExitStack() as files:
         cursor = session.cursor
-        chosen = select(cursor, graph, options.snapshot, options.results)
         partial = files.enter_context(replacing(output))
         if kind in ("csv", "parquet"):
             _write_table(cursor, chosen, chosen.edges, kind, partial)

@@ -49,8 +49,7 @@ def as_graph_tool(directed: bool, nodes: pa.Table, edges: pa.Table) -> Any:
 
 
 def graph_tables(session: Session, graph: str, options: ExportOptions) -> tuple[bool, pa.Table, pa.Table]:
-    with session.read():
-        chosen = select(session.cursor, graph, options.snapshot or ALL, options.results)
+    with select(session, graph, options.snapshot or ALL, options.results) as chosen:
         nodes, edges = (session.cursor.sql(query).to_arrow_table() for query in (chosen.nodes, chosen.edges))
     return chosen.directed, nodes, edges.drop_columns("snapshot")
 

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from graphdb.runtime.errors import GraphDBError, NotFoundError, UsageError, listing, suggest
-from graphdb.storage.catalog import column_types, isolated_nodes, require_graph, snapshot_relations, table_exists
+from graphdb.session.conditions import evaluating
+from graphdb.session.session import Session
+from graphdb.storage.catalog import require_graph
 from graphdb.storage.connection import Cursor, scalar
-from graphdb.storage.fingerprints import fingerprints
-from graphdb.storage.names import ALL, ISOLATED_IN, graph_table, label_for, literal, node_order, quote
+from graphdb.storage.fingerprints import snapshot_labels
+from graphdb.storage.names import ALL, ISOLATED_IN, label_for, literal, node_order, quote
+from graphdb.storage.stored_graph import table_name
+from graphdb.storage.tables import Table, column_types
 
 
 @dataclass(frozen=True)
@@ -19,43 +24,45 @@ class Selection:
     edges: str
 
 
-def select(cursor: Cursor, graph: str, snapshot: str | None, results: Sequence[str]) -> Selection:
-    """Without a snapshot, every snapshot's edges stand side by side. 'all' merges them."""
-    info = require_graph(cursor, graph)
-    graph, labels = info.name, [*fingerprints(cursor, info.name)]
-    snapshot = label_for(snapshot, labels)
-    if snapshot is not None and snapshot not in labels:
-        raise NotFoundError(f"The graph {graph!r} has no snapshot {snapshot!r}; {suggest(snapshot, labels)}")
-    edges, further = snapshot_relations(graph, snapshot or ALL)
-    if snapshot == ALL and len(labels) > 1:
-        times = (
-            ", min(first_time) AS first_time, max(last_time) AS last_time"
-            if "first_time" in column_types(cursor, edges)
-            else ""
+@contextmanager
+def select(session: Session, name: str, snapshot: str | None, results: Sequence[str]) -> Iterator[Selection]:
+    """Yield the queries to run in the block. Without a snapshot, all stand side by side, and 'all' merges them."""
+    with session.read():
+        cursor = session.cursor
+        graph = require_graph(cursor, name)
+        labels = snapshot_labels(cursor, graph)
+        snapshot = label_for(snapshot, labels)
+        if snapshot is not None and snapshot not in labels:
+            raise NotFoundError(f"The graph {graph.name!r} has no snapshot {snapshot!r}; {suggest(snapshot, labels)}")
+        stored = graph.edges_in(snapshot or ALL)
+        further = graph.further_nodes(cursor, snapshot or ALL)
+        ids = (
+            f"(SELECT source AS node FROM {stored} UNION SELECT target FROM {stored} UNION SELECT node FROM {further})"
         )
-        edges = f"""(SELECT '{ALL}' AS snapshot, source, target, fsum(weight) AS weight, sum(count)::BIGINT AS count {times}
-                     FROM {edges} GROUP BY source, target)"""
-    ids = f"(SELECT source AS node FROM {edges} UNION SELECT target FROM {edges} UNION SELECT node FROM {further})"
-    joins = [graph_table(graph, "nodes"), *(_result(cursor, graph, snapshot, spec) for spec in results)]
-    if snapshot is None and scalar(cursor, f"SELECT count(*) FROM {isolated_nodes(graph)}"):
-        labels_of_node = "to_json(list(snapshot ORDER BY snapshot))::VARCHAR"
-        joins.append(f"(SELECT node, {labels_of_node} AS {ISOLATED_IN} FROM {isolated_nodes(graph)} GROUP BY node)")
-    nodes = (
-        f"FROM (FROM {ids} {' '.join(f'LEFT JOIN {one} USING (node)' for one in joins)}) ORDER BY {node_order('node')}"
-    )
-    position = f"list_position([{', '.join(map(literal, labels))}], snapshot)"
-    return Selection(
-        info.directed, nodes, f"FROM {edges} ORDER BY {position}, {node_order('source')}, {node_order('target')}"
-    )
+        joins = [graph.nodes, *(_result(cursor, graph.name, snapshot, spec) for spec in results)]
+        if snapshot is None and scalar(cursor, f"SELECT count(*) FROM {graph.isolated_nodes}"):
+            labels_of_node = "to_json(list(snapshot ORDER BY snapshot))::VARCHAR"
+            joins.append(f"(SELECT node, {labels_of_node} AS {ISOLATED_IN} FROM {graph.isolated_nodes} GROUP BY node)")
+        joined = " ".join(f"LEFT JOIN {one} USING (node)" for one in joins)
+        nodes = f"FROM (FROM {ids} {joined}) ORDER BY {node_order('node')}"
+        position = f"list_position([{', '.join(map(literal, labels))}], snapshot)"
+        order = f"{position}, {node_order('source')}, {node_order('target')}"
+        inputs = graph.inputs(["*"], column_types(cursor, graph.edges), snapshot, None)
+        with evaluating(session, graph, inputs, session.monitor):
+            edges = graph.merged_edges(cursor) if snapshot == ALL and len(labels) > 1 else stored
+            yield Selection(graph.recipe.directed, nodes, f"FROM {edges} ORDER BY {order}")
 
 
 def _result(cursor: Cursor, graph: str, snapshot: str | None, spec: str) -> str:
     """A relation with a row per node, from `pagerank`, `influence.stderr` or a table's full name."""
     name, _, column = spec.partition(".")
-    table = next((one for one in (f"{graph}_{name}", name) if table_exists(cursor, one)), None)
-    if table is None:
+    places = (Table.in_main(cursor, one) for one in (table_name(graph, name), name))
+    place = next((one for one in places if one.exists(cursor)), None)
+    if place is None:
         raise NotFoundError(f"{graph} has no saved result {name!r}; make it with `graphdb run {name} {graph}`.")
-    rows, types = quote(table), column_types(cursor, quote(table))
+    table = place.name
+    rows = str(place)
+    types = column_types(cursor, rows)
     values = [one for one in types if one not in ("snapshot", "node")]
     if "node" not in types or not values:
         raise UsageError(f"{table} has no values by node; choose a result with a node column.")

@@ -11,8 +11,8 @@ import duckdb
 
 from graphdb.runtime.errors import NotFoundError, UsageError, closest
 from graphdb.runtime.progress import Monitor
+from graphdb.session.conditions import refresh_input_changed
 from graphdb.session.session import Session, State
-from graphdb.storage import runs
 from graphdb.storage.connection import Cursor, cursor_over, fetch_arrow, is_conflict
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
@@ -105,7 +105,7 @@ def _refresh_run_log(session: Session) -> None:
     is_idle = session.state is State.IDLE
     if is_idle or session.may_write:
         try:
-            runs.store_input_changed(session.cursor, runs.outdated_input_changed(session.cursor))
+            refresh_input_changed(session)
         except duckdb.TransactionException as error:
             if not (is_idle and is_conflict(error)):
                 raise

@@ -14,8 +14,9 @@ from graphdb.export.tables import replacing
 from graphdb.ingest.summary import Summary
 from graphdb.result import Result
 from graphdb.runtime.errors import UsageError
-from graphdb.storage.catalog import planted_marker
-from graphdb.storage.names import graph_table, literal
+from graphdb.storage.names import literal
+from graphdb.storage.stored_graph import table_mark, table_name
+from graphdb.storage.tables import MAIN, Table, carries, marking_default
 
 MAX_ROWS = 200_000_000
 Size = Annotated[int, Between(2, MAX_ROWS)]
@@ -77,10 +78,12 @@ class Sample:
 
 
 def _store_planted(db: Loader, graph: str, planted: pa.Table) -> None:
-    table, marker = graph_table(graph, "planted"), literal(planted_marker(graph))
-    named = f"lower(table_name) = {literal(graph.lower() + '_planted')} AND schema_name = 'main'"
-    if len(db.sql(f"FROM duckdb_tables() WHERE {named} AND comment IS DISTINCT FROM {marker}")):
-        raise UsageError(f"The table {graph}_planted is your own, so it stays; give the graph another name.")
-    rows = "SELECT unnest($community)::BIGINT AS community, unnest($node) AS node"
-    db.sql(f"CREATE OR REPLACE TABLE {table} AS {rows}", planted.to_pydict())
-    db.sql(f"COMMENT ON TABLE {table} IS {marker}")
+    """It works through SQL alone, since the database may be a server's."""
+    ((database,),) = db.sql("SELECT current_database()").fetchall()
+    table = Table(database, MAIN, table_name(graph, "planted"))
+    mark = table_mark(graph, "planted")
+    if len(db.sql(f"FROM duckdb_tables() WHERE {table.listed_as('table_name')} AND NOT {carries(mark)}")):
+        raise UsageError(f"The table {table.name} is your own, so it stays; give the graph another name.")
+    db.sql(f"CREATE OR REPLACE TABLE {table} (community BIGINT, node VARCHAR DEFAULT {marking_default(mark)})")
+    db.sql(f"INSERT INTO {table} SELECT unnest($community), unnest($node)", planted.to_pydict())
+    db.sql(f"COMMENT ON TABLE {table} IS {literal(mark)}")

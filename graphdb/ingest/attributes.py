@@ -1,11 +1,6 @@
-"""Names and types for the columns that have no role. A column gets a type only if every value fits it."""
+"""Types for the columns that have no role. A column gets a type only if every value fits it."""
 
 from __future__ import annotations
-
-import re
-import unicodedata
-from collections.abc import Iterable
-from itertools import count
 
 from graphdb.ingest.cells import MISSING, trimmed
 from graphdb.ingest.workspace import Workspace
@@ -15,8 +10,9 @@ from graphdb.storage.names import quote
 _INTEGER = r"-?(0|[1-9]\d{0,17})"
 _POINT = r"[-+]?(0|[1-9]\d{0,14}|[1-9]\d{0,2}(,\d{3})+\.\d+|(0|[1-9]\d*)?\.\d+|\d(\.\d+)?[eE][-+]\d+|\d\.\d+[eE]\d+)"
 _COMMA = r"[-+]?(0|[1-9]\d{0,14}|([1-9]\d{0,2}(\.\d{3})+|0|[1-9]\d*),\d+([eE][-+]?\d+)?)"
+_PHONE = r"\+\d{7,}"
 _THOUSANDS = r"-?[1-9]\d{0,2},\d{3}"  # alone, such a value does not show a decimal comma
-_FRACTION = r"regexp_full_match(value, '\d+\.\d*[1-9]0*')"  # where 1.10 stands beside 1.1, both are labels
+FRACTION = r"regexp_full_match(value, '\d+\.\d*[1-9]0*')"  # where 1.10 stands beside 1.1, both are labels
 _FORMS = {
     "BIGINT": _INTEGER,
     "DOUBLE": _POINT,
@@ -27,23 +23,12 @@ _FORMS = {
 }
 
 
-def attribute_names(given: Iterable[str], reserved: Iterable[str]) -> list[str]:
-    """Lower case with underscores, so that they need no quotes in SQL. A taken name gets a number."""
-    taken, names = set(reserved), []
-    for written in given:
-        base = re.sub(r"\W+", "_", unicodedata.normalize("NFC", written).lower()).strip("_")[:60] or "column"
-        name = base if base not in taken else next(f"{base}_{i}" for i in count(1) if f"{base}_{i}" not in taken)
-        taken.add(name)
-        names.append(name)
-    return names
-
-
-def typed_columns(work: Workspace, table: str, columns: list[str]) -> dict[str, str]:
-    """SQL that converts each text column to numbers, truth values or dates if it can, and else trims it."""
+def kinds_of(work: Workspace, table: str, columns: list[str]) -> dict[str, str]:
+    """Return each text column's kind for `conversion`: numbers, truth values or dates if all its values are, else text."""
     kinds = _find_kinds(work, f"(FROM {table} LIMIT 100)", columns)
     # Most columns of text show it at once, and are spared a pass over all rows.
     kinds = _find_kinds(work, table, [name for name in columns if kinds.get(name) != "VARCHAR"])
-    return {name: _conversion(quote(name), kinds.get(name, "VARCHAR")) for name in columns}
+    return {name: kinds.get(name, "VARCHAR") for name in columns}
 
 
 def _find_kinds(work: Workspace, table: str, columns: list[str]) -> dict[str, str]:
@@ -54,20 +39,25 @@ def _find_kinds(work: Workspace, table: str, columns: list[str]) -> dict[str, st
     rows = work.rows(
         f"""SELECT place, {", ".join(checks)}, bool_and(try_cast(value AS TIMESTAMP) IS NOT NULL),
                    bool_or(contains(value, ',') AND NOT regexp_full_match(value, '{_THOUSANDS}')),
-                   count(*) FILTER ({_FRACTION}) > count(DISTINCT rtrim(value, '0')) FILTER ({_FRACTION})
+                   count(*) FILTER ({FRACTION}) > count(DISTINCT rtrim(value, '0')) FILTER ({FRACTION}),
+                   bool_or(regexp_full_match(value, '{_PHONE}'))
             FROM (SELECT DISTINCT unnest(range({len(columns)})) AS place, trim(unnest([{", ".join(map(quote, columns))}])) AS value
                   FROM {table})
             WHERE lower(value) NOT IN {MISSING} GROUP BY place"""
     )
     kinds = {}
-    for place, *matches, are_times, has_decimal_comma, has_twins in rows:
+    for place, *matches, are_times, has_decimal_comma, has_twins, has_phone in rows:
+        if has_phone:
+            kinds[columns[place]] = "VARCHAR"
+            continue
         also = {"DATE": are_times, "TIMESTAMP": are_times, "COMMA": has_decimal_comma, "DOUBLE": not has_twins}
         fitting = (kind for kind, match in zip(_FORMS, matches, strict=True) if match and also.get(kind, True))
         kinds[columns[place]] = next(fitting, "VARCHAR")
     return kinds
 
 
-def _conversion(column: str, kind: str) -> str:
+def conversion(column: str, kind: str) -> str:
+    """Return SQL that converts a column of text to its kind. Text is only trimmed."""
     if kind == "VARCHAR":
         return trimmed(column)
     if kind in ("DOUBLE", "COMMA"):

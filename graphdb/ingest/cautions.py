@@ -9,7 +9,9 @@ from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.roles import SCOPUS_IDS, Roles
 from graphdb.ingest.stage import Staged
 from graphdb.ingest.workspace import Workspace
-from graphdb.storage.catalog import column_types
+from graphdb.storage.names import attribute_names
+from graphdb.storage.stored_graph import StoredGraph
+from graphdb.storage.tables import column_types
 
 _CODES = {
     "€": "EUR",
@@ -55,6 +57,20 @@ def warn_of_columns(
             f"warning: {staged.rejected / staged.read:.0%} of its rows are bad, so the rest may be misread too; check "
             "--format and the columns with --dry-run"
         )
+
+
+def warn_of_taken_names(columns: list[str], roles: Roles, graph: StoredGraph) -> list[str]:
+    """Say where a column's values went, if the edges have a column of its name that means something else."""
+    meanings = {"count": "the number of an edge's rows"}
+    if graph.recipe.has_share:
+        meanings["share"] = "an edge's part of all the weight that its target receives"
+    if "weight" not in roles:
+        return []
+    (name,) = attribute_names([columns[roles["weight"]]], ())
+    if name not in meanings:
+        return []
+    edges = graph.table("edges").name
+    return [f"Your {name} values are in the column weight; {name} in {edges} is {meanings[name]}."]
 
 
 def _warn_of_currencies(work: Workspace, staged: Staged, weight: int, earlier: str) -> None:

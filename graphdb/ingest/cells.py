@@ -44,7 +44,8 @@ def let(value: str, name: str, body: str) -> str:
 def member_list(column: str, kind: str, separator: str | None) -> str:
     if kind.endswith("]"):
         has_names = kind.startswith("STRUCT(") and re.search(r'[( ]"?name"? ', kind)
-        items = f"list_transform({column}, lambda m: m.name::VARCHAR)" if has_names else f"{column}::VARCHAR[]"
+        member = "m.name::VARCHAR" if has_names else as_text("m", kind[: kind.rindex("[")])
+        items = f"list_transform({column}, lambda m: {member})"
     elif separator == "list":
         items = f"try_cast({column} AS VARCHAR[])"
     elif separator == "pubmed":  # 'Sato E, Okoro C; Moss Study Group.'

@@ -6,13 +6,13 @@ import re
 
 import duckdb
 
-from graphdb.ingest.recipe import Recipe
 from graphdb.ingest.summary import counted
 from graphdb.ingest.workspace import Workspace
 from graphdb.runtime.errors import UsageError
-from graphdb.storage.catalog import column_types
 from graphdb.storage.groups import with_file_names
 from graphdb.storage.names import quote
+from graphdb.storage.recipe import Recipe
+from graphdb.storage.tables import column_types
 
 _NEVER_DISAGREE = ("snapshot", "source", "target", "weight", "count", "first_time", "last_time", "share")
 

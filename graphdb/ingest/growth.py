@@ -7,8 +7,8 @@ from __future__ import annotations
 
 from graphdb.ingest.workspace import Workspace
 from graphdb.runtime.errors import GraphDBError
-from graphdb.storage.catalog import column_types
 from graphdb.storage.names import quote
+from graphdb.storage.tables import column_types
 
 
 class NotOnlyGrownError(GraphDBError):

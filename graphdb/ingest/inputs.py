@@ -4,25 +4,27 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
 
 from graphdb.ingest import digests, words
 from graphdb.ingest.amounts import typed_amount
-from graphdb.ingest.attributes import attribute_names
 from graphdb.ingest.cautions import warn_of_columns
 from graphdb.ingest.cells import member_list
 from graphdb.ingest.formats.paper_tables import recognise_papers
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.readers import read
-from graphdb.ingest.recipe import Recipe
 from graphdb.ingest.roles import SCOPUS_IDS, Roles, edge_roles, is_export, node_roles
-from graphdb.ingest.stage import Staged, stage
+from graphdb.ingest.stage import PaddedIds, Staged, stage
 from graphdb.ingest.workspace import Raw, Workspace
 from graphdb.runtime.errors import GraphDBError, UsageError
-from graphdb.storage.catalog import column_types
-from graphdb.storage.names import ALL, graph_table, literal
+from graphdb.storage.checksums import checksum
+from graphdb.storage.names import ALL, attribute_names, literal, quote
+from graphdb.storage.recipe import Recipe
+from graphdb.storage.stored_graph import StoredGraph
+from graphdb.storage.tables import column_types
 from graphdb.text.periods import period_of
 
 
@@ -39,6 +41,11 @@ class Input:
     """The columns of `records` that name a row."""
     passed_over: int = 0
     """How many good rows were taken out of `records`, since an earlier ingest has loaded them."""
+    staged_nodes: Staged | None = None
+    """What `nodes` is made of, where the input lists them."""
+    written_records: str | None = None
+    """Once the types are settled, a table of the records' entries for `graphdb_written_values`, if they need any."""
+    written_nodes: str | None = None
 
     @property
     def digest(self) -> str:
@@ -65,17 +72,20 @@ class Input:
         return label not in (None, ALL) and not (self.options.every and period_of(label))
 
 
-def prepare(work: Workspace, source: Any, options: IngestOptions, earlier: Recipe, graph: str | None = None) -> Input:
-    """`graph` names the stored graph, if there is one."""
+def prepare(
+    work: Workspace, source: Any, options: IngestOptions, earlier: Recipe, graph: StoredGraph | None = None
+) -> Input:
+    """Read and check one input. `graph` is the stored graph, if there is one."""
+    has_padded_ids = partial(_has_padded_ids, work, graph if not earlier.plain_decimal_ids else None)
     raw = read(work, source, options)
     if options.nodes:
-        is_open = graph and options.header is None and not raw.has_header and raw.is_text and not options.id
-        if is_open and _has_header_by_known_nodes(work, raw, str(graph)):
+        is_open = options.header is None and not raw.has_header and raw.is_text and not options.id
+        if graph and is_open and _has_header_by_known_nodes(work, raw, graph):
             raw = read(work, source, replace(options, header=True))
             raw.notes.append(
                 f"{raw.columns[0]!r} is no node, so its row is read as column names; --no-header makes it data"
             )
-        return _node_input(work, raw.nodes or raw, None if raw.nodes else options.id, options, earlier)
+        return _node_input(work, raw.nodes or raw, None if raw.nodes else options.id, options, earlier, has_padded_ids)
     recognise_papers(raw, options)
     if options.member_ids:
         options = _with_member_ids(raw, options)
@@ -87,16 +97,17 @@ def prepare(work: Workspace, source: Any, options: IngestOptions, earlier: Recip
     if raw.exact_numbers and "weight" in roles:
         _keep_typed_amounts(work, raw, roles["weight"])
     raw.guarded = is_export(raw) and raw.unit == "line"
-    staged = stage(work, raw, roles, options, earlier.settled)
+    staged = stage(work, raw, roles, options, earlier.settled, has_padded_ids)
     if not staged.read and not raw.nodes:
         raise GraphDBError(f"{raw.name} has no rows; check the export or query that made it.")
     given = Input(staged, options, roles, staged.rows, key=staged.key)
     if raw.nodes:
-        given.nodes = stage(
-            work, raw.nodes, node_roles(raw.nodes, None), replace(options, skip_bad_rows=False, key=None), {}
-        ).rows
+        node_options = replace(options, skip_bad_rows=False, key=None)
+        given.staged_nodes = stage(work, raw.nodes, node_roles(raw.nodes, None), node_options, {})
+        given.nodes = given.staged_nodes.rows
     if "members" in roles:
         given.nodes = raw.member_names or _scopus_names(work, staged, roles["members"])
+        given.staged_nodes = None
     elif options.signed:
         if "weight" not in roles:
             raise UsageError("--signed needs the amounts; name their column with --weight.")
@@ -113,6 +124,7 @@ def prepare(work: Workspace, source: Any, options: IngestOptions, earlier: Recip
         given.records = f"(SELECT * REPLACE ({', '.join(prefixed)}) FROM {staged.rows})"
         ends = f"(SELECT DISTINCT unnest([source, target]) AS node FROM {given.records})"
         given.nodes = f"(SELECT node, split_part(node, ':', 1) AS side FROM {ends})"
+        given.staged_nodes = None
         staged.raw.notes.append(f"the data is two-mode, so ids begin with {given.sides[0]}: or {given.sides[1]}:")
     elif not (options.directed or options.key or "time" in roles) and _is_mirrored(work, staged.rows):
         given.records = f"(FROM {staged.rows} WHERE source <= target)"
@@ -121,6 +133,20 @@ def prepare(work: Workspace, source: Any, options: IngestOptions, earlier: Recip
     if given.is_labelled and "snapshot_column" not in roles:
         given.records = f"(SELECT {literal(str(options.snapshot))} AS snapshot, * FROM {given.records})"
     return given
+
+
+def _has_padded_ids(work: Workspace, graph: StoredGraph | None, column: str, places: int) -> bool:
+    """Formats before 5 stored the DECIMAL 1.00 as '1.00', and further rows for such a graph must go to those ids."""
+    if graph is None:
+        return False
+    table = graph.records
+    if column in ("source", "target", "node"):
+        table = graph.nodes
+        column = "node"
+    elif not graph.has(work.cursor, "records") or column_types(work.cursor, table).get(column) != "VARCHAR":
+        return False
+    padded = rf"(.*:)?-?\d*\.\d{{{places - 1}}}0"
+    return bool(work.value(f"SELECT true FROM {table} WHERE regexp_full_match({quote(column)}, '{padded}') LIMIT 1"))
 
 
 def _with_member_ids(raw: Raw, options: IngestOptions) -> IngestOptions:
@@ -145,10 +171,12 @@ def _is_unset(options: IngestOptions, name: str) -> bool:
     return getattr(options, name) is None or (name == "two_mode" and not options.two_mode)
 
 
-def _node_input(work: Workspace, raw: Raw, id_column: str | None, options: IngestOptions, earlier: Recipe) -> Input:
+def _node_input(
+    work: Workspace, raw: Raw, id_column: str | None, options: IngestOptions, earlier: Recipe, has_padded_ids: PaddedIds
+) -> Input:
     raw.guarded = raw.columns[0] == "node" and raw.unit == "line"
     roles = node_roles(raw, id_column)
-    staged = stage(work, raw, roles, options, {})
+    staged = stage(work, raw, roles, options, {}, has_padded_ids)
     if not staged.read and not raw.unit == "node":
         raise GraphDBError(f"{raw.name} has no rows; check the export or query that made it.")
     nodes = staged.rows
@@ -157,12 +185,12 @@ def _node_input(work: Workspace, raw: Raw, id_column: str | None, options: Inges
             raise UsageError("--side is for graphs loaded with --two-mode; leave it out.")
         side = earlier.sides[options.side == "target"]
         nodes = f"(SELECT * REPLACE ({literal(side + ':')} || node AS node), {literal(side)} AS side FROM {nodes})"
-    return Input(staged, options, roles, nodes=nodes)
+    return Input(staged, options, roles, nodes=nodes, staged_nodes=staged)
 
 
-def _has_header_by_known_nodes(work: Workspace, raw: Raw, graph: str) -> bool:
+def _has_header_by_known_nodes(work: Workspace, raw: Raw, graph: StoredGraph) -> bool:
     """Whether the first id alone is no node of the graph."""
-    known = f"trim(c0::VARCHAR) IN (SELECT node FROM {graph_table(graph, 'nodes')})"
+    known = f"trim(c0::VARCHAR) IN (SELECT node FROM {graph.nodes})"
     rows = work.rows(f"SELECT c0::VARCHAR, {known} FROM {(raw.exact() if raw.exact else raw).relation} LIMIT 1000")
     if len(rows) < 2 or rows[0][1] or not re.fullmatch(r"[^\W\d]\D{2,}", rows[0][0] or ""):
         return False
@@ -181,8 +209,11 @@ def _turned_round(rows: str) -> str:
 def _is_mirrored(work: Workspace, rows: str) -> bool:
     """Whether every edge stands exactly once in each direction, with the same weight."""
     columns = column_types(work.cursor, rows)
-    key = ", ".join(["least(source, target), greatest(source, target)", *({"snapshot", "weight"} & columns.keys())])
-    sums = f"SELECT count(*), sum(hash(hash({key}))) FROM {rows} WHERE source <> target GROUP BY source < target"
+    alike = {name: columns[name] for name in ("snapshot", "weight") if name in columns}
+    key = ", ".join(["least(source, target), greatest(source, target)", *alike])
+    ends = f'(SELECT *, least(source, target) AS "#low", greatest(source, target) AS "#high" FROM {rows})'
+    of_half = checksum({"#low": "VARCHAR", "#high": "VARCHAR"} | alike)
+    sums = f"SELECT {of_half} FROM {ends} WHERE source <> target GROUP BY source < target"
     halves = work.rows(sums)
     if len(halves) != 2 or halves[0] != halves[1]:
         return False

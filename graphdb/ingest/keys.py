@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from graphdb.ingest.stage import RESERVED
 from graphdb.ingest.summary import counted
 from graphdb.ingest.workspace import Workspace
 from graphdb.runtime.errors import GraphDBError
-from graphdb.storage.catalog import column_types
-from graphdb.storage.names import as_text, quote
+from graphdb.storage.names import quote
+from graphdb.storage.tables import column_types
 
 
 @dataclass(frozen=True)
@@ -94,11 +93,3 @@ def check_can_adopt(work: Workspace, graph: str, records: str | None, key: list[
             f"{graph} holds several rows with the key {', '.join(map(str, twice[0]))!r}; give --key columns that tell "
             f"its rows apart, or {load_anew}."
         )
-
-
-def store_as_text(work: Workspace, records: str, key: list[str]) -> None:
-    """Keys are text, as ids are, so that 007 is not 7 whatever else the column holds."""
-    for name, kind in column_types(work.cursor, records).items():
-        if name in key and name not in RESERVED and kind != "VARCHAR":
-            column = quote(name)
-            work.cursor.execute(f"ALTER TABLE {records} ALTER {column} TYPE VARCHAR USING {as_text(column, kind)}")

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from graphdb.ingest.digests import FIXED
 from graphdb.ingest.inputs import Input
 from graphdb.ingest.workspace import Workspace
-from graphdb.storage.catalog import column_types
 from graphdb.storage.connection import now
 from graphdb.storage.groups import local_time
 from graphdb.storage.names import ALL, literal
+from graphdb.storage.tables import column_types
 from graphdb.text.periods import label_of, period_of
 
 
@@ -46,6 +46,13 @@ class Ledger:
                 self.work.cursor.execute(query, [one.digest, former])
                 return entries[former]
         return []
+
+    def is_last_of_its_source(self, one: Input) -> bool:
+        """Tell whether this content is what was loaded last under the input's name."""
+        self.find(one)  # which brings a digest of format 2 up to date
+        query = f"""SELECT arg_max(digest, loaded_at) FROM graphdb_sources
+                    WHERE {self.this} AND source = {literal(one.staged.raw.name)}"""
+        return bool(self.work.value(query) == one.digest)
 
     def standing(self, one: Input) -> list[Entry]:
         """Those of the loads that no replacement has wholly undone."""

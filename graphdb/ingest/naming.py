@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
 
-from graphdb.ingest.recipe import Recipe
 from graphdb.ingest.spellings import by_initials, folded, is_full, parsed
+from graphdb.storage.recipe import Recipe
 
 
 def choose_nodes(counts: Mapping[str, int], stored: Mapping[str, str], recipe: Recipe) -> dict[str, str | None]:

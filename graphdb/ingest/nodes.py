@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from graphdb.ingest.inputs import Input
 from graphdb.ingest.store import GraphWriter
 from graphdb.ingest.summary import counted
 from graphdb.runtime.errors import GraphDBError
-from graphdb.storage.catalog import column_types
 from graphdb.storage.names import ISOLATED_IN, quote
+from graphdb.storage.tables import column_types
 
 
-def store_nodes(writer: GraphWriter, rows: str, name: str, known_only: bool = False) -> tuple[int, int]:
+def store_nodes(writer: GraphWriter, one: Input, known_only: bool = False) -> tuple[int, int]:
     """Set the listed nodes' attributes. Returns how many of them the graph had, and how many it had not."""
     work = writer.work
+    rows = str(one.nodes)
+    name = one.staged.raw.name
     if column_types(work.cursor, rows).get(ISOLATED_IN) == "VARCHAR":
         labels = f"unnest(try_cast({ISOLATED_IN} AS JSON)::VARCHAR[])"
         writer.add_isolated(f"(SELECT {labels} AS snapshot, node FROM {rows})")
@@ -36,6 +39,10 @@ def store_nodes(writer: GraphWriter, rows: str, name: str, known_only: bool = Fa
         )
     if not known_only:
         writer.run(f"INSERT INTO {writer.nodes} BY NAME FROM {listed} ANTI JOIN {writer.nodes} USING (node)")
+    written = writer.written("nodes")
+    written.forget(listed)
+    if one.written_nodes:
+        written.enter(f"(SELECT DISTINCT * FROM {one.written_nodes})")
     return known, total - known
 
 
@@ -56,4 +63,5 @@ def drop_attributes(writer: GraphWriter) -> list[str]:
     dropped = [column for column in column_types(writer.work.cursor, writer.nodes) if column not in kept]
     for column in dropped:
         writer.run(f"ALTER TABLE {writer.nodes} DROP COLUMN {quote(column)}")
+        writer.written("nodes").forget_column(column)
     return dropped

@@ -9,9 +9,9 @@ from typing import Any
 from graphdb.ingest.format_table import FORMATS
 from graphdb.runtime.errors import UsageError
 from graphdb.runtime.spelling import Vocabulary, option, unknown_option
+from graphdb.storage.recipe import MAX_MEMBERS
 
 PERIODS = ("day", "week", "month", "quarter", "year")
-MAX_MEMBERS = 500
 SHAPING = (
     "every",
     "window",
@@ -24,6 +24,8 @@ SHAPING = (
     "period_timezone",
     "names",
     "aliases",
+    "merge_weights",
+    "prune_nodes",
 )
 """The options that turn records into edges, which `recut` can change."""
 
@@ -112,6 +114,13 @@ class IngestOptions:
     )
     aliases: str | None = _option(_NAMES, "A file of spellings and their replacements, such as VOSviewer's thesaurus.")
     member_ids: bool = _option(_NAMES, "Take the source's author ids as nodes, with a column of their names.", False)
+    merge_weights: str | None = _option(
+        _GRAPH,
+        "How the weights of a pair's rows become one; min suits distances. Default: sum.",
+        None,
+        ("sum", "min", "max"),
+    )
+    prune_nodes: bool = _option(_GRAPH, "Leave out the nodes that only filtered rows mention.", False)
 
     @property
     def joins_names(self) -> bool:
@@ -168,6 +177,7 @@ _EXCLUSIVE = {
     "nodes": (
         *("source", "target", "weight", "time", "key", "every", "members", "snapshot"),
         *("where", "rows_where", "top_third", "project", "names", "aliases", "signed", "member_ids"),
+        *("merge_weights", "prune_nodes"),
     ),
 }
 

@@ -15,7 +15,7 @@ from graphdb.ingest.reading import read_inputs
 from graphdb.ingest.summary import counted, some_labels
 from graphdb.ingest.workspace import Workspace
 from graphdb.runtime.errors import GraphDBError
-from graphdb.storage.names import graph_table, quote
+from graphdb.storage.names import quote
 
 LaterFiles = Mapping[str, IngestOptions | None]
 """Each file's path and how to read it, or None where it is no longer there to be read."""
@@ -50,13 +50,12 @@ class Overtaken:
 
 def find_overtaken(work: Workspace, plan: Plan, one: Input, loaded_part: Input | None, later: LaterFiles) -> Overtaken:
     """Records do not say which file they came from, so the later files are read again, if any stored key is at stake."""
+    assert plan.existing
     rows = str(one.records)
     if loaded_part:
         rows = growth.not_among(work, rows, str(loaded_part.records))
     columns, found = ", ".join(map(quote, plan.stored.key)), Overtaken()
-    at_stake = work.table(
-        f"SELECT {columns} FROM {rows} SEMI JOIN {graph_table(plan.graph, 'records')} USING ({columns})"
-    )
+    at_stake = work.table(f"SELECT {columns} FROM {rows} SEMI JOIN {plan.existing.records} USING ({columns})")
     if not work.value(f"SELECT count(*) FROM {at_stake}"):
         return found
     for path, options in later.items():

@@ -5,7 +5,7 @@ from __future__ import annotations
 from graphdb.ingest.formats.bibliography import DOI
 from graphdb.ingest.summary import counted
 from graphdb.ingest.workspace import Workspace
-from graphdb.storage.catalog import column_types
+from graphdb.storage.tables import column_types
 
 
 def each_once(work: Workspace, relations: list[str], notes: list[str]) -> list[str]:

@@ -18,7 +18,6 @@ from graphdb.ingest.overtaken import LaterFiles, Overtaken, find_overtaken
 from graphdb.ingest.plan import Plan, make_plan
 from graphdb.ingest.readers import list_inputs, read, unpacked
 from graphdb.ingest.reading import read_inputs
-from graphdb.ingest.recipe import Recipe
 from graphdb.ingest.store import GraphWriter
 from graphdb.ingest.summary import Summary
 from graphdb.ingest.workspace import Workspace
@@ -27,6 +26,7 @@ from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.runtime.progress import Monitor
 from graphdb.session.session import Session, State
 from graphdb.storage.names import check_name
+from graphdb.storage.recipe import Recipe
 
 
 class _DryRun(Exception):

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import enum
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
 from graphdb.ingest.options import SHAPING, IngestOptions, flag
-from graphdb.ingest.recipe import Recipe
 from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.storage import catalog
 from graphdb.storage.connection import Cursor, scalar
 from graphdb.storage.groups import local_time
-from graphdb.storage.names import ALL, graph_table, literal
+from graphdb.storage.names import ALL
+from graphdb.storage.recipe import Recipe
+from graphdb.storage.stored_graph import StoredGraph
+from graphdb.storage.tables import column_types
 from graphdb.text.periods import Period, label_of, period_of
 
 
@@ -38,6 +40,8 @@ class Plan:
     given: IngestOptions
     options: IngestOptions
     """With those that are taken over from the graph's first ingest."""
+    existing: StoredGraph | None = field(default=None, compare=False)
+    """The graph that the rows go into, unless it is new or replaced."""
 
     @property
     def continues(self) -> bool:
@@ -46,10 +50,15 @@ class Plan:
 
 
 def make_plan(cursor: Cursor, graph: str, given: IngestOptions) -> Plan:
-    info = catalog.find_graph(cursor, graph)
-    graph, stored = (info.name, Recipe.of(info)) if info else (graph, Recipe())
-    action = _action(cursor, graph, stored if info else None, given)
-    plan = Plan(graph, action, bool(info), Recipe() if action is Action.REPLACE_GRAPH else stored, given, given)
+    """Settle what the flags mean for the graph as it is now."""
+    existing = catalog.find_graph(cursor, graph)
+    exists = existing is not None
+    graph = existing.name if existing else graph
+    action = _action(cursor, existing, given)
+    if action is Action.REPLACE_GRAPH:
+        existing = None
+    stored = check_stored(existing.recipe) if existing else Recipe(plain_decimal_ids=True)
+    plan = Plan(graph, action, exists, stored, given, given, existing)
     if plan.continues:
         return replace(plan, options=_taken_over(graph, stored, given))
     if given.every and given.snapshot:
@@ -57,29 +66,39 @@ def make_plan(cursor: Cursor, graph: str, given: IngestOptions) -> Plan:
     return plan
 
 
-def _action(cursor: Cursor, graph: str, stored: Recipe | None, given: IngestOptions) -> Action:
+def check_stored(recipe: Recipe) -> Recipe:
+    """Refuse settings that no ingest can have stored. They go into SQL, and anyone who can write can edit the catalog."""
+    IngestOptions.of(
+        {name: getattr(recipe, name) for name in ("every", "window", "max_members", "names", "merge_weights")}
+    )
+    return recipe
+
+
+def _action(cursor: Cursor, graph: StoredGraph | None, given: IngestOptions) -> Action:
     if given.nodes:
         return Action.SET_NODES
-    if stored is None:
+    if graph is None:
         return Action.CREATE
     if given.replace and not given.snapshot:
         return Action.REPLACE_GRAPH
-    if stored.kind is None:
+    if graph.recipe.kind is None:
         return Action.ADD_FIRST_EDGES
-    is_taken = given.snapshot is None or _has_snapshot(cursor, graph, stored, given.snapshot, given.append)
+    is_taken = given.snapshot is None or _has_snapshot(cursor, graph, given.snapshot, given.append)
     if is_taken and not (given.append or given.replace):
-        what = f"The snapshot {given.snapshot!r} of {graph}" if given.snapshot else f"The graph {graph}"
+        what = f"The snapshot {given.snapshot!r} of {graph.name}" if given.snapshot else f"The graph {graph.name}"
         raise GraphDBError(f"{what} exists; add to it with --append, or load it anew with --replace.")
     return Action.REPLACE_SNAPSHOT if given.replace else Action.APPEND
 
 
-def _has_snapshot(cursor: Cursor, graph: str, stored: Recipe, label: str, appends: bool) -> bool:
-    """Refuses a label that the graph cannot have."""
-    records = graph_table(graph, "records")
-    labels = snapshot_labels(cursor, graph, stored)
+def _has_snapshot(cursor: Cursor, existing: StoredGraph, label: str, appends: bool) -> bool:
+    """Tell whether the graph has rows under the label. Refuse a label that it cannot have."""
+    graph = existing.name
+    stored = existing.recipe
+    records = existing.records
+    labels = snapshot_labels(cursor, existing)
     if stored.every:
         # A graph of labelled files that was then cut by time takes further such files.
-        if appends and not period_of(label) and "snapshot" in catalog.column_types(cursor, records):
+        if appends and not period_of(label) and "snapshot" in column_types(cursor, records):
             return False
         period = _require_period(graph, label, stored.every)
         has_rows = scalar(
@@ -97,18 +116,14 @@ def _has_snapshot(cursor: Cursor, graph: str, stored: Recipe, label: str, append
     return label in labels
 
 
-def snapshot_labels(cursor: Cursor, graph: str, recipe: Recipe) -> set[str]:
-    """A filter may have left a labelled snapshot with records only."""
-    records = graph_table(graph, "records")
-    query = f"SELECT snapshot FROM graphdb_snapshots WHERE graph = {literal(graph)}"
-    if (
-        recipe.keeps_records
-        and recipe.drops_rows
-        and not recipe.every
-        and "snapshot" in catalog.column_types(cursor, records)
-    ):
-        query = f"SELECT DISTINCT coalesce(snapshot, '{ALL}') FROM {records}"
-    return {label for (label,) in cursor.execute(query).fetchall()}
+def snapshot_labels(cursor: Cursor, graph: StoredGraph) -> set[str]:
+    """Return the graph's labels, with those that a filter has left with records only."""
+    recipe = graph.recipe
+    may_hide_labels = recipe.keeps_records and recipe.drops_rows and not recipe.every
+    if may_hide_labels and "snapshot" in column_types(cursor, graph.records):
+        query = f"SELECT DISTINCT coalesce(snapshot, '{ALL}') FROM {graph.records}"
+        return {label for (label,) in cursor.execute(query).fetchall()}
+    return set(graph.labels(cursor))
 
 
 def _require_period(graph: str, label: str, every: str) -> Period:

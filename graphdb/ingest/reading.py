@@ -6,17 +6,16 @@ from dataclasses import replace
 from typing import Any
 
 from graphdb.ingest import keys, words
-from graphdb.ingest.attributes import attribute_names
 from graphdb.ingest.inputs import Input, prepare
 from graphdb.ingest.options import SHAPING, flag
 from graphdb.ingest.plan import Plan, load_anew
-from graphdb.ingest.recipe import Recipe
 from graphdb.ingest.roles import is_export
-from graphdb.ingest.stage import RESERVED, stored_name
+from graphdb.ingest.stage import stored_name
 from graphdb.ingest.workspace import Workspace
 from graphdb.runtime.errors import GraphDBError, UsageError
-from graphdb.storage.catalog import column_types
-from graphdb.storage.names import graph_table, quote
+from graphdb.storage.names import RESERVED, attribute_names, quote
+from graphdb.storage.recipe import Recipe
+from graphdb.storage.tables import column_types
 
 _TAKEN_OVER = (
     *("source", "target", "weight", "time", "members", "group", "separator", "snapshot_column", "two_mode", "project"),
@@ -31,7 +30,7 @@ def read_inputs(work: Workspace, plan: Plan, sources: list[Any]) -> tuple[list[I
     for done, source in enumerate(sources):
         work.monitor.check()
         work.monitor.progress("reading", done, len(sources) + 1)
-        one = prepare(work, source, plan.options, recipe, plan.graph if plan.exists else None)
+        one = prepare(work, source, plan.options, recipe, plan.existing)
         recipe = replace(recipe, settled=recipe.settled | one.staged.settled, sides=recipe.sides or one.sides)
         if one.key:
             recipe = replace(recipe, key=recipe.key or one.key)
@@ -44,7 +43,7 @@ def read_inputs(work: Workspace, plan: Plan, sources: list[Any]) -> tuple[list[I
     if not plan.continues:
         return inputs, _first_recipe(work, plan, inputs, replace(recipe, **shape))
     if recipe.key and not plan.stored.key:
-        records = graph_table(plan.graph, "records") if recipe.keeps_records else None
+        records = plan.existing.records if plan.existing and recipe.keeps_records else None
         keys.check_can_adopt(work, plan.graph, records, recipe.key, load_anew(plan.given))
         recipe = replace(recipe, reading=recipe.reading | {"key": plan.given.key})
     return inputs, recipe
@@ -101,6 +100,7 @@ def _first_recipe(work: Workspace, plan: Plan, inputs: list[Input], recipe: Reci
             or recipe.drops_rows
             or recipe.key
             or recipe.joins_names
+            or recipe.merge_weights != "sum"
             or (has_attributes and not exported)
         ),
         reading={

@@ -7,23 +7,26 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from graphdb.ingest import renaming
+from graphdb.ingest import renaming, unlinked
 from graphdb.ingest.aliases import read_aliases
 from graphdb.ingest.edges import snapshot_labels_in
 from graphdb.ingest.options import IngestOptions, flag, recut_options
-from graphdb.ingest.recipe import Recipe
+from graphdb.ingest.plan import check_stored
 from graphdb.ingest.store import GraphWriter
 from graphdb.ingest.summary import Summary, counted
 from graphdb.ingest.times import checked_zone
 from graphdb.ingest.workspace import Workspace
 from graphdb.runtime.errors import GraphDBError, UsageError
+from graphdb.session.conditions import refresh_input_changed
 from graphdb.session.session import Session
-from graphdb.storage.catalog import find_graph, require_graph
+from graphdb.storage.catalog import ROWS_OF_A_GRAPH, find_graph, require_graph
 from graphdb.storage.groups import local_time
-from graphdb.storage.names import ALL, check_name, graph_table, literal
-from graphdb.storage.runs import refresh_input_changed
+from graphdb.storage.names import ALL, check_name, literal
+from graphdb.storage.recipe import Recipe
+from graphdb.storage.stored_graph import StoredGraph
+from graphdb.storage.tables import MAIN, column_types
 
-_ONLY_IF_GIVEN_AGAIN = ("window", "cumulative", "where", "rows_where", "top_third")
+_ONLY_IF_GIVEN_AGAIN = ("window", "cumulative", "where", "rows_where", "top_third", "prune_nodes")
 
 
 def recut(session: Session, graph: str, into: str | None, given: Mapping[str, Any]) -> Summary:
@@ -32,7 +35,8 @@ def recut(session: Session, graph: str, into: str | None, given: Mapping[str, An
     if options.aliases:
         options = replace(options, aliases=read_aliases(options.aliases, session.file.folders))  # type: ignore[arg-type]
     # Refusals that need no writing come first, so that they fail no open transaction.
-    _new_recipe(Recipe.of(require_graph(session.cursor, graph)), options, merges)
+    with session.usual_settings():
+        _new_recipe(require_graph(session.cursor, graph).recipe, options, merges)
     with Workspace(session, session.monitor) as work:
         summary = session.write(partial(_recut, work, graph, into and check_name(into), options, merges)).respelled()
     session.log_write("recut", summary.outcome()[-1], graph=into or graph)
@@ -40,17 +44,23 @@ def recut(session: Session, graph: str, into: str | None, given: Mapping[str, An
 
 
 def _recut(work: Workspace, graph: str, into: str | None, options: IngestOptions, merges: bool) -> Summary:
-    info = require_graph(work.cursor, graph)
-    old, name = Recipe.of(info), into or info.name
-    writer = GraphWriter(work, name, _new_recipe(old, options, merges), Summary(name))
+    original = require_graph(work.cursor, graph)
+    old = original.recipe
+    name = into or original.name
+    recipe = _new_recipe(old, options, merges)
+    writer = GraphWriter(work, name, replace(recipe, schema=MAIN) if into else recipe, Summary(name))
+    if into or not old.keeps_records:
+        _claim_name(writer, is_new=bool(into))
     if into:
-        _copy(writer, info.name, old.keeps_records)
+        _copy(writer, original)
     else:
         _say_what_goes(writer, old)
     if dropped := [flag(one) for one in _ONLY_IF_GIVEN_AGAIN if getattr(old, one) and not getattr(options, one)]:
         writer.summary.notes.append(f"Not given again, and so not applied: {', '.join(dropped)}.")
     if not old.keeps_records:  # a plain edge list: its edges are all that there is to keep
-        writer.add_rows("records", graph_table(info.name, "edges"))
+        writer.add_rows("records", original.edges)
+    if recipe.merge_weights != old.merge_weights:
+        _require_single_rows(writer)
     if writer.recipe.period_timezone != old.period_timezone:
         _check_zone(writer, old)
     if (writer.recipe.names, writer.recipe.aliases) != (old.names, old.aliases) or options.names:
@@ -67,20 +77,23 @@ def _recut(work: Workspace, graph: str, into: str | None, options: IngestOptions
     elif old.drops_rows and not writer.recipe.every:  # labels that the filter had emptied may return
         writer.place_labels(snapshot_labels_in(work, writer.records, writer.recipe))
     writer.rebuild(writer.records)
+    if recipe.drops_rows:
+        unlinked.report_or_prune(writer)
     writer.finish()
     writer.say_what_is_empty([])
-    refresh_input_changed(work.cursor, name)
+    refresh_input_changed(work.session, name)
     return writer.summary
 
 
 def _new_recipe(old: Recipe, options: IngestOptions, merges: bool) -> Recipe:
     return replace(
-        old,
+        check_stored(old),
         **{name: getattr(options, name) for name in _ONLY_IF_GIVEN_AGAIN},
         every=None if merges else options.every or old.every,
         weighting=options.weighting or old.weighting,
         max_members=options.max_members or old.max_members,
         period_timezone=options.period_timezone or old.period_timezone,
+        merge_weights=options.merge_weights or old.merge_weights,
         names=options.names or old.names,
         aliases=old.aliases if options.aliases is None else dict(options.aliases),  # type: ignore[arg-type]
         has_share=old.has_share or options.top_third,
@@ -104,15 +117,25 @@ def _say_what_goes(writer: GraphWriter, old: Recipe) -> None:
     writer.summary.removed.append(f"Replaced {counted(edges, 'edge')} in {counted(snapshots, 'snapshot')}{edits}.")
 
 
-def _copy(writer: GraphWriter, original: str, with_records: bool) -> None:
-    if find_graph(writer.work.cursor, writer.graph):
+def _require_single_rows(writer: GraphWriter) -> None:
+    has_counts = "count" in column_types(writer.work.cursor, writer.records)
+    if has_counts and writer.work.value(f"SELECT max(count) > 1 FROM {writer.records}"):
+        raise UsageError("The graph kept only the sums of its repeated rows; ingest them again with --merge-weights.")
+
+
+def _claim_name(writer: GraphWriter, is_new: bool) -> None:
+    if is_new and find_graph(writer.work.cursor, writer.graph):
         raise GraphDBError(f"The graph {writer.graph} exists; drop it first, or give --into another name.")
+    writer.stored.require_free(writer.work.cursor, "records")
+
+
+def _copy(writer: GraphWriter, original: StoredGraph) -> None:
     writer.create()
-    writer.add_rows("nodes", graph_table(original, "nodes"))
-    if with_records:
-        writer.add_rows("records", graph_table(original, "records"))
-    for table in ("graphdb_snapshots", "graphdb_isolated_nodes", "graphdb_sources"):
+    writer.add_rows("nodes", original.nodes)
+    if original.recipe.keeps_records:
+        writer.add_rows("records", original.records)
+    for table in ROWS_OF_A_GRAPH:
         writer.run(
             f"""INSERT INTO {table} SELECT * REPLACE ({literal(writer.graph)} AS graph) FROM {table} AS stored
-                WHERE stored.graph = {literal(original)}"""
+                WHERE stored.graph = {literal(original.name)}"""
         )

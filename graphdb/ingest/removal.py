@@ -5,10 +5,12 @@ from __future__ import annotations
 from graphdb.ingest.stage import Staged
 from graphdb.ingest.store import GraphWriter
 from graphdb.ingest.summary import counted
+from graphdb.ingest.unlinked import has_no_attribute
 from graphdb.ingest.workspace import Workspace
-from graphdb.storage.catalog import column_types, table_exists
+from graphdb.storage.catalog import require_graph
 from graphdb.storage.groups import local_time
-from graphdb.storage.names import ALL, graph_table, literal, quote
+from graphdb.storage.names import ALL, literal
+from graphdb.storage.tables import column_types
 from graphdb.text.periods import period_of
 
 _NOUNS = {"nodes": "node", "edges": "edge", "records": "record", "rejects": "rejected row"}
@@ -16,16 +18,17 @@ _NOUNS = {"nodes": "node", "edges": "edge", "records": "record", "rejects": "rej
 
 def contents(work: Workspace, graph: str) -> str:
     """All that a graph holds, in words."""
+    stored = require_graph(work.cursor, graph)
     parts = []
     for kind, noun in _NOUNS.items():
-        if not table_exists(work.cursor, f"{graph}_{kind}"):
+        if not stored.has(work.cursor, kind):
             continue
-        table = graph_table(graph, kind)
+        table = str(stored.table(kind))
         parts.append(counted(work.value(f"SELECT count(*) FROM {table}"), noun))
         if kind == "nodes" and (attributes := [name for name in column_types(work.cursor, table) if name != "node"]):
             parts[-1] += f" with their attributes ({', '.join(attributes)})"
         if kind == "edges":
-            snapshots = work.value(f"SELECT count(*) FROM graphdb_snapshots WHERE graph = {literal(graph)}")
+            snapshots = len(stored.labels(work.cursor))
             parts[-1] += f" in {counted(snapshots, 'snapshot')}"
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]])) or "its entry"
 
@@ -44,7 +47,8 @@ def empty_snapshot(writer: GraphWriter, label: str) -> None:
             which = period.holds(local_time("time", recipe.period_timezone))
         else:
             which = labelled if "snapshot" in column_types(work.cursor, writer.records) else "true"
-        writer.suspect_unused(writer.nodes_in(f"(FROM {writer.records} WHERE {which})"))
+        writer.suspect_unused(writer.stored.nodes_in(f"(FROM {writer.records} WHERE {which})"))
+        writer.written("records").forget(f"(FROM {writer.records} WHERE {which})")
         records = work.value(f"DELETE FROM {writer.records} WHERE {which}")
         went += f" and {counted(records, 'record')}"
     if edges or records:
@@ -58,10 +62,8 @@ def delete_unused_nodes(writer: GraphWriter, spared: list[str]) -> None:
     if not writer.suspects:
         return
     work = writer.work
-    attributes = [name for name in column_types(work.cursor, writer.nodes) if name != "node"]
-    bare = "".join(f" AND {quote(name)} IS NULL" for name in attributes if not (name == "side" and writer.recipe.sides))
     suspects = " UNION ".join(f"SELECT node FROM {one}" for one in writer.suspects)
-    unused = work.table(f"SELECT node FROM {writer.nodes} WHERE node IN ({suspects}) {bare}")
+    unused = work.table(f"SELECT node FROM {writer.nodes} WHERE node IN ({suspects}) AND {has_no_attribute(writer)}")
     users = [
         f"(SELECT source AS node FROM {writer.edges})",
         f"(SELECT target AS node FROM {writer.edges})",
@@ -69,7 +71,7 @@ def delete_unused_nodes(writer: GraphWriter, spared: list[str]) -> None:
         *spared,
     ]
     if writer.recipe.keeps_records:  # a record may be in no edge: one was filtered out, or deleted in SQL
-        users.append(writer.nodes_in(writer.records))
+        users.append(writer.stored.nodes_in(writer.records))
     for user in users:
         if not work.value(f"SELECT count(*) FROM {unused}"):
             return
@@ -80,8 +82,8 @@ def delete_unused_nodes(writer: GraphWriter, spared: list[str]) -> None:
 
 def forget_rejects(writer: GraphWriter, staged: Staged) -> None:
     """Before the same file's are entered again."""
-    if table_exists(writer.work.cursor, f"{writer.graph}_rejects"):
+    if writer.stored.has(writer.work.cursor, "rejects"):
         writer.run(
-            f"""DELETE FROM {graph_table(writer.graph, "rejects")}
+            f"""DELETE FROM {writer.stored.table("rejects")}
                 WHERE file = {literal(staged.raw.name)} AND (line, text) IN (SELECT (line, text) FROM {staged.rejects})"""
         )

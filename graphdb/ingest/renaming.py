@@ -9,28 +9,31 @@ import pyarrow as pa
 
 from graphdb.ingest.inputs import Input
 from graphdb.ingest.naming import choose_nodes
-from graphdb.ingest.recipe import AS_GIVEN
 from graphdb.ingest.store import GraphWriter
 from graphdb.ingest.summary import counted
 from graphdb.ingest.workspace import Workspace
 from graphdb.runtime.errors import GraphDBError
-from graphdb.storage.catalog import column_types, merged_marker, table_comment, table_exists
-from graphdb.storage.names import graph_table, literal, quote
+from graphdb.storage.names import quote
+from graphdb.storage.recipe import AS_GIVEN
+from graphdb.storage.tables import column_types
 
 
 def with_nodes(writer: GraphWriter, inputs: list[Input]) -> list[Input]:
     """The inputs, with nodes for their spellings. Stored nodes keep their names."""
     work = writer.work
     stored = {node: node for (node,) in work.rows(f"SELECT node FROM {writer.nodes} WHERE node IS NOT NULL")}
-    if table_exists(work.cursor, f"{writer.graph}_records"):
+    if writer.stored.has(work.cursor, "records"):
         stored |= dict(work.rows(f"SELECT spelling, min(node) FROM {_mentions(writer)} GROUP BY 1"))
-    lists = [writer.nodes_in(one.records) for one in inputs if one.records] + [one.nodes for one in inputs if one.nodes]
+    lists = [writer.stored.nodes_in(one.records) for one in inputs if one.records] + [
+        one.nodes for one in inputs if one.nodes
+    ]
     mapping = _mapping(writer, _counts(work, lists), stored)
     return [
         replace(
             one,
             records=one.records and _mapped(work, one.records, mapping),
             nodes=one.nodes and _mapped_nodes(work, one.nodes, mapping),
+            written_nodes=one.written_nodes and _mapped_nodes(work, one.written_nodes, mapping),
         )
         for one in inputs
     ]
@@ -49,34 +52,34 @@ def rename_all(writer: GraphWriter) -> None:
         f"FROM (SELECT node, spelling, count(*) AS mentions FROM {_mentions(writer)} GROUP BY ALL) GROUP BY node"
     )
     others = f"(SELECT node FROM {writer.nodes} ANTI JOIN {heirs} USING (node))"
-    mapping = _mapping(writer, _counts(work, [writer.nodes_in(given), others]), {})
+    mapping = _mapping(writer, _counts(work, [writer.stored.nodes_in(given), others]), {})
     moves = work.table(
         f"""SELECT old.node AS old, new.node FROM {writer.nodes} old LEFT JOIN {heirs} heir USING (node)
             JOIN {mapping} new ON new.spelling = coalesce(heir.spelling, old.node) GROUP BY ALL"""
     )
     records = _mapped(work, given, mapping) if writer.recipe.joins_names else given
-    writer.run(f"DROP TABLE {writer.records}")
-    writer.add_records(records)
+    with writer.stored.table("records").keeping_comments(work.cursor):
+        writer.run(f"DROP TABLE {writer.records}")
+        writer.add_records(records)
     _move_nodes(writer, moves)
 
 
 def list_merged(writer: GraphWriter) -> None:
     """Write `<graph>_merged` anew, or drop it if the graph's names are exact."""
-    work, table, name = writer.work, graph_table(writer.graph, "merged"), f"{writer.graph}_merged"
-    comment = table_comment(work.cursor, name)
-    if comment == merged_marker(writer.graph):
-        writer.run(f"DROP TABLE {table}")
-    elif comment is not None and writer.recipe.joins_names:
-        raise GraphDBError(f"A table named {name} exists and stays; rename it, since the merged names go there.")
-    if not writer.recipe.joins_names or not table_exists(work.cursor, f"{writer.graph}_records"):
+    work = writer.work
+    table = writer.stored.table("merged")
+    is_needed = writer.recipe.joins_names and writer.stored.has(work.cursor, "records")
+    if writer.stored.has(work.cursor, "merged"):
+        writer.run(f"DELETE FROM {table}" if is_needed else f"DROP TABLE {table}")
+    if not is_needed:
         return
-    writer.run(
-        f"""CREATE TABLE {table} AS SELECT node, spelling, count(*) AS mentions FROM {_mentions(writer)} GROUP BY node, spelling
-            QUALIFY bool_or(spelling <> node) OVER (PARTITION BY node) ORDER BY node, mentions DESC, spelling;
-            COMMENT ON TABLE {table} IS {literal(merged_marker(writer.graph))}"""
+    writer.add_rows(
+        "merged",
+        f"""(SELECT node, spelling, count(*) AS mentions FROM {_mentions(writer)} GROUP BY node, spelling
+             QUALIFY bool_or(spelling <> node) OVER (PARTITION BY node) ORDER BY node, mentions DESC, spelling)""",
     )
     ((spellings, nodes),) = work.rows(f"SELECT count(*), count(DISTINCT node) FROM {table}")
-    writer.summary.notes.append(f"{name} lists {counted(spellings, 'spelling')} of {counted(nodes, 'node')}.")
+    writer.summary.notes.append(f"{table.name} lists {counted(spellings, 'spelling')} of {counted(nodes, 'node')}.")
     if writer.recipe.kind == "groups" and "members" + AS_GIVEN in column_types(work.cursor, writer.records):
         distinct = f"list_filter(members{AS_GIVEN}, lambda m, i: i <= len(members))"
         if count := work.value(
@@ -149,6 +152,7 @@ def _move_nodes(writer: GraphWriter, moves: str) -> None:
     if count := work.value(f"SELECT count(*) FROM (SELECT 1 {moved} HAVING {differs})"):
         writer.summary.removed.append(f"Kept one of the differing attribute values of {counted(count, 'merged node')}.")
     writer.run(f"DELETE FROM {writer.nodes}; INSERT INTO {writer.nodes} BY NAME FROM {nodes}")
+    writer.written("nodes").follow_nodes(moves)
     alone = work.table(
         f"""SELECT DISTINCT graph, snapshot, m.node FROM graphdb_isolated_nodes i JOIN {moves} m ON m.old = i.node
             WHERE {writer.this} AND m.node IS NOT NULL"""

@@ -11,9 +11,9 @@ from graphdb.ingest.ledger import Entry, Ledger
 from graphdb.ingest.store import GraphWriter
 from graphdb.ingest.summary import counted, some_labels
 from graphdb.runtime.spelling import option
-from graphdb.storage.catalog import column_types
 from graphdb.storage.groups import local_time
 from graphdb.storage.names import ALL, literal
+from graphdb.storage.tables import column_types
 from graphdb.text.periods import period_of
 
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import duckdb
 
 from graphdb.ingest.amounts import CURRENCY, amount, find_decimal
-from graphdb.ingest.attributes import attribute_names, typed_columns
+from graphdb.ingest.attributes import conversion, kinds_of
 from graphdb.ingest.cells import MISSING, STYLES, find_separator, member_list, trimmed
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.roles import Roles, is_export, key_columns
@@ -18,11 +18,10 @@ from graphdb.ingest.workspace import Raw, Workspace
 from graphdb.runtime.errors import GraphDBError
 from graphdb.storage.connection import in_transaction
 from graphdb.storage.groups import local_time
-from graphdb.storage.names import as_text, literal, quote
+from graphdb.storage.names import RESERVED, as_text, attribute_names, decimal_places, literal, quote
 from graphdb.text.periods import period_of
 from graphdb.text.spreadsheet import unguarded
 
-RESERVED = ("snapshot", "source", "target", "weight", "count", "time", "members", "group_id")
 _ROLES = ("snapshot_column", "node", "source", "target", "group", "members", "weight", "count", "time")
 COMPUTED = ("first_time", "last_time", "share")
 _OUTSIDE = "outside the snapshot"
@@ -47,6 +46,21 @@ class Staged:
     """The names in `rows` of the input's columns that have no role, by their places."""
     signs: list[str] = field(default_factory=list)
     """The currency signs and codes in the amounts."""
+    good: str = ""
+    """A relation of the good rows, with the attributes that came as text still as they were written."""
+    text_kinds: dict[str, str] = field(default_factory=dict)
+    """The kind that each of those attributes was found to have."""
+    values: dict[str, str] = field(default_factory=dict)
+    """The SQL that makes each column of `rows` from `good`."""
+
+    def select(self, changes: Mapping[str, str]) -> str:
+        """Return the query of `rows`, with other SQL for some columns, or further ones."""
+        values = (f"{sql} AS {quote(name)}" for name, sql in (self.values | dict(changes)).items())
+        return f"SELECT {', '.join(values)} FROM {self.good}"
+
+    def reread(self, relation: str, changes: Mapping[str, str]) -> str:
+        """Return a relation that was made of `rows`, as it would be if `rows` had these changes."""
+        return f"(WITH {self.rows} AS NOT MATERIALIZED ({self.select(changes)}) FROM {relation})"
 
     def describe(self) -> str:
         roles = ", ".join(f"{role.removesuffix('_column')} = {how}" for role, how in self.roles.items() if role != how)
@@ -63,11 +77,22 @@ def _sentence(note: str) -> str:
     return f"{note[0].upper()}{note[1:]}."
 
 
-def stage(work: Workspace, raw: Raw, roles: Roles, options: IngestOptions, earlier: dict[str, str]) -> Staged:
+PaddedIds = Callable[[str, int], bool]
+"""Tells whether the graph's ids in a column are written with this many decimal places, as formats before 5 did."""
+
+
+def stage(
+    work: Workspace,
+    raw: Raw,
+    roles: Roles,
+    options: IngestOptions,
+    earlier: dict[str, str],
+    has_padded_ids: PaddedIds = lambda *_: False,
+) -> Staged:
     """Try the quick reading first. Only if a row is malformed or bad are lines counted, by the exact one."""
     if raw.exact and not in_transaction(work.cursor):  # a failed try would abort the user's transaction
         try:
-            staged = _Stager(work, replace(raw, notes=[*raw.notes]), roles, options, earlier).run()
+            staged = _Stager(work, replace(raw, notes=[*raw.notes]), roles, options, earlier, has_padded_ids).run()
             if not staged.rejected:
                 return staged
             work.drop(staged.table)
@@ -75,7 +100,7 @@ def stage(work: Workspace, raw: Raw, roles: Roles, options: IngestOptions, earli
             pass
     if raw.exact:
         raw = replace(raw, relation=raw.exact().relation, exact=None)
-    staged = _Stager(work, raw, roles, options, earlier).run()
+    staged = _Stager(work, raw, roles, options, earlier, has_padded_ids).run()
     if staged.rejected and (not options.skip_bad_rows or staged.rejected == staged.read):
         raise GraphDBError(_bad_rows(work, staged))
     return staged
@@ -106,8 +131,15 @@ def _bad_rows(work: Workspace, staged: Staged) -> str:
 
 class _Stager:
     def __init__(
-        self, work: Workspace, raw: Raw, roles: Roles, options: IngestOptions, earlier: dict[str, str]
+        self,
+        work: Workspace,
+        raw: Raw,
+        roles: Roles,
+        options: IngestOptions,
+        earlier: dict[str, str],
+        has_padded_ids: PaddedIds,
     ) -> None:
+        self.has_padded_ids = has_padded_ids
         self.work, self.raw, self.roles, self.options, self.earlier = work, raw, roles, options, earlier
         self.staged = Staged(raw, roles={role: raw.columns[roles[role]] for role in _ROLES if role in roles})
         self.values: dict[str, str] = {}
@@ -141,10 +173,11 @@ class _Stager:
         staged.read, staged.rejected = self.work.rows(f"""SELECT count(*), count("#problem") FROM {table}""")[0]
         staged.rejects = f"""(SELECT "#line" AS line, "#problem" AS problem, "#text" AS text FROM {table} WHERE "#problem" IS NOT NULL)"""
         good = f"""(FROM {table} WHERE "#problem" IS NULL)""" if staged.rejected else table
-        typed = typed_columns(self.work, good, texts)
-        kept = ", ".join(f"{typed.get(name, quote(name))} AS {quote(name)}" for name in self.values if name[0] != "#")
-        staged.rows = f"(SELECT {kept} FROM {good})"
-        staged.rows = self.work.table(f"FROM {staged.rows}") if typed else staged.rows
+        staged.good = good
+        staged.text_kinds = kinds_of(self.work, good, texts)
+        staged.values = {name: quote(name) for name in self.values if name[0] != "#"}
+        staged.values |= {name: conversion(quote(name), kind) for name, kind in staged.text_kinds.items()}
+        staged.rows = self.work.table(staged.select({})) if texts else f"({staged.select({})})"
         if "#currency" in self.values:
             staged.signs = [sign for (sign,) in self.work.rows(f"""SELECT DISTINCT "#currency" FROM {good}""") if sign]
         return staged
@@ -172,7 +205,10 @@ class _Stager:
                 f"The column {self.raw.columns[index]!r} of {self.raw.name} holds lists, but a {what} is one id; join each "
                 "list's members with --members, or unnest them with --from-sql."
             )
-        value = self._add(name, trimmed(self._text(index)))
+        text = self._text(index)
+        if places := decimal_places(self.raw.types[index]):
+            text = f"c{index}::VARCHAR" if self.has_padded_ids(name, places) else text
+        value = self._add(name, trimmed(text))
         self.problems.append(f"WHEN {value} IS NULL THEN 'has an empty {what}'")
 
     def _label(self, name: str, index: int) -> None:

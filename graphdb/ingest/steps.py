@@ -6,22 +6,24 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from graphdb.ingest import growth, keys, papers, removal, renaming, repeats
+from graphdb.ingest import growth, keys, papers, removal, renaming, repeats, unlinked
+from graphdb.ingest.cautions import warn_of_taken_names
 from graphdb.ingest.inputs import Input
 from graphdb.ingest.ledger import Ledger
 from graphdb.ingest.nodes import drop_attributes, store_nodes
 from graphdb.ingest.overtaken import Overtaken
 from graphdb.ingest.plan import Action, Plan, snapshot_labels
 from graphdb.ingest.roles import is_export
+from graphdb.ingest.settling import settle_types
 from graphdb.ingest.stage import skipped_note
-from graphdb.ingest.store import GraphWriter, listed_snapshots, summarise
+from graphdb.ingest.store import GraphWriter, summarise
 from graphdb.ingest.summary import Summary, counted
 from graphdb.ingest.workspace import Workspace
 from graphdb.runtime.errors import GraphDBError
+from graphdb.session.conditions import refresh_input_changed
 from graphdb.storage import catalog
-from graphdb.storage.catalog import column_types
 from graphdb.storage.names import ALL, literal
-from graphdb.storage.runs import refresh_input_changed
+from graphdb.storage.tables import column_types
 
 
 @dataclass
@@ -54,6 +56,13 @@ class Load:
     def ledger(self) -> Ledger:
         return Ledger(self.work, self.plan.graph)
 
+    def change_inputs(self, change: Callable[[GraphWriter, list[Input]], list[Input]]) -> None:
+        """Apply a change to the inputs and to the loaded part together, so that their rows can be compared."""
+        if self.loaded_part:
+            *self.inputs, self.loaded_part = change(self.writer, [*self.inputs, self.loaded_part])
+        else:
+            self.inputs = change(self.writer, self.inputs)
+
 
 Step = Callable[[Load], None]
 
@@ -76,11 +85,14 @@ def steps_for(load: Load) -> list[Step]:
         steps.append(drop_graph)
     if plan.action is Action.REPLACE_GRAPH or not plan.exists:
         steps.append(create_tables)
+    if recipe.keeps_records and not plan.stored.keeps_records:
+        steps.append(claim_records)
+    if plan.action is Action.SET_NODES and plan.options.replace:
+        steps.append(drop_node_attributes)
+    steps.append(settle_column_types)
     if recipe.joins_names:
         steps.append(turn_spellings_into_nodes)
     if plan.action is Action.SET_NODES:
-        if plan.options.replace:
-            steps.append(drop_node_attributes)
         return [*steps, report_reading, set_node_attributes, finish]
     if plan.continues:
         steps.append(remember_snapshots)
@@ -117,11 +129,16 @@ def create_tables(load: Load) -> None:
     load.writer.create()
 
 
+def claim_records(load: Load) -> None:
+    load.writer.stored.require_free(load.work.cursor, "records")
+
+
+def settle_column_types(load: Load) -> None:
+    load.change_inputs(settle_types)
+
+
 def turn_spellings_into_nodes(load: Load) -> None:
-    if load.loaded_part:
-        *load.inputs, load.loaded_part = renaming.with_nodes(load.writer, [*load.inputs, load.loaded_part])
-    else:
-        load.inputs = renaming.with_nodes(load.writer, load.inputs)
+    load.change_inputs(renaming.with_nodes)
 
 
 def drop_node_attributes(load: Load) -> None:
@@ -132,7 +149,7 @@ def drop_node_attributes(load: Load) -> None:
 def set_node_attributes(load: Load) -> None:
     known_only = load.plan.options.known_only
     for one in load.inputs:
-        known, unknown = store_nodes(load.writer, str(one.nodes), one.staged.raw.name, known_only)
+        known, unknown = store_nodes(load.writer, one, known_only)
         note = f"{counted(known, 'node')} of the graph got attributes"
         if unknown and known_only:
             note += f"; {unknown:,} more left out"
@@ -146,7 +163,7 @@ def set_node_attributes(load: Load) -> None:
 
 
 def remember_snapshots(load: Load) -> None:
-    load.snapshots_before = listed_snapshots(load.work, load.plan.graph)
+    load.snapshots_before = load.writer.stored.labels(load.work.cursor)
 
 
 def empty_snapshot(load: Load) -> None:
@@ -157,7 +174,9 @@ def empty_snapshot(load: Load) -> None:
 
 def check_only_grown(load: Load) -> None:
     assert load.loaded_part
-    if not load.ledger.find(load.loaded_part):
+    # Under a key, a file may go back to an earlier content, which is then a correction.
+    is_loaded = load.ledger.is_last_of_its_source if load.writer.recipe.key else load.ledger.find
+    if not is_loaded(load.loaded_part):
         raise growth.NotOnlyGrownError(f"{load.loaded_part.staged.raw.name} changed after it was loaded.")
     if load.loaded_part.digest == load.inputs[0].digest:
         load.summary.notes.append(f"{load.inputs[0].staged.raw.name} has the same content as when it was loaded.")
@@ -173,6 +192,8 @@ def enter_sources(load: Load) -> None:
             load.ledger.enter(one)
         elif load.writer.recipe.key:
             load.repeated.append(one)
+            if not load.ledger.is_last_of_its_source(one):
+                load.ledger.enter(one)
         elif is_twin:
             load.summary.notes.append(repeats.already_there(one, earlier))
             continue
@@ -193,6 +214,8 @@ def report_reading(load: Load) -> None:
     for one in load.inputs:
         staged = one.staged
         summary.reading.append(staged.describe())
+        if not load.plan.continues and one is load.inputs[0]:
+            summary.notes += warn_of_taken_names(staged.raw.columns, one.roles, load.writer.stored)
         summary.rows_read += staged.read - one.passed_over
         summary.rows_rejected += staged.rejected
         if load.loaded_part and load.loaded_part.staged.rejected:
@@ -210,7 +233,10 @@ def report_reading(load: Load) -> None:
 def add_labels(load: Load) -> None:
     plan = load.plan
     labels = [label for one in load.inputs for label in _labels_of(load.work, one)]
-    everything = {*labels, *(snapshot_labels(load.work.cursor, plan.graph, plan.stored) if plan.continues else ())}
+    everything = {
+        *labels,
+        *(snapshot_labels(load.work.cursor, plan.existing) if plan.existing and plan.continues else ()),
+    }
     if ALL in everything and len(everything) > 1:
         raise GraphDBError(
             f"{plan.graph} would hold both labelled snapshots and rows without a label; give every part a --snapshot."
@@ -283,8 +309,6 @@ def count_as_new(load: Load) -> None:
 
 def match_keys(load: Load) -> None:
     writer, summary, key = load.writer, load.summary, load.writer.recipe.key
-    if not load.plan.stored.key:
-        keys.store_as_text(load.work, writer.records, key)
     matched = keys.take_out_replaced(load.work, writer.records, writer.as_stored(load.arriving), key)
     load.arriving = matched.arriving
     summary.key, summary.rows_new, summary.rows_changed, summary.rows_equal = (
@@ -321,6 +345,7 @@ def write_edges(load: Load) -> None:
     anew = continues and (recipe.is_filtered or recipe.is_windowed or _changes_stored_group(load))
     if recipe.keeps_records:
         writer.add_records(load.arriving)
+        _update_written_values(load)
     gone = f"({' UNION ALL BY NAME '.join(f'FROM {one}' for one in load.leaving)})" if load.leaving else None
     if anew:
         writer.rebuild(writer.records)
@@ -330,7 +355,18 @@ def write_edges(load: Load) -> None:
     else:
         writer.rebuild(load.arriving)
     if gone:
-        writer.suspect_unused(f"(FROM {writer.nodes_in(gone)} EXCEPT FROM {writer.nodes_in(load.arriving)})")
+        writer.suspect_unused(
+            f"(FROM {writer.stored.nodes_in(gone)} EXCEPT FROM {writer.stored.nodes_in(load.arriving)})"
+        )
+
+
+def _update_written_values(load: Load) -> None:
+    written = load.writer.written("records")
+    for rows in load.leaving:
+        written.forget(rows)
+    for one in load.inputs:
+        if one.written_records:
+            written.enter(one.written_records, load.arriving if load.plan.continues else None)
 
 
 def _changes_stored_group(load: Load) -> bool:
@@ -345,7 +381,7 @@ def add_listed_nodes(load: Load) -> None:
     removal.delete_unused_nodes(load.writer, [str(one.nodes) for one in load.inputs if one.nodes])
     for one in load.inputs:
         if one.nodes:
-            store_nodes(load.writer, one.nodes, one.staged.raw.name)
+            store_nodes(load.writer, one)
         if one.nodes and one.is_labelled:
             load.writer.add_isolated(
                 f"(SELECT {literal(str(one.options.snapshot))} AS snapshot, node FROM {one.nodes})"
@@ -355,9 +391,11 @@ def add_listed_nodes(load: Load) -> None:
 def finish(load: Load) -> None:
     if load.writer.recipe.joins_names and load.plan.action is not Action.SET_NODES:
         renaming.list_merged(load.writer)
+    if load.writer.recipe.drops_rows and load.plan.action is not Action.SET_NODES:
+        unlinked.report_or_prune(load.writer)
     load.writer.finish()
     if not load.summary.dry_run:
-        refresh_input_changed(load.work.cursor, load.plan.graph)
+        refresh_input_changed(load.work.session, load.plan.graph)
 
 
 def say_what_is_empty(load: Load) -> None:

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 
 from graphdb.ingest.conditions import chosen_rows
-from graphdb.ingest.edges import Built, build_edges, finished, merged, snapshot_labels_in
-from graphdb.ingest.recipe import Recipe
+from graphdb.ingest.edges import Built, build_edges, finished, snapshot_labels_in
 from graphdb.ingest.summary import Summary, counted, some_labels
+from graphdb.ingest.widening import Values, common_type
 from graphdb.ingest.workspace import Workspace
-from graphdb.runtime.errors import GraphDBError
+from graphdb.ingest.written import WrittenValues, plain_text
 from graphdb.storage import catalog
-from graphdb.storage.catalog import column_types, table_exists
-from graphdb.storage.groups import snapshot_key, utc_time
-from graphdb.storage.names import ALL, GRAPH_TABLES, graph_table, literal, quote
+from graphdb.storage.edges import merged
+from graphdb.storage.groups import first_moment
+from graphdb.storage.names import ALL, literal, quote
+from graphdb.storage.recipe import Recipe
+from graphdb.storage.stored_graph import MARKED_TABLES, StoredGraph, table_mark
+from graphdb.storage.tables import column_types, current_database
 
 _PAIR = "snapshot, source, target"
 _COMPARED_NODES = 500_000
@@ -21,45 +25,99 @@ _NO_EDGES = "(SELECT '' AS snapshot, '' AS source, '' AS target, 1::DOUBLE AS we
 
 
 class GraphWriter:
+    """Changes one graph, and tells the summary what it did."""
+
     def __init__(self, work: Workspace, graph: str, recipe: Recipe, summary: Summary) -> None:
-        self.work, self.graph, self.recipe, self.summary = work, graph, recipe, summary
+        self.work = work
+        self.graph = graph
+        self.recipe = recipe
+        """The settings that the graph is to have."""
+        self.summary = summary
         self.run = work.cursor.execute
         self.suspects: list[str] = []
         """Tables of nodes that may have lost their last row."""
-        self.nodes, self.edges, self.records = (graph_table(graph, kind) for kind in ("nodes", "edges", "records"))
+        self._database = current_database(work.cursor)
+        self.nodes = self.stored.nodes
+        self.edges = self.stored.edges
+        self.records = self.stored.records
         self.this = f"graph = {literal(graph)}"
 
+    @property
+    def stored(self) -> StoredGraph:
+        """The graph as it is to be."""
+        return StoredGraph(self.graph, self.recipe, self._database)
+
+    def written(self, kind: str) -> WrittenValues:
+        """Return the written forms of the values in the graph's `records` or `nodes`."""
+        return WrittenValues(self.work, self.graph, kind)
+
     def create(self) -> None:
-        for kind in GRAPH_TABLES:
-            if table_exists(self.work.cursor, f"{self.graph}_{kind}"):
-                raise GraphDBError(f"A table named {self.graph}_{kind} exists and stays; give the graph another name.")
+        """Make the tables of an empty graph."""
+        for kind in ("nodes", "edges"):
+            self.stored.require_free(self.work.cursor, kind)
         self.run(f"CREATE TABLE {self.nodes} (node VARCHAR)")
         self._create_edges(_NO_EDGES)
 
     def add_rows(self, kind: str, rows: str) -> None:
         """Append to one of the graph's tables, which is made or widened to take the rows."""
-        table = graph_table(self.graph, kind)
-        if table_exists(self.work.cursor, f"{self.graph}_{kind}"):
-            self.widen(table, rows)
+        cursor = self.work.cursor
+        table = self.stored.table(kind)
+        if self.stored.has(cursor, kind):
+            self.widen(str(table), rows)
             self.run(f"INSERT INTO {table} BY NAME FROM {rows}")
-        else:
-            self.run(f"CREATE TABLE {table} AS FROM {rows}")
+            return
+        self.stored.require_free(cursor, kind)
+        self.run(f"CREATE TABLE {table} AS FROM {rows}")
+        if kind in MARKED_TABLES:
+            table.set_mark(cursor, table_mark(self.graph, kind))
 
     def add_records(self, rows: str) -> None:
         # The sort keeps their order, but fills DuckDB's row groups. It would rewrite part-filled ones at the next writes.
         self.add_rows("records", f"(FROM {rows} ORDER BY row_number() OVER ())")
 
-    def widen(self, table: str, rows: str) -> None:
-        stored = {name.lower(): kind for name, kind in column_types(self.work.cursor, table).items()}
-        for name, kind in column_types(self.work.cursor, rows).items():
-            column = quote(name)
+    def add_columns(self, table: str, columns: Mapping[str, str]) -> None:
+        """Give a table those of the columns that it lacks."""
+        stored = {name.lower() for name in column_types(self.work.cursor, table)}
+        for name, kind in columns.items():
             if name.lower() not in stored:
-                self.run(f"ALTER TABLE {table} ADD COLUMN {column} {kind}")
-            elif kind != stored[name.lower()] and self.work.value(f"SELECT count({column}) FROM {rows}"):
-                has_values = self.work.value(f"SELECT count({column}) FROM {table}")
-                wider = _common_type({kind, stored[name.lower()]}) if has_values else kind
-                if wider != stored[name.lower()]:
-                    self.run(f"ALTER TABLE {table} ALTER {column} TYPE {wider}")
+                self.run(f"ALTER TABLE {table} ADD COLUMN {quote(name)} {kind}")
+
+    def widen(self, table: str, rows: str) -> None:
+        """Let a table take the rows, without a change to any value."""
+        work = self.work
+        arriving = column_types(work.cursor, rows)
+        self.add_columns(table, arriving)
+        stored = {name.lower(): kind for name, kind in column_types(work.cursor, table).items()}
+        for name, kind in arriving.items():
+            column = quote(name)
+            own = stored[name.lower()]
+            if kind == own or not work.value(f"SELECT count({column}) FROM {rows}"):
+                continue
+            wider = kind
+            if name != "weight" and work.value(f"SELECT count({column}) FROM {table}"):
+                wider = common_type(work, [Values(table, column, own), Values(rows, column, kind)])
+            if wider != own:
+                value = plain_text(column, own) if wider == "VARCHAR" else f"{column}::{wider}"
+                self.run(f"ALTER TABLE {table} ALTER {column} TYPE {wider} USING {value}")
+
+    @contextmanager
+    def edges_following_records(self, name: str) -> Iterator[None]:
+        """After the block has changed an attribute of the records, give the edges its new values, but for edited ones."""
+        if self.recipe.kind == "groups" or column_types(self.work.cursor, self.edges).get(name) != "VARCHAR":
+            yield
+            return
+        column = quote(name)
+
+        def values() -> str:
+            return self.work.table(f"SELECT {_PAIR}, {column} AS value FROM {self._build(self.records, None).edges}")
+
+        before = values()
+        yield
+        same_pair = " AND ".join(f"stored.{key} = old.{key}" for key in _PAIR.split(", "))
+        self.run(
+            f"""UPDATE {self.edges} AS stored SET {column} = new.value FROM {before} old JOIN {values()} new USING ({_PAIR})
+                WHERE {same_pair} AND stored.{column} IS NOT DISTINCT FROM old.value AND new.value IS DISTINCT FROM old.value"""
+        )
 
     def as_stored(self, rows: str) -> str:
         """A table of the rows, in the types that they will have among the records."""
@@ -70,20 +128,15 @@ class GraphWriter:
         )
         return self.work.table(f"SELECT {', '.join(casts)} FROM {rows}")
 
-    def nodes_in(self, records: str) -> str:
-        """A relation of the nodes that records mention, with repeats."""
-        if self.recipe.kind == "groups":
-            return f"(SELECT unnest(members) AS node FROM {records})"
-        return f"(SELECT source AS node FROM {records} UNION ALL SELECT target FROM {records})"
-
     def suspect_unused(self, nodes: str) -> None:
         self.suspects.append(self.work.table(f"SELECT DISTINCT node FROM {nodes}"))
 
     def rebuild(self, records: str) -> None:
         """Make all edges anew."""
         built = self._build(records, self.summary.notes)
-        self.run(f"DROP TABLE {self.edges}")
-        self._create_edges(finished(self.work, built.edges, self.recipe, self.summary.notes))
+        with self.stored.table("edges").keeping_comments(self.work.cursor):
+            self.run(f"DROP TABLE {self.edges}")
+            self._create_edges(finished(self.work, built.edges, self.recipe, self.summary.notes))
         if built.periods or built.members:
             self.run(f"DELETE FROM graphdb_isolated_nodes WHERE {self.this}")
         if built.periods:
@@ -111,7 +164,7 @@ class GraphWriter:
             f"SELECT * REPLACE ({weight} AS weight, -count AS count) FROM {self._build(rows, None).edges}"
         )
         self._rewrite(taken, lambda old: f"(FROM {self._added_up(old, taken)} WHERE count > 0)")
-        self.suspect_unused(self.nodes_in(rows))
+        self.suspect_unused(self.stored.nodes_in(rows))
 
     def _merge_and_mend(self, new: str, gone: str) -> None:
         work, before, after = self.work, self._build(gone, None), self._build(self._records_near(gone), None)
@@ -132,8 +185,8 @@ class GraphWriter:
 
     def _records_near(self, gone: str) -> str:
         """A table with at least the stored records that share an edge, or a member, with these."""
-        key = snapshot_key(self.recipe.every, column_types(self.work.cursor, self.records), self.recipe.period_timezone)
-        nodes = self.work.table(f"SELECT DISTINCT node FROM {self.nodes_in(gone)}")
+        key = self.recipe.snapshot_key(column_types(self.work.cursor, self.records))
+        nodes = self.work.table(f"SELECT DISTINCT node FROM {self.stored.nodes_in(gone)}")
         if self.recipe.kind == "groups":
             near = f"WHERE EXISTS (FROM unnest(members) AS listed(node) WHERE node IN (FROM {nodes}))"
         else:
@@ -151,7 +204,9 @@ class GraphWriter:
 
     def _added_up(self, old: str, new: str) -> str:
         only_stored = column_types(self.work.cursor, old).keys() - column_types(self.work.cursor, new).keys()
-        return merged(self.work, f"(FROM {old} UNION ALL BY NAME FROM {new})", self.recipe, frozenset(only_stored))
+        return merged(
+            self.work.cursor, f"(FROM {old} UNION ALL BY NAME FROM {new})", self.recipe, frozenset(only_stored)
+        )
 
     def _rewrite(self, pairs: str, change: Callable[[str], str]) -> None:
         """Put `change(old)` in the place of the stored edges of these pairs, and of those whose shares depend on them."""
@@ -180,11 +235,11 @@ class GraphWriter:
 
     def _register(self, built: Built, edges: str, records: str) -> None:
         """Enter the nodes and snapshots of newly written edges. A filter leaves out edges, but no nodes."""
-        self.add_nodes(self.nodes_in(records) if self.recipe.drops_rows else _ends(edges))
+        self.add_nodes(self.stored.nodes_in(records) if self.recipe.drops_rows else _ends(edges))
         if built.members:
             self.add_isolated(built.members)
         if built.periods:
-            bounds = ", ".join(utc_time(bound, self.recipe.period_timezone) for bound in ("starts_at", "ends_at"))
+            bounds = ", ".join(first_moment(bound, self.recipe.period_timezone) for bound in ("starts_at", "ends_at"))
             self.run(
                 f"""INSERT INTO graphdb_snapshots (graph, snapshot, position, starts_at, ends_at)
                     SELECT {literal(self.graph)}, snapshot, 0, {bounds} FROM {built.periods}
@@ -219,7 +274,7 @@ class GraphWriter:
 
     def place_labels(self, labels: list[str]) -> None:
         """Enter snapshots that have no place yet. Labels that were in natural order stay so."""
-        stored = listed_snapshots(self.work, self.graph)
+        stored = self.stored.labels(self.work.cursor)
         if set(labels) - set(stored) and stored == catalog.in_stored_order(self.work.cursor, None, stored):
             ordered = catalog.in_stored_order(self.work.cursor, None, {*stored, *labels})
             self.add_labels(labels)
@@ -227,8 +282,8 @@ class GraphWriter:
 
     def finish(self) -> None:
         """Bring the catalog and the summary up to date."""
-        catalog.save_graph(self.work.cursor, self.recipe.info(self.graph))
-        isolated = catalog.isolated_nodes(self.graph)
+        catalog.save_graph(self.work.cursor, self.stored)
+        isolated = self.stored.isolated_nodes
         snapshots = self.work.table(
             f"""WITH held AS (SELECT coalesce(snapshot, '{ALL}') AS snapshot FROM {self.edges} UNION SELECT snapshot FROM {isolated})
                 SELECT {literal(self.graph)} AS graph, snapshot,
@@ -271,26 +326,15 @@ class GraphWriter:
             )
 
 
-def _common_type(kinds: set[str]) -> str:
-    if kinds <= {"TINYINT", "SMALLINT", "INTEGER", "BIGINT"}:
-        return "BIGINT"
-    if all(catalog.is_numeric(one) and one != "BOOLEAN" for one in kinds):
-        return "DOUBLE"
-    return "TIMESTAMP" if kinds == {"DATE", "TIMESTAMP"} else "VARCHAR"
-
-
 def _ends(rows: str) -> str:
     return f"(SELECT source AS node FROM {rows} UNION SELECT target FROM {rows})"
 
 
-def summarise(work: Workspace, graph: str, summary: Summary) -> None:
-    summary.directed = catalog.require_graph(work.cursor, graph).directed
-    summary.nodes = work.value(f"SELECT count(*) FROM {graph_table(graph, 'nodes')}")
-    query = f"SELECT count(*), count(*) FILTER (source = target) FROM {graph_table(graph, 'edges')}"
+def summarise(work: Workspace, name: str, summary: Summary) -> None:
+    """Put the graph's present sizes into the summary."""
+    graph = catalog.require_graph(work.cursor, name)
+    summary.directed = graph.recipe.directed
+    summary.nodes = work.value(f"SELECT count(*) FROM {graph.nodes}")
+    query = f"SELECT count(*), count(*) FILTER (source = target) FROM {graph.edges}"
     summary.edges, summary.self_loops = work.rows(query)[0]
-    summary.snapshots = listed_snapshots(work, graph)
-
-
-def listed_snapshots(work: Workspace, graph: str) -> list[str]:
-    query = f"SELECT snapshot FROM graphdb_snapshots WHERE graph = {literal(graph)} ORDER BY position"
-    return [label for (label,) in work.rows(query)]
+    summary.snapshots = graph.labels(work.cursor)

@@ -15,8 +15,8 @@ import pyarrow as pa
 from graphdb.runtime.errors import GraphDBError
 from graphdb.runtime.progress import Monitor
 from graphdb.session.session import Session
-from graphdb.storage.catalog import column_types
 from graphdb.storage.connection import Cursor, registered, scalar, scratch_name
+from graphdb.storage.tables import column_types
 
 
 class Workspace(ExitStack):

@@ -135,7 +135,7 @@ class Inbox:
 
     def _has_key(self) -> bool:
         info = find_graph(self.session.cursor, self.graph)
-        return bool(self.step.options.get("key") or (info and info.settings.get("key")))
+        return bool(self.step.options.get("key") or (info and info.recipe.key))
 
     def _seen(self) -> dict[str, _Seen]:
         query = """SELECT path, stamp, loaded_bytes, seen_at FROM graphdb_job_files WHERE job = ? AND graph = ?

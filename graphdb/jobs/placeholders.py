@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 from graphdb.frontend.scan import split_script
 from graphdb.runtime.errors import UsageError, closest
 from graphdb.session.session import Session
-from graphdb.storage.catalog import in_stored_order, require_graph
+from graphdb.storage.catalog import require_graph
 from graphdb.storage.names import label_for
 
 IN_NAMES = ("date", "time", "snapshot")
@@ -35,10 +35,8 @@ def parameters_of(query: str) -> set[str]:
 def snapshot_of(session: Session, graph: str, wanted: str | None) -> str:
     """The label of the step's snapshot, or of the graph's last."""
     with session.read():
-        name = require_graph(session.cursor, graph).name
-        rows = session.cursor.execute("SELECT snapshot FROM graphdb_snapshots WHERE graph = ?", [name]).fetchall()
-        labels = in_stored_order(session.cursor, name, (label for (label,) in rows))
-    return str(label_for(wanted or "latest", dict.fromkeys(labels, "")))
+        labels = require_graph(session.cursor, graph).labels(session.cursor)
+    return str(label_for(wanted or "latest", labels))
 
 
 @dataclass(frozen=True)

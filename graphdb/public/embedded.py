@@ -265,7 +265,8 @@ class EmbeddedDatabase(Database):
 
     def _drop(self, graph: str, keep_results: bool) -> list[str]:
         with self._working() as session:
-            catalog.require_graph(session.cursor, graph)  # a wrong name fails no transaction
+            with session.usual_settings():
+                catalog.require_graph(session.cursor, graph)  # a wrong name fails no transaction
             dropped = session.write(lambda: catalog.drop_graph(session.cursor, graph, keep_results=keep_results))
             session.log_write("drop", f"Dropped {', '.join(dropped)}.", graph=graph)
             self.file.cache.remove_graph(graph)

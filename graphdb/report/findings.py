@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from graphdb.ingest.summary import counted
 from graphdb.report.subject import Section, Subject, tidy
-from graphdb.storage.names import ALL, graph_table, literal
+from graphdb.storage.names import ALL, literal
 
 _LEADERS = 8
 
@@ -48,9 +48,7 @@ def totals(subject: Subject) -> Iterator[Section]:
 
 
 def _whole_graph(subject: Subject) -> str:
-    ((nodes, edges),) = subject.rows(
-        f"SELECT (SELECT count(*) FROM {graph_table(subject.graph, 'nodes')}), count(*) FROM {subject.edges}"
-    )
+    ((nodes, edges),) = subject.rows(f"SELECT (SELECT count(*) FROM {subject.nodes}), count(*) FROM {subject.edges}")
     kind = "directed edge" if subject.outline.directed else "undirected edge"
     return f"The whole graph has {counted(nodes, 'node')} and {counted(edges, kind)} in {counted(len(subject.snapshots), 'snapshot')}."
 

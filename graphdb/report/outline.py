@@ -7,10 +7,14 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
+import duckdb
+
 from graphdb.api.registry import all_procedures
-from graphdb.storage.catalog import GraphInfo
+from graphdb.runtime.errors import GraphDBError
 from graphdb.storage.connection import Cursor
 from graphdb.storage.names import literal
+from graphdb.storage.stored_graph import StoredGraph
+from graphdb.storage.tables import MAIN
 
 Columns = dict[str, str]
 """Names, with DuckDB's types."""
@@ -45,26 +49,27 @@ class Outline:
     tables: dict[str, Columns]
     """Of `nodes`, `edges`, `records` and `merged`, those that it has."""
     results: list[ResultOutline]
+    relations: dict[str, str]
+    """SQL for each of `tables`, and under `summable` for the edges of all snapshots with each record counted once."""
 
 
-def all_columns(cursor: Cursor) -> dict[str, Columns]:
-    """By each table's name in lower case."""
-    found: dict[str, Columns] = defaultdict(dict)
-    query = """SELECT lower(table_name), column_name, data_type FROM duckdb_columns()
-               WHERE database_name = current_database() AND schema_name = 'main' ORDER BY 1, column_index"""
-    for table, column, kind in cursor.execute(query).fetchall():
-        found[table][column] = kind
+def all_columns(cursor: Cursor) -> dict[tuple[str, str], Columns]:
+    """Return the columns of every table, by its schema and its name in lower case."""
+    found: dict[tuple[str, str], Columns] = defaultdict(dict)
+    query = """SELECT schema_name, lower(table_name), column_name, data_type FROM duckdb_columns()
+               WHERE database_name = current_database() ORDER BY 1, 2, column_index"""
+    for schema, table, column, kind in cursor.execute(query).fetchall():
+        found[schema, table][column] = kind
     return dict(found)
 
 
-def outline_of(cursor: Cursor, info: GraphInfo, columns: dict[str, Columns]) -> Outline:
-    graph, settings = literal(info.name), info.settings
-    kinds = ("nodes", "edges", "records", "merged")
-    tables = {kind: columns[name] for kind in kinds if (name := f"{info.name}_{kind}".lower()) in columns}
+def outline_of(cursor: Cursor, stored: StoredGraph, columns: dict[tuple[str, str], Columns]) -> Outline:
+    """Describe a graph. `columns` is what `all_columns` gave."""
+    graph = literal(stored.name)
+    places = {kind: stored.table(kind) for kind in ("nodes", "edges", "records", "merged") if stored.has(cursor, kind)}
+    tables = {kind: columns[place.schema, place.name.lower()] for kind, place in places.items()}
+    relations = {kind: str(stored.table(kind)) for kind in ("nodes", "edges", *places)}
     names = [one for wanted in ("name", "label") for one in tables.get("nodes", {}) if one.lower() == wanted]
-    snapshots = cursor.execute(
-        f"SELECT snapshot FROM graphdb_snapshots WHERE graph = {graph} ORDER BY position"
-    ).fetchall()
     saved = cursor.execute(
         f"""SELECT table_name, r.procedure, coalesce(part, ''), list(snapshot ORDER BY position NULLS FIRST),
                    list(DISTINCT arguments ORDER BY arguments), arg_max(arguments, run_id), bool_or(input_changed)
@@ -76,25 +81,34 @@ def outline_of(cursor: Cursor, info: GraphInfo, columns: dict[str, Columns]) -> 
             table,
             procedure,
             part,
-            columns[table.lower()],
+            columns[MAIN, table.lower()],
             labels,
             _unusual(procedure, latest),
             _in_words([_unusual(procedure, one) for one in runs]),
             bool(is_stale),
         )
         for table, procedure, part, labels, runs, latest, is_stale in saved
-        if table.lower() in columns
+        if (MAIN, table.lower()) in columns
     ]
     return Outline(
-        info.name,
-        info.directed,
-        bool(settings.get("weighted")),
-        bool((settings.get("window") or 1) > 1 or settings.get("cumulative")),
-        [label for (label,) in snapshots],
+        stored.name,
+        stored.recipe.directed,
+        stored.recipe.weighted,
+        stored.recipe.overlaps,
+        stored.labels(cursor),
         names[0] if names else None,
         tables,
         results,
+        relations | {"summable": _summable(cursor, stored)},
     )
+
+
+def _summable(cursor: Cursor, graph: StoredGraph) -> str:
+    """One graph whose tables a user has dropped must not keep the others from being listed, so its SQL fails later."""
+    try:
+        return graph.summable_edges(cursor)
+    except (GraphDBError, duckdb.ProgrammingError) as error:
+        return f"(FROM {graph.edges} WHERE error({literal(str(error).splitlines()[0])}))"
 
 
 def _unusual(procedure: str, arguments: str | None) -> dict[str, Any]:

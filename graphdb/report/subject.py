@@ -16,7 +16,8 @@ from graphdb.runtime.errors import NotFoundError, suggest
 from graphdb.runtime.progress import Monitor
 from graphdb.session.session import Session
 from graphdb.storage.catalog import require_graph
-from graphdb.storage.names import graph_table, label_for, literal, quote
+from graphdb.storage.names import label_for, literal, quote
+from graphdb.storage.tables import MAIN, Table
 from graphdb.text.typed import typed_rows
 
 Chart = dict[str, Any]
@@ -29,6 +30,9 @@ _NODE_COLUMNS = ("node", "source", "target", "other", "previous", "origin", "mem
 
 @dataclass(frozen=True)
 class Saved:
+    """A saved result, as the charts see it."""
+
+    database: str
     name: str
     procedure: str
     snapshots: list[str]
@@ -47,7 +51,7 @@ class Saved:
         return f"{self.name} ({self.arguments})" if self.arguments else self.name
 
     def table(self, part: str = "") -> str:
-        return quote(f"{self.name}_{part}" if part else self.name)
+        return str(Table(self.database, MAIN, f"{self.name}_{part}" if part else self.name))
 
     def rows(self, part: str = "") -> str:
         return f"{self.table(part)} WHERE snapshot = {literal(self.snapshot)}"
@@ -60,9 +64,11 @@ class Saved:
 class Subject:
     def __init__(self, session: Session, graph: str, snapshot: str | None, monitor: Monitor) -> None:
         self.session, self.monitor = session, monitor
-        self.outline = outline_of(session.cursor, require_graph(session.cursor, graph), all_columns(session.cursor))
+        stored = require_graph(session.cursor, graph)
+        self.outline = outline_of(session.cursor, stored, all_columns(session.cursor))
         self.graph = self.outline.graph
-        self.edges = quote(f"{self.graph}_edges")
+        self.nodes = stored.nodes
+        self.edges = stored.edges
         self.timeline = f"(SELECT snapshot, position FROM graphdb_snapshots WHERE graph = {literal(self.graph)})"
         self.snapshots = self.outline.snapshots
         snapshot = label_for(snapshot, self.snapshots)
@@ -70,7 +76,15 @@ class Subject:
             raise NotFoundError(f"{self.graph} has no snapshot {snapshot!r}; {suggest(snapshot, self.snapshots)}")
         self.chosen = snapshot
         self.results = [
-            Saved(one.table, one.procedure, one.snapshots, self.pick(one.snapshots), one.arguments, (*one.columns,))
+            Saved(
+                stored.database,
+                one.table,
+                one.procedure,
+                one.snapshots,
+                self.pick(one.snapshots),
+                one.arguments,
+                (*one.columns,),
+            )
             for one in self.outline.results
             if not one.part
         ]
@@ -100,7 +114,7 @@ class Subject:
         column, ids = self.outline.name_column, sorted({one for one in nodes if isinstance(one, str)})
         if not column or not ids:
             return {}
-        query = f"""SELECT node, {quote(column)}::VARCHAR AS shown FROM {graph_table(self.graph, "nodes")}
+        query = f"""SELECT node, {quote(column)}::VARCHAR AS shown FROM {self.nodes}
                     WHERE node IN (SELECT unnest(?)) AND shown NOT IN (node, '')"""
         return dict(self.sql(query, [ids]).fetchall())
 

@@ -21,7 +21,7 @@ class Knowledge:
         self.file, self.changes = file, file.changes
         self.is_exposed = False
         """Whether the user holds this session's cursor, and may do anything with it at any time."""
-        self._surroundings: tuple[int, settings.Surroundings] | None = None
+        self._surroundings: tuple[int, dict[str, str]] | None = None
         self._is_reading = self._has_read = self._has_usual_settings = False
         self._since: Moment | None = None
         self._facts: Facts | None = None
@@ -56,7 +56,7 @@ class Knowledge:
             yield
             return
         self.restore_settings(cursor)
-        self._to_restore = self._look_around(cursor).unusual
+        self._to_restore = self._unusual_settings(cursor)
         self._has_usual_settings = True
         try:
             settings.make_usual(cursor, self._to_restore)
@@ -76,7 +76,7 @@ class Knowledge:
         """Around a transaction of our own that only reads. In no other are facts recalled."""
         self._since, self._has_read = self.changes.moment(self), False
         self._facts = self.changes.current_facts()
-        self._is_reading = self._surroundings is not None and not self._surroundings[1].may_hide_tables
+        self._is_reading = True
         try:
             yield
         finally:
@@ -100,25 +100,29 @@ class Knowledge:
         return fact
 
     def peek(self, key: str) -> Any:
-        known = self._known_surroundings()
-        facts = self.changes.current_facts() if known and not known.may_hide_tables else None
+        facts = self.changes.current_facts() if self._known_settings() is not None else None
         return facts.get(key) if facts else None
 
-    def _known_surroundings(self) -> settings.Surroundings | None:
+    def _known_settings(self) -> dict[str, str] | None:
         if self.is_exposed or self.changes.is_exposed or not self._surroundings:
             return None
-        epoch, surroundings = self._surroundings
-        return surroundings if epoch == self.changes.epoch else None
+        epoch, unusual = self._surroundings
+        return unusual if epoch == self.changes.epoch else None
 
-    def _look_around(self, cursor: Cursor) -> settings.Surroundings:
-        if known := self._known_surroundings():
-            return known
-        self._surroundings = (self.changes.epoch, settings.look_around(cursor))
-        return self._surroundings[1]
+    def _unusual_settings(self, cursor: Cursor) -> dict[str, str]:
+        unusual = self._known_settings()
+        if unusual is None:
+            epoch = self.changes.epoch
+            unusual = settings.unusual_settings(cursor)
+            self._surroundings = (epoch, unusual)
+        return unusual
 
 
 def _are_plain(cursor: Cursor, tables: list[str]) -> bool:
-    """A view may read a file, and a trigger may turn any write into one to a graph."""
-    views: Any = cursor.execute("SELECT view_name FROM duckdb_views() WHERE NOT internal").fetchall()
-    has_view = {name.lower() for (name,) in views} & {table.lower() for table in tables}
-    return not has_view and not scalar(cursor, "SELECT count(*) FROM duckdb_triggers()")
+    """A view may read a file, a generated column the clock, and a trigger may turn any write into one to a graph."""
+    query = """SELECT view_name FROM duckdb_views() WHERE NOT internal AND NOT temporary
+               UNION ALL SELECT table_name FROM duckdb_tables() WHERE contains(sql, 'GENERATED ALWAYS')"""
+    changing = {name.lower() for (name,) in cursor.execute(query).fetchall()}
+    if changing & {table.lower() for table in tables}:
+        return False
+    return not scalar(cursor, "SELECT count(*) FROM duckdb_triggers()")

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from contextlib import suppress
 
+import duckdb
+
+from graphdb.runtime.errors import UsageError
 from graphdb.storage.connection import Cursor
-from graphdb.storage.names import literal
+from graphdb.storage.names import literal, quote
+from graphdb.storage.tables import MAIN, current_database
 
 USUAL = {
     "default_collation": "",
@@ -18,30 +22,44 @@ USUAL = {
     "TimeZone": "UTC",
     "Calendar": "gregorian",
 }
+_SEARCH_PATH = "search_path"
 
 
-class Surroundings(NamedTuple):
-    unusual: dict[str, str]
-    """The settings that differ from ours, with their values."""
-    may_hide_tables: bool
-    """Whether a graph's tables may not be the file's, through a search path or a temporary object of their name."""
-
-
-def look_around(cursor: Cursor) -> Surroundings:
-    names = "(?i)^graphdb_(graphs|snapshots|isolated_nodes)$|_(edges|nodes)$"
-    ((may_hide_tables, *values),) = cursor.execute(
-        f"""SELECT current_setting('search_path') <> ''
-                   OR EXISTS (FROM duckdb_tables() WHERE temporary AND regexp_matches(table_name, '{names}'))
-                   OR EXISTS (FROM duckdb_views() WHERE temporary AND regexp_matches(view_name, '{names}')),
-                   {", ".join(map(_value_of, USUAL))}"""
+def unusual_settings(cursor: Cursor) -> dict[str, str]:
+    """Return the settings that differ from ours, with their values. Refuse to go on if the catalog is hidden."""
+    usual = USUAL | {_SEARCH_PATH: ""}
+    ((hidden, *values),) = cursor.execute(
+        f"""WITH objects AS MATERIALIZED (
+                SELECT lower(table_name) AS name, temporary FROM duckdb_tables()
+                UNION ALL SELECT lower(view_name), true FROM duckdb_views() WHERE temporary
+            )
+            SELECT (SELECT min(name) FROM (
+                        SELECT name FROM objects WHERE starts_with(name, 'graphdb_')
+                        GROUP BY name HAVING bool_or(temporary) AND NOT bool_and(temporary))),
+                   {", ".join(map(_value_of, usual))}"""
     ).fetchall()
-    unusual = {name: value for name, value in zip(USUAL, values, strict=True) if value != USUAL[name]}
-    return Surroundings(unusual, may_hide_tables)
+    if hidden:
+        raise UsageError(
+            f"The temporary {hidden} hides graphdb's own table of that name; drop temp.{hidden}, or rename it."
+        )
+    return {name: value for name, value in zip(usual, values, strict=True) if value != usual[name]}
 
 
 def make_usual(cursor: Cursor, unusual: Mapping[str, str]) -> None:
-    for name in unusual:
-        cursor.execute(f"SET SESSION {name} = {literal(USUAL[name])}")
+    """Give these settings our values for the session."""
+    for name, value in unusual.items():
+        if name == _SEARCH_PATH:
+            _search_main_first(cursor, value)
+        else:
+            cursor.execute(f"SET SESSION {name} = {literal(USUAL[name])}")
+
+
+def _search_main_first(cursor: Cursor, path: str) -> None:
+    """The user's schemas follow, since a condition such as `--rows-where` may name their tables."""
+    cursor.execute(f"RESET SESSION {_SEARCH_PATH}")
+    main = f"{quote(current_database(cursor))}.{MAIN}"
+    with suppress(duckdb.CatalogException):  # one of those has been dropped
+        cursor.execute(f"SET SESSION {_SEARCH_PATH} = {literal(f'{main},{path}')}")
 
 
 def restore(cursor: Cursor, unusual: Mapping[str, str]) -> None:

@@ -11,7 +11,7 @@ import duckdb
 
 from graphdb.runtime.version import VERSION
 from graphdb.storage.cache_folder import CacheFolder
-from graphdb.storage.fingerprints import digest
+from graphdb.storage.checksums import digest
 
 if TYPE_CHECKING:
     from graphdb.graph import Graph, Records
@@ -25,7 +25,7 @@ LEAST_ROWS_FOR_FILES = 10_000
 """A graph with fewer rows of edges is built about as fast as it is opened."""
 
 
-_LAYOUT = 1  # raise it when the files, or the way in which graphs are built, change
+_LAYOUT = 2  # raise it when the files, or the way in which graphs are built, change
 
 Key = tuple[Any, ...]
 """A graph's name, then all that tells its built forms apart."""

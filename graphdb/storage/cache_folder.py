@@ -14,7 +14,7 @@ from contextlib import suppress
 from typing import Any
 
 from graphdb.runtime.errors import UsageError
-from graphdb.storage.fingerprints import digest
+from graphdb.storage.checksums import digest
 
 DEFAULT_MB = 16_384
 _STATE = "state"

@@ -22,6 +22,7 @@ from graphdb.runtime.version import VERSION
 FileState = list[int]
 Facts = dict[str, Any]
 
+_FACTS_LAYOUT = "2"  # raise it when a fact changes its form or its meaning
 _CLOCK_TICK, _COARSE_TICK = 0.025, 2.5  # seconds within which two writes may leave the same time on a file
 
 
@@ -116,7 +117,7 @@ class Changes:
         if self.path == ":memory:":
             return None if self.is_exposed else []
         state = []
-        for path in (self.path, f"{self.path}.wal"):
+        for path in (self.path, f"{self.path}.wal", f"{self.path}.wal.checkpoint"):  # the last during a checkpoint
             try:
                 status = os.stat(path)
             except OSError as error:
@@ -136,4 +137,4 @@ def _seconds_until_settled(state: FileState) -> float:
 
 
 def _versions() -> list[str]:
-    return [VERSION, duckdb.__version__]
+    return [VERSION, duckdb.__version__, _FACTS_LAYOUT]

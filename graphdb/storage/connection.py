@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import itertools
 import re
 import time
@@ -28,6 +29,9 @@ CLOSE_WAIT_SECONDS = 10.0
 
 OLDEST_READABLE_FORMAT = 2
 """Later migrations add only what writing needs, so a read-only file is of use without them."""
+
+_UPGRADES = {5: "graphdb.storage.format_5"}
+"""The modules whose `upgrade` follows a migration's SQL. They use all of storage, so they are imported when needed."""
 
 _scratch_numbers = itertools.count(1)
 
@@ -245,5 +249,7 @@ def _migrate(connection: Cursor, path: str, read_only: bool) -> None:
     connection.execute("BEGIN")  # after an error the caller closes the connection, which rolls back
     for version, file in enumerate(files[stored:], start=stored + 1):
         connection.execute(file.read_text(encoding="utf-8"))
+        if stored and version in _UPGRADES:
+            importlib.import_module(_UPGRADES[version]).upgrade(connection)
         connection.execute("INSERT INTO graphdb_migrations VALUES (?, ?, ?)", [version, file.stem, now()])
     connection.execute("COMMIT")

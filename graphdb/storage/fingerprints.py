@@ -1,60 +1,108 @@
-"""Order-free checksums of a graph's snapshots. They notice an edit whichever client made it."""
+"""Fingerprints of what a result depends on. They notice an edit whichever client made it.
+
+Built graphs, the run log and the reuse of saved rows all compare these, and nothing else.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable
 
-from graphdb.storage.catalog import column_types, in_stored_order, isolated_nodes, table_exists
+from graphdb.storage.catalog import in_stored_order
+from graphdb.storage.checksums import checksum, digest, with_former_names
 from graphdb.storage.connection import Cursor, scalar
-from graphdb.storage.names import ALL, graph_table, literal, quote
+from graphdb.storage.names import ALL, constant
+from graphdb.storage.span import Span
+from graphdb.storage.stored_graph import RECORDS, Inputs, StoredGraph
+from graphdb.storage.tables import column_types
 
-RECORDS = "#records"
-"""Stands among the names of columns for the graph's whole records table."""
+_ENDS = ["source", "target"]
 
 
-def fingerprints(cursor: Cursor, graph: str, columns: Sequence[str] = ()) -> dict[str, str]:
-    """A checksum for each snapshot in stored order, then one under 'all' for the whole graph.
+def fingerprints(cursor: Cursor, graph: StoredGraph, inputs: Inputs) -> dict[str, str]:
+    """Return a fingerprint for each snapshot in stored order, and last one under 'all' for the whole graph.
 
-    It covers the nodes, the pairs, and those edge and node columns that `columns` names (in lower case, or '*').
+    If the inputs have `conditions`, it evaluates those, so the caller must have checked them.
     """
-    edges, nodes = graph_table(graph, "edges"), graph_table(graph, "nodes")
-    wanted = {name.partition(".")[2] for name in columns} | {*columns, *(["weight"] if "share" in columns else [])}
-
-    def checksum(table: str, keys: list[str]) -> tuple[str, bool]:
-        named = [name for name in column_types(cursor, table) if {"*", name.lower()} & wanted and name not in keys]
-        # Hashing twice keeps the sum from cancelling where two rows swap a value.
-        return f"count(*) || ':' || coalesce(sum(hash(hash({', '.join(map(quote, keys + named))}))), 0)", bool(named)
-
-    of_edges, _ = checksum(edges, ["source", "target"])
-    of_nodes, reads_node_columns = checksum(nodes, ["node"])
-    found = dict(cursor.execute(f"SELECT coalesce(snapshot, '{ALL}'), {of_edges} FROM {edges} GROUP BY 1").fetchall())
-    query = f"SELECT snapshot, sum(hash(node))::VARCHAR FROM {isolated_nodes(graph)} GROUP BY 1"
-    for label, value in cursor.execute(query).fetchall():
-        found[label] = f"{found.get(label, '')}+{value}"
-    whole = scalar(cursor, f"SELECT {of_nodes} FROM {nodes}")
-    ordered = in_stored_order(cursor, graph, found)
-    result = {label: found[label] + (f"/{whole}" if reads_node_columns else "") for label in ordered if label != ALL}
-    result[ALL] = digest(whole, *(found[label] for label in ordered))
-    if RECORDS in columns:
-        of_records = _of_records(cursor, graph)
-        return {label: digest(mark, of_records) for label, mark in result.items()}
-    return result
+    return with_former_names(cursor, graph.name, own_fingerprints(cursor, graph, inputs))
 
 
-def _of_records(cursor: Cursor, graph: str) -> tuple[object, ...]:
-    if not table_exists(cursor, f"{graph}_records"):
-        return ()
-    records, own = graph_table(graph, "records"), f"WHERE graph = {literal(graph)}"
-    types = column_types(cursor, records)
-    return (
-        types,
-        cursor.execute(f"SELECT count(*), sum(hash(hash({', '.join(map(quote, types))}))) FROM {records}").fetchall(),
-        cursor.execute(f"SELECT period, settings FROM graphdb_graphs {own}").fetchall(),
-        cursor.execute(f"FROM graphdb_snapshots {own} ORDER BY ALL").fetchall(),
-    )
+def own_fingerprints(cursor: Cursor, graph: StoredGraph, inputs: Inputs) -> dict[str, str]:
+    """Do as `fingerprints` does, without regard to earlier formats."""
+    if inputs.span:
+        return _of_span(cursor, graph, inputs, inputs.span)
+    found = _of_edges(cursor, graph, inputs)
+    if RECORDS not in inputs.columns:
+        return found
+    of_records = _of_records(cursor, graph, None)
+    bounds = cursor.execute(f"SELECT snapshot, starts_at, ends_at FROM {graph.snapshots} ORDER BY ALL").fetchall()
+    return {label: digest(value, of_records, bounds) for label, value in found.items()}
 
 
-def digest(*pieces: object) -> str:
-    import hashlib
+def snapshot_labels(cursor: Cursor, graph: StoredGraph) -> list[str]:
+    """Return the labels that the edges and isolated nodes have now, in stored order, and last 'all'."""
+    query = f"SELECT snapshot FROM {graph.edges} UNION SELECT snapshot FROM {graph.isolated_nodes}"
+    found = {label for (label,) in cursor.execute(query).fetchall()} - {None, ALL}
+    return [*in_stored_order(cursor, graph.name, found), ALL]
 
-    return hashlib.sha256(repr(pieces).encode()).hexdigest()[:32]
+
+def _of_edges(cursor: Cursor, graph: StoredGraph, inputs: Inputs) -> dict[str, str]:
+    edge_columns = _columns_read(cursor, graph.edges, _ENDS, inputs.among)
+    node_columns = _columns_read(cursor, graph.nodes, ["node"], inputs.among)
+    query = f"SELECT coalesce(snapshot, '{ALL}'), {checksum(edge_columns)} FROM {graph.edges} GROUP BY 1"
+    of_edges = dict(cursor.execute(query).fetchall())
+    query = f"SELECT snapshot, {checksum({'node': 'VARCHAR'})} FROM {graph.isolated_nodes} GROUP BY 1"
+    of_isolated = dict(cursor.execute(query).fetchall())
+    of_nodes = [node_columns, scalar(cursor, f"SELECT {checksum(node_columns)} FROM {graph.nodes}")]
+    # A snapshot has the ends of its edges as nodes, so the table of nodes matters to it only for their columns.
+    shared = [edge_columns, graph.recipe.directed, graph.recipe.merge_weights, len(node_columns) > 1 and of_nodes]
+    found = {
+        label: digest(of_edges.get(label), of_isolated.get(label), shared)
+        for label in in_stored_order(cursor, graph.name, {*of_edges, *of_isolated})
+    }
+    whole = digest(of_nodes, shared, graph.recipe.has_share, found)
+    return {label: value for label, value in found.items() if label != ALL} | {ALL: whole}
+
+
+def _of_span(cursor: Cursor, graph: StoredGraph, inputs: Inputs, span: Span) -> dict[str, str]:
+    """Later records, and edits to the stored edges, change nothing in a span."""
+    pieces: list[object] = [_of_records(cursor, graph, span)]
+    node_columns = _columns_read(cursor, graph.nodes, ["node"], inputs.among)
+    if len(node_columns) > 1:
+        pieces += [node_columns, scalar(cursor, f"SELECT {checksum(node_columns)} FROM {graph.nodes}")]
+    labels = [*_labels_in_span(cursor, graph, span), ALL]
+    if graph.recipe.where and _may_look_elsewhere(graph.recipe.where):
+        ends = checksum(dict.fromkeys(_ENDS, "VARCHAR"))
+        pieces += [scalar(cursor, f"SELECT {ends} FROM {graph.span_edges(cursor, span, label)}") for label in labels]
+    return {label: digest(label, pieces) for label in labels}
+
+
+def _may_look_elsewhere(condition: str) -> bool:
+    """A condition without a bracket or one of SQL's words for the clock sees only its own row."""
+    return "(" in condition or any(word in condition.lower() for word in ("current_", "localtime"))
+
+
+def _labels_in_span(cursor: Cursor, graph: StoredGraph, span: Span) -> list[str]:
+    records = graph.counted_records(cursor, ALL, span)
+    key = graph.recipe.snapshot_key(column_types(cursor, graph.records))
+    periods = f"(SELECT {key} AS key, min(time) AS time FROM {records} GROUP BY 1)"
+    holds = "p.time >= s.starts_at AND p.time < s.ends_at" if graph.recipe.every else "p.key = s.snapshot"
+    query = f"SELECT snapshot FROM {graph.snapshots} s SEMI JOIN {periods} p ON {holds} WHERE snapshot <> '{ALL}'"
+    if graph.recipe.every and span.until:  # later windows hold its records too, but lie in its future
+        last_end = f"SELECT min(ends_at) FROM {graph.snapshots} WHERE ends_at > {constant(span.until)}"
+        query += f" AND ends_at <= coalesce(({last_end}), ends_at)"
+    return [label for (label,) in cursor.execute(f"{query} ORDER BY position").fetchall()]
+
+
+def _of_records(cursor: Cursor, graph: StoredGraph, span: Span | None) -> list[object]:
+    if not graph.has(cursor, "records"):
+        return []
+    columns = column_types(cursor, graph.records)
+    of_rows = scalar(cursor, f"SELECT {checksum(columns)} FROM {graph.counted_records(cursor, ALL, span)}")
+    return [columns, of_rows, graph.recipe.shape()]
+
+
+def _columns_read(
+    cursor: Cursor, table: str, keys: list[str], among: Callable[[list[str]], list[str]]
+) -> dict[str, str]:
+    types = {name.lower(): kind for name, kind in column_types(cursor, table).items()}
+    return {name: types.get(name, "VARCHAR") for name in [*keys, *among([*types])]}

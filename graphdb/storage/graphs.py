@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,13 +12,17 @@ import pyarrow as pa
 
 from graphdb.graph.graph import Graph, split_keys
 from graphdb.runtime.errors import GraphDBError, LimitError, UsageError, closest, listing, suggest
-from graphdb.storage.catalog import column_types, in_stored_order, is_numeric, require_graph, snapshot_relations
-from graphdb.storage.connection import Cursor, registered
-from graphdb.storage.names import ALL, graph_table, literal, node_order, quote
+from graphdb.storage.catalog import in_stored_order, require_graph
+from graphdb.storage.connection import Cursor, registered, scalar
+from graphdb.storage.edges import KEYS, merge_rules, with_shares
+from graphdb.storage.names import ALL, literal, node_order, quote
+from graphdb.storage.span import Span
+from graphdb.storage.stored_graph import Inputs, StoredGraph
+from graphdb.storage.tables import column_types, is_numeric
 
 MAX_LAYERS = 1000
 MAX_DEGREE = "max_degree"
-_SUMMED = ("weight", "count", "share")
+_REDUCERS: dict[str, np.ufunc] = {"sum": np.add, "min": np.minimum, "max": np.maximum}
 
 
 @dataclass(frozen=True)
@@ -30,41 +35,112 @@ class View:
     columns: tuple[str, ...] = ()
     """Edge and node columns to load, in lower case; '*' is all of them."""
     layer: str | None = None
+    merge_weights: str = "sum"
+    """How the stored weights of one pair become one, as those of several snapshots or of opposite edges do."""
 
     def wants(self, column: str) -> bool:
         name = column.lower()
         return any(one in self.columns for one in ("*", name, f"source.{name}", f"target.{name}", f"same.{name}"))
 
+    def reads(self, column: str) -> bool:
+        """Tell whether an edge column is needed, as a column, as the weight or as the layer."""
+        return self.wants(column) or column.lower() in ((self.weight or "").lower(), self.layer)
+
     def count_read(self, edge_columns: Iterable[str]) -> int:
-        attributes = {name.lower() for name in edge_columns} - {"snapshot", "source", "target"}
+        attributes = {name.lower() for name in edge_columns} - set(KEYS)
         return sum(self.wants(name) or name == (self.weight or "").lower() for name in attributes)
 
+    def rule_for(self, column: str) -> str | None:
+        """Return how a column merges, or None if it is an attribute."""
+        return (merge_rules(self.merge_weights) | {"share": "sum"}).get(column.lower())
 
-def load_snapshot(cursor: Cursor, graph: str, snapshot: str, view: View) -> Graph:
-    edges, further_nodes = snapshot_relations(graph, snapshot)
-    info = require_graph(cursor, graph)
-    wants_share = view.wants("share") or (view.weight or "").lower() == "share"
-    if snapshot == ALL and wants_share and info.settings.get("has_share") and "share" in column_types(cursor, edges):
-        # Shares of single snapshots do not add up to shares of the whole.
-        several = f"(SELECT bool_or(snapshot <> '{ALL}') FROM {edges})"
-        income = "CASE WHEN min(weight) OVER payee >= 0 THEN nullif(fsum(weight) OVER payee, 0) END"
-        edges = f"(SELECT * REPLACE (if({several}, weight / {income}, share) AS share) FROM {edges} WINDOW payee AS (PARTITION BY target))"
-    return load_graph(cursor, edges, view, further_nodes, graph_table(graph, "nodes"))
+
+def load_snapshot(
+    cursor: Cursor, graph: str, snapshot: str, view: View, span: Span | None = None, labels: Iterable[str] = ()
+) -> Graph:
+    """Build a snapshot, all merged, or the part of either in a span. A span's layers are its parts in `labels`."""
+    stored = require_graph(cursor, graph)
+    view = replace(view, merge_weights=stored.recipe.merge_weights)
+    with ExitStack() as stack:
+        if span:
+            edges = stack.enter_context(_computed_once(cursor, stored.span_edges(cursor, span, snapshot), view))
+        elif snapshot == ALL:
+            edges = stack.enter_context(_all_merged(cursor, stored, view))
+        else:
+            edges = stored.edges_in(snapshot)
+        layered = edges
+        if view.layer == "snapshot" and snapshot == ALL:
+            layered = _by_snapshot(cursor, stored, span, labels)
+        return load_graph(cursor, edges, view, stored.further_nodes(cursor, snapshot, span), stored.nodes, layered)
+
+
+@contextmanager
+def _all_merged(cursor: Cursor, graph: StoredGraph, view: View) -> Iterator[str]:
+    """Yield rows in which each record counts once. A pair may have several, which the building of the graph merges."""
+    columns = column_types(cursor, graph.edges)
+    read = Inputs(tuple(name.lower() for name in columns if view.reads(name)))
+    with ExitStack() as stack:
+        edges = graph.edges
+        if graph.merges_by_records(read, columns):
+            edges = stack.enter_context(_computed_once(cursor, graph.summable_edges(cursor), view))
+        has_share = graph.recipe.has_share and "share" in columns and view.reads("share")
+        if has_share and scalar(cursor, f"SELECT bool_or(snapshot <> '{ALL}') FROM {graph.edges}"):
+            # Shares of single snapshots do not add up to shares of the whole, so a pair's first row gets that.
+            shares = with_shares(graph.merged_edges(cursor, edges))
+            share = "if(row_number() OVER (PARTITION BY source, target) = 1, s.share, 0 * s.share) AS share"
+            edges = f"(SELECT e.* REPLACE ({share}) FROM {edges} e LEFT JOIN {shares} s USING (source, target))"
+        yield edges
+
+
+def _by_snapshot(cursor: Cursor, graph: StoredGraph, span: Span | None, labels: Iterable[str]) -> str:
+    if not span:
+        return graph.edges
+    parts = [f"FROM {graph.span_edges(cursor, span, label)}" for label in [*labels] or [ALL]]
+    return f"({' UNION ALL '.join(parts)})"
+
+
+@contextmanager
+def _computed_once(cursor: Cursor, edges: str, view: View) -> Iterator[str]:
+    """Yield the same edges from memory, since a build reads them several times. Columns that it does not need are NULL."""
+    columns = column_types(cursor, edges)
+    kept = [name for name in columns if name in (*KEYS, "weight") or view.reads(name)]
+    rows = cursor.sql(f"SELECT {', '.join(map(quote, kept))} FROM {edges}").to_arrow_table()
+    values = [f"{quote(name) if name in kept else 'NULL'}::{kind} AS {quote(name)}" for name, kind in columns.items()]
+    with registered(cursor, rows) as name:
+        yield f"(SELECT {', '.join(values)} FROM {name})"
 
 
 def load_graph(
-    cursor: Cursor, edges: str, view: View, further_nodes: str | None = None, node_table: str | None = None
+    cursor: Cursor,
+    edges: str,
+    view: View,
+    further_nodes: str | None = None,
+    node_table: str | None = None,
+    layered: str | None = None,
 ) -> Graph:
-    """Build a graph from a relation with `source` and `target`. Nothing in it depends on the order of the rows."""
+    """Build a graph from a relation with `source` and `target`. Nothing in it depends on the order of the rows.
+
+    Its layers come from `layered`, or else from the same edges.
+    """
     names = node_names(cursor, edges, further_nodes)
     graph = _on_nodes(cursor, names, edges, view, node_table)
     if view.largest_component and graph.n:
         graph = graph.keep_nodes(graph.components() == 0)
     layers = {
         label: _weighted(_on_nodes(cursor, graph.names, rows, replace(view, columns=()), None), view)
-        for label, rows in (_layers(cursor, edges, view.layer) if view.layer else {}).items()
+        for label, rows in (_layers(cursor, layered or edges, view.layer) if view.layer else {}).items()
     }
     return replace(_weighted(graph, view), layers=layers)
+
+
+def count_summed_edges(cursor: Cursor, edges: str, view: View, by_count: bool) -> int:
+    """Count the pairs whose weight is a sum: of several rows here or, `by_count`, of several rows at ingest."""
+    if not view.weight or view.weight.lower() == MAX_DEGREE:
+        return 0
+    pair = "source, target" if view.directed else "least(source, target), greatest(source, target)"
+    rows = "sum(count)" if by_count and "count" in column_types(cursor, edges) else "count(*)"
+    summed = f"SELECT 1 FROM {edges} WHERE source <> target GROUP BY {pair} HAVING {rows} > 1"
+    return int(scalar(cursor, f"SELECT count(*) FROM ({summed})"))
 
 
 def _layers(cursor: Cursor, edges: str, column: str) -> dict[str, str]:
@@ -92,7 +168,7 @@ def _layers(cursor: Cursor, edges: str, column: str) -> dict[str, str]:
 
 def _on_nodes(cursor: Cursor, names: pa.Array, edges: str, view: View, node_table: str | None) -> Graph:
     types = column_types(cursor, edges)
-    attributes = [name for name in types if name.lower() not in ("snapshot", "source", "target")]
+    attributes = [name for name in types if name.lower() not in KEYS]
     weight = weight_column(view.weight, {name: types[name] for name in attributes})
     loaded = [name for name in attributes if name == weight or view.wants(name)]
     with registered(cursor, pa.table({"node": names, "id": np.arange(len(names))})) as ids:
@@ -110,10 +186,12 @@ def _on_nodes(cursor: Cursor, names: pa.Array, edges: str, view: View, node_tabl
     repeats = keys[1:] == keys[:-1]
     firsts = np.flatnonzero(np.concatenate([[True], ~repeats])) if repeats.any() else None
     columns = {
-        name: _merge(given[name], firsts, name.lower() in _SUMMED) if name in given and view.wants(name) else None
+        name: _merge(given[name], firsts, view.rule_for(name)) if name in given and view.wants(name) else None
         for name in attributes
     }
-    weights = np.array(_merge(given[weight], firsts, True).to_numpy(zero_copy_only=False)) if weight else None
+    weights = None
+    if weight:
+        weights = np.array(_merge(given[weight], firsts, view.rule_for(weight) or "sum").to_numpy(zero_copy_only=False))
     return Graph(
         names, *split_keys(keys if firsts is None else keys[firsts]), view.directed, weights, columns, node_columns
     )
@@ -173,11 +251,11 @@ def _as_value(alias: str, column: str, kind: str) -> str:
     return f"{alias}.{quote(column)}::{'DOUBLE' if is_numeric(kind) else 'VARCHAR'}"
 
 
-def _merge(values: pa.Array, firsts: Any, summed: bool) -> pa.Array:
-    """One value for each run of rows with the same pair: the sum or mean of numbers, the first of texts."""
+def _merge(values: pa.Array, firsts: Any, rule: str | None) -> pa.Array:
+    """Give one value for each run of rows with the same pair. Without a rule, it is the mean, or the first of texts."""
     if firsts is None:
         return values
     if not pa.types.is_floating(values.type):
         return values.take(firsts)
-    totals = np.add.reduceat(values.to_numpy(zero_copy_only=False), firsts)
-    return pa.array(totals if summed else totals / np.diff(firsts, append=len(values)), from_pandas=True)
+    merged = _REDUCERS[rule or "sum"].reduceat(values.to_numpy(zero_copy_only=False), firsts)
+    return pa.array(merged if rule else merged / np.diff(firsts, append=len(values)), from_pandas=True)

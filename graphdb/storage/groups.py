@@ -16,10 +16,19 @@ def utc_time(local: str, zone: str | None) -> str:
     return f"timezone('UTC', timezone({literal(zone)}, {local}))" if zone else local
 
 
+def first_moment(local: str, zone: str | None) -> str:
+    """Do as `utc_time` does for a period's start. Where clocks are put back and show it twice, take the earlier."""
+    if not zone:
+        return local
+    later = utc_time(local, zone)
+    earlier = f"{later} - INTERVAL 1 HOUR"
+    return f"CASE WHEN {local_time(earlier, zone)} = {local} THEN {earlier} ELSE {later} END"
+
+
 def snapshot_key(every: str | None, columns: Container[str], zone: str | None) -> str:
     """Tells the records' snapshots apart: the local start of a period, or a label."""
     if every:
-        return f"date_trunc('{every}', {local_time('time', zone)})"
+        return f"date_trunc({literal(every)}, {local_time('time', zone)})"
     return f"coalesce(snapshot, '{ALL}')" if "snapshot" in columns else f"'{ALL}'"
 
 
@@ -37,7 +46,7 @@ def member_pairs(groups: str, weighting: str, max_members: int, timed: bool) -> 
     weight = "weight / (len(members) - 1)" if weighting == "newman" else "weight"
     times = ", first_time, last_time" if timed else ""
     return f"""(SELECT snapshot, members[i] AS source, unnest(members[i + 1:]) AS target, {weight} AS weight, 1 AS count {times}
-        FROM (SELECT *, unnest(range(1, len(members))) AS i FROM {groups} WHERE len(members) <= {max_members}))"""
+        FROM (SELECT *, unnest(range(1, len(members))) AS i FROM {groups} WHERE len(members) <= {int(max_members)}))"""
 
 
 def with_file_names(records: str, columns: Container[str], file_names: Mapping[str, str]) -> str:

@@ -6,20 +6,17 @@ import os
 
 import duckdb
 
-from graphdb.storage.catalog import all_graphs, isolated_nodes, require_graph, table_exists
+from graphdb.storage.catalog import all_graphs, require_graph
 from graphdb.storage.connection import Cursor
-from graphdb.storage.names import ALL, graph_table, literal
+from graphdb.storage.names import ALL, literal
+from graphdb.storage.stored_graph import StoredGraph
 
 
 def graphs_query(cursor: Cursor) -> str:
-    def count(graph: str, kind: str, what: str = "*") -> str:
-        whole = table_exists(cursor, f"{graph}_{kind}")
-        return f"(SELECT count({what}) FROM {graph_table(graph, kind)})" if whole else "NULL"
+    def count(graph: StoredGraph, kind: str) -> str:
+        return f"(SELECT count(*) FROM {graph.table(kind)})" if graph.has(cursor, kind) else "NULL"
 
-    sizes = [
-        f"({literal(name)}, {count(name, 'nodes')}, {count(name, 'edges')})"
-        for name in (info.name for info in all_graphs(cursor))
-    ]
+    sizes = [f"({literal(one.name)}, {count(one, 'nodes')}, {count(one, 'edges')})" for one in all_graphs(cursor)]
     return f"""
         SELECT graph, directed, nodes, edges,
                (SELECT count(*) FROM graphdb_snapshots s WHERE s.graph = g.graph) AS snapshots, period,
@@ -29,24 +26,24 @@ def graphs_query(cursor: Cursor) -> str:
         ORDER BY graph"""
 
 
-def _snapshot_sizes(graph: str) -> str:
+def _snapshot_sizes(graph: StoredGraph) -> str:
     """A query of (snapshot, nodes, edges)."""
-    edges = graph_table(graph, "edges")
+    edges = graph.edges
     return f"""
         SELECT snapshot, count(DISTINCT node) AS nodes, sum(edge)::BIGINT AS edges FROM (
             SELECT snapshot, source AS node, 1 AS edge FROM {edges} UNION ALL SELECT snapshot, target, 0 FROM {edges}
-            UNION ALL SELECT snapshot, node, 0 FROM {isolated_nodes(graph)}
-            UNION ALL SELECT '{ALL}', node, 0 FROM {graph_table(graph, "nodes")}
+            UNION ALL SELECT snapshot, node, 0 FROM {graph.isolated_nodes}
+            UNION ALL SELECT '{ALL}', node, 0 FROM {graph.nodes}
             WHERE NOT EXISTS (FROM {edges} WHERE snapshot <> '{ALL}')
-              AND NOT EXISTS (FROM {isolated_nodes(graph)})
+              AND NOT EXISTS (FROM {graph.isolated_nodes})
         ) GROUP BY snapshot"""
 
 
 def snapshots_query(cursor: Cursor, graph: str) -> str:
-    name = require_graph(cursor, graph).name
+    stored = require_graph(cursor, graph)
     return f"""
-        SELECT snapshot, now.nodes, now.edges, starts_at, ends_at FROM ({_snapshot_sizes(name)}) now
-        LEFT JOIN (FROM graphdb_snapshots WHERE graph = {literal(name)}) USING (snapshot) ORDER BY position, snapshot"""
+        SELECT snapshot, now.nodes, now.edges, starts_at, ends_at FROM ({_snapshot_sizes(stored)}) now
+        LEFT JOIN {stored.snapshots} USING (snapshot) ORDER BY position, snapshot"""
 
 
 def runs_query(graph: str | None, limit: int) -> str:

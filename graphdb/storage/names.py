@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import datetime
+from itertools import count
 
 from graphdb.runtime.errors import UsageError
 
@@ -16,7 +18,9 @@ LATEST = "latest"
 ISOLATED_IN = "isolated_in"
 """A node attribute in exports: the snapshots that hold the node without an edge, as a JSON list."""
 
-GRAPH_TABLES = ("nodes", "edges", "records", "rejects")
+RESERVED = ("snapshot", "source", "target", "weight", "count", "time", "members", "group_id")
+"""The columns of records that have a role. All others are attributes."""
+
 MAX_NAME_LENGTH = 100
 
 
@@ -50,16 +54,31 @@ def constants(values: Iterable[object]) -> str:
     return ", ".join(map(constant, values))
 
 
-def graph_table(graph: str, kind: str) -> str:
-    """The quoted name of a graph's `nodes`, `edges`, `records` or `rejects` table."""
-    return quote(f"{graph}_{kind}")
+def attribute_names(given: Iterable[str], reserved: Iterable[str]) -> list[str]:
+    """Return names in lower case with underscores, so that they need no quotes in SQL. A taken name gets a number."""
+    taken = set(reserved)
+    names = []
+    for written in given:
+        base = re.sub(r"\W+", "_", unicodedata.normalize("NFC", written).lower()).strip("_")[:60] or "column"
+        name = base if base not in taken else next(f"{base}_{i}" for i in count(1) if f"{base}_{i}" not in taken)
+        taken.add(name)
+        names.append(name)
+    return names
 
 
 def as_text(column: str, kind: str) -> str:
-    """A typed value as text. A whole number that pandas made a float is written as it was."""
+    """Return SQL for a typed value as text. A number is written alike whatever its type: 1, 1.0 and 1.00 are all '1'."""
     if kind in ("DOUBLE", "FLOAT"):
         return f"CASE WHEN NOT isnan({column}) THEN regexp_replace({column}::VARCHAR, '\\.0$', '') END"
+    if decimal_places(kind):
+        return f"rtrim(rtrim(regexp_replace({column}::VARCHAR, '^(-?)\\.', '\\10.'), '0'), '.')"
     return column if kind == "VARCHAR" else f"{column}::VARCHAR"
+
+
+def decimal_places(kind: str) -> int:
+    """Return the scale of a DECIMAL type, and 0 for any other type."""
+    found = re.fullmatch(r"DECIMAL\(\d+,(\d+)\)", kind)
+    return int(found[1]) if found else 0
 
 
 def node_order(column: str) -> str:

@@ -10,11 +10,13 @@ import pyarrow as pa
 from graphdb.graph import Graph, Records
 from graphdb.graph.graph import split_keys
 from graphdb.runtime.errors import GraphDBError, UsageError, suggest
-from graphdb.storage.catalog import GraphInfo, column_types, is_numeric, snapshot_relations, table_exists
 from graphdb.storage.connection import Cursor, registered, scalar
 from graphdb.storage.graphs import View, node_names
-from graphdb.storage.groups import groups_query, member_pairs, snapshot_key
-from graphdb.storage.names import ALL, graph_table, literal, quote
+from graphdb.storage.groups import groups_query, member_pairs
+from graphdb.storage.names import quote
+from graphdb.storage.span import Span
+from graphdb.storage.stored_graph import StoredGraph
+from graphdb.storage.tables import column_types, is_numeric
 
 _FROM_TEXT = r"""CASE WHEN regexp_matches(time::VARCHAR, ':\d\d(\.\d+)? *[-+A-Za-z]')
     THEN try(make_timestamp(epoch_us(time::VARCHAR::TIMESTAMPTZ))) ELSE try_cast(time::VARCHAR AS TIMESTAMP) END"""
@@ -22,31 +24,18 @@ _EPOCH_UNITS = {"seconds": 1e6, "milliseconds": 1e3, "microseconds": 1.0, "nanos
 _NO_AMOUNTS = ("source", "target", "time", "snapshot", "group_id")
 
 
-def records_table(cursor: Cursor, graph: str) -> str:
-    """Its quoted name, if it has times."""
-    table = graph_table(graph, "records")
-    if not table_exists(cursor, f"{graph}_records") or "time" not in column_types(cursor, table):
-        raise UsageError(
-            f"The graph {graph!r} has no times; ingest it with --time, or pass a subquery of source, target and time."
-        )
-    return table
-
-
-def load_stored_records(cursor: Cursor, info: GraphInfo, rows: str, snapshot: str, view: View) -> Records:
-    """`rows` is the graph's records table, or those of its rows that count."""
+def load_stored_records(cursor: Cursor, graph: StoredGraph, snapshot: str, span: Span | None, view: View) -> Records:
+    """Load the records that count in a snapshot and a span. A group gives a record for each two of its members."""
+    recipe = graph.recipe
+    rows = graph.counted_records(cursor, snapshot, span)
     columns = column_types(cursor, rows)
-    key = snapshot_key(info.period, columns, info.settings.get("period_timezone"))
-    if snapshot != ALL and info.period:
-        period = f"FROM graphdb_snapshots WHERE graph = {literal(info.name)} AND snapshot = {literal(snapshot)}"
-        rows = f"(FROM {rows} WHERE time >= (SELECT min(starts_at) {period}) AND time < (SELECT max(ends_at) {period}))"
-    elif snapshot != ALL:
-        rows = f"(FROM {rows} WHERE {key} = {literal(snapshot)})"
     weight = _weight(view.weight, columns)
-    if info.settings.get("kind") == "groups":
-        groups = groups_query(rows, key, weight or "1::DOUBLE", "time", "group_id" in columns)
-        pairs = member_pairs(f"({groups})", info.settings["weighting"], int(info.settings["max_members"]), True)
-        rows, weight = f"(SELECT source, target, weight, first_time AS time FROM {pairs})", "weight"
-    return _load(cursor, rows, weight, view, snapshot_relations(info.name, snapshot)[1])
+    if recipe.kind == "groups":
+        groups = groups_query(rows, recipe.snapshot_key(columns), weight or "1::DOUBLE", "time", "group_id" in columns)
+        pairs = member_pairs(f"({groups})", recipe.weighting, recipe.max_members, timed=True)
+        rows = f"(SELECT source, target, weight, first_time AS time FROM {pairs})"
+        weight = "weight"
+    return _load(cursor, rows, weight, view, graph.further_nodes(cursor, snapshot, span))
 
 
 def load_records(cursor: Cursor, rows: str, view: View) -> Records:

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from graphdb.runtime.version import VERSION
-from graphdb.storage.catalog import column_types, find_graph, table_exists
+from graphdb.storage.catalog import find_graph
 from graphdb.storage.connection import Cursor, now, scalar
-from graphdb.storage.fingerprints import fingerprints
-from graphdb.storage.names import ALL, constants, graph_table
+from graphdb.storage.names import ALL, constants
+from graphdb.storage.span import Span
+from graphdb.storage.stored_graph import Inputs, StoredGraph
+
+Fingerprinter = Callable[[StoredGraph, Inputs], dict[str, str]]
+"""Gives a graph's fingerprints, or none if its conditions can no longer be evaluated."""
 
 
 def start_run(
@@ -41,24 +46,33 @@ def mark_interrupted(cursor: Cursor) -> None:
     cursor.execute("UPDATE graphdb_runs SET status = 'interrupted' WHERE status = 'running'")
 
 
-def refresh_input_changed(cursor: Cursor, graph: str) -> None:
-    store_input_changed(cursor, outdated_input_changed(cursor, graph))
+def input_entry(
+    inputs: Inputs, fingerprints: dict[str, str], labels: Iterable[str], every_snapshot: bool
+) -> dict[str, Any]:
+    """Return what the log keeps of the input of a run that read these snapshots."""
+    entry = {
+        "columns": inputs.columns,
+        "snapshots": {label: fingerprints[label] for label in labels},
+        "every_snapshot": every_snapshot,
+    }
+    return entry | {"span": inputs.span.as_texts()} if inputs.span else entry
 
 
-def outdated_input_changed(cursor: Cursor, only: str | None = None) -> dict[int, bool]:
-    """Compare what each run read, or each on one graph, with what the tables hold now. Gives the values to correct."""
-    current: dict[tuple[str, ...], dict[str, str]] = {}
+def outdated_input_changed(cursor: Cursor, fingerprints: Fingerprinter, only: str | None = None) -> dict[int, bool]:
+    """Compare what each run read, or each on one graph, with what the tables hold now. Return the values to correct."""
+    current: dict[tuple[str, Inputs], dict[str, str]] = {}
     flipped = {}
     query = "SELECT run_id, graph, input, input_changed FROM graphdb_runs WHERE input IS NOT NULL"
-    for run_id, graph, text, was_changed in cursor.execute(query).fetchall():
-        if only and graph.lower() != only.lower():
+    for run_id, name, text, was_changed in cursor.execute(query).fetchall():
+        if only and name.lower() != only.lower():
             continue
         read = json.loads(text)
-        key = (graph, *read["columns"])
-        if key not in current:
-            current[key] = _fingerprints_or_none(cursor, graph, read["columns"])
-        changed = any(current[key].get(label) != seen for label, seen in read["snapshots"].items())
-        gained_snapshot = read["every_snapshot"] and bool(current[key].keys() - read["snapshots"].keys() - {ALL})
+        inputs = Inputs(tuple(read["columns"]), Span.from_texts(read["span"]) if "span" in read else None)
+        if (name, inputs) not in current:
+            current[name, inputs] = _fingerprints_if_whole(cursor, fingerprints, name, inputs)
+        found = current[name, inputs]
+        changed = any(found.get(label) != seen for label, seen in read["snapshots"].items())
+        gained_snapshot = read["every_snapshot"] and bool(found.keys() - read["snapshots"].keys() - {ALL})
         if (changed or gained_snapshot) != was_changed:
             flipped[run_id] = not was_changed
     return flipped
@@ -70,13 +84,9 @@ def store_input_changed(cursor: Cursor, values: dict[int, bool]) -> None:
         cursor.execute("UPDATE graphdb_runs SET input_changed = run_id IN ? WHERE run_id IN ?", [changed, [*values]])
 
 
-def _fingerprints_or_none(cursor: Cursor, graph: str, columns: list[str]) -> dict[str, str]:
+def _fingerprints_if_whole(cursor: Cursor, fingerprints: Fingerprinter, name: str, inputs: Inputs) -> dict[str, str]:
     """The user may have dropped a table or a column, and a failed query would fail the caller's transaction."""
-    if not find_graph(cursor, graph):
+    graph = find_graph(cursor, name)
+    if not graph or not graph.is_whole(cursor) or (inputs.span and not graph.has_times(cursor)):
         return {}
-    for kind, needed in (("edges", {"snapshot", "source", "target"}), ("nodes", {"node"})):
-        if not table_exists(cursor, f"{graph}_{kind}"):
-            return {}
-        if needed - {name.lower() for name in column_types(cursor, graph_table(graph, kind))}:
-            return {}
-    return fingerprints(cursor, graph, columns)
+    return fingerprints(graph, inputs)

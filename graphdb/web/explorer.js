@@ -30,7 +30,7 @@ function traitsOf(graph) {
 
 // A node with several rows takes the value that most of the drawn nodes have, such as their commonest community.
 function traitQuery(graph, { table, column, isSaved }, ids) {
-  if (!isSaved) return sql`SELECT node, ${quoted(column)} AS value FROM ${quoted(table)} WHERE node IN ${among(ids)}`;
+  if (!isSaved) return sql`SELECT node, ${quoted(column)} AS value FROM ${tableOf(graph, "nodes")} WHERE node IN ${among(ids)}`;
   return sql`SELECT snapshot, node, first(value ORDER BY holders DESC, value) AS value FROM (
     SELECT snapshot, node, ${quoted(column)} AS value, count(*) OVER (PARTITION BY snapshot, ${quoted(column)}) AS holders
     FROM ${quoted(table)} WHERE node IN ${among(ids)}

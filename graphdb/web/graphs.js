@@ -5,7 +5,7 @@ import { read } from "./api.js";
 import { el, note } from "./dom.js";
 import { among, quoted, raw, sql } from "./query.js";
 
-export const tableOf = (graph, kind) => quoted(`${graph.graph}_${kind}`);
+export const tableOf = (graph, kind) => raw(graph.relations[kind]);
 export const nameOf = (graph) => (graph.name_column ? sql`${quoted(graph.name_column)}::VARCHAR` : raw("NULL::VARCHAR"));
 export const timeline = (graph) => sql`(SELECT snapshot, position FROM graphdb_snapshots WHERE graph = ${graph.graph})`;
 export const described = (result) => `${result.table}${result.arguments && ` (${result.arguments})`}${result.is_stale ? ", out of date" : ""}`;
@@ -13,9 +13,8 @@ export const isNumberType = (type) => /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FL
 export const holdsMembers = (result) => "community" in result.columns && "node" in result.columns;
 export const eventsOf = (graph, members) => graph.results.find((one) => one.procedure === "community_events" && `${one.table}_members` === members);
 
-// The edges whose amounts may be added up: all, unless snapshots overlap.
-export const summable = (graph) =>
-  graph.overlaps ? sql`(FROM ${tableOf(graph, "edges")} WHERE snapshot = ${graph.snapshots.at(-1)})` : tableOf(graph, "edges");
+// The edges of all snapshots, with each record counted once, so that their amounts may be added up.
+export const summable = (graph) => tableOf(graph, "summable");
 
 export function graphNamed({ graphs }, name) {
   const found = graphs.find((one) => one.graph.toLowerCase() === name?.toLowerCase());

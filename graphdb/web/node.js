@@ -134,7 +134,7 @@ export async function nodePage(page, { outline, path: [graphName, id = ""] }) {
   const [title, byPeriod, bars] = activity(graph, id);
   const loading = [
     panel(panels, title, (body) => showThroughTime(body, byPeriod, bars.map((one) => ({ name: one, type: "bar" })), { rangemode: "tozero" })),
-    panel(panels, graph.overlaps ? `Main partners in ${graph.snapshots.at(-1)}` : "Main partners", grid(partners(graph, id), "partners_")),
+    panel(panels, "Main partners", grid(partners(graph, id), "partners_")),
   ];
   const scoreOf = (result) => ["score", "probability"].find((column) => isNumberType(result.columns[column] ?? ""));
   const place = (result) => (scoreOf(result) ? 0 : holdsMembers(result) ? 1 : 2);

@@ -13,7 +13,7 @@ const [MOST_FLOWS, AUDITED] = [60, 12];
 
 // What each neighbour passes on: its own score, shared out over its edges.
 function passedOn(graph, node, { snapshot, weight, damping, undirected }) {
-  const own = sql`FROM ${tableOf(graph, "edges")} WHERE source <> target${snapshot === "all" ? raw("") : sql` AND snapshot = ${snapshot}`}`;
+  const own = snapshot === "all" ? sql`FROM ${summable(graph)} WHERE source <> target` : sql`FROM ${tableOf(graph, "edges")} WHERE source <> target AND snapshot = ${snapshot}`;
   const back = graph.directed && !undirected ? raw("") : sql` UNION ALL SELECT * REPLACE (target AS source, source AS target) ${own}`;
   return sql`WITH scores AS (FROM ${call("pagerank", graph.graph, { snapshot, weight, damping, undirected })}),
     pairs AS (SELECT source, target, ${weight ? sql`sum(${quoted(weight)})` : raw("1")} AS weight FROM (SELECT * ${own}${back}) GROUP BY 1, 2),
@@ -55,8 +55,7 @@ function whereItWent(graph, node, name) {
 }
 
 function howLinked(graph, node, name, other, otherName) {
-  const snapshot = graph.overlaps ? graph.snapshots.at(-1) : "all";
-  const found = call("paths", graph.graph, { sources: [node], targets: [other], k: 5, snapshot, undirected: true });
+  const found = call("paths", graph.graph, { sources: [node], targets: [other], k: 5, snapshot: "all", undirected: true });
   return {
     title: `How is ${name} linked to ${otherName}?`,
     about: "The edges on the five shortest paths, followed in either direction.",

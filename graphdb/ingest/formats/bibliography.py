@@ -14,7 +14,7 @@ from graphdb.ingest import words
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.summary import counted
 from graphdb.ingest.workspace import Malformed, Raw, Workspace
-from graphdb.storage.catalog import column_types
+from graphdb.storage.tables import column_types
 
 STANDARD = ("authors", "year", "title", "venue", "doi")
 DOI = r"10\.\d+(?:\.\d+)*/\S+"
