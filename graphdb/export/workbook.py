@@ -6,6 +6,7 @@ import datetime
 import decimal
 import math
 import re
+import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import IO, Any
@@ -16,18 +17,33 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
+from openpyxl.writer.excel import ExcelWriter
 
 from graphdb.result import Result
 
 _SAMPLE, _WIDEST = 1000, 60
 _NO_QUANTITY = re.compile(r"(?i)(^|_)(id|year|community|component|track)$")
+_NO_TIME = datetime.datetime(1980, 1, 1)  # the earliest that a zip archive can hold
+
+
+class _TimelessArchive(zipfile.ZipFile):
+    """A zip archive whose members do not say when they were written."""
+
+    def open(self, name: Any, mode: Any = "r", *arguments: Any, **keywords: Any) -> IO[bytes]:
+        if mode == "w" and isinstance(name, zipfile.ZipInfo):
+            name.date_time = _NO_TIME.timetuple()[:6]
+        return super().open(name, mode, *arguments, **keywords)
 
 
 def write_sheets(path: Path | IO[bytes], sheets: Mapping[str, pa.Table]) -> None:
+    """Write a sheet for each table. The same rows give the same bytes, so that an ingest knows them again."""
     book = Workbook(write_only=True)
+    book.properties.created = _NO_TIME
+    book.properties.modified = _NO_TIME
     for title, table in sheets.items():
         _fill(book.create_sheet(title), table)
-    book.save(path)
+    with _TimelessArchive(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        ExcelWriter(book, archive).save()
 
 
 def _fill(sheet: Any, table: pa.Table) -> None:
