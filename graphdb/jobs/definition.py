@@ -133,6 +133,10 @@ class Job:
         """That of the step with this number, or else of the nearest before it that has one."""
         return next((one["graph"] for one in reversed(self.steps[:step]) if one.get("graph")), None)
 
+    def paths_of(self, *kinds: str) -> list[str]:
+        """Return the paths that the steps of these kinds name, as they are written."""
+        return [step[kind] for step in self.steps for kind in kinds if kind in step]
+
     def next_run(self, after: datetime) -> datetime:
         return next_run(self.cron, self.timezone, after)
 

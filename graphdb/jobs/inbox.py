@@ -22,6 +22,7 @@ from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.summary import Summary, counted
 from graphdb.ingest.workspace import Workspace
 from graphdb.jobs.definition import CheckedStep
+from graphdb.jobs.outputs import is_empty_output, is_output
 from graphdb.runtime.errors import ForbiddenError, GraphDBError
 from graphdb.runtime.progress import Monitor
 from graphdb.session.file import DatabaseFile
@@ -148,7 +149,9 @@ class Inbox:
             return False
         try:
             check_path(self.session.file, file.path)
-            if time.time() - file.changed_ns / 1e9 < self.step.settings.settle or _is_open_for_writing(file.path):
+            if is_empty_output(self.session, file.path):  # a day without rows is no bad delivery
+                return False
+            if self._may_be_unfinished(file):
                 raise _ChangedWhileRead
             summary = self._load(file, seen)
         except _ChangedWhileRead:
@@ -170,6 +173,13 @@ class Inbox:
             self._check_order(file, summary)
         return True
 
+    def _may_be_unfinished(self, file: _Found) -> bool:
+        is_fresh = time.time() - file.changed_ns / 1e9 < self.step.settings.settle
+        # A job's export appears whole. If it had to wait, the next one could take its place before it is ever read.
+        if is_fresh and not is_output(self.session, file.path):
+            return True
+        return _is_open_for_writing(file.path)
+
     def _load(self, file: _Found, seen: _Seen) -> Summary:
         info, loaded_bytes = find_graph(self.session.cursor, self.graph), seen.loaded_bytes
         if loaded_bytes is None or info is None:
@@ -181,9 +191,11 @@ class Inbox:
                 return self._ingest(file, seen, _beginning(work, file.path, loaded_bytes))
         except NotOnlyGrownError:
             if not self._has_key():
+                advice = "put new rows at its end or in a new file"
+                if is_output(self.session, file.path):
+                    advice = "export only the new rows, with {date} in the file's name"
                 raise GraphDBError(
-                    f"{file.path} changed after it was loaded, and is not loaded again; put new rows at its end or in "
-                    "a new file, or give the step a key."
+                    f"{file.path} changed after it was loaded, and is not loaded again; {advice}, or give the step a key."
                 ) from None
         return self._ingest(file, seen, None)
 

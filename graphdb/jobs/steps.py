@@ -16,7 +16,9 @@ from graphdb.frontend.script import gather, query, run_for_effect
 from graphdb.ingest.summary import counted
 from graphdb.jobs.backups import take_backup
 from graphdb.jobs.definition import CheckedStep, Job, check_step
+from graphdb.jobs.folders import covers
 from graphdb.jobs.inbox import Inbox, check_path
+from graphdb.jobs.outputs import writing_outputs
 from graphdb.jobs.placeholders import Placeholders, snapshot_of
 from graphdb.result import Query, Result
 from graphdb.runtime.errors import GraphDBError
@@ -72,6 +74,7 @@ class Attempt:
             self.started_at, self.job.timezone, partial(snapshot_of, session, str(graph), step.options.get("snapshot"))
         )
         if step.kind == "ingest":
+            self._make_folders_for_exports_to(step.value)
             if not Inbox(session, self.job.name, step, monitor, log, self.report.problems).take_new_files():
                 self.without_files.add(str(graph))
         elif step.kind == "sql":
@@ -82,7 +85,7 @@ class Attempt:
                 session.file, self.job.name, step.value, step.options["keep"], self.started_at, monitor
             ):
                 log.append(line)
-        elif self.without_files and graph and not find_graph(session.cursor, graph):
+        elif self._waits_for_data(step, graph):
             log.append(f"Skipped {step.kind}, since {graph} has no data yet.")
         elif step.kind == "run":
             self._run(step, str(graph), monitor)
@@ -92,6 +95,22 @@ class Attempt:
             self._export_rows(self._rows(step.query, places, monitor), places.in_name(step.value), step)
         else:
             self._write_graph(step, str(graph), places.in_name(step.value), monitor)
+
+    def _waits_for_data(self, step: CheckedStep, graph: str | None) -> bool:
+        """Say whether the step needs a graph whose first file has yet to come."""
+        if not self.without_files or not graph or find_graph(self.session.cursor, graph):
+            return False
+        if step.kind == "export" and step.query and not step.names_a_snapshot:
+            # The first file may be the very one that this step writes.
+            return not any(covers(watched, step.value) for watched in self.job.paths_of("ingest"))
+        return True
+
+    def _make_folders_for_exports_to(self, watched: str) -> None:
+        """Make a watched folder that the job itself fills, since the ingest may come before the export."""
+        if any(Path(watched) in Path(output).parents for output in self.job.paths_of("export")):
+            check_path(self.session.file, watched)
+            with suppress(OSError):  # the ingest says that the folder is missing
+                Path(watched).mkdir(parents=True, exist_ok=True)
 
     def _run(self, step: CheckedStep, graph: str, monitor: Monitor) -> None:
         from graphdb.api import Series
@@ -120,25 +139,25 @@ class Attempt:
                 raise GraphDBError(f"{found}, so the later steps did not run; mend what it found, or the check.")
 
     def _export_rows(self, rows: pa.Table, output: str, step: CheckedStep) -> None:
-        from graphdb.export.files import spare_files_read
         from graphdb.export.rows import export_rows
 
         self._prepare([output])
-        spare_files_read(partial(query, self.session), None, [output])
-        export_rows(rows, output, step.options["format"])
+        with writing_outputs(self.session, self.job.name, [output], graph=None, rows=rows.num_rows):
+            export_rows(rows, output, step.options["format"])
         self.report.log.append(f"Wrote {counted(rows.num_rows, 'row')} to {output}.")
 
     def _write_graph(self, step: CheckedStep, graph: str, output: str, monitor: Monitor) -> None:
-        from graphdb.export.files import export_files, paths_for, spare_sources
+        from graphdb.export.files import export_files, paths_for
         from graphdb.report.charts import charts_of
         from graphdb.report.page import write_report
 
         session = self.session
-        self._prepare(paths_for(output, step.options["format"])[1] if step.kind == "export" else [output])
+        paths = paths_for(output, step.options["format"])[1] if step.kind == "export" else [output]
+        self._prepare(paths)
         with VOCABULARY.in_errors():
             if step.kind == "export":
-                spare_sources(partial(query, session), graph, output, step.options["format"])
-                export_files(session, graph, output, ExportOptions(**step.options))
+                with writing_outputs(session, self.job.name, paths, graph):
+                    export_files(session, graph, output, ExportOptions(**step.options))
             else:
                 write_report(output, partial(charts_of, session, graph, step.options["snapshot"], monitor))
         self.report.log.append(f"Wrote {output}.")
