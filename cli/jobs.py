@@ -71,6 +71,8 @@ def add(
         if value is not None and not given[needed]:
             raise UsageError(f"{flag} belongs to --{needed}; add that, or leave it out.")
     further: dict[str, dict[str, Any]] = {"sql": {}, "backup": {"keep": keep}}
+    if any("$snapshot" in script.lower() for script in sql or []):
+        further["sql"] = {"graph": graph}
     further |= {"export": {"graph": graph, "query": query}} if query else {}
     steps = [
         {kind: value} | further.get(kind, {"graph": graph}) for kind, values in given.items() for value in values or []

@@ -16,8 +16,16 @@ from graphdb.export.options import ExportOptions, SnapshotOption
 from graphdb.export.rows import format_of
 from graphdb.frontend.scan import CHANGING_ROWS, split_script
 from graphdb.ingest.options import IngestOptions
-from graphdb.jobs.placeholders import IN_NAMES, IN_QUERIES, check_file_name, parameters_of
+from graphdb.jobs.placeholders import (
+    IN_NAMES,
+    IN_QUERIES,
+    Placeholders,
+    check_file_name,
+    parameters_among,
+    parameters_of,
+)
 from graphdb.jobs.schedule import next_run
+from graphdb.result import looks_like_query
 from graphdb.runtime.errors import GraphDBError, UsageError, closest, suggest
 from graphdb.runtime.spelling import option, unknown_option
 from graphdb.runtime.validation import Number, Options, Switch, Text, Whole, validated
@@ -63,7 +71,7 @@ class _BackupOptions(Options):
 _FURTHER_KEYS: dict[str, type[Options]] = {
     "export": ExportOptions,
     "report": SnapshotOption,
-    "sql": Options,
+    "sql": SnapshotOption,
     "check": _CheckOptions,
     "backup": _BackupOptions,
 }
@@ -98,9 +106,25 @@ class CheckedStep:
         return self.value if self.kind == "check" else self.options.get("query") if self.kind == "export" else None
 
     @property
+    def parameters(self) -> set[str]:
+        """The names of the parameters, such as `$date`, in its SQL or among its procedure's arguments."""
+        if self.kind == "sql":
+            return parameters_of(self.value)
+        if self.kind == "run":
+            return parameters_among([self.settings.graph, *self.options.values()])
+        return parameters_of(self.query or "")
+
+    @property
     def names_a_snapshot(self) -> bool:
+        """Whether it has a place for a snapshot's label."""
         in_name = self.kind == "export" and "{snapshot}" in self.value
-        return in_name or "snapshot" in parameters_of(self.query or "")
+        return in_name or "snapshot" in self.parameters
+
+    @property
+    def snapshot(self) -> str | None:
+        """The snapshot that `$snapshot` stands for, or None for the graph's last."""
+        wanted = self.options.get("snapshot")
+        return None if wanted == "$snapshot" else wanted
 
 
 @dataclass(frozen=True)
@@ -125,13 +149,15 @@ class Job:
         check_name(job.name.replace("-", "_"), "job")
         for number, step in enumerate(job.steps, start=1):
             with naming_the_place(job.name, number):
-                if check_step(step, strict=strict).names_a_snapshot and not job.graph_at(number):
-                    raise UsageError(f"The step names a snapshot, but of no graph; name one with {option('graph')}.")
+                checked = check_step(step, strict=strict)
+                if strict:  # a stored job fails only at that step, and so still does the steps before it
+                    require_graph_for_snapshot(checked, job.graph_at(number))
         return job
 
     def graph_at(self, step: int) -> str | None:
-        """That of the step with this number, or else of the nearest before it that has one."""
-        return next((one["graph"] for one in reversed(self.steps[:step]) if one.get("graph")), None)
+        """Return the graph that the step with this number names, or else the nearest step before it that names one."""
+        graphs = (one.get("graph") for one in reversed(self.steps[:step]))
+        return next((graph for graph in graphs if graph and not looks_like_query(graph)), None)
 
     def paths_of(self, *kinds: str) -> list[str]:
         """Return the paths that the steps of these kinds name, as they are written."""
@@ -139,6 +165,12 @@ class Job:
 
     def next_run(self, after: datetime) -> datetime:
         return next_run(self.cron, self.timezone, after)
+
+
+def require_graph_for_snapshot(step: CheckedStep, graph: str | None) -> None:
+    """Refuse a step that names a snapshot where there is no graph to take it from."""
+    if step.names_a_snapshot and not graph:
+        raise UsageError(f"The step names a snapshot, but of no graph; name one with {option('graph')}.")
 
 
 @contextmanager
@@ -187,14 +219,17 @@ def check_step(step: Step, *, strict: bool) -> CheckedStep:
         from graphdb.api.registry import find_procedure
 
         procedure = find_procedure(step[kind])
+        stand_ins = Placeholders(now(), "UTC", snapshot=lambda: "2000")  # a label that is also a time
         with procedure.vocabulary.in_errors():
-            procedure.backend_for(procedure.bind(options))
+            procedure.backend_for(procedure.bind(stand_ins.in_arguments(options)))
     else:
         model = _RowsOptions if exports_rows else _FURTHER_KEYS[kind]
         options = validated(model, options, owner, "setting", strict=strict).model_dump()
     checked = CheckedStep(kind, step[kind], settings, options)
     if checked.query is not None:
         _check_query(checked.query)
+    if strict or checked.query is not None:
+        _check_parameters(checked.parameters)
     if exports_rows:
         format_of(checked.value, options["format"])
     if strict and kind in ("export", "report"):
@@ -210,7 +245,10 @@ def _check_query(text: str) -> None:
         raise UsageError(
             "The step needs one query that only reads, such as a SELECT; put other SQL in a step sql before it."
         )
-    for name in parameters_of(text) - set(IN_QUERIES):
+
+
+def _check_parameters(names: set[str]) -> None:
+    for name in sorted(names - set(IN_QUERIES)):
         raise UsageError(f"The query has a parameter {name!r} without a value; a job gives only $date and $snapshot.")
 
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,7 @@ from graphdb.export.options import VOCABULARY, ExportOptions
 from graphdb.frontend.script import gather, query, run_for_effect
 from graphdb.ingest.summary import counted
 from graphdb.jobs.backups import take_backup
-from graphdb.jobs.definition import CheckedStep, Job, check_step
+from graphdb.jobs.definition import CheckedStep, Job, check_step, require_graph_for_snapshot
 from graphdb.jobs.folders import covers
 from graphdb.jobs.inbox import Inbox, check_path
 from graphdb.jobs.outputs import writing_outputs
@@ -70,16 +70,14 @@ class Attempt:
     def _perform(self, step: CheckedStep, number: int, monitor: Monitor) -> None:
         session, log = self.session, self.report.log
         graph = self.job.graph_at(number)
-        places = Placeholders(
-            self.started_at, self.job.timezone, partial(snapshot_of, session, str(graph), step.options.get("snapshot"))
-        )
+        require_graph_for_snapshot(step, graph)
+        snapshot = cache(partial(snapshot_of, session, str(graph), step.snapshot))
+        places = Placeholders(self.started_at, self.job.timezone, snapshot)
         if step.kind == "ingest":
-            self._make_folders_for_exports_to(step.value)
+            self._make_folders_for_exports_to(step.value, places)
+            step = replace(step, value=places.in_source(step.value))
             if not Inbox(session, self.job.name, step, monitor, log, self.report.problems).take_new_files():
                 self.without_files.add(str(graph))
-        elif step.kind == "sql":
-            run_for_effect(session, step.value, monitor)
-            log.append("Ran the SQL.")
         elif step.kind == "backup":
             for line in take_backup(
                 session.file, self.job.name, step.value, step.options["keep"], self.started_at, monitor
@@ -87,8 +85,11 @@ class Attempt:
                 log.append(line)
         elif self._waits_for_data(step, graph):
             log.append(f"Skipped {step.kind}, since {graph} has no data yet.")
+        elif step.kind == "sql":
+            run_for_effect(session, places.in_script(step.value), monitor)
+            log.append("Ran the SQL.")
         elif step.kind == "run":
-            self._run(step, str(graph), monitor)
+            self._run(step, places, monitor)
         elif step.kind == "check":
             self._check(step.options["name"] or f"step {number}", self._rows(step.value, places, monitor), step)
         elif step.query:
@@ -100,31 +101,36 @@ class Attempt:
         """Say whether the step needs a graph whose first file has yet to come."""
         if not self.without_files or not graph or find_graph(self.session.cursor, graph):
             return False
-        if step.kind == "export" and step.query and not step.names_a_snapshot:
+        if step.names_a_snapshot:
+            return True
+        if step.kind == "export" and step.query:
             # The first file may be the very one that this step writes.
             return not any(covers(watched, step.value) for watched in self.job.paths_of("ingest"))
-        return True
+        return step.kind != "sql"
 
-    def _make_folders_for_exports_to(self, watched: str) -> None:
+    def _make_folders_for_exports_to(self, watched: str, places: Placeholders) -> None:
         """Make a watched folder that the job itself fills, since the ingest may come before the export."""
         if any(Path(watched) in Path(output).parents for output in self.job.paths_of("export")):
-            check_path(self.session.file, watched)
+            folder = places.in_source(watched)
+            check_path(self.session.file, folder)
             with suppress(OSError):  # the ingest says that the folder is missing
-                Path(watched).mkdir(parents=True, exist_ok=True)
+                Path(folder).mkdir(parents=True, exist_ok=True)
 
-    def _run(self, step: CheckedStep, graph: str, monitor: Monitor) -> None:
+    def _run(self, step: CheckedStep, places: Placeholders, monitor: Monitor) -> None:
         from graphdb.api import Series
         from graphdb.api.registry import find_procedure
         from graphdb.frontend.calls import run_procedure
 
         session, log = self.session, self.report.log
+        graph = places.in_argument(step.settings.graph)
+        arguments = places.in_arguments(step.options)
         if (
             find_procedure(step.value).takes is Series
             and len(query(session, snapshots_query(session.cursor, graph))) < 2
         ):
             log.append(f"Skipped {step.value}, since {graph} has one snapshot so far.")
         else:
-            log.append(f"Saved {', '.join(run_procedure(session, step.value, graph, step.options, monitor).saved)}.")
+            log.append(f"Saved {', '.join(run_procedure(session, step.value, graph, arguments, monitor).saved)}.")
 
     def _rows(self, text: str, places: Placeholders, monitor: Monitor) -> pa.Table:
         return gather(self.session, Query(text, places.for_query(text)), monitor)
