@@ -22,6 +22,7 @@ from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.summary import Summary, counted
 from graphdb.ingest.workspace import Workspace
 from graphdb.jobs.definition import CheckedStep
+from graphdb.jobs.folders import Subfolders, is_finished
 from graphdb.jobs.outputs import is_empty_output, is_output
 from graphdb.runtime.errors import ForbiddenError, GraphDBError
 from graphdb.runtime.progress import Monitor
@@ -29,9 +30,8 @@ from graphdb.session.file import DatabaseFile
 from graphdb.session.session import Session
 from graphdb.storage.catalog import find_graph
 from graphdb.storage.connection import now
-from graphdb.storage.own_files import refuse_own_file
+from graphdb.storage.own_files import is_own_file, refuse_own_file
 
-_UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".filepart")
 _CLEARLY_OLDER_NS = 60 * 10**9  # files that are copied together get their times in any order
 
 
@@ -79,6 +79,8 @@ class Inbox:
     monitor: Monitor
     log: list[str]
     problems: list[str]
+    other_steps: list[str]
+    """The paths that the job's other steps name, which may be subfolders of this step's."""
     _newest: _Found | None = None
     """Of the files that this attempt has loaded for the first time."""
 
@@ -100,12 +102,46 @@ class Inbox:
         taken = 0
         seen = self._seen()
         self._review(seen)
-        for path in matching_files(self.pattern):
-            if not path.endswith(_UNFINISHED) and not os.path.basename(path).startswith("~$"):
-                taken += self._take(_Found.at(path), seen.get(path, _Seen()))
+        paths = [path for path in matching_files(self.pattern) if is_finished(path)]
+        if os.path.isdir(where):
+            paths += self._files_in_subfolders(seen, has_own_files=bool(paths))
+        for path in sorted(paths):
+            taken += self._take(_Found.at(path), seen.get(path, _Seen()))
         if not taken:
             self.log.append(f"No new files were loaded from {where}.")
         return taken
+
+    def _files_in_subfolders(self, seen: dict[str, _Seen], has_own_files: bool) -> list[str]:
+        """Return them if the deliveries come in subfolders. Otherwise those may hold what is done with, as `done/` does."""
+        folder = self.step.value
+        below = Subfolders(folder, self.other_steps)
+        reads_them_already = any(map(below.includes, seen))
+        if not reads_them_already and not below.files:
+            return []
+        if not reads_them_already and (has_own_files or self._has_seen_file_in(folder)):
+            self.log.append(
+                f"Passed over {counted(len(below.files), 'file')} in subfolders of {folder}, since files come to the "
+                f"folder itself; to load those too, ingest {os.path.join(glob.escape(folder), '**', '*')}."
+            )
+            return []
+        for fault in below.faults:
+            if not isinstance(fault, FileNotFoundError):  # which is a subfolder that has just been moved
+                raise GraphDBError(
+                    f"Cannot list {fault.filename} ({fault.strerror}); check that you may read it."
+                ) from fault
+        files = [path for path in below.files if os.path.isfile(path) and not is_own_file(path)]
+        return self._without_moved(files, seen)
+
+    def _has_seen_file_in(self, folder: str) -> bool:
+        """Say whether the job has ever seen a file in the folder itself, for whichever graph."""
+        paths = self.session.cursor.execute("SELECT path FROM graphdb_job_files WHERE job = ?", [self.job]).fetchall()
+        return any(Path(path).parent == Path(folder) for (path,) in paths)
+
+    def _without_moved(self, files: list[str], seen: dict[str, _Seen]) -> list[str]:
+        """Leave out the files that were moved from the folder itself to a subfolder, after the job had seen them."""
+        folder = Path(self.step.value)
+        stamps = {Path(path).name: one.stamp for path, one in seen.items() if Path(path).parent == folder}
+        return [path for path in files if path in seen or stamps.get(Path(path).name) != _Found.at(path).stamp]
 
     def _review(self, seen: dict[str, _Seen]) -> None:
         """What has become of the files of earlier attempts."""
@@ -222,8 +258,17 @@ class Inbox:
     def _options(self, path: str) -> IngestOptions:
         options: dict[str, Any] = self.step.options | {"append": True}
         if label := options.get("snapshot"):
-            options["snapshot"] = label.replace("{file}", os.path.basename(path).partition(".")[0])
+            options["snapshot"] = label.replace("{file}", self._name_of(path))
         return IngestOptions.of(options)
+
+    def _name_of(self, path: str) -> str:
+        """Return what `{file}` stands for. It has the subfolders too, since each may hold a file of the same name."""
+        name = os.path.basename(path).partition(".")[0]
+        info = find_graph(self.session.cursor, self.graph)
+        must_be_a_period = self.step.options.get("every") or (info and info.period)
+        if must_be_a_period or not os.path.isdir(self.step.value):
+            return name
+        return os.path.join(os.path.relpath(os.path.dirname(path), self.step.value), name).removeprefix("./")
 
     def _later_files(self, path: str, seen: _Seen) -> dict[str, IngestOptions | None]:
         """The step's loaded files that came after this one."""

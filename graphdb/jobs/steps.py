@@ -75,8 +75,10 @@ class Attempt:
         places = Placeholders(self.started_at, self.job.timezone, snapshot)
         if step.kind == "ingest":
             self._make_folders_for_exports_to(step.value, places)
+            other_steps = [path for path in self.job.paths_of("ingest", "report", "backup") if path != step.value]
             step = replace(step, value=places.in_source(step.value))
-            if not Inbox(session, self.job.name, step, monitor, log, self.report.problems).take_new_files():
+            inbox = Inbox(session, self.job.name, step, monitor, log, self.report.problems, other_steps)
+            if not inbox.take_new_files():
                 self.without_files.add(str(graph))
         elif step.kind == "backup":
             for line in take_backup(
