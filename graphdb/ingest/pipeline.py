@@ -19,6 +19,7 @@ from graphdb.ingest.plan import Plan, make_plan
 from graphdb.ingest.readers import list_inputs, read, unpacked
 from graphdb.ingest.reading import read_inputs
 from graphdb.ingest.recipe import Recipe
+from graphdb.ingest.seal import graph_state, require_seal, seal_of
 from graphdb.ingest.store import GraphWriter
 from graphdb.ingest.summary import Summary
 from graphdb.ingest.workspace import Workspace
@@ -50,10 +51,11 @@ def ingest(
     loaded_part: Any = None,
     later: LaterFiles | None = None,
     then: Callable[[], None] | None = None,
+    seal: str | None = None,
 ) -> Summary:
     """`loaded_part` is the beginning of a file that has grown, and `later` the loaded files that came after it.
 
-    `then` runs last in the same transaction.
+    `then` runs last in the same transaction. With the `seal` of a dry run, any other outcome than its own is refused.
     """
     with VOCABULARY.in_errors(), session.working(), Workspace(session, monitor) as work, session.working(monitor):
         if (source is None or (isinstance(source, list) and not source)) == (options.from_sql is None):
@@ -73,7 +75,7 @@ def ingest(
                 if later and plan.continues and plan.stored.key:
                     overtaken = find_overtaken(work, plan, inputs[0], before, later)
                 try:
-                    store = partial(_store, work, plan, recipe, inputs, before, overtaken, then)
+                    store = partial(_store, work, plan, recipe, inputs, before, overtaken, then, seal)
                     summary = session.write(store, monitor).respelled()
                     session.log_write("ingest", summary.outcome()[-1], graph=plan.graph, rows=summary.rows_loaded)
                     return summary
@@ -109,13 +111,17 @@ def _store(
     loaded_part: Input | None,
     overtaken: Overtaken | None,
     then: Callable[[], None] | None,
+    seal: str | None,
 ) -> Summary:
     if make_plan(work.cursor, plan.graph, plan.given) != plan:
         raise _PlanOutdated
+    state_before = graph_state(work.cursor, plan.graph)
     writer = GraphWriter(work, plan.graph, recipe, Summary(plan.graph, dry_run=plan.options.dry_run))
     summary = steps.store(steps.Load(plan, writer, inputs, loaded_part, overtaken))
+    if seal is not None:
+        require_seal(seal, seal_of(state_before, plan, inputs, summary), plan.graph)
     if plan.options.dry_run:
-        raise _DryRun(summary)
+        raise _DryRun(replace(summary, seal=seal_of(state_before, plan, inputs, summary)))
     if then:
         then()
     return summary

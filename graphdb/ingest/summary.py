@@ -35,6 +35,8 @@ class Summary:
     rows_new: int = 0
     rows_changed: int = 0
     rows_equal: int = 0
+    seal: str | None = field(default=None, compare=False, repr=False)
+    """In a dry run, a digest of the request, the graph and the outcome. A later ingest can be held to it."""
 
     @property
     def rows_loaded(self) -> int:

@@ -233,11 +233,11 @@ class EmbeddedDatabase(Database):
         with self._working() as session:
             session.leave_block(succeeded)
 
-    def _ingest(self, source: Any, graph: str, options: IngestOptions, monitor: Monitor) -> Summary:
+    def _ingest(self, source: Any, graph: str, options: IngestOptions, monitor: Monitor, seal: str | None) -> Summary:
         from graphdb.ingest.pipeline import ingest
 
         with self._working() as session:
-            return ingest(session, source, graph, options, monitor)
+            return ingest(session, source, graph, options, monitor, seal=seal)
 
     def _recut(self, graph: str, into: str | None, options: Mapping[str, Any]) -> Summary:
         from graphdb.ingest.recut import recut

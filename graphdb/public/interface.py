@@ -92,17 +92,25 @@ class Database(ABC):
         self._leave_block(succeeded=True)
 
     def ingest(
-        self, source: Any = None, /, graph: str | None = None, *, monitor: Monitor | None = None, **options: Any
+        self,
+        source: Any = None,
+        /,
+        graph: str | None = None,
+        *,
+        monitor: Monitor | None = None,
+        seal: str | None = None,
+        **options: Any,
     ) -> Summary:
         """Load a file, a list of files, or a pandas, Arrow, networkx or graph-tool object. All or nothing.
 
-        The options are the flags of `graphdb ingest`, with underscores.
+        The options are the flags of `graphdb ingest`, with underscores. With the `seal` of a dry run's summary, it does
+        what that run showed, or else stores nothing and raises `ConflictError`.
         """
         from graphdb.ingest.options import VOCABULARY, IngestOptions
         from graphdb.public.options import graph_name
 
         with VOCABULARY.in_errors(), or_default(monitor) as monitor:
-            return self._ingest(source, graph_name(graph), IngestOptions.of(options), monitor)
+            return self._ingest(source, graph_name(graph), IngestOptions.of(options), monitor, seal)
 
     def recut(self, graph: str, *, into: str | None = None, **options: Any) -> Summary:
         """Build a graph's edges anew from its records. The options are the flags of `graphdb recut`."""
@@ -223,7 +231,9 @@ class Database(ABC):
     def _leave_block(self, succeeded: bool) -> None: ...
 
     @abstractmethod
-    def _ingest(self, source: Any, graph: str, options: IngestOptions, monitor: Monitor) -> Summary: ...
+    def _ingest(
+        self, source: Any, graph: str, options: IngestOptions, monitor: Monitor, seal: str | None
+    ) -> Summary: ...
 
     @abstractmethod
     def _recut(self, graph: str, into: str | None, options: Mapping[str, Any]) -> Summary: ...

@@ -129,13 +129,13 @@ class RemoteDatabase(Database):
     def _leave_block(self, succeeded: bool) -> None:
         self.sessions.leave_block(succeeded)
 
-    def _ingest(self, source: Any, graph: str, options: IngestOptions, monitor: Monitor) -> Summary:
+    def _ingest(self, source: Any, graph: str, options: IngestOptions, monitor: Monitor, seal: str | None) -> Summary:
         from graphdb.ingest.readers import list_inputs
         from graphdb.remote.uploads import upload
 
         sources = [upload(self.sessions, one) for one in list_inputs(source)]
         body = {"graph": graph, "sources": sources, "options": encode(_with_aliases_read(options.given()))}
-        return _summary(self.sessions.send("POST", "/v1/ingest", monitor, json=body).json())
+        return _summary(self.sessions.send("POST", "/v1/ingest", monitor, json=body | {"seal": seal}).json())
 
     def _recut(self, graph: str, into: str | None, options: Mapping[str, Any]) -> Summary:
         body = encode({**_with_aliases_read(options), "into": into})

@@ -24,7 +24,7 @@ from graphdb.remote.wire import decode, from_stream
 from graphdb.result import Result
 from graphdb.runtime.errors import BusyError, GraphDBError, UsageError
 from graphdb.server.answers import Format, respond
-from graphdb.server.caller import CurrentCaller
+from graphdb.server.caller import Caller, CurrentCaller
 from graphdb.server.sql_route import ShortRoute, sql
 from graphdb.server.tasks import Task
 from graphdb.text.values import json_value
@@ -41,6 +41,9 @@ class Ingest(BaseModel):
     graph: str
     sources: Annotated[list[str], Field(default_factory=list, description="Ids of uploads, or collection:NAME.")]
     options: Options
+    seal: Annotated[
+        str | None, Field(description="From a dry run's answer. Any other outcome than it showed gets status 409.")
+    ] = None
 
 
 class Run(BaseModel):
@@ -124,8 +127,9 @@ async def upload(
     """Take a file's bytes as the body. It is kept until an ingest stores it, or for an hour."""
     caller.require_write()
     uploads, key = caller.request.app.state.uploads, secrets.token_hex(16)
-    for old in [old for old, (_, since) in uploads.items() if time.monotonic() - since > UPLOAD_SECONDS]:
-        uploads.pop(old)[0].path.unlink()
+    for old, (_, since) in uploads.copy().items():
+        if time.monotonic() - since > UPLOAD_SECONDS:
+            _discard_upload(caller, old)
     path = Path(str(caller.db.scratch), key)
     try:
         with path.open("wb") as file:
@@ -144,17 +148,35 @@ async def upload(
     return {"upload": key}
 
 
+@router.delete("/uploads/{upload}")
+def discard_upload(caller: CurrentCaller, upload: str) -> dict[str, Any]:
+    """Remove an upload that is no longer needed, if it is still there."""
+    caller.require_write()
+    _discard_upload(caller, upload)
+    return {}
+
+
+def _discard_upload(caller: Caller, key: str) -> None:
+    if found := caller.request.app.state.uploads.pop(key, None):
+        found[0].path.unlink()
+
+
 @router.post("/ingest")
 def ingest(caller: CurrentCaller, body: Ingest) -> dict[str, Any]:
     """Load uploads into a graph. The options are the flags of `graphdb ingest`, with underscores."""
     caller.require_write()
-    uploads = caller.request.app.state.uploads
     sources = [key if key.startswith("collection:") else caller.upload(key) for key in body.sources]
+    if "seal" in body.options:
+        raise UsageError("'seal' is no option; put it beside 'graph'.")
     summary = caller.write(
-        lambda task: caller.db.ingest(sources, graph=body.graph, monitor=task, **_keywords(body.options)), "ingest"
+        lambda task: caller.db.ingest(
+            sources, graph=body.graph, monitor=task, seal=body.seal, **_keywords(body.options)
+        ),
+        "ingest",
     )
-    for key in set(body.sources) & uploads.keys() if not summary.dry_run else ():
-        uploads.pop(key)[0].path.unlink()
+    if not summary.dry_run:
+        for key in body.sources:
+            _discard_upload(caller, key)
     return dataclasses.asdict(summary) | {"text": str(summary)}
 
 
