@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,8 +15,10 @@ from graphdb.export.options import VOCABULARY, ExportOptions
 from graphdb.frontend.script import gather, query, run_for_effect
 from graphdb.ingest.summary import counted
 from graphdb.jobs.backups import take_backup
-from graphdb.jobs.definition import CheckedStep, Job, check_step
+from graphdb.jobs.definition import CheckedStep, Job, check_step, require_graph_for_snapshot
+from graphdb.jobs.folders import covers
 from graphdb.jobs.inbox import Inbox, check_path
+from graphdb.jobs.outputs import writing_outputs
 from graphdb.jobs.placeholders import Placeholders, snapshot_of
 from graphdb.result import Query, Result
 from graphdb.runtime.errors import GraphDBError
@@ -68,24 +70,28 @@ class Attempt:
     def _perform(self, step: CheckedStep, number: int, monitor: Monitor) -> None:
         session, log = self.session, self.report.log
         graph = self.job.graph_at(number)
-        places = Placeholders(
-            self.started_at, self.job.timezone, partial(snapshot_of, session, str(graph), step.options.get("snapshot"))
-        )
+        require_graph_for_snapshot(step, graph)
+        snapshot = cache(partial(snapshot_of, session, str(graph), step.snapshot))
+        places = Placeholders(self.started_at, self.job.timezone, snapshot)
         if step.kind == "ingest":
-            if not Inbox(session, self.job.name, step, monitor, log, self.report.problems).take_new_files():
+            self._make_folders_for_exports_to(step.value, places)
+            other_steps = [path for path in self.job.paths_of("ingest", "report", "backup") if path != step.value]
+            step = replace(step, value=places.in_source(step.value))
+            inbox = Inbox(session, self.job.name, step, monitor, log, self.report.problems, other_steps)
+            if not inbox.take_new_files():
                 self.without_files.add(str(graph))
-        elif step.kind == "sql":
-            run_for_effect(session, step.value, monitor)
-            log.append("Ran the SQL.")
         elif step.kind == "backup":
             for line in take_backup(
                 session.file, self.job.name, step.value, step.options["keep"], self.started_at, monitor
             ):
                 log.append(line)
-        elif self.without_files and graph and not find_graph(session.cursor, graph):
+        elif self._waits_for_data(step, graph):
             log.append(f"Skipped {step.kind}, since {graph} has no data yet.")
+        elif step.kind == "sql":
+            run_for_effect(session, places.in_script(step.value), monitor)
+            log.append("Ran the SQL.")
         elif step.kind == "run":
-            self._run(step, str(graph), monitor)
+            self._run(step, places, monitor)
         elif step.kind == "check":
             self._check(step.options["name"] or f"step {number}", self._rows(step.value, places, monitor), step)
         elif step.query:
@@ -93,19 +99,40 @@ class Attempt:
         else:
             self._write_graph(step, str(graph), places.in_name(step.value), monitor)
 
-    def _run(self, step: CheckedStep, graph: str, monitor: Monitor) -> None:
+    def _waits_for_data(self, step: CheckedStep, graph: str | None) -> bool:
+        """Say whether the step needs a graph whose first file has yet to come."""
+        if not self.without_files or not graph or find_graph(self.session.cursor, graph):
+            return False
+        if step.names_a_snapshot:
+            return True
+        if step.kind == "export" and step.query:
+            # The first file may be the very one that this step writes.
+            return not any(covers(watched, step.value) for watched in self.job.paths_of("ingest"))
+        return step.kind != "sql"
+
+    def _make_folders_for_exports_to(self, watched: str, places: Placeholders) -> None:
+        """Make a watched folder that the job itself fills, since the ingest may come before the export."""
+        if any(Path(watched) in Path(output).parents for output in self.job.paths_of("export")):
+            folder = places.in_source(watched)
+            check_path(self.session.file, folder)
+            with suppress(OSError):  # the ingest says that the folder is missing
+                Path(folder).mkdir(parents=True, exist_ok=True)
+
+    def _run(self, step: CheckedStep, places: Placeholders, monitor: Monitor) -> None:
         from graphdb.api import Series
         from graphdb.api.registry import find_procedure
         from graphdb.frontend.calls import run_procedure
 
         session, log = self.session, self.report.log
+        graph = places.in_argument(step.settings.graph)
+        arguments = places.in_arguments(step.options)
         if (
             find_procedure(step.value).takes is Series
             and len(query(session, snapshots_query(session.cursor, graph))) < 2
         ):
             log.append(f"Skipped {step.value}, since {graph} has one snapshot so far.")
         else:
-            log.append(f"Saved {', '.join(run_procedure(session, step.value, graph, step.options, monitor).saved)}.")
+            log.append(f"Saved {', '.join(run_procedure(session, step.value, graph, arguments, monitor).saved)}.")
 
     def _rows(self, text: str, places: Placeholders, monitor: Monitor) -> pa.Table:
         return gather(self.session, Query(text, places.for_query(text)), monitor)
@@ -120,25 +147,25 @@ class Attempt:
                 raise GraphDBError(f"{found}, so the later steps did not run; mend what it found, or the check.")
 
     def _export_rows(self, rows: pa.Table, output: str, step: CheckedStep) -> None:
-        from graphdb.export.files import spare_files_read
         from graphdb.export.rows import export_rows
 
         self._prepare([output])
-        spare_files_read(partial(query, self.session), None, [output])
-        export_rows(rows, output, step.options["format"])
+        with writing_outputs(self.session, self.job.name, [output], graph=None, rows=rows.num_rows):
+            export_rows(rows, output, step.options["format"])
         self.report.log.append(f"Wrote {counted(rows.num_rows, 'row')} to {output}.")
 
     def _write_graph(self, step: CheckedStep, graph: str, output: str, monitor: Monitor) -> None:
-        from graphdb.export.files import export_files, paths_for, spare_sources
+        from graphdb.export.files import export_files, paths_for
         from graphdb.report.charts import charts_of
         from graphdb.report.page import write_report
 
         session = self.session
-        self._prepare(paths_for(output, step.options["format"])[1] if step.kind == "export" else [output])
+        paths = paths_for(output, step.options["format"])[1] if step.kind == "export" else [output]
+        self._prepare(paths)
         with VOCABULARY.in_errors():
             if step.kind == "export":
-                spare_sources(partial(query, session), graph, output, step.options["format"])
-                export_files(session, graph, output, ExportOptions(**step.options))
+                with writing_outputs(session, self.job.name, paths, graph):
+                    export_files(session, graph, output, ExportOptions(**step.options))
             else:
                 write_report(output, partial(charts_of, session, graph, step.options["snapshot"], monitor))
         self.report.log.append(f"Wrote {output}.")
