@@ -63,9 +63,12 @@ class Server:
             if table != "graphdb_migrations":
                 self.db.sql(f"DELETE FROM {table}" if table.startswith("graphdb_") else f'DROP TABLE "{table}"')
 
-    def restart(self):
+    def stop(self):
         self.process.terminate()
         self.process.wait(60)
+
+    def restart(self):
+        self.stop()
         self.start()
 
     def workers(self):
@@ -75,5 +78,4 @@ class Server:
         return self
 
     def __exit__(self, *_):
-        self.process.terminate()
-        self.process.wait(60)
+        self.stop()

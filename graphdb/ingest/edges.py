@@ -94,7 +94,7 @@ def _periods(work: Workspace, records: str, recipe: Recipe) -> str:
     starts = f"(SELECT DISTINCT {recipe.snapshot_key(())} AS start FROM {records})"
     first = "start"
     if recipe.is_windowed:
-        span = work.value(f"SELECT date_diff('{every}', min(time), max(time)) + 1 FROM {records}") or 0
+        span = work.value(f"SELECT date_diff('{every}', min(start), max(start)) + 1 FROM {starts}") or 0
         if span > MAX_WINDOW_PERIODS:
             raise LimitError(
                 f"The times span {span:,} {every}s, and windows allow {MAX_WINDOW_PERIODS:,}; use a longer --every."

@@ -265,7 +265,7 @@ class Inbox:
         """Return what `{file}` stands for. It has the subfolders too, since each may hold a file of the same name."""
         name = os.path.basename(path).partition(".")[0]
         info = find_graph(self.session.cursor, self.graph)
-        must_be_a_period = self.step.options.get("every") or (info and info.period)
+        must_be_a_period = self.step.options.get("every") or (info and info.recipe.every)
         if must_be_a_period or not os.path.isdir(self.step.value):
             return name
         return os.path.join(os.path.relpath(os.path.dirname(path), self.step.value), name).removeprefix("./")

@@ -194,6 +194,10 @@ class EmbeddedDatabase(Database):
         with self._working() as session, session.read():
             return self.sql(snapshots_query(session.cursor, str(graph)) if graph else graphs_query(session.cursor))
 
+    def runs(self, graph: str | None = None, limit: int = 20) -> Result:
+        with self._working() as session, session.usual_settings():
+            return super().runs(graph, limit)
+
     def _backup(self, output: str) -> str:
         from graphdb.storage.backup import backup
 

@@ -22,7 +22,7 @@ from graphdb.storage.tables import column_types, is_numeric
 
 MAX_LAYERS = 1000
 MAX_DEGREE = "max_degree"
-_REDUCERS: dict[str, np.ufunc] = {"sum": np.add, "min": np.minimum, "max": np.maximum}
+_REDUCERS: dict[str, Any] = {"sum": np.add, "min": np.minimum, "max": np.maximum}
 
 
 @dataclass(frozen=True)

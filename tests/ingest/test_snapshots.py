@@ -47,7 +47,8 @@ def test_edges_equal_a_plain_count(db, every, label):
     rows, groups, income = payments(300, 1), defaultdict(list), defaultdict(int)
     for row in rows:
         groups[label(row["date"]), row["payer"], row["payee"]].append(row)
-        income[label(row["date"]), row["payee"]] += row["amount"]
+        if row["payer"] != row["payee"]:
+            income[label(row["date"]), row["payee"]] += row["amount"]
     expected = []
     for key, same in sorted(groups.items()):
         total, times, kinds = sum(r["amount"] for r in same), [r["date"] for r in same], {r["kind"] for r in same}
@@ -59,7 +60,7 @@ def test_edges_equal_a_plain_count(db, every, label):
                 min(times),
                 max(times),
                 kinds.pop() if len(kinds) == 1 else None,
-                total / income[key[0], key[2]],
+                total / income[key[0], key[2]] if key[1] != key[2] else None,
             )
         )
     summary = db.ingest(rows, graph="g", every=every, **PAY)
