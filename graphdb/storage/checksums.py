@@ -4,7 +4,7 @@ DuckDB's `hash` is quick, but made for hash tables, and left to itself it misses
 
 - It reads text in blocks of 8 bytes, and a change at the end of one block can cancel a change at the end of the next.
   So longer text is hashed a second time, moved along by 4 bytes.
-- It follows a column's collation, under which 'a' may equal 'A'. So text is hashed as bytes.
+- It follows a column's collation, under which 'a' may equal 'A'. So the collation is set aside.
 - It folds the halves of a 128-bit number, so that 0 equals -1. So such numbers, and nested values, are hashed as text.
 """
 
@@ -33,8 +33,8 @@ def checksum(columns: Mapping[str, str]) -> str:
 def _hashed_values(column: str, kind: str) -> list[str]:
     if _AT_MOST_64_BITS.fullmatch(kind):
         return [column]
-    text = f"{column}::VARCHAR"
-    return [f"encode({text})", f"CASE WHEN strlen({text}) > {_LONGEST_SAFE_TEXT} THEN encode('....' || {text}) END"]
+    text = f"({column}::VARCHAR COLLATE C)"
+    return [text, f"CASE WHEN strlen({text}) > {_LONGEST_SAFE_TEXT} THEN system.main.hash('....' || {text}) END"]
 
 
 def digest(*pieces: object) -> str:
