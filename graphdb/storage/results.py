@@ -45,7 +45,7 @@ def save_result(cursor: Cursor, table: Table, part: str | None, rows: pa.Table, 
             table.set_mark(cursor, result_mark(table.name))
         else:
             _replace_snapshots(cursor, table, new, [*origin.fingerprints])
-    checksums = _checksums(cursor, table)
+    checksums = own_checksums(cursor, table)
     labels = [*origin.fingerprints]
     sums = [checksums.get(label, "") for label in labels]
     cursor.execute(
@@ -82,12 +82,13 @@ def current_snapshots(cursor: Cursor, table: Table, fingerprints: dict[str, str]
     """Return the snapshots whose saved rows came from these very inputs, and have not been edited since."""
     if not table.has_mark(cursor, result_mark(table.name)) or "snapshot" not in column_types(cursor, str(table)):
         return set()
-    checksums = _checksums(cursor, table)
+    checksums = own_checksums(cursor, table)
+    formers = with_former_names(cursor, table.name, checksums)
     query = f"SELECT snapshot, fingerprint, checksum FROM graphdb_results WHERE {_entries_of(table)}"
     return {
         label
         for label, stamp, of_rows in cursor.execute(query).fetchall()
-        if fingerprints.get(label) == stamp and checksums.get(label, "") == of_rows
+        if fingerprints.get(label) == stamp and of_rows in (checksums.get(label, ""), formers.get(label))
     }
 
 
@@ -100,10 +101,6 @@ def own_checksums(cursor: Cursor, table: Table) -> dict[str, str]:
     """Return the checksum of each snapshot's rows, without regard to earlier formats."""
     query = f"SELECT snapshot, {checksum(column_types(cursor, str(table)))} FROM {table} GROUP BY 1"
     return dict(cursor.execute(query).fetchall())
-
-
-def _checksums(cursor: Cursor, table: Table) -> dict[str, str]:
-    return with_former_names(cursor, table.name, own_checksums(cursor, table))
 
 
 def holds_same_result(cursor: Cursor, table: Table, part: str | None, origin: Origin) -> bool:
