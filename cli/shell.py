@@ -55,7 +55,7 @@ def run_shell(db: Database, kind: Format) -> None:
 
 def is_complete(text: str) -> bool:
     """Whether it ends with a semicolon outside any string or comment."""
-    from graphdb.frontend.scan import split_script
+    from graphdb.sql_frontend.scan import split_script
 
     statements = split_script(f"{text}\nx")
     return bool(statements and len(statements) > 1 and len(statements[-1].tokens) == 1)

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 __version__ = VERSION
 __all__ = ["Database", "GraphDBError", "UsageError", "__version__", "connect", "errors", "progress", "restore"]
 
-sys.meta_path.append(MovedModules())
+# First, or a module of a moved package would be found through that package, and loaded a second time.
+sys.meta_path.insert(0, MovedModules())
 
 
 def connect(

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from graphdb.text.periods import period_of
+from graphdb.text.period_labels import period_of
 
 InUtc = Callable[[datetime], datetime]
 """Gives the time in UTC of a midnight in the zone whose days and months are meant."""

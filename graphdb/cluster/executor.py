@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from graphdb.api.registry import all_procedures
-from graphdb.cluster.dealing import Piece, WorkQueue
 from graphdb.cluster.link import Link
-from graphdb.cluster.parcels import Packed, Parcel, pack
+from graphdb.cluster.payloads import Packed, Payload, pack
+from graphdb.cluster.scheduling import Piece, WorkQueue
 from graphdb.runtime.executor import Executor
 from graphdb.runtime.memory import MemoryLimit
 from graphdb.runtime.progress import Monitor
@@ -50,14 +50,14 @@ class ClusterExecutor:
     def map(self, function: Callable[..., T], tasks: Sequence[Any], shared: tuple, monitor: Monitor) -> Iterator[T]:
         if len(tasks) < 2:
             return self.local.map(function, tasks, shared, monitor)
-        queue, parcels = WorkQueue(self.link(), monitor), dict[str, Parcel]()
-        work = pack((function, shared), parcels)
+        queue, payloads = WorkQueue(self.link(), monitor), dict[str, Payload]()
+        work = pack((function, shared), payloads)
 
         def pieces() -> Iterator[Piece]:
             done = 0
             while done < len(tasks):
                 size = _tasks_per_piece(queue, len(tasks) - done)
-                yield _piece(work, parcels, tasks[done : done + size])
+                yield _piece(work, payloads, tasks[done : done + size])
                 done += size
 
         return queue.results(pieces())
@@ -90,9 +90,9 @@ class ClusterExecutor:
         self._link = None
 
 
-def _piece(work: Packed, shared: dict[str, Parcel], tasks: Sequence[Any]) -> Piece:
-    parcels = dict(shared)
-    return Piece(pickle.dumps((work, pack(tasks, parcels), [*all_procedures()])), parcels)
+def _piece(work: Packed, shared: dict[str, Payload], tasks: Sequence[Any]) -> Piece:
+    payloads = dict(shared)
+    return Piece(pickle.dumps((work, pack(tasks, payloads), [*all_procedures()])), payloads)
 
 
 def _tasks_per_piece(queue: WorkQueue, remaining: int) -> int:

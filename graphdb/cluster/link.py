@@ -1,4 +1,4 @@
-"""The connection to a scheduler: which workers it has, and which parcels each of them holds."""
+"""The connection to a scheduler: which workers it has, and which payloads each of them holds."""
 
 from __future__ import annotations
 
@@ -17,14 +17,14 @@ from typing import Any
 
 import distributed
 
-from graphdb.cluster.parcels import Parcel
+from graphdb.cluster.payloads import Payload
 from graphdb.cluster.versions import PACKAGES, check_cluster, installed
 from graphdb.cluster.worker import graphdb_task
 from graphdb.runtime.errors import GraphDBError, UsageError
 
 CONNECT_SECONDS = 5
 _ROLL_CALL_SECONDS = 0.5
-_SPARE_BYTES = 2**29  # of parcels that a worker keeps beside those in use
+_SPARE_BYTES = 2**29  # of payloads that a worker keeps beside those in use
 
 
 class Link:
@@ -60,12 +60,12 @@ class Link:
             self._held.pop(worker, None)
             self._asked = 0.0
 
-    def submit(self, worker: str, request: bytes, parcels: Mapping[str, Parcel]) -> Future[bytes]:
+    def submit(self, worker: str, request: bytes, payloads: Mapping[str, Payload]) -> Future[bytes]:
         """Start a task on one worker. If that is gone, the future is cancelled, or never ends."""
         try:
             with self._lock, warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                held = self._send(worker, parcels)
+                held = self._send(worker, payloads)
                 executor = self._client.get_executor(workers=[worker], pure=False)
                 return executor.submit(graphdb_task, installed(), request, *held)
         except (OSError, KeyError, distributed.client.ClosedClientError, distributed.CancelledError):
@@ -73,18 +73,18 @@ class Link:
             lost.cancel()
             return lost
 
-    def _send(self, worker: str, parcels: Mapping[str, Parcel]) -> list[Any]:
+    def _send(self, worker: str, payloads: Mapping[str, Payload]) -> list[Any]:
         # Each worker's copy has a key of its own, for Dask deletes replicas that are idle for two seconds.
         held = self._held[worker]
-        if missing := [parcel for key, parcel in parcels.items() if key not in held]:
+        if missing := [payload for key, payload in payloads.items() if key not in held]:
             sent = self._client.scatter(missing, workers=[worker], hash=False, timeout=_ROLL_CALL_SECONDS)
             held.update({one.key: (future, sys.getsizeof(one)) for one, future in zip(missing, sent, strict=True)})
-        for key in parcels:
+        for key in payloads:
             held.move_to_end(key)
-        spare = sum(size for key, (_, size) in held.items() if key not in parcels)
+        spare = sum(size for key, (_, size) in held.items() if key not in payloads)
         while spare > _SPARE_BYTES:
             spare -= held.popitem(last=False)[1][1]
-        return [held[key][0] for key in parcels]
+        return [held[key][0] for key in payloads]
 
     def close(self) -> None:
         with suppress(OSError):

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from distributed import get_worker
 
 from graphdb.api.registry import all_procedures
-from graphdb.cluster.parcels import Packed, Parcel, unpack
+from graphdb.cluster.payloads import Packed, Payload, unpack
 from graphdb.cluster.versions import installed, require_same
 from graphdb.runtime.blas import blas_threads
 from graphdb.runtime.errors import GraphDBError
@@ -21,7 +21,7 @@ from graphdb.runtime.executor import SerialExecutor
 from graphdb.runtime.progress import Monitor, current_monitor
 
 
-class Outcome(NamedTuple):
+class PieceResult(NamedTuple):
     values: list[Any]
     notes: list[str]
     seconds: float
@@ -54,31 +54,31 @@ def _let_malloc_reuse_memory() -> None:
         ctypes.CDLL(None).mallopt(mmap_threshold, 2**25)
 
 
-def graphdb_task(versions: dict[str, str | None], request: bytes, *parcels: Parcel) -> bytes:
-    """A pickled `Outcome` of `function(*shared, task)` for each task. Dask shows this function's name."""
+def graphdb_task(versions: dict[str, str | None], request: bytes, *payloads: Payload) -> bytes:
+    """A pickled `PieceResult` of `function(*shared, task)` for each task. Dask shows this function's name."""
     _let_malloc_reuse_memory()
-    return pickle.dumps(contextvars.copy_context().run(_outcome, versions, request, parcels), 5)
+    return pickle.dumps(contextvars.copy_context().run(_outcome, versions, request, payloads), 5)
 
 
-def _outcome(versions: dict[str, str | None], request: bytes, parcels: tuple[Parcel, ...]) -> Outcome:
+def _outcome(versions: dict[str, str | None], request: bytes, payloads: tuple[Payload, ...]) -> PieceResult:
     monitor, machine = _TaskMonitor(), f"Worker {get_worker().address}"
     current_monitor.set(monitor)
     work, tasks, procedures = pickle.loads(request)
     try:
         require_same(machine, installed(), versions)
-        function, shared, tasks = _open(machine, work, tasks, {one.key: one for one in parcels})
+        function, shared, tasks = _open(machine, work, tasks, {one.key: one for one in payloads})
         started = time.perf_counter()
         with blas_threads():
             values = list(SerialExecutor().map(function, tasks, shared, monitor))
-        return Outcome(values, monitor.notes, time.perf_counter() - started, None)
+        return PieceResult(values, monitor.notes, time.perf_counter() - started, None)
     except GraphDBError as error:
         lacking = [name for name in procedures if name not in all_procedures() and repr(name) in str(error).lower()]
-        return Outcome([], monitor.notes, 0.0, _lacks(machine, f"the procedure {lacking[0]}") if lacking else error)
+        return PieceResult([], monitor.notes, 0.0, _lacks(machine, f"the procedure {lacking[0]}") if lacking else error)
 
 
-def _open(machine: str, work: Packed, tasks: Packed, parcels: dict[str, Parcel]) -> tuple[Any, ...]:
+def _open(machine: str, work: Packed, tasks: Packed, payloads: dict[str, Payload]) -> tuple[Any, ...]:
     try:
-        return *unpack(work, parcels), unpack(tasks, parcels)
+        return *unpack(work, payloads), unpack(tasks, payloads)
     except (ImportError, AttributeError) as error:
         raise _lacks(machine, str(error)) from None
 

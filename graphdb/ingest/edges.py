@@ -11,7 +11,7 @@ from graphdb.runtime.errors import LimitError
 from graphdb.storage.edges import groups_of, merged, pairs_of_groups, single_edges, top_third, with_shares
 from graphdb.storage.recipe import Recipe
 from graphdb.storage.tables import column_types
-from graphdb.text.periods import LABEL_PATTERNS, label_of
+from graphdb.text.period_labels import LABEL_PATTERNS, label_of
 
 MAX_WINDOW_PERIODS = 10_000
 

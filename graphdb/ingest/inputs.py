@@ -25,7 +25,7 @@ from graphdb.storage.names import ALL, attribute_names, literal, quote
 from graphdb.storage.recipe import Recipe
 from graphdb.storage.stored_graph import StoredGraph
 from graphdb.storage.tables import column_types
-from graphdb.text.periods import period_of
+from graphdb.text.period_labels import period_of
 
 
 @dataclass

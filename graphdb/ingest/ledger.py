@@ -11,7 +11,7 @@ from graphdb.storage.connection import now
 from graphdb.storage.groups import local_time
 from graphdb.storage.names import ALL, literal
 from graphdb.storage.tables import column_types
-from graphdb.text.periods import label_of, period_of
+from graphdb.text.period_labels import label_of, period_of
 
 
 class Entry(NamedTuple):

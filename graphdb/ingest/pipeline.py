@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from graphdb.frontend.script import gather
 from graphdb.ingest import steps
 from graphdb.ingest.aliases import read_aliases
 from graphdb.ingest.faults import is_passing_fault
@@ -26,6 +25,7 @@ from graphdb.result import Query
 from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.runtime.progress import Monitor
 from graphdb.session.session import Session, State
+from graphdb.sql_frontend.script import gather
 from graphdb.storage.names import check_name
 from graphdb.storage.recipe import Recipe
 

@@ -17,7 +17,7 @@ from graphdb.storage.names import ALL
 from graphdb.storage.recipe import Recipe
 from graphdb.storage.stored_graph import StoredGraph
 from graphdb.storage.tables import column_types
-from graphdb.text.periods import Period, label_of, period_of
+from graphdb.text.period_labels import Period, label_of, period_of
 
 
 class Action(enum.Enum):

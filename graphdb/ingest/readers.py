@@ -22,7 +22,7 @@ from graphdb.ingest.format_table import FORMATS, Format
 from graphdb.ingest.formats import objects
 from graphdb.ingest.formats.foreign import refuse_foreign_bytes, refuse_foreign_text
 from graphdb.ingest.formats.json_records import node_link
-from graphdb.ingest.formats.network import Network, from_network
+from graphdb.ingest.formats.network import ParsedGraph, from_network
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.workspace import Malformed, Raw, Workspace, from_relation
 from graphdb.runtime.errors import GraphDBError, UsageError
@@ -145,7 +145,7 @@ def _read_as(work: Workspace, file: File, kind: Format, options: IngestOptions) 
     reader = getattr(importlib.import_module(f"graphdb.ingest.formats.{module}"), function)
     offered = {"work": work, "file": file, "options": options}
     found = reader(**{name: offered[name] for name in inspect.signature(reader).parameters})
-    return from_network(work, file.name, found, options) if isinstance(found, Network) else found
+    return from_network(work, file.name, found, options) if isinstance(found, ParsedGraph) else found
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from graphdb.storage.catalog import require_graph
 from graphdb.storage.groups import local_time
 from graphdb.storage.names import ALL, literal
 from graphdb.storage.tables import column_types
-from graphdb.text.periods import period_of
+from graphdb.text.period_labels import period_of
 
 _NOUNS = {"nodes": "node", "edges": "edge", "records": "record", "rejects": "rejected row"}
 

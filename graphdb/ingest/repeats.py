@@ -14,7 +14,7 @@ from graphdb.runtime.spelling import option
 from graphdb.storage.groups import local_time
 from graphdb.storage.names import ALL, literal
 from graphdb.storage.tables import column_types
-from graphdb.text.periods import period_of
+from graphdb.text.period_labels import period_of
 
 
 def never_loaded(writer: GraphWriter, one: Input, earlier: list[Entry]) -> Input | None:

@@ -19,7 +19,7 @@ from graphdb.runtime.errors import GraphDBError
 from graphdb.storage.connection import in_transaction
 from graphdb.storage.groups import local_time
 from graphdb.storage.names import RESERVED, as_text, attribute_names, decimal_places, literal, quote
-from graphdb.text.periods import period_of
+from graphdb.text.period_labels import period_of
 from graphdb.text.spreadsheet import unguarded
 
 _ROLES = ("snapshot_column", "node", "source", "target", "group", "members", "weight", "count", "time")

@@ -14,7 +14,6 @@ from pydantic import Field
 
 from graphdb.export.options import ExportOptions, SnapshotOption
 from graphdb.export.rows import format_of
-from graphdb.frontend.scan import CHANGING_ROWS, split_script
 from graphdb.ingest.options import IngestOptions
 from graphdb.jobs.placeholders import (
     IN_NAMES,
@@ -29,7 +28,8 @@ from graphdb.result import looks_like_query
 from graphdb.runtime.errors import GraphDBError, UsageError, closest, suggest
 from graphdb.runtime.spelling import option, unknown_option
 from graphdb.runtime.validation import Number, Options, Switch, Text, Whole, validated
-from graphdb.session.addresses import check_address, is_name
+from graphdb.session.webhook_addresses import check_address, is_name
+from graphdb.sql_frontend.scan import CHANGING_ROWS, split_script
 from graphdb.storage.connection import now
 from graphdb.storage.names import check_name
 from graphdb.storage.own_files import refuse_own_file

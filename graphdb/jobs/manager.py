@@ -12,7 +12,6 @@ from contextlib import AbstractContextManager, contextmanager
 from datetime import timedelta
 from typing import Any
 
-from graphdb.frontend.script import query
 from graphdb.jobs.attempts import make_attempt
 from graphdb.jobs.commands import JobCommands, Outcome
 from graphdb.jobs.definition import PATH_STEPS, HistoryOptions, Job, naming_the_place, step_kind
@@ -24,6 +23,7 @@ from graphdb.runtime.spelling import option
 from graphdb.runtime.validation import validated
 from graphdb.session.session import Session
 from graphdb.session.turns import Turns
+from graphdb.sql_frontend.script import query
 from graphdb.storage import history
 from graphdb.storage.connection import Cursor, now
 

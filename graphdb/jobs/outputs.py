@@ -10,9 +10,9 @@ from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import NamedTuple
 
-from graphdb.frontend.script import query
 from graphdb.ingest.files import unreadable
 from graphdb.session.session import Session, State
+from graphdb.sql_frontend.script import query
 from graphdb.storage.connection import now
 
 _COARSEST_FILE_TIME = timedelta(seconds=2)

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from graphdb.frontend.scan import Span, Statement, split_script
 from graphdb.result import looks_like_query
 from graphdb.runtime.errors import UsageError, closest
 from graphdb.session.session import Session
+from graphdb.sql_frontend.scan import Span, Statement, split_script
 from graphdb.storage.catalog import require_graph
 from graphdb.storage.names import label_for, literal
 

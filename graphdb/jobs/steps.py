@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from graphdb.export.options import VOCABULARY, ExportOptions
-from graphdb.frontend.script import gather, query, run_for_effect
 from graphdb.ingest.summary import counted
 from graphdb.jobs.backups import take_backup
 from graphdb.jobs.definition import CheckedStep, Job, check_step, require_graph_for_snapshot
@@ -24,6 +23,7 @@ from graphdb.result import Query, Result
 from graphdb.runtime.errors import GraphDBError
 from graphdb.runtime.progress import Monitor, TimeLimit
 from graphdb.session.session import Session
+from graphdb.sql_frontend.script import gather, query, run_for_effect
 from graphdb.storage.catalog import find_graph
 from graphdb.storage.listings import snapshots_query
 
@@ -121,7 +121,7 @@ class Attempt:
     def _run(self, step: CheckedStep, places: Placeholders, monitor: Monitor) -> None:
         from graphdb.api import Series
         from graphdb.api.registry import find_procedure
-        from graphdb.frontend.calls import run_procedure
+        from graphdb.sql_frontend.calls import run_procedure
 
         session, log = self.session, self.report.log
         graph = places.in_argument(step.settings.graph)

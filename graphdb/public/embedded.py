@@ -13,8 +13,6 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from graphdb.cluster import on_cluster
-from graphdb.frontend import frames, script
-from graphdb.frontend.statement import Parameters
 from graphdb.jobs.recovery import close_interrupted
 from graphdb.public.interface import LEFT_OPEN, Database
 from graphdb.public.interrupts import on_ctrl_c
@@ -24,9 +22,11 @@ from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.runtime.events import log_event
 from graphdb.runtime.executor import Executor, ThreadExecutor
 from graphdb.runtime.progress import Monitor
-from graphdb.session.addresses import Addresses
 from graphdb.session.file import DatabaseFile
 from graphdb.session.session import Session, State
+from graphdb.session.webhook_addresses import Addresses
+from graphdb.sql_frontend import frames, script
+from graphdb.sql_frontend.statement import Parameters
 from graphdb.storage import catalog
 from graphdb.storage.cache import GraphCache
 from graphdb.storage.connection import Cursor
@@ -95,7 +95,7 @@ class EmbeddedDatabase(Database):
         with session, self.using(session), session.working():
             if not may_write:
                 session.begin()
-            session.knowledge.expose(may_be_copied=True)
+            session.fact_cache.expose(may_be_copied=True)
             yield session.cursor
             if may_write:
                 session.require_idle()
@@ -103,7 +103,7 @@ class EmbeddedDatabase(Database):
     @property
     def cursor(self) -> Cursor:
         """This thread's DuckDB cursor."""
-        self.current_session.knowledge.expose(may_be_copied=True)
+        self.current_session.fact_cache.expose(may_be_copied=True)
         return self.current_session.cursor
 
     @property
@@ -179,11 +179,11 @@ class EmbeddedDatabase(Database):
             self._working() as session,
             script.execute_script(session, query, parameters, monitor or Monitor()) as rows,
         ):
-            session.knowledge.expose(may_be_copied=False)
+            session.fact_cache.expose(may_be_copied=False)
             yield rows
 
     def run(self, procedure: str, graph: Any = None, *, monitor: Monitor | None = None, **arguments: Any) -> Result:
-        from graphdb.frontend.calls import run_procedure
+        from graphdb.sql_frontend.calls import run_procedure
 
         with self._working() as session, or_default(monitor) as monitor:
             return run_procedure(session, procedure, graph, arguments, monitor)

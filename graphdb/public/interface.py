@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
     from graphdb.export.options import ExportOptions
-    from graphdb.frontend.statement import Parameters
     from graphdb.ingest.options import IngestOptions
     from graphdb.ingest.summary import Summary
     from graphdb.jobs.commands import JobCommands
+    from graphdb.sql_frontend.statement import Parameters
 
 Path = str | os.PathLike[str]
 LEFT_OPEN = "The transaction was left open, and is rolled back; end it with COMMIT."

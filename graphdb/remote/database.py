@@ -34,8 +34,8 @@ from graphdb.storage.connection import Cursor, cursor_over, plain_errors
 
 if TYPE_CHECKING:
     from graphdb.export.options import ExportOptions
-    from graphdb.frontend.statement import Parameters
     from graphdb.jobs.commands import JobCommands
+    from graphdb.sql_frontend.statement import Parameters
 
 _ARROW = {"format": "arrow"}
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from graphdb.api.registry import all_procedures
-from graphdb.frontend.script import query
-from graphdb.frontend.statement import Parameters
 from graphdb.report.figures import ChartData, Figure
 from graphdb.report.outline import all_columns, outline_of
 from graphdb.result import Result
 from graphdb.runtime.errors import NotFoundError, suggest
 from graphdb.runtime.progress import Monitor
 from graphdb.session.session import Session
+from graphdb.sql_frontend.script import query
+from graphdb.sql_frontend.statement import Parameters
 from graphdb.storage.catalog import require_graph
 from graphdb.storage.names import label_for, literal, quote
 from graphdb.storage.tables import MAIN, Table

@@ -42,7 +42,7 @@ from graphdb.server.settings import Limits, megabytes_or_share
 from graphdb.server.tasks import Tasks
 from graphdb.server.tokens import Tokens, new_token, write_privately
 from graphdb.server.workers import WorkerExecutor
-from graphdb.session.addresses import Addresses
+from graphdb.session.webhook_addresses import Addresses
 
 _STATUS = {
     errors.ForbiddenError: 403,

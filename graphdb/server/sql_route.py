@@ -12,8 +12,6 @@ from fastapi.responses import Response
 from fastapi.routing import APIRoute
 from pydantic import BaseModel, Field
 
-from graphdb.frontend.scan import split_script
-from graphdb.frontend.script import execute_script
 from graphdb.remote.wire import decode
 from graphdb.result import Result
 from graphdb.runtime.errors import UsageError
@@ -21,6 +19,8 @@ from graphdb.runtime.spelling import Spelling
 from graphdb.server.answers import AS_TEXT, FewRows, Format, fetch_few, fetch_within, respond
 from graphdb.server.caller import CurrentCaller, caller_of
 from graphdb.server.tasks import Task
+from graphdb.sql_frontend.scan import split_script
+from graphdb.sql_frontend.script import execute_script
 
 _FEW = 1000
 _SHORT_QUERY = 5000

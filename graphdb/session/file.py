@@ -15,10 +15,10 @@ import duckdb
 
 from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.runtime.executor import Executor
-from graphdb.session.addresses import Addresses
 from graphdb.session.bounds import Bounds
 from graphdb.session.guard import risky_functions
 from graphdb.session.turns import Turns
+from graphdb.session.webhook_addresses import Addresses
 from graphdb.storage import own_files
 from graphdb.storage.cache import GraphCache
 from graphdb.storage.cache_folder import CacheFolder, size_limit

@@ -16,9 +16,9 @@ import duckdb
 from graphdb.runtime.errors import ConflictError, ForbiddenError, GraphDBError, MisplacedError, UsageError
 from graphdb.runtime.events import log_event
 from graphdb.runtime.progress import Monitor, TimeLimit
+from graphdb.session.fact_cache import FactCache
 from graphdb.session.file import DatabaseFile
 from graphdb.session.guard import READ_ONLY, Guard
-from graphdb.session.knowledge import Knowledge
 from graphdb.session.watchdog import Watch
 from graphdb.storage.connection import Cursor, in_transaction, is_aborted, is_conflict, plain_errors, stop_query
 
@@ -51,7 +51,7 @@ class Session:
         self.frames: dict[str, int] = {}
         """The bytes of each registered frame, by its name in lower case."""
         self.writes_at_frame_check = 0
-        self.knowledge = Knowledge(file)
+        self.fact_cache = FactCache(file)
         self._cursor: Cursor | None = None
         self._depth = 0  # of `working` blocks
         self._is_in_own_transaction = False
@@ -83,7 +83,7 @@ class Session:
     @property
     def is_as_new(self) -> bool:
         """Whether nothing that was done in it could show to its next user."""
-        return not (self.writes or self._begun or self.has_set_seed or self.frames or self.knowledge.is_exposed)
+        return not (self.writes or self._begun or self.has_set_seed or self.frames or self.fact_cache.is_exposed)
 
     @property
     def cursor(self) -> Cursor:
@@ -134,12 +134,12 @@ class Session:
         finally:
             self._depth -= 1
             if not self._depth and not self._begun:
-                self.knowledge.end_writing()
+                self.fact_cache.end_writing()
 
     def note_write(self, *, changes_graphs: bool = True) -> None:
         """Call it before anything that may write."""
         self.writes += 1
-        self.file.changes.add_writer(self.knowledge, is_harmless=not changes_graphs)
+        self.file.changes.add_writer(self.fact_cache, is_harmless=not changes_graphs)
 
     def log_write(self, action: str, message: str, **fields: Any) -> None:
         """Call it once the write has worked. In an open transaction, a later entry says whether it was committed."""
@@ -153,15 +153,15 @@ class Session:
 
     def usual_settings(self) -> AbstractContextManager[None]:
         """Around our own SQL, which no SET of the user's may affect."""
-        return self.knowledge.usual_settings(self.cursor)
+        return self.fact_cache.usual_settings(self.cursor)
 
     def recall(self, key: str, find: Callable[[], T], tables: list[str]) -> T:
         """Inside `read`: what `find` gave last, if these tables cannot have changed since."""
-        return self.knowledge.recall(self.cursor, key, find, tables)
+        return self.fact_cache.recall(self.cursor, key, find, tables)
 
     def peek(self, key: str) -> Any:
         """Outside `read`: a remembered fact that holds just now, or None. It asks DuckDB nothing."""
-        return None if self._begun or self._is_in_own_transaction else self.knowledge.peek(key)
+        return None if self._begun or self._is_in_own_transaction else self.fact_cache.peek(key)
 
     def within_query_limit(self, monitor: Monitor) -> Monitor:
         """For SQL that a user wrote. Procedures, and waits for a turn, do not count."""
@@ -178,13 +178,13 @@ class Session:
         Only SQL `for_user` follows the user's settings.
         """
         is_open = (
-            in_transaction(self.cursor) if self.knowledge.is_exposed else self._begun or self._is_in_own_transaction
+            in_transaction(self.cursor) if self.fact_cache.is_exposed else self._begun or self._is_in_own_transaction
         )
         with ExitStack() as stack:
             if not for_user:
                 stack.enter_context(self.usual_settings())
             if not is_open:
-                stack.enter_context(self.knowledge.reading())
+                stack.enter_context(self.fact_cache.reading())
                 stack.enter_context(self._transaction(writes=False))
             yield
 
@@ -210,7 +210,7 @@ class Session:
                 if in_transaction(self.cursor):
                     stack.enter_context(self._joined())
                 else:
-                    stack.enter_context(self.knowledge.carried_over(self.cursor))
+                    stack.enter_context(self.fact_cache.carried_over(self.cursor))
                     stack.enter_context(self._transaction())
                 stack.enter_context(self._watch.on(monitor))
                 return work()
@@ -391,10 +391,10 @@ class Session:
                 self._drop_cursor()
                 raise
             else:
-                self.knowledge.restore_settings(self.cursor)
+                self.fact_cache.restore_settings(self.cursor)
 
     def _drop_cursor(self) -> None:
         cursor, self._cursor = self._cursor, None
         if cursor is not None:
             self.file.close_session_cursor(cursor)
-        self.knowledge.reset()
+        self.fact_cache.reset()

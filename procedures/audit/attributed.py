@@ -12,10 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphdb.api import Graph, Ints, UsageError, suggest
-from graphdb.procedures.audit.network import Links, Network, sorted_graph
+from graphdb.procedures.audit.network import AuditedGraph, Links, sorted_graph
 
 
-def embed(graph: Graph, attributes: list[str]) -> Network:
+def embed(graph: Graph, attributes: list[str]) -> AuditedGraph:
     n, m = graph.n, graph.m
     ends = graph.names.take(graph.source), graph.names.take(graph.target)
     names = [graph.names, pc.binary_join_element_wise(*ends, " → " if graph.directed else " – ")]
@@ -41,7 +41,7 @@ def embed(graph: Graph, attributes: list[str]) -> Network:
         "target": name_of.take(np.concatenate([graph.target, value])),
     }
     original = np.concatenate([np.arange(n), np.full(len(kinds) - n, -1)])
-    return Network(embedded, original, {"kind": kind_of, "node": name_of}, Links(columns, link[order]))
+    return AuditedGraph(embedded, original, {"kind": kind_of, "node": name_of}, Links(columns, link[order]))
 
 
 def _columns(graph: Graph, attributes: list[str]) -> Iterator[tuple[str, pa.Array, bool]]:

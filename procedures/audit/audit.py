@@ -32,7 +32,7 @@ from graphdb.api import (
 from graphdb.procedures.audit import attributed, layers, losses
 from graphdb.procedures.audit.greedy import Auditor, baseline
 from graphdb.procedures.audit.losses import Loss, LossName
-from graphdb.procedures.audit.network import Network, shown
+from graphdb.procedures.audit.network import AuditedGraph, shown
 from graphdb.procedures.audit.ranker import Ranker, Ranking
 from graphdb.procedures.audit.removal import by_removal, overlooked
 from graphdb.procedures.audit.swaps import Swaps
@@ -157,7 +157,7 @@ def audit_rank(
     if layer:
         network = layers.embed(graph, context, main, coupling, kind == "unnormalized")
     else:
-        network = attributed.embed(graph, attributes) if attributes else Network.plain(graph)
+        network = attributed.embed(graph, attributes) if attributes else AuditedGraph.plain(graph)
     chosen_loss = _loss(graph, network, loss, target, p, loss_weights, matrix)
     sign = {"raise": 1, "lower": -1, "both": 0, None: None if target is None else 0}[direction]
 
@@ -247,7 +247,7 @@ def _searched(auditor: Auditor, task: Task) -> Iterator[tuple[int, float]]:
 
 def _loss(
     graph: Graph,
-    network: Network,
+    network: AuditedGraph,
     name: str | None,
     target: Ints | None,
     p: float,

@@ -14,13 +14,15 @@ import numpy as np
 import pyarrow as pa
 
 from graphdb.api import Context, Graph, GraphDBError, Ints, UndefinedError, UsageError, suggest
-from graphdb.procedures.audit.network import Links, Network, sorted_graph
+from graphdb.procedures.audit.network import AuditedGraph, Links, sorted_graph
 from graphdb.procedures.common.spectrum import spectral_radius
 
 _STABLE = 0.99
 
 
-def embed(graph: Graph, context: Context, main: pa.Table | None, coupling: float | None, unnormalized: bool) -> Network:
+def embed(
+    graph: Graph, context: Context, main: pa.Table | None, coupling: float | None, unnormalized: bool
+) -> AuditedGraph:
     labels, layers = pa.array([*graph.layers], pa.string()), [*graph.layers.values()]
     if not layers:
         raise UndefinedError("The graph has no edges, and so no layers; load some first.")
@@ -61,7 +63,7 @@ def embed(graph: Graph, context: Context, main: pa.Table | None, coupling: float
     }
     first, second = (labels.take(pa.array([one[end] for one in pairs], pa.int64())) for end in (0, 1))
     main_links = Links({"source": first, "target": second}, pair[order], coupling or balanced)
-    network = Network(embedded, original, {"layer": layer_of, "node": original}, Links(links), main_links)
+    network = AuditedGraph(embedded, original, {"layer": layer_of, "node": original}, Links(links), main_links)
     if unnormalized and of_layers:
         # The paper gives A and Y an eigenvalue of 1/2 each, which reaches 1 where their eigenvectors agree.
         if 0.5 / of_layers * spectral_radius(embedded) < _STABLE:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from graphdb.api import Floats, Graph, GraphDBError, UsageError
-from graphdb.procedures.audit.network import Network
+from graphdb.procedures.audit.network import AuditedGraph
 
 LossName = Literal["l2", "lp", "softmax", "energy", "weighted_mean"]
 Loss = Callable[[Floats], tuple[float, Floats]]
@@ -37,7 +37,7 @@ def weighted_mean(weights: Floats) -> Loss:
     return lambda r: (float(weights @ r), weights)
 
 
-def energy(graph: Graph, network: Network, entries: pa.Table | None) -> Loss:
+def energy(graph: Graph, network: AuditedGraph, entries: pa.Table | None) -> Loss:
     """r'Mr, for the user's entries of M or else for I + L, with L the ranked graph's Laplacian before any removal."""
     from scipy import sparse
 

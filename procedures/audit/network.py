@@ -32,7 +32,7 @@ class Links:
 
 
 @dataclass(frozen=True)
-class Network:
+class AuditedGraph:
     graph: Graph
     original: Ints
     """For each of its nodes, the user's node that it stands for, or -1."""
@@ -43,7 +43,7 @@ class Network:
     """The unnormalised ranking's factor, where the kind of network prescribes one."""
 
     @classmethod
-    def plain(cls, graph: Graph) -> Network:
+    def plain(cls, graph: Graph) -> AuditedGraph:
         nodes = np.arange(graph.n)
         return cls(graph, nodes, {"node": nodes}, Links({"source": graph.source, "target": graph.target}))
 

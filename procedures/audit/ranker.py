@@ -13,7 +13,7 @@ import numpy as np
 
 from graphdb.api import Context, Floats, Ints, UsageError, inlined, kernel, prefetch_ahead
 from graphdb.procedures.audit.lists import Lists
-from graphdb.procedures.audit.network import Network
+from graphdb.procedures.audit.network import AuditedGraph
 from graphdb.procedures.common.solver import solve
 from graphdb.procedures.common.spectrum import spectral_radius
 from graphdb.procedures.scores.spectral import default_attenuation
@@ -26,7 +26,7 @@ _POWERS = {"unnormalized": (0.0, 0.0), "pagerank": (1.0, 0.0), "symmetric": (0.5
 class Ranker:
     def __init__(
         self,
-        network: Network,
+        network: AuditedGraph,
         context: Context,
         kind: str,
         damping: float | None,

@@ -13,14 +13,14 @@ import pyarrow.compute as pc
 from graphdb.api import Context, Floats, Ints
 from graphdb.procedures.audit.effects import effects
 from graphdb.procedures.audit.greedy import Auditor
-from graphdb.procedures.audit.network import Links, Network
+from graphdb.procedures.audit.network import AuditedGraph, Links
 
 Picks = tuple[int, ...]
 
 
 class Task(NamedTuple):
     context: Context
-    network: Network
+    network: AuditedGraph
     links: Links
     element: str
     k: int

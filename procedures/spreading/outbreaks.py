@@ -33,7 +33,7 @@ class Disease:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class OutbreakTotals:
     """Sums over all epidemics, by step and by node, and the mean final size."""
 
     epidemics: int
@@ -48,7 +48,7 @@ class Outcome:
 
 def simulate(
     graph: Graph, context: Context, sources: Ints, disease: Disease, runs: int, separately: bool, by_arc: bool = False
-) -> Outcome:
+) -> OutbreakTotals:
     starts = len(sources) if separately else 1
     new_cases, per_node, sums = np.zeros(1, np.int64), np.zeros((2, graph.n), np.int64), np.zeros((2, starts))
     per_arc = np.zeros((2, len(graph.outgoing.edges) if by_arc else 0), np.int64)
@@ -67,7 +67,7 @@ def simulate(
         per_arc += arcs
     means, errors = mean_and_error(sums[0], sums[1], runs)
     total, stderr = float(means.mean()), float(np.sqrt((errors**2).sum()) / starts)
-    return Outcome(runs * starts, new_cases, per_node[0], per_node[1], total, stderr, per_arc)
+    return OutbreakTotals(runs * starts, new_cases, per_node[0], per_node[1], total, stderr, per_arc)
 
 
 def _running_totals(graph: Graph, disease: Disease) -> Floats:

@@ -84,7 +84,7 @@ def test_an_error_on_a_worker_reads_as_it_does_here(alone, spread):
 
 def test_a_graph_travels_to_each_worker_once_and_leaves_with_its_client(cluster):
     def large_inputs():
-        return cluster.on_workers(lambda worker: {key for key in worker.data if key.startswith("Parcel")})
+        return cluster.on_workers(lambda worker: {key for key in worker.data if key.startswith("Payload")})
 
     others = large_inputs()
     with graphdb.connect(":memory:", cluster=cluster.address) as db:
@@ -231,24 +231,24 @@ def test_what_is_no_address_is_refused(address):
 
 
 def test_no_workers_dying_workers_and_a_lost_scheduler(tmp_path, monkeypatch, alone):
-    from graphdb.cluster import dealing
+    from graphdb.cluster import scheduling
 
     with Cluster(tmp_path, workers=0) as own, filled(cluster=own.address) as db:
         with monkeypatch.context() as patch, pytest.raises(GraphDBError, match="start one with `dask worker tcp"):
-            patch.setattr(dealing, "WORKER_WAIT_SECONDS", 0.2)
+            patch.setattr(scheduling, "WORKER_WAIT_SECONDS", 0.2)
             db.run("influence", "web")
 
         own.add_workers(1, "--memory-limit", "20MB")
         wait_for(lambda: own.on_workers(lambda worker: worker.status.name) == ["paused"])
         with monkeypatch.context() as patch, pytest.raises(LimitError, match="paused for lack of memory"):
-            patch.setattr(dealing, "WORKER_WAIT_SECONDS", 1)
+            patch.setattr(scheduling, "WORKER_WAIT_SECONDS", 1)
             threading.Event().wait(1)  # until the scheduler has heard of it
             db.run("influence", "web")
         own.kill_worker()
 
         own.add_workers(2)
         with monkeypatch.context() as patch, pytest.raises(LimitError, match="Workers died 2 times"):
-            patch.setattr(dealing, "MOST_LOSSES", 2)
+            patch.setattr(scheduling, "MOST_LOSSES", 2)
             list(Context(0, db.executor).map("", lambda fatal: fatal and os._exit(1), [True, False]))
 
         own.add_workers(1)

@@ -4,7 +4,7 @@ import pytest
 
 import graphdb
 from graphdb import GraphDBError, UsageError
-from graphdb.frontend import macros
+from graphdb.sql_frontend import macros
 from helpers import column, load
 
 P = "pagerank('g', sources := a)"

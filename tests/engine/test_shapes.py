@@ -7,8 +7,8 @@ import duckdb
 import pytest
 
 from graphdb import UsageError
-from graphdb.frontend.arguments import NOT_PLAIN, plain_value
-from graphdb.frontend.scan import split_script
+from graphdb.sql_frontend.arguments import NOT_PLAIN, plain_value
+from graphdb.sql_frontend.scan import split_script
 from helpers import column, load
 
 LINES = Path(__file__).with_name("shapes.sql").read_text().splitlines()

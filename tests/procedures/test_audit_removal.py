@@ -6,7 +6,7 @@ from pytest import approx
 from graphdb.api import Context
 from graphdb.procedures.audit import losses
 from graphdb.procedures.audit.effects import effects
-from graphdb.procedures.audit.network import Network
+from graphdb.procedures.audit.network import AuditedGraph
 from graphdb.procedures.audit.ranker import Ranker
 from graphdb.progress import Monitor
 from helpers import call, load, random_graph, to_graph
@@ -71,7 +71,7 @@ def test_the_influences_of_nodes_add_up_to_the_exact_change(element):
 def test_estimates_are_exact_but_for_feedback(ranking, directed):
     """With so little damping hardly any score comes round again."""
     graph, loss = to_graph(random_graph(12, 0.2, 3, directed), "weight"), losses.weighted_mean(np.arange(12.0))
-    ranker = Ranker(Network.plain(graph), Context(), ranking, 1e-5, None, 1e-15)
+    ranker = Ranker(AuditedGraph.plain(graph), Context(), ranking, 1e-5, None, 1e-15)
 
     def fall(edges):
         return loss(ranker.normalized)[0] - loss(ranker.without(np.flatnonzero(edges)).normalized)[0]

@@ -12,7 +12,7 @@ from pyarrow import parquet
 import graphdb
 from graphdb.errors import ForbiddenError, GraphDBError, NotFoundError, UsageError
 from graphdb.jobs import attempts, manager, webhook
-from graphdb.session.addresses import Addresses
+from graphdb.session.webhook_addresses import Addresses
 from graphdb.storage import backup
 from helpers import column, load
 from webhooks import Hook

@@ -19,7 +19,7 @@ from graphdb.ingest import words
 from graphdb.ingest.files import File
 from graphdb.ingest.formats.header import Header, find_header, usual_width
 from graphdb.ingest.formats.matrix import find_matrix, read_matrix
-from graphdb.ingest.formats.network import Network
+from graphdb.ingest.formats.network import ParsedGraph
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.workspace import Malformed, Raw, Workspace
 from graphdb.runtime.errors import GraphDBError, UsageError
@@ -38,7 +38,7 @@ class Record(NamedTuple):
     problem: str | None = None
 
 
-def read_delimited(work: Workspace, file: File, options: IngestOptions) -> Raw | Network:
+def read_delimited(work: Workspace, file: File, options: IngestOptions) -> Raw | ParsedGraph:
     csv.field_size_limit(max(csv.field_size_limit(), _MAX_FIELD))
     skip = options.skip or 0
     with file.path.open(encoding="utf-8", newline="") as stream:

@@ -8,7 +8,7 @@ from itertools import pairwise, product
 from typing import NamedTuple
 
 from graphdb.ingest.files import File
-from graphdb.ingest.formats.network import MAX_MADE_EDGES, Attributes, Network, as_number
+from graphdb.ingest.formats.network import MAX_MADE_EDGES, Attributes, ParsedGraph, as_number
 from graphdb.ingest.workspace import Malformed
 
 _TOKEN = re.compile(
@@ -26,7 +26,7 @@ class _Token(NamedTuple):
     place: int
 
 
-def parse_dot(file: File) -> Network:
+def parse_dot(file: File) -> ParsedGraph:
     return _Parser(file.whole_text()).graph()
 
 
@@ -52,11 +52,11 @@ class _Parser:
     def __init__(self, text: str) -> None:
         self.text, self.tokens = text, _tokens(text)
         self.next = next(self.tokens)
-        self.network = Network("DOT")
+        self.network = ParsedGraph("DOT")
         self.pairs: dict[tuple[str, ...], Attributes] | None = None
         """In a strict graph, the one edge of each pair."""
 
-    def graph(self) -> Network:
+    def graph(self) -> ParsedGraph:
         self.pairs = {} if self._skip("strict") else None
         self.network.directed = self._skip("digraph")
         if not self.network.directed:

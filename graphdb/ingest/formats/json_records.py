@@ -9,7 +9,7 @@ from graphdb.ingest import words
 from graphdb.ingest.files import File
 from graphdb.ingest.formats.bibliography import People, mark_as_papers
 from graphdb.ingest.formats.json_papers import authors_field, has_person_fields, person, standard_columns
-from graphdb.ingest.formats.network import Network, from_network
+from graphdb.ingest.formats.network import ParsedGraph, from_network
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.workspace import Malformed, NumberText, Raw, Workspace, as_float, by_column, from_columns
 from graphdb.runtime.errors import GraphDBError, listing
@@ -121,11 +121,11 @@ def _has_pairs(graph: dict[str, Any]) -> bool:
     return isinstance(edges, list) and isinstance(edges[0], list)
 
 
-def node_link(document: dict[str, Any]) -> Network:
+def node_link(document: dict[str, Any]) -> ParsedGraph:
     """As NetworkX, D3, Cytoscape, graphology and vis.js write it, or with edges as pairs."""
     settings = document.get("options") if isinstance(document.get("options"), dict) else None
     directed = document.get("directed") or (settings and settings.get("type") in ("directed", "mixed"))
-    network = Network("node-link JSON", bool(directed), keeps_ids=bool(document.get("keeps_ids")))
+    network = ParsedGraph("node-link JSON", bool(directed), keeps_ids=bool(document.get("keeps_ids")))
     graph = document.get("elements", document)
     nodes, links = graph.get("nodes", []), graph["links" if "links" in graph else "edges"]
     if not isinstance(nodes, list | dict) or not isinstance(links, list):
@@ -165,7 +165,7 @@ def _pair(item: list[Any]) -> dict[str, Any]:
     return more | {"source": item[0], "target": item[1]}
 
 
-def _name_ends_by_position(network: Network) -> None:
+def _name_ends_by_position(network: ParsedGraph) -> None:
     """D3's links count the nodes from 0."""
     names: dict[str | None, str] = {str(position): node for position, node in enumerate(network.nodes)}
     network.edges = [(names.get(u, u), names.get(v, v), *rest) for u, v, *rest in network.edges]  # type: ignore[misc]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from graphdb.ingest import words
 from graphdb.ingest.amounts import decimal_of
-from graphdb.ingest.formats.network import Network
+from graphdb.ingest.formats.network import ParsedGraph
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.workspace import Malformed
 from graphdb.runtime.errors import GraphDBError
@@ -96,7 +96,7 @@ def _as_rows(columns: list[str], rows: list[str]) -> list[str]:
     return rows if [re.sub("^[VX]", "", one) for one in columns] == rows else columns
 
 
-def read_matrix(rows: Iterator[tuple[int, Row]], layout: Layout, options: IngestOptions) -> Network:
+def read_matrix(rows: Iterator[tuple[int, Row]], layout: Layout, options: IngestOptions) -> ParsedGraph:
     """From numbered rows. A row's node points to each column's."""
     labels: list[str] = []
     cells_of: dict[tuple[int, int], str] = {}
@@ -158,11 +158,11 @@ def _amount(cell: str, decimal: str) -> float:
 
 def matrix_network(
     description: str, rows: list[str], columns: list[str], entries: dict[tuple[int, int], float], options: IngestOptions
-) -> Network:
+) -> ParsedGraph:
     for labels in (rows, columns):
         if "" in labels or len({*labels}) < len(labels):
             raise Malformed("a label of its rows or columns is empty, or stands twice")
-    network = Network(description, keeps_ids=True)
+    network = ParsedGraph(description, keeps_ids=True)
     shared = [label for label in {*rows} & {*columns} if not label.isdecimal()]
     is_square = ({*rows} == {*columns} or 2 * len(shared) > min(len(rows), len(columns))) and not options.two_mode
     if is_square and (odd := sorted({*rows} ^ {*columns})):

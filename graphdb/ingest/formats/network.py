@@ -19,7 +19,7 @@ NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 @dataclass
-class Network:
+class ParsedGraph:
     description: str
     directed: bool = False
     nodes: dict[str, Attributes] = field(default_factory=dict)
@@ -55,7 +55,7 @@ def declared_nodes(count: int) -> range:
     return range(1, count + 1)
 
 
-def from_network(work: Workspace, name: str, network: Network, options: IngestOptions) -> Raw:
+def from_network(work: Workspace, name: str, network: ParsedGraph, options: IngestOptions) -> Raw:
     if not network.nodes and not network.edges:
         raise GraphDBError(f"{name} has no nodes and no edges; check the export that made it.")
     kinds = {network.directed if directed is None else directed for *_, directed in network.edges} or {network.directed}
@@ -92,7 +92,7 @@ def _with_keys(keys: Attributes, attributes: Attributes) -> Attributes:
     return keys | {f"{name}_1" if name in keys else name: value for name, value in attributes.items()}
 
 
-def _node_names(network: Network, wanted: str | None) -> dict[str | None, str]:
+def _node_names(network: ParsedGraph, wanted: str | None) -> dict[str | None, str]:
     """Names in place of ids that are mere numbers, where a label or name attribute all but tells the nodes apart."""
     known = sorted({name for attributes in network.nodes.values() for name in attributes})
     if wanted and wanted not in (*known, "id"):

@@ -7,19 +7,19 @@ from typing import Any
 
 from graphdb.graph import graph_tool
 from graphdb.ingest.files import File
-from graphdb.ingest.formats.network import Attributes, Network
+from graphdb.ingest.formats.network import Attributes, ParsedGraph
 from graphdb.ingest.workspace import Malformed
 from graphdb.runtime.errors import NotFoundError, suggest
 
 _UNPICKLER_LOCK = threading.Lock()
 
 
-def from_object(graph: Any) -> Network:
+def from_object(graph: Any) -> ParsedGraph:
     return from_graph_tool(graph) if hasattr(graph, "vertex_properties") else from_networkx(graph)
 
 
-def from_networkx(graph: Any) -> Network:
-    network = Network("a networkx graph", graph.is_directed(), keeps_ids=True)
+def from_networkx(graph: Any) -> ParsedGraph:
+    network = ParsedGraph("a networkx graph", graph.is_directed(), keeps_ids=True)
     for node, attributes in graph.nodes(data=True):
         network.add_node(node, _named(attributes))
     if len(network.nodes) < len(graph):
@@ -33,8 +33,8 @@ def _named(attributes: dict[Any, Any]) -> Attributes:
     return {str(name): value for name, value in attributes.items()}
 
 
-def from_graph_tool(graph: Any, description: str = "a graph-tool graph") -> Network:
-    network = Network(description, graph.is_directed())
+def from_graph_tool(graph: Any, description: str = "a graph-tool graph") -> ParsedGraph:
+    network = ParsedGraph(description, graph.is_directed())
     of_nodes, of_edges = _simple(graph.vertex_properties), _simple(graph.edge_properties)
     ids = of_nodes.pop("node", None)
     network.keeps_ids = ids is not None
@@ -55,7 +55,7 @@ def _values(properties: dict[str, Any], key: Any) -> Attributes:
     return {name: bool(one[key]) if one.value_type() == "bool" else one[key] for name, one in properties.items()}
 
 
-def parse_graph_tool_file(file: File) -> Network:
+def parse_graph_tool_file(file: File) -> ParsedGraph:
     library = graph_tool.module(purpose="Reading a .gt file")
     core = graph_tool.module("gt_io").libgraph_tool_core
     with _UNPICKLER_LOCK:
@@ -67,7 +67,7 @@ def parse_graph_tool_file(file: File) -> Network:
     return from_graph_tool(graph, "graph-tool's format")
 
 
-def from_collection(name: str) -> Network:
+def from_collection(name: str) -> ParsedGraph:
     collection = graph_tool.module("collection", f"collection:{name}")
     if name not in collection.descriptions:
         raise NotFoundError(

@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from graphdb.ingest.files import File
-from graphdb.ingest.formats.network import NUMBER, Attributes, Network, as_number, declared_nodes
+from graphdb.ingest.formats.network import NUMBER, Attributes, ParsedGraph, as_number, declared_nodes
 from graphdb.ingest.formats.text_graphs import numbered_lines
 from graphdb.ingest.workspace import Malformed
 
@@ -15,8 +15,8 @@ _COLUMNS = ("*partition", "*vector", "*permutation")
 _OTHER_OBJECTS = ("*cluster", "*hierarchy")
 
 
-def parse_pajek(file: File) -> Network:
-    network, section, row, first_mode = Network("Pajek"), "", 0, 0
+def parse_pajek(file: File) -> ParsedGraph:
+    network, section, row, first_mode = ParsedGraph("Pajek"), "", 0, 0
     columns: list[tuple[str, list[Any]]] = []
     owner = "network"  # of the lines that follow: that, 'column' or 'nobody'
     for number, line in numbered_lines(file, "%"):
@@ -57,7 +57,7 @@ def parse_pajek(file: File) -> Network:
     return network
 
 
-def _add_columns(network: Network, columns: list[tuple[str, list[Any]]]) -> None:
+def _add_columns(network: ParsedGraph, columns: list[tuple[str, list[Any]]]) -> None:
     taken = {"label", "name", "x", "y", "side"}
     for name, values in columns:
         if len(values) != len(network.nodes):
@@ -70,13 +70,13 @@ def _add_columns(network: Network, columns: list[tuple[str, list[Any]]]) -> None
             attributes[name] = value
 
 
-def _pajek_node(network: Network, cell: str | int) -> str:
+def _pajek_node(network: ParsedGraph, cell: str | int) -> str:
     if (key := str(abs(int(cell)))) not in network.nodes:
         raise ValueError(cell)
     return key
 
 
-def _pajek_edges(network: Network, section: str, cells: list[str], row: int, first_mode: int) -> None:
+def _pajek_edges(network: ParsedGraph, section: str, cells: list[str], row: int, first_mode: int) -> None:
     found: list[tuple[Any, Any, Attributes]]
     if section in ("*edges", "*arcs"):
         has_weight = len(cells) > 2 and not cells[2][:1].isalpha() and not cells[2].startswith("[")

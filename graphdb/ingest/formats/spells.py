@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
-from graphdb.ingest.formats.network import MAX_MADE_EDGES, Attributes, Network
+from graphdb.ingest.formats.network import MAX_MADE_EDGES, Attributes, ParsedGraph
 from graphdb.ingest.workspace import Malformed
-from graphdb.text.periods import label_of, period_of
+from graphdb.text.period_labels import label_of, period_of
 
 Moment = Any
 """A number or a datetime."""
@@ -62,7 +62,7 @@ def _moment(text: str | None) -> Moment | None:
     return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
 
 
-def cut_into_periods(network: Network, timings: list[Timing], every: str | None) -> None:
+def cut_into_periods(network: ParsedGraph, timings: list[Timing], every: str | None) -> None:
     """Give each edge a row with a `time` for each period, or for each whole number. Open spells end where the file does."""
     spells = [spell for one in timings for spell in (*one.spells, *(value[0] for value in one.values))]
     moments = [moment for spell in spells for moment in spell if moment is not None]

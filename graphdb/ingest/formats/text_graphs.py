@@ -14,7 +14,7 @@ from io import BytesIO
 from typing import Any
 
 from graphdb.ingest.files import File
-from graphdb.ingest.formats.network import Network, as_number, declared_nodes
+from graphdb.ingest.formats.network import ParsedGraph, as_number, declared_nodes
 from graphdb.ingest.workspace import Malformed
 
 _GML_TOKEN = re.compile(r'\s*(?:#[^\n]*|("[^"]*"|[\[\]]|[^\s\[\]"]+)|(\S))')
@@ -22,11 +22,11 @@ _GML_TOKEN = re.compile(r'\s*(?:#[^\n]*|("[^"]*"|[\[\]]|[^\s\[\]"]+)|(\S))')
 Pairs = list[tuple[str, Any]]
 
 
-def parse_gml(file: File) -> Network:
+def parse_gml(file: File) -> ParsedGraph:
     graphs = [value for key, value in _gml_tree(file.text()) if key.lower() == "graph" and isinstance(value, list)]
     if len(graphs) != 1:
         raise Malformed(f"it holds {len(graphs)} graphs, not one")
-    network = Network("GML")
+    network = ParsedGraph("GML")
     for key, value in graphs[0]:
         if key == "directed":
             network.directed = value == 1
@@ -70,7 +70,7 @@ def numbered_lines(file: File, comment: str) -> Iterator[tuple[int, str]]:
                 yield number, text
 
 
-def parse_matrix_market(file: File) -> Network:
+def parse_matrix_market(file: File) -> ParsedGraph:
     from scipy import io, sparse
 
     banner, _, body = file.path.read_bytes().lstrip().replace(b"\r", b"\n").partition(b"\n")
@@ -81,7 +81,7 @@ def parse_matrix_market(file: File) -> Network:
         raise Malformed("its values are complex")
     square = rows == columns
     left, right = ("", "") if square else ("row:", "column:")
-    network = Network("Matrix Market", directed=square and symmetry != "symmetric")
+    network = ParsedGraph("Matrix Market", directed=square and symmetry != "symmetric")
     for prefix, count in {left: rows, right: columns}.items():
         for node in declared_nodes(count):
             network.add_node(f"{prefix}{node}", {"side": prefix[:-1]} if prefix else {})
@@ -94,8 +94,8 @@ def parse_matrix_market(file: File) -> Network:
     return network
 
 
-def parse_edge_list(file: File) -> Network:
-    network = Network("a NetworkX edge list")
+def parse_edge_list(file: File) -> ParsedGraph:
+    network = ParsedGraph("a NetworkX edge list")
     for number, line in numbered_lines(file, "#"):
         ends, brace, rest = line.partition("{")
         try:

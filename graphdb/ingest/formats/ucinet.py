@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from graphdb.ingest.files import File
 from graphdb.ingest.formats.matrix import matrix_network
-from graphdb.ingest.formats.network import Network, as_number, declared_nodes
+from graphdb.ingest.formats.network import ParsedGraph, as_number, declared_nodes
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.workspace import Malformed
 
@@ -42,7 +42,7 @@ class _Side:
         return [*self.names, *(str(i + 1) for i in range(len(self.names), self.count))]
 
 
-def parse_dl(file: File, options: IngestOptions) -> Network:
+def parse_dl(file: File, options: IngestOptions) -> ParsedGraph:
     header, *rest = re.split(r"(?i)\bdata\s*:", file.whole_text(), maxsplit=1)
     sizes = {name.lower(): int(size) for name, size in re.findall(r"(?i)\b(n|nr|nc|nm)[\s=]+(\d+)", header)[::-1]}
     if not rest or not ("n" in sizes or sizes.keys() >= {"nr", "nc"}):
@@ -131,8 +131,8 @@ def _from_matrices(
         raise Malformed("it has more values than it declares")
 
 
-def _joined(networks: list[Network], names: list[str]) -> Network:
-    whole = Network(networks[0].description, nodes=networks[0].nodes, keeps_ids=True, notes=networks[0].notes)
+def _joined(networks: list[ParsedGraph], names: list[str]) -> ParsedGraph:
+    whole = ParsedGraph(networks[0].description, nodes=networks[0].nodes, keeps_ids=True, notes=networks[0].notes)
     for number, one in enumerate(networks):
         relation = {"relation": names[number] if number < len(names) else str(number + 1)}
         for source, target, attributes, _ in one.edges:

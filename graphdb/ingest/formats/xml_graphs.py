@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 from defusedxml import DefusedXmlException, ElementTree
 
 from graphdb.ingest.files import File
-from graphdb.ingest.formats.network import Attributes, Network
+from graphdb.ingest.formats.network import Attributes, ParsedGraph
 from graphdb.ingest.formats.spells import Timing, cut_into_periods, spell_of, spells_in
 from graphdb.ingest.options import IngestOptions
 from graphdb.ingest.workspace import Malformed
@@ -21,8 +21,8 @@ Declared = dict[tuple[str, str], tuple[str, str, Any]]
 """(node or edge, key) to an attribute's name, type and default."""
 
 
-def parse_graphml(file: File) -> Network:
-    network, declared, graphs = Network("GraphML"), Declared(), 0
+def parse_graphml(file: File) -> ParsedGraph:
+    network, declared, graphs = ParsedGraph("GraphML"), Declared(), 0
     for event, tag, element in _walk(file):
         if event == "start":
             if tag == "graph" and (graphs := graphs + 1) == 1:
@@ -48,8 +48,8 @@ def parse_graphml(file: File) -> Network:
     return network
 
 
-def parse_gexf(file: File, options: IngestOptions) -> Network:
-    network, declared, owner = Network("GEXF"), Declared(), "node"
+def parse_gexf(file: File, options: IngestOptions) -> ParsedGraph:
+    network, declared, owner = ParsedGraph("GEXF"), Declared(), "node"
     wants_periods = options.time in (None, "time") and (options.every or options.snapshot_column == "time")
     timings: list[Timing] | None = None
     for event, tag, element in _walk(file):
@@ -144,7 +144,7 @@ def _typed(text: str, kind: str) -> Any:
         return text
 
 
-def _add(network: Network, tag: str, element: Element, attributes: Attributes, directed: bool | None) -> None:
+def _add(network: ParsedGraph, tag: str, element: Element, attributes: Attributes, directed: bool | None) -> None:
     if tag == "node":
         if attributes.get("label") == element.get("id"):
             attributes.pop("label", None)

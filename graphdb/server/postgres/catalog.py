@@ -14,9 +14,6 @@ import pyarrow as pa
 from graphdb.api.arguments import REQUIRED
 from graphdb.api.declaration import Procedure
 from graphdb.api.registry import all_procedures
-from graphdb.frontend.describe import column_types
-from graphdb.frontend.parameter_types import numbered_parameters, planned_types
-from graphdb.frontend.scan import Statement
 from graphdb.runtime.progress import Monitor
 from graphdb.server.postgres.answers import Answer, Wanted, gather
 from graphdb.server.postgres.catalog_queries import FOLDER, translated
@@ -26,6 +23,9 @@ from graphdb.server.postgres.variables import Variables, known_name
 from graphdb.server.settings import Limits
 from graphdb.session.session import Session
 from graphdb.session.watchdog import Watch
+from graphdb.sql_frontend.describe import column_types
+from graphdb.sql_frontend.parameter_types import numbered_parameters, planned_types
+from graphdb.sql_frontend.scan import Statement
 from graphdb.storage.connection import Cursor, registered
 from graphdb.storage.names import literal
 

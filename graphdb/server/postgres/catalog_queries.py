@@ -12,11 +12,11 @@ from sqlglot.errors import ErrorLevel, SqlglotError
 from sqlglot.optimizer.normalize_identifiers import normalize_identifiers
 
 import graphdb.sql
-from graphdb.frontend.outline import find_definition, outline_of
-from graphdb.frontend.scan import Span, Statement
 from graphdb.server.postgres.commands import statements_of
 from graphdb.server.postgres.sqlstate import SYNTAX, PgError
 from graphdb.server.postgres.variables import known_name
+from graphdb.sql_frontend.outline import find_definition, outline_of
+from graphdb.sql_frontend.scan import Span, Statement
 
 FOLDER = Path(graphdb.sql.__file__).parent / "postgres"
 _MOST_CHARACTERS = 50_000  # parsing cannot be stopped, and no client's query is near this

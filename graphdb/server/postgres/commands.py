@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from graphdb.frontend.scan import Statement, split_script
 from graphdb.server.postgres.sqlstate import SYNTAX, PgError
+from graphdb.sql_frontend.scan import Statement, split_script
 
 _MODIFIERS = {"OR", "REPLACE", "TEMP", "TEMPORARY", "UNIQUE", "RECURSIVE", "LOCAL", "GLOBAL"}
 _ESCAPES = {"t": "\t", "n": "\n", "r": "\r", "b": "\b", "f": "\f"}

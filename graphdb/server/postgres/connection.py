@@ -5,9 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from graphdb.frontend.length import check_length
-from graphdb.frontend.parameter_types import numbered_parameters
-from graphdb.frontend.scan import Statement
 from graphdb.runtime.errors import GraphDBError, SessionEndedError
 from graphdb.runtime.events import log_error
 from graphdb.server.postgres import messages
@@ -20,10 +17,13 @@ from graphdb.server.postgres.decoding import WITH_ZONE, parameter
 from graphdb.server.postgres.encoding import data_rows
 from graphdb.server.postgres.literals import with_duckdbs_literals
 from graphdb.server.postgres.messages import Bind, Close, Describe, Execute, Parse, Query, each_format
-from graphdb.server.postgres.portals import Outcome, Portal, Prepared, read_fetch
+from graphdb.server.postgres.portals import CommandResult, Portal, Prepared, read_fetch
 from graphdb.server.postgres.sqlstate import PROTOCOL, SYNTAX, UNSUPPORTED, FatalError, PgError
 from graphdb.server.postgres.statements import Statements
 from graphdb.server.postgres.types import BINARY, BY_OID, PgType, pg_type_of
+from graphdb.sql_frontend.length import check_length
+from graphdb.sql_frontend.parameter_types import numbered_parameters
+from graphdb.sql_frontend.scan import Statement
 
 _MOST_PARAMETERS = 65_535
 _UNKNOWN = 705
@@ -100,7 +100,7 @@ class Connection:
         check_length(script, self.client.limits.max_statement_kb * 1024, self.client.may_write)
         return [*map(with_duckdbs_literals, statements_of(script))]
 
-    def _run(self, statement: Statement, values: Sequence[Any], wanted: Wanted, more_follows: bool) -> Outcome:
+    def _run(self, statement: Statement, values: Sequence[Any], wanted: Wanted, more_follows: bool) -> CommandResult:
         self.client.check_token()
         return self.statements.run(statement, values, wanted, more_follows)
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from graphdb.frontend.scan import Statement
 from graphdb.server.postgres.commands import Words
 from graphdb.server.postgres.sqlstate import UNSUPPORTED, PgError
+from graphdb.sql_frontend.scan import Statement
 from graphdb.storage.names import quote
 
 SIGNATURE = b"PGCOPY\n\xff\r\n\0"

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from graphdb.frontend.scan import Span, Statement
 from graphdb.server.postgres.commands import statements_of
 from graphdb.server.postgres.decoding import decode
 from graphdb.server.postgres.types import BY_NAME, TEXT
+from graphdb.sql_frontend.scan import Span, Statement
 from graphdb.storage.names import literal
 
 _HEX = re.compile(r"\\x((?:[0-9a-fA-F]{2})*)")

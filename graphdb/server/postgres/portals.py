@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from graphdb.frontend.length import STATEMENTS_PER_SCRIPT
-from graphdb.frontend.scan import Statement
 from graphdb.runtime.errors import LimitError
 from graphdb.server.postgres.answers import Answer, Described
 from graphdb.server.postgres.commands import Words
 from graphdb.server.postgres.sqlstate import PgError
 from graphdb.server.settings import Limits, megabytes_or_share
+from graphdb.sql_frontend.length import STATEMENTS_PER_SCRIPT
+from graphdb.sql_frontend.scan import Statement
 
 MOST_BY_NAME = 1000
 _ALL = 2**62
@@ -29,7 +29,7 @@ class Prepared:
     described: Described | None = None
 
 
-class Outcome(NamedTuple):
+class CommandResult(NamedTuple):
     tag: str
     answer: Answer | None = None
 
@@ -42,7 +42,7 @@ class Portal:
     size: int = 0
     """The bytes that it holds."""
     described: Described | None = None
-    outcome: Outcome | None = None
+    outcome: CommandResult | None = None
     """Once it has run, which it does only once."""
     position: int = 0
     """The number of the row that was read last."""

@@ -5,10 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from graphdb.frontend import describe
-from graphdb.frontend.parameter_types import numbered_parameters
-from graphdb.frontend.scan import Statement
-from graphdb.frontend.script import execute_script
 from graphdb.runtime.errors import ForbiddenError
 from graphdb.runtime.progress import Monitor
 from graphdb.server.postgres import copy_in, transaction
@@ -20,13 +16,17 @@ from graphdb.server.postgres.commands import Words, statements_of, tag_of
 from graphdb.server.postgres.copy_options import Copy, is_client_copy, read_copy
 from graphdb.server.postgres.copy_out import copy_messages
 from graphdb.server.postgres.literals import narrowing_note
-from graphdb.server.postgres.portals import Named, Outcome, Portal, Prepared, read_fetch
+from graphdb.server.postgres.portals import CommandResult, Named, Portal, Prepared, read_fetch
 from graphdb.server.postgres.sqlstate import SYNTAX, PgError
 from graphdb.server.postgres.transaction import Transaction, read_modes
 from graphdb.server.postgres.types import BINARY, TEXT, column_of
 from graphdb.server.postgres.variables import names_a_variable, read_name
 from graphdb.session.guard import READ_ONLY
 from graphdb.session.session import Session
+from graphdb.sql_frontend import describe
+from graphdb.sql_frontend.parameter_types import numbered_parameters
+from graphdb.sql_frontend.scan import Statement
+from graphdb.sql_frontend.script import execute_script
 from graphdb.storage.connection import registered
 from graphdb.storage.names import quote
 
@@ -40,17 +40,17 @@ class Statements:
         self.transaction = Transaction(client, self.named.end_transaction)
         self.catalog = CatalogView(catalog, client.variables, process)
 
-    def run(self, statement: Statement, values: Sequence[Any], wanted: Wanted, more_follows: bool) -> Outcome:
+    def run(self, statement: Statement, values: Sequence[Any], wanted: Wanted, more_follows: bool) -> CommandResult:
         verb = statement.word(0)
         self.transaction.admit(statement)
         if verb in transaction.VERBS:
-            return Outcome(self.transaction.run(statement))
+            return CommandResult(self.transaction.run(statement))
         if verb in _HOUSEKEEPING:
-            return Outcome(self._keep_house(verb, Words(statement)))
+            return CommandResult(self._keep_house(verb, Words(statement)))
         if verb in ("FETCH", "MOVE"):
             name, direction, count = read_fetch(statement)
             rows = self.named.portal(name).move(direction, count)
-            return Outcome(f"{verb} {len(rows)}", rows if verb == "FETCH" else None)
+            return CommandResult(f"{verb} {len(rows)}", rows if verb == "FETCH" else None)
         if verb == "SET" and (words := Words(statement)).take(*_SETS_MODES):
             return self._set_modes(words, more_follows)
         if _is_about_variables(statement):
@@ -60,7 +60,7 @@ class Statements:
             return self._declare(statement, values)
         if is_client_copy(statement):
             copy = read_copy(statement)
-            return Outcome(f"COPY {self._copy_in(copy) if copy.is_in else self._copy_out(copy)}")
+            return CommandResult(f"COPY {self._copy_in(copy) if copy.is_in else self._copy_out(copy)}")
         outcome = self._query(statement, values, wanted)
         if note := narrowing_note(statement):
             self.client.notify(note, "WARNING", "01000")
@@ -96,23 +96,23 @@ class Statements:
         shape = self.client.work("catalog", lambda session, task: describe.shape(session, statement, types, task))
         return shape and Described([column_of(*one) for one in shape.columns], shape.may_lack_columns)
 
-    def _query(self, statement: Statement, values: Sequence[Any], wanted: Wanted) -> Outcome:
+    def _query(self, statement: Statement, values: Sequence[Any], wanted: Wanted) -> CommandResult:
         limits, used = self.client.limits, {str(number): values[number - 1] for number in _numbers(statement, values)}
         if is_catalog_query(statement):
             rows = self.client.work(
                 "catalog", lambda session, task: self.catalog.query(session, statement, used, wanted, limits, task)
             )
-            return Outcome(f"SELECT {len(rows)}", rows)
+            return CommandResult(f"SELECT {len(rows)}", rows)
 
-        def run(session: Session, monitor: Monitor) -> Outcome:
+        def run(session: Session, monitor: Monitor) -> CommandResult:
             writes = session.writes
             with execute_script(session, statement.whole, used, monitor, lazy=True) as rows:
                 if statement.gives_rows:
                     answer = gather(rows, session.cursor, wanted, limits)
-                    outcome = Outcome(tag_of(statement, len(answer)), answer)
+                    outcome = CommandResult(tag_of(statement, len(answer)), answer)
                 else:
                     counts = rows.fetchall() if rows.description else []
-                    outcome = Outcome(tag_of(statement, counts[0][0] if counts else None))
+                    outcome = CommandResult(tag_of(statement, counts[0][0] if counts else None))
             if session.writes != writes:
                 self.transaction.note_write()
             return outcome
@@ -125,17 +125,17 @@ class Statements:
             raise PgError(SYNTAX, f"{query.verb} gives no rows to read; put a query there.")
         return answer
 
-    def _declare(self, statement: Statement, values: Sequence[Any]) -> Outcome:
+    def _declare(self, statement: Statement, values: Sequence[Any]) -> CommandResult:
         name, options, query = _read_declare(statement)
         if not self.transaction.is_open and "WITH HOLD" not in options:
             raise PgError("25P01", "A cursor ends with its transaction; BEGIN first, or declare it WITH HOLD.")
         formats = [BINARY if "BINARY" in options else TEXT]
         cursor = Portal(Prepared(query, []), formats=formats, is_held="WITH HOLD" in options)
         self.named.check_place_for(name)
-        cursor.outcome = Outcome("SELECT 0", self._rows_of(query, values, None))
+        cursor.outcome = CommandResult("SELECT 0", self._rows_of(query, values, None))
         self.named.keep_rows(cursor)
         self.named.add_portal(name, cursor)
-        return Outcome("DECLARE CURSOR")
+        return CommandResult("DECLARE CURSOR")
 
     def _copy_out(self, copy: Copy) -> int:
         answer = self._rows_of(_one_statement(copy.query), (), [BINARY if copy.format == "binary" else TEXT])
@@ -161,17 +161,17 @@ class Statements:
         self.transaction.note_write()
         return count
 
-    def _show(self, statement: Statement) -> Outcome:
+    def _show(self, statement: Statement) -> CommandResult:
         words, values = Words(statement), self.client.variables.values
         name = read_name(words) or ""
         words.finish()
         if name == "all":
-            return Outcome(
+            return CommandResult(
                 "SHOW", text_answer(["name", "setting", "description"], [(*one, "") for one in values.items()])
             )
-        return Outcome("SHOW", text_answer([name], [[values[name]]]))
+        return CommandResult("SHOW", text_answer([name], [[values[name]]]))
 
-    def _set(self, statement: Statement) -> Outcome:
+    def _set(self, statement: Statement) -> CommandResult:
         verb, words = statement.word(0), Words(statement)
         is_local = verb == "SET" and words.take("SESSION", "LOCAL") == "LOCAL"
         name, value = read_name(words) or "", None
@@ -183,16 +183,16 @@ class Statements:
             self.client.variables.reset_all()
         else:
             self.client.variables.set(name, value, is_local)
-        return Outcome(verb)
+        return CommandResult(verb)
 
-    def _set_modes(self, words: Words, more_follows: bool) -> Outcome:
+    def _set_modes(self, words: Words, more_follows: bool) -> CommandResult:
         is_default, read_only = words.statement.word(1) == "SESSION", read_modes(words)
         if not is_default:
             self.transaction.before_work(more_follows)
             self.transaction.set_read_only(read_only)
         elif read_only is not None:
             self.client.variables.set("default_transaction_read_only", "on" if read_only else "off")
-        return Outcome("SET")
+        return CommandResult("SET")
 
     def _keep_house(self, verb: str, words: Words) -> str:
         if verb == "DISCARD":

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from graphdb.frontend.scan import Statement
 from graphdb.server.postgres.client import Client
 from graphdb.server.postgres.commands import Words
 from graphdb.server.postgres.sqlstate import UNSUPPORTED, PgError
+from graphdb.sql_frontend.scan import Statement
 
 VERBS = {"BEGIN", "START", "COMMIT", "END", "ROLLBACK", "ABORT", "SAVEPOINT", "RELEASE"}
 _ENDING = {"COMMIT", "END", "ROLLBACK", "ABORT"}

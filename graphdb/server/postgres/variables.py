@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from graphdb.frontend.scan import Statement
 from graphdb.runtime.errors import ForbiddenError
 from graphdb.runtime.version import VERSION
 from graphdb.server.postgres.commands import Words
+from graphdb.sql_frontend.scan import Statement
 
 _ON, _OFF, _ANY = "on|true|yes|1", "off|false|no|0", "(?s).{0,200}"
 _DURATION = r"(\d{1,10}) ?(ms|s|min|h|d)?"

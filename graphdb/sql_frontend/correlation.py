@@ -10,12 +10,12 @@ import duckdb
 
 from graphdb.api.arguments import Kind
 from graphdb.api.registry import all_procedures
-from graphdb.frontend.arguments import is_bare_word, named_arguments
-from graphdb.frontend.columns import UNKNOWN, Columns, stored_columns
-from graphdb.frontend.outline import Call, Table
-from graphdb.frontend.scan import Span
 from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.runtime.progress import Monitor
+from graphdb.sql_frontend.arguments import is_bare_word, named_arguments
+from graphdb.sql_frontend.columns import UNKNOWN, Columns, stored_columns
+from graphdb.sql_frontend.outline import Call, Table
+from graphdb.sql_frontend.scan import Span
 from graphdb.storage.names import literal
 
 _UNBOUND = re.compile(r'Referenced (?:column|table) "?([^"]+?)"? (?:was )?not found')

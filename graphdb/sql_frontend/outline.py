@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from graphdb.frontend.scan import CLOSING, OPENING, Span, Statement
+from graphdb.sql_frontend.scan import CLOSING, OPENING, Span, Statement
 
 SET_OPERATIONS = {"UNION", "INTERSECT", "EXCEPT"}
 CLAUSE_STARTS = SET_OPERATIONS | {

@@ -10,13 +10,13 @@ from typing import Any
 
 import duckdb
 
-from graphdb.frontend.outline import Call, Definition, Outline, find_definition
-from graphdb.frontend.scan import Span, Statement
-from graphdb.frontend.statement import execute
 from graphdb.runtime.errors import ForbiddenError, UsageError
 from graphdb.runtime.progress import Monitor
 from graphdb.session.guard import READ_ONLY
 from graphdb.session.session import Session
+from graphdb.sql_frontend.outline import Call, Definition, Outline, find_definition
+from graphdb.sql_frontend.scan import Span, Statement
+from graphdb.sql_frontend.statement import execute
 from graphdb.storage.connection import scratch_name
 
 _ALREADY_STORED = re.compile(r"\(FROM graphdb_scratch_\d+\)")

@@ -7,20 +7,20 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from graphdb.frontend.frames import give_way_to_tables
-from graphdb.frontend.length import check_length
-from graphdb.frontend.macros import notice_statement
-from graphdb.frontend.statement import Parameters, execute
 from graphdb.result import Query, Result
 from graphdb.runtime.errors import LimitError, UsageError
 from graphdb.runtime.progress import Monitor
 from graphdb.session.session import Session, State
+from graphdb.sql_frontend.frames import give_way_to_tables
+from graphdb.sql_frontend.length import check_length
+from graphdb.sql_frontend.macros import notice_statement
+from graphdb.sql_frontend.statement import Parameters, execute
 from graphdb.storage.connection import Cursor, arrow_batches, fetch_arrow
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from graphdb.frontend.scan import Span, Statement
+    from graphdb.sql_frontend.scan import Span, Statement
 
 
 @contextmanager
@@ -94,7 +94,7 @@ def gather(session: Session, subquery: Query, monitor: Monitor) -> pa.Table:
 def _split(script: str) -> list[Statement] | None:
     if "(" not in script and ";" not in script.rstrip("; \n"):
         return None
-    from graphdb.frontend.scan import split_script
+    from graphdb.sql_frontend.scan import split_script
 
     return split_script(script)
 
@@ -121,10 +121,10 @@ def _undone_on_error(session: Session, statements: list[Statement]) -> Iterator[
 def _translate(
     session: Session, statement: Statement, values: dict[Span, Any], cleanup: ExitStack, monitor: Monitor
 ) -> tuple[str, Parameters]:
-    from graphdb.frontend.outline import outline_of
+    from graphdb.sql_frontend.outline import outline_of
 
     if (outline := outline_of(statement)).calls:
-        from graphdb.frontend.rewrite import Evaluator, Rewriter
+        from graphdb.sql_frontend.rewrite import Evaluator, Rewriter
 
         evaluator = Evaluator(rows=partial(gather, session, monitor=monitor), value=partial(_value, session, monitor))
         rewriter = Rewriter(session, statement, outline, values, cleanup, monitor, evaluator)

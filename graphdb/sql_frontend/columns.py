@@ -6,7 +6,7 @@ DuckDB is not asked to bind them, since a probe that failed would abort the user
 from __future__ import annotations
 
 from graphdb.api.registry import all_procedures
-from graphdb.frontend.outline import (
+from graphdb.sql_frontend.outline import (
     CLAUSE_STARTS,
     PIVOTS,
     Call,
@@ -16,7 +16,7 @@ from graphdb.frontend.outline import (
     find_definition,
     has_ordinality,
 )
-from graphdb.frontend.scan import Span, Statement
+from graphdb.sql_frontend.scan import Span, Statement
 from graphdb.storage.connection import Cursor
 from graphdb.storage.names import literal
 

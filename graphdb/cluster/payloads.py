@@ -1,6 +1,6 @@
 """Pickles work so that its large parts can travel apart, and once.
 
-Each large buffer, and each graph, becomes a parcel named by a hash of its content. A worker keeps an opened parcel, so
+Each large buffer, and each graph, becomes a payload named by a hash of its content. A worker keeps an opened payload, so
 whatever it derives from a graph serves all later tasks too.
 """
 
@@ -28,35 +28,35 @@ class Packed(NamedTuple):
     buffers: tuple[str, ...]
 
 
-class Parcel:
+class Payload:
     def __init__(self, key: str, content: Any) -> None:
         self.key, self.content = key, content
         self._opened: Any = None
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Parcel, (self.key, self.content)
+        return Payload, (self.key, self.content)
 
     def __sizeof__(self) -> int:
         return len(self.content.head if isinstance(self.content, Packed) else self.content)
 
-    def open(self, parcels: Mapping[str, Parcel]) -> Any:
+    def open(self, payloads: Mapping[str, Payload]) -> Any:
         with self._lock:
             if self._opened is None and isinstance(self.content, Packed):
-                self._opened = unpack(self.content, parcels)
+                self._opened = unpack(self.content, payloads)
             elif self._opened is None:
                 # Off the network a buffer may be unaligned or read-only, and numba would compile anew for that.
                 self._opened = self.content = self.content.copy()
         return self._opened
 
 
-def pack(value: Any, parcels: dict[str, Parcel], graphs_apart: bool = True) -> Packed:
-    """Pickle a value, and add the parcels that it needs to `parcels`."""
+def pack(value: Any, payloads: dict[str, Payload], graphs_apart: bool = True) -> Packed:
+    """Pickle a value, and add the payloads that it needs to `payloads`."""
     file, buffers = io.BytesIO(), []
 
     def add(content: Any, hashed: Any) -> str:
         key = hashlib.sha256(hashed).hexdigest()
-        parcels.setdefault(key, Parcel(key, content))
+        payloads.setdefault(key, Payload(key, content))
         return key
 
     def stays_inside(buffer: pickle.PickleBuffer) -> bool:
@@ -69,16 +69,16 @@ def pack(value: Any, parcels: dict[str, Parcel], graphs_apart: bool = True) -> P
         def persistent_id(self, item: Any) -> str | None:
             if not isinstance(item, Graph) or (item is value and not graphs_apart):
                 return None
-            graph = pack(item, parcels, graphs_apart=False)
+            graph = pack(item, payloads, graphs_apart=False)
             return add(graph, graph.head + "".join(graph.buffers).encode())
 
     Packer(file, 5, buffer_callback=stays_inside).dump(value)
     return Packed(file.getvalue(), tuple(buffers))
 
 
-def unpack(packed: Packed, parcels: Mapping[str, Parcel]) -> Any:
+def unpack(packed: Packed, payloads: Mapping[str, Payload]) -> Any:
     class Unpacker(pickle.Unpickler):
         def persistent_load(self, key: str) -> Any:
-            return parcels[key].open(parcels)
+            return payloads[key].open(payloads)
 
-    return Unpacker(io.BytesIO(packed.head), buffers=[parcels[key].open(parcels) for key in packed.buffers]).load()
+    return Unpacker(io.BytesIO(packed.head), buffers=[payloads[key].open(payloads) for key in packed.buffers]).load()

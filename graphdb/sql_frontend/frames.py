@@ -27,7 +27,7 @@ def register(session: Session, name: str, table: pa.Table) -> None:
         )
     session.cursor.register(name, table)
     session.frames, session.made_temporary_objects = sizes, True
-    session.knowledge.forget_surroundings()
+    session.fact_cache.forget_surroundings()
 
 
 def unregister(session: Session, name: str) -> None:
@@ -36,7 +36,7 @@ def unregister(session: Session, name: str) -> None:
         raise NotFoundError(f"No frame is registered as {name!r}; {suggest(name, session.frames)}")
     session.cursor.unregister(name)
     del session.frames[name.lower()]
-    session.knowledge.forget_surroundings()
+    session.fact_cache.forget_surroundings()
 
 
 def give_way_to_tables(session: Session, monitor: Monitor) -> None:

@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from graphdb.frontend.scan import Span, Statement
+from graphdb.sql_frontend.scan import Span, Statement
 from graphdb.storage.connection import Cursor, scalar
 
 _MOST_ONE_BY_ONE = 100

@@ -16,8 +16,8 @@ from typing import Any
 from distributed import KilledWorker
 
 from graphdb.cluster.link import Link
-from graphdb.cluster.parcels import Parcel
-from graphdb.cluster.worker import Outcome
+from graphdb.cluster.payloads import Payload
+from graphdb.cluster.worker import PieceResult
 from graphdb.runtime.errors import GraphDBError, LimitError
 from graphdb.runtime.executor import POLL_SECONDS
 from graphdb.runtime.progress import Monitor
@@ -31,9 +31,9 @@ _SHORT_SECONDS = 3.0
 @dataclass(eq=False)
 class Piece:
     request: bytes
-    parcels: dict[str, Parcel]
+    payloads: dict[str, Payload]
     losses: int = 0
-    outcome: Outcome | None = None
+    outcome: PieceResult | None = None
 
 
 class WorkQueue:
@@ -41,7 +41,7 @@ class WorkQueue:
 
     def __init__(self, link: Link, monitor: Monitor) -> None:
         self.link, self.monitor = link, monitor
-        self.latest: Outcome | None = None
+        self.latest: PieceResult | None = None
         self._due: deque[Piece] = deque()
         self._waiting: deque[Piece] = deque()
         self._running: dict[Future[bytes], tuple[Piece, str]] = {}
@@ -81,7 +81,7 @@ class WorkQueue:
             if not self._waiting or not (worker := self._free_worker()):
                 return bool(self._due)
             piece = self._waiting.popleft()
-            self._running[self.link.submit(worker, piece.request, piece.parcels)] = piece, worker
+            self._running[self.link.submit(worker, piece.request, piece.payloads)] = piece, worker
 
     def _free_worker(self) -> str | None:
         # A short piece may queue behind another, which hides the time that messages take.
@@ -103,7 +103,7 @@ class WorkQueue:
             if ended:
                 del self._running[future]
                 piece.outcome = self.latest = _outcome(future, worker)
-                piece.parcels = {}
+                piece.payloads = {}
             elif future.done() or worker not in workers:
                 del self._running[future]
                 future.cancel()
@@ -140,7 +140,7 @@ class WorkQueue:
             time.sleep(POLL_SECONDS)
 
 
-def _outcome(future: Future[bytes], worker: str) -> Outcome:
+def _outcome(future: Future[bytes], worker: str) -> PieceResult:
     try:
         return pickle.loads(future.result())
     except ImportError as error:

@@ -8,10 +8,10 @@ from typing import Any
 
 from graphdb.api.registry import find_procedure
 from graphdb.engine.run import Run
-from graphdb.frontend.script import gather
 from graphdb.result import Result
 from graphdb.runtime.progress import Monitor
 from graphdb.session.session import Session
+from graphdb.sql_frontend.script import gather
 
 
 def run_procedure(session: Session, name: str, graph: Any, arguments: Mapping[str, Any], monitor: Monitor) -> Result:

@@ -16,7 +16,7 @@ from graphdb.storage.connection import Cursor, scalar
 T = TypeVar("T")
 
 
-class Knowledge:
+class FactCache:
     def __init__(self, file: DatabaseFile) -> None:
         self.file, self.changes = file, file.changes
         self.is_exposed = False

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from graphdb.api.registry import all_procedures
-from graphdb.frontend.outline import Call
-from graphdb.frontend.scan import Span, Statement
 from graphdb.runtime.errors import UsageError
+from graphdb.sql_frontend.outline import Call
+from graphdb.sql_frontend.scan import Span, Statement
 
 NOT_PLAIN = object()
 _CONSTANTS = {"TRUE": True, "FALSE": False, "NULL": None}

@@ -8,14 +8,14 @@ from typing import NamedTuple
 from graphdb.api.columns import NODE, NODE_COLUMNS, Declared, schema_of
 from graphdb.api.declaration import Procedure
 from graphdb.api.registry import all_procedures
-from graphdb.frontend.arguments import named_arguments, plain_value
-from graphdb.frontend.outline import QUERY_STARTS, Call, alias_at, has_ordinality, outline_of
-from graphdb.frontend.parameter_types import numbered_parameters, planned_types
-from graphdb.frontend.scan import CHANGING_ROWS, Span, Statement, split_script
-from graphdb.frontend.script import execute_script
 from graphdb.runtime.progress import Monitor
 from graphdb.runtime.spelling import Spelling, spelled_as
 from graphdb.session.session import Session
+from graphdb.sql_frontend.arguments import named_arguments, plain_value
+from graphdb.sql_frontend.outline import QUERY_STARTS, Call, alias_at, has_ordinality, outline_of
+from graphdb.sql_frontend.parameter_types import numbered_parameters, planned_types
+from graphdb.sql_frontend.scan import CHANGING_ROWS, Span, Statement, split_script
+from graphdb.sql_frontend.script import execute_script
 from graphdb.storage.names import quote
 
 _FIXED = {"EXPLAIN": [("explain_key", "VARCHAR"), ("explain_value", "VARCHAR")]}

@@ -13,18 +13,18 @@ from graphdb.api.columns import schema_of
 from graphdb.api.registry import all_procedures
 from graphdb.engine.run import Run
 from graphdb.engine.subjects import graph_named
-from graphdb.frontend.arguments import NOT_PLAIN, named_arguments, plain_value
-from graphdb.frontend.columns import Columns
-from graphdb.frontend.correlation import without_outer_columns
-from graphdb.frontend.macros import note_hidden_macros
-from graphdb.frontend.outline import QUERY_STARTS, Call, Definition, Outline, Scope, alias_at, has_ordinality
-from graphdb.frontend.scan import Span, Statement
-from graphdb.frontend.sharing import is_write, shared_definitions, stored
 from graphdb.result import Query
 from graphdb.runtime.errors import UsageError
 from graphdb.runtime.progress import Monitor
 from graphdb.runtime.spelling import Spelling, spelled_as
 from graphdb.session.session import Session
+from graphdb.sql_frontend.arguments import NOT_PLAIN, named_arguments, plain_value
+from graphdb.sql_frontend.columns import Columns
+from graphdb.sql_frontend.correlation import without_outer_columns
+from graphdb.sql_frontend.macros import note_hidden_macros
+from graphdb.sql_frontend.outline import QUERY_STARTS, Call, Definition, Outline, Scope, alias_at, has_ordinality
+from graphdb.sql_frontend.scan import Span, Statement
+from graphdb.sql_frontend.sharing import is_write, shared_definitions, stored
 from graphdb.storage.connection import registered
 from graphdb.storage.names import quote
 
