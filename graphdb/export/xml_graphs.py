@@ -9,7 +9,7 @@ from xml.sax.saxutils import escape
 
 import pyarrow as pa
 
-from graphdb.ingest.formats.xml_graphs import CREATOR
+from graphdb.ingest.sources.formats.xml_graphs import CREATOR
 from graphdb.result import Result
 from graphdb.runtime.errors import GraphDBError
 

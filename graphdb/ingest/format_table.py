@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 class Format(NamedTuple):
     reader: str
-    """'module:function' in formats/. It takes any of `work`, `file` and `options`, and gives a `Raw` or a `ParsedGraph`."""
+    """'module:function' in sources/formats/. It takes any of `work`, `file` and `options`, and gives a `Raw` or a `ParsedGraph`."""
     title: str
     suffixes: str = ""
     opening: str = ""

@@ -8,19 +8,19 @@ from functools import partial
 from typing import Any
 
 from graphdb.ingest import steps
-from graphdb.ingest.aliases import read_aliases
-from graphdb.ingest.faults import is_passing_fault
-from graphdb.ingest.growth import NotOnlyGrownError
-from graphdb.ingest.inputs import Input
+from graphdb.ingest.deliveries.growth import NotOnlyGrownError
+from graphdb.ingest.deliveries.later_files import LaterFiles, Overtaken, find_overtaken
 from graphdb.ingest.options import VOCABULARY, IngestOptions
-from graphdb.ingest.overtaken import LaterFiles, Overtaken, find_overtaken
 from graphdb.ingest.plan import Plan, make_plan
-from graphdb.ingest.readers import list_inputs, read, unpacked
-from graphdb.ingest.reading import read_inputs
 from graphdb.ingest.seal import graph_state, require_seal, seal_of
-from graphdb.ingest.store import GraphWriter
+from graphdb.ingest.sources.aliases import read_aliases
+from graphdb.ingest.sources.faults import is_passing_fault
+from graphdb.ingest.sources.readers import list_inputs, read, unpacked
+from graphdb.ingest.staging.inputs import Input
+from graphdb.ingest.staging.reading import read_inputs
 from graphdb.ingest.summary import Summary
 from graphdb.ingest.workspace import Workspace
+from graphdb.ingest.writing.store import GraphWriter
 from graphdb.result import Query
 from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.runtime.progress import Monitor

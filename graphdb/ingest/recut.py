@@ -7,15 +7,15 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from graphdb.ingest import renaming, unlinked
-from graphdb.ingest.aliases import read_aliases
-from graphdb.ingest.edges import snapshot_labels_in
+from graphdb.ingest.columns.times import checked_zone
 from graphdb.ingest.options import IngestOptions, flag, recut_options
 from graphdb.ingest.plan import check_stored
-from graphdb.ingest.store import GraphWriter
+from graphdb.ingest.sources.aliases import read_aliases
 from graphdb.ingest.summary import Summary, counted
-from graphdb.ingest.times import checked_zone
 from graphdb.ingest.workspace import Workspace
+from graphdb.ingest.writing import renaming, unlinked
+from graphdb.ingest.writing.edges import snapshot_labels_in
+from graphdb.ingest.writing.store import GraphWriter
 from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.session.conditions import refresh_input_changed
 from graphdb.session.session import Session

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from graphdb.ingest.digests import sha256
-from graphdb.ingest.inputs import Input
 from graphdb.ingest.plan import Plan
+from graphdb.ingest.sources.digests import sha256
+from graphdb.ingest.staging.inputs import Input
 from graphdb.ingest.summary import Summary
 from graphdb.runtime.errors import ConflictError
 from graphdb.storage.connection import Cursor

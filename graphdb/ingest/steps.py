@@ -6,19 +6,21 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from graphdb.ingest import growth, keys, papers, removal, renaming, repeats, unlinked
-from graphdb.ingest.cautions import warn_of_taken_names
-from graphdb.ingest.inputs import Input
-from graphdb.ingest.ledger import Ledger
-from graphdb.ingest.nodes import drop_attributes, store_nodes
-from graphdb.ingest.overtaken import Overtaken
+from graphdb.ingest.columns.roles import is_export
+from graphdb.ingest.deliveries import growth, keys, papers, repeats
+from graphdb.ingest.deliveries.later_files import Overtaken
+from graphdb.ingest.deliveries.ledger import Ledger
 from graphdb.ingest.plan import Action, Plan, snapshot_labels
-from graphdb.ingest.roles import is_export
-from graphdb.ingest.settling import settle_types
-from graphdb.ingest.stage import skipped_note
-from graphdb.ingest.store import GraphWriter, summarise
+from graphdb.ingest.staging.cautions import warn_of_taken_names
+from graphdb.ingest.staging.inputs import Input
+from graphdb.ingest.staging.key_checks import is_shared
+from graphdb.ingest.staging.stage import skipped_note
 from graphdb.ingest.summary import Summary, counted
 from graphdb.ingest.workspace import Workspace
+from graphdb.ingest.writing import removal, renaming, unlinked
+from graphdb.ingest.writing.nodes import drop_attributes, store_nodes
+from graphdb.ingest.writing.settling import settle_types
+from graphdb.ingest.writing.store import GraphWriter, summarise
 from graphdb.runtime.errors import GraphDBError
 from graphdb.session.conditions import refresh_input_changed
 from graphdb.storage import catalog
@@ -282,7 +284,7 @@ def leave_out_loaded_part(load: Load) -> None:
     if key := writer.recipe.key:
         before = keys.latest(work, [before], key, [])
     came, cut_short = growth.difference(work, before, load.arriving)
-    if keys.is_shared(key):  # a group is replaced whole, so its earlier rows come along
+    if is_shared(key):  # a group is replaced whole, so its earlier rows come along
         came = f"(FROM {load.arriving} SEMI JOIN {came} USING (group_id))"
     load.arriving = came
     load.summary.rows_read = work.value(f"SELECT count(*) FROM {came}") + load.summary.rows_rejected

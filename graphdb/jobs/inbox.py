@@ -15,10 +15,10 @@ from itertools import dropwhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from graphdb.ingest.faults import is_passing_fault
-from graphdb.ingest.files import Upload, copy_bytes, matching_files, unreadable
-from graphdb.ingest.growth import NotOnlyGrownError
+from graphdb.ingest.deliveries.growth import NotOnlyGrownError
 from graphdb.ingest.options import IngestOptions
+from graphdb.ingest.sources.faults import is_passing_fault
+from graphdb.ingest.sources.files import Upload, copy_bytes, matching_files, unreadable
 from graphdb.ingest.summary import Summary, counted
 from graphdb.ingest.workspace import Workspace
 from graphdb.jobs.definition import CheckedStep

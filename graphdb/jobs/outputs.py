@@ -10,7 +10,7 @@ from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import NamedTuple
 
-from graphdb.ingest.files import unreadable
+from graphdb.ingest.sources.files import unreadable
 from graphdb.session.session import Session, State
 from graphdb.sql_frontend.script import query
 from graphdb.storage.connection import now

@@ -130,7 +130,7 @@ class RemoteDatabase(Database):
         self.sessions.leave_block(succeeded)
 
     def _ingest(self, source: Any, graph: str, options: IngestOptions, monitor: Monitor, seal: str | None) -> Summary:
-        from graphdb.ingest.readers import list_inputs
+        from graphdb.ingest.sources.readers import list_inputs
         from graphdb.remote.uploads import upload
 
         sources = [upload(self.sessions, one) for one in list_inputs(source)]
@@ -181,7 +181,7 @@ def _table(content: bytes) -> pa.Table:
 
 
 def _with_aliases_read(options: Mapping[str, Any]) -> dict[str, Any]:
-    from graphdb.ingest.aliases import read_aliases
+    from graphdb.ingest.sources.aliases import read_aliases
 
     return {**options, **({"aliases": read_aliases(options["aliases"])} if options.get("aliases") else {})}
 

@@ -11,9 +11,9 @@ import duckdb
 import pyarrow as pa
 from pyarrow import parquet
 
-from graphdb.ingest.files import UploadKind, unreadable
-from graphdb.ingest.formats.objects import from_object
-from graphdb.ingest.readers import as_table, is_bare_rows, readable
+from graphdb.ingest.sources.files import UploadKind, unreadable
+from graphdb.ingest.sources.formats.objects import from_object
+from graphdb.ingest.sources.readers import as_table, is_bare_rows, readable
 from graphdb.remote.sessions import RemoteSessions
 
 

@@ -12,7 +12,7 @@ from typing import Annotated, Any, TypeVar
 from fastapi import Depends, Header, Request
 from fastapi.responses import FileResponse
 
-from graphdb.ingest.files import Upload
+from graphdb.ingest.sources.files import Upload
 from graphdb.public.embedded import EmbeddedDatabase
 from graphdb.runtime.errors import ForbiddenError, GraphDBError, NotFoundError
 from graphdb.runtime.spelling import Spelling

@@ -19,7 +19,7 @@ from pydantic import BaseModel, Field, StrictBool
 from graphdb.api.arguments import REQUIRED, Parameter
 from graphdb.api.declaration import COMMON_OPTIONS
 from graphdb.api.registry import all_procedures, find_procedure
-from graphdb.ingest.files import Upload, UploadKind
+from graphdb.ingest.sources.files import Upload, UploadKind
 from graphdb.remote.wire import decode, from_stream
 from graphdb.result import Result
 from graphdb.runtime.errors import BusyError, GraphDBError, UsageError

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 
 import duckdb
 
-from graphdb.ingest.faults import is_machine_fault
+from graphdb.ingest.sources.faults import is_machine_fault
 from graphdb.public.embedded import EmbeddedDatabase
 from graphdb.runtime.errors import BusyError, CancelledError, ForbiddenError, GraphDBError, LimitError, NotFoundError
 from graphdb.runtime.events import log_error

@@ -151,7 +151,7 @@ def test_a_kill_during_an_ingest_leaves_the_database_as_it_was(tmp_path, mode):
     generate("er", nodes=100_000).write(str(tmp_path / "big.csv"))
     with graphdb.connect(path) as db:
         load(db, "a,b")
-    script = f"""import os, graphdb, graphdb.ingest.store as store
+    script = f"""import os, graphdb, graphdb.ingest.writing.store as store
 store.summarise = lambda *_: os.kill(os.getpid(), 9)  # after every table is written, before the commit
 graphdb.connect('db.duckdb').ingest('big.csv', graph='g', {mode}=True)"""
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == -9

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from graphdb import GraphDBError
-from graphdb.ingest.spellings import by_initials, folded
+from graphdb.ingest.names.spellings import by_initials, folded
 from helpers import column, edges_of, everything, load
 
 

@@ -1,0 +1,1 @@
+"""Which spellings of a name are one node."""

@@ -1,0 +1,88 @@
+"""Which node each spelling of a name becomes, under `--names` and `--aliases`."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping
+
+from graphdb.ingest.names.spellings import by_initials, folded, is_full, parsed
+from graphdb.storage.recipe import Recipe
+
+
+def choose_nodes(counts: Mapping[str, int], stored: Mapping[str, str], recipe: Recipe) -> dict[str, str | None]:
+    """A node for each spelling in `counts`, or None to drop it. Spellings that are `stored` keep theirs."""
+    close, wide = _keys(recipe)
+    replaced = _replacer(recipe, close, [*counts, *stored.values()])
+    meant = {spelling: replaced(spelling) for spelling in [*stored, *counts]}
+    # In 'Xin LI' the capitals look like initials, until 'Xin Li' turns up.
+    calm = {name.lower(): name for name in meant.values() if name[-1:].islower()} if recipe.names != "exact" else {}
+    read_as = {
+        spelling: calm.get(name.lower(), name) if name[-2:].isupper() else name for spelling, name in meant.items()
+    }
+    nodes: dict[str, str | None] = {one: stored.get(one) for one in counts if one in stored or not meant[one]}
+    families: defaultdict[str, list[str]] = defaultdict(list)
+    for spelling, name in read_as.items():
+        if name:
+            families[close(name)].append(spelling)
+    clans: defaultdict[str, list[list[str]]] = defaultdict(list)
+    for family in families.values():
+        if not all(spelling in stored for spelling in family) or recipe.names == "initials":
+            # Of 'Maria Garcia Lopez' and 'Garcia Lopez, Maria', only the second shows its surname.
+            clans[wide(max((read_as[one] for one in family), key=lambda name: (parsed(name).is_plain, name)))].append(
+                family
+            )
+    for clan in clans.values():
+        spellings = [spelling for family in clan for spelling in family]
+        node = _stored_node(spellings, stored) or _best_spelling(spellings, meant, counts)
+        for family in clan:
+            nodes.update(
+                dict.fromkeys((one for one in family if one not in stored), _stored_node(family, stored) or node)
+            )
+    return nodes
+
+
+def _keys(recipe: Recipe) -> tuple[Callable[[str], str], Callable[[str], str]]:
+    """The key that only spellings of one name share, and the rule's own."""
+
+    def keeping_side(key: Callable[[str], str]) -> Callable[[str], str]:
+        return (lambda node: node.partition(":")[0] + ":" + key(node.partition(":")[2])) if recipe.sides else key
+
+    close = str if recipe.names == "exact" else keeping_side(folded)
+    return close, keeping_side(by_initials) if recipe.names == "initials" else close
+
+
+def _replacer(recipe: Recipe, close: Callable[[str], str], spellings: Iterable[str]) -> Callable[[str], str]:
+    """VOSviewer writes all in lower case, so such an entry stands for any case."""
+    table = recipe.aliases
+    if not table:
+        return str
+    by_key = {close(old): new for old, new in table.items()}
+    written = {spelling.lower(): spelling for spelling in spellings}
+
+    def replaced(spelling: str) -> str:
+        for new in (table.get(spelling), table.get(spelling.lower()), by_key.get(close(spelling))):
+            if new is not None:
+                return written.get(new, new)
+        return spelling
+
+    return replaced
+
+
+def _stored_node(spellings: list[str], stored: Mapping[str, str]) -> str | None:
+    return min((stored[spelling] for spelling in spellings if spelling in stored), default=None)
+
+
+def _best_spelling(spellings: list[str], meant: Mapping[str, str], counts: Mapping[str, int]) -> str:
+    """An alias's replacement, or else the commonest full spelling. Of equally common ones, the most careful."""
+    if len(spellings) == 1:
+        return meant[spellings[0]]
+    totals: Counter[str] = Counter()
+    for spelling in spellings:
+        totals[meant[spelling]] += counts[spelling]
+    chosen = {meant[spelling] for spelling in spellings if meant[spelling] != spelling}
+
+    def rank(name: str) -> tuple[object, ...]:
+        has_usual_case = not (name.isupper() or name.islower())
+        return name in chosen, is_full(name), totals[name], has_usual_case, not name.isascii(), len(name)
+
+    return max(sorted(totals), key=rank)

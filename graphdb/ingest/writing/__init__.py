@@ -1,0 +1,1 @@
+"""Changes the graph's tables, inside the ingest's one transaction."""
