@@ -22,9 +22,9 @@ def home() -> FileResponse:
     return FileResponse(WEB / "index.html", headers=_HEADERS)
 
 
-@router.get("/console/{name}")
+@router.get("/console/{name:path}")
 def console_file(name: str) -> FileResponse:
-    files = {path.name: path for path in WEB.iterdir()} | {"plotly.js": plotly_script()}
+    files = {path.relative_to(WEB).as_posix(): path for path in WEB.rglob("*.*")} | {"plotly.js": plotly_script()}
     if name not in files:
         raise NotFoundError("The console has no such file; open the server's home page.")
     return FileResponse(files[name], headers=_HEADERS)

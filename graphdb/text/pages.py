@@ -14,7 +14,7 @@ WEB = Path(str(files("graphdb") / "web"))
 STYLE_POLICY = (
     "default-src 'none'; style-src 'self' 'unsafe-inline'; img-src data: blob:; base-uri 'none'; form-action 'none'"
 )
-_IMPORT = re.compile(r'^import \{[^}]*\} from "\./(.+)";\n', re.MULTILINE)
+_IMPORT = re.compile(r'^import \{[^}]*\} from "(\.\.?/.+)";\n', re.MULTILINE)
 
 
 def whole_page(title: str, body: str, script: str, content: Any) -> str:
@@ -30,16 +30,17 @@ def whole_page(title: str, body: str, script: str, content: Any) -> str:
 <style>{(WEB / "style.css").read_text(encoding="utf-8")}</style>
 {body}
 <script type="application/json" id="content">{data}</script>
-<script type="module" nonce="{nonce}">{_with_imports(script, set())}</script>
+<script type="module" nonce="{nonce}">{_with_imports(WEB / script, set())}</script>
 </html>
 """
 
 
-def _with_imports(name: str, seen: set[str]) -> str:
-    """The modules share one scope then, so no two of them may use the same name at their top."""
-    if name in seen:
+def _with_imports(module: Path, seen: set[Path]) -> str:
+    """Return a module's code after that of its imports. They share one scope, so no two may use the same top-level name."""
+    module = module.resolve()
+    if module in seen:
         return ""
-    seen.add(name)
-    text = (WEB / name).read_text(encoding="utf-8")
-    earlier = [_with_imports(one, seen) for one in _IMPORT.findall(text)]
+    seen.add(module)
+    text = module.read_text(encoding="utf-8")
+    earlier = [_with_imports(module.parent / one, seen) for one in _IMPORT.findall(text)]
     return "".join(earlier) + re.sub(r"(?m)^export ", "", _IMPORT.sub("", text))

@@ -1,15 +1,15 @@
 // Signing in, and the page that the address names.
 
-import { currentAddress } from "./address.js";
-import { api, guarded, signOut } from "./api.js";
-import { graphsPage, jobsPage, tablesPage } from "./browse.js";
-import { el, field } from "./dom.js";
-import { explorerPage } from "./explorer.js";
-import { findPage, wireSearchBox } from "./find.js";
-import { nodePage } from "./node.js";
-import { proceduresPage } from "./procedures.js";
-import { forgetQueries, sqlPage } from "./sql.js";
-import { uploadPage } from "./upload.js";
+import { currentAddress } from "./client/address.js";
+import { api, guarded, signOut } from "./client/api.js";
+import { graphsPage, jobsPage, tablesPage } from "./pages/browse.js";
+import { el, field } from "./common/dom.js";
+import { explorerPage } from "./pages/explorer.js";
+import { findPage, wireSearchBox } from "./pages/find.js";
+import { nodePage } from "./pages/node.js";
+import { proceduresPage } from "./pages/procedures.js";
+import { forgetQueries, sqlPage } from "./pages/sql.js";
+import { uploadPage } from "./pages/upload.js";
 
 const PAGES = {
   graphs: graphsPage,

@@ -1,10 +1,10 @@
 // The page that Result.draw() makes.
 
-import { caution } from "./dom.js";
-import { counted } from "./numbers.js";
-import { cutNote, PictureFrame } from "./picture-frame.js";
-import { Picture } from "./picture.js";
-import { asObjects, isNumeric } from "./table.js";
+import { caution } from "./common/dom.js";
+import { counted } from "./common/numbers.js";
+import { cutNote, PictureFrame } from "./pictures/picture-frame.js";
+import { Picture } from "./pictures/picture.js";
+import { asObjects, isNumeric } from "./common/table.js";
 
 const content = JSON.parse(document.getElementById("content").textContent);
 const [edgeRows, nodeRows] = [asObjects(content.edges), content.nodes ? asObjects(content.nodes) : []];

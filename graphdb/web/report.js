@@ -1,7 +1,7 @@
 // Unpacks Plotly, and shows the report.
 
-import { showCharts } from "./charts.js";
-import { el } from "./dom.js";
+import { showCharts } from "./common/charts.js";
+import { el } from "./common/dom.js";
 
 const textOf = (id) => document.getElementById(id).textContent;
 const packed = new Blob([Uint8Array.from(atob(textOf("plotly")), (letter) => letter.charCodeAt(0))]);

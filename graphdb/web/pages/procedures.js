@@ -1,12 +1,12 @@
 // The procedures by the question that they answer, and for each a form made from its signature.
 
-import { link, nodeHref, remember } from "./address.js";
-import { api, guarded, read, watch } from "./api.js";
-import { button, el, field, fill, folded, note, row, select, sqlShown } from "./dom.js";
-import { firstSteps, graphNamed, isNumberType, namesOf } from "./graphs.js";
+import { link, nodeHref, remember } from "../client/address.js";
+import { api, guarded, read, watch } from "../client/api.js";
+import { button, el, field, fill, folded, note, row, select, sqlShown } from "../common/dom.js";
+import { firstSteps, graphNamed, isNumberType, namesOf } from "../client/graphs.js";
 import { Grid, heldRows, MOST_HELD } from "./grid.js";
-import { call, raw, sql } from "./query.js";
-import { hasEdges, nodesIn, table } from "./table.js";
+import { call, raw, sql } from "../client/query.js";
+import { hasEdges, nodesIn, table } from "../common/table.js";
 
 const IN_SIGHT = ["snapshot", "weight"];
 

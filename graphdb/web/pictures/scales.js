@@ -1,6 +1,6 @@
 // From a value per node to colours and sizes, each with its legend.
 
-import { numberFormat } from "./numbers.js";
+import { numberFormat } from "../common/numbers.js";
 
 // Okabe and Ito's colours come first, which most colour-blind people can tell apart.
 export const PALETTE = ["#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#6a3d9a", "#8c564b", "#bcbd22", "#17202a"];

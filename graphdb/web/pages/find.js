@@ -1,11 +1,11 @@
 // Finds nodes by id or name: under the search box, and on a page of their own.
 
-import { href } from "./address.js";
-import { read } from "./api.js";
-import { el, fill, note, sqlShown } from "./dom.js";
-import { nameOf, tableOf } from "./graphs.js";
-import { joined, raw, sql } from "./query.js";
-import { asObjects, table } from "./table.js";
+import { href } from "../client/address.js";
+import { read } from "../client/api.js";
+import { el, fill, note, sqlShown } from "../common/dom.js";
+import { nameOf, tableOf } from "../client/graphs.js";
+import { joined, raw, sql } from "../client/query.js";
+import { asObjects, table } from "../common/table.js";
 
 const [SUGGESTIONS, MOST_FOUND] = [8, 100];
 

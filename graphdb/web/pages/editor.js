@@ -1,6 +1,6 @@
 // The SQL editor: a text area over a coloured copy of its text, with completion.
 
-import { el, fill } from "./dom.js";
+import { el, fill } from "../common/dom.js";
 
 export const KEYWORDS = (
   "SELECT FROM WHERE GROUP ORDER LIMIT JOIN USING HAVING QUALIFY DISTINCT CALL CREATE DESCRIBE WITH AS BY ON AND OR NOT IN IS NULL " +

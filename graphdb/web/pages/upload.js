@@ -1,9 +1,9 @@
 // The upload page. Its fields come from the ingest's options, and Store sends the very request that was checked.
 
-import { link } from "./address.js";
-import { api, followed, guarded } from "./api.js";
-import { button, el, field, fill, folded, note, row, select } from "./dom.js";
-import { table } from "./table.js";
+import { link } from "../client/address.js";
+import { api, followed, guarded } from "../client/api.js";
+import { button, el, field, fill, folded, note, row, select } from "../common/dom.js";
+import { table } from "../common/table.js";
 
 const NAME_A_COLUMN = ["source", "target", "weight", "time", "key", "members", "group", "id", "snapshot_column"];
 const IN_SIGHT = {

@@ -1,16 +1,16 @@
 // A node's page.
 
-import { href, link } from "./address.js";
-import { guarded, read } from "./api.js";
-import { plot, plotPlace } from "./charts.js";
-import { button, caution, el, fill, note, row, sqlShown } from "./dom.js";
+import { href, link } from "../client/address.js";
+import { guarded, read } from "../client/api.js";
+import { plot, plotPlace } from "../common/charts.js";
+import { button, caution, el, fill, note, row, sqlShown } from "../common/dom.js";
 import { findNodes, suggestAsTyped } from "./find.js";
-import { described, eventsOf, graphNamed, holdsMembers, isNumberType, summable, tableOf, timeline } from "./graphs.js";
+import { described, eventsOf, graphNamed, holdsMembers, isNumberType, summable, tableOf, timeline } from "../client/graphs.js";
 import { Grid } from "./grid.js";
-import { plainNumber } from "./numbers.js";
-import { quoted, raw, sql } from "./query.js";
-import { PALETTE } from "./scales.js";
-import { asObjects, isNumeric, table } from "./table.js";
+import { plainNumber } from "../common/numbers.js";
+import { quoted, raw, sql } from "../client/query.js";
+import { PALETTE } from "../pictures/scales.js";
+import { asObjects, isNumeric, table } from "../common/table.js";
 
 // Each fills itself when its rows come, and one that fails stops no other.
 async function panel(parent, title, make) {

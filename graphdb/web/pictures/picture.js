@@ -1,8 +1,8 @@
 // A network as SVG. It is drawn in the screen's own units, so that lines and names keep their size at any zoom.
 
-import { el, fill, setAttributes, svgEl } from "./dom.js";
+import { el, fill, setAttributes, svgEl } from "../common/dom.js";
 import { arrange } from "./layout.js";
-import { amountText, plainNumber } from "./numbers.js";
+import { amountText, plainNumber } from "../common/numbers.js";
 import { colorScale, PALETTE, sizeScale } from "./scales.js";
 
 export const [MOST_NODES, MOST_EDGES] = [2000, 6000];

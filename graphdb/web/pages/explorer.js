@@ -1,16 +1,16 @@
 // The explorer: a picture that grows as its nodes are expanded.
 
-import { href, link, nodeHref, remember } from "./address.js";
-import { guarded, read } from "./api.js";
-import { button, caution, el, field, fill, note, row, select, sqlShown } from "./dom.js";
-import { described, firstSteps, graphIn, graphNamed, isNumberType, namesOf, summable, tableOf, timeline } from "./graphs.js";
+import { href, link, nodeHref, remember } from "../client/address.js";
+import { guarded, read } from "../client/api.js";
+import { button, caution, el, field, fill, note, row, select, sqlShown } from "../common/dom.js";
+import { described, firstSteps, graphIn, graphNamed, isNumberType, namesOf, summable, tableOf, timeline } from "../client/graphs.js";
 import { Grid, heldRows } from "./grid.js";
-import { counted, isLabel, plainNumber } from "./numbers.js";
-import { cutNote, PictureFrame } from "./picture-frame.js";
-import { MOST_NODES, Picture } from "./picture.js";
-import { among, quoted, raw, sql } from "./query.js";
+import { counted, isLabel, plainNumber } from "../common/numbers.js";
+import { cutNote, PictureFrame } from "../pictures/picture-frame.js";
+import { MOST_NODES, Picture } from "../pictures/picture.js";
+import { among, quoted, raw, sql } from "../client/query.js";
 import { sceneOf } from "./scenes.js";
-import { asObjects, hasEdges, isNumeric } from "./table.js";
+import { asObjects, hasEdges, isNumeric } from "../common/table.js";
 
 const [PARTNERS_AT_ONCE, MOST_ROWS] = [12, 100000];
 

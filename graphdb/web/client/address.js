@@ -1,6 +1,6 @@
 // Addresses look like #page/part/part?name=value, and hold all that a view needs.
 
-import { el } from "./dom.js";
+import { el } from "../common/dom.js";
 
 export function href(path, given = {}) {
   const pairs = Object.entries(given).flatMap(([name, values]) => [values].flat().filter((value) => value || value === 0).map((value) => [name, value]));

@@ -1,13 +1,13 @@
 // The SQL page.
 
-import { link, remember } from "./address.js";
-import { api, followed, guarded, read, typedAnswer } from "./api.js";
-import { caution, el, fill, note, row, select } from "./dom.js";
+import { link, remember } from "../client/address.js";
+import { api, followed, guarded, read, typedAnswer } from "../client/api.js";
+import { caution, el, fill, note, row, select } from "../common/dom.js";
 import { sqlEditor, tokensOf } from "./editor.js";
-import { graphIn } from "./graphs.js";
+import { graphIn } from "../client/graphs.js";
 import { Grid, heldRows, MOST_HELD } from "./grid.js";
-import { quoted, raw, sql } from "./query.js";
-import { hasEdges } from "./table.js";
+import { quoted, raw, sql } from "../client/query.js";
+import { hasEdges } from "../common/table.js";
 
 const MOST_REMEMBERED = 50;
 const NAMES = sql`SELECT DISTINCT unnest([table_name, column_name]) AS name FROM duckdb_columns() WHERE NOT internal ORDER BY starts_with(name, 'graphdb_'), name`;

@@ -2,7 +2,7 @@
 
 import { link } from "./address.js";
 import { read } from "./api.js";
-import { el, note } from "./dom.js";
+import { el, note } from "../common/dom.js";
 import { among, quoted, raw, sql } from "./query.js";
 
 export const tableOf = (graph, kind) => raw(graph.relations[kind]);

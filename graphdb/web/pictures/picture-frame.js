@@ -1,8 +1,8 @@
 // A picture with its slider, buttons and legend, in the console and in a notebook alike.
 
-import { button, el, fill, row, svgEl } from "./dom.js";
+import { button, el, fill, row, svgEl } from "../common/dom.js";
 import { followGestures, KEYS_HELP, zoom } from "./gestures.js";
-import { counted, isLabel, plainNumber } from "./numbers.js";
+import { counted, isLabel, plainNumber } from "../common/numbers.js";
 import { legendSign, PICTURE_FORMATS, savePicture } from "./picture-files.js";
 import { MOST_EDGES, MOST_NODES } from "./picture.js";
 

@@ -1,6 +1,6 @@
 // Talks to the server. The token lasts as long as the tab.
 
-import { button, el, fill, row } from "./dom.js";
+import { button, el, fill, row } from "../common/dom.js";
 
 export async function request(method, route, body, headers = {}) {
   const isJson = body !== undefined && !(body instanceof Blob);

@@ -1,13 +1,13 @@
 // The pages that list things: graphs with their findings, tables and jobs.
 
-import { href, link, nodeHref } from "./address.js";
-import { api, followed, guarded, read } from "./api.js";
-import { showCharts } from "./charts.js";
-import { button, el, field, folded, note, row, select, sqlShown } from "./dom.js";
-import { firstSteps, graphIn, graphNamed } from "./graphs.js";
+import { href, link, nodeHref } from "../client/address.js";
+import { api, followed, guarded, read } from "../client/api.js";
+import { showCharts } from "../common/charts.js";
+import { button, el, field, folded, note, row, select, sqlShown } from "../common/dom.js";
+import { firstSteps, graphIn, graphNamed } from "../client/graphs.js";
 import { Grid } from "./grid.js";
-import { quoted, sql } from "./query.js";
-import { table } from "./table.js";
+import { quoted, sql } from "../client/query.js";
+import { table } from "../common/table.js";
 
 const TABLES = sql`SELECT table_name AS "table", string_agg(column_name, ', ' ORDER BY column_index) AS columns FROM duckdb_columns()
   WHERE NOT internal AND schema_name = 'main' GROUP BY 1 ORDER BY starts_with(table_name, 'graphdb_'), 1`;

@@ -1,6 +1,6 @@
 // A picture as a file, as it is in view.
 
-import { el, saveBlob, setAttributes, svgEl } from "./dom.js";
+import { el, saveBlob, setAttributes, svgEl } from "../common/dom.js";
 
 const [GEXF, GEXF_VIZ] = ["http://www.gexf.net/1.2draft", "http://www.gexf.net/1.2draft/viz"];
 

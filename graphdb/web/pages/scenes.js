@@ -2,12 +2,12 @@
 // drawn, or `edges`, a query of the edges themselves. `aside` are further edges, drawn pale.
 // `further` and `below` add tables under the picture.
 
-import { link } from "./address.js";
-import { read } from "./api.js";
-import { el, note, sqlShown } from "./dom.js";
-import { eventsOf, summable, tableOf, timeline } from "./graphs.js";
-import { call, quoted, raw, sql } from "./query.js";
-import { table } from "./table.js";
+import { link } from "../client/address.js";
+import { read } from "../client/api.js";
+import { el, note, sqlShown } from "../common/dom.js";
+import { eventsOf, summable, tableOf, timeline } from "../client/graphs.js";
+import { call, quoted, raw, sql } from "../client/query.js";
+import { table } from "../common/table.js";
 
 const [MOST_FLOWS, AUDITED] = [60, 12];
 

@@ -1,12 +1,12 @@
 // A query's rows in pages, which the server sorts and filters.
 
-import { currentAddress, nodeHref, remember } from "./address.js";
-import { followed, guarded, read } from "./api.js";
-import { button, el, fill, row, saveBlob, sqlShown } from "./dom.js";
-import { nameOf, namesOf, tableOf } from "./graphs.js";
-import { plainNumber } from "./numbers.js";
-import { joined, quoted, raw, sql } from "./query.js";
-import { isNumeric, NODE_COLUMNS, nodesIn, table } from "./table.js";
+import { currentAddress, nodeHref, remember } from "../client/address.js";
+import { followed, guarded, read } from "../client/api.js";
+import { button, el, fill, row, saveBlob, sqlShown } from "../common/dom.js";
+import { nameOf, namesOf, tableOf } from "../client/graphs.js";
+import { plainNumber } from "../common/numbers.js";
+import { joined, quoted, raw, sql } from "../client/query.js";
+import { isNumeric, NODE_COLUMNS, nodesIn, table } from "../common/table.js";
 
 const FILTER_HELP = "A filter is text that the cell contains, NULL, or a comparison such as >= 100, = abc or < 2024-03-01.";
 
