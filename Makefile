@@ -29,6 +29,7 @@ soak: setup
 # graphdb/ links to the folders beside it, so these see the package as it is installed.
 lint: setup .ci/js/node_modules
 	.ci/js/node_modules/.bin/eslint -c .ci/js/eslint.config.js graphdb/web
+	.ci/js/node_modules/.bin/prettier --config .ci/js/prettier.json --check "graphdb/web/**/*.js" ".ci/js/*.js"
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports

@@ -8,6 +8,12 @@ export default [
   js.configs.recommended,
   {
     languageOptions: { globals: { ...globals.browser, Plotly: "readonly" } },
-    rules: { eqeqeq: "error", "no-eval": "error", "no-var": "error", "prefer-const": ["error", { destructuring: "all" }], "no-restricted-properties": ["error", ...markup] },
+    rules: {
+      eqeqeq: "error",
+      "no-eval": "error",
+      "no-var": "error",
+      "prefer-const": ["error", { destructuring: "all" }],
+      "no-restricted-properties": ["error", ...markup],
+    },
   },
 ];

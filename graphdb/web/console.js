@@ -30,7 +30,12 @@ function signInPage(page) {
     await showPage();
   });
   const help = "Make one on the server's machine with `graphdb tokens add NAME --role write`.";
-  const form = el("form", { onsubmit }, field("Token", token, help), el("p", {}, el("button", { className: "main" }, "Sign in")));
+  const form = el(
+    "form",
+    { onsubmit },
+    field("Token", token, help),
+    el("p", {}, el("button", { className: "main" }, "Sign in")),
+  );
   page.append(el("h1", {}, "Sign in to graphdb"), form);
   token.focus();
 }
@@ -43,7 +48,10 @@ async function showPage() {
   document.querySelector("nav").hidden = !sessionStorage.token;
   try {
     if (!sessionStorage.token) return signInPage(page);
-    const { path: [name, ...path], given } = currentAddress();
+    const {
+      path: [name, ...path],
+      given,
+    } = currentAddress();
     for (const one of document.querySelectorAll("nav > a")) one.ariaCurrent = one.hash === `#${name}` ? "page" : null;
     document.title = [...[...path].reverse(), name, "graphdb"].join(" · ");
     scrollTo(0, 0);

@@ -3,7 +3,12 @@
 import { el } from "../common/dom.js";
 
 export function href(path, given = {}) {
-  const pairs = Object.entries(given).flatMap(([name, values]) => [values].flat().filter((value) => value || value === 0).map((value) => [name, value]));
+  const pairs = Object.entries(given).flatMap(([name, values]) =>
+    [values]
+      .flat()
+      .filter((value) => value || value === 0)
+      .map((value) => [name, value]),
+  );
   return `#${path.map(encodeURIComponent).join("/")}${pairs.length ? `?${new URLSearchParams(pairs)}` : ""}`;
 }
 

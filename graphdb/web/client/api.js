@@ -4,12 +4,20 @@ import { button, el, fill, row } from "../common/dom.js";
 
 export async function request(method, route, body, headers = {}) {
   const isJson = body !== undefined && !(body instanceof Blob);
-  headers = { ...headers, Authorization: `Bearer ${sessionStorage.token}`, ...(isJson && { "Content-Type": "application/json" }) };
-  const response = await fetch(`v1/${route}`, { method, headers, body: isJson ? JSON.stringify(body) : body }).catch(() => {
-    throw new Error("The server does not answer; check that `graphdb serve` is running.");
-  });
+  headers = {
+    ...headers,
+    Authorization: `Bearer ${sessionStorage.token}`,
+    ...(isJson && { "Content-Type": "application/json" }),
+  };
+  const response = await fetch(`v1/${route}`, { method, headers, body: isJson ? JSON.stringify(body) : body }).catch(
+    () => {
+      throw new Error("The server does not answer; check that `graphdb serve` is running.");
+    },
+  );
   if (response.ok) return response;
-  const answer = await response.json().catch(() => ({ error: `The server answered with status ${response.status}; see its log.` }));
+  const answer = await response
+    .json()
+    .catch(() => ({ error: `The server answered with status ${response.status}; see its log.` }));
   throw Object.assign(new Error(answer.error), { status: response.status });
 }
 
@@ -37,7 +45,17 @@ export const guarded = (work) => async (event) => {
 export async function watch(place, task, ended) {
   const bar = el("progress", { "aria-label": "Progress" });
   const text = el("span", {}, "Running");
-  fill(place, row(bar, text, button("Cancel", guarded(() => api("DELETE", `tasks/${task}`)))));
+  fill(
+    place,
+    row(
+      bar,
+      text,
+      button(
+        "Cancel",
+        guarded(() => api("DELETE", `tasks/${task}`)),
+      ),
+    ),
+  );
   const timer = setInterval(async () => {
     const state = await api("GET", `tasks/${task}`).catch(() => ({ progress: {} }));
     const [label, step] = Object.entries(state.progress).at(-1) ?? [];
@@ -65,5 +83,7 @@ export async function typedAnswer(response) {
 // All that a page asks by itself goes through here, so that no address can make it write.
 export async function read(query, { first, progress } = {}) {
   const body = { ...query.request, first, read_only: true };
-  return typedAnswer(await (progress ? followed(progress, "sql?format=typed", body) : request("POST", "sql?format=typed", body)));
+  return typedAnswer(
+    await (progress ? followed(progress, "sql?format=typed", body) : request("POST", "sql?format=typed", body)),
+  );
 }

@@ -6,12 +6,15 @@ import { el, note } from "../common/dom.js";
 import { among, quoted, raw, sql } from "./query.js";
 
 export const tableOf = (graph, kind) => raw(graph.relations[kind]);
-export const nameOf = (graph) => (graph.name_column ? sql`${quoted(graph.name_column)}::VARCHAR` : raw("NULL::VARCHAR"));
+export const nameOf = (graph) =>
+  graph.name_column ? sql`${quoted(graph.name_column)}::VARCHAR` : raw("NULL::VARCHAR");
 export const timeline = (graph) => sql`(SELECT snapshot, position FROM graphdb_snapshots WHERE graph = ${graph.graph})`;
-export const described = (result) => `${result.table}${result.arguments && ` (${result.arguments})`}${result.is_stale ? ", out of date" : ""}`;
+export const described = (result) =>
+  `${result.table}${result.arguments && ` (${result.arguments})`}${result.is_stale ? ", out of date" : ""}`;
 export const isNumberType = (type) => /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\))$/.test(type);
 export const holdsMembers = (result) => "community" in result.columns && "node" in result.columns;
-export const eventsOf = (graph, members) => graph.results.find((one) => one.procedure === "community_events" && `${one.table}_members` === members);
+export const eventsOf = (graph, members) =>
+  graph.results.find((one) => one.procedure === "community_events" && `${one.table}_members` === members);
 
 // The edges of all snapshots, with each record counted once, so that their amounts may be added up.
 export const summable = (graph) => tableOf(graph, "summable");
@@ -25,7 +28,9 @@ export function graphNamed({ graphs }, name) {
 // The graph that a query or a table's name is about, if that is clear.
 export function graphIn({ graphs }, text) {
   const words = text.toLowerCase().match(/[\p{L}\p{N}_]+/gu) ?? [];
-  const isAbout = (graph, word) => `${word}_`.startsWith(`${graph.graph.toLowerCase()}_`) || graph.results.some((one) => one.table.toLowerCase() === word);
+  const isAbout = (graph, word) =>
+    `${word}_`.startsWith(`${graph.graph.toLowerCase()}_`) ||
+    graph.results.some((one) => one.table.toLowerCase() === word);
   const longestFirst = [...graphs].sort((a, b) => b.graph.length - a.graph.length);
   const found = new Set(words.map((word) => longestFirst.find((graph) => isAbout(graph, word))).filter(Boolean));
   return found.size === 1 ? [...found][0] : graphs.length === 1 ? graphs[0] : null;
@@ -43,6 +48,18 @@ export function firstSteps({ may_write }) {
     ["Find a node with the box at the top, or ", link("run a procedure", ["procedures"]), " such as pagerank."],
     ["Open the graph for its findings and charts."],
   ];
-  const rest = may_write ? "Or run `graphdb demo` on the server's machine, which loads some networks to try." : "Your token may only read, so someone with a write token must load the first graph.";
-  return el("section", {}, el("h2", {}, "This database has no graph yet"), el("ol", {}, steps.map((step) => el("li", {}, step))), note(rest));
+  const rest = may_write
+    ? "Or run `graphdb demo` on the server's machine, which loads some networks to try."
+    : "Your token may only read, so someone with a write token must load the first graph.";
+  return el(
+    "section",
+    {},
+    el("h2", {}, "This database has no graph yet"),
+    el(
+      "ol",
+      {},
+      steps.map((step) => el("li", {}, step)),
+    ),
+    note(rest),
+  );
 }

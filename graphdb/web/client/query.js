@@ -1,6 +1,11 @@
 // SQL in which values travel as parameters, and are written out only for the reader.
 
-const literal = (value) => (Array.isArray(value) ? `[${value.map(literal).join(", ")}]` : typeof value === "string" ? `'${value.replaceAll("'", "''")}'` : String(value));
+const literal = (value) =>
+  Array.isArray(value)
+    ? `[${value.map(literal).join(", ")}]`
+    : typeof value === "string"
+      ? `'${value.replaceAll("'", "''")}'`
+      : String(value);
 
 class Query {
   // A piece is SQL, or an object with a value.
@@ -14,18 +19,23 @@ class Query {
 
   get request() {
     const parameters = [];
-    const query = this.pieces.map((piece) => (typeof piece === "string" ? piece : `$${parameters.push(piece.value)}`)).join("");
+    const query = this.pieces
+      .map((piece) => (typeof piece === "string" ? piece : `$${parameters.push(piece.value)}`))
+      .join("");
     return { query, parameters };
   }
 }
 
 export const raw = (text) => new Query([text]);
 export const quoted = (text) => raw(`"${text.replaceAll('"', '""')}"`);
-export const joined = (queries, between) => new Query(queries.flatMap((one, at) => (at ? [between, ...one.pieces] : one.pieces)));
+export const joined = (queries, between) =>
+  new Query(queries.flatMap((one, at) => (at ? [between, ...one.pieces] : one.pieces)));
 
 export function sql(texts, ...values) {
   const piecesOf = (value) => (value instanceof Query ? value.pieces : [{ value }]);
-  return new Query(texts.flatMap((text, at) => [text.replace(/\n +/g, "\n"), ...(at < values.length ? piecesOf(values[at]) : [])]));
+  return new Query(
+    texts.flatMap((text, at) => [text.replace(/\n +/g, "\n"), ...(at < values.length ? piecesOf(values[at]) : [])]),
+  );
 }
 
 export const among = (values) => sql`(SELECT unnest(${values}::VARCHAR[]))`;

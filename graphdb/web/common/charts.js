@@ -31,13 +31,21 @@ export const plotPlace = (title) => el("div", { className: "plot", role: "img", 
 function tile([measure, value, earlier]) {
   const change = earlier ? (100 * (value - earlier)) / Math.abs(earlier) : null;
   const written = measure === "total amount" ? amountText : plainNumber;
-  const comparison = change !== null && el("small", {}, `${change < 0 ? "−" : "+"}${Math.abs(change).toFixed(1)}% from ${written(earlier)}`);
+  const comparison =
+    change !== null &&
+    el("small", {}, `${change < 0 ? "−" : "+"}${Math.abs(change).toFixed(1)}% from ${written(earlier)}`);
   return el("div", { className: "tile" }, el("b", {}, written(value)), el("span", {}, measure), comparison);
 }
 
 function saveButtons(place, { title, figure }) {
-  const settings = () => ({ filename: title.replace(/\W+/g, "_"), width: place.clientWidth, height: figure.layout.height });
-  return ["svg", "png"].map((format) => button(`Save ${format.toUpperCase()}`, () => Plotly.downloadImage(place, { format, ...settings() })));
+  const settings = () => ({
+    filename: title.replace(/\W+/g, "_"),
+    width: place.clientWidth,
+    height: figure.layout.height,
+  });
+  return ["svg", "png"].map((format) =>
+    button(`Save ${format.toUpperCase()}`, () => Plotly.downloadImage(place, { format, ...settings() })),
+  );
 }
 
 function sectionOf(one, number, nodeHref) {
@@ -47,7 +55,14 @@ function sectionOf(one, number, nodeHref) {
   else body = table(one, { names: new Map(Object.entries(one.names)), nodeHref, nullText: "–" });
   const foot = row(one.figure && saveButtons(body, one), sqlShown(one.sql));
   foot.classList.add("tools");
-  const section = el("section", { id: `part-${number}`, tabIndex: -1 }, el("h2", {}, one.title), one.note && note(one.note), body, foot);
+  const section = el(
+    "section",
+    { id: `part-${number}`, tabIndex: -1 },
+    el("h2", {}, one.title),
+    one.note && note(one.note),
+    body,
+    foot,
+  );
   return { ...one, body, section };
 }
 
@@ -65,7 +80,9 @@ function contents(parts) {
 
 export async function showCharts(parent, content, nodeHref) {
   const { findings, watch_lists, charts, tables, notes, left_out } = content;
-  const parts = [...findings, ...watch_lists, ...charts, ...tables].map((one, number) => sectionOf(one, number, nodeHref));
+  const parts = [...findings, ...watch_lists, ...charts, ...tables].map((one, number) =>
+    sectionOf(one, number, nodeHref),
+  );
   const sections = parts.map((one) => one.section);
   parent.append(
     contents(parts.slice(findings.length)),
@@ -73,7 +90,8 @@ export async function showCharts(parent, content, nodeHref) {
     el("div", { className: "findings" }, sections.slice(0, findings.length)),
     ...sections.slice(findings.length),
   );
-  if (left_out.length) parent.append(note(`These further tables are saved, and left out here: ${left_out.join(", ")}.`));
+  if (left_out.length)
+    parent.append(note(`These further tables are saved, and left out here: ${left_out.join(", ")}.`));
   for (const { figure, body } of parts) if (figure) await plot(body, figure);
   parent.dataset.drawn = charts.length;
 }

@@ -18,7 +18,8 @@ export function plainNumber(value) {
   return size >= 1000 ? CENTS.format(value) : DIGITS.format(value);
 }
 
-export const amountText = (value) => (Math.abs(value) >= 1 || isCents(value) ? CENTS.format(value) : plainNumber(value));
+export const amountText = (value) =>
+  Math.abs(value) >= 1 || isCents(value) ? CENTS.format(value) : plainNumber(value);
 
 // Six digits of the largest, so that the points line up. A value that would all but vanish keeps its own digits.
 function withEqualDecimals(numbers) {
@@ -36,7 +37,9 @@ export function numberFormat(column, values) {
   const numbers = values.filter((value) => typeof value === "number");
   const areAmounts = numbers.every(Number.isInteger)
     ? AMOUNTS.test(column) && (column !== "weight" || numbers.some((value) => value >= 100))
-    : (AMOUNTS.test(column) && column !== "weight") || numbers.every(isCents) || numbers.some((value) => Math.abs(value) >= 1000);
+    : (AMOUNTS.test(column) && column !== "weight") ||
+      numbers.every(isCents) ||
+      numbers.some((value) => Math.abs(value) >= 1000);
   const written = areAmounts ? amountText : withEqualDecimals(numbers);
   return (value) => (typeof value === "number" ? written(value) : grouped(value));
 }

@@ -7,7 +7,8 @@ export const NODE_COLUMNS = new Set(["node", "source", "target", "other", "previ
 
 export const isNumeric = (type) => type === "number" || type === "integer";
 export const hasEdges = ({ columns }) => columns.includes("source") && columns.includes("target");
-export const asObjects = ({ columns, rows }) => rows.map((values) => Object.fromEntries(columns.map((name, at) => [name, values[at]])));
+export const asObjects = ({ columns, rows }) =>
+  rows.map((values) => Object.fromEntries(columns.map((name, at) => [name, values[at]])));
 
 export function nodesIn({ columns, rows }) {
   const cells = columns.flatMap((name, at) => (NODE_COLUMNS.has(name) ? rows.map((values) => values[at]) : []));
@@ -32,8 +33,16 @@ function cellWriter(name, type, values, { names, nodeHref }) {
 
 // `options` may have `names` of nodes, `nodeHref`, `nullText`, and `heading`, which makes a column's heading.
 export function table({ columns, types = [], rows }, options = {}) {
-  const writers = columns.map((name, at) => cellWriter(name, types[at], rows.map((values) => values[at]), options));
-  const classOf = (at) => (isNumeric(types[at]) ? "number" : types[at] === "time" || /snapshot$/.test(columns[at]) ? "time" : "");
+  const writers = columns.map((name, at) =>
+    cellWriter(
+      name,
+      types[at],
+      rows.map((values) => values[at]),
+      options,
+    ),
+  );
+  const classOf = (at) =>
+    isNumeric(types[at]) ? "number" : types[at] === "time" || /snapshot$/.test(columns[at]) ? "time" : "";
   const cell = (value, at) => {
     if (value === null) return el("td", { className: `null ${classOf(at)}` }, options.nullText ?? "NULL");
     if (value instanceof Node) return el("td", { className: classOf(at) }, value);
@@ -44,6 +53,14 @@ export function table({ columns, types = [], rows }, options = {}) {
     options.heading?.(made, at);
     return made;
   };
-  const body = el("tbody", {}, rows.map((values) => el("tr", {}, values.map(cell))));
-  return el("div", { className: "scroll", tabIndex: 0 }, el("table", {}, el("thead", {}, el("tr", {}, columns.map(heading))), body));
+  const body = el(
+    "tbody",
+    {},
+    rows.map((values) => el("tr", {}, values.map(cell))),
+  );
+  return el(
+    "div",
+    { className: "scroll", tabIndex: 0 },
+    el("table", {}, el("thead", {}, el("tr", {}, columns.map(heading))), body),
+  );
 }

@@ -13,19 +13,35 @@ const TABLES = sql`SELECT table_name AS "table", string_agg(column_name, ', ' OR
   WHERE NOT internal AND schema_name = 'main' GROUP BY 1 ORDER BY starts_with(table_name, 'graphdb_'), 1`;
 
 // With the first column as links.
-const linked = (found, page) => table({ ...found, rows: found.rows.map(([name, ...rest]) => [link(name, [page, name]), ...rest]) }, { nullText: "–" });
+const linked = (found, page) =>
+  table(
+    { ...found, rows: found.rows.map(([name, ...rest]) => [link(name, [page, name]), ...rest]) },
+    { nullText: "–" },
+  );
 
 export async function graphsPage(page, { outline, path: [name, snapshot] }) {
   page.append(el("h1", {}, name ?? "Graphs"));
-  if (!name) return page.append(outline.graphs.length ? linked(await api("GET", "graphs?format=typed"), "graphs") : firstSteps(outline));
+  if (!name)
+    return page.append(
+      outline.graphs.length ? linked(await api("GET", "graphs?format=typed"), "graphs") : firstSteps(outline),
+    );
   const graph = graphNamed(outline, name);
   const route = `graphs/${encodeURIComponent(name)}`;
   const onchange = ({ target }) => (location.hash = href(["graphs", name, target.value]));
-  const choice = graph.snapshots.length > 1 && field("Snapshot", select(graph.snapshots, { value: snapshot ?? graph.snapshots.at(-1), onchange }));
+  const choice =
+    graph.snapshots.length > 1 &&
+    field("Snapshot", select(graph.snapshots, { value: snapshot ?? graph.snapshots.at(-1), onchange }));
   const tables = Object.keys(graph.tables).map((kind) => link(kind, ["tables", `${graph.graph}_${kind}`]));
   const waiting = note("Drawing the charts…");
-  page.append(row(choice, "Tables:", tables), folded("Sizes of the snapshots", table(await api("GET", `${route}?format=typed`))), waiting);
-  const content = await api("GET", `${route}/charts${snapshot ? `?snapshot=${encodeURIComponent(snapshot)}` : ""}`).finally(() => waiting.remove());
+  page.append(
+    row(choice, "Tables:", tables),
+    folded("Sizes of the snapshots", table(await api("GET", `${route}?format=typed`))),
+    waiting,
+  );
+  const content = await api(
+    "GET",
+    `${route}/charts${snapshot ? `?snapshot=${encodeURIComponent(snapshot)}` : ""}`,
+  ).finally(() => waiting.remove());
   await showCharts(page, content, nodeHref(graph));
 }
 
@@ -33,21 +49,32 @@ export async function tablesPage(page, { outline, path: [name] }) {
   page.append(el("h1", {}, name ?? "Tables"));
   if (!name) return page.append(linked(await read(TABLES), "tables"), sqlShown(TABLES.shown));
   const query = sql`FROM ${quoted(name)}`;
-  page.append(row(link("Open as SQL", ["sql"], { q: query.shown })), (await new Grid(query, { graph: graphIn(outline, name) }).show()).element);
+  page.append(
+    row(link("Open as SQL", ["sql"], { q: query.shown })),
+    (await new Grid(query, { graph: graphIn(outline, name) }).show()).element,
+  );
 }
 
 export async function jobsPage(page, { outline, path: [name] }) {
   page.append(el("h1", {}, name ?? "Jobs"));
   if (!name) {
     const jobs = await api("GET", "jobs?format=typed");
-    return page.append(jobs.rows.length ? linked(jobs, "jobs") : note("There are no jobs yet. Add one with `graphdb jobs add`."));
+    return page.append(
+      jobs.rows.length ? linked(jobs, "jobs") : note("There are no jobs yet. Add one with `graphdb jobs add`."),
+    );
   }
   const route = `jobs/${encodeURIComponent(name)}`;
   const { attempts, ...job } = await api("GET", route);
   const progress = el("div");
-  const act = (text, action) => button(text, guarded(() => followed(progress, `${route}/${action}`).then(() => dispatchEvent(new Event("hashchange")))));
+  const act = (text, action) =>
+    button(
+      text,
+      guarded(() => followed(progress, `${route}/${action}`).then(() => dispatchEvent(new Event("hashchange")))),
+    );
   const columns = ["started_at", "attempt", "status", "error", "log"];
-  const rows = attempts.map((one) => columns.map((key) => (key === "log" ? (one.log ?? []).join("\n") : (one[key] ?? ""))));
+  const rows = attempts.map((one) =>
+    columns.map((key) => (key === "log" ? (one.log ?? []).join("\n") : (one[key] ?? ""))),
+  );
   page.append(
     note(`${job.cron} in ${job.timezone}; ${job.paused ? "paused" : `next due at ${job.next_run_at} UTC`}.`),
     el("pre", {}, job.steps.map((step) => JSON.stringify(step)).join("\n")),

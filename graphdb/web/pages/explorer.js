@@ -3,7 +3,17 @@
 import { href, link, nodeHref, remember } from "../client/address.js";
 import { guarded, read } from "../client/api.js";
 import { button, caution, el, field, fill, note, row, select, sqlShown } from "../common/dom.js";
-import { described, firstSteps, graphIn, graphNamed, isNumberType, namesOf, summable, tableOf, timeline } from "../client/graphs.js";
+import {
+  described,
+  firstSteps,
+  graphIn,
+  graphNamed,
+  isNumberType,
+  namesOf,
+  summable,
+  tableOf,
+  timeline,
+} from "../client/graphs.js";
 import { Grid, heldRows } from "./grid.js";
 import { counted, isLabel, plainNumber } from "../common/numbers.js";
 import { cutNote, PictureFrame } from "../pictures/picture-frame.js";
@@ -17,20 +27,29 @@ const [PARTNERS_AT_ONCE, MOST_ROWS] = [12, 100000];
 // Every node attribute, and every column of a saved result about nodes.
 function traitsOf(graph) {
   const nodes = { table: `${graph.graph}_nodes`, columns: graph.tables.nodes ?? {} };
-  const traits = [nodes, ...graph.results.filter((one) => "node" in one.columns && "snapshot" in one.columns)].flatMap((source) =>
-    Object.entries(source.columns)
-      .filter(([column]) => !["node", "snapshot", graph.name_column].includes(column))
-      .map(([column, type]) => {
-        const title = source === nodes ? column : `${column} of ${described(source)}`;
-        return { key: `${source.table}.${column}`, table: source.table, column, title, isNumeric: isNumberType(type), isSaved: source !== nodes };
-      }),
+  const traits = [nodes, ...graph.results.filter((one) => "node" in one.columns && "snapshot" in one.columns)].flatMap(
+    (source) =>
+      Object.entries(source.columns)
+        .filter(([column]) => !["node", "snapshot", graph.name_column].includes(column))
+        .map(([column, type]) => {
+          const title = source === nodes ? column : `${column} of ${described(source)}`;
+          return {
+            key: `${source.table}.${column}`,
+            table: source.table,
+            column,
+            title,
+            isNumeric: isNumberType(type),
+            isSaved: source !== nodes,
+          };
+        }),
   );
   return new Map(traits.map((trait) => [trait.key, trait]));
 }
 
 // A node with several rows takes the value that most of the drawn nodes have, such as their commonest community.
 function traitQuery(graph, { table, column, isSaved }, ids) {
-  if (!isSaved) return sql`SELECT node, ${quoted(column)} AS value FROM ${tableOf(graph, "nodes")} WHERE node IN ${among(ids)}`;
+  if (!isSaved)
+    return sql`SELECT node, ${quoted(column)} AS value FROM ${tableOf(graph, "nodes")} WHERE node IN ${among(ids)}`;
   return sql`SELECT snapshot, node, first(value ORDER BY holders DESC, value) AS value FROM (
     SELECT snapshot, node, ${quoted(column)} AS value, count(*) OVER (PARTITION BY snapshot, ${quoted(column)}) AS holders
     FROM ${quoted(table)} WHERE node IN ${among(ids)}
@@ -60,7 +79,10 @@ class Explorer {
     this.queries.set(purpose, query.shown);
     fill(this.shownSql, sqlShown([...this.queries.values()].join(";\n\n")));
     const found = await read(query, { first: first + 1, progress: purpose === "start" && this.progress });
-    if (found.rows.length > first) this.caution(`The picture is cut: it takes the first ${counted(first, purpose === "start" && this.scene.members ? "node" : "row")}.`);
+    if (found.rows.length > first)
+      this.caution(
+        `The picture is cut: it takes the first ${counted(first, purpose === "start" && this.scene.members ? "node" : "row")}.`,
+      );
     return heldRows(found, first);
   }
 
@@ -85,15 +107,34 @@ class Explorer {
     const { graph, scene } = this;
     const found = (this.answer = await this.rows("start", scene.edges));
     if (!hasEdges(found)) throw new Error("A picture needs the columns source and target; name them with AS.");
-    const column = scene.measure ?? ["weight", "amount", "marked", "flow", "risk", "probability"].find((name) => isNumeric(found.types[found.columns.indexOf(name)]));
-    const rows = asObjects(found).slice(0, scene.mostEdges).map((one) => ({ ...one, weight: one[column] }));
-    if (found.rows.length > rows.length) this.caution(`The picture has the largest ${rows.length} of ${counted(found.rows.length, "edge")}; the table has all.`);
+    const column =
+      scene.measure ??
+      ["weight", "amount", "marked", "flow", "risk", "probability"].find((name) =>
+        isNumeric(found.types[found.columns.indexOf(name)]),
+      );
+    const rows = asObjects(found)
+      .slice(0, scene.mostEdges)
+      .map((one) => ({ ...one, weight: one[column] }));
+    if (found.rows.length > rows.length)
+      this.caution(
+        `The picture has the largest ${rows.length} of ${counted(found.rows.length, "edge")}; the table has all.`,
+      );
     this.picture = new Picture({ directed: graph?.directed ?? true, measure: column ?? "" });
-    const aside = scene.aside ? asObjects(await this.rows("aside", scene.aside)).map(({ source, target }) => ({ source, target, isAside: true })) : [];
-    this.caution(cutNote(await this.picture.add([...rows, ...aside], { ids: scene.aside ? [this.given.get("node")] : [] })));
+    const aside = scene.aside
+      ? asObjects(await this.rows("aside", scene.aside)).map(({ source, target }) => ({
+          source,
+          target,
+          isAside: true,
+        }))
+      : [];
+    this.caution(
+      cutNote(await this.picture.add([...rows, ...aside], { ids: scene.aside ? [this.given.get("node")] : [] })),
+    );
     const labels = new Set(rows.map((one) => String(one.snapshot)));
     const known = (graph?.snapshots ?? []).filter((label) => labels.has(label));
-    return known.length === labels.size ? known : [...labels].sort((a, b) => a.localeCompare(b, "en", { numeric: true }));
+    return known.length === labels.size
+      ? known
+      : [...labels].sort((a, b) => a.localeCompare(b, "en", { numeric: true }));
   }
 
   async expand(id) {
@@ -107,9 +148,15 @@ class Explorer {
     if (this.scene.members) this.caution(cutNote(await this.addEdgesAmong([...this.ids, ...added])));
     else {
       const condition = sql`(source = ${id} AND target IN ${among(added)}) OR (target = ${id} AND source IN ${among(added)})`;
-      await picture.add(asObjects(await this.rows("edges", this.edgesQuery(condition))).map((one) => ({ ...one, isAside: true })));
+      await picture.add(
+        asObjects(await this.rows("edges", this.edgesQuery(condition))).map((one) => ({ ...one, isAside: true })),
+      );
     }
-    return { added: added.length, more: Number(rows[0]?.[1] ?? 0) - added.length, isFull: room < Math.min(rows.length, PARTNERS_AT_ONCE) };
+    return {
+      added: added.length,
+      more: Number(rows[0]?.[1] ?? 0) - added.length,
+      isFull: room < Math.min(rows.length, PARTNERS_AT_ONCE),
+    };
   }
 
   // One after another, since each must know what the last has drawn.
@@ -125,7 +172,9 @@ class Explorer {
   }
 
   tell(node, { added, more, isFull }) {
-    const rest = more ? `${plainNumber(more)} more ${more === 1 ? "is" : "are"} not shown${isFull ? ", and the picture is full" : ""}` : "all of its partners are shown";
+    const rest = more
+      ? `${plainNumber(more)} more ${more === 1 ? "is" : "are"} not shown${isFull ? ", and the picture is full" : ""}`
+      : "all of its partners are shown";
     this.news.textContent = `Added ${counted(added, "partner")} of ${node.name}, the heaviest first; ${rest}.`;
   }
 
@@ -142,8 +191,12 @@ class Explorer {
   }
 
   traitChoice(label, purpose, usual) {
-    const fitting = [...this.traits.values()].filter((trait) => purpose === "color" || (trait.isNumeric && !isLabel(trait.column)));
-    const choice = select([["none", usual], ...fitting.map(({ key, title }) => [key, title])], { value: this.traits.has(this.chosen[purpose]) ? this.chosen[purpose] : "none" });
+    const fitting = [...this.traits.values()].filter(
+      (trait) => purpose === "color" || (trait.isNumeric && !isLabel(trait.column)),
+    );
+    const choice = select([["none", usual], ...fitting.map(({ key, title }) => [key, title])], {
+      value: this.traits.has(this.chosen[purpose]) ? this.chosen[purpose] : "none",
+    });
     choice.onchange = guarded(() => {
       remember(this.page, { [purpose]: (this.chosen[purpose] = choice.value) });
       return this.dress();
@@ -159,7 +212,8 @@ class Explorer {
     const open = (node) => guarded(() => this.open(node));
     this.frame = new PictureFrame(picture, {
       stops,
-      onChoose: (node) => graph && [button("Expand", open(node)), el("a", { href: nodeHref(graph)(node.id) }, "Open its page")],
+      onChoose: (node) =>
+        graph && [button("Expand", open(node)), el("a", { href: nodeHref(graph)(node.id) }, "Open its page")],
       onOpen: (node) => graph && open(node)(),
       onSlide: () => remember(this.page, { at: picture.snapshot ?? "all" }),
     });
@@ -167,24 +221,49 @@ class Explorer {
 
   snapshotChoice() {
     const { graph, given, scene } = this;
-    const onchange = ({ target }) => (location.hash = href(["explore", graph.graph], { node: given.get("node"), ask: given.get("ask"), snapshot: target.value }));
-    return scene.chosenSnapshot && graph.snapshots.length > 1 && field("Snapshot", select(["all", ...graph.snapshots], { value: scene.chosenSnapshot, onchange }));
+    const onchange = ({ target }) =>
+      (location.hash = href(["explore", graph.graph], {
+        node: given.get("node"),
+        ask: given.get("ask"),
+        snapshot: target.value,
+      }));
+    return (
+      scene.chosenSnapshot &&
+      graph.snapshots.length > 1 &&
+      field("Snapshot", select(["all", ...graph.snapshots], { value: scene.chosenSnapshot, onchange }))
+    );
   }
 
   async show() {
     const { page, scene, graph, given } = this;
     const place = el("div");
-    page.append(el("h1", {}, scene.title), note(scene.about || ""), el("div", { className: "choices" }, this.snapshotChoice()), this.progress, this.cautions, place, this.shownSql);
+    page.append(
+      el("h1", {}, scene.title),
+      note(scene.about || ""),
+      el("div", { className: "choices" }, this.snapshotChoice()),
+      this.progress,
+      this.cautions,
+      place,
+      this.shownSql,
+    );
     const snapshots = await (scene.members ? this.startFromMembers() : this.startFromEdges());
     if (!this.picture.nodes.size) return fill(place, caution("Nothing was found, so there is nothing to draw."));
-    page.querySelector(".choices").append(...[this.traitChoice("Colour by", "color", "nothing"), this.traitChoice("Size by", "size", "edges drawn")].filter(Boolean));
+    page
+      .querySelector(".choices")
+      .append(
+        ...[
+          this.traitChoice("Colour by", "color", "nothing"),
+          this.traitChoice("Size by", "size", "edges drawn"),
+        ].filter(Boolean),
+      );
     this.makeFrame(snapshots);
     const centres = [given.get("node"), given.get("to")].map((id) => this.picture.nodes.get(id)).filter(Boolean);
     for (const node of centres) node.isCentre = true;
     const outcome = scene.opens && (await this.expand(scene.opens));
     this.opened = graph ? given.getAll("open") : [];
     for (const id of this.opened) if (this.picture.nodes.has(id)) await this.expand(id);
-    const hint = graph && note("Choose a node to expand it or open its page. A double click, or Enter, expands it too.");
+    const hint =
+      graph && note("Choose a node to expand it or open its page. A double click, or Enter, expands it too.");
     this.frame.chosen.after(this.news);
     fill(place, el("section", {}, this.frame.element, hint));
     await this.dress();
@@ -196,7 +275,12 @@ class Explorer {
   async showTables() {
     const { page, scene, graph, answer } = this;
     const section = async (title, query, options) =>
-      el("section", { "aria-label": title }, el("h2", {}, title), (await new Grid(query, { graph, pageRows: 15, ...options }).show()).element);
+      el(
+        "section",
+        { "aria-label": title },
+        el("h2", {}, title),
+        (await new Grid(query, { graph, pageRows: 15, ...options }).show()).element,
+      );
     if (scene.further) page.append(await section(...scene.further, { key: "further_" }));
     if (answer) page.append(await section("The edges", scene.edges, { held: answer }));
     if (scene.below) page.append(await scene.below());
@@ -206,10 +290,18 @@ class Explorer {
 
 function startPage(page, outline) {
   if (!outline.graphs.length) return page.append(el("h1", {}, "Explore"), firstSteps(outline));
-  const heaviest = (graph) => sql`SELECT snapshot, source, target, weight FROM ${tableOf(graph, "edges")} ORDER BY weight DESC, source, target LIMIT 300`.shown;
+  const heaviest = (graph) =>
+    sql`SELECT snapshot, source, target, weight FROM ${tableOf(graph, "edges")} ORDER BY weight DESC, source, target LIMIT 300`
+      .shown;
   page.append(
     el("h1", {}, "Explore"),
-    el("p", {}, "Find a node with the box at the top, draw any query with source and target from ", link("the SQL page", ["sql"]), ", or start from a graph's heaviest edges:"),
+    el(
+      "p",
+      {},
+      "Find a node with the box at the top, draw any query with source and target from ",
+      link("the SQL page", ["sql"]),
+      ", or start from a graph's heaviest edges:",
+    ),
     row(outline.graphs.map((graph) => link(graph.graph, ["explore", graph.graph], { query: heaviest(graph) }))),
   );
 }

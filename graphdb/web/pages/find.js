@@ -11,9 +11,11 @@ const [SUGGESTIONS, MOST_FOUND] = [8, 100];
 
 // In any case, and with or without accents. Whole matches come first, and then beginnings.
 function findQuery(graphs, text, most) {
-  const folded = (value) => sql`replace(replace(replace(strip_accents(lower(${value})), 'ł', 'l'), 'ø', 'o'), 'đ', 'd')`;
+  const folded = (value) =>
+    sql`replace(replace(replace(strip_accents(lower(${value})), 'ł', 'l'), 'ø', 'o'), 'đ', 'd')`;
   const wanted = folded(text);
-  const inGraph = (graph) => sql`SELECT ${graph.graph} AS graph, node, ${nameOf(graph)} AS name FROM ${tableOf(graph, "nodes")}`;
+  const inGraph = (graph) =>
+    sql`SELECT ${graph.graph} AS graph, node, ${nameOf(graph)} AS name FROM ${tableOf(graph, "nodes")}`;
   return sql`SELECT graph, node, name FROM (
     SELECT *, ${folded(raw("node"))} AS a, ${folded(raw("name"))} AS b FROM (${joined(graphs.map(inGraph), "\nUNION ALL ")})
     ) WHERE contains(a, ${wanted}) OR contains(b, ${wanted})
@@ -25,7 +27,9 @@ const searchable = (graphs) => graphs.filter((graph) => graph.tables.nodes);
 const foundLink = ({ graph, node, name }) => el("a", { href: href(["node", graph, node]) }, name || node);
 
 export async function findNodes(graphs, text, most = SUGGESTIONS) {
-  return text.trim() && searchable(graphs).length ? asObjects(await read(findQuery(searchable(graphs), text.trim(), most))) : [];
+  return text.trim() && searchable(graphs).length
+    ? asObjects(await read(findQuery(searchable(graphs), text.trim(), most)))
+    : [];
 }
 
 // Calls `show` with what matches the input's text, once the typing pauses.
@@ -35,7 +39,9 @@ export function suggestAsTyped(input, graphs, show) {
     const text = input.value;
     clearTimeout(timer);
     timer = setTimeout(async () => {
-      const found = await graphs().then((all) => findNodes(all, text)).catch(() => []); // Enter shows the error
+      const found = await graphs()
+        .then((all) => findNodes(all, text))
+        .catch(() => []); // Enter shows the error
       if (input.value === text && document.activeElement === input) show(found);
     }, 150);
   });
@@ -73,5 +79,8 @@ export async function findPage(page, { outline, given }) {
   if (!found.length) return page.append(note("No node's id or name contains this. Try a part of it."));
   if (found.length > MOST_FOUND) page.append(note(`These are the first ${MOST_FOUND}. Type more to narrow them.`));
   const rows = found.slice(0, MOST_FOUND).map((one) => [foundLink(one), one.node, one.graph]);
-  page.append(table({ columns: ["name", "id", "graph"], rows }), sqlShown(findQuery(searchable(outline.graphs), text, MOST_FOUND).shown));
+  page.append(
+    table({ columns: ["name", "id", "graph"], rows }),
+    sqlShown(findQuery(searchable(outline.graphs), text, MOST_FOUND).shown),
+  );
 }

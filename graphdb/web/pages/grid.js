@@ -8,7 +8,8 @@ import { plainNumber } from "../common/numbers.js";
 import { joined, quoted, raw, sql } from "../client/query.js";
 import { isNumeric, NODE_COLUMNS, nodesIn, table } from "../common/table.js";
 
-const FILTER_HELP = "A filter is text that the cell contains, NULL, or a comparison such as >= 100, = abc or < 2024-03-01.";
+const FILTER_HELP =
+  "A filter is text that the cell contains, NULL, or a comparison such as >= 100, = abc or < 2024-03-01.";
 
 // A number matches as it is shown, and a sum's last binary digit decides nothing.
 function numberCondition(column, sign, number) {
@@ -24,20 +25,29 @@ function condition(column, name, type, typed, nodeName) {
   if (isNumeric(type)) {
     const number = value.replace(/,(?=\d{3}(\D|$))/g, "");
     if (/^nan$/i.test(number)) return sql`isnan(${column})`;
-    if (!/^-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(number)) throw new Error(`${name} holds numbers; filter it by one, such as >= 1,200.50.`);
-    return type === "integer" ? sql`${column} ${raw(sign ?? "=")} ${raw(number)}` : numberCondition(column, sign ?? "=", number);
+    if (!/^-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(number))
+      throw new Error(`${name} holds numbers; filter it by one, such as >= 1,200.50.`);
+    return type === "integer"
+      ? sql`${column} ${raw(sign ?? "=")} ${raw(number)}`
+      : numberCondition(column, sign ?? "=", number);
   }
-  if (!sign) return sql`contains(lower(${nodeName ? sql`concat(${column}, ' ', ${nodeName})` : sql`${column}::VARCHAR`}), lower(${value}))`;
+  if (!sign)
+    return sql`contains(lower(${nodeName ? sql`concat(${column}, ' ', ${nodeName})` : sql`${column}::VARCHAR`}), lower(${value}))`;
   if (sign === "=" && nodeName) return sql`${value} IN (${column}::VARCHAR, ${nodeName})`;
   if (type !== "time") return sql`${column}::VARCHAR ${raw(sign)} ${value}`;
-  if (!/^\d{4}(-\d\d){0,2}( [\d:.]+)?$/.test(value)) throw new Error(`${name} holds times; compare it with one like 2024, 2024-03 or 2024-03-01.`);
+  if (!/^\d{4}(-\d\d){0,2}( [\d:.]+)?$/.test(value))
+    throw new Error(`${name} holds times; compare it with one like 2024, 2024-03 or 2024-03-01.`);
   return sql`left(${column}::VARCHAR, ${raw(String(value.length))}) ${raw(sign)} ${value}`; // a year, a month or a day counts whole
 }
 
 export const MOST_HELD = 10000;
 
 // The `held` rows of an answer that was asked for one more than `most`.
-export const heldRows = (found, most = MOST_HELD) => ({ ...found, rows: found.rows.slice(0, most), isWhole: found.rows.length <= most });
+export const heldRows = (found, most = MOST_HELD) => ({
+  ...found,
+  rows: found.rows.slice(0, most),
+  isWhole: found.rows.length <= most,
+});
 
 export class Grid {
   // `key` begins its names in the address. `held` are the first rows, where the query has run already; `isWhole`
@@ -47,13 +57,26 @@ export class Grid {
     const { given } = currentAddress();
     this.sort = Number.parseInt(given.get(`${key}sort`)) || 0; // a column from 1, and below 0 for falling
     this.page = Math.max(Number.parseInt(given.get(`${key}page`)) || 1, 1);
-    this.filters = new Map(given.getAll(`${key}filter`).map((one) => [Number.parseInt(one) - 1, one.replace(/^\d+:/, "")]));
+    this.filters = new Map(
+      given.getAll(`${key}filter`).map((one) => [Number.parseInt(one) - 1, one.replace(/^\d+:/, "")]),
+    );
     [this.body, this.progress, this.shownSql] = [el("div"), el("div"), el("div", { className: "sql" })];
     this.count = el("span", { role: "status" });
     const turn = (by) => guarded(() => this.change({ page: this.page + by }));
     [this.back, this.forward] = [button("Previous", turn(-1)), button("Next", turn(1))];
-    const downloads = ["CSV", "xlsx"].map((format) => button(`Download ${format}`, guarded(() => this.download(format))));
-    this.element = el("div", {}, this.progress, this.body, row(this.back, this.forward, this.count, !isFinal && downloads, this.shownSql));
+    const downloads = ["CSV", "xlsx"].map((format) =>
+      button(
+        `Download ${format}`,
+        guarded(() => this.download(format)),
+      ),
+    );
+    this.element = el(
+      "div",
+      {},
+      this.progress,
+      this.body,
+      row(this.back, this.forward, this.count, !isFinal && downloads, this.shownSql),
+    );
   }
 
   get isPlain() {
@@ -62,9 +85,19 @@ export class Grid {
 
   // SQL for the name of the node in a column of the rows `found`.
   nameIn(at) {
-    const { graph, shape: { columns, types } } = this;
+    const {
+      graph,
+      shape: { columns, types },
+    } = this;
     const name = columns[at];
-    if (!graph?.name_column || !NODE_COLUMNS.has(name) || name === "members" || types[at] !== "text" || columns.indexOf(name) !== columns.lastIndexOf(name)) return null;
+    if (
+      !graph?.name_column ||
+      !NODE_COLUMNS.has(name) ||
+      name === "members" ||
+      types[at] !== "text" ||
+      columns.indexOf(name) !== columns.lastIndexOf(name)
+    )
+      return null;
     return sql`(SELECT any_value(n.${nameOf(graph)}) FROM ${tableOf(graph, "nodes")} n WHERE n.node = found.${quoted(name)}::VARCHAR)`;
   }
 
@@ -72,15 +105,25 @@ export class Grid {
   chosen(sorted, withNames = false) {
     if (this.isPlain && !withNames) return this.query;
     const { columns, types } = this.shape;
-    const names = columns.flatMap((name, at) => (withNames && this.nameIn(at) ? [sql`${this.nameIn(at)} AS ${quoted(`${name}_name`)}`] : []));
+    const names = columns.flatMap((name, at) =>
+      withNames && this.nameIn(at) ? [sql`${this.nameIn(at)} AS ${quoted(`${name}_name`)}`] : [],
+    );
     const rows = sql`${names.length ? sql`SELECT *, ${joined(names, ", ")}\n` : raw("")}FROM (${this.query}\n) found`;
-    const column = (at) => (columns.filter((name) => name.toLowerCase() === columns[at].toLowerCase()).length > 1 ? raw(`#${at + 1}`) : quoted(columns[at]));
-    const conditions = [...this.filters].filter(([at]) => at in columns).map(([at, typed]) => condition(column(at), columns[at], types[at], typed, this.nameIn(at)));
+    const column = (at) =>
+      columns.filter((name) => name.toLowerCase() === columns[at].toLowerCase()).length > 1
+        ? raw(`#${at + 1}`)
+        : quoted(columns[at]);
+    const conditions = [...this.filters]
+      .filter(([at]) => at in columns)
+      .map(([at, typed]) => condition(column(at), columns[at], types[at], typed, this.nameIn(at)));
     const where = conditions.length ? sql`\nWHERE ${joined(conditions, " AND ")}` : raw("");
     const first = Math.abs(this.sort) - 1;
     if (!sorted || !(first in columns)) return sql`${rows}${where}`;
     const others = [...columns.keys()].filter((at) => at !== first || this.nameIn(at)).map(column);
-    const order = [sql`${this.nameIn(first) ? sql`coalesce(${this.nameIn(first)}, ${column(first)}::VARCHAR)` : column(first)} ${raw(this.sort < 0 ? "DESC" : "ASC")} NULLS LAST`, ...others];
+    const order = [
+      sql`${this.nameIn(first) ? sql`coalesce(${this.nameIn(first)}, ${column(first)}::VARCHAR)` : column(first)} ${raw(this.sort < 0 ? "DESC" : "ASC")} NULLS LAST`,
+      ...others,
+    ];
     return sql`${rows}${where}\nORDER BY ${joined(order, ", ")}`;
   }
 
@@ -88,11 +131,18 @@ export class Grid {
     const start = (this.page - 1) * this.pageRows;
     const { held, progress } = this;
     if (held && this.isPlain && (held.isWhole || this.isFinal || start + this.pageRows <= held.rows.length)) {
-      return { ...held, rows: held.rows.slice(start, start + this.pageRows), total: held.rows.length, isCut: !held.isWhole };
+      return {
+        ...held,
+        rows: held.rows.slice(start, start + this.pageRows),
+        total: held.rows.length,
+        isCut: !held.isWhole,
+      };
     }
     this.shape ??= held ?? (this.isPlain ? null : await read(sql`FROM (${this.query}\n) LIMIT 0`));
     const [found, count] = await Promise.all([
-      read(sql`FROM (${this.chosen(true)}\n) LIMIT ${raw(`${this.pageRows} OFFSET ${start}`)}`, { progress: held && progress }),
+      read(sql`FROM (${this.chosen(true)}\n) LIMIT ${raw(`${this.pageRows} OFFSET ${start}`)}`, {
+        progress: held && progress,
+      }),
       read(sql`SELECT count(*) FROM (${this.chosen(false)}\n)`),
     ]);
     return { ...found, total: Number(count.rows[0][0]) };
@@ -123,12 +173,26 @@ export class Grid {
     const isSorted = Math.abs(this.sort) === at + 1;
     const sort = isSorted ? -this.sort : isNumeric(this.shape.types[at]) ? -(at + 1) : at + 1;
     if (isSorted) cell.ariaSort = this.sort < 0 ? "descending" : "ascending";
-    const filter = el("input", { size: 1, placeholder: "filter", title: FILTER_HELP, value: this.filters.get(at) ?? "", "aria-label": `Filter ${name}` });
+    const filter = el("input", {
+      size: 1,
+      placeholder: "filter",
+      title: FILTER_HELP,
+      value: this.filters.get(at) ?? "",
+      "aria-label": `Filter ${name}`,
+    });
     filter.onchange = guarded(() => {
       const filters = new Map([...this.filters, [at, filter.value.trim()]]);
       return this.change({ page: 1, filters: new Map([...filters].filter(([, typed]) => typed)) });
     });
-    fill(cell, button(name, guarded(() => this.change({ sort, page: 1 })), { "aria-label": `Sort by ${name}` }), filter);
+    fill(
+      cell,
+      button(
+        name,
+        guarded(() => this.change({ sort, page: 1 })),
+        { "aria-label": `Sort by ${name}` },
+      ),
+      filter,
+    );
   }
 
   async change(changes) {
@@ -140,7 +204,11 @@ export class Grid {
       throw error;
     }
     const { key, sort, page, filters } = this;
-    remember(this.element, { [`${key}sort`]: sort || null, [`${key}page`]: page > 1 && page, [`${key}filter`]: [...filters].map(([at, typed]) => `${at + 1}:${typed}`) });
+    remember(this.element, {
+      [`${key}sort`]: sort || null,
+      [`${key}page`]: page > 1 && page,
+      [`${key}filter`]: [...filters].map(([at, typed]) => `${at + 1}:${typed}`),
+    });
   }
 
   async download(format) {

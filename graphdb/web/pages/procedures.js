@@ -11,7 +11,8 @@ import { hasEdges, nodesIn, table } from "../common/table.js";
 const IN_SIGHT = ["snapshot", "weight"];
 
 const plainHelp = (text) => text.replaceAll("`", "");
-const helpOf = ({ help, expects }) => `${plainHelp(help)} (${expects === "nodes" ? "ids with commas, or a query" : expects})`;
+const helpOf = ({ help, expects }) =>
+  `${plainHelp(help)} (${expects === "nodes" ? "ids with commas, or a query" : expects})`;
 
 function argumentInput({ name, choices, required, default: usual, expects }) {
   const shown = usual === null ? "" : String(usual);
@@ -21,11 +22,18 @@ function argumentInput({ name, choices, required, default: usual, expects }) {
 }
 
 function graphFields(graph) {
-  const snapshots = graph.snapshots.length > 1 ? [["", "each in turn"], "latest", ["all", "all merged"], ...graph.snapshots] : [["", graph.snapshots[0] ?? ""]];
+  const snapshots =
+    graph.snapshots.length > 1
+      ? [["", "each in turn"], "latest", ["all", "all merged"], ...graph.snapshots]
+      : [["", graph.snapshots[0] ?? ""]];
   const weights = Object.keys(graph.tables.edges ?? {}).filter((column) => isNumberType(graph.tables.edges[column]));
   return [
     field("snapshot", select(snapshots, { name: "snapshot" })),
-    field("weight", select([["", "none"], ...weights, "max_degree"], { name: "weight" }), "With none, every edge counts the same; traces use the amounts."),
+    field(
+      "weight",
+      select([["", "none"], ...weights, "max_degree"], { name: "weight" }),
+      "With none, every edge counts the same; traces use the amounts.",
+    ),
   ];
 }
 
@@ -41,8 +49,17 @@ function listPage(page, procedures) {
   page.append(el("h1", {}, "Procedures"));
   const questions = [...new Set(Object.values(procedures).map((one) => one.question))];
   for (const question of questions.sort((a, b) => (a === "Others") - (b === "Others") || b.localeCompare(a))) {
-    const entry = ([name, one]) => one.question === question && el("div", {}, el("dt", {}, link(name, ["procedures", name])), el("dd", {}, plainHelp(one.summary)));
-    page.append(el("section", {}, el("h2", {}, question), el("dl", { className: "procedures" }, Object.entries(procedures).map(entry))));
+    const entry = ([name, one]) =>
+      one.question === question &&
+      el("div", {}, el("dt", {}, link(name, ["procedures", name])), el("dd", {}, plainHelp(one.summary)));
+    page.append(
+      el(
+        "section",
+        {},
+        el("h2", {}, question),
+        el("dl", { className: "procedures" }, Object.entries(procedures).map(entry)),
+      ),
+    );
   }
 }
 
@@ -67,11 +84,20 @@ class ProcedureForm {
     const fields = (list) => list.map((one) => field(one.name, argumentInput(one), helpOf(one)));
     const ofGraph = el("div", { className: "within" });
     if (given.get("graph")) this.graphChoice.value = graphNamed(this.outline, given.get("graph")).graph;
-    (this.graphChoice.onchange = () => fill(ofGraph, graphFields(this.graph).filter((_, at) => !isOwn(IN_SIGHT[at]))))();
+    (this.graphChoice.onchange = () =>
+      fill(
+        ofGraph,
+        graphFields(this.graph).filter((_, at) => !isOwn(IN_SIGHT[at])),
+      ))();
     const common = procedure.options.filter(({ name }) => !isOwn(name) && !IN_SIGHT.includes(name));
     const { may_write } = this.outline;
-    this.buttons = [may_write && el("button", { className: "main", value: "save" }, "Run and save"), el("button", { className: may_write ? "" : "main" }, "Run without saving")].filter(Boolean);
-    const onsubmit = guarded(({ submitter }) => this.whileBusy(() => (submitter.value === "save" ? this.askAndSave() : this.preview())));
+    this.buttons = [
+      may_write && el("button", { className: "main", value: "save" }, "Run and save"),
+      el("button", { className: may_write ? "" : "main" }, "Run without saving"),
+    ].filter(Boolean);
+    const onsubmit = guarded(({ submitter }) =>
+      this.whileBusy(() => (submitter.value === "save" ? this.askAndSave() : this.preview())),
+    );
     this.form = el(
       "form",
       { onsubmit, onchange: () => this.output.querySelector("[role=alertdialog]")?.remove() },
@@ -79,8 +105,16 @@ class ProcedureForm {
       folded("Common options", el("div", { className: "fields" }, fields(common))),
       row(this.buttons),
     );
-    for (const input of this.form.elements) if (input.name && given.has(`with_${input.name}`)) input.value = given.get(`with_${input.name}`);
-    this.page.append(el("h1", {}, this.name), el("p", {}, plainHelp(procedure.summary)), note(plainHelp(procedure.description)), this.form, this.progress, this.output);
+    for (const input of this.form.elements)
+      if (input.name && given.has(`with_${input.name}`)) input.value = given.get(`with_${input.name}`);
+    this.page.append(
+      el("h1", {}, this.name),
+      el("p", {}, plainHelp(procedure.summary)),
+      note(plainHelp(procedure.description)),
+      this.form,
+      this.progress,
+      this.output,
+    );
   }
 
   async whileBusy(work) {
@@ -101,8 +135,14 @@ class ProcedureForm {
     const query = sql`FROM ${this.call}`;
     const found = await read(query, { first: MOST_HELD + 1, progress: this.progress });
     const held = heldRows(found);
-    const drawing = hasEdges(found) && row(link("Draw these edges", ["explore", this.graph.graph], { query: query.shown }));
-    fill(this.output, found.notes.map(note), drawing, (await new Grid(query, { graph: this.graph, held, pageRows: 20 }).show()).element);
+    const drawing =
+      hasEdges(found) && row(link("Draw these edges", ["explore", this.graph.graph], { query: query.shown }));
+    fill(
+      this.output,
+      found.notes.map(note),
+      drawing,
+      (await new Grid(query, { graph: this.graph, held, pageRows: 20 }).show()).element,
+    );
   }
 
   async askAndSave() {
@@ -110,9 +150,21 @@ class ProcedureForm {
     const losses = await api("POST", "runs/check", body);
     if (!losses.length) return this.save(body);
     const keep = button("Keep it", () => fill(this.output));
-    const replace = button("Replace it", guarded(() => this.whileBusy(() => this.save(body))));
+    const replace = button(
+      "Replace it",
+      guarded(() => this.whileBusy(() => this.save(body))),
+    );
     const advice = el("p", {}, "To keep both, give save_as under Common options.");
-    fill(this.output, el("div", { className: "caution", role: "alertdialog", "aria-label": "Replace a saved result?" }, losses.map((text) => el("p", {}, text)), advice, row(keep, replace)));
+    fill(
+      this.output,
+      el(
+        "div",
+        { className: "caution", role: "alertdialog", "aria-label": "Replace a saved result?" },
+        losses.map((text) => el("p", {}, text)),
+        advice,
+        row(keep, replace),
+      ),
+    );
     keep.focus();
   }
 
@@ -123,10 +175,20 @@ class ProcedureForm {
     if (state.status === "cancelled") return fill(this.output, note("Cancelled. Nothing was saved."));
     if (state.error) throw new Error(state.error);
     const top = await api("GET", `tasks/${task}/rows?format=typed&top=20`);
-    const saved = row("Saved", Object.keys(state.saved).map((one) => link(one, ["tables", one])), link("See the charts", ["graphs", graph.graph]));
+    const saved = row(
+      "Saved",
+      Object.keys(state.saved).map((one) => link(one, ["tables", one])),
+      link("See the charts", ["graphs", graph.graph]),
+    );
     const rows = table(top, { names: await namesOf(graph, nodesIn(top)), nodeHref: nodeHref(graph) });
     const { save_as } = body.arguments;
-    fill(this.output, state.notes.map(note), saved, rows, sqlShown(`CALL ${this.call.shown}`.replace(/\)$/, () => (save_as ? sql`, save_as := ${save_as})`.shown : ")"))));
+    fill(
+      this.output,
+      state.notes.map(note),
+      saved,
+      rows,
+      sqlShown(`CALL ${this.call.shown}`.replace(/\)$/, () => (save_as ? sql`, save_as := ${save_as})`.shown : ")"))),
+    );
   }
 }
 

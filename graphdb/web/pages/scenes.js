@@ -13,8 +13,14 @@ const [MOST_FLOWS, AUDITED] = [60, 12];
 
 // What each neighbour passes on: its own score, shared out over its edges.
 function passedOn(graph, node, { snapshot, weight, damping, undirected }) {
-  const own = snapshot === "all" ? sql`FROM ${summable(graph)} WHERE source <> target` : sql`FROM ${tableOf(graph, "edges")} WHERE source <> target AND snapshot = ${snapshot}`;
-  const back = graph.directed && !undirected ? raw("") : sql` UNION ALL SELECT * REPLACE (target AS source, source AS target) ${own}`;
+  const own =
+    snapshot === "all"
+      ? sql`FROM ${summable(graph)} WHERE source <> target`
+      : sql`FROM ${tableOf(graph, "edges")} WHERE source <> target AND snapshot = ${snapshot}`;
+  const back =
+    graph.directed && !undirected
+      ? raw("")
+      : sql` UNION ALL SELECT * REPLACE (target AS source, source AS target) ${own}`;
   return sql`WITH scores AS (FROM ${call("pagerank", graph.graph, { snapshot, weight, damping, undirected })}),
     pairs AS (SELECT source, target, ${weight ? sql`sum(${quoted(weight)})` : raw("1")} AS weight FROM (SELECT * ${own}${back}) GROUP BY 1, 2),
     shares AS (SELECT *, weight / sum(weight) OVER (PARTITION BY source) AS share FROM pairs)
@@ -24,9 +30,16 @@ function passedOn(graph, node, { snapshot, weight, damping, undirected }) {
 
 // With the weight and damping of the saved PageRank, so that it explains the rank on the node's page.
 function whyThisRank(graph, node, name, given) {
-  const saved = graph.results.find((one) => one.procedure === "pagerank" && !one.given.sources && one.given.weight !== "max_degree");
+  const saved = graph.results.find(
+    (one) => one.procedure === "pagerank" && !one.given.sources && one.given.weight !== "max_degree",
+  );
   const { weight, damping, undirected } = saved?.given ?? {};
-  const options = { snapshot: given.get("snapshot") ?? saved?.snapshots.at(-1) ?? graph.snapshots.at(-1), weight, damping, undirected };
+  const options = {
+    snapshot: given.get("snapshot") ?? saved?.snapshots.at(-1) ?? graph.snapshots.at(-1),
+    weight,
+    damping,
+    undirected,
+  };
   const audit = call("audit_rank", graph.graph, { target: [node], k: AUDITED, method: "removal", ...options });
   const passed = passedOn(graph, node, options);
   return {
@@ -55,7 +68,13 @@ function whereItWent(graph, node, name) {
 }
 
 function howLinked(graph, node, name, other, otherName) {
-  const found = call("paths", graph.graph, { sources: [node], targets: [other], k: 5, snapshot: "all", undirected: true });
+  const found = call("paths", graph.graph, {
+    sources: [node],
+    targets: [other],
+    k: 5,
+    snapshot: "all",
+    undirected: true,
+  });
   return {
     title: `How is ${name} linked to ${otherName}?`,
     about: "The edges on the five shortest paths, followed in either direction.",
@@ -72,9 +91,27 @@ async function communityEvents(graph, result, snapshot, community) {
     OR (previous_snapshot = ${snapshot} AND previous_community::VARCHAR = ${community})) USING (snapshot, event_id)
     LEFT JOIN ${timeline(graph)} USING (snapshot) ORDER BY position, event_id, shared DESC LIMIT 200`;
   const { rows } = await read(query);
-  const linked = (label, id) => (id === null ? "" : link(`community ${id} of ${label}`, ["explore", graph.graph], { members: `${result.table}_members`, snapshot: label, community: id }));
-  const shown = rows.map(([event, before, earlier, now, later, shared]) => [event, linked(before, earlier), linked(now, later), shared]);
-  const body = rows.length ? table({ columns: ["event", "from", "to", "members shared"], types: ["text", "text", "text", "integer"], rows: shown }) : note("None.");
+  const linked = (label, id) =>
+    id === null
+      ? ""
+      : link(`community ${id} of ${label}`, ["explore", graph.graph], {
+          members: `${result.table}_members`,
+          snapshot: label,
+          community: id,
+        });
+  const shown = rows.map(([event, before, earlier, now, later, shared]) => [
+    event,
+    linked(before, earlier),
+    linked(now, later),
+    shared,
+  ]);
+  const body = rows.length
+    ? table({
+        columns: ["event", "from", "to", "members shared"],
+        types: ["text", "text", "text", "integer"],
+        rows: shown,
+      })
+    : note("None.");
   return el("section", { "aria-label": "Its events" }, el("h2", {}, "Its events"), body, sqlShown(query.shown));
 }
 
@@ -101,5 +138,9 @@ export function sceneOf(graph, given, names) {
   if (given.get("ask") === "rank") return whyThisRank(graph, node, name, given);
   if (given.get("ask") === "funds") return whereItWent(graph, node, name);
   if (given.get("ask") === "link") return howLinked(graph, node, name, other, names.get(other) ?? other);
-  return { title: `Around ${name}`, members: sql`SELECT node FROM ${tableOf(graph, "nodes")} WHERE node = ${node}`, opens: node };
+  return {
+    title: `Around ${name}`,
+    members: sql`SELECT node FROM ${tableOf(graph, "nodes")} WHERE node = ${node}`,
+    opens: node,
+  };
 }

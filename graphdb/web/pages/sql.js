@@ -16,7 +16,8 @@ const earlierQueries = () => JSON.parse(localStorage.queries ?? "[]");
 export const forgetQueries = () => localStorage.removeItem("queries");
 
 function keep(query) {
-  if (query.length < 20000) localStorage.queries = JSON.stringify([...new Set([query, ...earlierQueries()])].slice(0, MOST_REMEMBERED));
+  if (query.length < 20000)
+    localStorage.queries = JSON.stringify([...new Set([query, ...earlierQueries()])].slice(0, MOST_REMEMBERED));
 }
 
 // The text of a single query, which may stand in brackets and run again. Null for any other SQL.
@@ -24,7 +25,9 @@ function asSubquery(text) {
   const tokens = tokensOf(text);
   while (tokens.length && (/^(;|\s+)$/.test(tokens.at(-1).text) || tokens.at(-1).kind === "comment")) tokens.pop();
   const words = tokens.filter(({ kind }) => kind === "word").map((token) => token.text.toUpperCase());
-  const reads = /^(SELECT|FROM|WITH|VALUES|TABLE|DESCRIBE|SUMMARIZE|PIVOT|UNPIVOT)$/.test(words[0]) && !words.some((word) => /^(INSERT|UPDATE|DELETE|MERGE)$/.test(word));
+  const reads =
+    /^(SELECT|FROM|WITH|VALUES|TABLE|DESCRIBE|SUMMARIZE|PIVOT|UNPIVOT)$/.test(words[0]) &&
+    !words.some((word) => /^(INSERT|UPDATE|DELETE|MERGE)$/.test(word));
   return reads && !tokens.some((token) => token.text === ";") ? tokens.map((token) => token.text).join("") : null;
 }
 
@@ -44,7 +47,10 @@ async function answerTo(text, found, outline) {
 
 // A menu whose choices put a query into the editor.
 function menu(label, editor, choices) {
-  const made = select([["", `${label}…`], ...choices.map(([query, text]) => [query, text.replace(/\s+/g, " ").slice(0, 90)])], { disabled: !choices.length });
+  const made = select(
+    [["", `${label}…`], ...choices.map(([query, text]) => [query, text.replace(/\s+/g, " ").slice(0, 90)])],
+    { disabled: !choices.length },
+  );
   made.ariaLabel = label;
   made.onchange = () => made.value && editor.set(made.value);
   return made;
@@ -52,13 +58,31 @@ function menu(label, editor, choices) {
 
 export async function sqlPage(page, { outline, given }) {
   const [procedures, names] = await Promise.all([api("GET", "procedures"), read(NAMES)]);
-  const editor = sqlEditor(Object.keys(procedures), names.rows.map(([name]) => (/^[a-z_]\w*$/i.test(name) ? name : quoted(name).shown)));
+  const editor = sqlEditor(
+    Object.keys(procedures),
+    names.rows.map(([name]) => (/^[a-z_]\w*$/i.test(name) ? name : quoted(name).shown)),
+  );
   const [output, progress, history, examples] = [el("div"), el("div"), el("span"), el("span")];
   const start = el("button", { className: "main" }, "Run");
-  const showHistory = () => fill(history, menu("History", editor, earlierQueries().map((query) => [query, query])));
+  const showHistory = () =>
+    fill(
+      history,
+      menu(
+        "History",
+        editor,
+        earlierQueries().map((query) => [query, query]),
+      ),
+    );
   const showExamples = async (graph) => {
     const found = await api("GET", `examples?graph=${encodeURIComponent(graph)}`);
-    fill(examples, menu("Examples", editor, found.map(({ question, query }) => [query, question])));
+    fill(
+      examples,
+      menu(
+        "Examples",
+        editor,
+        found.map(({ question, query }) => [query, question]),
+      ),
+    );
   };
   async function show(text, ask) {
     start.disabled = true;
@@ -71,12 +95,26 @@ export async function sqlPage(page, { outline, given }) {
     remember(page, { q: query, sort: null, page: null, filter: null });
     keep(query);
     showHistory();
-    await show(query, async () => typedAnswer(await followed(progress, "sql?format=typed", { query, first: MOST_HELD + 1 })));
+    await show(query, async () =>
+      typedAnswer(await followed(progress, "sql?format=typed", { query, first: MOST_HELD + 1 })),
+    );
   });
-  editor.area.addEventListener("keydown", (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && run(event));
+  editor.area.addEventListener(
+    "keydown",
+    (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && run(event),
+  );
   const graphs = outline.graphs.map((one) => one.graph);
-  const about = select(graphs, { ariaLabel: "Graph of the examples", onchange: guarded(() => showExamples(about.value)) });
-  const tools = row(start, history, examples, graphs.length > 1 && ["of", about], el("small", {}, "Ctrl+Enter runs. Tab completes a name."));
+  const about = select(graphs, {
+    ariaLabel: "Graph of the examples",
+    onchange: guarded(() => showExamples(about.value)),
+  });
+  const tools = row(
+    start,
+    history,
+    examples,
+    graphs.length > 1 && ["of", about],
+    el("small", {}, "Ctrl+Enter runs. Tab completes a name."),
+  );
   showHistory();
   if (graphs.length) await showExamples(graphs[0]);
   page.append(el("h1", {}, "SQL"), el("form", { onsubmit: run }, editor.element, tools), progress, output);
@@ -84,6 +122,10 @@ export async function sqlPage(page, { outline, given }) {
   editor.set(linked ?? "");
   editor.area.focus();
   if (!linked) return;
-  if (!asSubquery(linked)) return fill(output, caution("This SQL came with the address and may write, so it has not run. Read it, and press Run."));
+  if (!asSubquery(linked))
+    return fill(
+      output,
+      caution("This SQL came with the address and may write, so it has not run. Read it, and press Run."),
+    );
   await show(linked, () => read(raw(linked), { first: MOST_HELD + 1, progress }));
 }

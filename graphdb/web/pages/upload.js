@@ -11,8 +11,16 @@ const IN_SIGHT = {
   groups: ["members", "time", "every", "header"],
   nodes: ["id", "known_only", "header"],
 };
-const KINDS = [["edges", "payments, messages or other edges"], ["groups", "papers or other groups"], ["nodes", "attributes of nodes"]];
-const MODES = [["", "stop"], ["append", "add to it"], ["replace", "replace it"]];
+const KINDS = [
+  ["edges", "payments, messages or other edges"],
+  ["groups", "papers or other groups"],
+  ["nodes", "attributes of nodes"],
+];
+const MODES = [
+  ["", "stop"],
+  ["append", "add to it"],
+  ["replace", "replace it"],
+];
 const NOT_FIELDS = ["dry_run", "from_sql", "aliases", "nodes", "append", "replace"];
 const CHANGE_THE_READING = ["format", "header", "columns", "delimiter", "skip", "encoding", "sheet"];
 
@@ -21,7 +29,10 @@ function inputFor({ name, type, choices, least }) {
   if (type === "bool") return el("input", { name, type: "checkbox" });
   if (type.startsWith("bool")) return select(["", ["true", "yes"], ["false", "no"]], { name });
   if (choices.length) return select(["", ...choices], { name });
-  return el("input", { name, ...(/^(int|float)/.test(type) && { type: "number", step: type.startsWith("int") ? 1 : "any", min: least ?? "" }) });
+  return el("input", {
+    name,
+    ...(/^(int|float)/.test(type) && { type: "number", step: type.startsWith("int") ? 1 : "any", min: least ?? "" }),
+  });
 }
 
 function valueOf({ option, input }) {
@@ -35,7 +46,14 @@ function valueOf({ option, input }) {
 const hasExpired = (error) => error.status === 404 && error.message.includes("no upload");
 
 // A browser refuses to read a file that has changed on disk since it was chosen.
-const isReadable = (file) => file.slice(0, 1).arrayBuffer().then(() => true, () => false);
+const isReadable = (file) =>
+  file
+    .slice(0, 1)
+    .arrayBuffer()
+    .then(
+      () => true,
+      () => false,
+    );
 
 // A file's bytes on the server, as they were when it was sent.
 class Upload {
@@ -71,10 +89,20 @@ class Upload {
 
 class UploadForm {
   constructor(options, { graphs }) {
-    this.entries = options.filter(({ name }) => !NOT_FIELDS.includes(name)).map((option) => {
-      const input = inputFor(option);
-      return { option, input, element: field(option.name.replaceAll("_", " "), input, option.help.replace(/--([\w-]+)/g, (_, flag) => flag.replaceAll("-", " "))) };
-    });
+    this.entries = options
+      .filter(({ name }) => !NOT_FIELDS.includes(name))
+      .map((option) => {
+        const input = inputFor(option);
+        return {
+          option,
+          input,
+          element: field(
+            option.name.replaceAll("_", " "),
+            input,
+            option.help.replace(/--([\w-]+)/g, (_, flag) => flag.replaceAll("-", " ")),
+          ),
+        };
+      });
     this.file = el("input", { type: "file", required: true, onchange: guarded(() => this.takeFile()) });
     // Chromium reports "cancel" when the same file is chosen again, and yet holds it as it is now.
     this.file.oncancel = guarded(() => this.file.files[0] !== this.chosenFile && this.takeFile());
@@ -87,11 +115,32 @@ class UploadForm {
     [this.output, this.progress, this.sample, this.more] = [el("div"), el("div"), el("div"), el("div")];
     this.main = el("div", { className: "fields" });
     this.modeField = field("if the graph exists", this.mode);
-    for (const { option, input } of this.entries) if (CHANGE_THE_READING.includes(option.name)) input.onchange = guarded(() => this.readColumns());
-    const known = el("datalist", { id: "graphs" }, graphs.map((one) => el("option", { value: one.graph })));
-    const first = el("div", { className: "fields" }, field("file", this.file), field("it holds", this.kind), field("graph", this.graph), known, this.modeField);
+    for (const { option, input } of this.entries)
+      if (CHANGE_THE_READING.includes(option.name)) input.onchange = guarded(() => this.readColumns());
+    const known = el(
+      "datalist",
+      { id: "graphs" },
+      graphs.map((one) => el("option", { value: one.graph })),
+    );
+    const first = el(
+      "div",
+      { className: "fields" },
+      field("file", this.file),
+      field("it holds", this.kind),
+      field("graph", this.graph),
+      known,
+      this.modeField,
+    );
     const handlers = { onsubmit: guarded(() => this.check()), oninput: () => this.withdrawCheck() };
-    this.form = el("form", handlers, first, this.sample, this.main, this.more, row(el("button", { className: "main" }, "Check")));
+    this.form = el(
+      "form",
+      handlers,
+      first,
+      this.sample,
+      this.main,
+      this.more,
+      row(el("button", { className: "main" }, "Check")),
+    );
     this.arrange();
   }
 
@@ -100,8 +149,19 @@ class UploadForm {
     const ofOtherKinds = Object.values(IN_SIGHT).flat();
     const further = this.entries.filter(({ option }) => !ofOtherKinds.includes(option.name));
     const panels = [...new Set(further.map(({ option }) => option.panel))];
-    const panel = (title) => folded(title.replace(/ \(.*/, ""), el("div", { className: "fields" }, further.filter(({ option }) => option.panel === title).map((one) => one.element)));
-    fill(this.main, inSight.map((name) => this.entries.find(({ option }) => option.name === name).element));
+    const panel = (title) =>
+      folded(
+        title.replace(/ \(.*/, ""),
+        el(
+          "div",
+          { className: "fields" },
+          further.filter(({ option }) => option.panel === title).map((one) => one.element),
+        ),
+      );
+    fill(
+      this.main,
+      inSight.map((name) => this.entries.find(({ option }) => option.name === name).element),
+    );
     fill(this.more, folded("Further options", panels.map(panel)));
     this.modeField.hidden = this.kind.value === "nodes";
   }
@@ -148,7 +208,11 @@ class UploadForm {
     this.withdrawCheck();
     this.dropUpload();
     if (!this.chosenFile) return;
-    if (this.graph.value === (this.suggested ?? "")) this.graph.value = this.suggested = this.file.files[0].name.split(".")[0].replace(/[^\p{L}\d_]/gu, "_").replace(/^\d/, "g$&");
+    if (this.graph.value === (this.suggested ?? ""))
+      this.graph.value = this.suggested = this.file.files[0].name
+        .split(".")[0]
+        .replace(/[^\p{L}\d_]/gu, "_")
+        .replace(/^\d/, "g$&");
     await this.readColumns();
   }
 
@@ -156,11 +220,18 @@ class UploadForm {
     const [file] = this.file.files;
     if (!file) return;
     fill(this.sample, note("Reading the file…"));
-    const options = { ...this.options((name) => CHANGE_THE_READING.includes(name)), nodes: this.kind.value === "nodes" };
+    const options = {
+      ...this.options((name) => CHANGE_THE_READING.includes(name)),
+      nodes: this.kind.value === "nodes",
+    };
     const turn = (this.turn = Symbol());
     const found = await this.firstRows(options).finally(() => turn === this.turn && fill(this.sample));
     if (turn !== this.turn) return;
-    fill(this.sample, note(`Read as ${found.description}. Its first rows:`), table({ ...found, rows: found.rows.map((cells) => cells.map((cell) => cell ?? "")) }));
+    fill(
+      this.sample,
+      note(`Read as ${found.description}. Its first rows:`),
+      table({ ...found, rows: found.rows.map((cells) => cells.map((cell) => cell ?? "")) }),
+    );
     for (const { input } of this.entries.filter(({ option }) => NAME_A_COLUMN.includes(option.name))) {
       const before = input.value;
       fill(input, [...select(["", ...found.columns]).children]);
@@ -203,8 +274,24 @@ class UploadForm {
 
   offerStore(checked, { text, removed, seal }) {
     const store = guarded(() => this.store(checked, seal));
-    const losses = removed.length > 0 && el("div", { className: "caution" }, "Storing cannot be undone, and would end in this:", el("ul", {}, removed.map((one) => el("li", {}, one))));
-    fill(this.output, el("pre", {}, text), losses, row(button(losses ? "Store and replace" : "Store", store, { className: "main" })));
+    const losses =
+      removed.length > 0 &&
+      el(
+        "div",
+        { className: "caution" },
+        "Storing cannot be undone, and would end in this:",
+        el(
+          "ul",
+          {},
+          removed.map((one) => el("li", {}, one)),
+        ),
+      );
+    fill(
+      this.output,
+      el("pre", {}, text),
+      losses,
+      row(button(losses ? "Store and replace" : "Store", store, { className: "main" })),
+    );
   }
 
   // The form is not read again. The seal makes the server refuse if the graph has changed since the Check.
@@ -212,7 +299,9 @@ class UploadForm {
     this.checked = null;
     fill(this.output);
     const stored = await this.ingest(upload, { ...request, seal }).catch((error) => {
-      throw hasExpired(error) ? new Error("The server no longer has the file that was checked, so nothing was stored; press Check again.") : error;
+      throw hasExpired(error)
+        ? new Error("The server no longer has the file that was checked, so nothing was stored; press Check again.")
+        : error;
     });
     fill(this.output, el("pre", {}, stored.text), link(`Open ${stored.graph}`, ["graphs", stored.graph]));
   }
@@ -220,8 +309,16 @@ class UploadForm {
 
 export async function uploadPage(page, { outline }) {
   page.append(el("h1", {}, "Upload"));
-  if (!outline.may_write) return page.append(note("Your token may only read. To load a file, sign in with a write token."));
+  if (!outline.may_write)
+    return page.append(note("Your token may only read. To load a file, sign in with a write token."));
   const upload = new UploadForm(await api("GET", "ingest/options"), outline);
   addEventListener("hashchange", () => upload.dropUpload(), { once: true });
-  page.append(note("Check shows how the file would be loaded, and stores nothing. Columns that you leave open are guessed, but for the time."), upload.form, upload.progress, upload.output);
+  page.append(
+    note(
+      "Check shows how the file would be loaded, and stores nothing. Columns that you leave open are guessed, but for the time.",
+    ),
+    upload.form,
+    upload.progress,
+    upload.output,
+  );
 }

@@ -1,12 +1,17 @@
 // Pan, zoom, drag and select in a picture, by pointer and by keyboard.
 
-export const KEYS_HELP = "Drag to move, and scroll to zoom. Keys: arrows move, + and − zoom, 0 fits, N and P go from node to node.";
+export const KEYS_HELP =
+  "Drag to move, and scroll to zoom. Keys: arrows move, + and − zoom, 0 fits, N and P go from node to node.";
 const PAN_STEP = 60;
 
 export function zoom(picture, factor, left = picture.box.clientWidth / 2, top = picture.box.clientHeight / 2) {
   const { view } = picture;
   const allowed = Math.min(Math.max(factor * view.scale, 0.01), 50) / view.scale;
-  picture.view = { scale: view.scale * allowed, x: left - (left - view.x) * allowed, y: top - (top - view.y) * allowed };
+  picture.view = {
+    scale: view.scale * allowed,
+    x: left - (left - view.x) * allowed,
+    y: top - (top - view.y) * allowed,
+  };
   drawSoon(picture);
 }
 
@@ -57,7 +62,12 @@ function followPointers(picture, choose) {
   const onWheel = (event) => {
     event.preventDefault();
     const { left, top } = box.getBoundingClientRect();
-    zoom(picture, Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)), event.clientX - left, event.clientY - top);
+    zoom(
+      picture,
+      Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)),
+      event.clientX - left,
+      event.clientY - top,
+    );
   };
   box.addEventListener("wheel", onWheel, { passive: false });
 }
@@ -67,7 +77,8 @@ function followKeys(picture, choose, open) {
     const nodes = [...picture.nodes.values()];
     const node = nodes.at((picture.selected ? nodes.indexOf(picture.selected) + by : Math.min(by, 0)) % nodes.length);
     const { clientWidth: width, clientHeight: height } = picture.box;
-    if (node && !(node.left > 0 && node.left < width && node.top > 0 && node.top < height)) pan(picture, width / 2 - node.left, height / 2 - node.top);
+    if (node && !(node.left > 0 && node.left < width && node.top > 0 && node.top < height))
+      pan(picture, width / 2 - node.left, height / 2 - node.top);
     choose(node);
   };
   const move = (right, down) => () => {

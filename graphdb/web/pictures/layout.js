@@ -55,7 +55,11 @@ function pull(x, y, vx, vy, springs, heat) {
 function layFlat(nodes) {
   const mean = (value) => nodes.reduce((sum, node) => sum + value(node), 0) / nodes.length;
   const [cx, cy] = [mean(({ x }) => x), mean(({ y }) => y)];
-  const angle = Math.atan2(2 * mean(({ x, y }) => (x - cx) * (y - cy)), mean(({ x, y }) => (x - cx) ** 2 - (y - cy) ** 2)) / 2;
+  const angle =
+    Math.atan2(
+      2 * mean(({ x, y }) => (x - cx) * (y - cy)),
+      mean(({ x, y }) => (x - cx) ** 2 - (y - cy) ** 2),
+    ) / 2;
   const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
   for (const node of nodes) Object.assign(node, { x: node.x * cos + node.y * sin, y: node.y * cos - node.x * sin });
 }
@@ -74,7 +78,12 @@ export async function arrange(nodes, edges) {
   const place = new Map(all.map((node, at) => [node, at]));
   const springs = links.map(({ source, target }) => {
     const [first, second] = [partners.get(source).length, partners.get(target).length];
-    return { from: place.get(source), to: place.get(target), stiffness: 1 / Math.min(first, second), share: first / (first + second) };
+    return {
+      from: place.get(source),
+      to: place.get(target),
+      stiffness: 1 / Math.min(first, second),
+      share: first / (first + second),
+    };
   });
   const [x, y] = [Float64Array.from(all, (node) => node.x), Float64Array.from(all, (node) => node.y)];
   const [vx, vy] = [new Float64Array(all.length), new Float64Array(all.length)];

@@ -5,7 +5,8 @@ import { el, saveBlob, setAttributes, svgEl } from "../common/dom.js";
 const [GEXF, GEXF_VIZ] = ["http://www.gexf.net/1.2draft", "http://www.gexf.net/1.2draft/viz"];
 
 // XML cannot hold control characters, even escaped.
-const asXml = (root) => `<?xml version="1.0" encoding="UTF-8"?>\n${new XMLSerializer().serializeToString(root).replace(/[^\t\n\r -\ufffd]/g, "\ufffd")}`;
+const asXml = (root) =>
+  `<?xml version="1.0" encoding="UTF-8"?>\n${new XMLSerializer().serializeToString(root).replace(/[^\t\n\r -\ufffd]/g, "\ufffd")}`;
 
 export function legendSign({ color = "#8b96a3", radius = 6, width }, x, y) {
   if (width) return svgEl("rect", { x: x - 9, y: y - width / 2, width: 18, height: width, fill: color });
@@ -29,7 +30,13 @@ function withLegend(picture) {
   }
   picture.draw();
   const drawing = setAttributes(picture.svg.cloneNode(true), { width, height });
-  return svgEl("svg", { width, height: y + 26 }, svgEl("rect", { width: "100%", height: "100%", fill: "white" }), drawing, legend);
+  return svgEl(
+    "svg",
+    { width, height: y + 26 },
+    svgEl("rect", { width: "100%", height: "100%", fill: "white" }),
+    drawing,
+    legend,
+  );
 }
 
 const svgBlob = (picture) => new Blob([asXml(withLegend(picture))], { type: "image/svg+xml" });
@@ -51,15 +58,22 @@ function gexfBlob(picture) {
   };
   const nodes = [...picture.nodes.values()].map(({ id, name, x, y, radius, color }) => {
     const [r, g, b] = [1, 3, 5].map((at) => parseInt(color.slice(at, at + 2), 16));
-    return tag("node", { id, label: name }, [tag("viz:color", { r, g, b }), tag("viz:position", { x, y: -y, z: 0 }), tag("viz:size", { value: radius })]);
+    return tag("node", { id, label: name }, [
+      tag("viz:color", { r, g, b }),
+      tag("viz:position", { x, y: -y, z: 0 }),
+      tag("viz:size", { value: radius }),
+    ]);
   });
   const edges = [...picture.edges.values()]
     .filter(({ weight }) => weight !== undefined)
     .map(({ source, target, weight }, id) => tag("edge", { id, source: source.id, target: target.id, weight }));
   const defaultedgetype = picture.directed ? "directed" : "undirected";
-  setAttributes(xml.documentElement, { version: "1.2" }).append(tag("graph", { defaultedgetype }, [tag("nodes", {}, nodes), tag("edges", {}, edges)]));
+  setAttributes(xml.documentElement, { version: "1.2" }).append(
+    tag("graph", { defaultedgetype }, [tag("nodes", {}, nodes), tag("edges", {}, edges)]),
+  );
   return new Blob([asXml(xml)], { type: "application/xml" });
 }
 
 export const PICTURE_FORMATS = { png: pngBlob, svg: svgBlob, gexf: gexfBlob };
-export const savePicture = async (picture, format) => saveBlob(await PICTURE_FORMATS[format](picture), `network.${format}`);
+export const savePicture = async (picture, format) =>
+  saveBlob(await PICTURE_FORMATS[format](picture), `network.${format}`);

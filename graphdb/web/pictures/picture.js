@@ -13,7 +13,8 @@ const [LINE, FAINT_LINE, MARKED, NEGATIVE] = ["#8b96a3", "#c9d6e4", "#17202a", "
 function edgeShape({ source, target, width, back }, directed) {
   if (source === target) {
     const [r, inner] = [6 + width, 6];
-    const ring = (radius, turn) => `M${source.left} ${source.top - source.radius - 4 - radius}a${radius} ${radius} 0 1 ${turn} ${turn ? -0.1 : 0.1} 0z`;
+    const ring = (radius, turn) =>
+      `M${source.left} ${source.top - source.radius - 4 - radius}a${radius} ${radius} 0 1 ${turn} ${turn ? -0.1 : 0.1} 0z`;
     return ring(r, 1) + ring(inner, 0);
   }
   const length = Math.hypot(target.left - source.left, target.top - source.top) || 1;
@@ -48,7 +49,11 @@ export class Picture {
       ...{ stroke: "white", "stroke-width": 3, "stroke-linejoin": "round", "paint-order": "stroke" },
     });
     this.svg = svgEl("svg", {}, Object.values(this.layers));
-    this.box = el("div", { className: "picture", tabIndex: 0, role: "application", "aria-label": "The network" }, this.svg);
+    this.box = el(
+      "div",
+      { className: "picture", tabIndex: 0, role: "application", "aria-label": "The network" },
+      this.svg,
+    );
   }
 
   node(id) {
@@ -70,8 +75,15 @@ export class Picture {
     const fresh = new Map();
     for (const { source, target, weight, snapshot, isAside } of rows) {
       const key = this.keyOf(String(source), String(target));
-      if (source === null || target === null || this.edges.has(key) || (isAside && fresh.get(key)?.isAside === false)) continue;
-      if (!fresh.has(key)) fresh.set(key, { ends: [String(source), String(target)], weights: new Map(), total: 0, isAside: Boolean(isAside) });
+      if (source === null || target === null || this.edges.has(key) || (isAside && fresh.get(key)?.isAside === false))
+        continue;
+      if (!fresh.has(key))
+        fresh.set(key, {
+          ends: [String(source), String(target)],
+          weights: new Map(),
+          total: 0,
+          isAside: Boolean(isAside),
+        });
       const [edge, amount] = [fresh.get(key), Number.isFinite(Number(weight ?? 1)) ? Number(weight ?? 1) : 0];
       edge.weights.set(String(snapshot), (edge.weights.get(String(snapshot)) ?? 0) + amount);
       edge.total += amount;
@@ -107,7 +119,9 @@ export class Picture {
 
   styleNodes() {
     const nodes = [...this.nodes.values()];
-    const degrees = new Map(nodes.map((node) => [node.id, node.edges.filter((edge) => edge.weight !== undefined).length]));
+    const degrees = new Map(
+      nodes.map((node) => [node.id, node.edges.filter((edge) => edge.weight !== undefined).length]),
+    );
     const largest = nodes.length > 600 ? 8 : nodes.length > 25 ? 12 : 16;
     const size = sizeScale(this.traits.size ?? { title: "edges drawn", values: degrees }, largest);
     const color = this.traits.color && colorScale(this.traits.color, nodes.length);
@@ -116,16 +130,33 @@ export class Picture {
       Object.assign(node, { radius: size.of(node.id), color: color?.of(node.id) ?? PALETTE[node.isCentre ? 1 : 0] });
       node.isFaded = node.edges.length > 0 && !degrees.get(node.id);
       const outline = { stroke: isMarked ? MARKED : "white", "stroke-width": node === this.selected ? 3 : 1.2 };
-      setAttributes(node.shape, { r: node.radius, fill: node.color, "fill-opacity": node.isFaded ? 0.25 : 1, ...outline });
+      setAttributes(node.shape, {
+        r: node.radius,
+        fill: node.color,
+        "fill-opacity": node.isFaded ? 0.25 : 1,
+        ...outline,
+      });
       node.shape.firstChild.textContent = this.describe(node).join("\n");
     }
-    return [color && { ...color.legend, title: `Colour: ${color.legend.title}` }, { ...size.legend, title: `Size: ${size.legend.title}` }].filter(Boolean);
+    return [
+      color && { ...color.legend, title: `Colour: ${color.legend.title}` },
+      { ...size.legend, title: `Size: ${size.legend.title}` },
+    ].filter(Boolean);
   }
 
   describe(node) {
-    const traits = [...new Map(Object.values(this.traits).filter(Boolean).map((trait) => [trait.title, trait.values.get(node.id)]))];
+    const traits = [
+      ...new Map(
+        Object.values(this.traits)
+          .filter(Boolean)
+          .map((trait) => [trait.title, trait.values.get(node.id)]),
+      ),
+    ];
     const shown = (value) => (typeof value === "number" ? plainNumber(value) : (value ?? "none"));
-    return [node.name === node.id ? node.id : `${node.name} (${node.id})`, ...traits.map(([title, value]) => `${title}: ${shown(value)}`)];
+    return [
+      node.name === node.id ? node.id : `${node.name} (${node.id})`,
+      ...traits.map(([title, value]) => `${title}: ${shown(value)}`),
+    ];
   }
 
   styleEdges(edges) {
@@ -133,7 +164,8 @@ export class Picture {
     const weightsOf = (edge) => (this.snapshot === null ? [edge.total] : [...edge.weights.values()]);
     const weights = edges.filter((edge) => !edge.isAside).flatMap(weightsOf);
     const heaviest = weights.reduce((most, weight) => Math.max(most, Math.abs(weight)), 0);
-    this.written = weights.every(Number.isInteger) && heaviest < 100 ? plainNumber : heaviest < 1 ? plainNumber : amountText;
+    this.written =
+      weights.every(Number.isInteger) && heaviest < 100 ? plainNumber : heaviest < 1 ? plainNumber : amountText;
     const [thinnest, widest] = edges.length > 500 ? [0.5, 4] : edges.length > 60 ? [0.8, 5] : [1, 8];
     const bend = Number.isInteger(heaviest) && heaviest < 10 ? 1.5 : 0.5; // amounts span many sizes, and counts few
     this.isWeighted = Boolean(this.measure) && weights.some((weight) => weight !== 1);
@@ -165,7 +197,11 @@ export class Picture {
     const down = Math.min((height - 70) / (bottom - top || 1), 2.5);
     this.stretch = Math.min(Math.max(across / down, 0.4), 1.8);
     const scale = Math.min(across / this.stretch, down);
-    this.view = { scale, x: (width - scale * this.stretch * (left + right)) / 2, y: (height - scale * (top + bottom)) / 2 };
+    this.view = {
+      scale,
+      x: (width - scale * this.stretch * (left + right)) / 2,
+      y: (height - scale * (top + bottom)) / 2,
+    };
     this.draw();
   }
 
@@ -180,10 +216,14 @@ export class Picture {
     this.drawn = { ...this.view };
     this.svg.style.transform = "";
     for (const node of nodes) {
-      [node.left, node.top] = [this.view.x + node.x * this.view.scale * this.stretch, this.view.y + node.y * this.view.scale];
+      [node.left, node.top] = [
+        this.view.x + node.x * this.view.scale * this.stretch,
+        this.view.y + node.y * this.view.scale,
+      ];
       setAttributes(node.shape, { cx: node.left.toFixed(1), cy: node.top.toFixed(1) });
     }
-    for (const edge of edges) if (edge.weight !== undefined) edge.shape.setAttribute("d", edgeShape(edge, this.directed));
+    for (const edge of edges)
+      if (edge.weight !== undefined) edge.shape.setAttribute("d", edgeShape(edge, this.directed));
     this.drawLabels();
   }
 
@@ -195,24 +235,37 @@ export class Picture {
       const isFree = !taken.some((one) => Math.abs(one.x - x) < one.half + half && Math.abs(one.y - y) < size + 3);
       if (!isFree || x < 0 || x > width || y < 0 || y > height || labels.length >= MOST_LABELS) return false;
       taken.push({ x, y, half });
-      return labels.push(svgEl("text", { x: Math.min(Math.max(x, half), width - half), y, "font-size": size, ...style }, text));
+      return labels.push(
+        svgEl("text", { x: Math.min(Math.max(x, half), width - half), y, "font-size": size, ...style }, text),
+      );
     };
     const importance = (node) => (node === this.selected ? 2000 : node.isCentre ? 1000 : node.radius);
     for (const node of [...this.nodes.values()].sort((a, b) => importance(b) - importance(a))) {
       if (labels.length >= MOST_LABELS) break;
-      const name = [...node.name].length > LONGEST_NAME ? `${[...node.name].slice(0, LONGEST_NAME - 1).join("")}…` : node.name;
+      const name =
+        [...node.name].length > LONGEST_NAME ? `${[...node.name].slice(0, LONGEST_NAME - 1).join("")}…` : node.name;
       const style = { fill: node.isFaded ? LINE : MARKED, "font-weight": importance(node) >= 1000 ? 700 : 400 };
       // On the side with fewer edges, where it hides fewer arrows.
-      const pullDown = node.edges.reduce((sum, { source, target }) => sum + Math.sign(source.top + target.top - 2 * node.top), 0);
+      const pullDown = node.edges.reduce(
+        (sum, { source, target }) => sum + Math.sign(source.top + target.top - 2 * node.top),
+        0,
+      );
       const [above, below] = [node.top - node.radius - 5, node.top + node.radius + 13];
       (pullDown > 0 ? [above, below] : [below, above]).some((y) => place(name, node.left, y, 12, style));
     }
-    const visible = (edges) => edges.filter((edge) => edge.weight !== undefined && !edge.isAside && edge.source !== edge.target);
+    const visible = (edges) =>
+      edges.filter((edge) => edge.weight !== undefined && !edge.isAside && edge.source !== edge.target);
     const all = visible([...this.edges.values()]);
-    const priced = !this.isWeighted ? [] : all.length <= MOST_AMOUNTS ? all : visible(this.selected?.edges ?? []).slice(0, MOST_AMOUNTS);
+    const priced = !this.isWeighted
+      ? []
+      : all.length <= MOST_AMOUNTS
+        ? all
+        : visible(this.selected?.edges ?? []).slice(0, MOST_AMOUNTS);
     for (const { source, target, weight, back } of priced) {
       const along = (axis, share) => source[axis] + (target[axis] - source[axis]) * share;
-      (back ? [0.68, 0.58] : [0.5, 0.35, 0.65]).some((share) => place(this.written(weight), along("left", share), along("top", share) + 3, 10, { fill: "#46505a" }));
+      (back ? [0.68, 0.58] : [0.5, 0.35, 0.65]).some((share) =>
+        place(this.written(weight), along("left", share), along("top", share) + 3, 10, { fill: "#46505a" }),
+      );
     }
     fill(this.layers.labels, labels);
   }
