@@ -20,7 +20,8 @@ from graphdb.result import Query, Result
 from graphdb.runtime.errors import CancelledError, GraphDBError, UsageError
 from graphdb.runtime.events import log_event
 from graphdb.runtime.progress import Monitor
-from graphdb.session.session import Session, State
+from graphdb.session.session import Session
+from graphdb.session.transaction import State
 from graphdb.storage import runs
 from graphdb.storage.names import label_for
 from graphdb.storage.results import check_writable

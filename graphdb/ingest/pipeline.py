@@ -24,7 +24,8 @@ from graphdb.ingest.writing.store import GraphWriter
 from graphdb.result import Query
 from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.runtime.progress import Monitor
-from graphdb.session.session import Session, State
+from graphdb.session.session import Session
+from graphdb.session.transaction import State
 from graphdb.sql_frontend.script import gather
 from graphdb.storage.names import check_name
 from graphdb.storage.recipe import Recipe

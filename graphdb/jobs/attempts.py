@@ -20,7 +20,8 @@ from graphdb.runtime.errors import CancelledError, GraphDBError
 from graphdb.runtime.events import acting_as, log_error, log_event
 from graphdb.runtime.progress import Monitor
 from graphdb.runtime.spelling import Spelling, spelled_as
-from graphdb.session.session import Session, State
+from graphdb.session.session import Session
+from graphdb.session.transaction import State
 from graphdb.storage.connection import Cursor, now, plain_errors
 
 _SETTINGS = ("cron", "steps", "timezone", "retries", "backoff", "timeout", "webhook")

@@ -11,7 +11,8 @@ from functools import partial
 from typing import NamedTuple
 
 from graphdb.ingest.sources.files import unreadable
-from graphdb.session.session import Session, State
+from graphdb.session.session import Session
+from graphdb.session.transaction import State
 from graphdb.sql_frontend.script import query
 from graphdb.storage.connection import now
 

@@ -23,7 +23,8 @@ from graphdb.runtime.events import log_event
 from graphdb.runtime.executor import Executor, ThreadExecutor
 from graphdb.runtime.progress import Monitor
 from graphdb.session.file import DatabaseFile
-from graphdb.session.session import Session, State
+from graphdb.session.session import Session
+from graphdb.session.transaction import State
 from graphdb.session.webhook_addresses import Addresses
 from graphdb.sql_frontend import frames, script
 from graphdb.sql_frontend.statement import Parameters

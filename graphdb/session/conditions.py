@@ -10,7 +10,8 @@ import duckdb
 
 from graphdb.runtime.errors import ForbiddenError, GraphDBError, UsageError
 from graphdb.runtime.progress import Monitor
-from graphdb.session.session import Session, State
+from graphdb.session.session import Session
+from graphdb.session.transaction import State
 from graphdb.storage import runs
 from graphdb.storage.fingerprints import fingerprints
 from graphdb.storage.stored_graph import Inputs, StoredGraph

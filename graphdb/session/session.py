@@ -1,40 +1,28 @@
-"""One caller's cursor, transaction and permissions. All work takes one, whichever door it came through."""
+"""One caller's way to read and write. All work takes a session, whichever door it came through."""
 
 from __future__ import annotations
 
-import enum
-import logging
 import math
 import threading
 import time
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from typing import Any, Self, TypeVar
 
 import duckdb
 
-from graphdb.runtime.errors import ConflictError, ForbiddenError, GraphDBError, MisplacedError, UsageError
-from graphdb.runtime.events import log_event
+from graphdb.runtime.errors import ConflictError, ForbiddenError, GraphDBError, UsageError
 from graphdb.runtime.progress import Monitor, TimeLimit
-from graphdb.session.fact_cache import FactCache
 from graphdb.session.file import DatabaseFile
 from graphdb.session.guard import READ_ONLY, Guard
-from graphdb.session.watchdog import Watch
-from graphdb.storage.connection import Cursor, in_transaction, is_aborted, is_conflict, plain_errors, stop_query
+from graphdb.session.transaction import State, TransactionalCursor
+from graphdb.storage.connection import in_transaction, is_conflict, plain_errors
 
 T = TypeVar("T")
-ROLLED_BACK = "The transaction had an error in it, so all of it was rolled back; mend the error, and run it again."
 
 
-class State(enum.StrEnum):
-    IDLE = "idle"
-    OPEN = "open"
-    FAILED = "failed"
-    """Only a rollback can end it."""
-
-
-class Session:
-    """Used by one thread at a time, though not always the same one."""
+class Session(TransactionalCursor):
+    """A cursor with its caller's permissions, monitor and turns to write. One thread at a time uses it, though not always the same."""
 
     def __init__(
         self, file: DatabaseFile, *, may_write: bool = True, only_changed: bool = False, owner: Hashable = None
@@ -43,22 +31,15 @@ class Session:
 
         Sessions with the same `owner` do not wait for each other's turns. The default is the calling thread.
         """
-        self.file, self.may_write, self.only_changed = file, may_write, only_changed
+        super().__init__(file, may_write)
+        self.only_changed = only_changed
         self.owner = owner or threading.current_thread()
         self.writes = 0
         """Counts statements and calls that may have changed something."""
-        self.made_temporary_objects = self.has_set_seed = False
-        self.frames: dict[str, int] = {}
-        """The bytes of each registered frame, by its name in lower case."""
         self.writes_at_frame_check = 0
-        self.fact_cache = FactCache(file)
-        self._cursor: Cursor | None = None
+        self.made_temporary_objects = False
+        self.has_set_seed = False
         self._depth = 0  # of `working` blocks
-        self._is_in_own_transaction = False
-        self._generation = file.generation
-        self._begun = self._has_logged_writes = False
-        self._blocks: list[int | None] = []  # for each open block: None if it began the transaction, else `writes`
-        self._watch = Watch(self.interrupt, self._percent_done)
 
     def __enter__(self) -> Self:
         return self
@@ -76,49 +57,13 @@ class Session:
         return self._watch.monitor
 
     @property
-    def has_begun(self) -> bool:
-        """Whether BEGIN or a block has opened a transaction. Unlike `state`, any thread may ask."""
-        return self._begun
-
-    @property
     def is_as_new(self) -> bool:
         """Whether nothing that was done in it could show to its next user."""
         return not (self.writes or self._begun or self.has_set_seed or self.frames or self.fact_cache.is_exposed)
 
     @property
-    def cursor(self) -> Cursor:
-        if self._cursor is None or self._generation != self.file.generation or not self.file.is_open:
-            self._generation, self._cursor, self.frames = self.file.generation, self.file.new_session_cursor(), {}
-            if self._begun:  # it went with the old cursor, and what follows must not commit by itself
-                self._cursor.execute("BEGIN")
-                self._spoil()
-        return self._cursor
-
-    @property
     def guard(self) -> Guard | None:
         return self.file.risky and Guard(self.may_write, self.file.risky)
-
-    @property
-    def state(self) -> State:
-        """DuckDB is asked, since users may begin a transaction on the cursor itself."""
-        try:
-            with self._watch.on(None):
-                return State.OPEN if in_transaction(self.cursor) else State.IDLE
-        except duckdb.TransactionException as error:
-            if is_aborted(error):
-                return State.FAILED
-            raise
-
-    def interrupt(self) -> None:
-        """Stop the running query, from any thread."""
-        if cursor := self._cursor:
-            stop_query(cursor)
-
-    def _percent_done(self) -> float:
-        """From any thread. It is negative if no query runs, or DuckDB cannot tell."""
-        with suppress(duckdb.ConnectionException):
-            return self._cursor.query_progress() if self._cursor else -1
-        return -1
 
     def reporting_progress(self, monitor: Monitor) -> AbstractContextManager[None]:
         """Around SQL that a user wrote."""
@@ -140,16 +85,6 @@ class Session:
         """Call it before anything that may write."""
         self.writes += 1
         self.file.changes.add_writer(self.fact_cache, is_harmless=not changes_graphs)
-
-    def log_write(self, action: str, message: str, **fields: Any) -> None:
-        """Call it once the write has worked. In an open transaction, a later entry says whether it was committed."""
-        self._has_logged_writes = self._begun
-        log_event("write", message, action=action, **fields, in_transaction=self._begun or None)
-
-    def _log_end(self, action: str) -> None:
-        if self._has_logged_writes:
-            self._has_logged_writes = False
-            log_event("write", f"The transaction ended in a {action}.", action=action)
 
     def usual_settings(self) -> AbstractContextManager[None]:
         """Around our own SQL, which no SET of the user's may affect."""
@@ -237,46 +172,6 @@ class Session:
                 time.sleep(pause := min(2 * pause, 0.5))
             monitor.check()
 
-    @contextmanager
-    def failing_on_error(self) -> Iterator[None]:
-        """Any error in a statement fails the open transaction. DuckDB alone would let a mistyped one pass."""
-        try:
-            yield
-        except (duckdb.Error, GraphDBError) as error:
-            if self._begun and not isinstance(error, MisplacedError):
-                with self._watch.on(None):
-                    self._spoil()
-            raise
-
-    def require_idle(self) -> None:
-        """At the end of a session that nobody can return to."""
-        if self.state is not State.IDLE:
-            self.roll_back()
-            raise GraphDBError("The transaction was left open, and is rolled back; put BEGIN and COMMIT in one script.")
-
-    def begin(self, statement: str = "BEGIN") -> None:
-        if self.state is not State.IDLE:
-            raise MisplacedError("A transaction is open already; end it with COMMIT or ROLLBACK first.")
-        self.cursor.execute(statement if self.may_write else "BEGIN TRANSACTION READ ONLY")
-        self._begun = True
-
-    def end(self, commit: bool) -> None:
-        """COMMIT or ROLLBACK. DuckDB alone would answer the COMMIT of a failed transaction as if it had worked."""
-        if self._blocks:
-            raise MisplacedError(
-                "An atomic() block ends its own transaction; leave the block, or raise an error in it."
-            )
-        with self._watch.on(None):
-            state, self._begun = self.state, False
-            if state is State.IDLE:
-                raise GraphDBError("No transaction is open; start one with BEGIN.")
-            if state is State.OPEN and commit:
-                self._commit()
-            else:
-                self.roll_back()
-        if state is State.FAILED and commit:
-            raise GraphDBError(ROLLED_BACK)
-
     def enter_block(self) -> None:
         """Begin an `atomic` block. Such blocks take turns, so one that reads and then writes meets no other."""
         if self.may_write:
@@ -320,81 +215,3 @@ class Session:
             while self._blocks:
                 self._blocks.pop()
                 self._give_back_block()
-
-    @contextmanager
-    def _transaction(self, writes: bool = True) -> Iterator[None]:
-        cursor, self._is_in_own_transaction = self.cursor, True
-        try:
-            cursor.execute("BEGIN" if self.may_write else "BEGIN TRANSACTION READ ONLY")
-            yield
-            if cursor is not self.cursor or (writes and self._has_failed()):
-                raise GraphDBError(ROLLED_BACK)
-        except BaseException:
-            self.roll_back()
-            raise
-        finally:
-            self._is_in_own_transaction = False
-        self._commit()
-
-    def _has_failed(self) -> bool:
-        try:
-            self.cursor.execute("SELECT 1").fetchall()
-        except duckdb.TransactionException as error:
-            if is_aborted(error):
-                return True
-            raise
-        return False
-
-    @contextmanager
-    def _joined(self) -> Iterator[None]:
-        """Inside the caller's transaction, which must never commit half of the work."""
-        try:
-            yield
-        except BaseException:
-            self._spoil()
-            raise
-
-    def _spoil(self) -> None:
-        """Leave the open transaction as an error in SQL would."""
-        try:
-            self.cursor.execute("SELECT error('undone')").fetchall()
-        except (duckdb.InvalidInputException, duckdb.TransactionException):
-            pass
-        except duckdb.Error:
-            self._begun = True
-            self._drop_cursor()
-
-    def _commit(self) -> None:
-        with self._watch.on(None):
-            try:
-                self.cursor.execute("COMMIT")
-            except BaseException:
-                self.roll_back()
-                raise
-        self._log_end("commit")
-
-    def roll_back(self) -> None:
-        """Afterwards no transaction is open, come what may: later writes would vanish in one that stayed."""
-        self._begun = False
-        self._log_end("rollback")
-        with self._watch.on(None):
-            try:
-                self.cursor.execute("ROLLBACK")
-            except duckdb.Error as error:
-                if "no transaction is active" not in str(error):
-                    logging.getLogger("graphdb").warning(
-                        "A rollback failed (%s), so the session begins anew, without its temporary tables.",
-                        str(error).splitlines()[0],
-                    )
-                    self._drop_cursor()
-            except BaseException:
-                self._drop_cursor()
-                raise
-            else:
-                self.fact_cache.restore_settings(self.cursor)
-
-    def _drop_cursor(self) -> None:
-        cursor, self._cursor = self._cursor, None
-        if cursor is not None:
-            self.file.close_session_cursor(cursor)
-        self.fact_cache.reset()

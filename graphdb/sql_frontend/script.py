@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 from graphdb.result import Query, Result
 from graphdb.runtime.errors import LimitError, UsageError
 from graphdb.runtime.progress import Monitor
-from graphdb.session.session import Session, State
+from graphdb.session.session import Session
+from graphdb.session.transaction import State
 from graphdb.sql_frontend.frames import give_way_to_tables
 from graphdb.sql_frontend.length import check_length
 from graphdb.sql_frontend.macros import notice_statement

@@ -12,7 +12,8 @@ import duckdb
 from graphdb.runtime.errors import NotFoundError, UsageError, closest
 from graphdb.runtime.progress import Monitor
 from graphdb.session.conditions import refresh_input_changed
-from graphdb.session.session import Session, State
+from graphdb.session.session import Session
+from graphdb.session.transaction import State
 from graphdb.storage.connection import Cursor, cursor_over, fetch_arrow, is_conflict
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
