@@ -179,7 +179,12 @@ class Computation:
         """Two roads between the same towns are not as long as both together."""
         if self.arguments.get("weight_as") != "distance" or self._has_noted_distances:
             return
-        if count := self.subject.summed_edges(label):
+        if not self.arguments["weight"]:
+            self._has_noted_distances = True
+            self.monitor.note(
+                "No weight is named, so every edge has the length 1; name the column of distances as weight."
+            )
+        elif count := self.subject.summed_edges(label):
             self._has_noted_distances = True
             where = "" if label == ALL else f" in {label}"
             fix = "ingest them with --merge-weights min" if self.call.graph else "group the subquery with min(weight)"

@@ -75,8 +75,11 @@ class Subject:
             return [label for label in self.fingerprints if label != ALL] or [ALL]
         if snapshot not in self.fingerprints:
             owner = f"The graph {self.name!r}" if self.name else "The subquery"
-            within = " between since and until" if self.inputs.span else ""
-            raise NotFoundError(f"{owner} has no snapshot {snapshot!r}{within}; {suggest(snapshot, self.fingerprints)}")
+            if self.inputs.span:
+                raise NotFoundError(
+                    f"{owner} has no snapshot {snapshot!r} between since and until; widen them, or leave out snapshot."
+                )
+            raise NotFoundError(f"{owner} has no snapshot {snapshot!r}; {suggest(snapshot, self.fingerprints)}")
         return [snapshot]
 
 

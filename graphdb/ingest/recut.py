@@ -120,7 +120,9 @@ def _say_what_goes(writer: GraphWriter, old: Recipe) -> None:
 def _require_single_rows(writer: GraphWriter) -> None:
     has_counts = "count" in column_types(writer.work.cursor, writer.records)
     if has_counts and writer.work.value(f"SELECT max(count) > 1 FROM {writer.records}"):
-        raise UsageError("The graph kept only the sums of its repeated rows; ingest them again with --merge-weights.")
+        raise UsageError(
+            "The graph kept only the sums of its repeated rows; load them anew with --replace and --merge-weights."
+        )
 
 
 def _claim_name(writer: GraphWriter, is_new: bool) -> None:

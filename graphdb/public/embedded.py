@@ -199,6 +199,10 @@ class EmbeddedDatabase(Database):
         with self._working() as session, session.usual_settings():
             return super().runs(graph, limit)
 
+    def _warn_of_stale(self, graph: str, options: ExportOptions) -> None:
+        with self._working() as session, session.usual_settings():
+            super()._warn_of_stale(graph, options)
+
     def _backup(self, output: str) -> str:
         from graphdb.storage.backup import backup
 

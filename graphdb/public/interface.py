@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -137,7 +138,19 @@ class Database(ABC):
         with VOCABULARY.in_errors():
             checked, path = validated(ExportOptions, options, "export"), file_path("output", output)
             spare_sources(self.sql, graph_name(graph), path, checked.format)
-            return self._export(graph, path, checked)
+            written = self._export(graph, path, checked)
+        self._warn_of_stale(graph, checked)
+        return written
+
+    def _warn_of_stale(self, graph: str, options: ExportOptions) -> None:
+        from graphdb.storage.listings import stale_results_query
+
+        if options.results:
+            names = [spec.partition(".")[0] for spec in options.results]
+            for (table,) in self.sql(stale_results_query(graph, names, options.snapshot)):
+                warnings.warn(
+                    f"The graph has changed since {table} was saved; run it again, and export again.", stacklevel=3
+                )
 
     def report(self, graph: str, output: Path | None = None, *, snapshot: str | None = None) -> str:
         """Write charts of the graph and its saved results to one HTML file, by default GRAPH.html, and return its path."""
@@ -174,7 +187,9 @@ class Database(ABC):
 
         with VOCABULARY.in_errors():
             options = validated(ExportOptions, {"snapshot": snapshot, "results": results}, "export")
-            return self._tables(graph_name(graph), options)
+            tables = self._tables(graph_name(graph), options)
+        self._warn_of_stale(graph, options)
+        return tables
 
     @abstractmethod
     def graphs(self, graph: str | None = None) -> Result:

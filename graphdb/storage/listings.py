@@ -8,8 +8,8 @@ import duckdb
 
 from graphdb.storage.catalog import all_graphs, require_graph
 from graphdb.storage.connection import Cursor
-from graphdb.storage.names import ALL, literal
-from graphdb.storage.stored_graph import StoredGraph
+from graphdb.storage.names import ALL, LATEST, constant, literal
+from graphdb.storage.stored_graph import StoredGraph, table_name
 
 
 def graphs_query(cursor: Cursor) -> str:
@@ -53,6 +53,14 @@ def runs_query(graph: str | None, limit: int) -> str:
                array_to_string(tables, ', ') AS tables, error
         FROM graphdb_runs {f"WHERE lower(graph) = lower({literal(graph)})" if graph else ""}
         ORDER BY run_id DESC LIMIT {int(limit)}"""
+
+
+def stale_results_query(graph: str, results: list[str], snapshot: str | None) -> str:
+    """Return a query of those saved results, named with or without the graph, whose input has changed since."""
+    names = [name.lower() for result in results for name in (result, table_name(graph, result))]
+    chosen = f"AND snapshot = {literal(snapshot)}" if snapshot and snapshot != LATEST else ""
+    return f"""SELECT DISTINCT table_name FROM graphdb_results JOIN graphdb_runs USING (run_id)
+               WHERE input_changed AND list_contains({constant(names)}, lower(table_name)) {chosen} ORDER BY 1"""
 
 
 def peek_at_graph_names(path: str) -> list[str]:

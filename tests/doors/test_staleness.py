@@ -137,3 +137,13 @@ def test_a_watched_file_may_go_back_to_an_earlier_content(door, tmp_path):
         (tmp_path / "inbox/pay.csv").write_text(f"id,payer,payee,amount,date\n1,a,b,{amount},2024-01-05\n{more}")
         assert door.jobs.run("nightly")["status"] == "succeeded"
         assert column(door, "SELECT weight FROM pay_edges WHERE source = 'a'") == [amount]
+
+
+def test_an_export_warns_of_a_stale_result(door, tmp_path, recwarn):
+    load(door, "a,b")
+    door.run("degree", "g")
+    door.export("g", tmp_path / "g.csv", results=["degree"])
+    assert not [one for one in recwarn if "has changed" in str(one.message)]
+    load(door, "b,c", append=True)
+    with pytest.warns(UserWarning, match="has changed since g_degree was saved"):
+        door.export("g", tmp_path / "g.csv", results=["degree.score"])

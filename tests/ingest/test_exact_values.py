@@ -7,7 +7,7 @@ from decimal import Decimal
 import pyarrow as pa
 import pytest
 
-from graphdb import UsageError
+from graphdb import GraphDBError, UsageError
 from helpers import column, edges_of, everything, load
 
 VALUES = "7 -3 007 1.5 1.10 1.1 2.0 2 1e+5 9007199254740993 +36301234567 +5 NA n/a true TRUE false unknown".split()
@@ -163,3 +163,19 @@ def test_an_edge_filter_prunes_too_and_the_option_needs_a_filter(db):
     assert load(db, "a,b / a,b / c,d", where="count > 1", prune_nodes=True).nodes == 2
     with pytest.raises(UsageError, match="needs a filter"):
         load(db, "a,b", graph="h", prune_nodes=True)
+
+
+def test_a_filter_keeps_its_column_numbers_or_says_what_stands_in_the_way(db, write):
+    db.ingest(as_file(write, ["1.10", "4.20"], "1.csv"), graph="g", rows_where="memo > 2")
+    db.ingest(as_file(write, ["4.2"], "2.csv", 2), graph="g", append=True)
+    assert column(db, "SELECT memo FROM g_edges") == [4.2, 4.2]
+    with pytest.raises(GraphDBError, match=r"keeps 'waived' .* try_cast\(memo AS DOUBLE\)"):
+        db.ingest(as_file(write, ["waived"], "3.csv", 3), graph="g", append=True)
+    db.recut("g", rows_where="try_cast(memo AS DOUBLE) > 2")
+    db.ingest(as_file(write, ["waived"], "3.csv", 3), graph="g", append=True)
+    assert column(db, "SELECT memo FROM g_edges ORDER BY 1") == ["4.2", "4.20"]
+
+
+def test_distances_without_a_weight_get_a_note(db):
+    load(db, "a,b")
+    assert "every edge has the length 1" in db.sql("FROM closeness('g', weight_as := 'distance')").notes[0]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field, replace
 
 from graphdb.ingest.columns.attributes import FRACTION, conversion
@@ -11,6 +12,7 @@ from graphdb.ingest.staging.stage import Staged
 from graphdb.ingest.writing.store import GraphWriter
 from graphdb.ingest.writing.widening import Values, common_type
 from graphdb.ingest.writing.written import WrittenValues, plain_text, unusual_values
+from graphdb.runtime.errors import GraphDBError
 from graphdb.storage.names import RESERVED, as_text, quote
 from graphdb.storage.tables import column_types
 
@@ -92,9 +94,16 @@ class _Settlement:
         if len({values.kind for values in candidates}) > 1:
             candidates = [values for values, is_text in sides if self._has_values(values, is_text)] or candidates[:1]
         kind = common_type(self.work, candidates)
-        if kind == "DOUBLE" and entry in self.written_columns and self._has_twins(name, parts):
+        # A filter on the column shows that its values are meant as numbers.
+        may_be_labels = kind == "DOUBLE" and entry in self.written_columns and not self._is_filtered_by(name)
+        if may_be_labels and self._has_twins(name, parts):
             return "VARCHAR"
         return kind
+
+    def _is_filtered_by(self, name: str) -> bool:
+        recipe = self.writer.recipe
+        conditions = f"{recipe.rows_where or ''} {recipe.where or ''}".lower()
+        return self.kind == "records" and name in re.findall(r"\w+", re.sub("'[^']*'", "", conditions))
 
     def _has_values(self, values: Values, came_as_text: bool) -> bool:
         """In a file, words such as NA stand for no value if the others are numbers."""
@@ -175,11 +184,31 @@ class _Settlement:
             if kind != "VARCHAR":
                 continue
             if name not in self.writer.recipe.key and self._has_values(Values(self.table, quote(name), kind), False):
-                self.writer.summary.notes.append(
-                    f"The column {name} was {self.stored_types[name]} and is text now, since no other type holds all its values."
-                )
+                self._report_text(name)
             if self.work.value(f"SELECT true FROM {self.written.of_column(name)} LIMIT 1"):
                 self._restore(name)
+
+    def _report_text(self, name: str) -> None:
+        stored = self.stored_types[name]
+        column = quote(name)
+        # The value that is least like a number: one that cannot be read as such, or else the longest.
+        order = f"try_cast(value AS {stored}) IS NULL DESC, length(value) DESC, value"
+        sources = [
+            part.staged.good if part.staged and part.came_as_text(name) else part.relation
+            for part in self.parts
+            if name in part.types
+        ]
+        values = " UNION ALL ".join(f"SELECT {column}::VARCHAR AS value FROM {one}" for one in sources)
+        example = self.work.value(
+            f"SELECT left(value, 40) FROM ({values}) WHERE lower(value) NOT IN {MISSING} ORDER BY {order} LIMIT 1"
+        )
+        change = f"The column {name} was {stored} and is text now, since no other type keeps {example!r} and its earlier values as they are"
+        if self._is_filtered_by(name) and not self.writer.filters_still_work():
+            raise GraphDBError(
+                f"{change}, but the graph's filter needs the former type; correct the input, or recut the graph with "
+                f"try_cast({name} AS {stored}) in its filter."
+            )
+        self.writer.summary.notes.append(f"{change}.")
 
     def _restore(self, name: str) -> None:
         if self.kind == "nodes":

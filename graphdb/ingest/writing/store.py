@@ -11,6 +11,7 @@ from graphdb.ingest.writing.conditions import chosen_rows
 from graphdb.ingest.writing.edges import Built, build_edges, finished, snapshot_labels_in
 from graphdb.ingest.writing.widening import Values, common_type
 from graphdb.ingest.writing.written import WrittenValues, plain_text
+from graphdb.runtime.errors import UsageError
 from graphdb.storage import catalog
 from graphdb.storage.edges import merged
 from graphdb.storage.groups import first_moment
@@ -99,6 +100,14 @@ class GraphWriter:
             if wider != own:
                 value = plain_text(column, own) if wider == "VARCHAR" else f"{column}::{wider}"
                 self.run(f"ALTER TABLE {table} ALTER {column} TYPE {wider} USING {value}")
+
+    def filters_still_work(self) -> bool:
+        """Tell whether the graph's conditions can be applied to its columns as they are now."""
+        try:
+            finished(self.work, self._build(f"(FROM {self.records} LIMIT 0)", None).edges, self.recipe, [])
+        except UsageError:
+            return False
+        return True
 
     @contextmanager
     def edges_following_records(self, name: str) -> Iterator[None]:
