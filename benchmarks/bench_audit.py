@@ -50,7 +50,8 @@ def social(nodes: int, edges: int) -> Graph:
     """Generated and directed, with heavy-tailed degrees and four fifths of the edges among nearby nodes."""
     rng = np.random.default_rng(0)
     source = (nodes * rng.random(edges) ** 1.5).astype(np.int64)
-    near, far = source + rng.integers(-2000, 2000, edges), (nodes * rng.random(edges) ** 2.5).astype(np.int64)
+    near = source + rng.integers(-2000, 2000, edges)
+    far = (nodes * rng.random(edges) ** 2.5).astype(np.int64)
     graph = Graph.from_edges(nodes, source, np.where(rng.random(edges) < 0.8, near, far) % nodes, directed=True)
     return replace(graph, names=pa.nulls(nodes))
 
@@ -92,7 +93,8 @@ def audit(nodes: int = 1_600_000, edges: int = 30_000_000) -> Iterator[Row]:
 
 
 def _scoring_time(graph: Graph, setting: Perturbation) -> float:
-    scorers, spent = [ScoreVariant(name, OPTIONS.get(name)).scorer(Context()) for name in SCORES], 0.0
+    scorers = [ScoreVariant(name, OPTIONS.get(name)).scorer(Context()) for name in SCORES]
+    spent = 0.0
     for number in range(4):
         copy = setting.sample(graph, 0, number)
         start = time.perf_counter()

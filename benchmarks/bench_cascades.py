@@ -87,7 +87,8 @@ def _simulations(runs: int = 2000) -> Iterator[Row]:
     from cynetdiff.models import IndependentCascadeModel
 
     plain = load(SNAP["Enron"])
-    seeds, (start, neighbors, edges) = np.sort(np.argsort(-plain.degrees())[:10]), plain.outgoing
+    seeds = np.sort(np.argsort(-plain.degrees())[:10])
+    (start, neighbors, edges) = plain.outgoing
     graph = with_columns(plain, p=np.random.default_rng(0).uniform(0, 0.04, plain.m))
     per_edge = array.array("f", graph.edge_column("p").to_numpy()[edges])
     for about, probability, setting in (
@@ -105,7 +106,8 @@ def _simulations(runs: int = 2000) -> Iterator[Row]:
                 sizes.append(peer.get_num_activated_nodes())
             return sizes
 
-        what, theirs = f"{runs:,} cascades on Enron from its 10 hubs, {about}", timed(their_sizes, 2, False, threads=1)
+        what = f"{runs:,} cascades on Enron from its 10 hubs, {about}"
+        theirs = timed(their_sizes, 2, False, threads=1)
         for threads in (THREADS, 1):  # the peer cannot use a second one
             run = partial(find_procedure("cascade"), graph, Context(0, ThreadExecutor(threads)))
             ours = timed(partial(run, sources=seeds, probability=probability, runs=runs), threads=threads)
@@ -157,13 +159,15 @@ def cascade_growth(sizes: tuple[int, int] = (20_000, 200_000)) -> Iterator[Row]:
 def cascade_methods() -> Iterator[Row]:
     runs = {"complete": 10_000, "edge": 100}
     yield "set-up", *(f"`{method}`" + (f", {runs[method]:,} runs" if method in runs else "") for method in METHODS)
-    base, rng = generated("forest_fire", nodes=10_000), np.random.default_rng(0)
+    base = generated("forest_fire", nodes=10_000)
+    rng = np.random.default_rng(0)
     for name, (most, starters) in zip(
         "ABCDE", ((0.02, 0.1), (0.05, 0.1), (0.1, 0.2), (0.2, 0.2), (0.5, 0.5)), strict=True
     ):
         graph = with_columns(base, p=rng.uniform(0, most, base.m))
         given = {"prior": rng.uniform(0, 0.2, base.n) * (rng.random(base.n) < starters), "probability": "p"}
-        truth, cells = call("cascade", graph, seed=1, method="edge", runs=5000, **given)["probability"], []
+        truth = call("cascade", graph, seed=1, method="edge", runs=5000, **given)["probability"]
+        cells = []
         for method in METHODS:
             try:
                 error = rmse(
@@ -282,7 +286,8 @@ def bitcoin_trial() -> Iterator[Row]:
 def bitcoin_choice(shown: int = 3) -> Iterator[Row]:
     """The best and the worst sets of features, learned on 2010 and 2011 and judged on 2012."""
     yield "place", "prior's features", "edges' features", "log loss with the network", "without", "verdict"
-    counts, pauses = (["ratings"], ["received"], ["received", "given"]), ("idle", "unrated", "log_idle", "log_unrated")
+    counts = (["ratings"], ["received"], ["received", "given"])
+    pauses = ("idle", "unrated", "log_idle", "log_unrated")
     given = {"snapshot": "2012", "periods": 3, "observed": OTC_OUTCOMES, "part": "fit"} | OTC_KNOWN
     tried = []
     with bitcoin_ratings() as db:
@@ -310,10 +315,14 @@ def cascade_verdicts(trials: int = 40, sizes: tuple[int, ...] = (2000, 20_000)) 
     for nodes in sizes:
         base = generated("er", nodes=nodes, degree=6, directed=True)
         for about, most in (("0", 0), ("0 to 0.1", 0.1), ("0 to 0.4", 0.4)):
-            verdicts, errors, warned = [], [], 0
+            verdicts = []
+            errors = []
+            warned = 0
             for seed in range(trials):
-                rng, monitor = np.random.default_rng(seed), Monitor()
-                strength, own = rng.random(base.m), rng.random(base.n)
+                rng = np.random.default_rng(seed)
+                monitor = Monitor()
+                strength = rng.random(base.m)
+                own = rng.random(base.n)
                 graph = replace(with_columns(base, a=strength, p=most * strength), node_columns={"x": pa.array(own)})
                 prior = 1 / (1 + np.exp(4.5 - 3 * own))
                 fell = call("cascade", graph, seed=seed, prior=prior, probability="p", runs=1)["probability"]

@@ -70,7 +70,8 @@ def _long_runs(path: str) -> Iterator[Row]:
                 runs[what.format(count), workers].append(_timed(db, query, count))
     for workers, other, threads in ((1, "one worker", 1), (0, "no cluster", THREADS)):
         for what in (what.format(count) for what, (_, count) in LONG_RUNS.items()):
-            ours, theirs = _mean(runs[what, 2], "2 × 1"), _mean(runs[what, workers], threads)
+            ours = _mean(runs[what, 2], "2 × 1")
+            theirs = _mean(runs[what, workers], threads)
             yield against_own(f"{what}, two workers", ours, other, theirs, equal(ours.result, theirs.result, "tables"))
 
 

@@ -42,7 +42,8 @@ from harness import (
 
 def co_ownership(companies: int, changed: float = 0.0) -> Graph:
     """Generated: owners hold a heavy-tailed number of companies, mostly near each other. Some may be replaced."""
-    rng, owners = np.random.default_rng(0), int(companies * 0.68)
+    rng = np.random.default_rng(0)
+    owners = int(companies * 0.68)
     sizes = np.minimum(1 + rng.zipf(2.61, owners), 150)
     homes = rng.integers(companies, size=owners)
     spread = rng.normal(0, 1, sizes.sum()) * np.repeat(4 + 2 * sizes, sizes)

@@ -60,7 +60,8 @@ def console() -> Iterator[Row]:
             start = time.perf_counter()
             page.goto(f"{server.url}/#explore/drawn?query={quote('FROM drawn_edges')}")
             page.wait_for_selector(".legend b")
-            opened, size = time.perf_counter() - start, page.get_by_role("status").first.inner_text()
+            opened = time.perf_counter() - start
+            size = page.get_by_role("status").first.inner_text()
             page.wait_for_selector("main[aria-busy=false]")
             pan, choose = (duration(page.evaluate(FRAMES, step)) for step in ("pan", "choose"))
             yield cost(

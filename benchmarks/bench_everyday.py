@@ -110,7 +110,8 @@ def _scores(algorithm: Any) -> Any:
 def _against_fastest(db: Any, peers: Peers, name: str, about: str, repeats: int) -> Row:
     """A peer's time leaves out fetching its result into Python, where that is a step of its own."""
     ours = timed(lambda: db.sql(f"FROM {name}('g')").table, max(repeats, 5))
-    values, tries = ours.result.column(2).to_numpy(), []
+    values = ours.result.column(2).to_numpy()
+    tries = []
     for peer, work, per_node in getattr(peers, name)():
         if peer == "NetworKit":
             theirs = at_its_best(networkit_threads, work, repeats, False)
@@ -121,10 +122,8 @@ def _against_fastest(db: Any, peers: Peers, name: str, about: str, repeats: int)
 
 
 def _against_remembered(db: Any, peers: Peers) -> Row:
-    ours, theirs = (
-        timed(lambda: db.sql("FROM components('g')").table),
-        timed(peers.igraph.connected_components, threads=1),
-    )
+    ours = timed(lambda: db.sql("FROM components('g')").table)
+    theirs = timed(peers.igraph.connected_components, threads=1)
     results = equal(ours.result["component"].to_numpy() - 1, np.array(theirs.result.membership))
     return against_peer("`components`, large", ours, "igraph, once it knows the graph to be connected", theirs, results)
 
@@ -140,7 +139,8 @@ print(nk.components.ConnectedComponents(graph).run().numberOfComponents())"""
     theirs = timed(partial(command, sys.executable, "-P", "-c", script), 5)
     with graphdb.connect(path) as db:
         (count,) = db.sql("SELECT max(component) FROM g_components").fetchone()
-    what, peer = "`graphdb run components` as a second command, large", "Python, reading NetworKit's binary file"
+    what = "`graphdb run components` as a second command, large"
+    peer = "Python, reading NetworKit's binary file"
     return against_peer(what, ours, peer, theirs, equal(count, int(theirs.result), "counts"))
 
 

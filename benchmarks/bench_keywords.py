@@ -43,7 +43,8 @@ def keywords() -> Iterator[Row]:
     yield "score", "F1 on all 500", "gain"
     documents = abstracts()
     for score in PUBLISHED:
-        before, after = f1(documents, score=score, samples=0), f1(documents, score=score)
+        before = f1(documents, score=score, samples=0)
+        after = f1(documents, score=score)
         gain, error = mean_and_error(after - before)
         yield f"`{score}`", f"{before.mean():.2f} → {after.mean():.2f}", f"{gain:.2f} ± {error:.2f}"
 
@@ -85,7 +86,8 @@ def keyword_grid() -> Iterator[Row]:
         grid, documents = (rows[rows.score == score] for rows in (tuned()["grid"], tuned()["documents"]))
         share = documents.held_out.mean()
         grid = grid.assign(overall=(1 - share) * grid.f1 + share * grid.held_out_f1)
-        original, five = documents.original_f1.mean(), grid.nlargest(5, "overall")
+        original = documents.original_f1.mean()
+        five = grid.nlargest(5, "overall")
         yield (
             f"`{score}`",
             f"{100 * original:.2f} → {100 * grid.overall.max():.2f}",

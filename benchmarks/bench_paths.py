@@ -82,7 +82,8 @@ def _neighborhood(db: Any, about: str) -> Row:
 def _searches(db: Any, source: str, about: str) -> Iterator[Row]:
     with db.file.new_cursor() as cursor:
         graph = load_snapshot(cursor, "g", "all", View(True, "weight"))
-    ends, start = (graph.source.astype(np.uint64), graph.target.astype(np.uint64)), graph.names.index(source).as_py()
+    ends = (graph.source.astype(np.uint64), graph.target.astype(np.uint64))
+    start = graph.names.index(source).as_py()
     for is_weighted, search in ((False, networkit.distance.BFS), (True, networkit.distance.Dijkstra)):
         converted = networkit.Graph(graph.n, weighted=is_weighted, directed=True)
         converted.addEdges((graph.weights.copy(), ends) if is_weighted else ends)
@@ -96,7 +97,8 @@ def _searches(db: Any, source: str, about: str) -> Iterator[Row]:
 
 
 def _trace_beside_sql(db: Any, source: str, about: str) -> tuple[Row, str, Timed]:
-    ours, theirs = _rows(db, f"FROM trace('g', ['{source}'])"), _rows(db, ARRIVALS.format(source=source), 2, False)
+    ours = _rows(db, f"FROM trace('g', ['{source}'])")
+    theirs = _rows(db, ARRIVALS.format(source=source), 2, False)
     what = f"`trace`, {about}, {len(ours.result):,} reached"
     arrivals = (
         side.result.select(["node", "time"]).sort_by([("time", "ascending"), ("node", "ascending")])
@@ -128,7 +130,8 @@ def _amlsim(folder: str) -> Iterator[Row]:
                    FROM '{DATA / "temporal/amlsim-transactions.csv.gz"}'"""
         db.ingest(graph="g", from_sql=rows, directed=True, time="day")
         yield from _traces(db, "216", "AMLSim", folder)
-        ours, theirs = _rows(db, "FROM cycles('g', 4)"), _rows(db, RINGS)
+        ours = _rows(db, "FROM cycles('g', 4)")
+        theirs = _rows(db, RINGS)
         results = equal(ours.result["cycle"][-1].as_py(), len(theirs.result), "counts")
         yield against_peer("`cycles` up to 4, AMLSim", ours, "SQL joins", theirs, results)
 
@@ -155,7 +158,8 @@ def payment_paths() -> Iterator[Row]:
         yield from _amlsim(folder)
         with graphdb.connect(f"{folder}/large.duckdb", threads=THREADS) as db:
             db.generate("payments", "g", nodes=1_000_000, rows=10_000_000)
-            source, about = _busy_payer(db), "10 million payments"
+            source = _busy_payer(db)
+            about = "10 million payments"
             first = _rows(db, f"FROM trace('g', ['{source}'])", 1, False)
             yield cost(f"the first `trace` on {about}, which builds their arrays", duration(first.seconds))
             yield _neighborhood(db, about)
@@ -187,7 +191,8 @@ def own_path_routines() -> Iterator[Row]:
         (", weighted", "max_flow", weighted, ends, "summary", "flow"),
     ):
         sides = (partial(_from_arrays, name, on, backend, part, arguments) for backend in ("native", "graph_tool"))
-        ours, theirs = timed(next(sides), 7, threads=1), at_its_best(graph_tool_threads, next(sides))
+        ours = timed(next(sides), 7, threads=1)
+        theirs = at_its_best(graph_tool_threads, next(sides))
         results = close(ours.result[column], theirs.result[column], 1e-9)
         yield against_peer(f"`{name}`, Enron{what}", ours, "graph-tool", theirs, results)
 

@@ -85,11 +85,13 @@ EDGES = {
 
 @benchmark
 def readers() -> Iterator[Row]:
-    papers, numbers = _papers(), np.arange(RECORDS)
+    papers = _papers()
+    numbers = np.arange(RECORDS)
     edges = pa.table({"source": numbers // 5 + 1, "target": numbers * 7919 % RECORDS + 1, "weight": numbers % 9 + 1})
     tables = (pa.Table.from_pylist([one | {"authors": "; ".join(one["authors"])} for one in papers]), edges)
     with tempfile.TemporaryDirectory() as folder, duckdb.connect(config={"threads": THREADS}) as plain:
-        path, table_path = Path(folder, "records"), f"{folder}/rows.csv"
+        path = Path(folder, "records")
+        table_path = f"{folder}/rows.csv"
         for formats, records, table in zip((PAPERS, EDGES), (papers, edges.to_pylist()), tables, strict=True):
             csv.write_csv(table, table_path)
             for name, write in formats.items():

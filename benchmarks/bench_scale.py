@@ -62,7 +62,8 @@ def measured(work: Callable[[], Any]) -> tuple[float, float]:
     pa.default_memory_pool().release_unused()
     ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")
-    before, start = status("VmRSS"), time.perf_counter()
+    before = status("VmRSS")
+    start = time.perf_counter()
     work()
     return time.perf_counter() - start, status("VmHWM") - before
 

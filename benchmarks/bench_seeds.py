@@ -55,18 +55,21 @@ def lazy_greedy(graph: Graph, context: Context, k: int, runs: int, candidates: i
         return float(sum(half[0, -1] for half in halves) / runs)
 
     heap = sorted((-reach([node]), node, 0) for node in np.argsort(-graph.degrees())[:candidates].tolist())
-    seeds, reached = [], 0.0
+    seeds = []
+    reached = 0.0
     while len(seeds) < k:
         loss, node, known_at = heapq.heappop(heap)
         if known_at == len(seeds):
-            seeds, reached = [*seeds, node], reached - loss
+            seeds = [*seeds, node]
+            reached = reached - loss
         else:
             heapq.heappush(heap, (reached - reach([*seeds, node]), node, len(seeds)))
     return seeds
 
 
 def _dismantling(nodes: int = 1_000_000) -> Iterator[Row]:
-    small, large = random_graph(nodes // 10, 3), random_graph(nodes, 3)
+    small = random_graph(nodes // 10, 3)
+    large = random_graph(nodes, 3)
     quick = seconds(lambda: robustness(small, method="cidr"), 2)
     cidr = timed(lambda: robustness(large, method="cidr"), 1, False)
     what = "CIDR, radius 2, a generated random graph of degree 3"
@@ -202,7 +205,8 @@ def spectral_seeds() -> Iterator[Row]:
 
 @paper
 def spectral_fractions() -> Iterator[Row]:
-    fractions, others = [0.01, 0.03, 0.05, 0.07, 0.1], ["degree", "betweenness", "closeness", "cycle_ratio"]
+    fractions = [0.01, 0.03, 0.05, 0.07, 0.1]
+    others = ["degree", "betweenness", "closeness", "cycle_ratio"]
     yield "`spectral` over the best of four centralities", *(f"{one:.0%} seeds" for one in fractions)
     for name, file in {
         "C. elegans": "celegansneural.gml",

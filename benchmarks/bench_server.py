@@ -30,14 +30,16 @@ from harness import (
     timed,
 )
 
-CLIENTS, SECONDS = 32, 60
+CLIENTS = 32
+SECONDS = 60
 MILLION = "SELECT node, score FROM million"
 TOP = "SELECT node, score FROM g_pagerank ORDER BY score DESC LIMIT 10"
 
 
 def _ask(address: str, token: str, route: str, body: dict[str, object], deadline: float) -> list[tuple[float, int]]:
     """Each answer's time and status. It asks at least once."""
-    connection, answers = http.client.HTTPConnection(address), []
+    connection = http.client.HTTPConnection(address)
+    answers = []
     headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
     while not answers or time.monotonic() < deadline:
         start = time.perf_counter()
@@ -95,14 +97,16 @@ def _under_load(found: dict[str, str], process: psutil.Process) -> Iterator[Row]
     server = found["url"].removeprefix("http://"), found["token"]
     endless = {"procedure": "influence", "graph": "g", "arguments": {"runs": 10**9}}
     assert _ask(*server, "/v1/runs", endless, 0)[0][1] == 202
-    deadline, memory = time.monotonic() + SECONDS, []
+    deadline = time.monotonic() + SECONDS
+    memory = []
     with ThreadPoolExecutor(CLIENTS) as pool:
         clients = [pool.submit(_ask, *server, "/v1/sql", {"query": TOP}, deadline) for _ in range(CLIENTS)]
         for _ in range(4):
             time.sleep(SECONDS / 4)
             memory.append(process.memory_info().rss / 1e6)
     times, statuses = np.array([answer for client in clients for answer in client.result()]).T
-    errors, (p50, p99) = int((statuses != 200).sum()), np.percentile(times, [50, 99])
+    errors = int((statuses != 200).sum())
+    (p50, p99) = np.percentile(times, [50, 99])
     what = f"{CLIENTS} clients ask for a top ten for {SECONDS} s while `influence` runs"
     yield cost(what, f"{len(times) / SECONDS:,.0f} answers a second, {errors} errors")
     yield cost("their waits", f"p50 {duration(p50)}, p99 {duration(p99)}")

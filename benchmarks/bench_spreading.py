@@ -37,7 +37,8 @@ def main_core(graph: Graph) -> np.ndarray:
 
 
 def _epidemics(graph: Graph) -> Row:
-    core, dynamics = main_core(graph), graph_tool.module("dynamics")
+    core = main_core(graph)
+    dynamics = graph_tool.module("dynamics")
     converted, _ = graph_tool.convert(graph)
 
     def their_sizes() -> list[int]:
@@ -51,7 +52,8 @@ def _epidemics(graph: Graph) -> Row:
         return sizes
 
     epidemics = partial(call, "sir", graph, sources=core, beta=0.02, separately=True)
-    ours, theirs = timed(partial(epidemics, runs=1), 5), at_its_best(graph_tool_threads, their_sizes, 1, False)
+    ours = timed(partial(epidemics, runs=1), 5)
+    theirs = at_its_best(graph_tool_threads, their_sizes, 1, False)
     summary = epidemics("summary", runs=20)  # one run from each source has no standard error
     results = within_error("final size", (summary["total"], summary["stderr"]), mean_and_error(theirs.result))
     what = f"`sir`, an epidemic from each of Enron's {len(core)} main-core nodes"
@@ -61,7 +63,8 @@ def _epidemics(graph: Graph) -> Row:
 def _influence(graph: Graph) -> Row:
     influence = partial(call, "influence", graph, beta=0.02)
     epidemics = partial(call, "sir", graph, sources=np.arange(graph.n), beta=0.02, separately=True)
-    ours, theirs = Timed(seconds(partial(influence, runs=500)) / 500), timed(partial(epidemics, runs=1))
+    ours = Timed(seconds(partial(influence, runs=500)) / 500)
+    theirs = timed(partial(epidemics, runs=1))
     summary = epidemics("summary", runs=4)
     mean = over_seeds(lambda seed: influence(seed=seed, runs=16)["score"].mean())
     results = within_error("mean outbreak", mean, (summary["total"], summary["stderr"]))
@@ -69,10 +72,14 @@ def _influence(graph: Graph) -> Row:
 
 
 def _perturbation(graph: Graph) -> Row:
-    topology, keys = graph_tool.module("topology"), graph.source.astype(np.int64) << 32 | graph.target
+    topology = graph_tool.module("topology")
+    keys = graph.source.astype(np.int64) << 32 | graph.target
 
     def their_means() -> list[float]:
-        rng, edges, total, means = np.random.default_rng(0), np.column_stack([graph.source, graph.target]), 0, []
+        rng = np.random.default_rng(0)
+        edges = np.column_stack([graph.source, graph.target])
+        total = 0
+        means = []
         for _ in range(64):
             added = np.sort(rng.integers(graph.n, size=(graph.m // 10, 2)), axis=1)
             new = added[:, 0] << 32 | added[:, 1]
@@ -157,7 +164,8 @@ BETAS = {"Enron": 0.02, "Epinions": 0.01, "WikiVote": 0.01}
 def best_spreaders_found() -> Iterator[Row]:
     yield "network", "score", "p", "at p", "at 2p", "at 5p", "at 10p", "gains, of ten shares"
     for name, step in PERCENT_STEPS.items():
-        graph, percents = load(SNAP[name], "max_degree"), [step * multiple for multiple in range(1, 11)]
+        graph = load(SNAP[name], "max_degree")
+        percents = [step * multiple for multiple in range(1, 11)]
         truth = call("influence", graph.with_weights(None), beta=BETAS[name], runs=4000)["score"]
         quality = partial(call, "rank_quality", graph.with_weights(None), truth=truth, percents=percents)
         for score in ("kcore", "pagerank"):
@@ -181,5 +189,6 @@ def wikivote_errors() -> Iterator[Row]:
     setup = {"observations": 48, "noise": 0.05, "noise_weight_aware": True, "delete_rate": 0.3, "weighted_score": False}
     for gain, label in (("exponential", "2^influence − 1"), ("linear", "influence")):
         rows = call("bias_variance", graph, truth=truth, gain=gain, **setup)
-        bias, variance = 100 * rows["bias"], 1e5 * rows["variance"]
+        bias = 100 * rows["bias"]
+        variance = 1e5 * rows["variance"]
         yield "graphdb", label, f"{bias[0]:.2f} → {bias[1]:.2f}", f"{variance[0]:.2f} → {variance[1]:.2f}"

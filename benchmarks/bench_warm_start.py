@@ -11,21 +11,26 @@ import pyarrow as pa
 import graphdb
 from harness import THREADS, Row, benchmark
 
-SNAPSHOTS, SERIES, DEGREE, RENEWED, LARGE = 10, 5, 12, 0.1, 100
-MERGE_AT, SPLIT_AT = 3, 6
+SNAPSHOTS = 10
+SERIES = 5
+DEGREE = 12
+RENEWED = 0.1
+LARGE = 100
+MERGE_AT = 3
+SPLIT_AT = 6
 
 
 def _series(seed: int, size: int, mixing: float) -> pa.Table:
     """Nodes 0 to 199 are the two groups that merge, and 200 to 399 the one that splits. The other 3,600 stay as they are."""
-    rng, n = np.random.default_rng(seed), 4000
-    source, pieces = np.repeat(np.arange(n), DEGREE // 2), []
+    rng = np.random.default_rng(seed)
+    n = 4000
+    source = np.repeat(np.arange(n), DEGREE // 2)
+    pieces = []
     target = np.empty_like(source)
     for step in range(SNAPSHOTS):
         width = np.full(n, size)
-        width[: 2 * LARGE], width[2 * LARGE : 4 * LARGE] = (
-            LARGE * (1 + (step >= MERGE_AT)),
-            LARGE * (1 + (step < SPLIT_AT)),
-        )
+        width[: 2 * LARGE] = LARGE * (1 + (step >= MERGE_AT))
+        width[2 * LARGE : 4 * LARGE] = LARGE * (1 + (step < SPLIT_AT))
         inside = (np.arange(n) // width * width)[source] + rng.integers(width[source])
         drawn = np.where(rng.random(len(source)) < mixing, rng.integers(n, size=len(source)), inside)
         changes = {0: source >= 0, MERGE_AT: source < 2 * LARGE, SPLIT_AT: source // (2 * LARGE) == 1}.get(step, False)

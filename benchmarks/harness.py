@@ -71,7 +71,8 @@ def timed(work: Callable[[], Any], repeats: int = 3, warm: bool = True, threads:
     """The best of some runs, after one that loads compiled code. `threads` only says how many the work uses."""
     if warm:
         work()
-    times, result = [], None
+    times = []
+    result = None
     for _ in range(repeats):
         result = None  # freeing the last result is no part of the next run
         start = time.perf_counter()
@@ -134,7 +135,8 @@ def equal(ours: Any, theirs: Any, what: str = "") -> str:
 
 def close(ours: Any, theirs: Any, tolerance: float) -> str:
     """No two values differ by more than this share of the largest."""
-    ours, theirs = np.asarray(ours, float), np.asarray(theirs, float)
+    ours = np.asarray(ours, float)
+    theirs = np.asarray(theirs, float)
     agreed(ours.shape == theirs.shape, f"shapes {ours.shape} and {theirs.shape} are equal")
     gap = np.abs(ours - theirs).max() / (np.abs(theirs).max() or 1)
     agreed(gap <= tolerance, f"a difference of {gap:.1e} is within {tolerance:g}")

@@ -57,7 +57,9 @@ def rewritten(text: str, name: str, rows: list[Row]) -> str:
 
 
 def measure(page: str, name: str) -> None:
-    rows, path, start = [], DOCS / f"{page}.md", time.perf_counter()
+    rows = []
+    path = DOCS / f"{page}.md"
+    start = time.perf_counter()
     for row in SECTIONS[page][name]():
         rows.append(row)
         print(line(row.cells if isinstance(row, Entry) else row), end="", flush=True)

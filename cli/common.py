@@ -55,7 +55,8 @@ def with_flags(flags: list[Flag]) -> Callable[[Command], Command]:
     """Give a command these flags in place of its `**options`."""
 
     def decorate(command: Command) -> Command:
-        signature, keyword = inspect.signature(command, eval_str=True), inspect.Parameter.KEYWORD_ONLY
+        signature = inspect.signature(command, eval_str=True)
+        keyword = inspect.Parameter.KEYWORD_ONLY
         added = [
             inspect.Parameter(name, keyword, default=default, annotation=Annotated[kind, option])
             for name, kind, default, option in flags
@@ -116,7 +117,8 @@ class TerminalMonitor(Monitor):
         with self._lock:
             if self._bars is not None:
                 self._bars.stop()
-            self._bars, self._tasks = None, {}
+            self._bars = None
+            self._tasks = {}
 
 
 def existing(path: str) -> str:

@@ -95,7 +95,8 @@ def apply(file: Annotated[str, typer.Argument(help="A TOML file.")], db: Db = DE
 
 @contextmanager
 def _saying_which_are_replaced(database: Database) -> Iterator[list[str]]:
-    earlier, stored = {row[0] for row in database.jobs.list()}, list[str]()
+    earlier = {row[0] for row in database.jobs.list()}
+    stored = list[str]()
     yield stored
     if replaced := [name for name in stored if name in earlier]:
         say(f"Replaced the earlier definition of {', '.join(replaced)}.")
@@ -115,7 +116,8 @@ def show(name: Name, db: Db = DEFAULT_DB) -> None:
     """Show a job and its latest attempts."""
     with session(db) as (database, _):
         print(json.dumps(database.jobs.show(name), indent=2, default=str, ensure_ascii=False))
-        history, rejected = database.jobs.history(name), database.jobs.rejected(name)
+        history = database.jobs.history(name)
+        rejected = database.jobs.rejected(name)
     show_result(type(history)(history.table.drop_columns(["job", "log"])))
     for _, path, error in rejected:
         say(f"Rejected {path}: {error}")

@@ -27,7 +27,8 @@ def with_names(database: Database, graph: str | None, rows: Result) -> Result:
 
     ids = ", ".join(literal(str(one)) for column in columns for one in rows.table[column].unique().to_pylist())
     query = f"SELECT node, name::VARCHAR FROM {quote(table_name(graph, 'nodes'))} WHERE node IN ({ids}) AND name::VARCHAR <> node"
-    names, table = dict(database.sql(query).fetchall()), rows.table
+    names = dict(database.sql(query).fetchall())
+    table = rows.table
     for column in columns if names else ():
         values = pa.array([names.get(one) for one in table[column].to_pylist()], pa.string())
         table = table.add_column(table.column_names.index(column) + 1, _NAME_COLUMNS[column], values)

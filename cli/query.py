@@ -73,7 +73,9 @@ def run(
 
 
 def _parse_flags(procedure: Procedure, words: list[str]) -> tuple[str | None, dict[str, Any]]:
-    graph, given, waiting = None, dict[str, list[Any]](), list(words)
+    graph = None
+    given = dict[str, list[Any]]()
+    waiting = list(words)
     while waiting:
         word = waiting.pop(0)
         if not word.startswith("--"):
@@ -86,7 +88,9 @@ def _parse_flags(procedure: Procedure, words: list[str]) -> tuple[str | None, di
         flag, equals, value = word[2:].partition("=")
         name = flag.replace("-", "_")
         if name.startswith("no_") and name not in procedure.parameters and procedure.parameter(name[3:]).is_flag:
-            name, equals, value = name[3:], "=", "false"
+            name = name[3:]
+            equals = "="
+            value = "false"
         parameter = procedure.parameter(name)
         if not equals and parameter.is_flag:
             value = waiting.pop(0) if waiting and waiting[0].lower() in ("true", "false") else "true"

@@ -38,7 +38,8 @@ def run_shell(db: Database, kind: Format) -> None:
             if not pending and line.lstrip().startswith((".", "\\")):
                 _dot_command(db, *line.rstrip("; ").split())
             elif is_complete(pending := f"{pending}\n{line}".strip()):
-                script, pending = pending, ""
+                script = pending
+                pending = ""
                 with db.stream(script, monitor=monitor) as cursor:
                     monitor.make_way_for_rows()
                     show_cursor(cursor, kind)

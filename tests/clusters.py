@@ -17,7 +17,9 @@ DASK = Path(sys.executable).with_name("dask")
 class Cluster:
     def __init__(self, folder, workers=2, protocol="tcp", env=None, nanny=False):
         self.nanny = "--nanny" if nanny else "--no-nanny"  # a nanny would restart a killed worker
-        self.folder, self.workers, self.log = folder, [], (folder / "dask.log").open("w")
+        self.folder = folder
+        self.workers = []
+        self.log = (folder / "dask.log").open("w")
         self.env = {**os.environ, "PYTHONPATH": str(Path(__file__).parent), **(env or {})}
         self.flags = [
             "--host",

@@ -24,7 +24,9 @@ def wait_for(condition, seconds=120):
 
 class Server:
     def __init__(self, folder, *flags):
-        self.folder, self.path, self.flags = folder, folder / "graphdb.duckdb", [str(flag) for flag in flags]
+        self.folder = folder
+        self.path = folder / "graphdb.duckdb"
+        self.flags = [str(flag) for flag in flags]
         self.read_token = Tokens(str(self.path)).add(f"reader{time.monotonic_ns()}", "read")
         self.start()
 
@@ -36,7 +38,8 @@ class Server:
         wait_for(lambda: "Serving" in self.log.read_text() or self.process.poll() is not None)
         assert self.process.poll() is None, self.log.read_text()
         found = json.loads((self.folder / "graphdb.duckdb.server").read_text())
-        self.url, self.token = found["url"], found["token"]
+        self.url = found["url"]
+        self.token = found["token"]
         self.postgres_port = found["postgres"] and urlsplit(found["postgres"]).port
         self.db = graphdb.connect(self.path)
 

@@ -73,7 +73,8 @@ def stored_layout(folder):
 
 
 def test_every_released_name_is_still_there_and_every_new_one_is_pinned():
-    pinned, current = names_in((PINNED / "names.txt").read_text().splitlines()), names_in(public_lines())
+    pinned = names_in((PINNED / "names.txt").read_text().splitlines())
+    current = names_in(public_lines())
     assert not pinned - current, "released names must keep working"
     assert not current - pinned, "run `python tests/test_promises.py`"
 

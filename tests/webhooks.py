@@ -7,7 +7,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 class Hook:
     def __init__(self):
-        self.posts, self.paths, self.answers = [], [], []
+        self.posts = []
+        self.paths = []
+        self.answers = []
         hook = self
 
         class Handler(BaseHTTPRequestHandler):

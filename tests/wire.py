@@ -29,7 +29,8 @@ def execute(most_rows=0, portal=b""):
     return message(b"E", portal + b"\0" + struct.pack("!I", most_rows))
 
 
-SYNC, FLUSH = message(b"S"), message(b"H")
+SYNC = message(b"S")
+FLUSH = message(b"H")
 
 
 class Wire:

@@ -51,7 +51,8 @@ class Between:
         return f"{low} {high}".strip()
 
 
-_MAY_BE_EMPTY, _END_OF_PERIOD = "may be empty", "end of period"
+_MAY_BE_EMPTY = "may be empty"
+_END_OF_PERIOD = "end of period"
 
 Nodes = Annotated[Ints, Kind.NODES]
 """A list or subquery of names. The procedure gets distinct node numbers, ascending."""

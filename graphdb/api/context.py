@@ -116,5 +116,6 @@ class Context:
 
 
 def _context_in_worker(seed: int, backend: str, snapshot: str | None) -> Context:
-    executor, monitor = current_executor.get(SerialExecutor()), current_monitor.get() or Monitor()
+    executor = current_executor.get(SerialExecutor())
+    monitor = current_monitor.get() or Monitor()
     return Context(seed, executor, monitor, backend, snapshot=snapshot)

@@ -40,5 +40,6 @@ class Series:
             raise NotFoundError(f"The graph has no snapshot {previous!r}; {suggest(previous, self.labels)}")
         if self.chosen in (None, previous):
             raise UsageError(f"Say which other snapshot to compare {previous!r} with; give snapshot another label.")
-        self.stands_alone, self.saved = True, lambda _: None
+        self.stands_alone = True
+        self.saved = lambda _: None
         return [previous, str(self.chosen)]

@@ -18,7 +18,8 @@ from graphdb.runtime.memory import MemoryLimit
 from graphdb.runtime.progress import Monitor
 
 T = TypeVar("T")
-_PAUSED_AT, _WORKER_ITSELF = 0.8, 250 * 2**20  # the share of its limit at which Dask pauses a worker; its libraries
+_PAUSED_AT = 0.8  # the share of its limit at which Dask pauses a worker
+_WORKER_ITSELF = 250 * 2**20  # what its libraries take
 _PIECE_SECONDS = 1.0  # long enough to make Dask's few milliseconds a task small
 
 
@@ -26,7 +27,9 @@ class ClusterExecutor:
     """A procedure runs on `local`, and hands out its tasks. Where there are enough snapshots, they go out whole."""
 
     def __init__(self, address: str, local: Executor) -> None:
-        self.address, self.local, self.threads = address, local, local.threads
+        self.address = address
+        self.local = local
+        self.threads = local.threads
         self._link: Link | None = None
         self._lock = threading.Lock()
 
@@ -50,7 +53,8 @@ class ClusterExecutor:
     def map(self, function: Callable[..., T], tasks: Sequence[Any], shared: tuple, monitor: Monitor) -> Iterator[T]:
         if len(tasks) < 2:
             return self.local.map(function, tasks, shared, monitor)
-        queue, payloads = WorkQueue(self.link(), monitor), dict[str, Payload]()
+        queue = WorkQueue(self.link(), monitor)
+        payloads = dict[str, Payload]()
         work = pack((function, shared), payloads)
 
         def pieces() -> Iterator[Piece]:

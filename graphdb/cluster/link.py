@@ -34,7 +34,8 @@ class Link:
         self.address = address
         self._held: defaultdict[str, OrderedDict[str, tuple[Any, int]]] = defaultdict(OrderedDict)
         self._workers: dict[str, Any] = {}
-        self._asked, self._lock = 0.0, threading.RLock()
+        self._asked = 0.0
+        self._lock = threading.RLock()
         self._client = _connect(address)
 
     @property
@@ -45,7 +46,8 @@ class Link:
         """Dask's description of each worker, by address."""
         with self._lock:
             if self.is_open and time.monotonic() - self._asked > _ROLL_CALL_SECONDS:
-                self._workers, self._asked = self._client.scheduler_info(n_workers=-1)["workers"], time.monotonic()
+                self._workers = self._client.scheduler_info(n_workers=-1)["workers"]
+                self._asked = time.monotonic()
                 for gone in self._held.keys() - self._workers.keys():
                     del self._held[gone]
             if not self.is_open:

@@ -30,7 +30,8 @@ class Packed(NamedTuple):
 
 class Payload:
     def __init__(self, key: str, content: Any) -> None:
-        self.key, self.content = key, content
+        self.key = key
+        self.content = content
         self._opened: Any = None
         self._lock = threading.Lock()
 
@@ -52,7 +53,8 @@ class Payload:
 
 def pack(value: Any, payloads: dict[str, Payload], graphs_apart: bool = True) -> Packed:
     """Pickle a value, and add the payloads that it needs to `payloads`."""
-    file, buffers = io.BytesIO(), []
+    file = io.BytesIO()
+    buffers = []
 
     def add(content: Any, hashed: Any) -> str:
         key = hashlib.sha256(hashed).hexdigest()

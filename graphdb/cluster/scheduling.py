@@ -40,7 +40,8 @@ class WorkQueue:
     """The pieces of one map: those that wait, those that run, and those whose results are still due."""
 
     def __init__(self, link: Link, monitor: Monitor) -> None:
-        self.link, self.monitor = link, monitor
+        self.link = link
+        self.monitor = monitor
         self.latest: PieceResult | None = None
         self._due: deque[Piece] = deque()
         self._waiting: deque[Piece] = deque()

@@ -49,7 +49,8 @@ def _let_malloc_reuse_memory() -> None:
     These are the values that glibc would otherwise reach by itself.
     """
     if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_threshold = -1, -3
+        trim_threshold = -1
+        mmap_threshold = -3
         ctypes.CDLL(None).mallopt(trim_threshold, 2**26)
         ctypes.CDLL(None).mallopt(mmap_threshold, 2**25)
 
@@ -61,7 +62,8 @@ def graphdb_task(versions: dict[str, str | None], request: bytes, *payloads: Pay
 
 
 def _outcome(versions: dict[str, str | None], request: bytes, payloads: tuple[Payload, ...]) -> PieceResult:
-    monitor, machine = _TaskMonitor(), f"Worker {get_worker().address}"
+    monitor = _TaskMonitor()
+    machine = f"Worker {get_worker().address}"
     current_monitor.set(monitor)
     work, tasks, procedures = pickle.loads(request)
     try:

@@ -16,7 +16,8 @@ def column(values: Any, negative_is_null: bool = False) -> pa.Array:
         values = numbers.astype(np.promote_types(numbers.dtype, np.int32), copy=False)
     if type(values) is not np.ndarray or values.ndim != 1 or values.dtype not in _PLAIN:
         return pa.array(values, from_pandas=True)
-    validity, is_integer = None, values.dtype.kind == "i"
+    validity = None
+    is_integer = values.dtype.kind == "i"
     if (negative_is_null or not is_integer) and (is_missing := values < 0 if is_integer else np.isnan(values)).any():
         validity = pa.py_buffer(np.packbits(~is_missing, bitorder="little"))
     buffers = [validity, pa.py_buffer(np.ascontiguousarray(values).view(np.uint8))]

@@ -16,11 +16,16 @@ from graphdb.storage.names import ALL
 from graphdb.storage.sizes import Size
 
 # In bytes: the peak while rows are read, and the graph that remains. `make bench ONLY=scale` checks them.
-_READ_ROW, _READ_VALUE, _READ_NODE = 45, 30, 150
-_EDGE, _VALUE, _NODE = 8, 8, 12
+_READ_ROW = 45
+_READ_VALUE = 30
+_READ_NODE = 150
+_EDGE = 8
+_VALUE = 8
+_NODE = 12
 _CACHED_ROW = 10  # what DuckDB keeps of the table
 _DIRECTED_SHARE = 0.6  # most lists hold a directed edge once, and an undirected one twice
-_SMALL, _WORTH_A_NOTE = 2**24, 2**31
+_SMALL = 2**24
+_WORTH_A_NOTE = 2**31
 
 
 @dataclass(frozen=True)

@@ -99,7 +99,8 @@ class Computation:
         return {part: saved_rows(self.session.cursor, table, label) for part, table in self._saved_tables().items()}
 
     def _across_snapshots(self) -> list[Tables]:
-        reusable, context = self._reusable(), self._context()
+        reusable = self._reusable()
+        context = self._context()
 
         def load(label: str) -> Graph:
             self._labels_read.add(label)

@@ -16,7 +16,8 @@ from graphdb.graph import Floats, Graph, Ints, Network
 from graphdb.runtime.errors import GraphDBError, UsageError, listing
 from graphdb.runtime.progress import Monitor
 
-_YES, _NO = ["yes", "y", "true"], ["no", "n", "false"]
+_YES = ["yes", "y", "true"]
+_NO = ["no", "n", "false"]
 
 
 def as_arrow(value: Any) -> pa.Table | None:
@@ -34,7 +35,8 @@ class Lookup:
     """One argument's rows. Where they have a `snapshot` column with several labels, each snapshot gets its own."""
 
     def __init__(self, name: str, kind: Kind, value: Any) -> None:
-        self.name, self.kind = name, kind
+        self.name = name
+        self.kind = kind
         self.per_node = kind in (Kind.NODE_VALUES, Kind.NODE_MEANS)
         self.text = value if isinstance(value, str) else None
         rows = as_arrow(value)
@@ -83,7 +85,8 @@ class Lookup:
         return self._nodes(rows, graph) if self.kind is Kind.NODES else self._values(rows, graph, monitor)
 
     def _rows_for(self, snapshot: str) -> pa.Table:
-        labels, rows = self._as_text(self.rows["snapshot"], "snapshots"), self.rows.drop_columns("snapshot")
+        labels = self._as_text(self.rows["snapshot"], "snapshots")
+        rows = self.rows.drop_columns("snapshot")
         held = labels.unique().to_pylist()
         # A set of nodes or a fit is often meant for another snapshot than its own; a node's data seldom is.
         is_node_data = self.per_node or (self.kind is Kind.TABLE and "node" in rows.column_names)
@@ -152,7 +155,8 @@ class Lookup:
                 f"{self.name} takes its values from the column rank, so rank 1 has the lowest; "
                 "select node, -rank to give it the highest."
             )
-        numbers, values = graph.numbers(names), self._numbers(rows.column(place))
+        numbers = graph.numbers(names)
+        values = self._numbers(rows.column(place))
         known = numbers >= 0
         if len(known) and not known.any():
             raise GraphDBError(
@@ -160,7 +164,8 @@ class Lookup:
             )
         if not known.all():
             monitor.note(f"{self.name} has values for nodes that are not in the graph; they are left out.")
-        numbers, values = numbers[known], values[known]
+        numbers = numbers[known]
+        values = values[known]
         if self.kind is Kind.NODE_MEANS:
             return _means(graph, numbers, values)
         result = np.full(graph.n, np.nan)

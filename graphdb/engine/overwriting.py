@@ -42,7 +42,8 @@ def overwriting_notes(cursor: Cursor, place: Table, part: str | None, origin: Or
 
 def would_replace(cursor: Cursor, procedure: str, graph: str, arguments: Mapping[str, Any]) -> list[str]:
     """Before a run with these bound arguments, so that its user can be asked."""
-    table, label = arguments["save_as"] or table_name(graph, procedure), arguments["snapshot"]
+    table = arguments["save_as"] or table_name(graph, procedure)
+    label = arguments["snapshot"]
     if not (saved := _saved(cursor, Table.in_main(cursor, table))):
         return []
     _, earlier_procedure, earlier_graph, _ = saved[0]

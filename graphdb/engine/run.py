@@ -128,6 +128,7 @@ class Run:
             self.monitor.note(f"Run {run_id} stays 'running' in the log until the file is opened again: {second}")
 
     def _tell_the_log(self, status: str, **fields: Any) -> None:
-        name, level = self.call.procedure.name, logging.INFO if status == "succeeded" else logging.WARNING
+        name = self.call.procedure.name
+        level = logging.INFO if status == "succeeded" else logging.WARNING
         fields |= {"status": status, "seconds": round(time.monotonic() - self._started, 3)}
         log_event("run", f"{name} ended: {status}.", level, procedure=name, graph=self.call.graph_name, **fields)

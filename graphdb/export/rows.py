@@ -26,7 +26,8 @@ def format_of(output: str, format: str | None) -> str:
 def export_rows(table: pa.Table, output: str, format: str | None) -> None:
     from pyarrow import parquet
 
-    kind, rows = format_of(output, format), Result(table)
+    kind = format_of(output, format)
+    rows = Result(table)
     with replacing(output) as path:
         if kind == "xlsx":
             write_workbook(path, {"rows": table})

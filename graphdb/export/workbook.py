@@ -21,7 +21,8 @@ from openpyxl.writer.excel import ExcelWriter
 
 from graphdb.result import Result
 
-_SAMPLE, _WIDEST = 1000, 60
+_SAMPLE = 1000
+_WIDEST = 60
 _NO_QUANTITY = re.compile(r"(?i)(^|_)(id|year|community|component|track)$")
 _NO_TIME = datetime.datetime(1980, 1, 1)  # the earliest that a zip archive can hold
 

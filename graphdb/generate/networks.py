@@ -20,7 +20,8 @@ Share = Annotated[float, Between(0, 1, open_high=True)]
 
 def erdos_renyi(rng: np.random.Generator, nodes: Size = 1000, degree: Positive = 6, directed: bool = False) -> Sample:
     """Exactly nodes · degree / 2 edges, drawn uniformly (Erdős and Rényi 1959)."""
-    edges, pairs = _edge_count(nodes, degree), nodes * (nodes - 1) // (1 if directed else 2)
+    edges = _edge_count(nodes, degree)
+    pairs = nodes * (nodes - 1) // (1 if directed else 2)
     if edges > pairs:
         raise UsageError(f"{nodes:,} nodes cannot have a mean degree of {degree:g}; lower --degree.")
     drawn = rng.choice(pairs, edges, replace=False, shuffle=False)
@@ -71,7 +72,9 @@ def lfr(
     if memberships and overlapping_nodes is None:
         raise UsageError("--memberships is for the overlapping nodes; say how many they are with --overlapping-nodes.")
     if any(one is not None for one in (overlapping_nodes, weight_mixing, max_degree, min_community, max_community)):
-        largest, homes, shared = max_degree or largest, memberships or 2, overlapping_nodes or 0
+        largest = max_degree or largest
+        homes = memberships or 2
+        shared = overlapping_nodes or 0
         most = max_community or min(2 * largest, nodes // homes)
         least = min_community or max(min(round(2 * degree), most), 2)
         for holds, need in (
@@ -146,14 +149,17 @@ def _sample(nodes: int, source: Ints, target: Ints, directed: bool, **attributes
 def _attach(nodes: int, links: int, seed: int) -> tuple[Ints, Ints]:
     """A uniform draw among the ends of earlier edges is a draw by degree (Batagelj and Brandes 2005)."""
     np.random.seed(seed)
-    ends, chosen_by = np.empty(2 * links * (nodes - links), np.int64), np.zeros(nodes, np.int64)
+    ends = np.empty(2 * links * (nodes - links), np.int64)
+    chosen_by = np.zeros(nodes, np.int64)
     size = 0
     for node in range(links, nodes):
         earlier = size
         while size < earlier + 2 * links:
             other = ends[np.random.randint(0, earlier)] if earlier else size // 2
             if chosen_by[other] != node:
-                chosen_by[other], ends[size], ends[size + 1] = node, node, other
+                chosen_by[other] = node
+                ends[size] = node
+                ends[size + 1] = other
                 size += 2
     return ends[0::2], ends[1::2]
 
@@ -162,17 +168,25 @@ def _attach(nodes: int, links: int, seed: int) -> tuple[Ints, Ints]:
 def _burn(nodes: int, forward: float, backward: float, limit: int, seed: int) -> tuple[Ints, Ints, bool]:
     np.random.seed(seed)
     # Edges come in order of their source, so out-links are a range; in-links are chained through `previous`.
-    source, target, previous = np.empty(limit, np.int32), np.empty(limit, np.int32), np.empty(limit, np.int32)
-    start, latest, burnt_by = np.zeros(nodes + 1, np.int64), np.full(nodes, -1, np.int32), np.zeros(nodes, np.int64)
-    fuel, size = np.empty(nodes, np.int32), 0
+    source = np.empty(limit, np.int32)
+    target = np.empty(limit, np.int32)
+    previous = np.empty(limit, np.int32)
+    start = np.zeros(nodes + 1, np.int64)
+    latest = np.full(nodes, -1, np.int32)
+    burnt_by = np.zeros(nodes, np.int64)
+    fuel = np.empty(nodes, np.int32)
+    size = 0
     for node in range(1, nodes):
         if size + node > limit:
             return source[:size], target[:size], False
         target[size] = np.random.randint(0, node)
-        burnt_by[target[size]], at, size = node, size, size + 1
+        burnt_by[target[size]] = node
+        at = size
+        size = size + 1
         while at < size:
             for outward in (True, False):
-                wanted, found = np.random.geometric(1 - (forward if outward else backward)) - 1, 0
+                wanted = np.random.geometric(1 - (forward if outward else backward)) - 1
+                found = 0
                 edge = start[target[at]] if outward else latest[target[at]]
                 while wanted and (edge < start[target[at] + 1] if outward else edge >= 0):
                     fuel[found] = target[edge] if outward else source[edge]
@@ -180,10 +194,14 @@ def _burn(nodes: int, forward: float, backward: float, limit: int, seed: int) ->
                     edge = edge + 1 if outward else previous[edge]
                 for i in range(min(wanted, found)):
                     pick = np.random.randint(i, found)
-                    target[size], fuel[pick] = fuel[pick], fuel[i]
-                    burnt_by[target[size]], size = node, size + 1
+                    target[size] = fuel[pick]
+                    fuel[pick] = fuel[i]
+                    burnt_by[target[size]] = node
+                    size = size + 1
             at += 1
         for edge in range(start[node], size):
-            source[edge], previous[edge], latest[target[edge]] = node, latest[target[edge]], edge
+            source[edge] = node
+            previous[edge] = latest[target[edge]]
+            latest[target[edge]] = edge
         start[node + 1] = size
     return source[:size], target[:size], True

@@ -44,10 +44,12 @@ def assign(rng: np.random.Generator, inner: Floats, counts: Ints, sizes: Ints) -
     """Each community's members, with their degrees in it. Those who need most room choose first."""
     nodes = np.repeat(np.arange(len(inner)), counts)
     needs = _rounded(rng, (inner / counts)[nodes])
-    closed, places = list(np.argsort(sizes)), list[int]()
+    closed = list(np.argsort(sizes))
+    places = list[int]()
     members: list[dict[int, int]] = [{} for _ in sizes]
     for at in np.lexsort((rng.random(len(nodes)), -needs)):
-        node, need = int(nodes[at]), int(needs[at])
+        node = int(nodes[at])
+        need = int(needs[at])
         while closed and (sizes[closed[-1]] > need or len(places) < counts[node] * sizes[closed[-1]]):
             places += [closed[-1]] * sizes[closed.pop()]
         for place in rng.integers(len(places), size=_ROUNDS):
@@ -62,16 +64,19 @@ def assign(rng: np.random.Generator, inner: Floats, counts: Ints, sizes: Ints) -
 def inner_edges(rng: np.random.Generator, members: list[dict[int, int]]) -> Edges:
     edges: Edges = set()
     for degrees in members:
-        nodes, left = np.array([*degrees], np.int64), np.array([*degrees.values()], np.int64)
+        nodes = np.array([*degrees], np.int64)
+        left = np.array([*degrees.values()], np.int64)
         for at in np.argsort(-left, kind="stable"):
-            wanted, left[at] = left[at], 0
+            wanted = left[at]
+            left[at] = 0
             # The partners that lack most come first, give or take a little, so that few edges are lost.
             for other in np.argsort(-left * rng.uniform(0.5, 1, len(left))):
                 if not wanted or not left[other]:
                     break
                 if (pair := (int(min(nodes[[at, other]])), int(max(nodes[[at, other]])))) not in edges:
                     edges.add(pair)
-                    wanted, left[other] = wanted - 1, left[other] - 1
+                    wanted = wanted - 1
+                    left[other] = left[other] - 1
     return edges
 
 
@@ -85,7 +90,8 @@ def outer_edges(rng: np.random.Generator, degrees: Floats, members: list[dict[in
     ends = np.repeat(np.arange(len(degrees)), _rounded(rng, degrees)).tolist()
     for _ in range(_ROUNDS):
         rng.shuffle(ends)
-        pairs, ends = zip(ends[::2], ends[1::2], strict=False), ends[len(ends) // 2 * 2 :]
+        pairs = zip(ends[::2], ends[1::2], strict=False)
+        ends = ends[len(ends) // 2 * 2 :]
         for first, second in pairs:
             pair = (min(first, second), max(first, second))
             if first == second or pair in edges or homes[first] & homes[second]:
@@ -97,7 +103,8 @@ def outer_edges(rng: np.random.Generator, degrees: Floats, members: list[dict[in
 
 def fitted_weights(ends: Ints, is_inner: Any, nodes: int, mixing: float) -> Floats:
     """A node's strength is its degree to the power 1.5, and the share `mixing` of it lies outside its communities."""
-    strengths, weights = np.bincount(ends.ravel(), minlength=nodes) ** _STRENGTH_EXPONENT, np.ones(len(ends))
+    strengths = np.bincount(ends.ravel(), minlength=nodes) ** _STRENGTH_EXPONENT
+    weights = np.ones(len(ends))
     for kind, share in ((is_inner, 1 - mixing), (~is_inner, mixing)):
         own = ends[kind]
         for _ in range(_ROUNDS):

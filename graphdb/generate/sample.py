@@ -48,7 +48,9 @@ class Sample:
                 summary = db.ingest(self.nodes, graph=graph, nodes=True)
             if self.planted is not None:
                 _store_planted(db, graph, self.planted)
-        summary.reading, summary.notes, summary.rows_read = ["The data is generated."], [], self.rows.num_rows
+        summary.reading = ["The data is generated."]
+        summary.notes = []
+        summary.rows_read = self.rows.num_rows
         summary.removed = first.removed
         return summary
 

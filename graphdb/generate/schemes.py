@@ -10,7 +10,8 @@ import numpy as np
 from graphdb.api import Ints
 from graphdb.runtime.errors import UsageError
 
-_LARGEST_RING, _MOST_VICTIMS = 5, 12
+_LARGEST_RING = 5
+_MOST_VICTIMS = 12
 
 
 class Payment(NamedTuple):
@@ -26,10 +27,12 @@ def plant(
     """The further payments, and each node's part in them: 'ring', 'mule' or None."""
     if (needed := _LARGEST_RING * rings + mules + _MOST_VICTIMS + 1) > nodes:
         raise UsageError(f"So many rings and mules need {needed:,} nodes or more; raise nodes, or plant fewer.")
-    unused, payments = rng.permutation(nodes), list[Payment]()
+    unused = rng.permutation(nodes)
+    payments = list[Payment]()
     roles: list[str | None] = [None] * nodes
     for size in rng.integers(3, _LARGEST_RING + 1, rings):
-        members, unused = unused[:size], unused[size:]
+        members = unused[:size]
+        unused = unused[size:]
         payments += _ring(rng, members, days)
         for node in members:
             roles[node] = "ring"
@@ -41,16 +44,19 @@ def plant(
 
 def _ring(rng: np.random.Generator, members: Ints, days: int) -> Iterator[Payment]:
     """A sum goes round. Each member keeps up to 5%, and pays on within three days."""
-    amount, day = rng.lognormal(8.5, 0.7), rng.integers(days - 3 * _LARGEST_RING)
+    amount = rng.lognormal(8.5, 0.7)
+    day = rng.integers(days - 3 * _LARGEST_RING)
     for payer, payee in zip(members, np.roll(members, -1), strict=True):
         yield Payment(payer, payee, round(amount, 2), day)
-        amount, day = amount * rng.uniform(0.95, 1), day + rng.integers(4)
+        amount = amount * rng.uniform(0.95, 1)
+        day = day + rng.integers(4)
 
 
 def _mule(rng: np.random.Generator, mule: int, others: Ints, days: int) -> Iterator[Payment]:
     """Strangers pay it within five days, and it passes 90% or more on to one account within three more."""
     receiver, *payers = others
-    first, amounts = rng.integers(days - 8), rng.lognormal(7, 0.5, len(payers)).round(2)
+    first = rng.integers(days - 8)
+    amounts = rng.lognormal(7, 0.5, len(payers)).round(2)
     for payer, amount in zip(payers, amounts, strict=True):
         yield Payment(payer, mule, amount, first + rng.integers(5))
     yield Payment(mule, receiver, round(amounts.sum() * rng.uniform(0.9, 1), 2), first + rng.integers(5, 8))

@@ -33,7 +33,8 @@ def write_arrays(path: str, key: str, facts: Any, arrays: Arrays, most_bytes: fl
     """`key` names the content, and `facts` is any JSON to keep with it. Returns whether the file was written."""
     layout = [(name, array.dtype.str, len(array)) for name, array in arrays.items()]
     header = json.dumps([key, facts, layout]).encode()
-    size, folder = sum(array.nbytes for array in arrays.values()), os.path.dirname(path)
+    size = sum(array.nbytes for array in arrays.values())
+    folder = os.path.dirname(path)
     with suppress(OSError):
         if size > min(most_bytes, shutil.disk_usage(folder).free - LEFT_FREE):
             return False

@@ -173,7 +173,9 @@ def _column(columns: Mapping[str, pa.Array | None], name: str, kind: str) -> pa.
 
 @kernel
 def _groups_by_first_member(labels: Ints) -> tuple[Ints, Ints]:
-    sizes, groups, count = np.zeros(len(labels), np.int32), np.empty(len(labels), np.int32), 0
+    sizes = np.zeros(len(labels), np.int32)
+    groups = np.empty(len(labels), np.int32)
+    count = 0
     for label in labels:
         if not sizes[label]:
             groups[count] = label

@@ -86,12 +86,16 @@ def build_adjacency(n: int, source: Ints, target: Ints, forward: bool, backward:
         u, v = source[edge], target[edge]
         if forward:
             place = start[u + 1]
-            neighbors[place], edges[place], start[u + 1] = v, edge, place + 1
+            neighbors[place] = v
+            edges[place] = edge
+            start[u + 1] = place + 1
         if backward:
             prefetch_ahead(start, target, edge)
             soon = start[target[min(edge + 16, len(target) - 1)] + 1]
             prefetch(neighbors, soon)
             prefetch(edges, soon)
             place = start[v + 1]
-            neighbors[place], edges[place], start[v + 1] = u, edge, place + 1
+            neighbors[place] = u
+            edges[place] = edge
+            start[v + 1] = place + 1
     return start[: n + 1], neighbors, edges

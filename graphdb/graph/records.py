@@ -39,7 +39,8 @@ class Records(Network):
 
     def times(self, records: Ints) -> Any:
         """For a TIMESTAMP column. A negative record number gives NULL."""
-        times, real = np.full(len(records), "NaT", "datetime64[us]"), records >= 0
+        times = np.full(len(records), "NaT", "datetime64[us]")
+        real = records >= 0
         times[real] = self.time[records[real]].view("datetime64[us]")
         return times
 

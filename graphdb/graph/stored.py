@@ -55,7 +55,9 @@ def _put_together(names: pa.Array, facts: Mapping[str, Any], prefix: str, arrays
         stored = {name: arrays.get(f"{prefix}{kind} {name}") for name in facts[kind]}
         return {name: None if one is None else _from_bytes(one) for name, one in stored.items()}
 
-    source, target, weights = arrays[f"{prefix}source"], arrays[f"{prefix}target"], arrays.get(f"{prefix}weights")
+    source = arrays[f"{prefix}source"]
+    target = arrays[f"{prefix}target"]
+    weights = arrays.get(f"{prefix}weights")
     layers = {
         label: _put_together(names, one, f"{i} ", arrays) for i, (label, one) in enumerate(facts["layers"].items())
     }
@@ -63,7 +65,8 @@ def _put_together(names: pa.Array, facts: Mapping[str, Any], prefix: str, arrays
 
 
 def _to_bytes(array: pa.Array) -> Any:
-    batch, sink = pa.RecordBatch.from_arrays([array], ["values"]), pa.BufferOutputStream()
+    batch = pa.RecordBatch.from_arrays([array], ["values"])
+    sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, batch.schema) as writer:
         writer.write_batch(batch)
     return np.frombuffer(sink.getvalue(), np.uint8)

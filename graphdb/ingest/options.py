@@ -29,8 +29,13 @@ SHAPING = (
 )
 """The options that turn records into edges, which `recut` can change."""
 
-_COLUMNS, _TIME, _GROUPS, _NODES = "Columns (a name, or a position from 1)", "Snapshots", "Groups", "Nodes"
-_GRAPH, _READING, _NAMES = "The graph", "Reading the file", "Names"
+_COLUMNS = "Columns (a name, or a position from 1)"
+_TIME = "Snapshots"
+_GROUPS = "Groups"
+_NODES = "Nodes"
+_GRAPH = "The graph"
+_READING = "Reading the file"
+_NAMES = "Names"
 
 
 def _option(

@@ -31,7 +31,8 @@ _ONLY_IF_GIVEN_AGAIN = ("window", "cumulative", "where", "rows_where", "top_thir
 
 def recut(session: Session, graph: str, into: str | None, given: Mapping[str, Any]) -> Summary:
     """All stays unless given, but for windows and filters. `every='all'` merges the periods, and empty aliases end them."""
-    options, merges = recut_options(given), given.get("every") == ALL
+    options = recut_options(given)
+    merges = given.get("every") == ALL
     if options.aliases:
         options = replace(options, aliases=read_aliases(options.aliases, session.file.folders))  # type: ignore[arg-type]
     # Refusals that need no writing come first, so that they fail no open transaction.

@@ -81,7 +81,8 @@ def store(load: Load) -> Summary:
 
 
 def steps_for(load: Load) -> list[Step]:
-    plan, recipe = load.plan, load.writer.recipe
+    plan = load.plan
+    recipe = load.writer.recipe
     steps: list[Step] = []
     if plan.action is Action.REPLACE_GRAPH:
         steps.append(drop_graph)
@@ -189,7 +190,8 @@ def enter_sources(load: Load) -> None:
     """Content that was loaded before is passed over, unless keys can tell what has changed since."""
     taken: list[Input] = []
     for one in load.inputs:
-        earlier, is_twin = load.ledger.standing(one), any(one.digest == other.digest for other in taken)
+        earlier = load.ledger.standing(one)
+        is_twin = any(one.digest == other.digest for other in taken)
         if not earlier or (load.plan.action is Action.REPLACE_SNAPSHOT and not is_twin):
             load.ledger.enter(one)
         elif load.writer.recipe.key:
@@ -208,11 +210,13 @@ def enter_sources(load: Load) -> None:
             load.summary.notes.append(repeats.why_passed_over(load.writer, one, earlier))
             continue
         taken.append(one)
-    load.inputs, load.summary.changed = taken, bool(taken)
+    load.inputs = taken
+    load.summary.changed = bool(taken)
 
 
 def report_reading(load: Load) -> None:
-    summary, work = load.summary, load.work
+    summary = load.summary
+    work = load.work
     for one in load.inputs:
         staged = one.staged
         summary.reading.append(staged.describe())
@@ -280,7 +284,9 @@ def leave_out_stored_papers(load: Load) -> None:
 
 def leave_out_loaded_part(load: Load) -> None:
     assert load.loaded_part
-    work, writer, before = load.work, load.writer, str(load.loaded_part.records)
+    work = load.work
+    writer = load.writer
+    before = str(load.loaded_part.records)
     if key := writer.recipe.key:
         before = keys.latest(work, [before], key, [])
     came, cut_short = growth.difference(work, before, load.arriving)
@@ -299,7 +305,9 @@ def leave_out_loaded_part(load: Load) -> None:
 
 def leave_out_overtaken(load: Load) -> None:
     assert load.overtaken
-    work, writer, rows = load.work, load.writer, load.arriving
+    work = load.work
+    writer = load.writer
+    rows = load.arriving
     load.arriving = load.overtaken.leave_out(work, rows, writer.records, writer.recipe.key, load.summary.notes)
     load.summary.rows_read -= work.value(f"SELECT (SELECT count(*) FROM {rows}) - count(*) FROM {load.arriving}")
 
@@ -310,15 +318,15 @@ def count_as_new(load: Load) -> None:
 
 
 def match_keys(load: Load) -> None:
-    writer, summary, key = load.writer, load.summary, load.writer.recipe.key
+    writer = load.writer
+    summary = load.summary
+    key = load.writer.recipe.key
     matched = keys.take_out_replaced(load.work, writer.records, writer.as_stored(load.arriving), key)
     load.arriving = matched.arriving
-    summary.key, summary.rows_new, summary.rows_changed, summary.rows_equal = (
-        key,
-        matched.new,
-        matched.changed,
-        matched.equal,
-    )
+    summary.key = key
+    summary.rows_new = matched.new
+    summary.rows_changed = matched.changed
+    summary.rows_equal = matched.equal
     if matched.changed:
         load.leaving.append(matched.leaving)
         count = load.work.value(f"SELECT count(*) FROM {matched.leaving}")
@@ -343,7 +351,10 @@ def warn_of_overlap(load: Load) -> None:
 
 def write_edges(load: Load) -> None:
     """Edges are changed where they stand, which keeps edits made in SQL, unless one row can bear on any of them."""
-    work, writer, recipe, continues = load.work, load.writer, load.writer.recipe, load.plan.continues
+    work = load.work
+    writer = load.writer
+    recipe = load.writer.recipe
+    continues = load.plan.continues
     anew = continues and (recipe.is_filtered or recipe.is_windowed or _changes_stored_group(load))
     if recipe.keeps_records:
         writer.add_records(load.arriving)

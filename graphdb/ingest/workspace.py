@@ -22,7 +22,8 @@ from graphdb.storage.tables import column_types
 class Workspace(ExitStack):
     def __init__(self, session: Session, monitor: Monitor) -> None:
         super().__init__()
-        self.session, self.monitor = session, monitor
+        self.session = session
+        self.monitor = monitor
         self._folder: Path | None = None
 
     @property
@@ -102,7 +103,8 @@ class Raw:
 
     def add_column(self, name: str, sql: str, kind: str) -> None:
         self._select(f"*, {sql} AS c{len(self.columns)}")
-        self.columns, self.types = [*self.columns, name], [*self.types, kind]
+        self.columns = [*self.columns, name]
+        self.types = [*self.types, kind]
 
     def derive(self, index: int, sql: str) -> None:
         """Give a column other values of the same type."""

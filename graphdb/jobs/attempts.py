@@ -32,7 +32,9 @@ _unrecorded: set[tuple[str, str]] = set()
 
 def make_attempt(session: Session, stored: dict[str, Any], monitor: Monitor) -> int:
     """Gives its number in the history."""
-    entry, key, started = _Entry(session, stored, now()), (session.file.path, stored["job"]), time.monotonic()
+    entry = _Entry(session, stored, now())
+    key = (session.file.path, stored["job"])
+    started = time.monotonic()
     with acting_as(job=stored["job"]):
         try:
             entry.begin()
@@ -103,7 +105,8 @@ class _Entry:
 
     def fail(self, error: BaseException) -> bool:
         """Says whether it had not failed before."""
-        is_news, self.status = self.status != "failed", "failed"
+        is_news = self.status != "failed"
+        self.status = "failed"
         if not isinstance(error, GraphDBError | KeyboardInterrupt):
             log_error(error)
         if (problem := str(error) or type(error).__name__) not in self.report.problems:
@@ -112,7 +115,8 @@ class _Entry:
 
     def post(self) -> None:
         """It needs nothing of the database, which may be what has failed."""
-        file, webhook = self.session.file, self.stored.get("webhook")
+        file = self.session.file
+        webhook = self.stored.get("webhook")
         if not webhook:
             return
         outcome = {
@@ -158,7 +162,8 @@ def _session_for_steps(caller: Session) -> Iterator[Session]:
             yield session
             session.require_idle()
         return
-    before, caller.only_changed = caller.only_changed, True
+    before = caller.only_changed
+    caller.only_changed = True
     try:
         with caller.working():
             yield caller

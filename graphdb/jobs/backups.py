@@ -27,7 +27,8 @@ def take_backup(
 ) -> Iterator[str]:
     """Yields the lines for the log. Names hold the database's and the job's, so that others can share the folder."""
     check_path(file, where)
-    folder, prefix = Path(where), f"{Path(file.path).stem.strip(':')}.{job}."
+    folder = Path(where)
+    prefix = f"{Path(file.path).stem.strip(':')}.{job}."
     try:
         folder.mkdir(parents=True, exist_ok=True)
         _remove_abandoned(folder)

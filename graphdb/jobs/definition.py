@@ -201,7 +201,8 @@ def step_kind(step: Step) -> str:
 
 def check_step(step: Step, *, strict: bool) -> CheckedStep:
     kind = step_kind(step)
-    owner, own_keys = f"The step {kind}", _own_keys(kind, step[kind])
+    owner = f"The step {kind}"
+    own_keys = _own_keys(kind, step[kind])
     settings = validated(StepSettings, {key: step[key] for key in own_keys if key in step}, owner, strict=strict)
     options = {key: value for key, value in step.items() if key not in (kind, *own_keys)}
     exports_rows = kind == "export" and "query" in options

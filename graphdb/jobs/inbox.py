@@ -199,7 +199,8 @@ class Inbox:
             if is_passing_fault(error):
                 raise
             self.problems.append(str(error))
-            status, tried = "rejected" if seen.loaded_bytes is None else "loaded", seen._replace(stamp=file.stamp)
+            status = "rejected" if seen.loaded_bytes is None else "loaded"
+            tried = seen._replace(stamp=file.stamp)
             self.session.write(lambda: self._record(file.path, tried, status, self.problems[-1]))
             return False
         if summary.rows_read:
@@ -217,7 +218,8 @@ class Inbox:
         return _is_open_for_writing(file.path)
 
     def _load(self, file: _Found, seen: _Seen) -> Summary:
-        info, loaded_bytes = find_graph(self.session.cursor, self.graph), seen.loaded_bytes
+        info = find_graph(self.session.cursor, self.graph)
+        loaded_bytes = seen.loaded_bytes
         if loaded_bytes is None or info is None:
             return self._ingest(file, seen, None)
         try:
@@ -243,7 +245,8 @@ class Inbox:
                 raise _ChangedWhileRead
             self._record(file.path, _Seen(file.stamp, file.size, seen.first_at), "loaded")
 
-        options, later = self._options(file.path), self._later_files(file.path, seen)
+        options = self._options(file.path)
+        later = self._later_files(file.path, seen)
         return ingest(
             self.session,
             file.path,
@@ -275,7 +278,8 @@ class Inbox:
         if not seen.first_at:
             return {}
         later: dict[str, IngestOptions | None] = {}
-        files, pattern = self._seen(), self.pattern.replace("**/", "*")
+        files = self._seen()
+        pattern = self.pattern.replace("**/", "*")
         for other in dropwhile(lambda one: one != path, files):
             if other == path or files[other].loaded_bytes is None or not fnmatchcase(other, pattern):
                 continue
@@ -293,7 +297,8 @@ class Inbox:
         return os.path.isfile(path)
 
     def _record(self, path: str, seen: _Seen, status: str, error: str | None = None) -> None:
-        cursor, key = self.session.cursor, [self.job, self.graph, path]
+        cursor = self.session.cursor
+        key = [self.job, self.graph, path]
         cursor.execute("DELETE FROM graphdb_job_files WHERE job = ? AND graph = ? AND path = ?", key)
         cursor.execute(
             """INSERT INTO graphdb_job_files (job, graph, path, stamp, status, error, seen_at, loaded_bytes)

@@ -110,7 +110,8 @@ def _store_job(cursor: Cursor, job: Job, replace: bool) -> str:
     if old and not replace:
         raise GraphDBError(f"The job {job.name} exists; replace it with {option('replace')}, or choose another name.")
     due = old[0][3] if old and old[0][1:3] == (job.cron, job.timezone) else job.next_run(now())
-    steps, paused = json.dumps(job.steps, default=str), bool(old and old[0][0])
+    steps = json.dumps(job.steps, default=str)
+    paused = bool(old and old[0][0])
     cursor.execute(
         """INSERT INTO graphdb_jobs (job, cron, timezone, steps, retries, backoff, timeout, webhook, paused, next_run_at, failures)
            VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0)""",

@@ -27,7 +27,8 @@ def next_run(cron: str, timezone: str, after: datetime) -> datetime:
     A schedule for every hour of the day goes by the hours that pass, and so runs in a repeated hour too.
     """
     zone = _zone(timezone)
-    expression, local = _SHORTHAND.get(cron.strip().lower(), cron), after.replace(tzinfo=UTC).astimezone(zone)
+    expression = _SHORTHAND.get(cron.strip().lower(), cron)
+    local = after.replace(tzinfo=UTC).astimezone(zone)
     try:
         on_the_clock = CronSim(expression, local.replace(tzinfo=None))
         if len(on_the_clock.hours) == 24:

@@ -68,7 +68,8 @@ class Attempt:
                 raise
 
     def _perform(self, step: CheckedStep, number: int, monitor: Monitor) -> None:
-        session, log = self.session, self.report.log
+        session = self.session
+        log = self.report.log
         graph = self.job.graph_at(number)
         require_graph_for_snapshot(step, graph)
         snapshot = cache(partial(snapshot_of, session, str(graph), step.snapshot))
@@ -123,7 +124,8 @@ class Attempt:
         from graphdb.api.registry import find_procedure
         from graphdb.sql_frontend.calls import run_procedure
 
-        session, log = self.session, self.report.log
+        session = self.session
+        log = self.report.log
         graph = places.in_argument(step.settings.graph)
         arguments = places.in_arguments(step.options)
         if (

@@ -40,7 +40,8 @@ def _compile(monitor: Monitor) -> None:
 
     files = {one.function.__code__.co_filename for one in all_procedures().values() if not is_built_in(one)}
     plug_ins = sorted(filter(os.path.isfile, files))
-    stamp, watcher = marker.stamp(plug_ins), _Watcher(monitor)
+    stamp = marker.stamp(plug_ins)
+    watcher = _Watcher(monitor)
     marker.path().unlink(missing_ok=True)
     current_monitor.set(watcher.of_kernels)
     failures = run_all(watcher)
@@ -57,7 +58,8 @@ class _Watcher(Monitor):
 
     def __init__(self, outer: Monitor) -> None:
         super().__init__()
-        self.outer, self.of_kernels = outer, Monitor()
+        self.outer = outer
+        self.of_kernels = Monitor()
         self.of_kernels.cancelled = outer.cancelled
 
     def show_note(self, message: str) -> None:

@@ -75,7 +75,8 @@ class Call:
         return graph.m < samples.LARGE_EDGES or not is_slow
 
     def run(self, graph: Graph) -> None:
-        procedure, parameters = self.procedure, self.procedure.parameters
+        procedure = self.procedure
+        parameters = self.procedure.parameters
         given = {name: SAMPLE for name, one in parameters.items() if one.default is REQUIRED}
         if is_built_in(procedure):
             least = {name: value for name, value in _LEAST.items() if name in parameters and parameters[name].default}
@@ -122,7 +123,9 @@ def run_all(monitor: Monitor) -> list[str]:
     # A transient graph takes routines that need no lists.
     transient = [replace(graph, transient=True) for graph in graphs]
     calls = [call for procedure in all_procedures().values() for call in calls_of(procedure)]
-    failures, noted, total = [], set(), len(calls) + len(MODELS)
+    failures = []
+    noted = set()
+    total = len(calls) + len(MODELS)
     for done, call in enumerate(calls):
         monitor.progress("compiling", done, total)
         failure = _failure(call, graphs + transient if call.procedure.is_score else graphs, monitor)
@@ -144,7 +147,8 @@ def run_all(monitor: Monitor) -> list[str]:
 
 def _failure(call: Call, graphs: list[Graph], monitor: Monitor) -> str | None:
     """A procedure may refuse some kinds of graph. If it refuses all, its kernels were not reached."""
-    graphs, refusals = [graph for graph in graphs if call.suits(graph)], []
+    graphs = [graph for graph in graphs if call.suits(graph)]
+    refusals = []
     for graph in graphs:
         monitor.check()
         try:

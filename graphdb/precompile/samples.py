@@ -16,7 +16,8 @@ from graphdb.api.arguments import Kind, Parameter
 COLUMN = "share"
 """Both an edge column and a node column of every graph here."""
 LARGE_EDGES = 1000
-_GROUP, _TAIL = 10, 3
+_GROUP = 10
+_TAIL = 3
 _TEXT = "Sparse graphs have small cores. Small cores of sparse networks hold influential nodes and dense communities."
 
 
@@ -36,7 +37,9 @@ def describe(graph: Graph) -> str:
 
 def _graph(nodes: int, edges: int, directed: bool) -> Graph:
     """Three strong components in a row, made of dense groups; then a tail, and a node without edges."""
-    rng, size, body = np.random.default_rng(0), nodes // 3, np.arange(nodes)
+    rng = np.random.default_rng(0)
+    size = nodes // 3
+    body = np.arange(nodes)
     source = rng.integers(nodes, size=edges)
     span = np.where(rng.random(edges) < 0.5, _GROUP, size)
     target = source // span * span + rng.integers(span)

@@ -60,7 +60,9 @@ class EmbeddedDatabase(Database):
             on_failure.callback(executor.close)
             self.file = DatabaseFile(path, executor, threads)
             on_failure.callback(self.file.close)
-            self.path, self.is_new, self.read_only = self.file.path, self.file.is_new, self.file.read_only
+            self.path = self.file.path
+            self.is_new = self.file.is_new
+            self.read_only = self.file.read_only
             if not self.read_only and not any(other.path == self.path for other in _open_files):
                 close_interrupted(self.current_session)
             on_failure.pop_all()

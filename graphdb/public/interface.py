@@ -136,7 +136,8 @@ class Database(ABC):
         from graphdb.runtime.validation import file_path, validated
 
         with VOCABULARY.in_errors():
-            checked, path = validated(ExportOptions, options, "export"), file_path("output", output)
+            checked = validated(ExportOptions, options, "export")
+            path = file_path("output", output)
             spare_sources(self.sql, graph_name(graph), path, checked.format)
             written = self._export(graph, path, checked)
         self._warn_of_stale(graph, checked)

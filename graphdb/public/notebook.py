@@ -12,7 +12,8 @@ from typing import Any
 
 from graphdb.runtime.progress import Monitor
 
-_FIRST_SECONDS, _NEXT_SECONDS = 1.0, 0.2
+_FIRST_SECONDS = 1.0
+_NEXT_SECONDS = 0.2
 
 
 class NotebookMonitor(Monitor):
@@ -32,7 +33,8 @@ class NotebookMonitor(Monitor):
 
     def clear(self) -> None:
         with self._lock:
-            self._steps, self._due = {}, float("inf")
+            self._steps = {}
+            self._due = float("inf")
             if self._display:
                 self._show()
 

@@ -113,7 +113,10 @@ class _Follower(Monitor):
 
     def __init__(self, client: Client, task: str, monitor: Monitor) -> None:
         super().__init__()
-        self.client, self.task, self.monitor, self.checks = client, task, monitor, 0
+        self.client = client
+        self.task = task
+        self.monitor = monitor
+        self.checks = 0
 
     def check(self) -> None:
         self.monitor.check()

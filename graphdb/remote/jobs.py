@@ -16,7 +16,8 @@ from graphdb.runtime.progress import Monitor
 
 class RemoteJobs(JobCommands):
     def __init__(self, sessions: RemoteSessions, sql: Callable[[str, Sequence[Any] | None], Result]) -> None:
-        self._send, self._sql = sessions.send, sql
+        self._send = sessions.send
+        self._sql = sql
 
     def _query(self, text: str, parameters: Sequence[Any] | None = None) -> Result:
         return self._sql(text, parameters)

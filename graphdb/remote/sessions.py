@@ -152,7 +152,8 @@ class RemoteSessions:
 
     def _forget(self, state: _State | None = None) -> None:
         state = state or self._state
-        state.key, state.in_transaction = None, False
+        state.key = None
+        state.in_transaction = False
         self._open.discard(state)
 
     def close(self) -> bool:

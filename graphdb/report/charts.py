@@ -61,9 +61,11 @@ def _makers(subject: Subject) -> Iterator[tuple[str, str, Callable[[], Charts]]]
         known = all_procedures().get(saved.procedure)
         maker: Callable[[Subject, Saved], Charts]
         if known and known.chart:
-            place, maker = "charts", own_chart
+            place = "charts"
+            maker = own_chart
         elif saved.procedure in _BY_PROCEDURE or saved.is_score:
-            place, maker = "charts", _BY_PROCEDURE.get(saved.procedure, _scores)
+            place = "charts"
+            maker = _BY_PROCEDURE.get(saved.procedure, _scores)
         else:
             place, maker = _TABLED.get(saved.procedure, ("tables", first_rows))
         yield place, saved.name, partial(maker, subject, saved)
@@ -158,7 +160,8 @@ def _communities_in_words(subject: Subject, saved: Saved, rows: ChartData) -> di
 
 
 def _outbreak(subject: Subject, saved: Saved) -> Charts:
-    new, total = 'infected AS "new cases"', 'total AS "cases so far"'
+    new = 'infected AS "new cases"'
+    total = 'total AS "cases so far"'
     columns = f"{new}, {total}" if saved.procedure == "sir" else "susceptible, exposed, infected, recovered"
     yield subject.chart(
         f"Outbreak: {saved.title}",

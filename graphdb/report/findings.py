@@ -60,7 +60,9 @@ def leaders(subject: Subject) -> Iterator[Section | None]:
     now, before = _compared(subject)
     covering = [one for one in subject.results if one.is_score and {now, before or now} <= {*one.snapshots}]
     if saved := min(covering, key=lambda one: one.procedure != "pagerank", default=None):
-        by, column, scores = saved.described, "score", f"SELECT snapshot, node, score FROM {saved.table()}"
+        by = saved.described
+        column = "score"
+        scores = f"SELECT snapshot, node, score FROM {saved.table()}"
     else:
         by, column = ("amount paid and received", "amount") if subject.outline.weighted else ("edges", "edges")
         by = "weight" if subject.outline.weighted and not subject.outline.directed else by

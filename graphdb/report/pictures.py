@@ -8,7 +8,9 @@ from graphdb.report.figures import network
 from graphdb.report.subject import Chart, Saved, Subject, tidy
 from graphdb.storage.names import literal
 
-MOST_NODES, MOST_EDGES, AUDITED_EDGES = 400, 1000, 40
+MOST_NODES = 400
+MOST_EDGES = 1000
+AUDITED_EDGES = 40
 _MEMBERS = {"communities": "", "community_events": "members"}
 _NO_MEMBERS = "SELECT '' AS node, NULL::INT AS community"
 

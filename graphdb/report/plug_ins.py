@@ -14,7 +14,8 @@ MOST_BYTES = 2_000_000
 
 
 def own_chart(subject: Subject, saved: Saved) -> Iterator[Chart]:
-    draw, sql = all_procedures()[saved.procedure].chart, f"FROM {saved.rows()}"
+    draw = all_procedures()[saved.procedure].chart
+    sql = f"FROM {saved.rows()}"
     rows = subject.sql(sql).table
     assert draw
     try:

@@ -63,7 +63,8 @@ class Saved:
 
 class Subject:
     def __init__(self, session: Session, graph: str, snapshot: str | None, monitor: Monitor) -> None:
-        self.session, self.monitor = session, monitor
+        self.session = session
+        self.monitor = monitor
         stored = require_graph(session.cursor, graph)
         self.outline = outline_of(session.cursor, stored, all_columns(session.cursor))
         self.graph = self.outline.graph
@@ -111,7 +112,8 @@ class Subject:
 
     def names(self, nodes: Iterable[Any]) -> dict[str, str]:
         """For those whose name says more than their id."""
-        column, ids = self.outline.name_column, sorted({one for one in nodes if isinstance(one, str)})
+        column = self.outline.name_column
+        ids = sorted({one for one in nodes if isinstance(one, str)})
         if not column or not ids:
             return {}
         query = f"""SELECT node, {quote(column)}::VARCHAR AS shown FROM {self.nodes}

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from graphdb.report.subject import Saved, Section, Subject
 from graphdb.storage.names import literal
 
-_WATCHED, _FIRST = 25, 10
+_WATCHED = 25
+_FIRST = 10
 _ORDERS = {"rank": "rank", "score": "score DESC", "probability": "probability DESC", "size": "size DESC"}
 
 

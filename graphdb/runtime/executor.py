@@ -72,7 +72,8 @@ class ThreadExecutor(SerialExecutor):
     """Runs tasks on daemon threads, which never hold up an interrupted program's exit."""
 
     def __init__(self, threads: int | None = None, memory_mb: float | None = None) -> None:
-        self.threads, self.memory_mb = threads or available_cores(), memory_mb
+        self.threads = threads or available_cores()
+        self.memory_mb = memory_mb
 
     def memory_limits(self) -> list[MemoryLimit]:
         if self.memory_mb:

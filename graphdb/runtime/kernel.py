@@ -19,7 +19,8 @@ from graphdb.runtime.progress import current_monitor
 COMPILING_NOTE = "Compiling kernels for this machine; later runs reuse them, and `graphdb compile` does all at once."
 UNSAVED_NOTE = "Compiled kernels cannot be saved"
 
-_LOOKAHEAD, _CACHED_BYTES = 48, 2**20
+_LOOKAHEAD = 48
+_CACHED_BYTES = 2**20
 _lock = threading.RLock()
 _prepared: list[Kernel] = []
 
@@ -29,7 +30,8 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any], **options: bool) -> None:
         functools.update_wrapper(self, function)
-        self.function, self.options = function, options
+        self.function = function
+        self.options = options
         self._dispatcher: Any = None
 
     def __call__(self, *arguments: Any) -> Any:

@@ -50,7 +50,8 @@ class LineFormatter(logging.Formatter):
 
     def format(self, record: logging.LogRecord) -> str:
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
-        event, message = getattr(record, "event", record.name), without_secrets(record.getMessage())
+        event = getattr(record, "event", record.name)
+        message = without_secrets(record.getMessage())
         fields = dict(getattr(record, "fields", {}))
         if record.exc_info:
             fields["traceback"] = self.formatException(record.exc_info)
@@ -79,7 +80,8 @@ class LineWriter(logging.Handler):
 
     def __init__(self, descriptor: int) -> None:
         super().__init__()
-        self._descriptor, self._lines = descriptor, queue.SimpleQueue[str | None]()
+        self._descriptor = descriptor
+        self._lines = queue.SimpleQueue[str | None]()
         self._dropped = 0
         self._thread = threading.Thread(target=self._keep_writing, daemon=True, name="graphdb-log")
         self._thread.start()
@@ -120,7 +122,8 @@ class LineWriter(logging.Handler):
 @contextmanager
 def logging_to_stderr(format: LogFormat, level: LogLevel = LogLevel.info) -> Iterator[None]:
     """Our events from this level up, and the warnings of the libraries."""
-    writer, ours = LineWriter(2), logging.getLogger("graphdb")
+    writer = LineWriter(2)
+    ours = logging.getLogger("graphdb")
     writer.setFormatter(LineFormatter(format))
     writer.setLevel(level.upper())
     before = ours.level

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-_MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_CGROUPS = Path("/sys/fs/cgroup")
 # A group's limit, its use, and the part of that which is only cached files: in cgroups version 2, then version 1.
 _CGROUP_FILES = {
     "": ("memory.max", "memory.current", "file"),

@@ -36,7 +36,8 @@ class Monitor:
 
     @contextmanager
     def waiting_for_worker(self) -> Iterator[None]:
-        before, self.computing = self.computing, True
+        before = self.computing
+        self.computing = True
         try:
             yield
         finally:
@@ -48,8 +49,11 @@ class TimeLimit(Monitor):
 
     def __init__(self, outer: Monitor, seconds: float, message: str, counts_waiting: bool = True) -> None:
         super().__init__()
-        self.outer, self.message, self.counts_waiting = outer, message, counts_waiting
-        self.notes, self.cancelled = outer.notes, outer.cancelled
+        self.outer = outer
+        self.message = message
+        self.counts_waiting = counts_waiting
+        self.notes = outer.notes
+        self.cancelled = outer.cancelled
         self.deadline = time.monotonic() + seconds
 
     def note(self, message: str) -> None:
@@ -65,7 +69,8 @@ class TimeLimit(Monitor):
 
     @contextmanager
     def waiting_for_worker(self) -> Iterator[None]:
-        since, stops_clock = time.monotonic(), not (self.counts_waiting or self.computing)
+        since = time.monotonic()
+        stops_clock = not (self.counts_waiting or self.computing)
         with self.outer.waiting_for_worker(), super().waiting_for_worker():
             try:
                 yield

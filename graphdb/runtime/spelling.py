@@ -96,7 +96,8 @@ class Vocabulary:
             yield
         except GraphDBError as error:
             if not error.is_spelled:
-                error.args, error.is_spelled = (self.respell(str(error)),), True
+                error.args = (self.respell(str(error)),)
+                error.is_spelled = True
             raise
 
     def _mention(self, found: re.Match[str]) -> str:
@@ -121,7 +122,8 @@ class Vocabulary:
 
 def _stands_as_option(found: re.Match[str]) -> bool:
     """A name such as `weight` is a plain word too."""
-    before, after = found.string[: found.start()], found.string[found.end() :]
+    before = found.string[: found.start()]
+    after = found.string[found.end() :]
     opens_sentence = not before or before.endswith(": ")
     return bool(
         "_" in found[0] or _BEFORE_AN_OPTION.search(before) or (opens_sentence and _AFTER_AN_OPTION.match(after))

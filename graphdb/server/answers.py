@@ -38,7 +38,8 @@ def fetch_few(cursor: Cursor, limits: Limits, first: int | None, notes: list[str
     """For a query that is known to give few rows. None, with nothing fetched, if Arrow would give other values."""
     if not all(str(one[1]) in _PLAIN_TYPES for one in cursor.description):
         return None
-    columns, rows = [one[0] for one in cursor.description], cursor.fetchall()[:first]
+    columns = [one[0] for one in cursor.description]
+    rows = cursor.fetchall()[:first]
     _check_size(len(rows), sum(len(value) for row in rows for value in row if isinstance(value, str)), limits)
     return FewRows(columns, rows, notes)
 
@@ -55,11 +56,14 @@ def fetch_within(cursor: Cursor, limits: Limits, first: int | None) -> pa.Table:
     """All rows, or the `first`. They are gathered before any is sent, so that an error never cuts an answer short."""
     if not cursor.description:
         return pa.table({})
-    batches, rows, size = [], 0, 0
+    batches = []
+    rows = 0
+    size = 0
     with arrow_batches(cursor) as reader:
         for batch in reader:
             batches.append(batch)
-            rows, size = rows + batch.num_rows, size + batch.nbytes
+            rows = rows + batch.num_rows
+            size = size + batch.nbytes
             _check_size(min(rows, first or rows), size, limits)
             if first and rows >= first:
                 break
@@ -80,13 +84,16 @@ def respond(result: Result | FewRows, kind: Format) -> Response:
             )
         return Response(json.dumps(typed_rows(result.table.schema, _rows(result))), 200, headers, "application/json")
     if kind == "arrow" and isinstance(result, Result):
-        media, pieces = ARROW, _arrow(result.table)
+        media = ARROW
+        pieces = _arrow(result.table)
     elif kind in ("json", "columns"):
         write = json_objects if kind == "json" else json_columns
-        media, pieces = "application/json", map(str.encode, write(result.columns, _rows(result)))
+        media = "application/json"
+        pieces = map(str.encode, write(result.columns, _rows(result)))
     else:
         text = CsvWriter(spreadsheet=kind == "spreadsheet").pieces(result.columns, _rows(result))
-        media, pieces = "text/csv; charset=utf-8", map(str.encode, text)
+        media = "text/csv; charset=utf-8"
+        pieces = map(str.encode, text)
     if isinstance(result, FewRows) or len(result) <= ROWS_PER_PIECE:
         return Response(b"".join(pieces), media_type=media, headers=headers)
     return StreamingResponse(pieces, media_type=media, headers=headers)

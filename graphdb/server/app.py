@@ -64,7 +64,8 @@ def build_app(tasks: Tasks, local_token: str, instance: str) -> FastAPI:
         yield
 
     app = FastAPI(title="graphdb", version=VERSION, docs_url=None, redoc_url=None, lifespan=lifespan)
-    app.state.tasks, app.state.uploads = tasks, {}
+    app.state.tasks = tasks
+    app.state.uploads = {}
     app.include_router(router)
     app.include_router(form_routes.router)
     app.include_router(console.router)
@@ -99,20 +100,22 @@ def _status(error: Exception) -> int:
 async def _refusal(request: Request, error: Exception) -> Response:
     if isinstance(error, GraphDBError):
         request.app.state.tasks.report(error, error, "request")
-    status, kind, message, headers = _status(error), type(error).__name__, str(error), None
+    status = _status(error)
+    kind = type(error).__name__
+    message = str(error)
+    headers = None
     if isinstance(error, RequestValidationError):
         first = error.errors()[0]
-        status, kind = 422, "UsageError"
+        status = 422
+        kind = "UsageError"
         message = f"{'.'.join(map(str, first['loc']))}: {first['msg']}; see /openapi.json."
         if tuple(first["loc"]) == ("body",):
             message = "The body must be a JSON object; send one, with the header Content-Type: application/json."
     elif isinstance(error, HTTPException):
-        status, kind, message, headers = (
-            error.status_code,
-            "LimitError" if error.status_code == 413 else "GraphDBError",
-            error.detail,
-            error.headers,
-        )
+        status = error.status_code
+        kind = "LimitError" if error.status_code == 413 else "GraphDBError"
+        message = error.detail
+        headers = error.headers
     return Response(json.dumps({"error": message, "kind": kind}), status, headers, JSONResponse.media_type)
 
 
@@ -158,11 +161,14 @@ def serve(
         )
         db = stack.enter_context(EmbeddedDatabase(path, threads=threads))
         db.confine(folders, megabytes_or_share(limits.query_memory_mb))
-        db.file.bounds, db.file.webhooks = limits.bounds(), Addresses.of(webhooks)
+        db.file.bounds = limits.bounds()
+        db.file.webhooks = Addresses.of(webhooks)
         # The database closes its executor, so it holds the workers even if the scheduler cannot be reached.
         db.executor = WorkerExecutor(int(limits.workers), megabytes_or_share(limits.run_memory_mb), threads, cluster)
         db.executor = on_cluster(cluster, db.executor)
-        tasks, token, instance = Tasks(db, limits), new_token(), secrets.token_hex(16)
+        tasks = Tasks(db, limits)
+        token = new_token()
+        instance = secrets.token_hex(16)
         stack.callback(_drain, tasks)
         app = build_app(tasks, token, instance)
         config = uvicorn.Config(

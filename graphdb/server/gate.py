@@ -25,7 +25,8 @@ class Admission:
     """Who may come in, at any door."""
 
     def __init__(self, tokens: Tokens, local_token: str) -> None:
-        self.tokens, self.local = tokens, digest(local_token)
+        self.tokens = tokens
+        self.local = digest(local_token)
 
     def holder_of(self, token: str) -> Holder | None:
         try:
@@ -37,7 +38,9 @@ class Admission:
 
 class Gate:
     def __init__(self, app: Any, tokens: Tokens, local_token: str, limits: Limits) -> None:
-        self.app, self.admission, self.limits = app, Admission(tokens, local_token), limits
+        self.app = app
+        self.admission = Admission(tokens, local_token)
+        self.limits = limits
 
     async def __call__(self, scope: dict[str, Any], receive: Any, send: Any) -> None:
         if scope["type"] != "http":

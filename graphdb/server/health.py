@@ -29,7 +29,8 @@ class Health:
         """A read-only database has none."""
         self._identity = os.stat(tasks.db.path)
         self._problem: str | None = None
-        self._detail, self._looked_at = "", time.monotonic()
+        self._detail = ""
+        self._looked_at = time.monotonic()
         threading.Thread(target=self._keep_looking, daemon=True, name="graphdb-health").start()
 
     def problems(self) -> dict[str, str]:
@@ -45,13 +46,15 @@ class Health:
         told: dict[str, str] = {}
         while not self.tasks.stopping.wait(_TICK_SECONDS):
             self._detail = ""
-            self._problem, self._looked_at = self._look(), time.monotonic()
+            self._problem = self._look()
+            self._looked_at = time.monotonic()
             if (problems := self.problems()) != told and not self.tasks.stopping.is_set():
                 message = described(told := problems) or "The server is healthy again."
                 log_event("health", message, logging.ERROR if problems else logging.INFO, error=self._detail or None)
 
     def _look(self) -> str | None:
-        db, problem = self.tasks.db, "is gone"
+        db = self.tasks.db
+        problem = "is gone"
         try:
             if not os.path.samestat(os.stat(db.path), self._identity):
                 return "was replaced while it was served"

@@ -35,7 +35,8 @@ _JOBS = """
 
 class Metrics(Collector):
     def __init__(self, tasks: Tasks, health: Health) -> None:
-        self.tasks, self.health = tasks, health
+        self.tasks = tasks
+        self.health = health
         self._registry = CollectorRegistry()
         self._registry.register(self)
 
@@ -70,7 +71,8 @@ class Metrics(Collector):
         yield GaugeMetricFamily("graphdb_tasks_running", "Those under way.", len(self.tasks.running()))
 
     def _of_the_disk(self) -> Iterator[Metric]:
-        path, size = self.tasks.db.path, 0
+        path = self.tasks.db.path
+        size = 0
         for file in (path, f"{path}.wal"):
             with suppress(OSError):
                 size += os.path.getsize(file)

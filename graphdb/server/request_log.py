@@ -16,7 +16,8 @@ _KEYS = re.compile(r"^(/v1/(?:sessions|tasks|uploads)/)[^/]+")
 
 async def logged(scope: dict[str, Any], send: Any, answer: Callable[[Any], Awaitable[None]]) -> None:
     """`answer` is given the function to send with."""
-    started, status = time.monotonic(), 500
+    started = time.monotonic()
+    status = 500
 
     async def sending(message: dict[str, Any]) -> None:
         nonlocal status
@@ -26,8 +27,10 @@ async def logged(scope: dict[str, Any], send: Any, answer: Callable[[Any], Await
     try:
         await answer(sending)
     finally:
-        method, path = scope["method"], _KEYS.sub(r"\1ID", scope["path"][:300])
+        method = scope["method"]
+        path = _KEYS.sub(r"\1ID", scope["path"][:300])
         is_routine = not path.startswith("/v1/") or (method, path) == ("GET", "/v1/tasks/ID")
         level = logging.DEBUG if is_routine and status != 401 else logging.INFO
-        client, seconds = (scope.get("client") or [None])[0], round(time.monotonic() - started, 3)
+        client = (scope.get("client") or [None])[0]
+        seconds = round(time.monotonic() - started, 3)
         log_event("request", f"{method} {path}", level, status=status, seconds=seconds, client=client)

@@ -126,7 +126,8 @@ async def upload(
 ) -> dict[str, str]:
     """Take a file's bytes as the body. It is kept until an ingest stores it, or for an hour."""
     caller.require_write()
-    uploads, key = caller.request.app.state.uploads, secrets.token_hex(16)
+    uploads = caller.request.app.state.uploads
+    key = secrets.token_hex(16)
     for old, (_, since) in uploads.copy().items():
         if time.monotonic() - since > UPLOAD_SECONDS:
             _discard_upload(caller, old)
@@ -184,7 +185,9 @@ def ingest(caller: CurrentCaller, body: Ingest) -> dict[str, Any]:
 def start_run(caller: CurrentCaller, body: Run) -> dict[str, Any]:
     """Start a procedure that saves its tables. Follow it at /v1/tasks/{task}."""
     caller.require_write()
-    name, graph, arguments = find_procedure(body.procedure).name, decode(body.graph), _keywords(body.arguments)
+    name = find_procedure(body.procedure).name
+    graph = decode(body.graph)
+    arguments = _keywords(body.arguments)
     task = caller.tasks.start("run", lambda task: caller.db.run(name, graph, monitor=task, **arguments), caller.origin)
     return task.describe()
 

@@ -15,7 +15,9 @@ from graphdb.server.tasks import Task, Tasks
 from graphdb.session.session import Session
 
 STALLED_SECONDS = 60
-_TICK_SECONDS, _AFTER_ERROR_SECONDS, _FORGET_EVERY_SECONDS = 0.5, 5, 3600
+_TICK_SECONDS = 0.5
+_AFTER_ERROR_SECONDS = 5
+_FORGET_EVERY_SECONDS = 3600
 _LONGEST_HOLD_SECONDS = 60
 
 
@@ -37,9 +39,12 @@ class _Started:
 
 class Scheduler:
     def __init__(self, tasks: Tasks, keep_history_days: float) -> None:
-        self.tasks, self.keep_history_days = tasks, keep_history_days
+        self.tasks = tasks
+        self.keep_history_days = keep_history_days
         self._started: dict[str, _Started] = {}
-        self._worked_at, self._forget_at, self._is_failing = time.monotonic(), 0.0, False
+        self._worked_at = time.monotonic()
+        self._forget_at = 0.0
+        self._is_failing = False
         threading.Thread(target=self._keep_going, daemon=True, name="graphdb-scheduler").start()
 
     @property
@@ -59,10 +64,12 @@ class Scheduler:
                 log_error(error, logging.ERROR, during="scheduling")
                 self.tasks.stopping.wait(_AFTER_ERROR_SECONDS)
             else:
-                self._worked_at, self._is_failing = time.monotonic(), False
+                self._worked_at = time.monotonic()
+                self._is_failing = False
 
     def _start_what_is_due(self) -> None:
-        tasks, db = self.tasks, self.tasks.db
+        tasks = self.tasks
+        db = self.tasks.db
         with Session(db.file) as session, db.using(session):
             due = db.jobs.due()
         for name in due:

@@ -30,7 +30,8 @@ class _Held:
 
 class Sessions:
     def __init__(self, file: DatabaseFile, limits: Limits) -> None:
-        self.file, self.limits = file, limits
+        self.file = file
+        self.limits = limits
         self._held: dict[str, _Held] = {}
         self._spare: dict[bool, list[Session]] = {True: [], False: []}  # by whether they may write
         self._lock = threading.Lock()
@@ -54,7 +55,8 @@ class Sessions:
         spare = self._spare[may_write]
         with self._lock:
             session = spare.pop() if spare else Session(self.file, may_write=may_write)
-        session.owner, is_spare = threading.current_thread(), False
+        session.owner = threading.current_thread()
+        is_spare = False
         try:
             yield session
             is_spare = session.is_as_new and len(spare) < self.limits.max_requests

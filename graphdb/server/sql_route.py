@@ -39,7 +39,8 @@ def sql(caller: CurrentCaller, body: Sql, format: Format = "json") -> Response:
         raise UsageError("read_only cannot be kept to in a session that may write; send the request without it.")
 
     def work(task: Task) -> Result | FewRows:
-        session, limits = caller.db.current_session, caller.tasks.limits
+        session = caller.db.current_session
+        limits = caller.tasks.limits
         is_few = format in AS_TEXT and _has_small_limit(body.query)
         with execute_script(session, body.query, decode(body.parameters), task, lazy=not is_few) as rows:
             if is_few and (few := fetch_few(rows, limits, body.first, task.notes)) is not None:
@@ -53,7 +54,8 @@ def _has_small_limit(script: str) -> bool:
     statements = split_script(script) if len(script) < _SHORT_QUERY else None
     if not statements or statements[-1].verb not in ("SELECT", "FROM"):
         return False
-    word, end = statements[-1].word, len(statements[-1].tokens)
+    word = statements[-1].word
+    end = len(statements[-1].tokens)
     return word(end - 2) == "LIMIT" and word(end - 1).isdecimal() and float(word(end - 1)) <= _FEW
 
 
@@ -64,7 +66,8 @@ class ShortRoute(APIRoute):
         usual = super().get_route_handler()
 
         async def handle(request: Request) -> Response:
-            header, format = request.headers.get, request.query_params.get("format", "json")
+            header = request.headers.get
+            format = request.query_params.get("format", "json")
             if header("content-type") != "application/json" or format not in get_args(Format):
                 return await usual(request)
             try:

@@ -28,7 +28,8 @@ from graphdb.session.guard import NO_FILES, READ_ONLY
 from graphdb.session.session import Session
 
 T = TypeVar("T")
-KEPT_SECONDS, KEPT_TASKS = 600, 50
+KEPT_SECONDS = 600
+KEPT_TASKS = 50
 _TICK = 0.1
 
 
@@ -49,8 +50,11 @@ _SERVER = Origin()
 class Task(Monitor):
     def __init__(self, key: str, kind: str, may_write: bool) -> None:
         super().__init__()
-        self.key, self.kind, self.may_write = key, kind, may_write
-        self.status, self.steps = "running", dict[str, dict[str, int]]()
+        self.key = key
+        self.kind = kind
+        self.may_write = may_write
+        self.status = "running"
+        self.steps = dict[str, dict[str, int]]()
         self.result: Any = None
         self.error: GraphDBError | None = None
         self.ended_at = 0.0
@@ -71,7 +75,8 @@ class Task(Monitor):
 
 class Tasks:
     def __init__(self, db: EmbeddedDatabase, limits: Limits) -> None:
-        self.db, self.limits = db, limits
+        self.db = db
+        self.limits = limits
         self.sessions = Sessions(db.file, limits)
         self.known: dict[str, Task] = {}
         self.counts: Counter[tuple[str, str]] = Counter()

@@ -59,7 +59,9 @@ class _Worker:
 class WorkerExecutor(ThreadExecutor):
     def __init__(self, workers: int, memory: int, threads: int | None, cluster: str | None = None) -> None:
         super().__init__(threads)
-        self.memory, self.cluster, self.closed = memory, cluster, False
+        self.memory = memory
+        self.cluster = cluster
+        self.closed = False
         self.idle: queue.Queue[_Worker] = queue.Queue()
         for _ in range(workers):
             self.idle.put(_Worker(self.threads, self.cluster))
@@ -128,7 +130,9 @@ class WorkerExecutor(ThreadExecutor):
 class _Reporter(Monitor):
     def __init__(self, connection: Connection) -> None:
         super().__init__()
-        self.connection, self.lock, self.last = connection, threading.Lock(), 0.0
+        self.connection = connection
+        self.lock = threading.Lock()
+        self.last = 0.0
 
     def send(self, kind: str, value: Any) -> None:
         with self.lock:

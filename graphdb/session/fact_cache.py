@@ -18,7 +18,8 @@ T = TypeVar("T")
 
 class FactCache:
     def __init__(self, file: DatabaseFile) -> None:
-        self.file, self.changes = file, file.changes
+        self.file = file
+        self.changes = file.changes
         self.is_exposed = False
         """Whether the user holds this session's cursor, and may do anything with it at any time."""
         self._surroundings: tuple[int, dict[str, str]] | None = None
@@ -35,7 +36,9 @@ class FactCache:
     def reset(self) -> None:
         """With the cursor go its transaction and its settings."""
         self.changes.remove_writer(self)
-        self.is_exposed, self._surroundings, self._to_restore = False, None, {}
+        self.is_exposed = False
+        self._surroundings = None
+        self._to_restore = {}
 
     def forget_surroundings(self) -> None:
         self._surroundings = None
@@ -74,13 +77,15 @@ class FactCache:
     @contextmanager
     def reading(self) -> Iterator[None]:
         """Around a transaction of our own that only reads. In no other are facts recalled."""
-        self._since, self._has_read = self.changes.moment(self), False
+        self._since = self.changes.moment(self)
+        self._has_read = False
         self._facts = self.changes.current_facts()
         self._is_reading = True
         try:
             yield
         finally:
-            self._is_reading, self._since = False, None
+            self._is_reading = False
+            self._since = None
 
     def recall(self, cursor: Cursor, key: str, find: Callable[[], T], tables: list[str]) -> T:
         """What `find` gives, which must be JSON, and depend on nothing but these tables and the catalog."""

@@ -43,7 +43,9 @@ class DatabaseFile:
         self.is_new = path != ":memory:" and not exists
         # Writing needs the folder too, for the log.
         self.read_only = exists and not all(os.access(one, os.W_OK) for one in (self.path, os.path.dirname(self.path)))
-        self.executor, self.bounds, self.turns = executor, Bounds(), Turns.of(self.path)
+        self.executor = executor
+        self.bounds = Bounds()
+        self.turns = Turns.of(self.path)
         self.folders: list[str] | None = None
         """The only folders that jobs may touch, once the file is confined."""
         self.webhooks: Addresses | None = None
@@ -57,7 +59,9 @@ class DatabaseFile:
         """Counts the times that the file was opened again, which ends every cursor."""
         self._cursors: weakref.WeakSet[Cursor] = weakref.WeakSet()
         self._session_cursors: weakref.WeakSet[Cursor] = weakref.WeakSet()
-        self._threads, self._memory, self._reopening = threads, 0, threading.RLock()
+        self._threads = threads
+        self._memory = 0
+        self._reopening = threading.RLock()
         cache_bytes = size_limit()
         with plain_errors():
             self._connection: Cursor | None = open_database(self.path, read_only=self.read_only, threads=threads)
@@ -65,7 +69,8 @@ class DatabaseFile:
         folder = None if path == ":memory:" else CacheFolder(self.path, cache_bytes, self.read_only)
         if folder and self.is_new:
             folder.clear()  # what a deleted database left
-        self.cache, self.changes = GraphCache(folder=folder), Changes(self.path, folder and folder.read_state())
+        self.cache = GraphCache(folder=folder)
+        self.changes = Changes(self.path, folder and folder.read_state())
 
     @property
     def is_open(self) -> bool:
@@ -107,7 +112,8 @@ class DatabaseFile:
                 raise UsageError(f"There is no folder {folder}; make it, or correct --allow-folder.")
         self.scratch = self._make_scratch()
         self.sql_folder = os.path.join(self.scratch, "sql")
-        self.folders, self._memory = [os.path.realpath(folder) for folder in folders], memory
+        self.folders = [os.path.realpath(folder) for folder in folders]
+        self._memory = memory
         with plain_errors(), self.new_cursor() as cursor:
             self.risky = risky_functions(cursor)
             lock_down(cursor, self.sql_folder, memory)
@@ -153,7 +159,8 @@ class DatabaseFile:
     def close(self) -> None:
         self.executor.close()
         with self._reopening:  # another thread may be opening a cursor, and DuckDB refuses a connection that is busy
-            connection, self._connection = self._connection, None
+            connection = self._connection
+            self._connection = None
         if connection is not None:
             try:
                 with plain_errors(), connection:

@@ -64,7 +64,8 @@ class Guard:
         self.check_text(text)
         statements = statements or cursor.extract_statements(text)
         for statement in statements:
-            kind, source = statement.type.name, statement.query
+            kind = statement.type.name
+            source = statement.query
             if kind == "TRANSACTION" and self.may_write:
                 continue
             if kind == "EXPLAIN":  # EXPLAIN ANALYZE runs what it is given

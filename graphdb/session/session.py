@@ -134,7 +134,8 @@ class Session(TransactionalCursor):
             raise ForbiddenError(READ_ONLY)
         if self.file.read_only:
             raise GraphDBError(f"{self.file.path} or its folder is read-only; work on a copy, or allow writing there.")
-        monitor, turns = (monitor or self.monitor) if queued else Monitor(), self.file.turns
+        monitor = (monitor or self.monitor) if queued else Monitor()
+        turns = self.file.turns
 
         def attempt() -> T:
             with ExitStack() as stack:
@@ -155,7 +156,8 @@ class Session(TransactionalCursor):
 
     def until_no_conflict(self, attempt: Callable[[], T], monitor: Monitor) -> T:
         """DuckDB refuses to wait for another transaction, but an attempt outside one leaves nothing behind."""
-        deadline, pause = None, 0.01
+        deadline = None
+        pause = 0.01
         while True:
             try:
                 return attempt()

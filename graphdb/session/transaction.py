@@ -53,7 +53,9 @@ class TransactionalCursor:
     @property
     def cursor(self) -> Cursor:
         if self._cursor is None or self._generation != self.file.generation or not self.file.is_open:
-            self._generation, self._cursor, self.frames = self.file.generation, self.file.new_session_cursor(), {}
+            self._generation = self.file.generation
+            self._cursor = self.file.new_session_cursor()
+            self.frames = {}
             if self._begun:  # it went with the old cursor, and what follows must not commit by itself
                 self._cursor.execute("BEGIN")
                 self._spoil()
@@ -121,7 +123,8 @@ class TransactionalCursor:
                 "An atomic() block ends its own transaction; leave the block, or raise an error in it."
             )
         with self._watch.on(None):
-            state, self._begun = self.state, False
+            state = self.state
+            self._begun = False
             if state is State.IDLE:
                 raise GraphDBError("No transaction is open; start one with BEGIN.")
             if state is State.OPEN and commit:
@@ -133,7 +136,8 @@ class TransactionalCursor:
 
     @contextmanager
     def _transaction(self, writes: bool = True) -> Iterator[None]:
-        cursor, self._is_in_own_transaction = self.cursor, True
+        cursor = self.cursor
+        self._is_in_own_transaction = True
         try:
             cursor.execute("BEGIN" if self.may_write else "BEGIN TRANSACTION READ ONLY")
             yield
@@ -204,7 +208,8 @@ class TransactionalCursor:
                 self.fact_cache.restore_settings(self.cursor)
 
     def _drop_cursor(self) -> None:
-        cursor, self._cursor = self._cursor, None
+        cursor = self._cursor
+        self._cursor = None
         if cursor is not None:
             self.file.close_session_cursor(cursor)
         self.fact_cache.reset()

@@ -28,7 +28,8 @@ class Turn:
             must_wait = self._owner != owner if self._depth else bool(self._waiting)
             if must_wait:
                 self._wait(monitor)
-            self._owner, self._depth = owner, self._depth + 1
+            self._owner = owner
+            self._depth = self._depth + 1
 
     def _wait(self, monitor: Monitor) -> None:
         ticket = object()

@@ -21,9 +21,11 @@ _thread: threading.Thread | None = None
 
 class Watch:
     def __init__(self, interrupt: Callable[[], None], percent_done: Callable[[], float] = lambda: -1) -> None:
-        self.interrupt, self.percent_done = interrupt, percent_done
+        self.interrupt = interrupt
+        self.percent_done = percent_done
         self._listener: Monitor | None = None
-        self._since, self._has_reported = 0.0, False
+        self._since = 0.0
+        self._has_reported = False
         self._reporting = threading.Lock()
 
     @contextmanager
@@ -32,7 +34,8 @@ class Watch:
         if self._listener:
             yield
             return
-        self._since, self._listener = time.monotonic(), monitor
+        self._since = time.monotonic()
+        self._listener = monitor
         try:
             yield
         finally:

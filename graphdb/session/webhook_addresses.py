@@ -43,7 +43,8 @@ class Addresses:
     @classmethod
     def of(cls, entries: Iterable[str]) -> Addresses:
         """Each entry is ADDRESS, or NAME=ADDRESS."""
-        named, allowed = {}, []
+        named = {}
+        allowed = []
         for entry in entries:
             name, _, address = entry.partition("=")
             if is_name(name) and address:

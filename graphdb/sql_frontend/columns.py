@@ -39,7 +39,9 @@ def stored_columns(cursor: Cursor, table: str, schema: str | None = None) -> lis
 
 class Columns:
     def __init__(self, cursor: Cursor, statement: Statement, outline: Outline) -> None:
-        self.cursor, self.statement, self.outline = cursor, statement, outline
+        self.cursor = cursor
+        self.statement = statement
+        self.outline = outline
         self._known: dict[int, list[str]] = {}
 
     def in_reach(self, call: Call) -> list[Table]:
@@ -76,7 +78,8 @@ class Columns:
         return index
 
     def _stop(self, table: Table) -> int:
-        word, index = self.statement.word, self._last_name(table)
+        word = self.statement.word
+        index = self._last_name(table)
         stop = self.statement.after(index + 1 if word(index) != "(" and word(index + 1) == "(" else index)
         while word(index) == "VALUES" and word(stop) == "," and word(stop + 1) == "(":
             stop = self.statement.after(stop + 1)
@@ -91,7 +94,8 @@ class Columns:
         return closed[0] if closed else []
 
     def _own(self, table: Table) -> list[str]:
-        word, index = self.statement.word, self._last_name(table)
+        word = self.statement.word
+        index = self._last_name(table)
         name = self.statement.name(index)
         if word(index) == "(":
             return self._of_query(index)
@@ -113,8 +117,10 @@ class Columns:
         return ["snapshot", *all_procedures()[name].columns.get(parts[0] if parts else None, [UNKNOWN])]
 
     def _of_query(self, bracket: int) -> list[str]:
-        word, tables = self.statement.word, self.outline.inside[bracket]
-        index, end = bracket + 1, self.statement.after(bracket) - 1
+        word = self.statement.word
+        tables = self.outline.inside[bracket]
+        index = bracket + 1
+        end = self.statement.after(bracket) - 1
         while index < end and word(index) not in ("SELECT", "VALUES", "UNION", "INTERSECT", "EXCEPT", *PIVOTS):
             index = self.statement.after(index)
         if word(index) == "SELECT":
@@ -126,7 +132,8 @@ class Columns:
         return [name for table in tables for name in self.of(table)]
 
     def _selected(self, index: int, end: int) -> list[Span]:
-        word, spans = self.statement.word, []
+        word = self.statement.word
+        spans = []
         if word(index) in ("DISTINCT", "ALL"):
             index = self.statement.after(index + 2) if word(index + 1) == "ON" else index + 1
         start = index
@@ -143,7 +150,9 @@ class Columns:
 
     def _of_item(self, item: Span, tables: list[Table]) -> list[str]:
         """An expression without a name gives an empty one, which keeps the positions of the others."""
-        (start, stop), word, name = item, self.statement.word, self.statement.name
+        (start, stop) = item
+        word = self.statement.word
+        name = self.statement.name
         if word(start + 1) == ":":
             return [name(start)]
         if word(start) == "*":

@@ -44,7 +44,8 @@ def _cause(call: Call, name: str) -> str:
 
 def _check(columns: Columns, call: Call, tables: list[Table], monitor: Monitor) -> set[str]:
     """Returns the outer names that its expressions might use. Once one has failed, the catalog may be out of reach."""
-    statement, names = columns.statement, set()
+    statement = columns.statement
+    names = set()
     arguments = dict(named_arguments(statement, call))
     for argument, span in arguments.items():
         if not any(map(statement.is_name, range(*span))):
@@ -53,7 +54,8 @@ def _check(columns: Columns, call: Call, tables: list[Table], monitor: Monitor) 
         if not is_bare_word(statement, span):
             names |= in_reach | {columns.name_of(table) for table in tables}
             continue
-        word, text = statement.name(span[0]), statement.tokens[span[0]].value
+        word = statement.name(span[0])
+        text = statement.tokens[span[0]].value
         if word in in_reach and not _is_meant_as_text(columns, call, arguments, argument):
             takes_number = argument != "graph" and all_procedures()[call.name].parameter(argument).is_number
             as_text = "" if takes_number else f", or {literal(text)} in quotes if you mean the text"
@@ -71,7 +73,8 @@ def _kinds(call: Call, argument: str) -> set[Kind]:
 
 def _is_meant_as_text(columns: Columns, call: Call, arguments: dict[str, Span], argument: str) -> bool:
     """Whether the word is one of the argument's choices, or a column of the graph where it asks for one."""
-    statement, procedure = columns.statement, all_procedures()[call.name]
+    statement = columns.statement
+    procedure = all_procedures()[call.name]
     word = statement.name(arguments[argument][0])
     if argument == "graph":
         return False

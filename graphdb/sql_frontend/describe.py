@@ -31,7 +31,9 @@ class Shape(NamedTuple):
 
 def parameter_types(session: Session, statement: Statement) -> dict[int, str]:
     """By number, for those whose type the statement shows."""
-    numbers, calls, found = numbered_parameters(statement), _calls(statement), {}
+    numbers = numbered_parameters(statement)
+    calls = _calls(statement)
+    found = {}
     for call in calls:
         for name, span in _arguments(statement, call).items():
             if span in numbers:
@@ -67,7 +69,8 @@ def shape(session: Session, statement: Statement, types: Mapping[int, str], moni
 
 def _as_query(statement: Statement) -> str:
     """A query with the same columns that changes nothing, also where a WITH would."""
-    word, edits = statement.word, {}
+    word = statement.word
+    edits = {}
     for at in statement.outermost():
         if word(at) == "(" and word(at - 1) in ("AS", "MATERIALIZED") and word(at + 1) in CHANGING_ROWS:
             span = (at + 1, statement.after(at) - 1)
@@ -123,7 +126,8 @@ def _argument_query(statement: Statement, call: Call, span: Span) -> str:
 
 
 def _declared(statement: Statement, call: Call) -> Declared:
-    span, types = _arguments(statement, call).get("part"), _procedure(call).types
+    span = _arguments(statement, call).get("part")
+    types = _procedure(call).types
     part = plain_value(statement, span) if span else None
     return types.get(part.lower() if isinstance(part, str) else None) or types[None]
 
@@ -132,9 +136,11 @@ def _stand_ins(statement: Statement, calls: list[Call]) -> dict[Span, str]:
     """For each call, an empty table of its declared columns. One without a type is NULL, which suits any expression."""
     edits = {}
     for call in calls:
-        kinds, (start, stop) = column_types(_declared(statement, call)), call.span
+        kinds = column_types(_declared(statement, call))
+        (start, stop) = call.span
         if has_ordinality(statement, stop):
-            kinds["ordinality"], stop = "BIGINT", stop + 2
+            kinds["ordinality"] = "BIGINT"
+            stop = stop + 2
         columns = ", ".join(f"NULL{f'::{kind}' if kind else ''} AS {quote(name)}" for name, kind in kinds.items())
         is_bare = alias_at(statement, *call.span) is not None or statement.word(start - 1) in ("DESCRIBE", "SHOW")
         edits[start, stop] = f"(SELECT {columns} LIMIT 0)" + ("" if is_bare else f" AS {quote(call.name)}")

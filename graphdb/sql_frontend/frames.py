@@ -26,7 +26,8 @@ def register(session: Session, name: str, table: pa.Table) -> None:
             f"A session may hold {_MOST_FRAMES:,} frames of {most / 2**20:,.0f} MB together; unregister some, or store them as tables."
         )
     session.cursor.register(name, table)
-    session.frames, session.made_temporary_objects = sizes, True
+    session.frames = sizes
+    session.made_temporary_objects = True
     session.fact_cache.forget_surroundings()
 
 

@@ -27,5 +27,6 @@ def _longest_statement(script: str) -> int:
     start = longest = 0
     for found in _QUOTED_OR_END.finditer(script):
         if found[0] == ";":
-            longest, start = max(longest, found.start() - start), found.end()
+            longest = max(longest, found.start() - start)
+            start = found.end()
     return max(longest, len(script) - start)

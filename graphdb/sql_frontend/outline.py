@@ -106,12 +106,15 @@ def has_ordinality(statement: Statement, stop: int) -> bool:
 
 class _Reader:
     def __init__(self, statement: Statement) -> None:
-        self.statement, self.word = statement, statement.word
-        self.found, self.levels = Outline(), [_Level()]
+        self.statement = statement
+        self.word = statement.word
+        self.found = Outline()
+        self.levels = [_Level()]
 
     def read(self) -> Outline:
         for index, token in enumerate(self.statement.tokens):
-            level, word = self.levels[-1], token.word
+            level = self.levels[-1]
+            word = token.word
             if index == level.table_at:
                 self._table(index, level)
             if word in OPENING:
@@ -147,7 +150,8 @@ class _Reader:
     def _open(self, index: int, level: _Level) -> None:
         inner = _Level(index)
         if index == level.table_at:
-            inner.in_from, inner.table_at = True, index + 1
+            inner.in_from = True
+            inner.table_at = index + 1
         self.found.inside[index] = inner.tables
         self.levels.append(inner)
 
@@ -157,11 +161,14 @@ class _Reader:
         if outer.in_with and self.word(inner.opened_at - 1) in ("AS", "MATERIALIZED"):
             start = outer.definition_start
             outer.definitions.append(Definition(self.statement.name(start), (start, index + 1), inner.opened_at))
-            outer.in_with, outer.definition_start = self.word(index + 1) == ",", index + 2
+            outer.in_with = self.word(index + 1) == ","
+            outer.definition_start = index + 2
 
     def _keyword(self, index: int, word: str, level: _Level) -> None:
         if word == "WITH" and self._begins_definitions(index, level):
-            level.in_with, level.in_from, level.recursive = True, False, self.word(index + 1) == "RECURSIVE"
+            level.in_with = True
+            level.in_from = False
+            level.recursive = self.word(index + 1) == "RECURSIVE"
             level.definition_start = index + 1 + level.recursive
         elif level.in_with:
             return
@@ -172,11 +179,15 @@ class _Reader:
             if word in SET_OPERATIONS:
                 level.tables = []
         elif word in PIVOTS and (not level.in_from or index == level.opened_at + 1):  # else it follows its table
-            level.in_from, level.table_at = False, index + 1
+            level.in_from = False
+            level.table_at = index + 1
         elif word == "USING" and level.awaits_using:
-            level.awaits_using, level.in_from, level.table_at = False, True, index + 1
+            level.awaits_using = False
+            level.in_from = True
+            level.table_at = index + 1
         elif word == "FROM" and self._begins_from(index, level):
-            level.in_from, level.table_at = True, index + 1
+            level.in_from = True
+            level.table_at = index + 1
         elif (word, self.word(index + 1)) in (("DELETE", "FROM"), ("MERGE", "INTO")):
             level.awaits_using = True
         elif self._precedes_table(index, word, level):

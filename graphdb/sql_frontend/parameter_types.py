@@ -35,7 +35,8 @@ def planned_types(cursor: Cursor, statement: Statement) -> dict[int, str]:
 
 
 def _alone(cursor: Cursor, statement: Statement, span: Span, others: dict[Span, str]) -> str | None:
-    (start, stop), word = span, statement.word
+    (start, stop) = span
+    word = statement.word
     if (word(start - 1), word(stop)) == ("(", ")") and word(start - 2) in ("ANY", "ALL", "SOME"):
         element = _plan(cursor, statement.edited(others | {(start - 2, stop + 1): "$1"})).get(1, "VARCHAR")
         return f"{element}[]"
@@ -46,10 +47,12 @@ def _alone(cursor: Cursor, statement: Statement, span: Span, others: dict[Span, 
     # As in PostgreSQL, it takes the type of the other operand.
     if word(start - 1) in _ARITHMETIC:
         first = start - 4 if word(start - 3) == "." else start - 2
-        operand, both = (max(first, 0), start - 1), (max(first, 0), stop)
+        operand = (max(first, 0), start - 1)
+        both = (max(first, 0), stop)
     else:
         last = min(stop + 4 if word(stop + 2) == "." else stop + 2, len(statement.tokens))
-        operand, both = (last - 1 if last <= stop + 1 else stop + 1, last), (start, last)
+        operand = (last - 1 if last <= stop + 1 else stop + 1, last)
+        both = (start, last)
     together = f"coalesce({statement.text(*operand)}, $1)"
     return _plan(cursor, statement.edited(others | {both: together})).get(1, "DOUBLE")
 

@@ -51,16 +51,23 @@ class Rewriter:
         monitor: Monitor,
         evaluator: Evaluator,
     ) -> None:
-        self.session, self.statement, self.values, self.cleanup = session, statement, values, cleanup
-        self.outline, self.monitor, self.evaluator = outline, monitor, evaluator
+        self.session = session
+        self.statement = statement
+        self.values = values
+        self.cleanup = cleanup
+        self.outline = outline
+        self.monitor = monitor
+        self.evaluator = evaluator
         self.calls = {call.span: call for call in outline.calls if call.name in all_procedures()}
         self._shared: dict[Span, Definition] = {}
         self._tables: dict[Span, str] = {}
 
     def rewrite(self) -> tuple[str, dict[str, Any]]:
         """SQL for DuckDB, with the parameters that it still needs."""
-        statement, calls = self.statement, [*self.calls.values()]
-        whole, first = (0, len(statement.tokens)), calls[0]
+        statement = self.statement
+        calls = [*self.calls.values()]
+        whole = (0, len(statement.tokens))
+        first = calls[0]
         note_hidden_macros(self.session, (call.name for call in calls), self.monitor)
         if statement.word(0) == "CALL" and first.span[0] == 1:
             if first.span[1] != whole[1]:
@@ -81,8 +88,10 @@ class Rewriter:
 
     def _render(self, span: Span, used: dict[str, Any], run_calls: bool) -> str:
         """A span's text with its parameters named. With `run_calls`, calls and shared tables give way to their rows."""
-        tokens, script = self.statement.tokens, self.statement.script
-        pieces, position = [], tokens[span[0]].start
+        tokens = self.statement.tokens
+        script = self.statement.script
+        pieces = []
+        position = tokens[span[0]].start
         for inner in sorted([*self.values, *((*self.calls, *self._shared) if run_calls else ())]):
             start, stop = inner
             if tokens[start].start < position or stop > span[1]:

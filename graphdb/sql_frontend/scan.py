@@ -17,7 +17,8 @@ from sqlglot.errors import TokenError
 
 Span = tuple[int, int]
 
-OPENING, CLOSING = ("(", "[", "{"), (")", "]", "}")
+OPENING = ("(", "[", "{")
+CLOSING = (")", "]", "}")
 _NAME = re.compile(r'[^\W\d][\w$]*|".*"')
 CHANGING_ROWS = {"INSERT", "UPDATE", "DELETE", "MERGE"}
 _AFTER_WITH = CHANGING_ROWS | {"SELECT", "FROM", "VALUES", "TABLE", "PIVOT", "UNPIVOT", "("}
@@ -68,7 +69,8 @@ class Statement:
     def edited(self, edits: Mapping[Span, str], span: Span | None = None) -> str:
         """The text, or that of a span, with others in place of some spans. One inside another is passed over."""
         first, end = span or (0, len(self.tokens))
-        pieces, position = [], self.tokens[first].start
+        pieces = []
+        position = self.tokens[first].start
         for start, stop in sorted(edits, key=lambda one: (one[0], -one[1])):
             if self.tokens[start].start >= position and stop <= end:
                 pieces += [self.script[position : self.tokens[start].start], f" {edits[start, stop]} "]
@@ -115,7 +117,9 @@ class Statement:
 
     def items(self, bracket: int) -> tuple[list[Span], int] | None:
         """The spans between a bracket's commas, and the position after its partner."""
-        spans, start, depth = [], bracket + 1, 0
+        spans = []
+        start = bracket + 1
+        depth = 0
         for index in range(bracket, len(self.tokens)):
             word = self.tokens[index].word
             depth += (word in OPENING) - (word in CLOSING)
@@ -150,7 +154,8 @@ def _split(script: str) -> list[Statement] | None:
     statements = [Statement(script, [])]
     for token in tokens:
         typed = script[token.start : token.end + 1]
-        word, value = " ".join(typed.upper().split()), token.text
+        word = " ".join(typed.upper().split())
+        value = token.text
         if typed.startswith('"'):  # between quotes, the unseen characters count
             value = typed[1:-1].replace('""', '"')
         elif value in ("GROUP BY", "ORDER BY") and word.startswith(value[:5]):  # a comment may part the two

@@ -78,7 +78,9 @@ def gather(session: Session, subquery: Query, monitor: Monitor) -> pa.Table:
     """The rows that a procedure or an ingest is to read."""
     import pyarrow as pa
 
-    most, batches, size = session.file.bounds.gathered_bytes, [], 0
+    most = session.file.bounds.gathered_bytes
+    batches = []
+    size = 0
     with execute_script(session, subquery.text, subquery.parameters, monitor, lazy=True) as cursor:
         if not cursor.description:
             return pa.table({})
@@ -136,7 +138,8 @@ def _translate(
 
 def _by_name(statement: Statement, values: dict[Span, Any]) -> dict[str, Any]:
     """DuckDB gives a `?` the number after the highest so far."""
-    named, highest = {}, 0
+    named = {}
+    highest = 0
     for span, name in statement.parameters() if values else ():
         key = name or str(highest + 1)
         named[key] = values[span]
@@ -156,7 +159,10 @@ def _bind(statements: list[Statement], parameters: Parameters) -> list[dict[Span
     given = parameters or {}
     known = dict(given) if isinstance(given, Mapping) else {str(i): value for i, value in enumerate(given, start=1)}
     known = {str(name).lower(): value for name, value in known.items()}
-    bound, marks, highest, used = [], 0, 0, set()
+    bound = []
+    marks = 0
+    highest = 0
+    used = set()
     for statement in statements:
         values = {}
         for span, name in statement.parameters() if statement.word(0) != "PREPARE" else ():

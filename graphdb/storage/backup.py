@@ -60,7 +60,8 @@ def _check_new(output: str) -> None:
 def backup(cursor: Cursor, output: str, only_folder: str | None, watching: Watching = nullcontext) -> None:
     """The copy holds one moment while writes go on. `cursor` is for this alone; a confined one has `only_folder`."""
     with new_backup(output) as partial, tempfile.TemporaryDirectory(dir=only_folder or partial.parent) as folder:
-        copy, alias = os.path.join(folder, "copy"), scratch_name()
+        copy = os.path.join(folder, "copy")
+        alias = scratch_name()
         cursor.execute(f"ATTACH {literal(copy)} AS {alias} (TYPE duckdb, READ_WRITE)")
         try:
             counts = _copy_database(cursor, alias, watching)

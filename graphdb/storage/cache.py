@@ -33,7 +33,8 @@ Key = tuple[Any, ...]
 
 class GraphCache:
     def __init__(self, capacity: int = CAPACITY, folder: CacheFolder | None = None) -> None:
-        self.capacity, self.folder = capacity, folder
+        self.capacity = capacity
+        self.folder = folder
         self.builds = 0
         """Counts the graphs that had to be read from their tables."""
         self._entries: OrderedDict[Key, tuple[str, Any]] = OrderedDict()

@@ -23,7 +23,8 @@ _ABANDONED_SECONDS = 3600
 
 class CacheFolder:
     def __init__(self, database: str, most_bytes: float, read_only: bool = False) -> None:
-        self.read_only, self.most_bytes = read_only, most_bytes
+        self.read_only = read_only
+        self.most_bytes = most_bytes
         # Its files are trusted as code is, so users who share a database do not share a folder.
         owner = os.stat(database).st_uid
         self.path = f"{database}.cache" if owner == os.geteuid() else f"{database}.cache-{os.geteuid()}"
@@ -66,7 +67,8 @@ class CacheFolder:
             if (changed_at := os.stat(self.path).st_mtime_ns) == self._trimmed_at:
                 return
             self._trimmed_at = changed_at if time.time_ns() - changed_at > 10**9 else None
-            total, surplus = 0, []
+            total = 0
+            surplus = []
             for entry in sorted(self._entries(), key=lambda entry: -entry.stat().st_mtime_ns):
                 is_left = (
                     entry.name.endswith(".unfinished") and time.time() - entry.stat().st_mtime > _ABANDONED_SECONDS

@@ -23,7 +23,9 @@ FileState = list[int]
 Facts = dict[str, Any]
 
 _FACTS_LAYOUT = "2"  # raise it when a fact changes its form or its meaning
-_CLOCK_TICK, _COARSE_TICK = 0.025, 2.5  # seconds within which two writes may leave the same time on a file
+# Seconds within which two writes may leave the same time on a file.
+_CLOCK_TICK = 0.025
+_COARSE_TICK = 2.5
 
 
 class Moment(NamedTuple):
@@ -46,7 +48,8 @@ class Changes:
         self._facts: Facts = {}
         self._lock = threading.RLock()
         if saved and saved["versions"] == _versions():
-            self._state, self._facts = saved["state"], saved["facts"]
+            self._state = saved["state"]
+            self._facts = saved["facts"]
 
     def as_saved(self) -> Any:
         return {"versions": _versions(), "state": self._state, "facts": self._facts}
@@ -66,7 +69,8 @@ class Changes:
     def forget(self) -> None:
         with self._lock:
             self.epoch += 1
-            self._state, self._facts = None, {}
+            self._state = None
+            self._facts = {}
 
     @property
     def are_facts_current(self) -> bool:
@@ -89,7 +93,8 @@ class Changes:
         with self._lock:
             if since == (self.epoch, self._file_state()):
                 if self._state != since.state:
-                    self._state, self._facts = since.state, {}
+                    self._state = since.state
+                    self._facts = {}
                 self._facts[key] = fact
 
     @contextmanager

@@ -25,7 +25,8 @@ def largest_snapshot(cursor: Cursor, edges: str, labels: list[str], nodes: str |
     if labels != [ALL]:
         among = f"snapshot::VARCHAR IN ({', '.join(map(literal, labels))})"
         most = f"SELECT snapshot FROM {edges} WHERE {among} GROUP BY 1 ORDER BY count(*) DESC, 1 LIMIT 1"
-        edges, nodes = f"(FROM {edges} WHERE snapshot = ({most}))", None
+        edges = f"(FROM {edges} WHERE snapshot = ({most}))"
+        nodes = None
     rows = scalar(cursor, f"SELECT count(*) FROM {edges}")
     pairs = _about_distinct(cursor, f"(SELECT hash(source, target) AS key FROM {edges})", rows)
     ends = f"(SELECT hash(source::VARCHAR) AS key FROM {edges} UNION ALL SELECT hash(target::VARCHAR) FROM {edges})"

@@ -19,7 +19,8 @@ ROWS_PER_PIECE = 5000
 class CsvWriter:
     def __init__(self, spreadsheet: bool, line_end: str = "\r\n") -> None:
         """For a `spreadsheet`, the text begins with a byte-order mark, and no cell can run as a formula."""
-        self.spreadsheet, self.line_end = spreadsheet, line_end
+        self.spreadsheet = spreadsheet
+        self.line_end = line_end
         self.formulas = 0
 
     def pieces(self, columns: Sequence[str], rows: Iterable[Row]) -> Iterator[str]:

@@ -36,7 +36,8 @@ def plain_text(value: Any) -> str:
 
 def float_text(value: float) -> str:
     """A number of up to six decimals is shown whole. A longer one is rounded, but never to less than cents."""
-    size, whole = abs(value), f"{value:.15g}"  # fifteen digits hide the noise of sums, as in 0.1 + 0.2
+    size = abs(value)
+    whole = f"{value:.15g}"  # fifteen digits hide the noise of sums, as in 0.1 + 0.2
     if size >= 1e13:
         return repr(value).removesuffix(".0")
     if whole == f"{round(value, 6):.15g}":

@@ -16,17 +16,22 @@ from graphdb.procedures.audit.network import AuditedGraph, Links, sorted_graph
 
 
 def embed(graph: Graph, attributes: list[str]) -> AuditedGraph:
-    n, m = graph.n, graph.m
+    n = graph.n
+    m = graph.m
     ends = graph.names.take(graph.source), graph.names.take(graph.target)
     names = [graph.names, pc.binary_join_element_wise(*ends, " → " if graph.directed else " – ")]
-    kinds, holders, values = ["node"] * n + ["edge"] * m, [np.zeros(0, int)], [np.zeros(0, int)]
+    kinds = ["node"] * n + ["edge"] * m
+    holders = [np.zeros(0, int)]
+    values = [np.zeros(0, int)]
     for name, column, of_edges in _columns(graph, attributes):
         labels, rows, codes = _categories(name, column)
         holders.append(rows + n * of_edges)
         values.append(codes + len(kinds))
         names.append(labels)
         kinds += ["edge_attribute" if of_edges else "node_attribute"] * len(labels)
-    holder, value, middle = np.concatenate(holders), np.concatenate(values), n + np.arange(m)
+    holder = np.concatenate(holders)
+    value = np.concatenate(values)
+    middle = n + np.arange(m)
     held = m + np.arange(len(holder))
     parts = [(graph.source, middle, np.arange(m)), (middle, graph.target, np.arange(m)), (holder, value, held)]
     source, target, link = map(
@@ -34,7 +39,8 @@ def embed(graph: Graph, attributes: list[str]) -> AuditedGraph:
     )
     weights = np.concatenate([graph.weights_or_ones(), np.ones(len(holder))])[link]
     embedded, order = sorted_graph(len(kinds), source, target, weights, graph.directed)
-    name_of, kind_of = pa.concat_arrays(names), pa.array(kinds)
+    name_of = pa.concat_arrays(names)
+    kind_of = pa.array(kinds)
     columns = {
         "kind": kind_of.take(np.concatenate([middle, value])),
         "source": name_of.take(np.concatenate([graph.source, holder])),

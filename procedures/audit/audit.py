@@ -174,7 +174,8 @@ def audit_rank(
 
     def picks() -> Rows:
         one = auditor()
-        start, steps = one.value(), []
+        start = one.value()
+        steps = []
         explains = target is not None and method == "aurora" and relative and element in ("edge", "node")
         hidden = overlooked(one, task) if explains and kind != "unnormalized" else {}
         for picked, influence in islice(_picks(one, task, method), k):
@@ -237,7 +238,8 @@ def _searched(auditor: Auditor, task: Task) -> Iterator[tuple[int, float]]:
         return [found_by(method, sign) for sign in signs]
 
     # Two rounds, since the derivatives and the estimates each lead to sets that the other misses.
-    allowed, starts = task.allowed(auditor), [*in_each_direction("aurora"), *map(found_by, _BASELINES)]
+    allowed = task.allowed(auditor)
+    starts = [*in_each_direction("aurora"), *map(found_by, _BASELINES)]
     best = Swaps(auditor, task, task.derivatives, allowed).improve(starts, task.k)
     best = Swaps(auditor, task, task.estimates, allowed).improve([best, *in_each_direction("removal")], task.k)
     places = np.zeros(len(allowed))

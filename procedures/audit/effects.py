@@ -22,7 +22,8 @@ class Effects(NamedTuple):
 
 def effects(ranker: Ranker, loss: Loss) -> Effects:
     """For the loss of the scores scaled to sum to 1."""
-    graph, x = ranker.graph, np.asarray(ranker.x)
+    graph = ranker.graph
+    x = np.asarray(ranker.x)
     slope = ranker.through_scaling(loss(ranker.normalized)[1])
     y = ranker.worth(slope)
     sending = (x * ranker.leaving, x * (y - slope), ranker.outward.totals, ranker.powers[0])
@@ -53,12 +54,16 @@ def _effects(
     restart: Floats,
     arriving: Floats,
 ) -> tuple[Floats, Floats]:
-    of_edges, of_nodes = np.zeros(len(source)), np.zeros(len(x))
+    of_edges = np.zeros(len(source))
+    of_nodes = np.zeros(len(x))
     for edge in range(len(source)):
-        u, v, weight = source[edge], target[edge], weights[edge]
+        u = source[edge]
+        v = target[edge]
+        weight = weights[edge]
         for _ in range(0 if weight == 0 else 1 if directed else 2):
             carried = sending[0][u] * weight * receiving[0][v]
-            at_source, at_target = _taken_over(sending, u, weight, carried), _taken_over(receiving, v, weight, carried)
+            at_source = _taken_over(sending, u, weight, carried)
+            at_target = _taken_over(receiving, v, weight, carried)
             # By then u has lost score itself: what came back along an undirected edge or, if u goes, all that came in.
             came_back = 0.0 if directed else sending[0][v] * weight * arriving[u]
             left, own = (1 - came_back / x[u], restart[u] / x[u]) if x[u] > 0 else (0.0, 0.0)

@@ -14,7 +14,8 @@ from graphdb.procedures.audit.network import Links
 from graphdb.procedures.audit.ranker import Ranker
 from graphdb.procedures.scores.spectral import hits
 
-_TIE, _NOISE = 1e-7, 1e-10
+_TIE = 1e-7
+_NOISE = 1e-10
 
 
 @dataclass
@@ -80,13 +81,15 @@ class Auditor:
             influence = self.of_nodes(self.influence())
             if (node := self._best(influence, allowed, fixed)) < 0:
                 return
-            allowed[node], chosen[node] = False, True
+            allowed[node] = False
+            chosen[node] = True
             self._cut(node, chosen if induced else None)
             yield node, influence[node]
 
     def subgraph(self, allowed: Any, k: int) -> Iterator[tuple[int, float]]:
         """Takes the ends of the most influential edge or, where only one fits, the more influential."""
-        graph, chosen = self.graph, np.zeros(self.graph.n, bool)
+        graph = self.graph
+        chosen = np.zeros(self.graph.n, bool)
         open_ = allowed[graph.source] & allowed[graph.target]
         while (room := k - chosen.sum()) > 0:
             influence = self.influence()
@@ -125,9 +128,11 @@ def baseline(method: str, ranker: Ranker, context: Context) -> tuple[Floats, Flo
 @kernel
 def _strongest(values: Floats, allowed: Ints, sign: int) -> int:
     """The first of the allowed that are largest up to rounding, or -1. With a sign, only values of that sign count."""
-    best, most = -1, -1.0 if sign == 0 else 0.0
+    best = -1
+    most = -1.0 if sign == 0 else 0.0
     for i in range(len(values)):
         value = values[i] * sign if sign else abs(values[i])
         if value > most and allowed[i]:
-            best, most = i, value * (1 + _TIE)
+            best = i
+            most = value * (1 + _TIE)
     return best

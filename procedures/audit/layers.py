@@ -23,7 +23,8 @@ _STABLE = 0.99
 def embed(
     graph: Graph, context: Context, main: pa.Table | None, coupling: float | None, unnormalized: bool
 ) -> AuditedGraph:
-    labels, layers = pa.array([*graph.layers], pa.string()), [*graph.layers.values()]
+    labels = pa.array([*graph.layers], pa.string())
+    layers = [*graph.layers.values()]
     if not layers:
         raise UndefinedError("The graph has no edges, and so no layers; load some first.")
     members = [np.flatnonzero(layer.degrees()) for layer in layers]
@@ -53,7 +54,8 @@ def embed(
     outer[2] = outer[2] * (coupling or balanced)
     source, target, weights, pair = (np.concatenate(both) for both in zip(inner, outer, strict=True))
     embedded, order = sorted_graph(offsets[-1], source, target, weights, graph.directed)
-    original, layer_of = np.concatenate(members), labels.take(np.repeat(np.arange(len(layers)), np.diff(offsets)))
+    original = np.concatenate(members)
+    layer_of = labels.take(np.repeat(np.arange(len(layers)), np.diff(offsets)))
     links = {
         "kind": pa.array(["edge", "cross_layer"]).take((pair[order] >= 0).astype(int)),
         "layer": layer_of.take(embedded.source),

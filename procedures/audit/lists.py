@@ -28,7 +28,8 @@ class Lists:
     @classmethod
     def of(cls, graph: Graph, side: str) -> Lists:
         original = graph.incoming if side == "in" else graph.outgoing
-        order, weights = quick_order(original.start), np.zeros(0) if graph.weights is None else graph.weights
+        order = quick_order(original.start)
+        weights = np.zeros(0) if graph.weights is None else graph.weights
         totals = graph.degrees(side, weighted=True).astype(float)
         first, start, columns, values = _lay_out(*original, weights, order)
         return cls(original, order, first, start, columns, values, totals)
@@ -44,8 +45,11 @@ class Lists:
 def _lay_out(
     start: Ints, neighbors: Ints, edges: Ints, weights: Floats, order: Ints
 ) -> tuple[Ints, Ints, Ints, Floats]:
-    first, new_start = np.empty(len(order), np.int64), np.zeros(len(order) + 1, np.int64)
-    columns, values, size = np.empty(len(edges), np.int32), np.empty(len(edges) if len(weights) else 0), 0
+    first = np.empty(len(order), np.int64)
+    new_start = np.zeros(len(order) + 1, np.int64)
+    columns = np.empty(len(edges), np.int32)
+    values = np.empty(len(edges) if len(weights) else 0)
+    size = 0
     for place, node in enumerate(order):
         first[node] = size
         for slot in range(start[node], start[node + 1]):

@@ -34,7 +34,9 @@ class Ranker:
         tolerance: float,
     ) -> None:
         graph = self.graph = network.graph
-        self.context, self.kind, self.tolerance = context, kind, tolerance
+        self.context = context
+        self.kind = kind
+        self.tolerance = tolerance
         self.factor = damping or (network.attenuation or default_attenuation(graph) if kind == "unnormalized" else 0.85)
         if damping and damping * (spectral_radius(graph) if kind == "unnormalized" else 1) >= 1:
             raise UsageError(f"The ranking diverges at damping = {damping:g}; lower it, or leave it out.")
@@ -88,7 +90,8 @@ class Ranker:
     def without(self, edges: Ints) -> Ranker:
         """A copy, which leaves this one as it is."""
         other = copy.copy(self)
-        other.weights, other.inward = self.weights.copy(), self.inward.copy()
+        other.weights = self.weights.copy()
+        other.inward = self.inward.copy()
         other.outward = self.outward.copy() if self.graph.directed else other.inward
         other.remove(edges)
         return other
@@ -104,10 +107,14 @@ class Ranker:
 
     def gradient(self, slope: Floats) -> Floats:
         """The loss's derivative by each remaining edge's weight, given its derivative by each score."""
-        x, graph = np.asarray(self.x), self.graph
+        x = np.asarray(self.x)
+        graph = self.graph
         if self.kind == "pagerank":
             slope = self.through_scaling(slope)
-        y, leaving, arriving, (at_source, at_target) = self.worth(slope), self.leaving, self.arriving, self.powers
+        y = self.worth(slope)
+        leaving = self.leaving
+        arriving = self.arriving
+        (at_source, at_target) = self.powers
         as_source = np.column_stack([x * leaving, -at_source * x * (y - slope) * _reciprocal(self.outward.totals)])
         as_target = np.column_stack(
             [y * arriving, -at_target * y * (x - self.restart) * _reciprocal(self.inward.totals)]

@@ -18,7 +18,8 @@ _TRIED = 5
 
 def by_removal(auditor: Auditor, task: Task) -> Iterator[tuple[int, float]]:
     """Yields each pick with the fall in the loss that its removal brings."""
-    allowed, ranker = task.allowed(auditor), auditor.ranker
+    allowed = task.allowed(auditor)
+    ranker = auditor.ranker
     picks: Picks = ()
     while len(picks) < task.k:
         falls = {}
@@ -30,7 +31,9 @@ def by_removal(auditor: Auditor, task: Task) -> Iterator[tuple[int, float]]:
         if auditor.sign is None:
             auditor.sign = int(np.sign(falls[best]))
         for picked in best:
-            picks, allowed[picked], before = (*picks, picked), False, auditor.value()
+            picks = (*picks, picked)
+            allowed[picked] = False
+            before = auditor.value()
             ranker.remove(task.edges_of(picks))
             yield picked, before - auditor.value()
 
@@ -58,17 +61,20 @@ def _strongest(values: Floats, allowed: Any, sign: int | None, count: int = _TRI
     strengths = _signed(values[candidates], sign)
     if len(candidates) > count:
         is_strong = strengths >= np.partition(strengths, -count)[-count]
-        candidates, strengths = candidates[is_strong], strengths[is_strong]
+        candidates = candidates[is_strong]
+        strengths = strengths[is_strong]
     return sorted(candidates[np.argsort(-strengths, kind="stable")[:count]].tolist())
 
 
 def _largest(falls: dict[Picks, float], auditor: Auditor) -> Picks:
     """The first that no later one beats by more than rounding; none if no fall is more than that."""
     best: Picks = ()
-    most, noise = 0.0, _noise(auditor)
+    most = 0.0
+    noise = _noise(auditor)
     for move, fall in falls.items():
         if _signed(fall, auditor.sign) > most + noise:
-            best, most = move, _signed(fall, auditor.sign)
+            best = move
+            most = _signed(fall, auditor.sign)
     return best
 
 

@@ -12,7 +12,9 @@ from graphdb.api import Floats
 from graphdb.procedures.audit.greedy import Auditor
 from graphdb.procedures.audit.task import Picks, Task
 
-_SOLVES_PER_PICK, _WEAKEST_TRIED, _STEEPEST_TRIED = 12, 3, 5
+_SOLVES_PER_PICK = 12
+_WEAKEST_TRIED = 3
+_STEEPEST_TRIED = 5
 _REAL_GAIN = 1e-6
 
 
@@ -27,7 +29,8 @@ class Swaps:
     _changes: dict[frozenset[int], float] = field(default_factory=dict)
 
     def improve(self, starts: list[Picks], k: int) -> Picks:
-        best, budget = max(starts, key=self._worth), _SOLVES_PER_PICK * k + 20
+        best = max(starts, key=self._worth)
+        budget = _SOLVES_PER_PICK * k + 20
         known = [*dict.fromkeys(one for picks in sorted(starts, key=self._worth, reverse=True) for one in picks)]
         while len(self._changes) < budget and (better := self._better(best, known, k)):
             best = better

@@ -50,7 +50,8 @@ class Task(NamedTuple):
         return np.flatnonzero(self._ends_among(picks) >= (2 if self.element == "subgraph" else 1))
 
     def _ends_among(self, picks: Picks) -> Ints:
-        graph, chosen = self.network.graph, np.zeros(self.network.graph.n, np.int8)
+        graph = self.network.graph
+        chosen = np.zeros(self.network.graph.n, np.int8)
         chosen[[*picks]] = 1
         return chosen[graph.source] + chosen[graph.target]
 

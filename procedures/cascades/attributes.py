@@ -31,7 +31,8 @@ class Attributes:
         return self._known[name]
 
     def _find(self, name: str) -> pa.Array:
-        graph, arcs = self.graph, arcs_of(self.graph)
+        graph = self.graph
+        arcs = arcs_of(self.graph)
         of_edges, of_nodes = ({column.lower() for column in one} for one in (graph.edge_columns, graph.node_columns))
         end, _, column = name.partition(".")
         if name in of_edges:
@@ -93,7 +94,8 @@ def with_node_data(graph: Graph, table: pa.Table | None) -> Graph:
 
 def _number_or_text(name: str, values: pa.Array) -> pa.Array:
     """As the engine reads a stored column, so a date is a number of years."""
-    kind, types = values.type, pa.types
+    kind = values.type
+    types = pa.types
     if types.is_date(kind) or types.is_timestamp(kind):
         moments = values.cast(pa.timestamp("us"), safe=False).cast(pa.int64()).cast(pa.float64(), safe=False)
         return pc.add(pc.divide(moments, _YEAR), 1970.0)

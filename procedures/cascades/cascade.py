@@ -155,13 +155,15 @@ def cascade(
 
 def _apply(fitted: Fitted, attributes: Attributes, prior: Floats | None, sources: Ints | None) -> tuple[Floats, Floats]:
     """Each node's prior and each arc's probability."""
-    graph, (formula, coefficients) = attributes.graph, fitted.edges
+    graph = attributes.graph
+    (formula, coefficients) = fitted.edges
     start = starting_probabilities(graph, prior, sources, fitted.prior is not None)
     if fitted.prior is not None:
         regression, weights = fitted.prior
         if ((start > 0) & (start < 1)).any() and not regression.builds_on_given:
             attributes.context.note("The fit's own prior replaces the given one, except where that is 1.")
-        given, start = start, regression.priors(graph, start, weights)
+        given = start
+        start = regression.priors(graph, start, weights)
         note_strays(regression.terms, partial(own_values, graph, given), attributes.context)
     note_strays(formula.terms, attributes.values, attributes.context)
     return start, formula.probabilities(formula.design(attributes), coefficients)

@@ -38,10 +38,12 @@ from graphdb.procedures.common.arcs import arcs_of
 
 
 def _memory(arguments: Mapping[str, Any]) -> Memory:
-    per_edge, per_node = 100, 50
+    per_edge = 100
+    per_node = 50
     if arguments["prior_features"] is not None or arguments["loss"] == "log":
         terms = (len(arguments["features"]) + len(arguments["prior_features"] or ())) * arguments["degree"]
-        per_edge, per_node = 200, 150 + 32 * terms
+        per_edge = 200
+        per_node = 150 + 32 * terms
     count = arguments["periods"]
     return Memory(
         per_edge=per_edge * count,
@@ -140,7 +142,8 @@ def fit_cascade(
     formula = Formula(pool.edge_terms(features, degree, combine), combine, cap=cap or 1.0)
     regression = None if prior_features is None else pool.regression(prior_features, degree)
     model = Model(pool.graph, pool.given, method or "message_passing", runs=runs, coupled=True)
-    design, outcomes = pool.edge_design(formula), pool.observed[pool.train]
+    design = pool.edge_design(formula)
+    outcomes = pool.observed[pool.train]
     if is_joint:
         own = pool.prior_design(regression) if regression else np.zeros((0, pool.graph.n))
         joint = Joint(model, formula, design, own, pool.train, outcomes, loss)
@@ -159,7 +162,8 @@ def fit_cascade(
 
 def _tables(pool: Pool, learned: Learned, trial: Trial) -> Parts:
     """Edges and nodes are those of the last period."""
-    graph, arcs = pool.last.graph, arcs_of(pool.last.graph)
+    graph = pool.last.graph
+    arcs = arcs_of(pool.last.graph)
     probabilities = learned.probabilities[len(learned.probabilities) - len(arcs.edge) :]
     return Parts(
         learned.fit.rows(),

@@ -104,7 +104,8 @@ def _number_terms(name: str, numbers: Floats, degree: int, context: Context) -> 
     distinct = len(np.unique(numbers))
     if distinct < 2:
         return []
-    sizes, unit = np.abs(numbers[numbers != 0]), None
+    sizes = np.abs(numbers[numbers != 0])
+    unit = None
     quartiles = np.percentile(numbers[numbers != 0], [25, 75])
     if (
         np.ptp(numbers) > _HEAVY_TAIL * max(np.ptp(quartiles), np.median(sizes))
@@ -141,7 +142,8 @@ class Formula:
     def design(self, attributes: Attributes) -> Floats:
         """A row for each term, a column for each arc."""
         names = dict.fromkeys(term.attribute for term in self.terms if term.kind != "constant")
-        values, ones = {name: attributes.values(name) for name in names}, np.ones(len(arcs_of(attributes.graph).edge))
+        values = {name: attributes.values(name) for name in names}
+        ones = np.ones(len(arcs_of(attributes.graph).edge))
         return np.array([ones if term.kind == "constant" else term.of(values[term.attribute]) for term in self.terms])
 
     @property
@@ -177,10 +179,12 @@ class Formula:
 
     def rows(self, coefficients: Floats) -> dict[str, Any]:
         """With each factor's coefficients scaled so that their absolute values add up to 1."""
-        shown, scale = coefficients.copy(), self.scale
+        shown = coefficients.copy()
+        scale = self.scale
         for factor in self.factors:
             size = np.abs(coefficients[factor]).sum()
-            shown[factor], scale = coefficients[factor] / (size or 1), scale * size
+            shown[factor] = coefficients[factor] / (size or 1)
+            scale = scale * size
         shared = replace(self, scale=float(scale))
         return term_columns(self.terms, shown, "edges") | {
             name: [getattr(shared, name)] * len(self.terms) for name in SHARED

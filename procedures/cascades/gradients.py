@@ -23,13 +23,16 @@ def pull_back(graph: Graph, context: Context, messages: Messages, by_hazard: Flo
     `by_hazard` is the loss's slope in each node's hazard: minus the logarithm of the chance that its arcs spare it.
     """
     start, senders, reverse, probabilities = messages.lists
-    carried, (prior, combined) = messages.carried, messages.nodes.T
+    carried = messages.carried
+    (prior, combined) = messages.nodes.T
     by_arcs = np.minimum(combined[senders] / (1 - carried[reverse]), 1)
     spared = (1 - prior[senders]) * by_arcs
     # Where nothing falls, strong cycles would amplify a slope without end, though no probability there matters.
     passes = np.where(1 - spared > _SILENT, probabilities * spared, 0)
-    slopes, totals = np.zeros(len(senders)), by_hazard.copy()
-    returned, tolerance = np.zeros(len(carried)), 1e-10 * np.abs(by_hazard).max()
+    slopes = np.zeros(len(senders))
+    totals = by_hazard.copy()
+    returned = np.zeros(len(carried))
+    tolerance = 1e-10 * np.abs(by_hazard).max()
     for _ in range(TRIAL_STEPS):
         context.check()
         if _step_back(start, senders, reverse, carried, passes, slopes, returned, totals) <= tolerance:

@@ -17,8 +17,12 @@ from graphdb.procedures.common.arcs import arcs_of
 
 # A weak ridge keeps coefficients finite where a term separates the outcomes. These are its standard deviations: over a
 # term's whole range, a probability can change by 1 at most, and log-odds seldom change by 10.
-EDGE_SPREAD, PRIOR_SPREAD, _FREE = 1.0, 10.0, 1e3
-_ROUND, _LEAST_GAIN, _CORRECTIONS = 20, 1e-3, 2
+EDGE_SPREAD = 1.0
+PRIOR_SPREAD = 10.0
+_FREE = 1e3
+_ROUND = 20
+_LEAST_GAIN = 1e-3
+_CORRECTIONS = 2
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,9 @@ class Joint:
 
     def objective(self, context: Context, point: Floats) -> tuple[float, Floats]:
         """The loss with its ridge, and its gradient."""
-        graph, prior, probabilities = self.model.graph, self.model_at(point).prior, self.probabilities(point)
+        graph = self.model.graph
+        prior = self.model_at(point).prior
+        probabilities = self.probabilities(point)
         messages = settle(graph, context, prior, np.minimum(probabilities, HIGHEST), False, is_trial=True)
         spared = messages.nodes[:, 1] ** self.correction
         predicted = (1 - (1 - prior) * spared)[self.nodes]
@@ -91,7 +97,9 @@ class Joint:
 
     def curvature(self, context: Context, point: Floats) -> Floats:
         """Roughly the objective's second derivatives: as if falls travelled one step, and no arc were cut off."""
-        graph, prior, arcs = self.model.graph, self.model_at(point).prior, arcs_of(self.model.graph)
+        graph = self.model.graph
+        prior = self.model_at(point).prior
+        arcs = arcs_of(self.model.graph)
         posterior = settle(graph, context, prior, self.probabilities(point), False, is_trial=True).posterior
         falls = posterior[arcs.source]
         terms = [*self.formula.slopes(self.design, self.split(point)[1]), 1.0]
@@ -118,7 +126,8 @@ def descend(joint: Joint, context: Context, point: Floats, iterations: int) -> t
         axes = directions / np.sqrt(np.maximum(sizes, 1e-2))
         options = {"maxiter": min(iterations, _ROUND), "gtol": 1e-4, "ftol": 1e-12}
         found = minimize(objective, 0 * point, (point, axes), "L-BFGS-B", jac=True, options=options)
-        point, iterations = point + axes @ found.x, iterations - max(found.nit, 1)
+        point = point + axes @ found.x
+        iterations = iterations - max(found.nit, 1)
         if found.status == 0 or before - found.fun < _LEAST_GAIN:
             return point, True
         before = found.fun

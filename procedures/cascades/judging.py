@@ -23,8 +23,10 @@ CALIBRATION_COLUMNS = (
     "model: VARCHAR, bin: BIGINT, nodes: BIGINT, predicted: DOUBLE, observed: DOUBLE, "
     "observed_low: DOUBLE, observed_high: DOUBLE"
 )
-FALLS_PER_TERM, FALLS_TO_JUDGE = 10, 100
-_Z, _BINS = 1.96, 10
+FALLS_PER_TERM = 10
+FALLS_TO_JUDGE = 100
+_Z = 1.96
+_BINS = 10
 _LEAST_GAIN = 1e-3  # two all but equal models can differ significantly
 
 
@@ -42,7 +44,8 @@ class Trial:
         return {name: [row[name] for row in rows] for name in rows[0]}
 
     def _scores_of(self, model: str) -> dict[str, Any]:
-        predicted, observed = self.predictions[model][self.held_out], self.observed[self.held_out]
+        predicted = self.predictions[model][self.held_out]
+        observed = self.observed[self.held_out]
         auc, error = area_under_curve(predicted, observed)
         baseline = losses(self.loss, self.predictions["prior"][self.held_out], observed)
         gain = np.full(3, np.nan)
@@ -85,7 +88,8 @@ class Trial:
         return rows
 
     def note_verdict(self, context: Context) -> None:
-        fit, prior = self._scores_of("fit"), self._scores_of("prior")
+        fit = self._scores_of("fit")
+        prior = self._scores_of("prior")
         if fit["verdict"] is None:
             return
         finding = {
@@ -99,7 +103,8 @@ class Trial:
             f"{prior['holdout_rmse']:.4f} without, and its {self.loss} loss is lower by {fit['gain']:.1%} "
             f"(95%: {fit['gain_low']:.1%} to {fit['gain_high']:.1%})."
         )
-        fell, expected = fit["holdout_falls"], fit["predicted_falls"]
+        fell = fit["holdout_falls"]
+        expected = fit["predicted_falls"]
         if fell < FALLS_TO_JUDGE and self._has_flags:
             context.note(
                 f"Only {fell:,.0f} of {nodes} fell; with fewer than {FALLS_TO_JUDGE}, a small gain or harm will not show."
@@ -147,5 +152,6 @@ def _verdict(gain: float, low: float, high: float) -> str | None:
 def _wilson(rate: Floats, count: Ints) -> tuple[Floats, Floats]:
     """The score interval of a proportion, which stays honest where nothing fell."""
     pull = _Z**2 / count
-    middle, reach = rate + pull / 2, np.sqrt(pull * rate * (1 - rate) + pull**2 / 4)
+    middle = rate + pull / 2
+    reach = np.sqrt(pull * rate * (1 - rate) + pull**2 / 4)
     return np.clip((middle - reach) / (1 + pull), 0, rate), np.clip((middle + reach) / (1 + pull), rate, 1)

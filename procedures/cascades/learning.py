@@ -31,7 +31,8 @@ class Learned:
 def learn_edges(problem: Problem, context: Context, by_swarm: bool, may_switch: bool, iterations: int) -> Learned:
     """The thesis's problem: the least squared error, over a given prior."""
     if by_swarm:
-        constant, formula = best_constant(problem, context), problem.formula
+        constant = best_constant(problem, context)
+        formula = problem.formula
         reach = 1.0 if problem.stretch else max(constant, 0.01) ** (1 / len(formula.factors))
         center = np.zeros(len(formula.terms) + 1) if problem.stretch else formula.flat(constant)
         point, settled = swarm(problem, context, center - reach, center + reach, iterations)
@@ -70,7 +71,8 @@ def learn_jointly(
     joint: Joint, context: Context, regression: Regression | None, may_switch: bool, iterations: int
 ) -> Learned:
     """Each model starts from the simpler one, and has a prior of its own."""
-    alone, flat = prior_alone(joint, context), joint.with_one_probability()
+    alone = prior_alone(joint, context)
+    flat = joint.with_one_probability()
     # Just above 0, since below it a probability is cut off and has no slope to come back by.
     level = descend(flat, context, flat.start(1e-4, alone), iterations)[0]
     if level[0] <= 0:
@@ -83,10 +85,12 @@ def learn_jointly(
     if method != "message_passing":
         # Complete simulation has the same means, but its noise would drown small priors.
         model = replace(joint.model, method="edge" if method in SIMULATIONS else method)
-        joint, flat = replace(joint, model=model), replace(flat, model=model)
+        joint = replace(joint, model=model)
+        flat = replace(flat, model=model)
         level = descend_by_own_method(flat, context, level, iterations)[0]
         point, settled = descend_by_own_method(joint, context, point, iterations)
-    model, probabilities = joint.model_at(point), joint.probabilities(point)
+    model = joint.model_at(point)
+    probabilities = joint.probabilities(point)
     predictions = {
         "fit": model.estimate(context, probabilities).probability,
         "constant": flat.model_at(level).estimate(context, flat.probabilities(level)).probability,

@@ -13,7 +13,8 @@ import numpy as np
 from graphdb.api import Context, Floats, Graph, GraphDBError, Ints, inlined, kernel, prefetch, prefetch_ahead
 from graphdb.procedures.common.arcs import arcs_of
 
-MAX_STEPS, TRIAL_STEPS = 100_000, 2000
+MAX_STEPS = 100_000
+TRIAL_STEPS = 2000
 _ALMOST_ONE = 1 - 1e-15  # keeps every factor fit to divide by
 
 
@@ -53,7 +54,8 @@ def settle(
         np.minimum(probabilities[arcs_of(graph).by_target], _ALMOST_ONE),
     )
     # Side by side, so that one read from memory gets a sender's prior and its combined arcs.
-    carried, nodes = np.zeros(len(senders) + 1), np.column_stack([prior, np.full(graph.n, 0.0 if threshold else 1.0)])
+    carried = np.zeros(len(senders) + 1)
+    nodes = np.column_stack([prior, np.full(graph.n, 0.0 if threshold else 1.0)])
     for _ in range(steps or (TRIAL_STEPS if is_trial else MAX_STEPS)):
         context.check()
         earlier = (carried.copy(), nodes.copy()) if steps else (carried, nodes)
@@ -90,10 +92,12 @@ def _step(
         for slot in range(start[node], start[node + 1]):
             prefetch_ahead(old_nodes, senders, slot)
             prefetch_ahead(old_carried, reverse, slot)
-            own, combined = old_nodes[senders[slot], 0], old_nodes[senders[slot], 1]
+            own = old_nodes[senders[slot], 0]
+            combined = old_nodes[senders[slot], 1]
             falls = own + (1 - own) * _without(combined, old_carried[reverse[slot]], threshold)
             passed = probabilities[slot] * falls
-            change, carried[slot] = max(change, abs(passed - old_carried[slot])), passed
+            change = max(change, abs(passed - old_carried[slot]))
+            carried[slot] = passed
             total = total + passed if threshold else total * (1 - passed)
         nodes[node, 1] = total
     return change
@@ -102,7 +106,8 @@ def _step(
 @kernel
 def _reverse_slots(start: Ints, senders: Ints) -> Ints:
     """Each arc's opposite, or the spare last slot, which carries nothing."""
-    reverse, cursor = np.full(len(senders), len(senders), np.int32), start.copy()
+    reverse = np.full(len(senders), len(senders), np.int32)
+    cursor = start.copy()
     for node in range(len(start) - 1):
         for slot in range(start[node], start[node + 1]):
             prefetch_ahead(cursor, senders, slot)

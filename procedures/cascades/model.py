@@ -28,7 +28,8 @@ class Model:
     coupled: bool = False
 
     def estimate(self, context: Context, probabilities: Floats) -> Estimate:
-        graph, prior = self.graph, self.prior
+        graph = self.graph
+        prior = self.prior
         if self.method in SIMULATIONS:
             return simulate(
                 graph, context, prior, probabilities, self.threshold, self.method == "edge", self.runs, self.coupled
@@ -42,7 +43,8 @@ class Model:
         return Estimate(posterior, np.full(graph.n, np.nan), np.nan)
 
     def _linear(self, context: Context, probabilities: Floats) -> Floats:
-        graph, arcs = self.graph, arcs_of(self.graph)
+        graph = self.graph
+        arcs = arcs_of(self.graph)
         # Row or column sums below 1 settle the question without an eigenvalue.
         if min(np.bincount(end, probabilities, 1).max() for end in (arcs.source, arcs.target)) >= 1:
             radius = spectral_radius(Graph(graph.names, arcs.source, arcs.target, True, probabilities))

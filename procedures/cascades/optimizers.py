@@ -12,7 +12,10 @@ from graphdb.procedures.cascades.formula import Formula
 from graphdb.procedures.cascades.model import SIMULATIONS, Model
 from graphdb.procedures.common.solver import NoSolution
 
-CONSTRICTION, ACCELERATION, GRID, QUIET_ITERATIONS = 0.7298, 4.1, 3, 5
+CONSTRICTION = 0.7298
+ACCELERATION = 4.1
+GRID = 3
+QUIET_ITERATIONS = 5
 _STEP = 1e-5
 
 
@@ -101,17 +104,22 @@ def swarm(problem: Problem, context: Context, low: Floats, high: Floats, iterati
             [np.mean(one**2) for one in context.map("agents", _residuals, list(points), problem, context.seed)]
         )
 
-    rng, grid = context.random(2), np.arange(GRID**2).reshape(GRID, GRID)
+    rng = context.random(2)
+    grid = np.arange(GRID**2).reshape(GRID, GRID)
     neighbors = np.stack([np.roll(grid, step, axis).ravel() for axis in (0, 1) for step in (1, -1)], axis=1)
     position = rng.uniform(low, high, (GRID**2, len(low)))
-    velocity, best, least, quiet = np.zeros_like(position), position.copy(), errors(position), 0
+    velocity = np.zeros_like(position)
+    best = position.copy()
+    least = errors(position)
+    quiet = 0
     for _ in range(iterations):
         pulls = rng.uniform(0, ACCELERATION, (*neighbors.shape, len(low))) * (best[neighbors] - position[:, None])
         velocity = CONSTRICTION * (velocity + pulls.mean(axis=1))
         position = position + velocity
         now = errors(position)
         quiet = 0 if now.min() < least.min() else quiet + 1
-        best[now < least], least = position[now < least], np.minimum(now, least)
+        best[now < least] = position[now < least]
+        least = np.minimum(now, least)
         if quiet == QUIET_ITERATIONS:
             break
     return best[np.argmin(least)], quiet == QUIET_ITERATIONS

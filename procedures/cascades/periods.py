@@ -53,19 +53,24 @@ class Pool:
     """Nodes and arcs are numbered period after period. Of several periods, the last is held out whole."""
 
     def __init__(self, periods: Sequence[Period], context: Context, holdout: float, learns_prior: bool) -> None:
-        self.periods, self.context, self.last = periods, context, periods[-1]
+        self.periods = periods
+        self.context = context
+        self.last = periods[-1]
         self.given = np.concatenate([one.given for one in periods])
         self.observed = np.concatenate([one.observed for one in periods])
         self.offsets = np.cumsum([0, *(one.graph.n for one in periods[:-1])])
         judged = np.concatenate([one.judged + first for one, first in zip(periods, self.offsets, strict=True)])
         if len(periods) > 1 and holdout:
-            self.teaching, held = periods[:-1], len(self.last.judged)
+            self.teaching = periods[:-1]
+            held = len(self.last.judged)
             judged = judged[::-1]
             self._check_last()
         else:
-            self.teaching, held = periods, int(holdout * len(judged))
+            self.teaching = periods
+            held = int(holdout * len(judged))
             judged = context.random(1).permutation(judged)
-        self.train, self.held_out = np.sort(judged[held:]), np.sort(judged[:held])
+        self.train = np.sort(judged[held:])
+        self.held_out = np.sort(judged[:held])
         has_edges = any(one.graph.m for one in self.teaching)
         if not has_edges or not (learns_prior or self.given.any()) or len(self.train) < 2:
             raise UndefinedError(
@@ -84,7 +89,8 @@ class Pool:
             )
         before = self.periods[-2]
         there = before.graph.numbers(self.last.graph.names)[self.last.judged]
-        now, then = self.last.observed[self.last.judged][there >= 0], before.observed[there[there >= 0]]
+        now = self.last.observed[self.last.judged][there >= 0]
+        then = before.observed[there[there >= 0]]
         if now.any() and np.array_equal(now, then):
             self.context.note(
                 "The last two periods have the same outcomes, so the held-out figures flatter the fit; "
@@ -117,7 +123,8 @@ class Pool:
 
     def regression(self, features: Sequence[str], degree: int) -> Regression:
         """Its scales come from the nodes to learn from alone."""
-        terms, given = [CONSTANT], self.given[self.train]
+        terms = [CONSTANT]
+        given = self.given[self.train]
         for name in _distinct([*([GIVEN] if given.any() else []), *features]):
             values = pa.concat_arrays([own_values(one.graph, one.given, name) for one in self.teaching])
             terms += terms_for(name, values.take(self.train), degree, self.context, "node")

@@ -61,14 +61,16 @@ def score_prediction(
         judged[sources] = False
     if not judged.any():
         raise UndefinedError("No node has both a prediction and an outcome; check the two subqueries.")
-    predicted, observed = predicted[judged], observed[judged]
+    predicted = predicted[judged]
+    observed = observed[judged]
     auc, error = area_under_curve(predicted, observed)
     if np.isnan(auc):
         context.note("AUC needs both outcomes; list the nodes that did not fall too, with 0.")
     positives, negatives = (np.append(0, np.cumsum(side[::-1])) for side in _by_level(predicted, observed))
     ranked = (positives + negatives) / len(observed)
     with np.errstate(invalid="ignore"):
-        hits, alarms = positives / positives[-1], negatives / negatives[-1]
+        hits = positives / positives[-1]
+        alarms = negatives / negatives[-1]
         shown = np.unique(np.searchsorted(ranked, np.linspace(0, ranked[-1], _CURVE_POINTS)))
         curve = {"top_share": ranked, "false_positive_rate": alarms, "true_positive_rate": hits, "lift": hits / ranked}
     metrics = {
@@ -95,10 +97,12 @@ def _by_level(predicted: Floats, observed: Floats) -> tuple[Any, Any]:
 def area_under_curve(predicted: Floats, observed: Floats) -> tuple[float, float]:
     """AUC and its standard error."""
     positives, negatives = _by_level(predicted, observed)
-    p, n = positives.sum(), negatives.sum()
+    p = positives.sum()
+    n = negatives.sum()
     if not p or not n:
         return np.nan, np.nan
-    beats, beaten = (np.cumsum(negatives) - negatives / 2) / n, 1 - (np.cumsum(positives) - positives / 2) / p
+    beats = (np.cumsum(negatives) - negatives / 2) / n
+    beaten = 1 - (np.cumsum(positives) - positives / 2) / p
     auc = float(positives @ beats / p)
     if min(p, n) <= 1:
         return auc, np.nan

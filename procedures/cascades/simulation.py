@@ -41,19 +41,22 @@ def simulate(
     work: Callable[..., Floats]
     if context.uses_graph_tool:
         arcs = arcs_of(graph)
-        work, shared = (
-            by_graph_tool.cascades,
-            (Graph(graph.names, arcs.source, arcs.target, True, probabilities), prior),
-        )
+        work = by_graph_tool.cascades
+        shared = (Graph(graph.names, arcs.source, arcs.target, True, probabilities), prior)
     elif by_edges:
         lists = (*graph.incoming[:2], probabilities[arcs_of(graph).by_target])
-        work, shared = _edge_runs, (*lists, prior, threshold, search_budget(graph))
+        work = _edge_runs
+        shared = (*lists, prior, threshold, search_budget(graph))
     else:
         starters = np.flatnonzero(prior).astype(np.int32)
         origin = Hazards.of(np.array([0, len(starters)]), starters, prior[starters])
-        work, shared = (
-            _complete_runs,
-            (tuple(origin), tuple(Hazards.of(*graph.outgoing[:2], probabilities)), probabilities, threshold, coupled),
+        work = _complete_runs
+        shared = (
+            tuple(origin),
+            tuple(Hazards.of(*graph.outgoing[:2], probabilities)),
+            probabilities,
+            threshold,
+            coupled,
         )
     size = chunk_size(graph, runs, 2e7 if by_edges or coupled else 2e8)
     sums = sum_over_chunks(context, "cascades", work, runs, size, *shared, context.seed)
@@ -66,10 +69,14 @@ def _complete_runs(
     origin: Any, hazards: Any, probabilities: Floats, threshold: bool, coupled: bool, seed: int, runs: tuple[int, int]
 ) -> Floats:
     """Sums and sums of squares for each node, and last for the whole cascade."""
-    start, neighbors = hazards[0], hazards[1]
+    start = hazards[0]
+    neighbors = hazards[1]
     n = len(start) - 1
-    sums, hit, queue = np.zeros((2, n + 1)), np.zeros(n, np.bool_), np.empty(n + 1, np.int32)
-    pressure, counts = np.zeros(n if threshold else 0), np.zeros(n, np.int32)
+    sums = np.zeros((2, n + 1))
+    hit = np.zeros(n, np.bool_)
+    queue = np.empty(n + 1, np.int32)
+    pressure = np.zeros(n if threshold else 0)
+    counts = np.zeros(n, np.int32)
     for run in range(runs[0], runs[1]):
         stream = new_stream(seed, run)
         left, size = fire(stream, origin, 0, exponential(stream), hit, queue, 0)
@@ -88,7 +95,8 @@ def _complete_runs(
                 else:
                     passes = uniform_at(stream, slot) < probabilities[slot]
                 if passes and not hit[other]:
-                    hit[other], queue[size] = True, other
+                    hit[other] = True
+                    queue[size] = other
                     size += 1
         for i in range(size):
             hit[queue[i]] = False
@@ -132,7 +140,9 @@ def _edge_runs(
     runs: tuple[int, int],
 ) -> Floats:
     n = len(prior)
-    sums, live_start, live = np.zeros((2, n + 1)), np.zeros(n + 1, np.int64), np.empty(len(neighbors) + 1, np.int32)
+    sums = np.zeros((2, n + 1))
+    live_start = np.zeros(n + 1, np.int64)
+    live = np.empty(len(neighbors) + 1, np.int32)
     own = np.empty(n)
     for node in range(n):
         own[node] = hazard(prior[node])
@@ -144,7 +154,8 @@ def _edge_runs(
         weights = np.zeros(len(first) - 1)
         for node in range(n):
             weights[component[node]] += own[node]
-        exposure, total = reach_totals(stream, child_start, children, first, weights, budget, True), 0.0
+        exposure = reach_totals(stream, child_start, children, first, weights, budget, True)
+        total = 0.0
         for node in range(n):
             risk = prior[node] if exposure[component[node]] == own[node] else -np.expm1(-exposure[component[node]])
             sums[0, node] += risk

@@ -25,7 +25,8 @@ def simulate_in_time(
     """Also gives, for each arc, the probability that its source falls in time for one of its records."""
     below = np.zeros(len(probabilities))
     if threshold:  # a node listens to one arc: that whose stretch of [0, 1) holds its draw
-        order, start = arcs_of(graph).by_target, graph.incoming.start
+        order = arcs_of(graph).by_target
+        start = graph.incoming.start
         before = np.append(0, np.cumsum(probabilities[order]))
         below[order] = before[:-1] - np.repeat(before[start[:-1]], np.diff(start))
     lists = (*graph.outgoing[:2], *_moments(graph, records))
@@ -39,13 +40,12 @@ def _moments(graph: Graph, records: Records) -> Sets:
     """For each arc, the times of its records, as their ranks among all times."""
     arcs = arcs_of(graph)
     keys = np.append(arcs.source.astype(np.int64) << 32 | arcs.target, 2**62)
-    source, target, moment = (
-        records.source,
-        records.target,
-        np.cumsum(np.diff(records.time, prepend=records.time[:1]) > 0),
-    )
+    source = records.source
+    target = records.target
+    moment = np.cumsum(np.diff(records.time, prepend=records.time[:1]) > 0)
     if not records.directed:
-        source, target, moment = np.append(source, target), np.append(target, source), np.tile(moment, 2)
+        source, target = np.append(source, target), np.append(target, source)
+        moment = np.tile(moment, 2)
     wanted = source.astype(np.int64) << 32 | target
     arc = np.searchsorted(keys, wanted)
     has_edge = keys[arc] == wanted  # a filter on edges leaves their records
@@ -58,24 +58,26 @@ def _runs(
 ) -> Floats:
     """In one array: each node's falls, the sum of the sizes and of their squares, and each arc's chances to carry."""
     start, neighbors, first_moment, moments = lists
-    n, starters = len(prior), np.flatnonzero(prior)
-    sums, falls_at, fallen, heap = (
-        np.zeros(n + 2 + len(neighbors)),
-        np.full(n, np.inf),
-        np.empty(n, np.int32),
-        empty_heap(n),
-    )
+    n = len(prior)
+    starters = np.flatnonzero(prior)
+    sums = np.zeros(n + 2 + len(neighbors))
+    falls_at = np.full(n, np.inf)
+    fallen = np.empty(n, np.int32)
+    heap = empty_heap(n)
     for run in range(runs[0], runs[1]):
-        stream, size = new_stream(seed, run), 0
+        stream = new_stream(seed, run)
+        size = 0
         for node in starters:
             if uniform_at(stream, node) < prior[node]:
                 falls_at[node] = 0.0
                 heap_set(heap, node, 0.0)
         while heap_size(heap):
             node, now = heap_pop(heap)
-            fallen[size], size = node, size + 1
+            fallen[size] = node
+            size = size + 1
             for arc in range(start[node], start[node + 1]):
-                other, stop = neighbors[arc], first_moment[arc + 1]
+                other = neighbors[arc]
+                stop = first_moment[arc + 1]
                 if stop == first_moment[arc] or moments[stop - 1] < now:
                     continue
                 sums[n + 2 + arc] += 1

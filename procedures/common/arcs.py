@@ -80,7 +80,8 @@ class Hazards(NamedTuple):
 def fire(stream: Stream, hazards: Any, node: int, left: float, hit: Any, queue: Ints, size: int) -> tuple[float, int]:
     """Try a node's arcs, and queue the nodes newly hit. `left` is what remains of the last draw, before and after."""
     start, neighbors, running, total, common = hazards
-    slot, stop = start[node], start[node + 1]
+    slot = start[node]
+    stop = start[node + 1]
     while left < total[node] and slot < stop:
         if common[node] > 0:
             slot = min(max(slot, start[node] + int(left / common[node])), stop - 1)
@@ -91,13 +92,17 @@ def fire(stream: Stream, hazards: Any, node: int, left: float, hit: Any, queue: 
         other = neighbors[slot]
         queue[size] = other
         size += not hit[other]
-        hit[other], slot, left = True, slot + 1, left + exponential(stream)
+        hit[other] = True
+        slot = slot + 1
+        left = left + exponential(stream)
     return max(left - total[node], 0.0), size
 
 
 @kernel
 def _running_hazards(start: Ints, probabilities: Floats) -> tuple[Floats, Floats, Floats]:
-    running, total, common = np.empty(len(probabilities)), np.zeros(len(start) - 1), np.zeros(len(start) - 1)
+    running = np.empty(len(probabilities))
+    total = np.zeros(len(start) - 1)
+    common = np.zeros(len(start) - 1)
     for node in range(len(total)):
         alike = start[node + 1] > start[node]
         for slot in range(start[node], start[node + 1]):

@@ -26,21 +26,22 @@ def add_node(forest: Ints, start: Ints, neighbors: Ints, node: int, log: Ints, l
 
     A log that is not empty gets (node, old entry) pairs: at most six entries for each node ever added.
     """
-    root, forest[node] = np.int64(node), -1
+    root = np.int64(node)
+    forest[node] = -1
     if len(log):
-        log[logged], log[logged + 1], logged = node, 0, logged + 2
+        log[logged] = node
+        log[logged + 1] = 0
+        logged = logged + 2
     for slot in range(start[node], start[node + 1]):
         other = root_of(forest, neighbors[slot])
         if forest[other] and other != root:
             if forest[other] <= forest[root]:
                 root, other = other, root
             if len(log):
-                log[logged], log[logged + 1], log[logged + 2], log[logged + 3] = (
-                    root,
-                    forest[root],
-                    other,
-                    forest[other],
-                )
+                log[logged] = root
+                log[logged + 1] = forest[root]
+                log[logged + 2] = other
+                log[logged + 3] = forest[other]
                 logged += 4
             forest[root] += forest[other]
             forest[other] = root + 1
@@ -67,7 +68,8 @@ def prefetch_lists(forest: Ints, start: Ints, neighbors: Ints, nodes: Ints, i: i
 @kernel
 def add_nodes(forest: Ints, start: Ints, neighbors: Ints, nodes: Ints, largest: int) -> Ints:
     """Add nodes in order, and give the largest component's size after each, starting from `largest`."""
-    sizes, no_log = np.empty(len(nodes), np.int64), np.empty(0, np.int32)
+    sizes = np.empty(len(nodes), np.int64)
+    no_log = np.empty(0, np.int32)
     for i in range(len(nodes)):
         prefetch_lists(forest, start, neighbors, nodes, i)
         sizes[i] = largest = max(largest, add_node(forest, start, neighbors, nodes[i], no_log, 0)[0])

@@ -65,7 +65,8 @@ def heap_set(heap: Heap, item: int, key: float) -> None:
 @inlined
 def heap_pop(heap: Heap) -> tuple[int, float]:
     keys, items, places, size = heap
-    item, key = items[0], keys[0]
+    item = items[0]
+    key = keys[0]
     size[0] -= 1
     if size[0]:
         _settle(heap, np.int64(0), np.int64(items[size[0]]), keys[size[0]])
@@ -80,8 +81,10 @@ def _settle(heap: Heap, place: int, item: int, key: float) -> None:
         parent = (place - 1) >> 1
         if keys[parent] < key or (keys[parent] == key and items[parent] < item):
             break
-        keys[place], items[place] = keys[parent], items[parent]
-        places[items[place]], place = place, parent
+        keys[place] = keys[parent]
+        items[place] = items[parent]
+        places[items[place]] = place
+        place = parent
     while 2 * place + 1 < size[0]:
         prefetch(keys, 8 * place + 7)  # three levels down
         prefetch(keys, 8 * place + 14)
@@ -94,6 +97,10 @@ def _settle(heap: Heap, place: int, item: int, key: float) -> None:
             child = right
         if key < keys[child] or (key == keys[child] and item < items[child]):
             break
-        keys[place], items[place] = keys[child], items[child]
-        places[items[place]], place = place, child
-    keys[place], items[place], places[item] = key, item, place
+        keys[place] = keys[child]
+        items[place] = items[child]
+        places[items[place]] = place
+        place = child
+    keys[place] = key
+    items[place] = item
+    places[item] = place

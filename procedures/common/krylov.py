@@ -16,7 +16,8 @@ from graphdb.api import Context, Floats, Graph, Ints, kernel, prefetch_ahead
 FEW_EDGES = 1000
 """Below this, a step in Python takes longer than a pass over the edges."""
 
-_ARCS_PER_TASK, _MOST_TASKS = 50_000, 16
+_ARCS_PER_TASK = 50_000
+_MOST_TASKS = 16
 _PATIENCE = 100  # products without progress, after which a method has failed
 
 
@@ -24,7 +25,8 @@ class Product:
     """Called with a value for each node, gives each node the weighted sum over its predecessors."""
 
     def __init__(self, graph: Graph, context: Context) -> None:
-        self.is_symmetric, self.context = not graph.directed, context
+        self.is_symmetric = not graph.directed
+        self.context = context
         self.start, self.neighbors, edges = graph.incoming
         self.weights = np.zeros(0) if graph.weights is None else graph.weights[edges]
         tasks = min(len(edges) // _ARCS_PER_TASK + 1, _MOST_TASKS)
@@ -43,11 +45,17 @@ def sum_of_walks(product: Product, factors: Floats, b: Floats, tolerance: float,
     Either method can break down, so callers go on with plain steps until those change nothing.
     """
     method = _conjugate_gradients if product.is_symmetric else _bicgstab
-    best, least, spent, improved_at, size = b, np.inf, 0, 0, b.sum()
+    best = b
+    least = np.inf
+    spent = 0
+    improved_at = 0
+    size = b.sum()
     with np.errstate(all="ignore"):
         for spent, x, error in method(product, factors, b):
             if error < least:
-                best, least, improved_at = x, error, spent
+                best = x
+                least = error
+                improved_at = spent
             if not error > tolerance * size / 2 or spent >= most - 2 or spent - improved_at > _PATIENCE:
                 break
             size = x.sum() if error == least else size
@@ -56,8 +64,12 @@ def sum_of_walks(product: Product, factors: Floats, b: Floats, tolerance: float,
 
 def _conjugate_gradients(product: Product, factors: Floats, b: Floats) -> Iterator[tuple[int, Floats, float]]:
     """The system is symmetric once sums of products are weighted by `factors`."""
-    x, residual, direction, sent = np.zeros(len(b)), b.copy(), b.copy(), b * factors
-    square, spent = float(sent @ b), 0
+    x = np.zeros(len(b))
+    residual = b.copy()
+    direction = b.copy()
+    sent = b * factors
+    square = float(sent @ b)
+    spent = 0
     while True:
         x, square, error = _conjugate_step(product(sent), factors, x, residual, direction, sent, square)
         yield (spent := spent + 1), x, error
@@ -87,16 +99,22 @@ def _conjugate_step(
 def _bicgstab(product: Product, factors: Floats, b: Floats) -> Iterator[tuple[int, Floats, float]]:
     # An uneven shadow: with equal entries the method breaks down at once where every node passes on the same share.
     shadow = np.random.default_rng(0).random(len(b)) + 0.5
-    x, residual, direction, overlap, spent = np.zeros(len(b)), b, b, shadow @ b, 0
+    x = np.zeros(len(b))
+    residual = b
+    direction = b
+    overlap = shadow @ b
+    spent = 0
     while True:
         moved = direction - product(factors * direction)
         length = overlap / (shadow @ moved)
         halfway = residual - length * moved
         turned = halfway - product(factors * halfway)
         turn = (turned @ halfway) / (turned @ turned) if turned.any() else 0.0
-        x, residual = x + length * direction + turn * halfway, halfway - turn * turned
+        x = x + length * direction + turn * halfway
+        residual = halfway - turn * turned
         yield (spent := spent + 2), x, float(np.abs(residual).sum())
-        before, overlap = overlap, shadow @ residual
+        before = overlap
+        overlap = shadow @ residual
         direction = residual + (overlap / before) * (length / turn) * (direction - turn * moved)
 
 

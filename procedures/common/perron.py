@@ -17,7 +17,8 @@ from graphdb.procedures.common.iteration import no_convergence
 from graphdb.procedures.common.krylov import Product
 
 DENSE_UP_TO = 200
-_RESTARTS_BEFORE_FACTORING, _BASIS = 40, 20
+_RESTARTS_BEFORE_FACTORING = 40
+_BASIS = 20
 _FACTORING_WORK = 2e10
 _BRACKETED = 1e-13
 _MOST_FACTORINGS = 300
@@ -87,7 +88,8 @@ def _dense(graph: Graph, context: Context) -> Perron:
 def _by_krylov(graph: Graph, context: Context, limits: Limits, restarts: int) -> Perron | None:
     from scipy.sparse import linalg
 
-    product, unit = Product(graph, context), float(graph.weights_or_ones().max())
+    product = Product(graph, context)
+    unit = float(graph.weights_or_ones().max())
     operator = linalg.LinearOperator((graph.n, graph.n), lambda x: product(x.ravel() / unit), dtype=float)
     solver, which = (linalg.eigs, "LR") if graph.directed else (linalg.eigsh, "LA")
     start = np.sqrt(graph.degrees("in"))
@@ -95,7 +97,8 @@ def _by_krylov(graph: Graph, context: Context, limits: Limits, restarts: int) ->
         values, vectors = solver(operator, 1, which=which, v0=start, ncv=_BASIS, maxiter=restarts, tol=limits.tolerance)
     except linalg.ArpackError:
         return None
-    value, vector = float(values[0].real) * unit, np.abs(vectors[:, 0])
+    value = float(values[0].real) * unit
+    vector = np.abs(vectors[:, 0])
     # Only the largest eigenvalue has a vector of one sign.
     if not np.linalg.norm(product(vector) - value * vector) <= max(10 * limits.tolerance, 1e-12) * value:
         return None
@@ -111,12 +114,16 @@ def _after_a_step(product: Product, value: float, vector: Floats) -> Perron:
 def _by_inverse_iteration(graph: Graph, context: Context, limits: Limits) -> Perron:
     """The matrix is rescaled by the vector so far, and its row sums then bracket the eigenvalue."""
     matrix = graph.matrix().T.tocsr()
-    rows, logs = np.repeat(np.arange(graph.n), np.diff(matrix.indptr)), np.zeros(graph.n)
-    lower, caution, moved = 0.0, 0.5, np.inf
+    rows = np.repeat(np.arange(graph.n), np.diff(matrix.indptr))
+    logs = np.zeros(graph.n)
+    lower = 0.0
+    caution = 0.5
+    moved = np.inf
     for _ in range(_MOST_FACTORINGS):
         context.check()
         sums = np.bincount(rows, matrix.data)
-        lower, upper = max(lower, float(sums.min()), sys.float_info.min), float(sums.max())
+        lower = max(lower, float(sums.min()), sys.float_info.min)
+        upper = float(sums.max())
         is_last = upper - lower <= _BRACKETED * upper
         shift = upper * (1 + _BRACKETED) if is_last else upper * np.exp(caution * (np.log(lower) - np.log(upper)))
         step = solve_shifted(matrix / shift, 1.0, np.ones(graph.n))
@@ -124,9 +131,11 @@ def _by_inverse_iteration(graph: Graph, context: Context, limits: Limits) -> Per
             lower = min(shift, upper)
         elif np.isfinite(step).all():
             matrix.data *= step[matrix.indices] / step[rows]
-            logs, caution = logs + np.log(step / step.max()), 0.5
+            logs = logs + np.log(step / step.max())
+            caution = 0.5
             if is_last:
-                before, moved = moved, np.abs(np.exp(logs - logs.max()) * (1 - step[logs.argmax()] / step)).max()
+                before = moved
+                moved = np.abs(np.exp(logs - logs.max()) * (1 - step[logs.argmax()] / step)).max()
                 if moved < 1e-11 or before / 2 < moved < 1e-5:  # or only rounding moves it
                     return Perron(float(upper), logs)
         else:

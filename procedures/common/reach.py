@@ -28,20 +28,25 @@ def strong_components(start: Ints, neighbors: Ints) -> tuple[Ints, Ints, Ints]:
     Edges lead only to components with the same or a lower number.
     """
     n = len(start) - 1
-    component, low = np.full(n, -1, np.int32), np.zeros(n, np.int32)
-    first, members = np.zeros(n + 1, np.int32), np.empty(n, np.int32)
-    waiting, path, entered, slots = (
-        np.empty(n, np.int32),
-        np.empty(n, np.int32),
-        np.empty(n, np.int32),
-        np.empty(n, np.int64),
-    )
+    component = np.full(n, -1, np.int32)
+    low = np.zeros(n, np.int32)
+    first = np.zeros(n + 1, np.int32)
+    members = np.empty(n, np.int32)
+    waiting = np.empty(n, np.int32)
+    path = np.empty(n, np.int32)
+    entered = np.empty(n, np.int32)
+    slots = np.empty(n, np.int64)
     count = held = 0
     for root in range(n):
         if component[root] >= 0:
             continue
-        depth, waiting[0], held = 0, root, 1
-        path[0], slots[0], entered[0], low[root] = root, start[root], 1, 1
+        depth = 0
+        waiting[0] = root
+        held = 1
+        path[0] = root
+        slots[0] = start[root]
+        entered[0] = 1
+        low[root] = 1
         while depth >= 0:
             node = path[depth]
             if slots[depth] < start[node + 1]:
@@ -49,8 +54,12 @@ def strong_components(start: Ints, neighbors: Ints) -> tuple[Ints, Ints, Ints]:
                 slots[depth] += 1
                 if low[other] == 0:
                     waiting[held] = other
-                    held, depth = held + 1, depth + 1
-                    path[depth], slots[depth], entered[depth], low[other] = other, start[other], held, held
+                    held = held + 1
+                    depth = depth + 1
+                    path[depth] = other
+                    slots[depth] = start[other]
+                    entered[depth] = held
+                    low[other] = held
                 elif component[other] < 0:
                     low[node] = min(low[node], low[other])
                 continue
@@ -58,7 +67,8 @@ def strong_components(start: Ints, neighbors: Ints) -> tuple[Ints, Ints, Ints]:
                 placed = first[count]
                 while held >= entered[depth]:
                     held -= 1
-                    component[waiting[held]], members[placed] = count, waiting[held]
+                    component[waiting[held]] = count
+                    members[placed] = waiting[held]
                     placed += 1
                 count += 1
                 first[count] = placed
@@ -72,15 +82,18 @@ def strong_components(start: Ints, neighbors: Ints) -> tuple[Ints, Ints, Ints]:
 def condense(start: Ints, neighbors: Ints, component: Ints, first: Ints, members: Ints) -> tuple[Ints, Ints]:
     """The acyclic graph of the components, without repeated edges."""
     count = len(first) - 1
-    child_start, children = np.zeros(count + 1, np.int64), np.empty(start[-1], np.int32)
-    parent, size = np.full(count, -1, np.int32), 0
+    child_start = np.zeros(count + 1, np.int64)
+    children = np.empty(start[-1], np.int32)
+    parent = np.full(count, -1, np.int32)
+    size = 0
     for one in range(count):
         parent[one] = one
         for i in range(first[one], first[one + 1]):
             for slot in range(start[members[i]], start[members[i] + 1]):
                 child = component[neighbors[slot]]
                 if parent[child] != one:
-                    parent[child], children[size] = one, child
+                    parent[child] = one
+                    children[size] = child
                     size += 1
         child_start[one + 1] = size
     return child_start, children
@@ -94,18 +107,23 @@ def reach_totals(
 
     With `as_hazard`, it is 1 − exp(−total) that an estimate must get right on average, and large totals are all alike.
     """
-    count, giant = len(first) - 1, 0
+    count = len(first) - 1
+    giant = 0
     for one in range(count):
         if first[one + 1] - first[one] > first[giant + 1] - first[giant]:
             giant = one
-    reach, reaches_giant, below_giant = np.zeros(count), np.zeros(count, np.bool_), np.zeros(count, np.bool_)
+    reach = np.zeros(count)
+    reaches_giant = np.zeros(count, np.bool_)
+    below_giant = np.zeros(count, np.bool_)
     reaches_giant[giant] = below_giant[giant] = True
     for one in range(giant, -1, -1):
         if below_giant[one]:
             reach[giant] += weights[one]
             for slot in range(start[one], start[one + 1]):
                 below_giant[children[slot]] = True
-    seen, queue, estimates = np.full(count, -1, np.int32), np.empty(count, np.int32), np.zeros(0)
+    seen = np.full(count, -1, np.int32)
+    queue = np.empty(count, np.int32)
+    estimates = np.zeros(0)
     for one in range(count):
         if one == giant:
             continue
@@ -120,15 +138,19 @@ def reach_totals(
             reach[one] = estimates[one]
         else:
             total = reach[giant] if reaches_giant[one] else 0.0
-            queue[0], head, tail = one, 0, 1
+            queue[0] = one
+            head = 0
+            tail = 1
             while head < tail and not (as_hazard and total > _CERTAIN):
                 at = queue[head]
-                head, total = head + 1, total + weights[at]
+                head = head + 1
+                total = total + weights[at]
                 budget -= start[at + 1] - start[at]
                 for slot in range(start[at], start[at + 1]):
                     child = children[slot]
                     if seen[child] != one and not (reaches_giant[one] and below_giant[child]):
-                        seen[child], queue[tail] = one, child
+                        seen[child] = one
+                        queue[tail] = child
                         tail += 1
             reach[one] = total
     return reach
@@ -136,7 +158,8 @@ def reach_totals(
 
 @kernel
 def _estimate_reach(stream: Stream, start: Ints, children: Ints, weights: Floats, as_hazard: bool) -> Floats:
-    smallest, sums = np.empty(len(weights)), np.zeros(len(weights))
+    smallest = np.empty(len(weights))
+    sums = np.zeros(len(weights))
     for _ in range(_RANKS):
         for one in range(len(weights)):
             smallest[one] = exponential(stream) / weights[one] if weights[one] else np.inf

@@ -33,17 +33,23 @@ UNTIMED = RingTimes(np.empty(0, np.int64), np.empty(0, np.int64), 0)
 def may_be_in_time(timing: Any, arrivals: Ints, depth: int, first_edge: int, edge: int) -> bool:
     """Fill `arrivals[depth]` for the path that goes on along `edge`."""
     start, times, longest = timing
-    low, count, is_alive = start[first_edge], start[first_edge + 1] - start[first_edge], False
+    low = start[first_edge]
+    count = start[first_edge + 1] - start[first_edge]
+    is_alive = False
     stretches = min(count, STRETCHES)
     for stretch in range(stretches):
-        unbroken, broken = times[low + count * stretch // stretches], _NEVER
+        unbroken = times[low + count * stretch // stretches]
+        broken = _NEVER
         if depth:
             latest = times[low + count * (stretch + 1) // stretches - 1]
-            unbroken, broken = arrivals[depth - 1, stretch, 0], arrivals[depth - 1, stretch, 1]
+            unbroken = arrivals[depth - 1, stretch, 0]
+            broken = arrivals[depth - 1, stretch, 1]
             if unbroken != _NEVER:
                 broken = min(broken, unbroken - longest)
-            unbroken, broken = _next(timing, edge, unbroken, latest + longest), _next(timing, edge, broken, latest)
-        arrivals[depth, stretch, 0], arrivals[depth, stretch, 1] = unbroken, broken
+            unbroken = _next(timing, edge, unbroken, latest + longest)
+            broken = _next(timing, edge, broken, latest)
+        arrivals[depth, stretch, 0] = unbroken
+        arrivals[depth, stretch, 1] = broken
         is_alive |= min(unbroken, broken) != _NEVER
     return is_alive
 

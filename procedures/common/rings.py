@@ -18,7 +18,8 @@ from graphdb.procedures.common.ring_times import STRETCHES, UNTIMED, RingTimes, 
 Length = Annotated[int, Between(2, 100)]
 MAX_CYCLES = 1_000_000
 
-_STEPS_PER_CALL, _ROOM = 20_000_000, 1 << 18
+_STEPS_PER_CALL = 20_000_000
+_ROOM = 1 << 18
 _POSITION, _DEPTH, _FORWARD, _BACKWARD = range(4)  # the state between calls
 
 
@@ -33,13 +34,16 @@ def find_rings(
 ) -> Iterator[tuple[Ints, Ints]]:
     """Batches of cycles of one length: a row of nodes, and a row of the edges that leave them, for each."""
     starts = np.arange(graph.n) if through is None else through
-    out, back = graph.outgoing, graph.incoming
+    out = graph.outgoing
+    back = graph.incoming
     degrees = [lists.start[starts + 1] - lists.start[starts] for lists in (out, back)]
     order = np.argsort(-sum(degrees), kind="stable")
     starts = starts[order[np.minimum(*degrees)[order] > 0]].astype(np.int32)
     min_length = max(min_length, 2 if graph.directed else 3)
-    state, path = np.array([0, -1, 0, 0]), np.empty((3, max_length), np.int64)
-    marks, queues = np.zeros((2, graph.n), np.int8), np.empty((2, graph.n), np.int32)
+    state = np.array([0, -1, 0, 0])
+    path = np.empty((3, max_length), np.int64)
+    marks = np.zeros((2, graph.n), np.int8)
+    queues = np.empty((2, graph.n), np.int32)
     kept = (np.empty((2, graph.n), np.int64), np.empty(len(back.edges), np.int64), np.empty(len(back.edges), np.int32))
     clock = (tuple(timing), np.empty((max_length, STRETCHES, 2), np.int64))
     while state[_POSITION] < len(starts):
@@ -99,18 +103,27 @@ def _go_on(
     clock: Any,
 ) -> tuple[Ints, Ints, Ints]:
     """Search until the room is full or enough steps are taken. A node's marks are its hops + 1, or -1 once it is done."""
-    nodes, edges, lengths = np.empty(_ROOM, np.int32), np.empty(_ROOM, np.int32), np.empty(_ROOM // 2, np.int32)
-    on_path, arrived_by, upcoming = path[0], path[1], path[2]
-    (ends, following, heads), (timing, arrivals) = kept, clock
-    max_length, depth = len(on_path), state[_DEPTH]
+    nodes = np.empty(_ROOM, np.int32)
+    edges = np.empty(_ROOM, np.int32)
+    lengths = np.empty(_ROOM // 2, np.int32)
+    on_path = path[0]
+    arrived_by = path[1]
+    upcoming = path[2]
+    (ends, following, heads) = kept
+    (timing, arrivals) = clock
+    max_length = len(on_path)
+    depth = state[_DEPTH]
     size = count = steps = 0
     while state[_POSITION] < len(starts) and steps < _STEPS_PER_CALL and size + max_length <= _ROOM:
         root = starts[state[_POSITION]]
         if depth < 0:
             steps += _look_ahead(out, root, max_length // 2, state, marks[0], queues[0])
             steps += _keep_useful_edges(back, root, max_length, state, marks, queues[1], kept)
-            depth, on_path[0], upcoming[0] = 0, root, ends[0, root]
-        slot, steps = upcoming[depth], steps + 1
+            depth = 0
+            on_path[0] = root
+            upcoming[0] = ends[0, root]
+        slot = upcoming[depth]
+        steps = steps + 1
         if slot < 0 or depth + marks[1, heads[slot]] > max_length:
             depth -= 1
             if depth < 0:
@@ -118,17 +131,23 @@ def _go_on(
                 marks[0, root] = marks[1, root] = -1
                 state[_POSITION] += 1
             continue
-        other, arrived_by[depth], upcoming[depth] = heads[slot], back[2][slot], following[slot]
+        other = heads[slot]
+        arrived_by[depth] = back[2][slot]
+        upcoming[depth] = following[slot]
         if len(timing[0]) and not may_be_in_time(timing, arrivals, depth, arrived_by[0], arrived_by[depth]):
             continue
         if other != root:
             if not _is_among(on_path, depth, other):
                 depth += 1
-                on_path[depth], upcoming[depth] = other, ends[0, other]
+                on_path[depth] = other
+                upcoming[depth] = ends[0, other]
         elif depth + 1 >= min_length and (directed or on_path[1] < on_path[depth]):
             for step in range(depth + 1):
-                nodes[size + step], edges[size + step] = on_path[step], arrived_by[step]
-            lengths[count], size, count = depth + 1, size + depth + 1, count + 1
+                nodes[size + step] = on_path[step]
+                edges[size + step] = arrived_by[step]
+            lengths[count] = depth + 1
+            size = size + depth + 1
+            count = count + 1
     state[_DEPTH] = depth
     return nodes[:size], edges[:size], lengths[:count]
 
@@ -144,13 +163,19 @@ def _is_among(on_path: Ints, depth: int, node: int) -> bool:
 @inlined
 def _look_ahead(out: Any, root: int, reach: int, state: Ints, ahead: Ints, queue: Ints) -> int:
     start, neighbors, _ = out
-    ahead[root], queue[0], head, size, steps = 1, root, 0, 1, 0
+    ahead[root] = 1
+    queue[0] = root
+    head = 0
+    size = 1
+    steps = 0
     while head < size and ahead[queue[head]] <= reach:
-        node, head = queue[head], head + 1
+        node = queue[head]
+        head = head + 1
         steps += start[node + 1] - start[node]
         for slot in range(start[node], start[node + 1]):
             if ahead[neighbors[slot]] == 0:
-                ahead[neighbors[slot]], queue[size] = ahead[node] + 1, neighbors[slot]
+                ahead[neighbors[slot]] = ahead[node] + 1
+                queue[size] = neighbors[slot]
                 size += 1
     state[_FORWARD] = size
     return steps
@@ -161,9 +186,15 @@ def _keep_useful_edges(back: Any, root: int, max_length: int, state: Ints, marks
     """Chains each node's useful edges, by their slots in the lists of `back`, from `ends[0]` to `ends[1]`."""
     start, neighbors, _ = back
     ends, following, heads = kept
-    marks[1, root], ends[0, root], queue[0], head, size, steps = 1, -1, root, 0, 1, 0
+    marks[1, root] = 1
+    ends[0, root] = -1
+    queue[0] = root
+    head = 0
+    size = 1
+    steps = 0
     while head < size:
-        node, head = queue[head], head + 1
+        node = queue[head]
+        head = head + 1
         steps += start[node + 1] - start[node]
         for slot in range(start[node], start[node + 1]):
             other = neighbors[slot]
@@ -171,12 +202,16 @@ def _keep_useful_edges(back: Any, root: int, max_length: int, state: Ints, marks
             if there < 0 or there + marks[1, node] > max_length:
                 continue
             if marks[1, other] == 0:
-                marks[1, other], ends[0, other], queue[size] = marks[1, node] + 1, -1, other
+                marks[1, other] = marks[1, node] + 1
+                ends[0, other] = -1
+                queue[size] = other
                 size += 1
             if ends[0, other] < 0:
                 ends[0, other] = slot
             else:
                 following[ends[1, other]] = slot
-            ends[1, other], following[slot], heads[slot] = slot, -1, node
+            ends[1, other] = slot
+            following[slot] = -1
+            heads[slot] = node
     state[_BACKWARD] = size
     return steps

@@ -11,7 +11,8 @@ import numpy as np
 
 from graphdb.api import Context, Graph
 
-_ENOUGH_TASKS, _MOST_CHUNKS_A_TASK = 32, 8
+_ENOUGH_TASKS = 32
+_MOST_CHUNKS_A_TASK = 8
 
 
 def chunk_size(graph: Graph, total: int, visits: float = 2e7) -> int:

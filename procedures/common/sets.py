@@ -163,7 +163,8 @@ def _list_starts(members: Ints, n: int) -> Ints:
 
 @kernel
 def _transpose(start: Ints, members: Ints, n: int) -> tuple[Ints, Ints]:
-    new_start, owners = _list_starts(members, n), np.empty(len(members), np.int32)
+    new_start = _list_starts(members, n)
+    owners = np.empty(len(members), np.int32)
     place = new_start.copy()
     for one in range(len(start) - 1):
         for slot in range(start[one], start[one + 1]):
@@ -174,8 +175,10 @@ def _transpose(start: Ints, members: Ints, n: int) -> tuple[Ints, Ints]:
 
 @kernel
 def _unions(start: Ints, members: Ints, group_start: Ints, grouped: Ints, n: int) -> tuple[Ints, Ints]:
-    new_start, united = np.zeros(len(group_start), np.int64), np.empty(n, np.int32)
-    seen, size = np.full(n, -1, np.int32), 0
+    new_start = np.zeros(len(group_start), np.int64)
+    united = np.empty(n, np.int32)
+    seen = np.full(n, -1, np.int32)
+    size = 0
     for group in range(len(group_start) - 1):
         if size + n > len(united):
             united = grown(united, size + n)
@@ -189,7 +192,8 @@ def _unite(start: Ints, members: Ints, which: Ints, stamp: int, seen: Ints, unit
     for one in which:
         for slot in range(start[one], start[one + 1]):
             if seen[members[slot]] != stamp:
-                seen[members[slot]], united[size] = stamp, members[slot]
+                seen[members[slot]] = stamp
+                united[size] = members[slot]
                 size += 1
     return size
 
@@ -197,13 +201,18 @@ def _unite(start: Ints, members: Ints, which: Ints, stamp: int, seen: Ints, unit
 @kernel
 def _containers(start: Ints, members: Ints, outer_start: Ints, outer: Ints, n: int, maximal: bool) -> tuple[Ints, Ints]:
     """Only the sets that hold a set's rarest member can contain it, and a 64-bit signature rules out most of those."""
-    first, listed = _list_starts(outer, n), np.empty(len(outer), np.int32)
-    stop, signatures = first.copy(), np.zeros(len(outer_start) - 1, np.uint64)
+    first = _list_starts(outer, n)
+    listed = np.empty(len(outer), np.int32)
+    stop = first.copy()
+    signatures = np.zeros(len(outer_start) - 1, np.uint64)
     for one in range(0 if maximal else len(signatures)):
         _enter(outer_start, outer, one, stop, listed, signatures)
-    found_start, found, size = np.zeros(len(start), np.int64), np.empty(len(start), np.int32), 0
+    found_start = np.zeros(len(start), np.int64)
+    found = np.empty(len(start), np.int32)
+    size = 0
     for one in range(len(start) - 1):
-        rarest, signature = members[start[one]], np.uint64(0)
+        rarest = members[start[one]]
+        signature = np.uint64(0)
         for slot in range(start[one], start[one + 1]):
             node = members[slot]
             signature |= _bit(node)

@@ -11,8 +11,10 @@ import numpy as np
 from graphdb.api import Context, Floats, Ints, UndefinedError, inlined, kernel, prefetch
 
 _DEPTH = 4  # `_compare` and `_mix` are written out for this many
-_WINDOW, _LONG_ROW = 256, 255
-_CACHED_ROWS, _LOOKAHEAD = 2**19, 48
+_WINDOW = 256
+_LONG_ROW = 255
+_CACHED_ROWS = 2**19
+_LOOKAHEAD = 48
 MAX_SWEEPS = 10_000
 
 
@@ -40,7 +42,8 @@ def solve(
     order = np.arange(n, dtype=np.int32) if order is None else order
     x = np.array(b if guess is None else guess, float)
     sent = np.append(x * weights, 0.0)
-    results, changes = np.zeros((_DEPTH, n)), np.zeros((_DEPTH, n))
+    results = np.zeros((_DEPTH, n))
+    changes = np.zeros((_DEPTH, n))
     products = np.zeros((_DEPTH, _DEPTH))
     for sweep in range(MAX_SWEEPS):
         context.check()
@@ -121,9 +124,12 @@ def _compare(result: Floats, x: Floats, changes: Floats, products: Floats, lates
     moved = size = first = second = third = fourth = 0.0
     for row in range(len(x)):
         changes[latest, row] = change = result[row] - x[row]
-        moved, size = moved + abs(change), size + abs(result[row])
-        first, second = first + change * changes[0, row], second + change * changes[1, row]
-        third, fourth = third + change * changes[2, row], fourth + change * changes[3, row]
+        moved = moved + abs(change)
+        size = size + abs(result[row])
+        first = first + change * changes[0, row]
+        second = second + change * changes[1, row]
+        third = third + change * changes[2, row]
+        fourth = fourth + change * changes[3, row]
     for other, product in enumerate((first, second, third, fourth)):
         products[latest, other] = products[other, latest] = product
     return moved, size
@@ -131,7 +137,10 @@ def _compare(result: Floats, x: Floats, changes: Floats, products: Floats, lates
 
 @kernel
 def _mix(results: Floats, shares: Floats, weights: Floats, x: Floats, sent: Floats) -> None:
-    first, second, third, fourth = shares[0], shares[1], shares[2], shares[3]
+    first = shares[0]
+    second = shares[1]
+    third = shares[2]
+    fourth = shares[3]
     for row in range(len(x)):
         x[row] = first * results[0, row] + second * results[1, row] + third * results[2, row] + fourth * results[3, row]
         sent[row] = x[row] * weights[row]

@@ -70,19 +70,23 @@ def maximal_cliques(graph: Graph, context: Context, min_size: int, limit: int) -
     roots = order[cores[order] >= min_size - 1]
     pieces = min(len(roots), 8 + graph.m // 50_000)
     tasks = [roots[i::pieces].copy() for i in range(pieces)]  # dealt out, since the last roots are the hardest
-    parts, count, members = [], 0, 0
+    parts = []
+    count = 0
+    members = 0
     for start, nodes, whole in context.map(
         "cliques", _search, tasks, *lists, int(cores.max(initial=0)), min_size, limit
     ):
         parts.append(Sets(start, nodes))
-        count, members = count + len(start) - 1, members + len(nodes)
+        count = count + len(start) - 1
+        members = members + len(nodes)
         if not whole or count > limit or members > MEMBERS_PER_CLIQUE * limit:
             raise _too_many(limit)
     return Sets.joined(parts)
 
 
 def _by_graph_tool(graph: Graph, context: Context, min_size: int, limit: int) -> Sets:
-    graph, members = graph.undirected(), 0
+    graph = graph.undirected()
+    members = 0
     found = [[node] for node in np.flatnonzero(graph.degrees() == 0).tolist()] if min_size == 1 else []
     for clique in graph_tool.module("topology").max_cliques(graph_tool.convert(graph)[0]):
         context.check()
@@ -115,11 +119,13 @@ def _choose_branches(
     rows: Any, open_: Any, done: Any, branches: Any, earlier: Ints, alive: int, level: int, words: int
 ) -> None:
     """Branch on the candidates that are no neighbours of the pivot, the node adjacent to most candidates."""
-    best, pivot = -1, 0
+    best = -1
+    pivot = 0
     for i in range(alive):
         count = _shared(rows, earlier[i], open_, level, words)
         if count > best:
-            best, pivot = count, earlier[i]
+            best = count
+            pivot = earlier[i]
     for word in range(words):
         bits = open_[level, word] | done[level, word]
         while bits:
@@ -127,7 +133,8 @@ def _choose_branches(
             bits &= bits - ONE
             count = _shared(rows, row, open_, level, words)
             if count > best:
-                best, pivot = count, row
+                best = count
+                pivot = row
     for word in range(words):
         branches[level, word] = open_[level, word] & ~rows[pivot * words + word]
 
@@ -136,46 +143,52 @@ def _choose_branches(
 def _search(
     start: Ints, later: Ints, back_start: Ints, back: Ints, degeneracy: int, min_size: int, limit: int, roots: Ints
 ) -> tuple[Ints, Ints, bool]:
-    n, depth, most_words = len(start) - 1, degeneracy + 2, degeneracy // 64 + 1
-    open_, done = np.zeros((depth, most_words), np.uint64), np.zeros((depth, most_words), np.uint64)
-    branches, alive, clique = (
-        np.zeros((depth, most_words), np.uint64),
-        np.zeros(depth, np.int64),
-        np.zeros(depth, np.int32),
-    )
+    n = len(start) - 1
+    depth = degeneracy + 2
+    most_words = degeneracy // 64 + 1
+    open_ = np.zeros((depth, most_words), np.uint64)
+    done = np.zeros((depth, most_words), np.uint64)
+    branches = np.zeros((depth, most_words), np.uint64)
+    alive = np.zeros(depth, np.int64)
+    clique = np.zeros(depth, np.int32)
     most_rows = 1
     for root in roots:
         most_rows = max(most_rows, start[root + 1] - start[root] + back_start[root + 1] - back_start[root])
-    rows, earlier, local = (
-        np.zeros(most_rows * most_words, np.uint64),
-        np.empty(most_rows, np.int64),
-        np.full(n, -1, np.int32),
-    )
-    found_start, found = np.zeros(1024, np.int64), np.empty(1024, np.int32)
+    rows = np.zeros(most_rows * most_words, np.uint64)
+    earlier = np.empty(most_rows, np.int64)
+    local = np.full(n, -1, np.int32)
+    found_start = np.zeros(1024, np.int64)
+    found = np.empty(1024, np.int32)
     count = size = tried = 0
     for root in roots:
-        first, width = start[root], start[root + 1] - start[root]
+        first = start[root]
+        width = start[root + 1] - start[root]
         if width + 1 < min_size or (width == 0 and back_start[root + 1] > back_start[root]):
             continue
         words = width // 64 + 1
         alive[0] = _local_graph(start, later, back_start, back, root, words, local, rows, earlier)
         for word in range(words):
-            open_[0, word], done[0, word] = ~np.uint64(0) if word < words - 1 else bit(width) - ONE, 0
-        clique[0], level, arrived = root, 0, True
+            open_[0, word] = ~np.uint64(0) if word < words - 1 else bit(width) - ONE
+            done[0, word] = 0
+        clique[0] = root
+        level = 0
+        arrived = True
         while level >= 0:
             if arrived:
-                candidates, excluded, arrived, tried = 0, alive[level], False, tried + 1
+                candidates = 0
+                excluded = alive[level]
+                arrived = False
+                tried = tried + 1
                 for word in range(words):
-                    candidates, excluded = (
-                        candidates + popcount(open_[level, word]),
-                        excluded + (done[level, word] != 0),
-                    )
+                    candidates = candidates + popcount(open_[level, word])
+                    excluded = excluded + (done[level, word] != 0)
                 if count > limit or size > MEMBERS_PER_CLIQUE * limit or tried > _BRANCHES_PER_CLIQUE * limit + 10**6:
                     return found_start[:1], found[:0], False
                 if candidates == 0 or level + 1 + candidates < min_size:
                     if candidates == 0 and excluded == 0 and level + 1 >= min_size:
                         found_start, found = append_set(found_start, found, count, clique, level + 1)
-                        size, count = size + level + 1, count + 1
+                        size = size + level + 1
+                        count = count + 1
                     level -= 1
                     continue
                 _choose_branches(rows, open_, done, branches, earlier, alive[level], level, words)
@@ -183,7 +196,8 @@ def _search(
             if chosen < 0:
                 level -= 1
             else:
-                level, arrived = level + 1, True
+                level = level + 1
+                arrived = True
                 clique[level] = later[first + chosen]
     return found_start[: count + 1].copy(), found[:size].copy(), True
 
@@ -193,7 +207,9 @@ def _local_graph(
     start: Ints, later: Ints, back_start: Ints, back: Ints, root: int, words: int, local: Ints, rows: Any, earlier: Ints
 ) -> int:
     """Fill a row of bits for each later neighbour, then for each earlier one adjacent to any. Returns the latter's number."""
-    first, width, kept = start[root], start[root + 1] - start[root], 0
+    first = start[root]
+    width = start[root + 1] - start[root]
+    kept = 0
     for i in range(width):
         local[later[first + i]] = i
     for i in range(width * words):
@@ -206,7 +222,8 @@ def _local_graph(
                 rows[i * words + (j >> 6)] |= bit(j)
                 rows[j * words + (i >> 6)] |= bit(i)
     for place in range(back_start[root], back_start[root + 1]):
-        row, touches = width + kept, 0
+        row = width + kept
+        touches = 0
         for word in range(words):
             rows[row * words + word] = 0
         for slot in range(start[back[place]], start[back[place] + 1]):

@@ -41,7 +41,8 @@ def similarity(first: Sets, second: Sets, n: int) -> tuple[float, float]:
         return (float(first.total == second.total),) * 2
     left, right, common = intersections(first, second, n)
     sides = ((first.sizes, second.sizes, left, right), (second.sizes, first.sizes, right, left))
-    unexplained, f1 = 0.0, 0.0
+    unexplained = 0.0
+    f1 = 0.0
     for sizes, other_sizes, own, other in sides:
         best = np.zeros(len(sizes))
         np.maximum.at(best, own, 2 * common / (sizes[own] + other_sizes[other]))
@@ -67,7 +68,8 @@ def _unexplained(sizes: Ints, other_sizes: Ints, own: Ints, other: Ints, common:
 
 def _conditional(size: Any, other: Any, common: Any, n: int) -> Any:
     """H(X | Y), or infinity where Y resembles the complement of X more than X."""
-    agree, differ = _h(common, n) + _h(n - size - other + common, n), _h(size - common, n) + _h(other - common, n)
+    agree = _h(common, n) + _h(n - size - other + common, n)
+    differ = _h(size - common, n) + _h(other - common, n)
     return np.where(agree > differ, agree + differ - _h(other, n) - _h(n - other, n), np.inf)
 
 

@@ -139,7 +139,8 @@ class Detector:
 
     def detect(self, graph: Graph, context: Context, start: Ints | None = None) -> tuple[Sets, Any]:
         """The communities in their final order, and a mask of the hubs. Leiden may `start` from given labels."""
-        graph, is_hub = self._prepared(graph, context), np.zeros(graph.n, bool)
+        is_hub = np.zeros(graph.n, bool)
+        graph = self._prepared(graph, context)
         if not graph.n:
             return Sets.joined([]), is_hub
         if self.method == "leiden":

@@ -118,7 +118,8 @@ def community_events(
             finder.find, series.graph(labels[i - 1]) if i else None, labels[i], series.graph(labels[i]), start
         )
 
-    searches, tracker = map(search, due), _Tracker(context, threshold)
+    searches = map(search, due)
+    tracker = _Tracker(context, threshold)
     found = map(context.interruptible, searches) if warm_start else context.each(searches, len(due))
     for done, tables in enumerate(saved):
         context.monitor.progress("snapshots", done, len(labels))
@@ -183,7 +184,8 @@ class _Finder:
 
 def _labels(graph: Graph, members: pa.Table) -> Ints:
     """Each node's community among the members. Newcomers are alone."""
-    labels, nodes = -1 - np.arange(graph.n), graph.numbers(members["node"])
+    labels = -1 - np.arange(graph.n)
+    nodes = graph.numbers(members["node"])
     labels[nodes[nodes >= 0]] = members["community"].to_numpy()[nodes >= 0]
     return labels
 
@@ -207,16 +209,21 @@ class _Tracker:
 
     def step(self, earlier: _Snapshot | None, label: str, found: _Found) -> Tables:
         """One snapshot's rows of the three tables."""
-        cover, sets = found.cover, found.cover.sets
-        track, age = np.zeros(sets.total, np.int64), np.ones(sets.total, np.int64)
-        events, old_ids = Events(*[np.zeros(0, np.int64)] * 5), cover.ids
+        cover = found.cover
+        sets = found.cover.sets
+        track = np.zeros(sets.total, np.int64)
+        age = np.ones(sets.total, np.int64)
+        events = Events(*[np.zeros(0, np.int64)] * 5)
+        old_ids = cover.ids
         if earlier and found.pair:
             nodes = Graph.from_edges(found.pair.earlier_names, [], [])
             old = given(nodes, self.context, earlier.tables["members"].drop_columns("snapshot"), "communities")
-            events, old_ids = self._match(old, cover, found.pair), old.ids
+            events = self._match(old, cover, found.pair)
+            old_ids = old.ids
             parent = heirs(events, old.sets.total, sets.total)
             past = earlier.tables["tracks"].sort_by("community").take(parent[parent >= 0])
-            track[parent >= 0], age[parent >= 0] = past["track"].to_numpy(), past["age"].to_numpy() + 1
+            track[parent >= 0] = past["track"].to_numpy()
+            age[parent >= 0] = past["age"].to_numpy() + 1
         track[track == 0] = self.last_track + 1 + np.arange(np.sum(track == 0))
 
         def table(rows: int, **columns: Any) -> pa.Table:
@@ -251,7 +258,8 @@ class _Tracker:
 
 def combine(names: pa.Array, graphs: list[Graph], numbers: list[Ints], union: bool) -> Graph:
     """The edges of either graph with the larger weight, or those of both with the smaller."""
-    directed, weighted = graphs[0].directed, graphs[0].weights is not None
+    directed = graphs[0].directed
+    weighted = graphs[0].weights is not None
     aligned = [
         Graph.from_edges(names, number[graph.source], number[graph.target], graph.weights_or_ones(), directed)
         for graph, number in zip(graphs, numbers, strict=True)
@@ -259,7 +267,8 @@ def combine(names: pa.Array, graphs: list[Graph], numbers: list[Ints], union: bo
     keys = np.concatenate([one.source.astype(np.int64) << 32 | one.target for one in aligned])
     weights = np.concatenate([one.weights_or_ones() for one in aligned])
     order = np.lexsort((weights, keys))
-    keys, weights = keys[order], weights[order]
+    keys = keys[order]
+    weights = weights[order]
     repeats = np.append(keys[1:] == keys[:-1], False)[: len(keys)]
     kept = ~repeats if union else repeats
     return Graph.from_edges(

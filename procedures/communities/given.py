@@ -42,7 +42,8 @@ def given(graph: Graph, context: Context, rows: pa.Table, argument: str) -> Cove
     if np.any(nodes < 0):
         context.note(f"{argument} has nodes that are not in the graph; they are left out.")
     usable = (nodes >= 0) & np.array(labels.is_valid(), bool)
-    labels, nodes = labels.filter(usable).combine_chunks(), nodes[usable]
+    labels = labels.filter(usable).combine_chunks()
+    nodes = nodes[usable]
     ids = labels.unique().sort()
     is_hub = np.zeros(graph.n, bool)
     if "is_hub" in rows.column_names:

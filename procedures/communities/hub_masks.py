@@ -23,23 +23,31 @@ from graphdb.procedures.communities.hubs import too_many_cliques
 MOST_HUBS = 8192
 MOST_K = 4
 """Beyond it, the search for a clique around an edge could run long without being counted or stopped."""
-_ROOTS_A_PIECE, _SETS_A_PIECE, _SETS_A_STEP = 64, 256, 20_000
-_UNKNOWN, _UNFIT, _FIT, _IN_NO_CLIQUE = 0, 1, 2, 3
+_ROOTS_A_PIECE = 64
+_SETS_A_PIECE = 256
+_SETS_A_STEP = 20_000
+_UNKNOWN = 0
+_UNFIT = 1
+_FIT = 2
+_IN_NO_CLIQUE = 3
 
 
 def hub_communities(graph: Graph, context: Context, is_hub: Any, k: int, limit: int) -> Sets:
     lists = Sets(*graph.incident[:2])
-    hubs, to_hubs = np.flatnonzero(is_hub), lists.keep_members(is_hub)
+    hubs = np.flatnonzero(is_hub)
+    to_hubs = lists.keep_members(is_hub)
     # By falling degree among the hubs, so that a dominator comes before those that it dominates.
     hubs = hubs[np.argsort(-to_hubs.sizes[hubs], kind="stable")].astype(np.int32)
     number = np.full(graph.n, -1, np.int32)
     number[hubs] = np.arange(len(hubs))
-    among, others = to_hubs.take(hubs), lists.take(hubs).keep_members(~is_hub)
+    among = to_hubs.take(hubs)
+    others = lists.take(hubs).keep_members(~is_hub)
     masks = _closed_neighbourhoods(among.start, number[among.members])
     cliques = _maximal(context, masks, *_closed_cliques(context, masks, k, limit), limit)
     pieces = [cliques[at : at + _SETS_A_PIECE] for at in range(0, len(cliques), _SETS_A_PIECE)]
     shared = (masks, hubs, *others, to_hubs.start, number[to_hubs.members])
-    parts, members = [], 0
+    parts = []
+    members = 0
     for part in context.map("communities", _communities, pieces, *shared):
         parts.append(Sets(*part))
         _check_members(members := members + len(part[1]), limit)
@@ -50,7 +58,8 @@ def _closed_cliques(context: Context, masks: Any, k: int, limit: int) -> tuple[I
     """One for each distinct hub set, the largest set first, and the sets' sizes."""
     dominators = _dominators(masks, k)
     roots = [np.arange(at, min(at + _ROOTS_A_PIECE, len(masks))) for at in range(0, len(masks), _ROOTS_A_PIECE)]
-    found, steps = [(np.empty(0, np.int32), np.empty(0, np.uint64))], 0
+    found = [(np.empty(0, np.int32), np.empty(0, np.uint64))]
+    steps = 0
     for cliques, keys, taken in context.map("cliques of hubs", _list_cliques, roots, masks, dominators, k, limit):
         if (steps := steps + taken) > limit:
             raise too_many_cliques(k, limit)
@@ -62,7 +71,9 @@ def _closed_cliques(context: Context, masks: Any, k: int, limit: int) -> tuple[I
 
 
 def _maximal(context: Context, masks: Any, cliques: Ints, sizes: Ints, limit: int) -> Ints:
-    holders, is_kept, count = np.zeros((len(masks), 0), np.uint64), np.zeros(len(cliques), np.bool_), 0
+    holders = np.zeros((len(masks), 0), np.uint64)
+    is_kept = np.zeros(len(cliques), np.bool_)
+    count = 0
     for at in range(0, len(cliques), _SETS_A_STEP):
         context.check()
         if (lacking := (count + _SETS_A_STEP) // 64 + 1 - holders.shape[1]) > 0:
@@ -101,7 +112,8 @@ def _listed(mask: Any, hubs: Ints) -> int:
         bits = mask[word]
         while bits:
             hubs[size] = 64 * word + lowest(bits)
-            size, bits = size + 1, bits & (bits - ONE)
+            size = size + 1
+            bits = bits & (bits - ONE)
     return size
 
 
@@ -118,7 +130,8 @@ def _closed_neighbourhoods(start: Ints, neighbors: Ints) -> Any:
 @kernel
 def _dominators(masks: Any, k: int) -> Any:
     """As masks. A hub with k of them is in no listed clique, so no more are looked for."""
-    found, around = np.zeros_like(masks), np.empty(len(masks), np.int32)
+    found = np.zeros_like(masks)
+    around = np.empty(len(masks), np.int32)
     for hub in range(len(masks)):
         count = 0
         for other in around[: _listed(masks[hub], around)]:
@@ -137,9 +150,14 @@ def _dominators(masks: Any, k: int) -> Any:
 def _list_cliques(masks: Any, dominators: Any, k: int, limit: int, roots: Ints) -> tuple[Ints, Any, int]:
     """Rows of k hubs and the size of their hub set, that set's hash, and the number of cliques seen, smaller ones too."""
     words = masks.shape[1]
-    waiting, path = np.zeros((k + 1, words), np.uint64), np.empty(k, np.int32)
-    chosen, twice = np.zeros(words, np.uint64), np.empty(words, np.uint64)
-    rows, keys, count, seen = np.empty(1024, np.int32), np.empty(1024, np.uint64), 0, 0
+    waiting = np.zeros((k + 1, words), np.uint64)
+    path = np.empty(k, np.int32)
+    chosen = np.zeros(words, np.uint64)
+    twice = np.empty(words, np.uint64)
+    rows = np.empty(1024, np.int32)
+    keys = np.empty(1024, np.uint64)
+    count = 0
+    seen = 0
     for root in roots:
         waiting[0, root >> 6] |= bit(root)
     level = 0
@@ -159,7 +177,8 @@ def _list_cliques(masks: Any, dominators: Any, k: int, limit: int, roots: Ints) 
             lacking |= dominators[hub, at] & ~chosen[at]
         if lacking:
             continue
-        path[level], seen = hub, seen + 1
+        path[level] = hub
+        seen = seen + 1
         if level < k - 1:
             for at in range(word, words):
                 waiting[level + 1, at] = masks[hub, at] & (waiting[level, at] if level else ~np.uint64(0))
@@ -172,13 +191,16 @@ def _list_cliques(masks: Any, dominators: Any, k: int, limit: int, roots: Ints) 
         if count == len(keys):
             keys = grown(keys, count + 1)
         _hub_set(masks, path, twice)
-        size, key = 0, np.uint64(0)
+        size = 0
+        key = np.uint64(0)
         for at in range(words):
             if twice[at]:
-                size, key = size + popcount(twice[at]), scramble(scramble(key + np.uint64(at + 1)) ^ twice[at])
+                size = size + popcount(twice[at])
+                key = scramble(scramble(key + np.uint64(at + 1)) ^ twice[at])
         for at in range(k):
             rows[count * (k + 1) + at] = path[at]
-        rows[count * (k + 1) + k], keys[count] = size, key
+        rows[count * (k + 1) + k] = size
+        keys[count] = key
         count += 1
     return rows[: count * (k + 1)].copy(), keys[:count].copy(), seen
 
@@ -186,20 +208,25 @@ def _list_cliques(masks: Any, dominators: Any, k: int, limit: int, roots: Ints) 
 @kernel
 def _keep_maximal(masks: Any, cliques: Ints, holders: Any, count: int, is_kept: Any) -> int:
     """`holders` has for each hub a bit for each of the `count` sets kept so far. The last hubs are the rarest."""
-    twice, members = np.empty(masks.shape[1], np.uint64), np.empty(len(masks), np.int32)
+    twice = np.empty(masks.shape[1], np.uint64)
+    members = np.empty(len(masks), np.int32)
     for one in range(len(cliques)):
         _hub_set(masks, cliques[one], twice)
-        size, holding = _listed(twice, members), np.uint64(0)
+        size = _listed(twice, members)
+        holding = np.uint64(0)
         for word in range(count // 64 + 1):
-            holding, at = holders[members[size - 1], word], size - 2
+            holding = holders[members[size - 1], word]
+            at = size - 2
             while holding and at >= 0:
-                holding, at = holding & holders[members[at], word], at - 1
+                holding = holding & holders[members[at], word]
+                at = at - 1
             if holding:
                 break
         if not holding:
             for hub in members[:size]:
                 holders[hub, count >> 6] |= bit(count)
-            is_kept[one], count = True, count + 1
+            is_kept[one] = True
+            count = count + 1
     return count
 
 
@@ -207,7 +234,9 @@ def _keep_maximal(masks: Any, cliques: Ints, holders: Any, count: int, is_kept: 
 def _edge_state(masks: Any, inside: Any, members: Ints, states: Any, size: int, first: int, second: int) -> int:
     """For two places in a hub set. An edge is fit if its ends share no hub outside the set."""
     if states[first * size + second] == _UNKNOWN:
-        a, b, word = members[first], members[second], 0
+        a = members[first]
+        b = members[second]
+        word = 0
         is_edge = _has(masks[a], b)
         while is_edge and word < len(inside) and not masks[a, word] & masks[b, word] & ~inside[word]:
             word += 1
@@ -218,7 +247,8 @@ def _edge_state(masks: Any, inside: Any, members: Ints, states: Any, size: int, 
 @inlined
 def _completes(masks: Any, inside: Any, members: Ints, states: Any, size: int, path: Ints) -> bool:
     """Whether fit edges extend the first two places of `path` to a clique of its length."""
-    level, path[2] = 2, -1
+    level = 2
+    path[2] = -1
     while level >= 2:
         path[level] += 1
         if path[level] == size:
@@ -241,7 +271,8 @@ def _joins(masks: Any, inside: Any, members: Ints, states: Any, size: int, near:
     for i in range(1, len(near)):
         for j in range(i):
             if _edge_state(masks, inside, members, states, size, near[i], near[j]) == _FIT:
-                path[0], path[1] = near[i], near[j]
+                path[0] = near[i]
+                path[1] = near[j]
                 if _completes(masks, inside, members, states, size, path):
                     return True
                 states[near[i] * size + near[j]] = states[near[j] * size + near[i]] = _IN_NO_CLIQUE
@@ -253,28 +284,39 @@ def _communities(
     masks: Any, hubs: Ints, other_start: Ints, others: Ints, hub_start: Ints, to_hubs: Ints, cliques: Ints
 ) -> tuple[Ints, Ints]:
     n = len(hub_start) - 1
-    inside, path = np.empty(masks.shape[1], np.uint64), np.empty(cliques.shape[1], np.int64)
-    members, place, near = np.empty(len(hubs), np.int32), np.empty(len(hubs), np.int32), np.empty(len(hubs), np.int32)
-    touches, touched, community = np.zeros(n, np.int32), np.empty(n, np.int32), np.empty(n, np.int32)
-    start, found = np.zeros(len(cliques) + 1, np.int64), np.empty(1024, np.int32)
+    inside = np.empty(masks.shape[1], np.uint64)
+    path = np.empty(cliques.shape[1], np.int64)
+    members = np.empty(len(hubs), np.int32)
+    place = np.empty(len(hubs), np.int32)
+    near = np.empty(len(hubs), np.int32)
+    touches = np.zeros(n, np.int32)
+    touched = np.empty(n, np.int32)
+    community = np.empty(n, np.int32)
+    start = np.zeros(len(cliques) + 1, np.int64)
+    found = np.empty(1024, np.int32)
     for one in range(len(cliques)):
         _hub_set(masks, cliques[one], inside)
         size = total = _listed(inside, members)
-        states, count = np.zeros(size * size, np.int8), 0
+        states = np.zeros(size * size, np.int8)
+        count = 0
         for at in range(size):
-            place[members[at]], community[at] = at, hubs[members[at]]
+            place[members[at]] = at
+            community[at] = hubs[members[at]]
             for node in others[other_start[members[at]] : other_start[members[at] + 1]]:
                 if not touches[node]:
-                    touched[count], count = node, count + 1
+                    touched[count] = node
+                    count = count + 1
                 touches[node] += 1
         for node in touched[:count]:
             if touches[node] > 1:
                 nearby = 0
                 for hub in to_hubs[hub_start[node] : hub_start[node + 1]]:
                     if _has(inside, hub):
-                        near[nearby], nearby = place[hub], nearby + 1
+                        near[nearby] = place[hub]
+                        nearby = nearby + 1
                 if _joins(masks, inside, members, states, size, near[:nearby], path):
-                    community[total], total = node, total + 1
+                    community[total] = node
+                    total = total + 1
             touches[node] = 0
         start, found = append_set(start, found, one, community, total)
     return start[: len(cliques) + 1], found[: start[len(cliques)]].copy()

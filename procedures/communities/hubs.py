@@ -41,7 +41,8 @@ def hub_blocks(graph: Graph, context: Context, is_hub: Any, k: int, limit: int) 
     rank = np.full(graph.n, -1, np.int32)
     rank[tried] = np.arange(len(tried))
     pieces = min(len(tried), 8)
-    parts, used = [], np.zeros(2)
+    parts = []
+    used = np.zeros(2)
     for block_start, members, cliques in context.map(
         "blocks",
         _blocks,
@@ -104,13 +105,19 @@ def _touch(start: Ints, neighbors: Ints, node: int, step: int, touches: Ints, bl
 def _blocks(start: Ints, neighbors: Ints, rank: Ints, k: int, limit: int, roots: Ints) -> tuple[Ints, Ints, int]:
     """The distinct blocks whose first hub is a root, and the number of hub cliques seen, or -1 past the limit."""
     n = len(rank)
-    touches, block = np.zeros(n, np.int32), np.empty(n + 1, np.int32)
-    path, slots, sizes = np.empty(k, np.int64), np.empty(k, np.int64), np.zeros(k + 1, np.int64)
-    found_start, found = np.zeros(1024, np.int64), np.empty(1024, np.int32)
+    touches = np.zeros(n, np.int32)
+    block = np.empty(n + 1, np.int32)
+    path = np.empty(k, np.int64)
+    slots = np.empty(k, np.int64)
+    sizes = np.zeros(k + 1, np.int64)
+    found_start = np.zeros(1024, np.int64)
+    found = np.empty(1024, np.int32)
     recent = np.zeros(1 << 18, np.uint64)  # a cache of hashes: most repeats go here, the rest later
     count = total = cliques = 0
     for root in roots:
-        level, path[0], slots[0] = 0, root, start[root]
+        level = 0
+        path[0] = root
+        slots[0] = start[root]
         _touch(start, neighbors, root, 1, touches, block, 0)
         while level >= 0:
             node = path[level]
@@ -118,8 +125,10 @@ def _blocks(start: Ints, neighbors: Ints, rank: Ints, k: int, limit: int, roots:
                 other = neighbors[slots[level]]
                 slots[level] += 1
                 if rank[other] > rank[node] and touches[other] == level + 1:
-                    level, cliques = level + 1, cliques + 1
-                    path[level], slots[level] = other, start[other]
+                    level = level + 1
+                    cliques = cliques + 1
+                    path[level] = other
+                    slots[level] = start[other]
                     sizes[level] = _touch(start, neighbors, other, 1, touches, block, sizes[level - 1])
                 continue
             if cliques > limit or total > MEMBERS_PER_CLIQUE * limit:
@@ -131,7 +140,8 @@ def _blocks(start: Ints, neighbors: Ints, rank: Ints, k: int, limit: int, roots:
                 if recent[key >> np.uint64(46)] != key:
                     recent[key >> np.uint64(46)] = key
                     found_start, found = append_set(found_start, found, count, block, sizes[level])
-                    count, total = count + 1, total + sizes[level]
+                    count = count + 1
+                    total = total + sizes[level]
             _touch(start, neighbors, node, -1, touches, block, 0)
             level -= 1
     return found_start[: count + 1].copy(), found[:total].copy(), cliques

@@ -38,24 +38,28 @@ class Events(NamedTuple):
 def match(before: Sets, after: Sets, n: int, reference: Sets | None, threshold: float = 0.0) -> Events:
     """Match through the communities of a union or intersection graph or, without them, by Jaccard's overlap."""
     _, same_before, same_after = np.intersect1d(before.hashes(), after.hashes(), return_indices=True)
-    old, new = np.setdiff1d(np.arange(before.total), same_before), np.setdiff1d(np.arange(after.total), same_after)
+    old = np.setdiff1d(np.arange(before.total), same_before)
+    new = np.setdiff1d(np.arange(after.total), same_after)
     sides = (before.take(old), after.take(new), n)
     left, right = _overlapping(*sides, threshold) if reference is None else _alike_related(*sides, reference)
-    left, right = np.concatenate([same_before, old[left]]), np.concatenate([same_after, new[right]])
+    left = np.concatenate([same_before, old[left]])
+    right = np.concatenate([same_after, new[right]])
     event = Graph.from_edges(before.total + after.total, left, right + before.total).components()
     # Events are numbered by their first community, so that the largest come first.
     event = np.argsort(np.argsort(np.unique(event, return_index=True)[1]))[event]
-    of_before, of_after = event[: before.total], event[before.total :]
+    of_before = event[: before.total]
+    of_after = event[before.total :]
     kinds = _classify(before, after, n, of_before, of_after)
     kinds[of_before[same_before]] = "unchanged"
-    dead, born = np.setdiff1d(old, left), np.setdiff1d(new, right)
+    dead = np.setdiff1d(old, left)
+    born = np.setdiff1d(new, right)
     number = np.concatenate([of_before[left], of_before[dead], of_after[born]])
-    left, right = (
-        np.concatenate([left, dead, np.full(len(born), -1)]),
-        np.concatenate([right, np.full(len(dead), -1), born]),
-    )
+    left = np.concatenate([left, dead, np.full(len(born), -1)])
+    right = np.concatenate([right, np.full(len(dead), -1), born])
     order = np.lexsort((right, left, number))
-    number, left, right = number[order], left[order], right[order]
+    number = number[order]
+    left = left[order]
+    right = right[order]
     return Events(number, kinds[number], left, right, common_counts(*before, *after, left, right))
 
 
@@ -63,11 +67,10 @@ def _alike_related(before: Sets, after: Sets, n: int, reference: Sets) -> tuple[
     """The pairs that contain, or lie within, exactly the same reference communities, and at least one."""
     keys = []
     for side in (before, after):
-        within, around = side.inside(reference, n), reference.inside(side, n)
-        owners, related = (
-            np.concatenate([within.owners, around.members]),
-            np.concatenate([within.members, around.owners]),
-        )
+        within = side.inside(reference, n)
+        around = reference.inside(side, n)
+        owners = np.concatenate([within.owners, around.members])
+        related = np.concatenate([within.members, around.owners])
         keys.append(Sets.of_pairs(side.total, owners, related).hashes())
     order = np.argsort(keys[1], kind="stable")
     low, high = (np.searchsorted(keys[1][order], keys[0], end) for end in ("left", "right"))
@@ -101,7 +104,8 @@ def _classify(before: Sets, after: Sets, n: int, of_before: Ints, of_after: Ints
     old, new = (Sets.of_pairs(count, event, np.arange(len(event))) for event in (of_before, of_after))
     change = np.sign(after.unions(new, n).sizes - before.unions(old, n).sizes)
     kinds = _BY_SHAPE[2 * (old.sizes > 1) + (new.sizes > 1), change + 1]
-    kinds[old.sizes == 0], kinds[new.sizes == 0] = "birth", "death"
+    kinds[old.sizes == 0] = "birth"
+    kinds[new.sizes == 0] = "death"
     return kinds
 
 
@@ -115,8 +119,10 @@ def heirs(events: Events, count_before: int, count_after: int) -> Ints:
 
 @kernel
 def _pair_off(before: Ints, after: Ints, count_before: int, count_after: int) -> Ints:
-    taken, parent = np.zeros(count_before, np.bool_), np.full(count_after, -1, np.int64)
+    taken = np.zeros(count_before, np.bool_)
+    parent = np.full(count_after, -1, np.int64)
     for row in range(len(before)):
         if not taken[before[row]] and parent[after[row]] < 0:
-            taken[before[row]], parent[after[row]] = True, before[row]
+            taken[before[row]] = True
+            parent[after[row]] = before[row]
     return parent

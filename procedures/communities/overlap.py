@@ -21,18 +21,19 @@ def join_by_overlap(blocks: Sets, n: int, shared: int) -> Sets:
 @kernel
 def _percolate(start: Ints, members: Ints, first: Ints, listed: Ints, shared: int) -> tuple[Ints, Ints]:
     count = len(start) - 1
-    stop, inside = first[1:].copy(), np.full(len(first), -1, np.int32)
-    reached, tested = np.zeros(count, np.bool_), np.full(count, -1, np.int32)
-    queue, group_start, skipped = (
-        np.empty(count, np.int32),
-        np.zeros(count + 1, np.int64),
-        np.full(len(first), -1, np.int32),
-    )
+    stop = first[1:].copy()
+    inside = np.full(len(first), -1, np.int32)
+    reached = np.zeros(count, np.bool_)
+    tested = np.full(count, -1, np.int32)
+    queue = np.empty(count, np.int32)
+    group_start = np.zeros(count + 1, np.int64)
+    skipped = np.full(len(first), -1, np.int32)
     head = tail = groups = 0
     for seed in range(count):
         if reached[seed]:
             continue
-        reached[seed], queue[tail] = True, seed
+        reached[seed] = True
+        queue[tail] = seed
         tail += 1
         while head < tail:
             one = queue[head]
@@ -54,11 +55,13 @@ def _percolate(start: Ints, members: Ints, first: Ints, listed: Ints, shared: in
                 while place < stop[node]:
                     other = listed[place]
                     if not reached[other] and tested[other] != one:
-                        tested[other], common = one, 0
+                        tested[other] = one
+                        common = 0
                         for i in range(start[other], start[other + 1]):
                             common += inside[members[i]] == one
                         if common >= shared:
-                            reached[other], queue[tail] = True, other
+                            reached[other] = True
+                            queue[tail] = other
                             tail += 1
                     if reached[other]:
                         stop[node] -= 1

@@ -22,7 +22,8 @@ def leiden(graph: Graph, context: Context, resolution: float, start: Ints | None
 def modularity(graph: Graph, labels: Ints) -> float:
     """Of an undirected graph. NaN if it weighs nothing."""
     weights = graph.weights_or_ones() / (graph.weights_or_ones().sum() or np.nan)
-    first, second = labels[graph.source], labels[graph.target]
+    first = labels[graph.source]
+    second = labels[graph.target]
     volumes = np.bincount(np.append(first, second), np.tile(weights, 2)) / 2
     return float(weights[first == second].sum() - np.sum(volumes**2)) if graph.m else np.nan
 
@@ -63,7 +64,8 @@ def _fit_blocks(n: int, source: Ints, target: Ints, directed: bool, seed: int, n
         for _ in range(_POLISHING_ROUNDS):  # the first fit often leaves a true block cut in two
             state.multiflip_mcmc_sweep(beta=np.inf, niter=10)
         finest, *higher = map(np.array, state.get_bs()) if nested else [np.array(state.get_blocks().a)]
-    levels, blocks = [finest], finest
+    levels = [finest]
+    blocks = finest
     for parents in higher:
         blocks = parents[blocks]
         if len(np.unique(blocks)) < len(np.unique(levels[-1])):

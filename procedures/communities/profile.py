@@ -38,7 +38,8 @@ def community_profile(
         SELECT * FROM community_profile('payments', snapshot := 'all', attribute := 'sector') LIMIT 3
     """
     sets, ids, is_hub = given_or_default(graph, context, communities)
-    owners, sizes = sets.owners, sets.sizes
+    owners = sets.owners
+    sizes = sets.sizes
     # One graph holds every community's own subgraph, with a node for each membership.
     source, target, edges = _inner_edges(*graph.outgoing, graph.directed, *sets)
     weights = None if graph.weights is None else graph.weights[edges]
@@ -75,13 +76,17 @@ def rank_agreement(sets: Sets, first: Ints, second: Ints) -> Floats:
 def _attribute_profile(sets: Sets, column: pa.Array) -> dict[str, Any]:
     values = column.drop_null().unique().sort()
     codes = pc.index_in(column, value_set=values).fill_null(-1).to_numpy()[sets.members]
-    owners, codes = sets.owners[codes >= 0].astype(np.int64), codes[codes >= 0]
+    owners = sets.owners[codes >= 0].astype(np.int64)
+    codes = codes[codes >= 0]
     keys, counts = np.unique(owners << 32 | codes, return_counts=True)
     order = np.lexsort((-counts, keys >> 32))
     described, best = np.unique(keys[order] >> 32, return_index=True)
-    commonest, most = np.full(sets.total, -1), np.zeros(sets.total)
-    commonest[described], most[described] = keys[order][best] & 0xFFFFFFFF, counts[order][best]
-    known, spread = np.bincount(owners, minlength=sets.total), np.full(sets.total, np.nan)
+    commonest = np.full(sets.total, -1)
+    most = np.zeros(sets.total)
+    commonest[described] = keys[order][best] & 0xFFFFFFFF
+    most[described] = counts[order][best]
+    known = np.bincount(owners, minlength=sets.total)
+    spread = np.full(sets.total, np.nan)
     with np.errstate(invalid="ignore"):
         if pa.types.is_floating(values.type):
             numbers = values.to_numpy()[codes]
@@ -100,7 +105,9 @@ def _inner_edges(
     start: Ints, neighbors: Ints, edges: Ints, directed: bool, set_start: Ints, members: Ints
 ) -> tuple[Ints, Ints, Ints]:
     """The edges within each set, between places in `members`."""
-    place, found, size = np.full(len(start), -1, np.int64), np.empty(3, np.int32), 0
+    place = np.full(len(start), -1, np.int64)
+    found = np.empty(3, np.int32)
+    size = 0
     for one in range(len(set_start) - 1):
         for i in range(set_start[one], set_start[one + 1]):
             place[members[i]] = i
@@ -109,7 +116,9 @@ def _inner_edges(
                 found = grown(found, size + 3 * (start[members[i] + 1] - start[members[i]]))
             for slot in range(start[members[i]], start[members[i] + 1]):
                 if place[neighbors[slot]] >= (set_start[one] if directed else i):
-                    found[size], found[size + 1], found[size + 2] = i, place[neighbors[slot]], edges[slot]
+                    found[size] = i
+                    found[size + 1] = place[neighbors[slot]]
+                    found[size + 2] = edges[slot]
                     size += 3
     return found[0:size:3].copy(), found[1:size:3].copy(), found[2:size:3].copy()
 
@@ -117,9 +126,12 @@ def _inner_edges(
 @kernel
 def _gammas(start: Ints, first: Ints, second: Ints) -> Floats:
     """Walks each set up the first ranking, with a Fenwick tree of the second ranks passed so far."""
-    gammas, tree = np.empty(len(start) - 1), np.zeros(len(first) + 2, np.int64)
+    gammas = np.empty(len(start) - 1)
+    tree = np.zeros(len(first) + 2, np.int64)
     for one in range(len(gammas)):
-        entered, agreeing, opposed = start[one], 0, 0
+        entered = start[one]
+        agreeing = 0
+        opposed = 0
         for i in range(start[one], start[one + 1] + 1):
             while entered < i and (i == start[one + 1] or first[entered] < first[i]):
                 at = second[entered] + 1

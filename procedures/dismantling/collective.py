@@ -46,7 +46,8 @@ def removal_order(graph: Graph, context: Context, radius: int, count: int) -> In
     degree = graph.degrees().astype(np.int32)
     tie_break = 1 / (degree.max() + 1.0)
     heap = full_heap(-(_all_values(graph, context, radius) + degree * tie_break))
-    order, done = np.empty(count, np.int32), 0
+    order = np.empty(count, np.int32)
+    done = 0
     while done < count and heap_size(heap):
         context.check()
         done = _remove(*graph.incident[:2], degree, radius, tie_break, heap, order, done)
@@ -62,10 +63,14 @@ def _ball(
     start: Ints, neighbors: Ints, degree: Ints, node: int, radius: int, seen: Any, queue: Ints
 ) -> tuple[int, int, int]:
     """Queue the remaining nodes within `radius`. Returns where the farthest begin and end, and the arcs read."""
-    queue[0], seen[node] = node, True
-    inner, size, visits = 0, 1, 1
+    queue[0] = node
+    seen[node] = True
+    inner = 0
+    size = 1
+    visits = 1
     for _ in range(radius):
-        first, inner = inner, size
+        first = inner
+        inner = size
         for i in range(first, inner):
             prefetch(neighbors, start[queue[i]])
         for i in range(first, inner):
@@ -95,11 +100,9 @@ def _value(
 
 @kernel
 def _values(start: Ints, neighbors: Ints, degree: Ints, radius: int, nodes: tuple[int, int]) -> Floats:
-    seen, queue, values = (
-        np.zeros(len(degree), np.bool_),
-        np.empty(len(degree) + 1, np.int32),
-        np.empty(nodes[1] - nodes[0]),
-    )
+    seen = np.zeros(len(degree), np.bool_)
+    queue = np.empty(len(degree) + 1, np.int32)
+    values = np.empty(nodes[1] - nodes[0])
     for node in range(nodes[0], nodes[1]):
         values[node - nodes[0]] = _value(start, neighbors, degree, node, radius, seen, queue)[0]
     return values
@@ -140,8 +143,12 @@ def _remove(
     start: Ints, neighbors: Ints, degree: Ints, radius: int, tie_break: float, heap: Any, order: Ints, done: int
 ) -> int:
     """Go on for a while. A removed node's degree is -1."""
-    n, work, budget = len(degree), 0, _VISITS_PER_NODE * len(degree)
-    seen, queue, near = np.zeros(n, np.bool_), np.empty(n + 1, np.int32), np.empty(n + 1, np.int32)
+    n = len(degree)
+    work = 0
+    budget = _VISITS_PER_NODE * len(degree)
+    seen = np.zeros(n, np.bool_)
+    queue = np.empty(n + 1, np.int32)
+    near = np.empty(n + 1, np.int32)
     while done < len(order) and heap_size(heap) and work < budget:
         node, key = heap_peek(heap)
         if degree[node] == 0:
@@ -156,7 +163,9 @@ def _remove(
             continue
         heap_pop(heap)
         nearby = _ball(start, neighbors, degree, node, radius - 2, seen, near)[1]
-        order[done], degree[node], done = node, -1, done + 1
+        order[done] = node
+        degree[node] = -1
+        done = done + 1
         for slot in range(start[node], start[node + 1]):
             degree[neighbors[slot]] -= degree[neighbors[slot]] > 0
         for i in range(1, nearby):

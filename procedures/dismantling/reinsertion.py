@@ -45,8 +45,10 @@ def most_components(adjacent: Adjacent) -> Any:
 def reinsert(graph: Graph, context: Context, removed: Ints, rule: Rule, batch: int) -> Ints:
     """The removed nodes in the order of their return. Of equal values, the one later in `removed` comes first."""
     start, neighbors, _ = graph.undirected().incident
-    forest, waiting = np.zeros(graph.n, np.int32), np.asarray(removed, np.int32)[::-1]
-    places, place_of = np.arange(len(waiting)), np.full(graph.n, -1, np.int32)
+    forest = np.zeros(graph.n, np.int32)
+    waiting = np.asarray(removed, np.int32)[::-1]
+    places = np.arange(len(waiting))
+    place_of = np.full(graph.n, -1, np.int32)
     place_of[waiting] = places
     # Each waiting node lists the last known roots of its present neighbours. The lists are read in order.
     first = np.concatenate([[0], np.cumsum(start[waiting + 1] - start[waiting])])
@@ -85,25 +87,33 @@ def _announce(start: Ints, neighbors: Ints, nodes: Ints, place_of: Ints, roots: 
 @kernel
 def _survey(forest: Ints, start: Ints, roots: Ints, stops: Ints, places: Ints) -> tuple[Ints, Ints, Ints]:
     """Neighbours that turn out to share a component stay together for good, so their entries are merged."""
-    count, total, largest = (
-        np.empty(len(places), np.int32),
-        np.empty(len(places), np.int32),
-        np.empty(len(places), np.int32),
-    )
+    count = np.empty(len(places), np.int32)
+    total = np.empty(len(places), np.int32)
+    largest = np.empty(len(places), np.int32)
     seen = np.zeros(len(forest), np.bool_)
     for i in range(len(places)):
         soon = places[min(i + 8, len(places) - 1)]
         for slot in range(start[soon], stops[soon] if len(forest) > CACHED_NODES else 0):
             prefetch(forest, roots[slot])
             prefetch(seen, roots[slot])
-        first, kept, found, summed, most = start[places[i]], start[places[i]], 0, 0, 0
+        first = start[places[i]]
+        kept = start[places[i]]
+        found = 0
+        summed = 0
+        most = 0
         for slot in range(first, stops[places[i]]):
             root = root_of(forest, roots[slot])
             size = 0 if seen[root] else -forest[root]
             roots[kept] = root
             kept += not seen[root]
-            seen[root], found, summed, most = True, found + (size > 0), summed + size, max(most, size)
+            seen[root] = True
+            found = found + (size > 0)
+            summed = summed + size
+            most = max(most, size)
         for slot in range(first, kept):
             seen[roots[slot]] = False
-        stops[places[i]], count[i], total[i], largest[i] = kept, found, summed, most
+        stops[places[i]] = kept
+        count[i] = found
+        total[i] = summed
+        largest[i] = most
     return count, total, largest

@@ -17,9 +17,12 @@ from graphdb.procedures.common.arrays import CACHED_NODES
 from graphdb.procedures.common.disjoint_set import add_node, add_nodes, prefetch_lists, root_of, undo
 from graphdb.procedures.common.streams import below, new_stream, uniform_at
 
-_WORK, _CACHED_SIZE = 4e7, 2e6
-_FEWEST_PASSES, _MOST_PASSES = 4, 2000
-_CHAINS, _ROUNDS = 2, 10
+_WORK = 4e7
+_CACHED_SIZE = 2e6
+_FEWEST_PASSES = 4
+_MOST_PASSES = 2000
+_CHAINS = 2
+_ROUNDS = 10
 LEAST_COST = 1e-30
 """As a share of the whole. It stands in for 0 in a division."""
 
@@ -52,7 +55,8 @@ def _run_chain(
     added = added.copy()
     largest = add_nodes(np.zeros(graph.n, np.int32), start, neighbors, added, 0)
     for number in range(chain[1], chain[2]):
-        rng, late = Context(seed).random(chain[0], number), number / passes
+        rng = Context(seed).random(chain[0], number)
+        late = number / passes
         stretch = int(graph.n ** rng.uniform(0.5, 1.15)) + 2
         window = int(min(stretch, graph.n) * 10 ** -rng.uniform(0, 1 + late)) + 2
         samples = int(2 ** rng.uniform(1, 4 + 2 * late))
@@ -69,7 +73,8 @@ def _size_with(forest: Ints, start: Ints, neighbors: Ints, node: int, bound: flo
     for slot in range(start[node], start[node + 1]):
         root = root_of(forest, neighbors[slot])
         if seen[root] != stamp:
-            seen[root], size = stamp, size - forest[root]
+            seen[root] = stamp
+            size = size - forest[root]
             if size >= bound:
                 break
     return size
@@ -100,15 +105,25 @@ def _rebuild(
     window: int,
     samples: int,
 ) -> None:
-    n, has_costs = len(added), len(costs) > 0
-    forest, seen, log = np.zeros(n, np.int32), np.zeros(n, np.int64), np.empty(6 * n, np.int32)
-    trial, sizes, no_log = added.copy(), np.empty(n, np.int64), np.empty(0, np.int32)
+    n = len(added)
+    has_costs = len(costs) > 0
+    forest = np.zeros(n, np.int32)
+    seen = np.zeros(n, np.int64)
+    log = np.empty(6 * n, np.int32)
+    trial = added.copy()
+    sizes = np.empty(n, np.int64)
+    no_log = np.empty(0, np.int32)
     drawn = np.empty(samples - 1, np.int64)
-    first, stop, stamp = 0, min(1 + below(stream, stretch), n), 0
+    first = 0
+    stop = min(1 + below(stream, stretch), n)
+    stamp = 0
     while first < n:
-        most, logged, gain = largest[first - 1] if first else 0, 0, 0.0
+        most = largest[first - 1] if first else 0
+        logged = 0
+        gain = 0.0
         for i in range(first, stop):
-            best, least = i, np.inf
+            best = i
+            least = np.inf
             for draw in range(samples):
                 if n > CACHED_NODES and draw == 0:
                     prefetch_lists(forest, start, neighbors, trial, i)
@@ -121,7 +136,8 @@ def _rebuild(
                 price = max(costs[trial[place]], LEAST_COST) if has_costs else 1.0
                 size = _size_with(forest, start, neighbors, trial[place], least * price, seen, stamp)
                 if size < least * price:
-                    best, least = place, size / price
+                    best = place
+                    least = size / price
                 if least == 1 and not has_costs:
                     break
             trial[i], trial[best] = trial[best], trial[i]
@@ -138,5 +154,6 @@ def _rebuild(
                 prefetch_lists(forest, start, neighbors, added, i)
                 add_node(forest, start, neighbors, added[i], no_log, 0)
             else:
-                added[i], largest[i] = trial[i], sizes[i]
+                added[i] = trial[i]
+                largest[i] = sizes[i]
         first, stop = stop, min(stop + stretch, n)

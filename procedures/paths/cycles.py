@@ -51,7 +51,8 @@ def cycles(
     """
     if min_length > max_length:
         raise UsageError(f"min_length is above max_length, which is {max_length}; raise that too.")
-    batches, count = defaultdict(list), 0
+    batches = defaultdict(list)
+    count = 0
     for nodes, edges in find_rings(graph, context, min_length, max_length, through, "cycles"):
         if (count := count + len(nodes)) > max_cycles:
             raise too_many(f"cycles of up to {max_length} edges", max_cycles, "lower max_length, give through")
@@ -64,9 +65,11 @@ def cycles(
 def _in_order(graph: Graph, batches: list[tuple[Ints, Ints]], through: Ints | None) -> tuple[Ints, Ints]:
     nodes, edges = map(np.concatenate, zip(*batches, strict=True))
     first = np.argmin(nodes if through is None else np.where(np.isin(nodes, through), nodes, graph.n), axis=1)
-    nodes, edges = turned(nodes, first), turned(edges, first)
+    nodes = turned(nodes, first)
+    edges = turned(edges, first)
     if not graph.directed:
         flip = nodes[:, 1] > nodes[:, -1]
-        nodes[flip], edges[flip] = mirrored(nodes[flip]), edges[flip, ::-1]
+        nodes[flip] = mirrored(nodes[flip])
+        edges[flip] = edges[flip, ::-1]
     order = np.lexsort(nodes.T[::-1])
     return nodes[order], edges[order]

@@ -40,7 +40,8 @@ class _Branch(NamedTuple):
 
 def in_order_of_length(graph: Graph, context: Context, sources: Ints, targets: Ints) -> Iterator[Path]:
     """The graph's weights are lengths."""
-    remaining, is_target = distances(graph, context, targets, "in"), np.zeros(graph.n, bool)
+    remaining = distances(graph, context, targets, "in")
+    is_target = np.zeros(graph.n, bool)
     is_target[targets] = True
     lists = (*graph.outgoing, np.empty(0) if graph.weights is None else graph.weights)
     scratch = (np.zeros(graph.n, bool), np.full(graph.n, np.inf), np.empty((3, graph.n), np.int32), empty_heap(graph.n))
@@ -95,18 +96,25 @@ def _search(lists: Any, remaining: Floats, is_target: Any, scratch: Any, shared:
     """The further nodes and edges of a branch's shortest path, or none. It leaves `scratch` as it found it."""
     start, neighbors, edges, lengths = lists
     is_closed, so_far, rows, heap = scratch
-    previous, last_edge, touched = rows[0], rows[1], rows[2]
+    previous = rows[0]
+    last_edge = rows[1]
+    touched = rows[2]
     first = node = np.int64(shared[-1])
     is_closed[shared] = is_closed[banned] = True
-    so_far[first], touched[0], count = 0.0, first, 1
+    so_far[first] = 0.0
+    touched[0] = first
+    count = 1
     while True:
         for slot in range(start[node], start[node + 1]):
-            other, through = neighbors[slot], so_far[node] + (lengths[edges[slot]] if len(lengths) else 1.0)
+            other = neighbors[slot]
+            through = so_far[node] + (lengths[edges[slot]] if len(lengths) else 1.0)
             if not is_closed[other] and through < so_far[other] and remaining[other] < np.inf:
                 if so_far[other] == np.inf:
                     touched[count] = other
                     count += 1
-                so_far[other], previous[other], last_edge[other] = through, node, edges[slot]
+                so_far[other] = through
+                previous[other] = node
+                last_edge[other] = edges[slot]
                 # Of equal estimates, the one nearer the end goes first, or a grid would be searched whole.
                 heap_set(heap, other, through + remaining[other] * (1 + 1e-13))
         if node == first:
@@ -124,6 +132,8 @@ def _search(lists: Any, remaining: Floats, is_target: Any, scratch: Any, shared:
     so_far[touched[:count]] = np.inf
     steps = 0
     while node != first:
-        touched[steps], node, steps = node, previous[node], steps + 1
+        touched[steps] = node
+        node = previous[node]
+        steps = steps + 1
     nodes = touched[:steps][::-1].copy()
     return nodes, last_edge[nodes]

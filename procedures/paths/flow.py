@@ -53,11 +53,13 @@ def max_flow(graph: Graph, context: Context, sources: Nodes, targets: Nodes) -> 
         raise UsageError(f"{graph.name(both[0])!r} is among both sources and targets; leave it out of one.")
     if graph.weights is None:
         context.note("Each edge carries up to 1; with weight := 'weight', up to its amount.")
-    capacity, is_target = graph.weights_or_ones(), np.zeros(graph.n, bool)
+    capacity = graph.weights_or_ones()
+    is_target = np.zeros(graph.n, bool)
     is_target[targets] = True
     flow = _by_graph_tool(graph, sources, targets) if context.uses_graph_tool else np.zeros(graph.m)
     room = np.column_stack([capacity - flow, flow if graph.directed else capacity + flow]).ravel()
-    lists, sources = tuple(graph.incident), sources.astype(np.int32)
+    lists = tuple(graph.incident)
+    sources = sources.astype(np.int32)
     arcs = _arcs(*lists, graph.source)
     while not context.uses_graph_tool:
         context.check()
@@ -67,10 +69,12 @@ def max_flow(graph: Graph, context: Context, sources: Nodes, targets: Nodes) -> 
         _fill(*lists[:2], arcs, room, flow, is_target, level)
     total = np.sum(flow[is_target[graph.target]]) - np.sum(flow[is_target[graph.source]])
     is_near = _levels(*lists[:2], arcs, room, sources, np.zeros(graph.n, bool), _DUST * total)[0] >= 0
-    tail_is_near, head_is_near = is_near[graph.source], is_near[graph.target]
+    tail_is_near = is_near[graph.source]
+    head_is_near = is_near[graph.target]
     in_cut = tail_is_near > head_is_near if graph.directed else tail_is_near != head_is_near
     edges = np.flatnonzero(in_cut | (np.abs(flow) > _DUST * np.minimum(capacity, total)))
-    is_turned, ends = flow[edges] < 0, (graph.source[edges], graph.target[edges])
+    is_turned = flow[edges] < 0
+    ends = (graph.source[edges], graph.target[edges])
     return Parts(
         {
             "source": np.where(is_turned, *ends[::-1]),
@@ -84,7 +88,9 @@ def max_flow(graph: Graph, context: Context, sources: Nodes, targets: Nodes) -> 
 
 def _by_graph_tool(graph: Graph, sources: Ints, targets: Ints) -> Floats:
     """It takes one source and one target, and directed edges."""
-    n, m, capacity = graph.n, graph.m, graph.weights_or_ones()
+    n = graph.n
+    m = graph.m
+    capacity = graph.weights_or_ones()
     ways = [(graph.source, graph.target), (graph.target, graph.source)][: 1 if graph.directed else 2]
     tails = np.concatenate([*(way[0] for way in ways), np.full(len(sources), n), targets])
     heads = np.concatenate([*(way[1] for way in ways), sources, np.full(len(targets), n + 1)])
@@ -106,16 +112,22 @@ def _arcs(start: Ints, neighbors: Ints, edges: Ints, source: Ints) -> Ints:
 @kernel
 def _levels(start: Ints, neighbors: Ints, arcs: Ints, room: Floats, sources: Ints, is_target: Any, dust: float) -> Any:
     """Hops from the sources over arcs with room, or -1. It stops after the level of the nearest target."""
-    level, queue = np.full(len(start) - 1, -1, np.int32), np.empty(len(start) - 1, np.int32)
-    head, size = 0, len(sources)
-    level[sources], queue[:size] = 0, sources
+    level = np.full(len(start) - 1, -1, np.int32)
+    queue = np.empty(len(start) - 1, np.int32)
+    head = 0
+    size = len(sources)
+    level[sources] = 0
+    queue[:size] = sources
     last = len(start)
     while head < size and level[queue[head]] < last:
-        node, head = queue[head], head + 1
+        node = queue[head]
+        head = head + 1
         for slot in range(start[node], start[node + 1]):
             other = neighbors[slot]
             if level[other] < 0 and room[arcs[slot]] > dust:
-                level[other], queue[size], size = level[node] + 1, other, size + 1
+                level[other] = level[node] + 1
+                queue[size] = other
+                size = size + 1
                 if is_target[other]:
                     last = level[other]
     return level, last < len(start)
@@ -124,9 +136,11 @@ def _levels(start: Ints, neighbors: Ints, arcs: Ints, room: Floats, sources: Int
 @kernel
 def _fill(start: Ints, neighbors: Ints, arcs: Ints, room: Floats, flow: Floats, is_target: Any, level: Ints) -> None:
     """It goes back from the targets, since every node with a level has a way to the sources, but few lead onwards."""
-    upcoming, path = start[:-1].copy(), np.empty(len(level), np.int32)
+    upcoming = start[:-1].copy()
+    path = np.empty(len(level), np.int32)
     for target in np.flatnonzero(is_target & (level > 0)):
-        depth, path[0] = 0, target
+        depth = 0
+        path[0] = target
         while depth >= 0:
             node = path[depth]
             if level[node] == 0:
@@ -142,16 +156,19 @@ def _fill(start: Ints, neighbors: Ints, arcs: Ints, room: Floats, flow: Floats, 
                 depth += 1
                 path[depth] = neighbors[slot]
             else:
-                level[node], depth = -1, depth - 1
+                level[node] = -1
+                depth = depth - 1
 
 
 @inlined
 def _push(arcs: Ints, room: Floats, flow: Floats, upcoming: Ints, path: Ints, length: int) -> int:
     """Send what fits along the path, and give the depth of the first arc that is then full."""
-    amount, full = np.inf, 0
+    amount = np.inf
+    full = 0
     for depth in range(length):
         if room[arcs[upcoming[path[depth]]] ^ 1] < amount:
-            amount, full = room[arcs[upcoming[path[depth]]] ^ 1], depth
+            amount = room[arcs[upcoming[path[depth]]] ^ 1]
+            full = depth
     for depth in range(length):
         arc = arcs[upcoming[path[depth]]] ^ 1
         room[arc] -= amount

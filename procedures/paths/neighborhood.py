@@ -41,7 +41,9 @@ def neighborhood(
     followed = [graph.incoming] if direction == "in" else [graph.outgoing]
     if direction == "all" and graph.directed:
         followed.append(graph.incoming)
-    level, rings, total = np.zeros(graph.n, np.int32), [sources], len(sources)  # a node's level is its hops + 1
+    level = np.zeros(graph.n, np.int32)  # a node's level is its hops + 1
+    rings = [sources]
+    total = len(sources)
     level[sources] = 1
     while len(rings) <= hops and len(rings[-1]):
         context.check()
@@ -50,9 +52,11 @@ def neighborhood(
         ring = np.unique(others[is_new])
         if max_nodes is not None and len(ring) > (room := max(max_nodes - total, 0)):
             context.note(f"max_nodes leaves out {len(ring) - room:,} node(s) at {len(rings)} hop(s), and any beyond.")
-            ring, hops = _heaviest(graph, others[is_new], edges[is_new], room), 0
+            ring = _heaviest(graph, others[is_new], edges[is_new], room)
+            hops = 0
         rings.append(ring)
-        level[ring], total = len(rings), total + len(ring)
+        level[ring] = len(rings)
+        total = total + len(ring)
     nodes = np.concatenate(rings)
     others, edges = _entries(graph.outgoing, nodes)
     edges = np.unique(edges[level[others] > 0])

@@ -33,7 +33,8 @@ def lists_along(graph: Graph, direction: str) -> Adjacency:
 
 def shortest_tree(graph: Graph, context: Context, sources: Ints, direction: str, max_hops: int | None) -> Tree:
     """The graph's weights are lengths."""
-    lists, sources = lists_along(graph, direction), sources.astype(np.int32)
+    lists = lists_along(graph, direction)
+    sources = sources.astype(np.int32)
     most = graph.n if max_hops is None else max_hops
     if graph.weights is None and not context.uses_graph_tool:
         node, origin, hops, previous = _breadth_first(*lists, sources, most, _NO_LENGTHS, _NO_LENGTHS)
@@ -60,7 +61,8 @@ def distances(graph: Graph, context: Context, sources: Ints, direction: str) -> 
         return _by_graph_tool(graph, sources, direction)
     if graph.weights is not None:
         return _dijkstra(*lists_along(graph, direction), sources.astype(np.int32), graph.weights)[0]
-    tree, distance = shortest_tree(graph, context, sources, direction, None), np.full(graph.n, np.inf)
+    tree = shortest_tree(graph, context, sources, direction, None)
+    distance = np.full(graph.n, np.inf)
     distance[tree.node] = tree.distance
     return distance
 
@@ -68,7 +70,8 @@ def distances(graph: Graph, context: Context, sources: Ints, direction: str) -> 
 def _by_graph_tool(graph: Graph, sources: Ints, direction: str) -> Floats:
     """It searches from one node, so a further one leads to all the sources."""
     tails, heads = (graph.target, graph.source) if direction == "in" else (graph.source, graph.target)
-    tails, heads = np.append(tails, np.full(len(sources), graph.n)), np.append(heads, sources)
+    tails = np.append(tails, np.full(len(sources), graph.n))
+    heads = np.append(heads, sources)
     lengths = None if graph.weights is None else np.append(graph.weights, np.zeros(len(sources)))
     converted, weight = graph_tool.build(graph.n + 1, tails, heads, graph.directed and direction != "all", lengths)
     found = graph_tool.module("topology").shortest_distance(converted, converted.vertex(graph.n), weights=weight)
@@ -84,13 +87,24 @@ def _breadth_first(
 ) -> tuple[Ints, Ints, Ints, Ints]:
     """Given distances, it takes only edges on shortest paths. Each level is sorted, and so reads its lists in order."""
     n = len(start) - 1
-    queue, is_seen, found_from = np.empty(n, np.int32), np.zeros(n, np.bool_), np.empty(n, np.int32)
-    origin, hops, previous = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n, np.int32)
-    size, head, level = len(sources), 0, 0
+    queue = np.empty(n, np.int32)
+    is_seen = np.zeros(n, np.bool_)
+    found_from = np.empty(n, np.int32)
+    origin = np.empty(n, np.int32)
+    hops = np.empty(n, np.int32)
+    previous = np.empty(n, np.int32)
+    size = len(sources)
+    head = 0
+    level = 0
     for i in range(size):
-        queue[i], origin[i], hops[i], previous[i], is_seen[sources[i]] = sources[i], sources[i], 0, -1, True
+        queue[i] = sources[i]
+        origin[i] = sources[i]
+        hops[i] = 0
+        previous[i] = -1
+        is_seen[sources[i]] = True
     while head < size and level < max_hops:
-        stop, level = size, level + 1
+        stop = size
+        level = level + 1
         for i in range(head, stop):
             prefetch(neighbors, start[queue[min(i + 6, stop - 1)]])
             node = queue[i]
@@ -99,12 +113,16 @@ def _breadth_first(
                 if not is_seen[other] and (
                     not len(distance) or distance[node] + lengths[edges[slot]] == distance[other]
                 ):
-                    is_seen[other], found_from[other], queue[size] = True, i, other
+                    is_seen[other] = True
+                    found_from[other] = i
+                    queue[size] = other
                     size += 1
         _sort_nodes(queue[stop:size], n)
         for i in range(stop, size):
             row = found_from[queue[i]]
-            origin[i], hops[i], previous[i] = origin[row], level, queue[row]
+            origin[i] = origin[row]
+            hops[i] = level
+            previous[i] = queue[row]
         head = stop
     return queue[:size], origin[:size], hops[:size], previous[:size]
 
@@ -114,7 +132,8 @@ def _sort_nodes(nodes: Ints, n: int) -> None:
     if len(nodes) * 64 < n:
         nodes.sort()
         return
-    is_there, size = np.zeros(n, np.bool_), 0
+    is_there = np.zeros(n, np.bool_)
+    size = 0
     for node in nodes:
         is_there[node] = True
     for node in range(n):
@@ -127,16 +146,19 @@ def _sort_nodes(nodes: Ints, n: int) -> None:
 def _dijkstra(start: Ints, neighbors: Ints, edges: Ints, sources: Ints, lengths: Floats) -> Any:
     """Each node's distance; the columns of a `Tree`; and whether each edge added to the length, as those need."""
     n = len(start) - 1
-    distance, found_from, heap = np.full(n, np.inf), np.empty(n, np.int32), empty_heap(n)
-    nodes, origin, hops, previous = (
-        np.empty(n, np.int32),
-        np.empty(n, np.int32),
-        np.empty(n, np.int32),
-        np.empty(n, np.int32),
-    )
-    lengths_so_far, size, has_settled_ties = np.empty(n), 0, True
+    distance = np.full(n, np.inf)
+    found_from = np.empty(n, np.int32)
+    heap = empty_heap(n)
+    nodes = np.empty(n, np.int32)
+    origin = np.empty(n, np.int32)
+    hops = np.empty(n, np.int32)
+    previous = np.empty(n, np.int32)
+    lengths_so_far = np.empty(n)
+    size = 0
+    has_settled_ties = True
     for source in sources:
-        distance[source], found_from[source] = 0.0, -1
+        distance[source] = 0.0
+        found_from[source] = -1
         heap_set(heap, source, 0.0)
     while heap_size(heap):
         node, so_far = heap_pop(heap)
@@ -152,16 +174,21 @@ def _dijkstra(start: Ints, neighbors: Ints, edges: Ints, sources: Ints, lengths:
         for slot in range(first, stop if n > CACHED_NODES else first):
             prefetch(distance, neighbors[slot])
             prefetch(lengths, edges[slot])
-        row, steps = found_from[node], 0
+        row = found_from[node]
+        steps = 0
         if row >= 0:
             steps = hops[row] + 1
-        nodes[size], hops[size], lengths_so_far[size] = node, steps, so_far
+        nodes[size] = node
+        hops[size] = steps
+        lengths_so_far[size] = so_far
         origin[size], previous[size] = (origin[row], nodes[row]) if row >= 0 else (node, -1)
         for slot in range(first, stop):
-            other, through = np.uint32(neighbors[slot]), so_far + lengths[np.uint64(edges[slot])]
+            other = np.uint32(neighbors[slot])
+            through = so_far + lengths[np.uint64(edges[slot])]
             has_settled_ties &= through > so_far
             if through < distance[other]:
-                distance[other], found_from[other] = through, size
+                distance[other] = through
+                found_from[other] = size
                 heap_set(heap, other, through)
             elif through == distance[other] and through > so_far:
                 rival = found_from[other]
@@ -179,23 +206,34 @@ def _dijkstra(start: Ints, neighbors: Ints, edges: Ints, sources: Ints, lengths:
 def _in_rounds(start: Ints, neighbors: Ints, edges: Ints, sources: Ints, max_hops: int, lengths: Floats) -> Any:
     """Bellman and Ford's method: each round lengthens, by one edge, the paths that the last one improved."""
     n = len(start) - 1
-    distance, origin = np.full(n, np.inf), np.empty(n, np.int32)
-    hops, previous, improved = np.zeros(n, np.int32), np.full(n, -1, np.int32), np.empty(n, np.int32)
+    distance = np.full(n, np.inf)
+    origin = np.empty(n, np.int32)
+    hops = np.zeros(n, np.int32)
+    previous = np.full(n, -1, np.int32)
+    improved = np.empty(n, np.int32)
     size = len(sources)
     for i in range(size):
-        improved[i], distance[sources[i]], origin[sources[i]] = sources[i], 0.0, sources[i]
+        improved[i] = sources[i]
+        distance[sources[i]] = 0.0
+        origin[sources[i]] = sources[i]
     for level in range(1, max_hops + 1):
         if not size:
             break
         _sort_nodes(improved[:size], n)
-        nodes, size = improved[:size].copy(), 0
-        so_far, origins = distance[nodes], origin[nodes]
+        nodes = improved[:size].copy()
+        size = 0
+        so_far = distance[nodes]
+        origins = origin[nodes]
         for i in range(len(nodes)):
             for slot in range(start[nodes[i]], start[nodes[i] + 1]):
-                other, through = neighbors[slot], so_far[i] + lengths[edges[slot]]
+                other = neighbors[slot]
+                through = so_far[i] + lengths[edges[slot]]
                 if through < distance[other]:
                     if hops[other] != level:
                         improved[size] = other
                         size += 1
-                    distance[other], origin[other], hops[other], previous[other] = through, origins[i], level, nodes[i]
+                    distance[other] = through
+                    origin[other] = origins[i]
+                    hops[other] = level
+                    previous[other] = nodes[i]
     return distance, origin, hops, previous

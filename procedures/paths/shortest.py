@@ -78,7 +78,8 @@ def paths(
         SELECT path, list(target ORDER BY step) AS way FROM paths('karate', ['17'], ['26'], k := 3) GROUP BY path ORDER BY path
     """
     graph = without_zero_weights(graph) if weight_as == "strength" else graph
-    measured, found = with_lengths(graph, weight_as), []
+    measured = with_lengths(graph, weight_as)
+    found = []
     for path in islice(in_order_of_length(measured, context, sources, targets), k):
         found.append(path)
         context.monitor.progress("paths", len(found), k)
@@ -86,7 +87,8 @@ def paths(
         hint = "; undirected := true follows edges either way" if graph.directed else ""
         context.note(f"In a snapshot without rows, no path leads from a source to a target{hint}.")
     found.sort(key=lambda path: path.so_far[-1])  # rounding may have swapped two
-    steps, none = [len(path.edges) for path in found], np.empty(0, np.int32)
+    steps = [len(path.edges) for path in found]
+    none = np.empty(0, np.int32)
     return {
         "path": np.repeat(np.arange(1, len(found) + 1), steps),
         "step": np.concatenate([none, *(np.arange(1, count + 1) for count in steps)]),

@@ -32,8 +32,10 @@ from graphdb.procedures.paths.shortest import Direction
 
 Measure = Literal["jaccard", "cosine", "adamic_adar", "common"]
 _JACCARD, _COSINE, _ADAMIC_ADAR, _COMMON = range(4)
-MAX_STEPS, MAX_ROWS = 10**11, 10**8
-_STEPS_PER_TASK, _MAX_GRAPH_TOOL_PAIRS = 2 * 10**7, 10**8
+MAX_STEPS = 10**11
+MAX_ROWS = 10**8
+_STEPS_PER_TASK = 2 * 10**7
+_MAX_GRAPH_TOOL_PAIRS = 10**8
 
 
 @procedure(
@@ -70,7 +72,8 @@ def similar(
     sources = np.arange(graph.n, dtype=np.int32) if sources is None else sources.astype(np.int32)
     graph = graph.undirected() if direction == "all" else graph
     own, back = (graph.incoming, graph.outgoing) if direction == "in" else (graph.outgoing, graph.incoming)
-    lists, code = (Sets(*own[:2]), Sets(*back[:2])), get_args(Measure).index(measure)
+    lists = (Sets(*own[:2]), Sets(*back[:2]))
+    code = get_args(Measure).index(measure)
     steps, at_hub = _two_steps(*own[:2], back.start, sources)
     if np.minimum(steps, min(top, graph.n)).sum() > MAX_ROWS:
         raise LimitError(f"similar might give over {MAX_ROWS:,} rows; lower top, or give fewer sources.")
@@ -78,7 +81,8 @@ def similar(
         return _by_graph_tool(graph, *lists, sources, code, top, unlinked, steps.sum())
     best_first: Ints = np.empty(0, np.int32)
     if at_hub.sum() > 8 * graph.m:
-        steps, best_first = steps - at_hub, _by_degree(*lists) if code in (_JACCARD, _COSINE) else back.neighbors
+        steps = steps - at_hub
+        best_first = _by_degree(*lists) if code in (_JACCARD, _COSINE) else back.neighbors
     if steps.sum() > MAX_STEPS:
         raise LimitError(
             f"Nodes that share several hubs would take {steps.sum():.2g} steps to compare, and the limit is "
@@ -99,7 +103,8 @@ def _by_degree(own: Sets, back: Sets) -> Ints:
 @kernel
 def _two_steps(start: Ints, neighbors: Ints, back_start: Ints, sources: Ints) -> tuple[Ints, Ints]:
     """For each source, the walks of two steps, and those through its largest neighbour."""
-    steps, at_hub = np.zeros(len(sources), np.int64), np.zeros(len(sources), np.int64)
+    steps = np.zeros(len(sources), np.int64)
+    at_hub = np.zeros(len(sources), np.int64)
     for i, node in enumerate(sources):
         for shared in neighbors[start[node] : start[node + 1]]:
             steps[i] += back_start[shared + 1] - back_start[shared]
@@ -109,12 +114,20 @@ def _two_steps(start: Ints, neighbors: Ints, back_start: Ints, sources: Ints) ->
 
 @kernel
 def _most_alike(own: Any, back: Any, best_first: Ints, measure: int, top: int, unlinked: bool, sources: Ints) -> Any:
-    (start, neighbors), (back_start, back_neighbors) = own, back
+    (start, neighbors) = own
+    (back_start, back_neighbors) = back
     n = len(start) - 1
-    overlap, candidates, barred_for = np.zeros(n), np.empty(n, np.int32), np.zeros(n, np.int32)
-    nodes, others, scores, size = np.empty(64, np.int32), np.empty(64, np.int32), np.empty(64), 0
+    overlap = np.zeros(n)
+    candidates = np.empty(n, np.int32)
+    barred_for = np.zeros(n, np.int32)
+    nodes = np.empty(64, np.int32)
+    others = np.empty(64, np.int32)
+    scores = np.empty(64)
+    size = 0
     for node in sources:
-        mine, hub, count = neighbors[start[node] : start[node + 1]], -1, 0
+        mine = neighbors[start[node] : start[node + 1]]
+        hub = -1
+        count = 0
         barred_for[node] = node + 1
         if unlinked:
             barred_for[mine] = barred_for[back_neighbors[back_start[node] : back_start[node + 1]]] = node + 1
@@ -129,27 +142,31 @@ def _most_alike(own: Any, back: Any, best_first: Ints, measure: int, top: int, u
                     count += overlap[other] == 0
                     overlap[other] += worth
         if hub >= 0:
-            worth, enough = _worth(back_start, hub, measure), count + top
+            worth = _worth(back_start, hub, measure)
+            enough = count + top
             for other in candidates[:count]:
                 overlap[other] += worth * holds(start, neighbors, other, hub)
             for other in best_first[back_start[hub] : back_start[hub + 1]]:
                 if count == enough:
                     break
                 if overlap[other] == 0 and barred_for[other] != node + 1:
-                    candidates[count], overlap[other], count = other, worth, count + 1
+                    candidates[count] = other
+                    overlap[other] = worth
+                    count = count + 1
         found = np.empty(count)
         for i, other in enumerate(candidates[:count]):
             found[i] = _score(overlap[other], len(mine), start[other + 1] - start[other], measure)
             overlap[other] = 0
         best = _best(candidates[:count], found, top)
         if size + len(best) > len(nodes):
-            nodes, others, scores = (
-                grown(nodes, size + len(best)),
-                grown(others, size + len(best)),
-                grown(scores, size + len(best)),
-            )
+            nodes = grown(nodes, size + len(best))
+            others = grown(others, size + len(best))
+            scores = grown(scores, size + len(best))
         for i in best:
-            nodes[size], others[size], scores[size], size = node, candidates[i], found[i], size + 1
+            nodes[size] = node
+            others[size] = candidates[i]
+            scores[size] = found[i]
+            size = size + 1
     return nodes[:size], others[:size], scores[:size]
 
 
@@ -185,14 +202,18 @@ def _by_graph_tool(
     first = own.take(sources)
     second = back.take(first.members)
     pairs = Sets.of_pairs(graph.n, sources[first.owners][second.owners], second.members)
-    node, other = pairs.owners.astype(np.int64), pairs.members.astype(np.int64)
+    node = pairs.owners.astype(np.int64)
+    other = pairs.members.astype(np.int64)
     kept = node != other
     for lists in (own, back) if unlinked else ():
         kept &= ~np.isin(node << 32 | other, lists.owners.astype(np.int64) << 32 | lists.members)
-    node, other, score = node[kept], other[kept], np.empty(0)
+    node = node[kept]
+    other = other[kept]
+    score = np.empty(0)
     if len(node):
         converted, _ = graph_tool.build(graph.n, own.owners, own.members, True)
-        kind, chosen = ("jaccard", "salton", "inv-log-weight", "dice")[measure], np.column_stack([node, other])
+        kind = ("jaccard", "salton", "inv-log-weight", "dice")[measure]
+        chosen = np.column_stack([node, other])
         score = np.array(graph_tool.module("topology").vertex_similarity(converted, kind, vertex_pairs=chosen))
         score = (score * (own.sizes[node] + own.sizes[other]) / 2 if measure == _COMMON else score).round(10)
     order = np.lexsort((other, -score, node))

@@ -54,7 +54,8 @@ def pagerank(
     personal, ranks = (converted.new_vertex_property("double", vals=restart) for _ in range(2))
 
     def advance(steps: int) -> bool:
-        run, before = graph_tool.module("centrality").pagerank, ranks.a.copy()
+        run = graph_tool.module("centrality").pagerank
+        before = ranks.a.copy()
         _, taken = run(converted, damping, personal, weight, ranks, tolerance, steps, ret_iter=True)
         return bool(taken < steps or np.abs(ranks.a - before).sum() < tolerance)
 

@@ -88,7 +88,8 @@ def _closed(graph: Graph, context: Context, weights: Floats, opposite_only: bool
 @kernel
 def _weighted_pairs(n: int, source: Ints, target: Ints, weights: Floats) -> Floats:
     """Sums only: the square of the strength less the sum of squares would lose a light edge beside a heavy one."""
-    strength, pairs = np.zeros(n), np.zeros(n)
+    strength = np.zeros(n)
+    pairs = np.zeros(n)
     for edge in range(len(weights)):
         for node in (source[edge], target[edge]):
             pairs[node] += weights[edge] * strength[node]
@@ -99,7 +100,8 @@ def _weighted_pairs(n: int, source: Ints, target: Ints, weights: Floats) -> Floa
 @kernel
 def _upward_lists(degrees: Ints, source: Ints, target: Ints) -> tuple[Ints, Ints]:
     n = len(degrees)
-    start, low = np.zeros(n + 2, np.uint32), np.empty(len(source), np.uint32)
+    start = np.zeros(n + 2, np.uint32)
+    low = np.empty(len(source), np.uint32)
     for edge in range(len(source)):
         prefetch_ahead(degrees, target, edge)
         u, v = np.uint32(source[edge]), np.uint32(target[edge])
@@ -120,7 +122,8 @@ def _upward_lists(degrees: Ints, source: Ints, target: Ints) -> tuple[Ints, Ints
 
 @kernel
 def _count_triangles(start: Ints, neighbors: Ints, nodes: tuple[int, int]) -> Ints:
-    closed, is_linked = np.zeros(len(start) - 1, np.int64), np.zeros(len(start) - 1, np.bool_)
+    closed = np.zeros(len(start) - 1, np.int64)
+    is_linked = np.zeros(len(start) - 1, np.bool_)
     for u in range(nodes[0], nodes[1]):
         for slot in range(start[u], start[u + 1]):
             is_linked[neighbors[slot]] = True
@@ -129,7 +132,8 @@ def _count_triangles(start: Ints, neighbors: Ints, nodes: tuple[int, int]) -> In
             soon = np.int64(start[neighbors[min(np.int64(slot) + 12, len(neighbors) - 1)]])
             prefetch(neighbors, soon)
             prefetch(neighbors, soon + 12)
-            v, found = neighbors[slot], 0
+            v = neighbors[slot]
+            found = 0
             for further in range(start[v], start[v + 1]):
                 if is_linked[neighbors[further]]:
                     closed[neighbors[further]] += 1
@@ -144,12 +148,14 @@ def _count_triangles(start: Ints, neighbors: Ints, nodes: tuple[int, int]) -> In
 
 @kernel
 def _triangles(start: Ints, neighbors: Ints, weights: Floats, opposite_only: bool, nodes: tuple[int, int]) -> Floats:
-    closed, link = np.zeros(len(start) - 1), np.zeros(len(start) - 1)
+    closed = np.zeros(len(start) - 1)
+    link = np.zeros(len(start) - 1)
     for u in range(nodes[0], nodes[1]):
         for slot in range(start[u], start[u + 1]):
             link[neighbors[slot]] = weights[slot]
         for slot in range(start[u], start[u + 1]):
-            v, found = neighbors[slot], 0.0
+            v = neighbors[slot]
+            found = 0.0
             for further in range(start[v], start[v + 1]):
                 third = neighbors[further]
                 if not opposite_only:

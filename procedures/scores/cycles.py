@@ -29,7 +29,8 @@ def cycle_ratio(graph: Graph, context: Context, max_members: Count = 200_000_000
     graph = graph.undirected()
     in_core = peel(graph)[0] >= 2
     lists = graph.keep_edges(in_core[graph.source] & in_core[graph.target]).incident[:2]
-    parts, members = [], 0
+    parts = []
+    members = 0
     for start, nodes in context.map_ranges(
         "cycles", _shortest_cycles, graph.n, -(-graph.n // (8 + graph.m // 50_000)), *lists, max_members
     ):
@@ -39,7 +40,8 @@ def cycle_ratio(graph: Graph, context: Context, max_members: Count = 200_000_000
                 f"The shortest cycles have over {max_members:,} members; raise max_members, or thin out the graph."
             )
     cycles = Sets.joined(parts).distinct()
-    owners, through = cycles.owners, np.bincount(cycles.members, minlength=graph.n)
+    owners = cycles.owners
+    through = np.bincount(cycles.members, minlength=graph.n)
     worth = np.bincount(owners, 1 / through[cycles.members])
     return {"node": np.arange(graph.n), "score": np.bincount(cycles.members, worth[owners], graph.n).astype(float)}
 
@@ -47,10 +49,16 @@ def cycle_ratio(graph: Graph, context: Context, max_members: Count = 200_000_000
 @kernel
 def _shortest_cycles(start: Ints, neighbors: Ints, limit: int, roots: tuple[int, int]) -> tuple[Ints, Ints]:
     n = len(start) - 1
-    depth, label, queue = np.full(n, -2, np.int32), np.empty(n, np.int32), np.empty(n, np.int32)
+    depth = np.full(n, -2, np.int32)
+    label = np.empty(n, np.int32)
+    queue = np.empty(n, np.int32)
     meets = np.zeros(n, np.bool_)  # reached under two labels
-    path, slots = np.empty(n + 2, np.int32), np.empty(n + 2, np.int64)
-    found_start, found, count, size = np.zeros(2, np.int64), np.empty(16, np.int32), 0, 0
+    path = np.empty(n + 2, np.int32)
+    slots = np.empty(n + 2, np.int64)
+    found_start = np.zeros(2, np.int64)
+    found = np.empty(16, np.int32)
+    count = 0
+    size = 0
     for root in range(roots[0], roots[1]):
         tail, length = _girth(start, neighbors, root, depth, label, meets, queue)
         half = length // 2
@@ -61,9 +69,12 @@ def _shortest_cycles(start: Ints, neighbors: Ints, limit: int, roots: tuple[int,
             if length % 2 == 0 and not meets[top]:
                 continue
             # The path holds one way down from the top, then the other. An odd cycle has two tops, joined by an edge.
-            path[0], slots[1], at = top, start[top], 1
+            path[0] = top
+            slots[1] = start[top]
+            at = 1
             while at:
-                above, across = path[0] if at == half else path[at - 1], at == half and length % 2 == 1
+                above = path[0] if at == half else path[at - 1]
+                across = at == half and length % 2 == 1
                 slot = slots[at]
                 while slot < start[above + 1]:
                     other = neighbors[slot]
@@ -75,18 +86,21 @@ def _shortest_cycles(start: Ints, neighbors: Ints, limit: int, roots: tuple[int,
                 if slot == start[above + 1]:
                     at -= 1
                     continue
-                path[at], slots[at] = neighbors[slot], slot + 1
+                path[at] = neighbors[slot]
+                slots[at] = slot + 1
                 if at < length - 2:
                     at += 1
                     slots[at] = start[path[0] if at == half else path[at - 1]]
                     continue
                 path[length - 1] = root
                 found_start, found = append_set(found_start, found, count, path, length)
-                size, count = size + length, count + 1
+                size = size + length
+                count = count + 1
                 if size > limit:
                     return found_start[: count + 1], found[:size]
         for i in range(tail):
-            depth[queue[i]], meets[queue[i]] = -2, False
+            depth[queue[i]] = -2
+            meets[queue[i]] = False
     return found_start[: count + 1].copy(), found[:size].copy()
 
 
@@ -95,16 +109,23 @@ def _girth(
     start: Ints, neighbors: Ints, root: int, depth: Ints, label: Ints, meets: Ints, queue: Ints
 ) -> tuple[int, int]:
     """The number of nodes searched, and the length of the shortest cycle through the root, or 0."""
-    queue[0], depth[root], head, tail, length = root, 0, 0, 1, 0
+    queue[0] = root
+    depth[root] = 0
+    head = 0
+    tail = 1
+    length = 0
     while head < tail and (not length or 2 * depth[queue[head]] + 1 < length):
         node = queue[head]
         head += 1
         for slot in range(start[node], start[node + 1]):
             other = neighbors[slot]
             if depth[other] < 0:
-                depth[other], label[other], queue[tail] = depth[node] + 1, label[node] if node != root else other, other
+                depth[other] = depth[node] + 1
+                label[other] = label[node] if node != root else other
+                queue[tail] = other
                 tail += 1
             elif other != root and node != root and label[other] != label[node]:
                 closed = depth[node] + depth[other] + 1
-                length, meets[other] = min(length, closed) if length else closed, True
+                length = min(length, closed) if length else closed
+                meets[other] = True
     return tail, length

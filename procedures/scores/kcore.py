@@ -57,15 +57,20 @@ def peel(graph: Graph) -> tuple[Ints, Ints]:
 def _peel_by_level(counted: Ints, start: Ints, neighbors: Ints) -> Ints:
     """Without an order to keep, an edge costs one read. A node stays in `left` for as many levels as its core number."""
     n = len(start) - 1
-    degree, left, queue = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n + 1, np.int32)
+    degree = np.empty(n, np.int32)
+    left = np.empty(n, np.int32)
+    queue = np.empty(n + 1, np.int32)
     cores = np.empty(n, np.int32)
     for node in range(n):
-        degree[node], left[node] = counted[node + 1] - counted[node], node
-    remaining, level = n, 0
+        degree[node] = counted[node + 1] - counted[node]
+        left[node] = node
+    remaining = n
+    level = 0
     while remaining:
         kept = size = done = 0
         for node in left[:remaining]:
-            queue[size], left[kept] = node, node
+            queue[size] = node
+            left[kept] = node
             size += degree[node] == level
             kept += degree[node] > level
         while done < size:
@@ -82,14 +87,17 @@ def _peel_by_level(counted: Ints, start: Ints, neighbors: Ints) -> Ints:
                     queue[size] = other
                     size += 1
             done += 1
-        remaining, level = kept, level + 1
+        remaining = kept
+        level = level + 1
     return cores
 
 
 @kernel
 def _peel_by_degree(start: Ints, neighbors: Ints) -> tuple[Ints, Ints]:
     n = len(start) - 1
-    degree, order, place = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n, np.int32)
+    degree = np.empty(n, np.int32)
+    order = np.empty(n, np.int32)
+    place = np.empty(n, np.int32)
     bucket = np.zeros(2 * n + 2, np.int32)
     for node in range(n):
         degree[node] = start[node + 1] - start[node]
@@ -113,23 +121,30 @@ def _peel_by_degree(start: Ints, neighbors: Ints) -> tuple[Ints, Ints]:
             other = neighbors[slot]
             k = degree[other]
             if k > core:  # swap it to the front of its bucket, and move the boundary past it
-                front, here = bucket[k], place[other]
+                front = bucket[k]
+                here = place[other]
                 first = order[front]
-                order[here], order[front] = first, other
-                place[first], place[other] = here, front
-                bucket[k], degree[other] = front + 1, k - 1
+                order[here] = first
+                order[front] = other
+                place[first] = here
+                place[other] = front
+                bucket[k] = front + 1
+                degree[other] = k - 1
     return degree, order
 
 
 @kernel
 def _peel_by_strength(counted: Any, weakened: Any, weights: Floats) -> Floats:
-    (start, neighbors, edges), (other_start, others, other_edges) = counted, weakened
+    (start, neighbors, edges) = counted
+    (other_start, others, other_edges) = weakened
     n = len(start) - 1
-    strength, cores = np.zeros(n), np.zeros(n)
+    strength = np.zeros(n)
+    cores = np.zeros(n)
     for node in range(n):
         for slot in range(start[node], start[node + 1]):
             strength[node] += weights[edges[slot]]
-    heap, level = full_heap(strength), 0.0
+    heap = full_heap(strength)
+    level = 0.0
     for _ in range(n):
         node, _key = heap_pop(heap)
         remaining = 0.0  # summed afresh: repeated subtraction leaves rounding errors in the key

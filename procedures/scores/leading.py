@@ -22,7 +22,9 @@ class _Components:
     """Cuts components out of a graph, each in time of its own size."""
 
     def __init__(self, graph: Graph, component: Ints) -> None:
-        self.graph, self.component, self.count = graph, component.astype(np.int32), int(component.max()) + 1
+        self.graph = graph
+        self.component = component.astype(np.int32)
+        self.count = int(component.max()) + 1
         self.start = np.concatenate([[0], np.cumsum(np.bincount(component))])
         self.nodes = np.argsort(self.component, kind="stable")
         self.place = np.empty(graph.n, np.int32)
@@ -34,7 +36,8 @@ class _Components:
     def subgraph(self, one: int) -> Graph:
         if self.count == 1:
             return self.graph
-        members, weights = self.members(one), self.graph.weights
+        members = self.members(one)
+        weights = self.graph.weights
         source, target, edges = _inner_edges(
             *self.graph.outgoing, self.graph.directed, self.component, self.place, members
         )
@@ -69,7 +72,8 @@ def leading_vector(graph: Graph, component: Ints, context: Context, limits: Limi
 
 
 def _find_leaders(components: _Components, context: Context, limits: Limits) -> tuple[float, dict[int, Perron]]:
-    bounds, best = components.bounds(), 0.0
+    bounds = components.bounds()
+    best = 0.0
     found: dict[int, Perron] = {}
     by_shape: dict[bytes, Perron] = {}  # small components repeat
     for one in np.argsort(-bounds, kind="stable").tolist():
@@ -92,18 +96,22 @@ def _flow(
     graph = components.graph
     start, senders, edges = graph.incoming
     gains = np.log(graph.weights_or_ones()[edges]) - np.log(value)
-    logs, level = np.full(graph.n, -np.inf), np.zeros(graph.n, np.int32)
+    logs = np.full(graph.n, -np.inf)
+    level = np.zeros(graph.n, np.int32)
     # The equal scores of the start matter only for sharing between several leaders.
     initial = 0.0 if len(leaders) > 1 else -np.inf
     order = _downstream_order(*graph.outgoing[:2], components.component, components.start, components.nodes)
-    lists, done = (start, senders, gains, components.component, components.start, components.nodes), 0
+    lists = (start, senders, gains, components.component, components.start, components.nodes)
+    done = 0
     while (done := _receive(*lists, order, done, initial, logs, level)) < len(order):
         context.check()
-        one, done = int(order[done]), done + 1
+        one = int(order[done])
+        done = done + 1
         members = components.members(one)
         received = logs[members]
         if one in leaders:
-            logs[members], level[members] = leaders[one].logs, level[members] + 1
+            logs[members] = leaders[one].logs
+            level[members] = level[members] + 1
             if len(leaders) > 1:
                 inner = components.subgraph(one)
                 reverse = Graph.from_edges(inner.names, inner.target, inner.source, inner.weights, directed=True)
@@ -147,12 +155,17 @@ def _inner_edges(
     most = 0
     for node in members:
         most += start[node + 1] - start[node]
-    source, target, kept, size = np.empty(most, np.int32), np.empty(most, np.int32), np.empty(most, np.int32), 0
+    source = np.empty(most, np.int32)
+    target = np.empty(most, np.int32)
+    kept = np.empty(most, np.int32)
+    size = 0
     for node in members:
         for slot in range(start[node], start[node + 1]):
             other = neighbors[slot]
             if component[other] == component[node] if directed else other > node:
-                source[size], target[size], kept[size] = place[node], place[other], edges[slot]
+                source[size] = place[node]
+                target[size] = place[other]
+                kept[size] = edges[slot]
                 size += 1
     return source[:size], target[:size], kept[:size]
 
@@ -160,7 +173,9 @@ def _inner_edges(
 @kernel
 def _downstream_order(start: Ints, neighbors: Ints, component: Ints, first: Ints, nodes: Ints) -> Ints:
     """The components, each after all that have an edge to it (Kahn 1962)."""
-    waiting, order, size = np.zeros(len(first) - 1, np.int64), np.empty(len(first) - 1, np.int64), 0
+    waiting = np.zeros(len(first) - 1, np.int64)
+    order = np.empty(len(first) - 1, np.int64)
+    size = 0
     for node in range(len(component)):
         for other in neighbors[start[node] : start[node + 1]]:
             waiting[component[other]] += component[other] != component[node]
@@ -196,7 +211,8 @@ def _receive(
 ) -> int:
     """Give components what their highest senders send, up to one of several nodes, whose place is returned."""
     for place in range(done, len(order)):
-        one, highest = order[place], 0
+        one = order[place]
+        highest = 0
         members = nodes[first[one] : first[one + 1]]
         for node in members:
             for sender in senders[start[node] : start[node + 1]]:
@@ -207,7 +223,8 @@ def _receive(
                 sender = senders[slot]
                 if component[sender] != one and level[sender] == highest and logs[sender] > -np.inf:
                     total = np.logaddexp(total, logs[sender] + gains[slot])
-            logs[node], level[node] = total, highest
+            logs[node] = total
+            level[node] = highest
         if len(members) > 1:
             return place
     return len(order)

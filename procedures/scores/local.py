@@ -48,7 +48,8 @@ def leaderrank(graph: Graph, context: Context) -> Rows:
         SELECT node, score FROM leaderrank('karate') ORDER BY score DESC LIMIT 3
     """
     start, senders, edges = graph.incoming
-    ones, leaving = np.ones(graph.n), 1 / (graph.degrees("out", weighted=True) + 1)
+    ones = np.ones(graph.n)
+    leaving = 1 / (graph.degrees("out", weighted=True) + 1)
     if graph.directed:  # the added node holds n, so that each node gets 1 from it
         visits = solve(context, start, senders, graph.weights_or_ones()[edges], ones, scales=(ones, leaving))
     else:
@@ -64,19 +65,22 @@ def _surroundings(graph: Graph, context: Context) -> Floats:
 @kernel
 def _two_steps(start: Ints, neighbors: Ints, nodes: tuple[int, int]) -> Floats:
     """For each node, the number of others within two steps, and of arcs among its neighbours."""
-    found, seen = np.zeros((2, nodes[1] - nodes[0])), np.full(len(start), -1, np.int64)
+    found = np.zeros((2, nodes[1] - nodes[0]))
+    seen = np.full(len(start), -1, np.int64)
     for node in range(nodes[0], nodes[1]):
-        near, far, reached, links = 2 * node + 1, 2 * node, start[node + 1] - start[node], 0
+        near = 2 * node + 1
+        far = 2 * node
+        reached = start[node + 1] - start[node]
+        links = 0
         seen[node] = far
         for slot in range(start[node], start[node + 1]):
             seen[neighbors[slot]] = near
         for slot in range(start[node], start[node + 1]):
             for further in range(start[neighbors[slot]], start[neighbors[slot] + 1]):
                 mark = seen[neighbors[further]]
-                links, reached, seen[neighbors[further]] = (
-                    links + (mark == near),
-                    reached + (mark < far),
-                    max(mark, far),
-                )
-        found[0, node - nodes[0]], found[1, node - nodes[0]] = reached, links
+                links = links + (mark == near)
+                reached = reached + (mark < far)
+                seen[neighbors[further]] = max(mark, far)
+        found[0, node - nodes[0]] = reached
+        found[1, node - nodes[0]] = links
     return found

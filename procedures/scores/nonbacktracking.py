@@ -20,10 +20,12 @@ def nonbacktracking(graph: Graph, context: Context) -> Rows:
         SELECT node, score FROM nonbacktracking('karate') ORDER BY score DESC LIMIT 3
     """
     graph = graph.undirected().with_weights(None)
-    component, degree = graph.components(), graph.degrees()
+    component = graph.components()
+    degree = graph.degrees()
     sizes = np.bincount(component)
     surplus = np.bincount(component[graph.source], minlength=len(sizes)) - sizes
-    scores, best = np.zeros(graph.n), 0.0
+    scores = np.zeros(graph.n)
+    best = 0.0
     if surplus.max() < 0:
         context.note("The graph has no cycle, so no walk lasts without stepping back.")
     # The eigenvalue is at most the largest degree less 1, and below √(2m), which rules most components out unseen.
@@ -36,7 +38,8 @@ def nonbacktracking(graph: Graph, context: Context) -> Rows:
             inside = component == one
             value, vector = _leading(graph.keep_nodes(inside)) if surplus[one] else (1.0, np.ones(sizes[one]))
             if value > best + 1e-8:
-                scores[:], best = 0, value
+                scores[:] = 0
+                best = value
             if value >= best - 1e-8:
                 scores[inside] = vector / np.linalg.norm(vector)
     return {"node": np.arange(graph.n), "score": scores / (np.linalg.norm(scores) or 1)}

@@ -73,7 +73,8 @@ def _by_krylov(
     scores, spent = sum_of_walks(product, passed_on, restart, tolerance, max_iterations)
     scores /= scores.sum()
     for _ in range(spent, max_iterations):
-        before, scores = scores, product(passed_on * scores)
+        before = scores
+        scores = product(passed_on * scores)
         scores += restart * max(1 - scores.sum(), 0)
         if np.abs(scores - before).sum() < tolerance:
             return scores
@@ -83,7 +84,8 @@ def _by_krylov(
 def _by_steps(
     graph: Graph, context: Context, damping: float, restart: Floats, tolerance: float, max_iterations: int
 ) -> Floats:
-    scores, strength = restart.copy(), graph.degrees("out", weighted=True).astype(float)
+    scores = restart.copy()
+    strength = graph.degrees("out", weighted=True).astype(float)
     edges = (graph.source, graph.target, np.zeros(0) if graph.weights is None else graph.weights, graph.directed)
 
     def advance(steps: int) -> bool:
@@ -123,7 +125,9 @@ def _power_steps(
                 stranded += scores[node]
         for edge in range(len(source)):
             prefetch_ahead(flow, target, edge)
-            u, v, weight = np.uint32(source[edge]), np.uint32(target[edge]), weights[edge] if len(weights) else 1.0
+            u = np.uint32(source[edge])
+            v = np.uint32(target[edge])
+            weight = weights[edge] if len(weights) else 1.0
             flow[v, 1] += weight * flow[u, 0]
             if not directed:
                 flow[u, 1] += weight * flow[v, 0]

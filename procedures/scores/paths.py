@@ -41,8 +41,10 @@ def betweenness(
     Example:
         SELECT node, score FROM betweenness('karate') ORDER BY score DESC LIMIT 3
     """
-    graph, n = _with_lengths(graph, weight_as), graph.n
-    pivots, search = _pivots(n, samples, context), searches.dependencies
+    n = graph.n
+    graph = _with_lengths(graph, weight_as)
+    pivots = _pivots(n, samples, context)
+    search = searches.dependencies
     if context.uses_graph_tool:
         context.note(by_graph_tool.BETWEENNESS_FAULTS)
         search = by_graph_tool.dependencies
@@ -77,7 +79,8 @@ def closeness(
     Example:
         SELECT node, score FROM closeness('karate', variant := 'harmonic') ORDER BY score DESC LIMIT 3
     """
-    graph, pivots = _with_lengths(graph, weight_as), _pivots(graph.n, samples, context)
+    graph = _with_lengths(graph, weight_as)
+    pivots = _pivots(graph.n, samples, context)
     search = by_graph_tool.distance_sums if context.uses_graph_tool else searches.distance_sums
     size = chunk_size(graph, len(pivots), _VISITS_PER_TASK)
     if graph.weights is None:

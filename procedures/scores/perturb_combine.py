@@ -70,7 +70,8 @@ def _score_samples(
 ) -> Floats:
     """Sums of the differences from the original, and of their squares: small numbers keep their precision."""
     context = Context(seed)
-    scorer, sums = context.scorer(score, options), np.zeros((2, graph.n))
+    scorer = context.scorer(score, options)
+    sums = np.zeros((2, graph.n))
     for number in range(*numbers):
         context.check()
         copy = perturbation.sample(graph, seed, number)

@@ -59,7 +59,8 @@ def _odds(graph: Graph) -> tuple[Floats, Floats]:
 
 @kernel
 def _sample(edges: Any, lists: Any, edits: Any, stream: Stream) -> tuple[Ints, Ints, Floats]:
-    (source, target, weights), (outgoing, incident, directed) = edges, lists
+    (source, target, weights) = edges
+    (outgoing, incident, directed) = lists
     node_odds, edge_odds, deletions, additions, weight_aware, step = edits
     edited = weights.copy()
     if weight_aware:
@@ -75,13 +76,19 @@ def _sample(edges: Any, lists: Any, edits: Any, stream: Stream) -> tuple[Ints, I
 
 @kernel
 def _side_by_side(edges: Any, lists: Any, edits: Any, seed: int, first: int, stop: int) -> tuple[Ints, Ints, Floats]:
-    n, additions = len(lists[0][0]) - 1, edits[3]
-    room, size = (len(edges[0]) + additions) * (stop - first), 0
-    sources, targets, weights = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
+    n = len(lists[0][0]) - 1
+    additions = edits[3]
+    room = (len(edges[0]) + additions) * (stop - first)
+    size = 0
+    sources = np.empty(room, np.int32)
+    targets = np.empty(room, np.int32)
+    weights = np.empty(room)
     for copy in range(stop - first):
         source, target, weight = _sample(edges, lists, edits, new_stream(seed, first + copy))
         for edge in range(len(source)):
-            sources[size], targets[size], weights[size] = source[edge] + copy * n, target[edge] + copy * n, weight[edge]
+            sources[size] = source[edge] + copy * n
+            targets[size] = target[edge] + copy * n
+            weights[size] = weight[edge]
             size += 1
     return sources[:size], targets[:size], weights[:size]
 
@@ -135,7 +142,8 @@ def _add(
     """New edges as keys `source << 32 | target`, with their weights. Strengthens drawn old edges in `edited`."""
     start, neighbors, edges = outgoing
     n = len(start) - 1
-    keys, new = np.empty(count, np.int64), np.empty(count)
+    keys = np.empty(count, np.int64)
+    new = np.empty(count)
     table = np.full(2 * count + 1, -1, np.int32)
     made = done = 0
     for _ in range(_TRIES_PER_EDGE * count):  # bounded, since a dense graph may have too few free pairs
@@ -152,12 +160,16 @@ def _add(
                 edited[edges[slot]] = max(edited[edges[slot]], 0.0) + step
                 done += 1
             continue
-        key, cell = u << 32 | v, (u * 1_000_003 + v * 7919) % len(table)
+        key = u << 32 | v
+        cell = (u * 1_000_003 + v * 7919) % len(table)
         while table[cell] >= 0 and keys[table[cell]] != key:
             cell = (cell + 1) % len(table)
         if table[cell] < 0:
-            table[cell], keys[made], new[made] = made, key, _nearby_weight(stream, incident, weights, u, v)
-            made, done = made + 1, done + 1
+            table[cell] = made
+            keys[made] = key
+            new[made] = _nearby_weight(stream, incident, weights, u, v)
+            made = made + 1
+            done = done + 1
         elif weight_aware:
             new[table[cell]] += step
             done += 1
@@ -168,7 +180,8 @@ def _add(
 def _nearby_weight(stream: Stream, incident: Any, weights: Floats, u: int, v: int) -> float:
     """The weight of a random edge at u or v or, if neither has one, of any edge."""
     start, _, edges = incident
-    at_u, at_v = start[u + 1] - start[u], start[v + 1] - start[v]
+    at_u = start[u + 1] - start[u]
+    at_v = start[v + 1] - start[v]
     if at_u + at_v == 0:
         return weights[below(stream, len(weights))]
     pick = below(stream, at_u + at_v)
@@ -179,29 +192,40 @@ def _nearby_weight(stream: Stream, incident: Any, weights: Floats, u: int, v: in
 def _sorted(n: int, keys: Ints, values: Floats) -> tuple[Ints, Floats]:
     """A radix sort by target, then by source."""
     for shift in (0, 32):
-        place, by_key, by_value = np.zeros(n + 1, np.int32), np.empty_like(keys), np.empty_like(values)
+        place = np.zeros(n + 1, np.int32)
+        by_key = np.empty_like(keys)
+        by_value = np.empty_like(values)
         for key in keys:
             place[(key >> shift & 0xFFFFFFFF) + 1] += 1
         for node in range(n):
             place[node + 1] += place[node]
         for i in range(len(keys)):
             node = keys[i] >> shift & 0xFFFFFFFF
-            by_key[place[node]], by_value[place[node]] = keys[i], values[i]
+            by_key[place[node]] = keys[i]
+            by_value[place[node]] = values[i]
             place[node] += 1
-        keys, values = by_key, by_value
+        keys = by_key
+        values = by_value
     return keys, values
 
 
 @kernel
 def _merge(source: Ints, target: Ints, edited: Floats, keys: Ints, new: Floats) -> tuple[Ints, Ints, Floats]:
     room = len(source) + len(keys)
-    sources, targets, weights = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
+    sources = np.empty(room, np.int32)
+    targets = np.empty(room, np.int32)
+    weights = np.empty(room)
     size = added = 0
     for edge in range(len(source) + 1):
         while added < len(keys) and (edge == len(source) or keys[added] < np.int64(source[edge]) << 32 | target[edge]):
-            sources[size], targets[size], weights[size] = keys[added] >> 32, keys[added] & 0xFFFFFFFF, new[added]
-            size, added = size + 1, added + 1
+            sources[size] = keys[added] >> 32
+            targets[size] = keys[added] & 0xFFFFFFFF
+            weights[size] = new[added]
+            size = size + 1
+            added = added + 1
         if edge < len(source):
-            sources[size], targets[size], weights[size] = source[edge], target[edge], edited[edge]
+            sources[size] = source[edge]
+            targets[size] = target[edge]
+            weights[size] = edited[edge]
             size += edited[edge] >= 0
     return sources[:size], targets[:size], weights[:size]

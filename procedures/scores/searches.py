@@ -21,7 +21,9 @@ _HUGE = 2.0**400
 
 def dependencies(graph: Graph, pivots: Ints) -> Floats:
     """For each node, its shares of the shortest paths from the pivots. An undirected path counts half."""
-    lists, scores, done = graph.outgoing, np.zeros(graph.n), 0
+    lists = graph.outgoing
+    scores = np.zeros(graph.n)
+    done = 0
     if graph.weights is None:
         done = _dependencies_by_hops(lists.start, lists.neighbors, pivots, scores)
     if done < len(pivots):
@@ -45,15 +47,25 @@ def _lengths(graph: Graph, lists: Adjacency) -> Floats:
 def _dependencies_by_hops(start: Ints, neighbors: Ints, pivots: Ints, scores: Floats) -> int:
     """Returns the number of pivots done: it stops before one whose path counts grow too large for a double."""
     n = len(start) - 1
-    hops, paths, share = np.full(n, n, np.uint32), np.zeros(n), np.zeros(n)
-    order, first = np.empty(n + 1, np.uint32), np.empty(n + 1, np.uint64)
-    successors, one = np.empty(len(neighbors) + 1, np.uint32), np.uint64(1)
+    hops = np.full(n, n, np.uint32)
+    paths = np.zeros(n)
+    share = np.zeros(n)
+    order = np.empty(n + 1, np.uint32)
+    first = np.empty(n + 1, np.uint64)
+    successors = np.empty(len(neighbors) + 1, np.uint32)
+    one = np.uint64(1)
     for done, pivot in enumerate(pivots):
-        order[0], hops[pivot], paths[pivot] = pivot, 0, 1.0
-        size, place, listed = 1, 0, np.uint64(0)
+        order[0] = pivot
+        hops[pivot] = 0
+        paths[pivot] = 1.0
+        size = 1
+        place = 0
+        listed = np.uint64(0)
         while place < size:
             node = order[place]
-            further, count, first[place] = hops[node] + 1, paths[node], listed
+            further = hops[node] + 1
+            count = paths[node]
+            first[place] = listed
             if count > _HUGE:
                 return done
             for slot in range(np.uint64(start[node]), np.uint64(start[node + 1])):
@@ -69,12 +81,16 @@ def _dependencies_by_hops(start: Ints, neighbors: Ints, pivots: Ints, scores: Fl
             place += 1
         first[size] = listed
         for place in range(size - 1, 0, -1):
-            node, beyond = order[place], 0.0
+            node = order[place]
+            beyond = 0.0
             for slot in range(first[place], first[np.uint64(place) + one]):
                 beyond += share[successors[slot]]
             scores[node] += paths[node] * beyond
-            share[node], hops[node], paths[node] = 1 / paths[node] + beyond, n, 0.0
-        hops[pivot], paths[pivot] = n, 0.0
+            share[node] = 1 / paths[node] + beyond
+            hops[node] = n
+            paths[node] = 0.0
+        hops[pivot] = n
+        paths[pivot] = 0.0
     return len(pivots)
 
 
@@ -83,7 +99,8 @@ def _dijkstra(
     start: Ints, neighbors: Ints, lengths: Floats, pivot: int, heap: Heap, distance: Floats, order: Ints
 ) -> int:
     """Fills `distance`, which must be infinite, and `order`. Returns the number of nodes reached."""
-    size, distance[pivot] = 0, 0.0
+    size = 0
+    distance[pivot] = 0.0
     heap_set(heap, pivot, 0.0)
     while heap_size(heap):
         node, near = heap_pop(heap)
@@ -101,34 +118,48 @@ def _dijkstra(
 def _dependencies_by_length(start: Ints, neighbors: Ints, lengths: Floats, pivots: Ints, scores: Floats) -> None:
     """A node has `paths * _HUGE**scale` shortest paths, so no count overflows."""
     n = len(start) - 1
-    heap, distance, order, rank = empty_heap(n), np.full(n, np.inf), np.empty(n, np.int32), np.empty(n, np.int32)
-    paths, scale, share = np.zeros(n), np.zeros(n, np.int32), np.zeros(n)
-    first, successors = np.empty(n + 1, np.int64), np.empty(len(neighbors), np.uint32)
+    heap = empty_heap(n)
+    distance = np.full(n, np.inf)
+    order = np.empty(n, np.int32)
+    rank = np.empty(n, np.int32)
+    paths = np.zeros(n)
+    scale = np.zeros(n, np.int32)
+    share = np.zeros(n)
+    first = np.empty(n + 1, np.int64)
+    successors = np.empty(len(neighbors), np.uint32)
     for pivot in pivots:
-        size, listed, paths[pivot] = _dijkstra(start, neighbors, lengths, pivot, heap, distance, order), 0, 1.0
+        size = _dijkstra(start, neighbors, lengths, pivot, heap, distance, order)
+        listed = 0
+        paths[pivot] = 1.0
         for place in range(size):
             rank[order[place]] = place
         for place in range(size):
-            node, first[place] = order[place], listed
+            node = order[place]
+            first[place] = listed
             if paths[node] > _HUGE:
-                paths[node], scale[node] = paths[node] / _HUGE, scale[node] + 1
+                paths[node] = paths[node] / _HUGE
+                scale[node] = scale[node] + 1
             for slot in range(np.uint64(start[node]), np.uint64(start[node + 1])):
                 other = np.uint32(neighbors[slot])
                 if distance[node] + lengths[slot] <= distance[other] * (1 + _TIE) and rank[other] > place:
                     successors[listed] = other
                     listed += 1
                     if scale[node] > scale[other]:
-                        paths[other], scale[other] = _shrunk(paths[other], scale[node] - scale[other]), scale[node]
+                        paths[other] = _shrunk(paths[other], scale[node] - scale[other])
+                        scale[other] = scale[node]
                     paths[other] += _shrunk(paths[node], scale[other] - scale[node])
         first[size] = listed
         for place in range(size - 1, 0, -1):
-            node, beyond = order[place], 0.0
+            node = order[place]
+            beyond = 0.0
             for other in successors[first[place] : first[place + 1]]:
                 beyond += _shrunk(share[other], scale[other] - scale[node])
             scores[node] += paths[node] * beyond
             share[node] = 1 / paths[node] + beyond
         for node in order[:size]:
-            distance[node], paths[node], scale[node] = np.inf, 0.0, 0
+            distance[node] = np.inf
+            paths[node] = 0.0
+            scale[node] = 0
 
 
 @kernel
@@ -139,17 +170,26 @@ def _shrunk(value: float, scales: int) -> float:
 @kernel
 def _sums_by_hops(start: Ints, neighbors: Ints, pivots: Ints) -> Any:
     n = len(start) - 1
-    sums, seen = np.zeros((n, 3)), np.empty(n, np.uint64)
-    arriving, leaving = np.zeros(n, np.uint64), np.empty(n, np.uint64)
-    frontier, touched = np.empty(n, np.uint32), np.empty(n + 1, np.uint32)
+    sums = np.zeros((n, 3))
+    seen = np.empty(n, np.uint64)
+    arriving = np.zeros(n, np.uint64)
+    leaving = np.empty(n, np.uint64)
+    frontier = np.empty(n, np.uint32)
+    touched = np.empty(n + 1, np.uint32)
     for first in range(0, len(pivots), AT_ONCE):
-        seen[:], size, hops = 0, min(AT_ONCE, len(pivots) - first), 0
+        seen[:] = 0
+        size = min(AT_ONCE, len(pivots) - first)
+        hops = 0
         for i in range(size):
-            frontier[i], leaving[i], seen[pivots[first + i]] = pivots[first + i], bit(i), bit(i)
+            frontier[i] = pivots[first + i]
+            leaving[i] = bit(i)
+            seen[pivots[first + i]] = bit(i)
         while size:
-            count, hops = np.uint64(0), hops + 1
+            count = np.uint64(0)
+            hops = hops + 1
             for i in range(size):
-                node, searches = frontier[i], leaving[i]
+                node = frontier[i]
+                searches = leaving[i]
                 for slot in range(np.uint64(start[node]), np.uint64(start[node + 1])):
                     other = np.uint32(neighbors[slot])
                     touched[count] = other
@@ -157,9 +197,12 @@ def _sums_by_hops(start: Ints, neighbors: Ints, pivots: Ints) -> Any:
                     arriving[other] |= searches
             size = 0
             for node in touched[:count]:
-                new, arriving[node] = arriving[node] & ~seen[node], 0
+                new = arriving[node] & ~seen[node]
+                arriving[node] = 0
                 if new:
-                    frontier[size], leaving[size], seen[node] = node, new, seen[node] | new
+                    frontier[size] = node
+                    leaving[size] = new
+                    seen[node] = seen[node] | new
                     size += 1
                     sums[node, 0] += popcount(new)
                     sums[node, 1] += popcount(new) * hops
@@ -170,7 +213,10 @@ def _sums_by_hops(start: Ints, neighbors: Ints, pivots: Ints) -> Any:
 @kernel
 def _sums_by_length(start: Ints, neighbors: Ints, lengths: Floats, pivots: Ints) -> Any:
     n = len(start) - 1
-    sums, heap, distance, order = np.zeros((n, 3)), empty_heap(n), np.full(n, np.inf), np.empty(n, np.int32)
+    sums = np.zeros((n, 3))
+    heap = empty_heap(n)
+    distance = np.full(n, np.inf)
+    order = np.empty(n, np.int32)
     for pivot in pivots:
         size = _dijkstra(start, neighbors, lengths, pivot, heap, distance, order)
         for node in order[1:size]:

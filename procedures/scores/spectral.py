@@ -50,7 +50,8 @@ def hits(graph: Graph, context: Context, tolerance: Positive = 1e-10, max_iterat
     Example:
         SELECT node, score, hub FROM hits('payments', snapshot := 'all') ORDER BY score DESC LIMIT 3
     """
-    n, cover = graph.n, graph
+    n = graph.n
+    cover = graph
     if graph.directed:
         # Hubs and authorities are the halves of one eigenvector, of the graph that joins hub u to authority n + v.
         cover = Graph(pa.nulls(2 * n), graph.source, graph.target + np.int32(n), False, graph.weights)
@@ -86,7 +87,8 @@ def katz(
     alpha = alpha or default_attenuation(graph)
     if alpha * radius >= 1:
         raise UndefinedError(f"Walks diverge at alpha = {alpha:g}; choose a value below 1/λ₁ = {1 / radius:.6g}.")
-    walks, spent = np.ones(graph.n), 0
+    walks = np.ones(graph.n)
+    spent = 0
     if context.uses_graph_tool:
         two_steps = by_graph_tool.katz_steps(graph, alpha)
     else:
@@ -100,7 +102,8 @@ def katz(
         nonlocal walks
         for _ in range(0, steps, 2):
             with np.errstate(over="ignore", invalid="ignore"):
-                before, walks = walks, two_steps(walks)
+                before = walks
+                walks = two_steps(walks)
                 if not np.isfinite(np.linalg.norm(walks)):
                     raise UndefinedError(f"The walk counts overflow at alpha = {alpha:g}; choose a smaller value.")
             if np.abs(walks - before).sum() < tolerance * walks.sum():

@@ -31,7 +31,8 @@ def graph_stats(graph: Graph, context: Context) -> Rows:
         SELECT nodes, edges, max_core, epidemic_threshold FROM graph_stats('karate')
     """
     graph = graph if graph.weights is None else graph.with_weights(None)
-    sizes, radius = np.bincount(graph.components()), spectral_radius(graph, context)
+    sizes = np.bincount(graph.components())
+    radius = spectral_radius(graph, context)
     closed, pairs = triangles_and_pairs(graph, context)
     return {
         "nodes": graph.n,

@@ -23,11 +23,14 @@ def degree_discount(graph: Graph, k: int, probability: float) -> Ints:
 def _vote(start: Ints, neighbors: Ints, weights: Floats, weighted: bool, k: int) -> Ints:
     n = len(start) - 1
     # In units of 1/arcs, an ability is a whole number, and ties are exact.
-    ability, seeds, chosen = np.full(n, float(len(neighbors))), np.empty(k, np.int64), 0
+    ability = np.full(n, float(len(neighbors)))
+    seeds = np.empty(k, np.int64)
+    chosen = 0
     heap = full_heap(np.full(n, -np.inf))
     while chosen < k:
         node, key = heap_peek(heap)
-        votes, degree = 0.0, start[node + 1] - start[node]
+        votes = 0.0
+        degree = start[node + 1] - start[node]
         for slot in range(start[node], start[node + 1]):
             votes += weights[slot] * ability[neighbors[slot]]
         # Once nobody has votes, the degree decides.
@@ -36,7 +39,9 @@ def _vote(start: Ints, neighbors: Ints, weights: Floats, weighted: bool, k: int)
             heap_set(heap, node, now)
             continue
         heap_pop(heap)
-        seeds[chosen], ability[node], chosen = node, 0.0, chosen + 1
+        seeds[chosen] = node
+        ability[node] = 0.0
+        chosen = chosen + 1
         for slot in range(start[node], start[node + 1]):
             ability[neighbors[slot]] = max(ability[neighbors[slot]] - n, 0.0)
     return seeds
@@ -45,13 +50,16 @@ def _vote(start: Ints, neighbors: Ints, weights: Floats, weighted: bool, k: int)
 @kernel
 def _discount(start: Ints, neighbors: Ints, probability: float, k: int) -> Ints:
     degree = (start[1:] - start[:-1]).astype(np.float64)
-    heap, touched, seeds = full_heap(-degree), np.zeros(len(degree)), np.empty(k, np.int64)
+    heap = full_heap(-degree)
+    touched = np.zeros(len(degree))
+    seeds = np.empty(k, np.int64)
     for chosen in range(k):
         seeds[chosen] = heap_pop(heap)[0]
         for slot in range(start[seeds[chosen]], start[seeds[chosen] + 1]):
             other = neighbors[slot]
             if heap_holds(heap, other):
                 touched[other] += 1
-                d, t = degree[other], touched[other]
+                d = degree[other]
+                t = touched[other]
                 heap_set(heap, other, -(d - 2 * t - (d - t) * t * probability))
     return seeds

@@ -42,11 +42,14 @@ def maximise(graph: Graph, context: Context, probabilities: Floats, k: int, epsi
 
 
 def _imm(sampler: _Sampler, k: int, epsilon: float) -> tuple[Ints, Floats]:
-    n, wider = sampler.n, math.sqrt(2) * epsilon
+    n = sampler.n
+    wider = math.sqrt(2) * epsilon
     choices = math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
     failure = math.log(2 * max(n, 100))
     per_guess = (2 + 2 * wider / 3) * (choices + failure + math.log(math.log2(n + 2))) * n / wider**2
-    samples, lower_bound, guess = Sets.joined([]), float(k), n / 2
+    samples = Sets.joined([])
+    lower_bound = float(k)
+    guess = n / 2
     while guess > k:
         samples = Sets.joined([samples, sampler.draw(math.ceil(per_guess / guess) - samples.total)])
         reach = sampler.cover(samples, k)[1].sum()
@@ -55,7 +58,8 @@ def _imm(sampler: _Sampler, k: int, epsilon: float) -> tuple[Ints, Floats]:
             break
         guess /= 2
     del samples  # fresh ones, since their number was chosen by looking at these
-    ratio, certainty = 1 - 1 / math.e, failure + math.log(2)
+    ratio = 1 - 1 / math.e
+    certainty = failure + math.log(2)
     needed = 2 * n * (ratio * math.sqrt(certainty) + math.sqrt(ratio * (choices + certainty))) ** 2 / epsilon**2
     count = math.ceil(needed / lower_bound)
     return sampler.cover(sampler.draw(count if count < n else -(-count // n) * n), k)
@@ -74,13 +78,17 @@ class _Sampler:
     def draw(self, count: int) -> Sets:
         """Each node is a root equally often, as far as the count allows, which takes away that part of the noise."""
         self.batches += 1
-        count, seed = max(count, 0), self.context.derive_seed(self.batches)
+        count = max(count, 0)
+        seed = self.context.derive_seed(self.batches)
         shared = (tuple(self.hazards), self.first, count // self.n * self.n, seed)
         size = 64 if self.batches == 1 else min(max(count / 8, 1024), 4e6 / self.mean_size, 200_000)
-        parts, members, done = [], 0, 0
+        parts = []
+        members = 0
+        done = 0
         for start, nodes in self.context.map_ranges("samples", _reverse_reach, count, size, *shared):
             parts.append(Sets(start, nodes))
-            members, done = members + len(nodes), done + len(start) - 1
+            members = members + len(nodes)
+            done = done + len(start) - 1
             if done >= min(count, _PILOT) and members / done * count > MAX_MEMBERS:
                 raise LimitError(
                     f"The samples would hold over {MAX_MEMBERS:,} nodes; raise epsilon, or use method := 'voterank'."
@@ -95,13 +103,18 @@ class _Sampler:
 @kernel
 def _reverse_reach(hazards: Any, first: int, in_turn: int, seed: int, numbers: tuple[int, int]) -> tuple[Ints, Ints]:
     n = len(hazards[0]) - 1
-    hit, queue = np.zeros(n, np.bool_), np.empty(n + 1, np.int32)
-    start, members, total = np.zeros(numbers[1] - numbers[0] + 1, np.int64), np.empty(1024, np.int32), 0
+    hit = np.zeros(n, np.bool_)
+    queue = np.empty(n + 1, np.int32)
+    start = np.zeros(numbers[1] - numbers[0] + 1, np.int64)
+    members = np.empty(1024, np.int32)
+    total = 0
     stream = new_stream(seed, numbers[0])
     left = exponential(stream)
     for number in range(numbers[0], numbers[1]):
         queue[0] = number % n if number < in_turn else below(stream, n)
-        hit[queue[0]], head, size = True, 0, 1
+        hit[queue[0]] = True
+        head = 0
+        size = 1
         while head < size and not (first >= 0 and hit[first]):
             left, size = fire(stream, hazards, queue[head], left, hit, queue, size)
             head += 1
@@ -109,7 +122,8 @@ def _reverse_reach(hazards: Any, first: int, in_turn: int, seed: int, numbers: t
             members = grown(members, total + size)
         met_first = first >= 0 and hit[first]
         for i in range(size):
-            hit[queue[i]], members[total + i] = False, first if met_first else queue[i]
+            hit[queue[i]] = False
+            members[total + i] = first if met_first else queue[i]
         total += 1 if met_first else size
         start[number - numbers[0] + 1] = total
     return start, members[:total].copy()
@@ -120,8 +134,11 @@ def _cover_greedily(
     start: Ints, members: Ints, list_start: Ints, listed: Ints, k: int, first: int
 ) -> tuple[Ints, Ints]:
     open_ = list_start[1:] - list_start[:-1]
-    heap, covered = full_heap(-open_.astype(np.float64)), np.zeros(len(start) - 1, np.bool_)
-    seeds, gains, chosen = np.empty(k, np.int64), np.empty(k, np.int64), 0
+    heap = full_heap(-open_.astype(np.float64))
+    covered = np.zeros(len(start) - 1, np.bool_)
+    seeds = np.empty(k, np.int64)
+    gains = np.empty(k, np.int64)
+    chosen = 0
     if first >= 0:
         heap_set(heap, first, -np.inf)
     while chosen < k:
@@ -130,7 +147,8 @@ def _cover_greedily(
             heap_set(heap, node, -float(open_[node]))
             continue
         heap_pop(heap)
-        seeds[chosen], gains[chosen] = node, open_[node]
+        seeds[chosen] = node
+        gains[chosen] = open_[node]
         chosen += 1
         for place in range(list_start[node], list_start[node + 1]):
             if not covered[listed[place]]:

@@ -124,7 +124,8 @@ class Selector:
         return self._ranked(method, k), np.full(k, np.nan)
 
     def _ranked(self, method: str, k: int) -> Ints:
-        graph, context = self.graph, self.context
+        graph = self.graph
+        context = self.context
         if method == "spectral":
             self.classes = self.classes or spectral.classify(graph, context, self.max_core)
             return spectral.choose(graph, context, self.classes, k)

@@ -42,20 +42,23 @@ def classify(graph: Graph, context: Context, max_core: int) -> Classes:
 def _best_spaces(core: Graph, context: Context) -> tuple[Ints, Floats]:
     from scipy.linalg import eigh
 
-    adjacency, degree = core.matrix().tocsr(), core.degrees()
+    adjacency = core.matrix().tocsr()
+    degree = core.degrees()
     negated = adjacency.toarray(order="F")  # A − D, whose rising eigenvalues are the Laplacian's falling ones
     np.fill_diagonal(negated, -degree)
     with context.parallel_blas():  # the similarities are rounded below
         values, vectors = eigh(negated, overwrite_a=True, check_finite=False, driver="evd")
     firsts = np.flatnonzero(np.diff(values, prepend=-np.inf) > 1e-10 * degree.max())
-    number, similarity = np.empty(core.n, np.int64), np.empty(core.n)
+    number = np.empty(core.n, np.int64)
+    similarity = np.empty(core.n)
     for low in range(0, core.n, _ROWS_AT_ONCE):
         context.check()
         rows = slice(low, low + _ROWS_AT_ONCE)
         # A·u = (D − λ)·u for an eigenvector u, which spares the product with A.
         projections = vectors[rows] * (1 + values / degree[rows, None])
         lengths = np.round(np.sqrt(np.add.reduceat(projections**2, firsts, axis=1)), 9)
-        number[rows], similarity[rows] = firsts[lengths.argmax(axis=1)] + 1, lengths.max(axis=1)
+        number[rows] = firsts[lengths.argmax(axis=1)] + 1
+        similarity[rows] = lengths.max(axis=1)
     return number, similarity
 
 
@@ -75,7 +78,8 @@ def choose(graph: Graph, context: Context, classes: Classes, k: int) -> Ints:
 
 @kernel
 def _apart(start: Ints, neighbors: Ints, nodes: Ints, number: Ints) -> np.ndarray:
-    blocked_in, taken = np.zeros(len(start), np.int64), np.zeros(len(nodes), np.bool_)
+    blocked_in = np.zeros(len(start), np.int64)
+    taken = np.zeros(len(nodes), np.bool_)
     for i, node in enumerate(nodes):
         taken[i] = blocked_in[node] != number[i]
         for slot in range(start[node], start[node + 1] if taken[i] else 0):

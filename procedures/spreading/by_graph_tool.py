@@ -14,7 +14,8 @@ _CERTAIN = 1 - 1e-15  # graph-tool adds and subtracts log(1 - p), which must sta
 def infection_steps(graph: Graph, sources: Ints, beta: float | Floats, gamma: float, max_steps: int, seed: int) -> Ints:
     """The step at which one epidemic reaches each node, or -1. `beta` is one number, or one for each edge."""
     converted, _ = graph_tool.convert(graph)
-    steps, rate = np.full(graph.n, -1), np.minimum(beta, _CERTAIN)
+    steps = np.full(graph.n, -1)
+    rate = np.minimum(beta, _CERTAIN)
     steps[sources] = 0
     with graph_tool.RANDOM_LOCK:
         graph_tool.module().seed_rng(seed)
@@ -40,8 +41,10 @@ def epidemics(
     runs: range,
 ) -> tuple[Ints, Ints, Floats]:
     """New cases by step; infections and the sum of their steps by node; and sizes and their squares by source."""
-    context, cases = Context(seed), []
-    per_node, sums = np.zeros((2, graph.n), np.int64), np.zeros((2, len(sources) if separately else 1))
+    context = Context(seed)
+    cases = []
+    per_node = np.zeros((2, graph.n), np.int64)
+    sums = np.zeros((2, len(sources) if separately else 1))
     for run in runs:
         context.check()
         origin = run % sums.shape[1]
@@ -55,7 +58,8 @@ def epidemics(
 
 def cascades(arcs: Graph, prior: Floats, seed: int, runs: tuple[int, int]) -> Floats:
     """Sums and sums of squares for each node, and last for the whole cascade. The arcs' weights are probabilities."""
-    context, sums = Context(seed), np.zeros((2, arcs.n + 1))
+    context = Context(seed)
+    sums = np.zeros((2, arcs.n + 1))
     for run in range(*runs):
         context.check()
         sources = np.flatnonzero(context.random(run, 1).random(arcs.n) < prior)

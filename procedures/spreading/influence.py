@@ -54,7 +54,8 @@ def influence(
     Example:
         SELECT node, score, stderr FROM influence('karate', beta := 0.1) ORDER BY score DESC LIMIT 3
     """
-    beta, graph = choose_beta(graph, context, beta, follows_weights=True), without_edges_at(graph, immune)
+    beta = choose_beta(graph, context, beta, follows_weights=True)
+    graph = without_edges_at(graph, immune)
     hazards = np.empty(0) if graph.weights is None else edge_hazards(graph.weights, beta)[graph.outgoing.edges]
     shared = (graph, hazards, beta, gamma, context.seed)
     sums = sum_over_chunks(context, "samples", _run_chunk, runs, chunk_size(graph, runs), *shared)
@@ -81,7 +82,9 @@ def _outbreak_sums(
     stop: int,
 ) -> Floats:
     n = len(start) - 1
-    sums, live_start, live = np.zeros((2, n)), np.zeros(n + 1, np.int64), np.empty(len(neighbors), np.int32)
+    sums = np.zeros((2, n))
+    live_start = np.zeros(n + 1, np.int64)
+    live = np.empty(len(neighbors), np.int32)
     for run in range(first_run, stop):
         stream = new_stream(seed, run)
         _draw_live_edges(stream, start, neighbors, hazards, beta, gamma, live_start, live)
@@ -111,19 +114,27 @@ def _draw_live_edges(
 
     `hazards` holds one for each entry of the lists, or none if all edges are alike.
     """
-    infection, recovery = hazard(beta), hazard(gamma)
-    left, size = exponential(stream), 0
+    infection = hazard(beta)
+    recovery = hazard(gamma)
+    left = exponential(stream)
+    size = 0
     for node in range(len(start) - 1):
         steps = 1 if uniform(stream) < gamma else 2 + failures(stream, recovery)
-        rate, slot, stop = infection * steps, start[node], start[node + 1]
+        rate = infection * steps
+        slot = start[node]
+        stop = start[node + 1]
         while len(hazards) and slot < stop:
             left -= hazards[slot] * steps
             if left < 0:
-                live[size], size, left = neighbors[slot], size + 1, exponential(stream)
+                live[size] = neighbors[slot]
+                size = size + 1
+                left = exponential(stream)
             slot += 1
         while left < rate * (stop - slot):
             slot = min(slot + int(left / rate), stop - 1)
             live[size] = neighbors[slot]
-            size, slot, left = size + 1, slot + 1, exponential(stream)
+            size = size + 1
+            slot = slot + 1
+            left = exponential(stream)
         left -= rate * (stop - slot)
         live_start[node + 1] = size

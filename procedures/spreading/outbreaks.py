@@ -50,13 +50,17 @@ def simulate(
     graph: Graph, context: Context, sources: Ints, disease: Disease, runs: int, separately: bool, by_arc: bool = False
 ) -> OutbreakTotals:
     starts = len(sources) if separately else 1
-    new_cases, per_node, sums = np.zeros(1, np.int64), np.zeros((2, graph.n), np.int64), np.zeros((2, starts))
+    new_cases = np.zeros(1, np.int64)
+    per_node = np.zeros((2, graph.n), np.int64)
+    sums = np.zeros((2, starts))
     per_arc = np.zeros((2, len(graph.outgoing.edges) if by_arc else 0), np.int64)
     work: Any
     if context.uses_graph_tool:
-        work, shared = _run_chunk_by_graph_tool, (without_edges_at(graph, disease.immune),)
+        work = _run_chunk_by_graph_tool
+        shared = (without_edges_at(graph, disease.immune),)
     else:
-        work, shared = _run_chunk, (graph, _running_totals(graph, disease), by_arc)  # type: ignore[assignment]
+        work = _run_chunk
+        shared = (graph, _running_totals(graph, disease), by_arc)  # type: ignore[assignment]
     settings = (sources.astype(np.int32), separately, disease, context.seed)
     size = chunk_size(graph, runs * starts, 1e8)
     for curve, nodes, sizes, arcs in context.map_ranges("epidemics", work, runs * starts, size, *shared, *settings):
@@ -66,7 +70,8 @@ def simulate(
         sums += sizes
         per_arc += arcs
     means, errors = mean_and_error(sums[0], sums[1], runs)
-    total, stderr = float(means.mean()), float(np.sqrt((errors**2).sum()) / starts)
+    total = float(means.mean())
+    stderr = float(np.sqrt((errors**2).sum()) / starts)
     return OutbreakTotals(runs * starts, new_cases, per_node[0], per_node[1], total, stderr, per_arc)
 
 
@@ -124,20 +129,31 @@ def _epidemics(
     first: int,
     stop: int,
 ) -> tuple[Ints, Ints, Floats, Ints]:
-    (start, neighbors, running), (beta, gamma, one_contact, max_steps) = lists, rates
-    n, rate = len(start) - 1, hazard(beta)
-    curve, per_node = np.zeros(max_steps + 1, np.int64), np.zeros((2, n), np.int64)
-    sums, per_arc = np.zeros((2, len(sources) if separately else 1)), np.zeros((2, len(neighbors) * by_arc), np.int64)
-    hit, cases, active = np.zeros(n, np.bool_), np.empty(n, np.int32), np.empty(n, np.int32)
+    (start, neighbors, running) = lists
+    (beta, gamma, one_contact, max_steps) = rates
+    n = len(start) - 1
+    rate = hazard(beta)
+    curve = np.zeros(max_steps + 1, np.int64)
+    per_node = np.zeros((2, n), np.int64)
+    sums = np.zeros((2, len(sources) if separately else 1))
+    per_arc = np.zeros((2, len(neighbors) * by_arc), np.int64)
+    hit = np.zeros(n, np.bool_)
+    cases = np.empty(n, np.int32)
+    active = np.empty(n, np.int32)
     claims = np.zeros((n * by_arc, 2), np.int64)
-    hit[immune], last_step = True, 0
+    hit[immune] = True
+    last_step = 0
     for run in range(first, stop):
-        stream, lots, origin = new_stream(seed, run), new_stream(seed, -1 - run), run % sums.shape[1]
+        stream = new_stream(seed, run)
+        lots = new_stream(seed, -1 - run)
+        origin = run % sums.shape[1]
         size = 1 if separately else len(sources)
         for i in range(size):
             cases[i] = sources[origin + i]
             hit[cases[i]] = True
-        gap, known, ill = failures(stream, rate), 0, 0
+        gap = failures(stream, rate)
+        known = 0
+        ill = 0
         for step in range(max_steps + 1):
             for i in range(known, size):
                 active[ill] = cases[i]
@@ -150,7 +166,8 @@ def _epidemics(
                     claims[cases[i], 0] = 0
             if size > known:
                 curve[step] += size - known
-                last_step, known = max(last_step, step), size
+                last_step = max(last_step, step)
+                known = size
             if ill == 0 or step == max_steps:
                 break
             still_ill = 0
@@ -200,7 +217,8 @@ def _infect(node: int, slot: int, hit: Any, cases: Ints, size: int, claims: Ints
     """`claims` holds the number of this step's successes at a node, and the arc of one of them, drawn by lot."""
     is_new = not hit[node]
     if is_new:
-        hit[node], cases[size] = True, node
+        hit[node] = True
+        cases[size] = node
     if len(claims) and (is_new or claims[node, 0]):
         claims[node, 0] += 1
         if below(lots, claims[node, 0]) == 0:

@@ -56,7 +56,8 @@ def rank_quality(
     Example:
         FROM rank_quality('karate', ranking := (SELECT node, score FROM kcore('karate')), percents := [10, 25])
     """
-    truth, ranking = true_influence(graph, context, truth, beta, gamma, runs), np.nan_to_num(ranking, nan=-np.inf)
+    truth = true_influence(graph, context, truth, beta, gamma, runs)
+    ranking = np.nan_to_num(ranking, nan=-np.inf)
     metrics = {"ndcg": ndcg(ranking, truth, "exponential"), "linear_ndcg": ndcg(ranking, truth, "linear")}
     for percent in percents:
         top = np.arange(graph.n) < max(1, round(graph.n * percent / 100))

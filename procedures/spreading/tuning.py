@@ -86,7 +86,8 @@ def tune_perturbation(
     variants = [ScoreVariant(name.lower(), (options or {}).get(name)) for name in scores]
     differ = bool(graph.m and graph.weights_or_ones().std() > 0)
     choices = product(add_rates, delete_rates, models, weight_aware or [False, True][: 1 + differ])
-    grid, counts = [Perturbation(*choice) for choice in choices if choice[0] or choice[1]], sorted(set(samples))
+    grid = [Perturbation(*choice) for choice in choices if choice[0] or choice[1]]
+    counts = sorted(set(samples))
     if not grid or not counts or not variants:
         raise UsageError("The grid is empty; give a score, a number of samples, and a rate above 0.")
     originals = [one.top(one.scorer(context)(graph, context), top_nodes) for one in variants]
@@ -124,7 +125,8 @@ def _try_setting(
 ) -> list[list[Ints]]:
     """For each score, its top nodes after each number of samples."""
     context = Context(seed)
-    scorers, sums = [one.scorer(context) for one in variants], np.zeros((len(variants), graph.n))
+    scorers = [one.scorer(context) for one in variants]
+    sums = np.zeros((len(variants), graph.n))
     tops: list[list[Ints]] = [[] for _ in variants]
     for number in range(counts[-1]):
         context.check()

@@ -63,7 +63,8 @@ def keywords(
         FROM keywords((SELECT 1 AS document, 'Graph cores find influential spreaders in large social graphs.' AS text))
     """
     documents = read_documents("keywords", documents, ["document", "text"])
-    ids, texts = documents["document"], texts_of(documents["text"])
+    ids = documents["document"]
+    texts = texts_of(documents["text"])
     if texts and not any(letter.isalpha() for text in texts for letter in text):
         context.note("No document holds a word; give the id first and the text second, or name them document and text.")
     extractor = _Extractor(

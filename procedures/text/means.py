@@ -19,7 +19,8 @@ _EDGES_PER_CALL = 8000
 
 class MeanScores:
     def __init__(self, graph: Graph, context: Context, variants: Sequence[ScoreVariant]) -> None:
-        self.graph, self.context = graph, context
+        self.graph = graph
+        self.context = context
         self.scorers = [(variant, variant.scorer(context)) for variant in variants]
 
     def original(self) -> Floats:
@@ -28,7 +29,8 @@ class MeanScores:
 
     def combined(self, perturbation: Perturbation, counts: Sequence[int]) -> Floats:
         """By variant, count and node. `counts` ascend, and each takes the first so many of the same copies."""
-        sums, means = np.zeros((len(self.scorers), self.graph.n)), []
+        sums = np.zeros((len(self.scorers), self.graph.n))
+        means = []
         step = max(1, _EDGES_PER_CALL // (self.graph.m + self.graph.n))
         for done, count in zip([0, *counts], counts, strict=False):
             for first in range(done, count, step):
@@ -39,7 +41,8 @@ class MeanScores:
 
     def _scores(self, perturbation: Perturbation, numbers: range) -> Iterator[Floats]:
         """For each variant, its scores by copy and node."""
-        graph, context = self.graph, self.context
+        graph = self.graph
+        context = self.context
         together = perturbation.side_by_side(graph, context.seed, numbers.start, numbers.stop)
         for variant, scorer in self.scorers:
             if variant.is_core:

@@ -34,7 +34,8 @@ RATES = (0.0, 0.1, 0.2, 0.3)
 _MEASURES = ("precision", "recall", "f1")
 _COMBINED = "precision: DOUBLE, recall: DOUBLE, f1: DOUBLE"
 _ORIGINAL = "original_precision: DOUBLE, original_recall: DOUBLE, original_f1: DOUBLE"
-_FEWEST_DOCUMENTS, _FEW_DOCUMENTS = 2, 30
+_FEWEST_DOCUMENTS = 2
+_FEW_DOCUMENTS = 30
 
 
 @procedure(
@@ -115,7 +116,8 @@ class _Trial:
 def _examples(documents: pa.Table, context: Context) -> tuple[Any, list[tuple[str, set[str]]]]:
     """The ids of the documents that have keywords, and for each its text and the stems of its keywords."""
     documents = read_documents("tune_keywords", documents, ["document", "text", "keywords"])
-    texts, right = texts_of(documents["text"]), [*map(distinct_stems, texts_of(documents["keywords"]))]
+    texts = texts_of(documents["text"])
+    right = [*map(distinct_stems, texts_of(documents["keywords"]))]
     kept = [number for number, stems in enumerate(right) if stems]
     if len(kept) < _FEWEST_DOCUMENTS:
         raise GraphDBError(
@@ -150,7 +152,8 @@ def _measure(trial: _Trial, seed: int, example: tuple[str, set[str]]) -> Floats:
 
 def _report(trial: _Trial, ids: Any, held_out: Any, original: Floats, combined: Floats) -> Parts:
     """`original` is by document, variant and measure; `combined` by document, variant, setting and measure."""
-    tuning, judging = combined[~held_out].mean(axis=0), combined[held_out].mean(axis=0)
+    tuning = combined[~held_out].mean(axis=0)
+    judging = combined[held_out].mean(axis=0)
     winners = tuning[:, :, -1].argmax(axis=1)
     tuned = combined[:, np.arange(len(winners)), winners]
     gains = (tuned - original)[held_out, :, -1]

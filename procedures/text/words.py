@@ -48,7 +48,8 @@ def distinct_stems(text: str) -> set[str]:
 
 def content_words(text: str) -> list[str]:
     """In order, as written."""
-    tagger, kept = _tools()[0], []
+    tagger = _tools()[0]
+    kept = []
     for sentence in re.split(r" ?[.!?\n] ?", " ".join(tokens(text))):
         for word, tag in tagger.find_tags(sentence.split()):
             if tag.startswith(("NN", "JJ")) and len(word) > 1 and not word.isdigit() and word.lower() not in STOP_WORDS:

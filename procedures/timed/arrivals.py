@@ -16,7 +16,9 @@ from graphdb.procedures.common.heap import empty_heap, heap_pop, heap_set, heap_
 from graphdb.procedures.common.sets import first_above
 from graphdb.procedures.timed.span import Usable, end_of_moment, first_from, is_heavy_enough, start_of_moment
 
-_UNREACHED, _JUST_REACHED, _REACHED = 0, 1, 2
+_UNREACHED = 0
+_JUST_REACHED = 1
+_REACHED = 2
 _RECORDS_PER_LIST = 100  # scanning this many takes as long as searching one node's list
 
 
@@ -73,10 +75,17 @@ def _sweep(
     """Each node's state, and its row of (record, hops, previous)."""
     first, stop, _, _ = usable
     n = len(lists[0]) - 1
-    state, found, fresh, heap = np.zeros(n, np.int8), np.empty((n, 3), np.int32), np.empty(n, np.int32), empty_heap(n)
+    state = np.zeros(n, np.int8)
+    found = np.empty((n, 3), np.int32)
+    fresh = np.empty(n, np.int32)
+    heap = empty_heap(n)
     for source in sources:
-        state[source], found[source, 0], found[source, 1], found[source, 2] = _REACHED, -1, 0, -1
-    ends, step = (tails, heads, directed), -1 if backwards else 1
+        state[source] = _REACHED
+        found[source, 0] = -1
+        found[source, 1] = 0
+        found[source, 2] = -1
+    ends = (tails, heads, directed)
+    step = -1 if backwards else 1
     at, end = (stop - 1, first - 1) if backwards else (first, stop)
     at = _next_way_on(state, ends, _REACHED, at, end, step)
     while at != end:
@@ -96,7 +105,8 @@ def _next_way_on(state: Ints, ends: Any, wanted: int, record: int, end: int, ste
     """The next record that leads from a node in the wanted state to one that is not yet reached, or `end`."""
     tails, heads, directed = ends
     while record != end:
-        tail, head = np.uint32(tails[np.uint64(record)]), np.uint32(heads[np.uint64(record)])
+        tail = np.uint32(tails[np.uint64(record)])
+        head = np.uint32(heads[np.uint64(record)])
         if (state[tail] == wanted) & (state[head] != _REACHED):
             break
         if not directed and state[head] == wanted and state[tail] != _REACHED:
@@ -108,9 +118,11 @@ def _next_way_on(state: Ints, ends: Any, wanted: int, record: int, end: int, ste
 @inlined
 def _reach(state: Ints, found: Ints, fresh: Ints, usable: Any, ends: Any, low: int, high: int) -> int:
     """Follow one moment's records from the nodes reached before it. Gives the length of `fresh`."""
-    record, count = _next_way_on(state, ends, _REACHED, low, high, 1), 0
+    record = _next_way_on(state, ends, _REACHED, low, high, 1)
+    count = 0
     while record != high:
-        tail, head = ends[0][record], ends[1][record]
+        tail = ends[0][record]
+        head = ends[1][record]
         if state[tail] != _REACHED:
             tail, head = head, tail
         count = _offer(state, found, fresh, count, usable, tail, head, record)
@@ -140,10 +152,14 @@ def _offer(state: Ints, found: Ints, fresh: Ints, count: int, usable: Any, tail:
         return count
     hops = found[tail, 1] + 1
     if state[head] == _UNREACHED:
-        state[head], fresh[count], count = _JUST_REACHED, head, count + 1
+        state[head] = _JUST_REACHED
+        fresh[count] = head
+        count = count + 1
     elif hops > found[head, 1] or (hops == found[head, 1] and tail >= found[head, 2]):
         return count
-    found[head, 0], found[head, 1], found[head, 2] = record, hops, tail
+    found[head, 0] = record
+    found[head, 1] = hops
+    found[head, 2] = tail
     return count
 
 
@@ -157,7 +173,9 @@ def _pass_on(
         tail = heap_pop(heap)[0]
         slot = first_above(listed, start[tail], start[tail + 1], low - 1)
         while slot < start[tail + 1] and listed[slot] < high:
-            head, record, slot = neighbors[slot], listed[slot], slot + 1
+            head = neighbors[slot]
+            record = listed[slot]
+            slot = slot + 1
             if state[head] != _REACHED:
                 count = _offer(state, found, fresh, count, usable, tail, head, record)
                 if state[head] == _JUST_REACHED and found[head, 0] == record and found[head, 2] == tail:
@@ -172,10 +190,14 @@ def _search(
     """Steps in the order of their hops; each node's best step, or -1; and a mask of the steps that lead to those."""
     start, neighbors, listed = lists
     first, stop, weights, least = usable
-    size, head = len(sources), 0
-    node, record = sources.copy(), np.full(size, -1, np.int32)
-    hops, parent = np.zeros(size, np.int32), np.full(size, -1, np.int64)
-    best, skip = np.full(len(start) - 1, -1, np.int64), np.zeros(len(listed) + 1, np.uint32)
+    size = len(sources)
+    head = 0
+    node = sources.copy()
+    record = np.full(size, -1, np.int32)
+    hops = np.zeros(size, np.int32)
+    parent = np.full(size, -1, np.int64)
+    best = np.full(len(start) - 1, -1, np.int64)
+    skip = np.zeros(len(listed) + 1, np.uint32)
     best[sources] = np.arange(size)
     while head < size and hops[head] < max_hops:
         low, high = start[node[head]], start[node[head] + 1]
@@ -185,12 +207,19 @@ def _search(
             high = first_from(time, listed, low, high, time[record[head]] + latest + 1)
         if size + high - low > len(node):
             room = size + high - low
-            node, record, hops, parent = grown(node, room), grown(record, room), grown(hops, room), grown(parent, room)
+            node = grown(node, room)
+            record = grown(record, room)
+            hops = grown(hops, room)
+            parent = grown(parent, room)
         slot = _next_unvisited(skip, low)
         while slot < high:
-            other, skip[slot] = neighbors[slot], 1
+            other = neighbors[slot]
+            skip[slot] = 1
             if is_heavy_enough(weights, least, listed[slot]) and not 0 <= best[other] < len(sources):
-                node[size], record[size], hops[size], parent[size] = other, listed[slot], hops[head] + 1, head
+                node[size] = other
+                record[size] = listed[slot]
+                hops[size] = hops[head] + 1
+                parent[size] = head
                 rival = best[other]
                 gain = 1 if rival < 0 else (time[record[rival]] - time[record[size]]) * (-1 if backwards else 1)
                 is_tie = gain == 0 and hops[rival] == hops[size]
@@ -202,7 +231,8 @@ def _search(
     is_needed = np.zeros(size, np.bool_)
     for row in best:
         while row >= 0 and not is_needed[row]:
-            is_needed[row], row = True, parent[row]
+            is_needed[row] = True
+            row = parent[row]
     return node, record, hops, parent, best, is_needed
 
 

@@ -31,7 +31,9 @@ from graphdb.procedures.timed.span import end_of_moment, usable_records
 from graphdb.procedures.timed.trace import trace
 
 _BALANCE, _HELD, _PAYING, _IS_SOURCE = range(4)  # the columns of an account
-_PASSES, _SETTLED, _RECORDS_PER_CALL = 60, 1e-15, 2_000_000
+_PASSES = 60
+_SETTLED = 1e-15
+_RECORDS_PER_CALL = 2_000_000
 
 
 @procedure(
@@ -73,9 +75,11 @@ def trace_funds(
     amount = records.weights_or_ones()[first:stop]
     records.refuse_weights(~((amount >= 0) & (amount < 1e280)), "trace_funds needs amounts from 0 to 1e280", first)
     source, target = records.source[first:stop], records.target[first:stop]
-    accounts, marked = np.zeros((records.n, 4)), np.zeros(len(amount))
+    accounts = np.zeros((records.n, 4))
+    marked = np.zeros(len(amount))
     accounts[sources, _IS_SOURCE] = 1
-    payments, done = (source, target, amount, marked), 0
+    payments = (source, target, amount, marked)
+    done = 0
     while done < len(amount):
         context.check()
         context.monitor.progress("payments", done, len(amount))
@@ -153,7 +157,8 @@ def _settle(payments: Any, accounts: Floats, low: int, high: int) -> bool:
 def _pay(payments: Any, accounts: Floats, low: int, high: int) -> None:
     for record in range(low, high):
         payer = payments[0][record]
-        balance, paying = accounts[payer, _BALANCE], accounts[payer, _PAYING]
+        balance = accounts[payer, _BALANCE]
+        paying = accounts[payer, _PAYING]
         if paying > 0 and not accounts[payer, _IS_SOURCE]:
             left = balance - paying if balance - paying > 1e-14 * balance else 0.0  # or rounding would leave a trail
             accounts[payer, _BALANCE] = left
@@ -171,7 +176,8 @@ def _solve(payments: Any, accounts: Floats) -> None:
     nodes, ends = np.unique([source, target], return_inverse=True)
     payer, payee = ends.reshape(2, -1)
     balance, held, paying, is_source = accounts[nodes].T
-    pool, passes_on = np.maximum(balance, paying), (paying > 0) & (is_source == 0)
+    pool = np.maximum(balance, paying)
+    passes_on = (paying > 0) & (is_source == 0)
     owed = np.where(passes_on, held - pool * np.bincount(payer, marked, len(nodes)) / np.where(paying, paying, 1), 0)
     inner = passes_on[payer] & passes_on[payee] & (amount > 0)
     flows = csr_matrix((amount[inner], (payer[inner], payee[inner])), shape=(len(nodes),) * 2)

@@ -86,7 +86,8 @@ def round_trips(
     """
     if min_length > max_length:
         raise UsageError(f"min_length is above max_length, which is {max_length}; raise that too.")
-    usable, longest = usable_records(records, context, since, until, min_weight), microseconds(within)
+    usable = usable_records(records, context, since, until, min_weight)
+    longest = microseconds(within)
     windows = [*_windows(records, usable, longest)]
     found: dict[int, list[Trips]] = defaultdict(list)
     count = 0
@@ -94,7 +95,8 @@ def round_trips(
         if len(windows) > 1:
             context.monitor.progress("windows", done, len(windows))
         graph, start, listed = _merged(records, usable, low, high)
-        shortest, label = min_length if records.directed else max(min_length, 3), "rings" if len(windows) == 1 else None
+        shortest = min_length if records.directed else max(min_length, 3)
+        label = "rings" if len(windows) == 1 else None
         timing = RingTimes(start, records.time[listed], longest)
         for nodes, edges in find_rings(graph, context, shortest, max_length, through, label, timing):
             first, taken = _earliest_trips(edges, start, listed, records.time, longest, 1 - same_time)
@@ -129,7 +131,8 @@ def _merged(records: Records, usable: Usable, low: int, high: int) -> tuple[Grap
     listed = listed[usable.weights[low:high] >= usable.least] if len(usable.weights) else listed
     source, target = records.source[listed], records.target[listed]
     if not records.directed:
-        source, target, listed = np.append(source, target), np.append(target, source), np.tile(listed, 2)
+        source, target = np.append(source, target), np.append(target, source)
+        listed = np.tile(listed, 2)
     pairs = source.astype(np.int64) << 32 | target
     order = np.argsort(pairs, kind="stable")
     start = np.flatnonzero(np.diff(pairs[order], prepend=-1, append=-2))[: len(order) + 1]
@@ -159,12 +162,15 @@ def _keep_earliest(records: Records, found: dict[int, list[Trips]], max_length: 
 def _earliest_trips(rings: Ints, start: Ints, listed: Ints, time: Ints, longest: int, gap: int) -> Any:
     """For each row of edges, the place at which its earliest trip begins, or -1, and that trip's records."""
     count, length = rings.shape
-    firsts, taken, tried = np.full(count, -1), np.empty((count, length), np.int32), np.empty(length, np.int32)
+    firsts = np.full(count, -1)
+    taken = np.empty((count, length), np.int32)
+    tried = np.empty(length, np.int32)
     for ring in range(count):
         for first in range(length):
             has_trip = _first_trip(rings[ring], first, start, listed, time, longest, gap, tried)
             if has_trip and (firsts[ring] < 0 or _is_earlier(time, tried, taken[ring])):
-                firsts[ring], taken[ring] = first, tried
+                firsts[ring] = first
+                taken[ring] = tried
     return firsts, taken
 
 
@@ -173,7 +179,8 @@ def _first_trip(
     edges: Ints, first: int, start: Ints, listed: Ints, time: Ints, longest: int, gap: int, tried: Ints
 ) -> bool:
     """A trip that takes too long says how much later the next must begin, since it can end no sooner."""
-    slot, stop = start[edges[first]], start[edges[first] + 1]
+    slot = start[edges[first]]
+    stop = start[edges[first] + 1]
     while slot < stop:
         tried[0] = listed[slot]
         for step in range(1, len(edges)):

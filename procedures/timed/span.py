@@ -67,15 +67,19 @@ def first_from(time: Ints, listed: Ints, low: int, high: int, wanted: int) -> in
 @inlined
 def end_of_moment(time: Ints, record: int, stop: int) -> int:
     """The first record that is later than this one. Steps double, since most moments hold one record."""
-    low, step = record + 1, 1
+    low = record + 1
+    step = 1
     while low + step < stop and time[low + step] == time[record]:
-        low, step = low + step, 2 * step
+        low = low + step
+        step = 2 * step
     return first_above(time, low, min(low + step, stop), time[record])
 
 
 @inlined
 def start_of_moment(time: Ints, record: int, first: int) -> int:
-    high, step = record, 1
+    high = record
+    step = 1
     while high - step >= first and time[high - step] == time[record]:
-        high, step = high - step, 2 * step
+        high = high - step
+        step = 2 * step
     return first_above(time, max(high - step, first), high, time[record] - 1)

@@ -54,7 +54,8 @@ def trace(
         SELECT hops, count(*) AS accounts, min(time) AS first FROM trace('payments', sources := ['C0934'],
             since := DATE '2024-03-01', max_wait := INTERVAL 7 DAY, max_hops := 3) GROUP BY hops ORDER BY hops
     """
-    usable, backwards = usable_records(records, context, since, until, min_weight), direction == "in"
+    usable = usable_records(records, context, since, until, min_weight)
+    backwards = direction == "in"
     if max_hops is None and max_wait is None:
         arrivals = steps = sweep(records, sources, usable, backwards, same_time)
     else:
@@ -65,7 +66,8 @@ def trace(
     def edges() -> Rows:
         taken = _in_order(steps.take(steps.record >= 0), records.m, backwards)
         source, target = (taken.node, taken.previous) if backwards else (taken.previous, taken.node)
-        weight, time = amounts(records, taken.record), records.times(taken.record)
+        weight = amounts(records, taken.record)
+        time = records.times(taken.record)
         return {"source": source, "target": target, "weight": weight, "time": time, "hops": taken.hops}
 
     node, record, hops, previous = arrivals

@@ -38,7 +38,8 @@ def test_the_main_job_on_the_papers_networks(
     cli, data, file, beta, size, core, weighted_core, threshold, pagerank, total
 ):
     cli("ingest", data / f"snap/{file}.txt.gz", "--graph", "g")
-    g, top = "'g', largest_component := true", "QUALIFY score = max(score) OVER ()"
+    g = "'g', largest_component := true"
+    top = "QUALIFY score = max(score) OVER ()"
     (found,) = rows(
         cli,
         f"""WITH core AS (FROM kcore({g}) {top}), heavy AS (FROM kcore({g}, weight := 'max_degree') {top})
@@ -170,7 +171,8 @@ def test_a_held_file_names_its_holder_and_a_dead_run_is_marked(cli, tmp_path):
 
 
 def test_a_plug_in_serves_sql_the_command_line_and_perturbation(cli, tmp_path):
-    plugin, site = ROOT / "fixtures/plugin", tmp_path / "site"
+    plugin = ROOT / "fixtures/plugin"
+    site = tmp_path / "site"
     (site / "plug-1.dist-info").mkdir(parents=True)
     shutil.copy(plugin / "neighbor_degree.py", site)
     points = tomllib.loads((plugin / "pyproject.toml").read_text())["project"]["entry-points"]["graphdb.procedures"]

@@ -66,7 +66,8 @@ def spread(cluster):
     ],
 )
 def test_both_workers_take_part_and_the_rows_are_those_of_threads(call, cluster, alone, spread):
-    expected, before = alone.sql(f"FROM {call}"), cluster.finished_tasks()
+    expected = alone.sql(f"FROM {call}")
+    before = cluster.finished_tasks()
     found = spread.sql(f"FROM {call}")
     assert len(expected) and found.table.equals(expected.table)
     assert {note for note in expected.notes if "Compiling" not in note} <= set(found.notes)
@@ -157,10 +158,12 @@ def test_a_server_spreads_its_runs_and_cancels_them_there(cluster, alone, cli, t
 
 
 def test_a_killed_worker_costs_only_time(cluster, alone, spread):
-    query, monitor = "FROM influence('web', runs := 50000)", Monitor()
+    query = "FROM influence('web', runs := 50000)"
+    monitor = Monitor()
     try:
         with ThreadPoolExecutor() as pool:
-            before, run = sum(cluster.finished_tasks()), pool.submit(spread.sql, query, monitor=monitor)
+            before = sum(cluster.finished_tasks())
+            run = pool.submit(spread.sql, query, monitor=monitor)
             wait_for(lambda: sum(cluster.finished_tasks()) > before + 3 and cluster.busy_threads() == 2)
             cluster.kill_worker()
             assert run.result().table.equals(alone.sql(query).table)

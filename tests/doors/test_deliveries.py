@@ -114,7 +114,8 @@ class Folder:
     """A keyed job's inbox."""
 
     def __init__(self, db, path):
-        self.db, self.path = db, path
+        self.db = db
+        self.path = path
         path.mkdir()
         self.define()
 

@@ -114,7 +114,8 @@ SHAPES = [
 
 @pytest.mark.parametrize("options", SHAPES, ids=str)
 def test_deliveries_equal_one_load_of_the_latest_rows(db, options):
-    rng, latest = random.Random(str(options)), {}
+    rng = random.Random(str(options))
+    latest = {}
     for _ in range(6):
         delivery = {f"t{key}": payment(rng) for key in rng.sample(range(12), 6)}
         delivery |= {key: latest[key] for key in list(latest)[:2]}
@@ -124,7 +125,8 @@ def test_deliveries_equal_one_load_of_the_latest_rows(db, options):
             [{"id": key, **row} for key, row in delivery.items()], graph="g", append=True, key="id", **options
         )
         db.ingest([{"id": key, **row} for key, row in latest.items()], graph="h", replace=True, key="id", **options)
-        ours, theirs = everything(db, "g"), everything(db, "h")
+        ours = everything(db, "g")
+        theirs = everything(db, "h")
         assert ours == theirs and [summary.rows_new, summary.rows_equal] == counts
 
 
@@ -160,7 +162,8 @@ def test_rows_where_filters_before_merging_and_is_kept(door, append, write):
 @pytest.mark.parametrize("end", ["payer", "payee"])
 def test_a_delivery_that_lacks_one_end_takes_no_other_column_for_it(db, write, end):
     db.ingest(payments_file(write, FIRST), graph="g", key="id", **PAY)
-    before, short = everything(db, "g"), write(f"id,{end},amount,date,kind / t1,b,10,2024-01-05,wire")
+    before = everything(db, "g")
+    short = write(f"id,{end},amount,date,kind / t1,b,10,2024-01-05,wire")
     for flags in ({"append": True}, {"replace": True, "snapshot": "2024-01"}, {"replace": True, "key": "id", **PAY}):
         with pytest.raises(GraphDBError, match="not plain which columns"):
             db.ingest(short, graph="g", **flags)

@@ -83,7 +83,8 @@ def test_what_plainly_means_a_value_is_taken(door):
 
 
 def test_errors_use_the_callers_spelling(database_path, cli, write, tmp_path):
-    at, papers = ("--db", database_path), write("who,when / a;b,01/02/2024", "papers.csv")
+    at = ("--db", database_path)
+    papers = write("who,when / a;b,01/02/2024", "papers.csv")
     cli("ingest", write("a,b / b,c"), "--graph", "g", *at)
     assert (
         "set --date-order to"

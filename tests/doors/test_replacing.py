@@ -44,7 +44,8 @@ def expected(kind, mode, label):
 @pytest.mark.parametrize("mode", [None, "append", "replace"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_pairing_keeps_all_that_it_does_not_name(door, kind, mode, label):
-    options, outcome = PAY | KINDS[kind], expected(kind, mode, label)
+    options = PAY | KINDS[kind]
+    outcome = expected(kind, mode, label)
     door.ingest(rows(MONTHS), graph="g", **options)
     door.ingest({"id": ["a"], "sector": ["retail"]}, graph="g", nodes=True)
     before = everything(door, "g")
@@ -86,7 +87,8 @@ def test_the_summary_says_what_went(door, write):
 @pytest.mark.parametrize("mode", ["append", "replace"])
 def test_a_row_from_another_period_is_refused_by_its_line(door, write, mode):
     door.ingest(payments_file(write, MONTHS), graph="g", **PAY)
-    before, mixed = everything(door, "g"), payments_file(write, f"{FEBRUARY} / 5,a,b,1,2024-03-01", "feb.csv")
+    before = everything(door, "g")
+    mixed = payments_file(write, f"{FEBRUARY} / 5,a,b,1,2024-03-01", "feb.csv")
     with pytest.raises(GraphDBError, match=r"Line 3 of .*feb.csv is from 2024-03-01, outside the snapshot 2024-02"):
         door.ingest(mixed, graph="g", snapshot="2024-02", **{mode: True})
     with pytest.raises(GraphDBError, match="'2024-2' is no month"):
@@ -116,7 +118,8 @@ def test_every_kind_of_period_has_its_exact_bounds(db, every, label, inside):
 
 
 def test_a_replaced_file_may_return_and_its_replacement_counts_once(door, write):
-    first, second = payments_file(write, "2,b,c,20,2024-02-05", "v1.csv"), payments_file(write, FEBRUARY, "v2.csv")
+    first = payments_file(write, "2,b,c,20,2024-02-05", "v1.csv")
+    second = payments_file(write, FEBRUARY, "v2.csv")
     door.ingest(payments_file(write, "1,a,b,10,2024-01-05"), graph="g", **PAY)
     door.ingest(first, graph="g", append=True)
     for file, total in ((second, 35), (first, 30), (first, 30), (second, 35)):

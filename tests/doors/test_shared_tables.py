@@ -93,7 +93,8 @@ def test_nothing_stays_after_an_error_or_in_a_transaction(door):
 def test_the_time_limit_holds(db):
     load(db, "a,b")
     db.sql("FROM degree('g')")
-    bounds, db.file.bounds = db.file.bounds, dataclasses.replace(db.file.bounds, query_seconds=0.3)
+    bounds = db.file.bounds
+    db.file.bounds = dataclasses.replace(db.file.bounds, query_seconds=0.3)
     with pytest.raises(TimeLimitError):
         db.sql(f"WITH s(node) AS ({ENDLESS}) {BOTH}")
     db.file.bounds = bounds

@@ -9,7 +9,8 @@ import graphdb
 from graphdb.storage.checksums import checksum
 from helpers import PAY, column, load, payments_file
 
-CARD, TWIN = "4000000300000000", "4000000800000007"
+CARD = "4000000300000000"
+TWIN = "4000000800000007"
 
 
 @pytest.mark.parametrize(

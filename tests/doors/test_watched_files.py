@@ -43,7 +43,8 @@ GROWING = {
 @pytest.mark.parametrize("kind", GROWING)
 def test_a_file_that_grows_is_read_on_even_from_within_a_row(door, inbox, kind):
     text, options = GROWING[kind]
-    lines, path = text.splitlines(keepends=True), inbox / "rows.txt"
+    lines = text.splitlines(keepends=True)
+    path = inbox / "rows.txt"
     watch(door, inbox, **options)
     for size in (len("".join(lines[:45])), len("".join(lines[:60])) - 3, len("".join(lines[:70])) - 1, len(text)):
         path.write_text(text[:size])
@@ -119,7 +120,8 @@ def test_a_timeout_ends_the_attempt_as_failed(door, step, where):
 
 
 def test_no_export_takes_the_place_of_a_source(door, inbox, write):
-    edges, nodes = write("a,b", "pay.csv"), write("id,age / a,1", "out_nodes.csv")
+    edges = write("a,b", "pay.csv")
+    nodes = write("id,age / a,1", "out_nodes.csv")
     door.ingest(edges, graph="g"), door.ingest(nodes, graph="g", nodes=True)
     for output in (edges, edges.with_name("out.csv")):
         with pytest.raises(GraphDBError, match="which stays"):

@@ -170,7 +170,8 @@ def test_mistakes_get_a_sentence(pay, call, message):
 
 
 def test_records_are_built_once_and_in_one_order(tmp_path):
-    rng, answers = random.Random(0), []
+    rng = random.Random(0)
+    answers = []
     rows = [
         (rng.randrange(3000), rng.randrange(3000), rng.randint(1, 3), date(2024, 1, rng.randint(1, 9)))
         for _ in range(12_000)

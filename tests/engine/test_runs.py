@@ -122,7 +122,8 @@ def test_a_newer_format_is_refused_untouched(tmp_path):
 
 
 def test_a_migration_applies_whole_or_not_at_all(tmp_path, monkeypatch):
-    path, extra = tmp_path / "db.duckdb", tmp_path / "999_more.sql"
+    path = tmp_path / "db.duckdb"
+    extra = tmp_path / "999_more.sql"
     with graphdb.connect(path) as db:
         load(db, "a,b")
     files = [*connection.migrations(), extra]

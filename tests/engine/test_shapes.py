@@ -26,7 +26,8 @@ def test_as_with_a_table_macro(db, line):
     db.sql(SETUP)
     with duckdb.connect() as plain:
         plain.execute(f"{SETUP}; {MACRO}").execute(query, parameters)
-        names, rows = [one[0] for one in plain.description], plain.fetchall()
+        names = [one[0] for one in plain.description]
+        rows = plain.fetchall()
         result = db.sql(query, parameters)
         assert (result.columns, sorted(result, key=repr)) == (names, sorted(rows, key=repr))
         assert db.sql("FROM t ORDER BY ALL").fetchall() == plain.execute("FROM t ORDER BY ALL").fetchall()

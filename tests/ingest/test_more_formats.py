@@ -14,7 +14,8 @@ import pytest
 from graphdb import GraphDBError
 from helpers import column, edges_of, load, loads_or_gets_a_sentence, mangled
 
-PATH, ARROWS = [("a", "b", 1), ("b", "c", 2)], [("a", "b", 1), ("c", "b", 2)]
+PATH = [("a", "b", 1), ("b", "c", 2)]
+ARROWS = [("a", "b", 1), ("c", "b", 2)]
 NUMBERED = [("1", "2", 1), ("2", "3", 2)]
 TWO_MODE = [("column:x", "row:a", 1), ("column:y", "row:b", 2)]
 GRAPHS = {
@@ -100,7 +101,8 @@ def test_each_form(db, write, name):
 
 @pytest.mark.parametrize("name", [*GRAPHS, "g.gexf"])
 def test_mangled_graphs_load_or_get_a_sentence(db, write, name):
-    rng, (text, options) = random.Random(name), (GRAPHS[name][0], {}) if name in GRAPHS else (GEXF, {"every": "month"})
+    rng = random.Random(name)
+    (text, options) = (GRAPHS[name][0], {}) if name in GRAPHS else (GEXF, {"every": "month"})
     for _ in range(12):
         loads_or_gets_a_sentence(db, write(mangled(text, rng), name), **options)
 

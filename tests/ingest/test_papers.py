@@ -158,7 +158,8 @@ PUBMED = """PMID,Title,Authors,Journal/Book,Publication Year,DOI
 1,Ferns of the north,"Rosé I, Tamm K.",Fern Letters,2020,10.1/a
 2,Ferns indoors,"Tamm K, Uno L.",,2021,"""
 
-INVERTED, PLAIN = ["Rosé, Ida", "Tamm, Kai", "Uno, Leo"], ["Ida Rosé", "Kai Tamm", "Leo Uno"]
+INVERTED = ["Rosé, Ida", "Tamm, Kai", "Uno, Leo"]
+PLAIN = ["Ida Rosé", "Kai Tamm", "Leo Uno"]
 EXPORTS = {
     "savedrecs.txt": (WOS, INVERTED),
     "tabs.txt": (WOS_TABS, INVERTED),

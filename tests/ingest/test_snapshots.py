@@ -44,14 +44,18 @@ def state(db, graph):
     ],
 )
 def test_edges_equal_a_plain_count(db, every, label):
-    rows, groups, income = payments(300, 1), defaultdict(list), defaultdict(int)
+    rows = payments(300, 1)
+    groups = defaultdict(list)
+    income = defaultdict(int)
     for row in rows:
         groups[label(row["date"]), row["payer"], row["payee"]].append(row)
         if row["payer"] != row["payee"]:
             income[label(row["date"]), row["payee"]] += row["amount"]
     expected = []
     for key, same in sorted(groups.items()):
-        total, times, kinds = sum(r["amount"] for r in same), [r["date"] for r in same], {r["kind"] for r in same}
+        total = sum(r["amount"] for r in same)
+        times = [r["date"] for r in same]
+        kinds = {r["kind"] for r in same}
         expected.append(
             (
                 *key,

@@ -27,7 +27,8 @@ def test_rows_go_in_and_come_out_as_psycopg_writes_them(pg, format):
 
 
 def test_csv_is_that_of_pythons_module(pg):
-    rows, written = [[str(n), text] for n, text in enumerate(TEXTS) if text], io.StringIO()
+    rows = [[str(n), text] for n, text in enumerate(TEXTS) if text]
+    written = io.StringIO()
     csv.writer(written).writerows([["n", "word"], *rows])
     pg.execute("CREATE TEMP TABLE words (n INTEGER, word VARCHAR)")
     copy_in(pg, "COPY words FROM STDIN WITH CSV HEADER", written.getvalue())

@@ -95,7 +95,8 @@ def test_a_cancel_with_a_wrong_key_stops_nothing(server):
 
 
 def test_the_parser_reads_or_refuses_damaged_messages():
-    rng, outcomes = random.Random(1), set()
+    rng = random.Random(1)
+    outcomes = set()
     for _ in range(30_000):
         sample = rng.choice(SAMPLES)
         try:
@@ -106,7 +107,8 @@ def test_the_parser_reads_or_refuses_damaged_messages():
 
 
 def test_damaged_values_are_read_or_refused():
-    rng, refused = random.Random(2), 0
+    rng = random.Random(2)
+    refused = 0
     texts = [
         b"{1,NULL,{2}}",
         b"1.5e3",

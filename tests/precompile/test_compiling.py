@@ -53,7 +53,8 @@ def lock_held():
 
 
 def test_a_new_procedure_gets_each_choice_on_each_kind_of_graph(offer):
-    seen, monitor = set(), Monitor()
+    seen = set()
+    monitor = Monitor()
 
     @procedure("node")
     def new(graph: Graph, sources: Nodes, size: Count, way: Literal["a", "b"] = "a", fast: bool = False) -> Rows:

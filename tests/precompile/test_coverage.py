@@ -47,7 +47,9 @@ def value_of(node, scope):
 
 
 def test_it_calls_every_kernel_that_python_calls(monkeypatch, cli, tmp_path):
-    called, call, monitor = set(), Kernel.__call__, Monitor()
+    called = set()
+    call = Kernel.__call__
+    monitor = Monitor()
     monkeypatch.setattr(Kernel, "__call__", lambda self, *arguments: called.add(self) or call(self, *arguments))
     assert compile_kernels(monitor, force=True) and marker.is_current()
     assert not [note for note in monitor.notes if "waiting" not in note]
@@ -96,7 +98,8 @@ def calls_that_compile():
             for (name, arguments), weight in itertools.product(engine_calls(), (None, "weight")):
                 if name in ("keywords", "tune_keywords") or (len(shape) > 4 and arguments.get("method") == "sbm"):
                     continue
-                monitor, snapshot = Monitor(), None if name == "community_events" else "all"
+                monitor = Monitor()
+                snapshot = None if name == "community_events" else "all"
                 with suppress(graphdb.GraphDBError):
                     db.run(name, "g", monitor=monitor, weight=weight, snapshot=snapshot, **arguments)
                 if COMPILING_NOTE in monitor.notes:

@@ -25,7 +25,8 @@ LOSSES = {
 
 
 def dense_ranking(w, ranking, c, e):
-    out, into = w.sum(1, keepdims=True), w.sum(0, keepdims=True)
+    out = w.sum(1, keepdims=True)
+    into = w.sum(0, keepdims=True)
     if ranking == "pagerank":
         w = np.where(out > 0, w / np.where(out > 0, out, 1), e)
     elif ranking == "symmetric":
@@ -40,7 +41,8 @@ def both_ways(u, v, directed):
 def example(kind, directed):
     """A graph and its arguments; and, built by hand, each link's weight and arcs, and the user's node behind each row."""
     g = random_graph(N, 0.3, 3, directed)
-    graph, arguments = to_graph(g, "weight"), {}
+    graph = to_graph(g, "weight")
+    arguments = {}
     edges = sorted(g.edges(data="weight"))
     if kind == "plain":
         return graph, arguments, [(w, both_ways(u, v, directed)) for u, v, w in edges], list(range(N))
@@ -91,7 +93,8 @@ def example(kind, directed):
 @pytest.mark.parametrize("directed", [False, True])
 def test_gradients_equal_finite_differences_and_changes_are_exact(kind, ranking, directed):
     graph, arguments, links, original = example(kind, directed)
-    original, c = np.array(original), 0.04 if ranking == "unnormalized" else 0.85
+    original = np.array(original)
+    c = 0.04 if ranking == "unnormalized" else 0.85
     for i, (name, (options, f)) in enumerate(LOSSES.items()):
         sources = np.array([1, 2]) if i % 2 else None
         e = np.ones(len(original)) if sources is None else np.isin(original, sources) * 1.0

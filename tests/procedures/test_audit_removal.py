@@ -70,7 +70,8 @@ def test_the_influences_of_nodes_add_up_to_the_exact_change(element):
 @pytest.mark.parametrize("directed", [False, True])
 def test_estimates_are_exact_but_for_feedback(ranking, directed):
     """With so little damping hardly any score comes round again."""
-    graph, loss = to_graph(random_graph(12, 0.2, 3, directed), "weight"), losses.weighted_mean(np.arange(12.0))
+    graph = to_graph(random_graph(12, 0.2, 3, directed), "weight")
+    loss = losses.weighted_mean(np.arange(12.0))
     ranker = Ranker(AuditedGraph.plain(graph), Context(), ranking, 1e-5, None, 1e-15)
 
     def fall(edges):

@@ -56,7 +56,8 @@ def test_backends_give_the_same_cliques(g):
 @needs_graph_tool
 @pytest.mark.parametrize("directed", [False, True])
 def test_backends_simulate_the_same_process(directed):
-    graph, sources = to_graph(random_graph(20, 0.15, 1, directed)), np.array([0, 1])
+    graph = to_graph(random_graph(20, 0.15, 1, directed))
+    sources = np.array([0, 1])
     for separately in (False, True):
         native, theirs = both("sir", graph, "nodes", sources=sources, beta=0.3, runs=600, separately=separately)
         assert theirs["probability"] == approx(native["probability"], abs=0.11)

@@ -24,7 +24,8 @@ def matrix(graph):
 
 def enumerated(graph, prior, model):
     """Every set of live arcs, with its probability."""
-    w, exact = matrix(graph), np.zeros(graph.n)
+    w = matrix(graph)
+    exact = np.zeros(graph.n)
     if model == "ic":
         choices = [[([(u, v)], w[u, v]), ([], 1 - w[u, v])] for u, v in zip(*np.nonzero(w), strict=True)]
     else:
@@ -91,7 +92,8 @@ def test_message_passing_is_exact_on_trees(g, model):
 @pytest.mark.parametrize("directed", [False, True])
 def test_the_heuristics_follow_their_formulas(directed):
     graph = with_probabilities(random_graph(20, 0.25, 1, directed), 0.1)
-    w, prior = matrix(graph), np.random.default_rng(0).uniform(0, 0.2, 20)
+    w = matrix(graph)
+    prior = np.random.default_rng(0).uniform(0, 0.2, 20)
 
     def without(u, v):
         return 1 - (1 - prior[u]) * np.prod([1 - w[z, u] * prior[z] for z in range(20) if z != v])
@@ -250,9 +252,12 @@ def test_shares_and_shared_communities_as_features(db):
 def test_scores_equal_plain_counts():
     rng = np.random.default_rng(0)
     predicted = np.round(rng.random(400), 2)
-    observed, prior = (rng.random(400) < predicted).astype(float), (np.arange(400) >= 300).astype(float)
+    observed = (rng.random(400) < predicted).astype(float)
+    prior = (np.arange(400) >= 300).astype(float)
     rows = call("score_prediction", Graph.from_edges(400, [], []), predicted=predicted, observed=observed, prior=prior)
-    found, x, y = dict(zip(rows["metric"], rows["value"], strict=True)), predicted[:300], observed[:300]
+    found = dict(zip(rows["metric"], rows["value"], strict=True))
+    x = predicted[:300]
+    y = observed[:300]
     wins = (np.sign(x[y == 1, None] - x[y == 0]) + 1) / 2
     error = np.sqrt(wins.mean(1).var(ddof=1) / wins.shape[0] + wins.mean(0).var(ddof=1) / wins.shape[1])
     assert (found["nodes"], found["rmse"]) == (300, approx(np.sqrt(np.mean((x - y) ** 2))))

@@ -152,10 +152,8 @@ def test_profiles_equal_plain_counts(db, directed):
     overall = nx.pagerank(g, weight=None, tol=1e-14)
     for row in db.run("community_profile", "g", communities=rows, attribute="age").dicts():
         inner = g.subgraph(cover[row["community"]])
-        local, ages = (
-            nx.pagerank(inner, weight=None, tol=1e-14, max_iter=999),
-            list(nx.get_node_attributes(inner, "age").values()),
-        )
+        local = nx.pagerank(inner, weight=None, tol=1e-14, max_iter=999)
+        ages = list(nx.get_node_attributes(inner, "age").values())
         signs = [
             np.sign(round(overall[u] - overall[v], 10) * round(local[u] - local[v], 10))
             for u, v in combinations(inner, 2)

@@ -28,7 +28,8 @@ def test_removal_equals_recomputing_everything(g, radius):
     assert list(call("collective_influence", to_graph(g), radius=radius)["score"]) == [
         plain_influence(g, v, radius) for v in g
     ]
-    left, expected = g.copy(), []
+    left = g.copy()
+    expected = []
     while left:
         expected.append(max(left, key=lambda v: (plain_influence(left, v, radius), left.degree[v])))
         left.remove_node(expected[-1])
@@ -36,7 +37,8 @@ def test_removal_equals_recomputing_everything(g, radius):
 
 
 def plain_reinsertion(g, removed, value):
-    waiting, order = list(removed)[::-1], []
+    waiting = list(removed)[::-1]
+    order = []
     while waiting:
         parts = list(nx.connected_components(g.subgraph(set(g) - set(waiting))))
         order.append(min(waiting, key=lambda v: value([len(part) for part in parts if part & set(g[v])])))
@@ -62,7 +64,8 @@ def test_reinsertion_rules_equal_plain_versions(g):
 
 @given(graphs(30))
 def test_curves_equal_a_brute_force_count_and_search_never_loses(g):
-    graph, plain = to_graph(g), g.to_undirected()
+    graph = to_graph(g)
+    plain = g.to_undirected()
     rows = call("dismantle", graph, passes=30)
     order = rows["node"].tolist()
     assert sorted(order) == list(g) and rows["largest"].tolist() == [
@@ -107,7 +110,8 @@ def area_over_cost(g, order, costs):
 
 @given(graphs(14, directed=False), st.randoms())
 def test_robustness_over_cost_is_the_plain_sum_and_search_is_never_worse(g, rng):
-    costs, graph = np.array([rng.choice([0, 1, 7.5]) for _ in range(len(g) - 1)] + [2]), to_graph(g)
+    costs = np.array([rng.choice([0, 1, 7.5]) for _ in range(len(g) - 1)] + [2])
+    graph = to_graph(g)
     areas = {}
     for method in ("search", "cidr"):
         order = list(call("dismantle", graph, method=method, passes=10, cost=costs)["node"])
@@ -118,7 +122,8 @@ def test_robustness_over_cost_is_the_plain_sum_and_search_is_never_worse(g, rng)
 
 
 def test_search_over_cost_finds_the_best_of_all_orders_of_a_small_graph():
-    g, costs = nx.Graph([(0, 1), (1, 2), (2, 3), (3, 4), (2, 5), (5, 6)]), np.array([1, 1, 30, 2, 1, 1, 3.0])
+    g = nx.Graph([(0, 1), (1, 2), (2, 3), (3, 4), (2, 5), (5, 6)])
+    costs = np.array([1, 1, 30, 2, 1, 1, 3.0])
     best = min(area_over_cost(g, order, costs) for order in permutations(range(7)))
     found = list(call("dismantle", to_graph(g), cost=costs)["node"])
     assert (

@@ -98,7 +98,8 @@ def plain_events(old, new, reference, threshold):
 
 
 def drifting(seed, steps=2):
-    rng, g = random.Random(seed), nx.relabel_nodes(nx.relaxed_caveman_graph(12, 5, 0.25, seed=seed), str)
+    rng = random.Random(seed)
+    g = nx.relabel_nodes(nx.relaxed_caveman_graph(12, 5, 0.25, seed=seed), str)
     g.remove_edges_from(list(nx.selfloop_edges(g)))
     for _ in range(steps):
         yield g.copy()
@@ -138,7 +139,8 @@ def test_the_largest_overlap_carries_a_track(db):
 
 
 def test_only_new_or_changed_snapshots_are_computed(db, monkeypatch):
-    calls, detect = [], Detector.detect
+    calls = []
+    detect = Detector.detect
     monkeypatch.setattr(Detector, "detect", lambda *arguments: calls.append(1) or detect(*arguments))
 
     def run(**arguments):

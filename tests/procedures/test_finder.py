@@ -54,7 +54,8 @@ def plain_q(weights, whole, removed):
 @pytest.mark.parametrize("seed", range(3))
 def test_q_equals_a_plain_version(seed):
     random = np.random.default_rng(seed)
-    (graphs, removed, board), weights = some_board(random), some_weights(random)
+    (graphs, removed, board) = some_board(random)
+    weights = some_weights(random)
     values = network.q_values(weights, board)
     for row in range(3):
         ours = dict(zip(board.node[board.owner == row].tolist(), values[board.owner == row], strict=True))
@@ -66,8 +67,10 @@ def test_q_equals_a_plain_version(seed):
 def test_gradients_equal_finite_differences(name, smoothing, monkeypatch):
     monkeypatch.setattr(network, "SMOOTHING", smoothing)
     random = np.random.default_rng(1)
-    board, weights = some_board(random)[2], some_weights(random)
-    places, targets = np.searchsorted(board.owner, range(3)), random.normal(size=3)
+    board = some_board(random)[2]
+    weights = some_weights(random)
+    places = np.searchsorted(board.owner, range(3))
+    targets = random.normal(size=3)
     loss, gradient = network.loss_and_gradient(weights, board, places, targets)
     if not smoothing:
         assert loss == pytest.approx(np.mean((network.q_values(weights, board)[places] - targets) ** 2))

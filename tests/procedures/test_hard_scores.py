@@ -43,7 +43,8 @@ def test_betweenness_of_a_grid_with_over_2_to_the_64_paths():
 @pytest.mark.parametrize("diamonds", [65, 1100])
 def test_betweenness_of_a_chain_of_diamonds(diamonds, weighted):
     """A plain path leaves the first node too, so one search holds counts of 1 and of 2^1100 at the same distance."""
-    joints, n = 3 * np.arange(diamonds), 3 * diamonds + 1
+    joints = 3 * np.arange(diamonds)
+    n = 3 * diamonds + 1
     tail = np.arange(n, n + 2 * diamonds)
     source = np.concatenate([joints, joints, joints + 1, joints + 2, [0], tail[:-1]])
     target = np.concatenate([joints + 1, joints + 2, joints + 3, joints + 3, tail])
@@ -69,7 +70,8 @@ def test_lengths_that_differ_do_not_tie():
 def test_betweenness_with_many_ties_equals_exact_fractions(g, unit):
     with_weights(g, len(g), lambda rng: int(rng.choice([2, 3, 4, 6, 12])))
     for *_, data in g.edges(data=True):
-        data["length"], data["weight"] = Fraction(1, data["weight"]), data["weight"] * unit
+        data["length"] = Fraction(1, data["weight"])
+        data["weight"] *= unit
     expected = nx.betweenness_centrality(g, weight="length")
     assert call("betweenness", to_graph(g, "weight"))["score"] == approx(in_order(expected))
 
@@ -94,7 +96,8 @@ def test_clustering_of_a_light_edge_beside_heavy_ones():
 
 
 def test_path_scores_of_a_long_path():
-    n, place = 3000, np.arange(3000)
+    n = 3000
+    place = np.arange(3000)
     graph = to_graph(nx.path_graph(n))
     assert call("betweenness", graph, normalized=False)["score"] == approx(place * (n - 1 - place))
     total = (place * (place + 1) + (n - 1 - place) * (n - place)) / 2
@@ -141,11 +144,13 @@ def limit_of_iterating(g, squarings=70):
 
 def small_rings(seed):
     """Like rings with random edges between them, which mostly lead one way: many ties for the largest eigenvalue."""
-    rng, g = np.random.default_rng(seed), nx.empty_graph(12, nx.DiGraph)
+    rng = np.random.default_rng(seed)
+    g = nx.empty_graph(12, nx.DiGraph)
     for ring in np.split(np.arange(12), np.sort(rng.choice(np.arange(1, 12), 5, replace=False))):
         if len(ring) > 1:
             nx.add_cycle(g, ring, weight=1.0)
-            g.edges[ring[0], ring[1]]["weight"], g.edges[ring[-1], ring[0]]["weight"] = rng.choice([1, 2, 2, 2]), 0.5
+            g.edges[ring[0], ring[1]]["weight"] = rng.choice([1, 2, 2, 2])
+            g.edges[ring[-1], ring[0]]["weight"] = 0.5
     for u, v in np.sort(rng.integers(12, size=(7, 2))):
         if u != v and not g.has_edge(u, v):
             g.add_edge(u, v, weight=rng.uniform(0.5, 2))
@@ -163,7 +168,8 @@ def test_eigenvector_is_the_limit_of_iterating(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_eigenvector_and_katz_with_wide_weights(seed, directed):
     g = with_weights(random_graph(8, 0.35, seed, directed), seed, wide)
-    graph, a = to_graph(g, "weight"), nx.to_numpy_array(g).T
+    graph = to_graph(g, "weight")
+    a = nx.to_numpy_array(g).T
     assert call("eigenvector", graph)["score"] == approx(limit_of_iterating(g, 170), abs=1e-8)
     scores = call("katz", graph, normalized=False)["score"]
     fed = a @ scores
@@ -205,7 +211,8 @@ LARGER = {
 @pytest.mark.parametrize("kind", LARGER)
 def test_krylov_methods_equal_dense_algebra(kind):
     g = LARGER[kind]()
-    graph, a = to_graph(g, "weight"), nx.to_numpy_array(g)
+    graph = to_graph(g, "weight")
+    a = nx.to_numpy_array(g)
     values, vectors = np.linalg.eig(a.T)
     assert call("eigenvector", graph)["score"] == approx(np.abs(vectors[:, values.real.argmax()]), abs=1e-7)
     if g.is_directed():
@@ -220,7 +227,8 @@ def test_krylov_methods_equal_dense_algebra(kind):
 
 def test_pagerank_and_katz_of_a_long_directed_path():
     n = 3000
-    graph, walks = to_graph(nx.path_graph(n, nx.DiGraph)), np.cumsum(0.85 ** np.arange(n))
+    graph = to_graph(nx.path_graph(n, nx.DiGraph))
+    walks = np.cumsum(0.85 ** np.arange(n))
     assert call("pagerank", graph)["score"] == approx(walks / walks.sum(), abs=1e-10)
     assert call("katz", graph, alpha=1.0, normalized=False)["score"] == approx(np.arange(1, n + 1))
 
@@ -229,7 +237,8 @@ def test_pagerank_and_katz_of_a_long_directed_path():
 @pytest.mark.parametrize("directed", [False, True])
 def test_no_score_depends_on_the_number_of_threads(name, directed):
     ends = np.random.default_rng(0).integers(20_000, size=(2, 120_000))
-    graph, arguments = Graph.from_edges(20_000, *ends, directed=directed), {"samples": 200} if "ness" in name else {}
+    graph = Graph.from_edges(20_000, *ends, directed=directed)
+    arguments = {"samples": 200} if "ness" in name else {}
     one, three = (find_procedure(name)(graph, Context(0, ThreadExecutor(count)), **arguments) for count in (1, 3))
     assert (one.rows(None)["score"] == three.rows(None)["score"]).all()
 

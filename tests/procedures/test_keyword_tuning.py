@@ -34,13 +34,16 @@ def measured(table, row):
     for one in table.to_pylist():
         found = {other["keyword"] for other in rows if other["document"] == one["document"]}
         right = set(" ".join(one["keywords"]).split())
-        precision, recall = len(found & right) / len(found), len(found & right) / len(right)
+        precision = len(found & right) / len(found)
+        recall = len(found & right) / len(right)
         yield precision, recall, 2 * precision * recall / (precision + recall or 1)
 
 
 @given(graphs(10), st.sampled_from(["er", "cl"]), st.booleans())
 def test_copies_side_by_side_score_as_they_do_alone(g, model, aware):
-    graph, context, perturbation = to_graph(g, "weight"), Context(3), Perturbation(0.3, 0.4, model, aware)
+    graph = to_graph(g, "weight")
+    context = Context(3)
+    perturbation = Perturbation(0.3, 0.4, model, aware)
     variants = [*map(ScoreVariant, ("kcore", "weighted_kcore", "pagerank", "degree"))]
     for variant, means in zip(
         variants, MeanScores(graph, context, variants).combined(perturbation, [1, 4]), strict=True

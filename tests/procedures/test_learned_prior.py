@@ -25,7 +25,9 @@ def world(nodes, most, seed=0, graph=None, runs=1):
     """Outcomes of a cascade whose prior follows `x` and `kind`, and whose edges carry `most` times `a`."""
     rng = np.random.default_rng(seed)
     graph = graph or Graph.from_edges(nodes, *rng.integers(nodes, size=(2, 2 * nodes)), directed=True)
-    a, x, kind = rng.random(graph.m), rng.random(nodes), rng.choice(["p", "q"], nodes, p=[0.7, 0.3])
+    a = rng.random(graph.m)
+    x = rng.random(nodes)
+    kind = rng.choice(["p", "q"], nodes, p=[0.7, 0.3])
     graph = replace(
         graph,
         edge_columns={"a": pa.array(a), "p": pa.array(most * a)},
@@ -45,7 +47,8 @@ def fit(graph, observed, **arguments):
 @pytest.mark.parametrize("loss", ["log", "squared"])
 @pytest.mark.parametrize("combine", ["sum", "product"])
 def test_gradients_equal_finite_differences(directed, loss, combine):
-    rng, graph = np.random.default_rng(1), to_graph(random_graph(25, 0.2, 3, directed))
+    rng = np.random.default_rng(1)
+    graph = to_graph(random_graph(25, 0.2, 3, directed))
     terms = [Term(name, kind) for name in "ab" for kind in ["constant", "number"][combine == "sum" :]]
     design = np.array([rng.random(len(arcs_of(graph).edge)) ** (term.kind == "number") for term in terms])
     joint = Joint(
@@ -80,7 +83,8 @@ def test_the_model_without_the_network_is_a_plain_logistic_regression():
     graph, _, fell = world(4000, 0.3)
     nodes = fit(graph, fell)[0].rows("nodes")
     columns = [np.ones(4000), graph.node_column("x").to_numpy(), np.array(graph.node_column("kind").to_pylist()) == "q"]
-    design, weights = np.column_stack(columns), np.zeros(3)
+    design = np.column_stack(columns)
+    weights = np.zeros(3)
     x, y = design[~nodes["held_out"]], fell[~nodes["held_out"]]
     for _ in range(25):  # Newton's method, on unscaled columns and with no ridge
         p = special.expit(x @ weights)
@@ -108,7 +112,8 @@ def test_a_planted_prior_and_edges_are_recovered_from_one_set_of_falls():
     graph, prior, fell = world(20_000, 0.4)
     result, notes = fit(graph, fell)
     assert np.abs(result.rows("edges")["probability"] - graph.edge_column("p").to_numpy()).mean() < 0.04
-    nodes, report = result.rows("nodes"), result.rows("fit")
+    nodes = result.rows("nodes")
+    report = result.rows("fit")
     assert np.abs(nodes["prior"] - prior).mean() < 0.01 < 0.03 < np.abs(nodes["without_network"] - prior).mean()
     assert report["verdict"] == ["better", "better", None] and report["gain"][0] > report["gain"][1]
     assert "the network helps" in notes and "few" not in notes and "expects" not in notes
@@ -159,11 +164,14 @@ def test_too_few_observations_and_bad_calibration_are_noted():
 def test_intervals_and_calibration_equal_plain_statistics():
     rng = np.random.default_rng(0)
     risk = rng.random(2000) / 2
-    fell, flat = 1.0 * (rng.random(2000) < risk), np.full(2000, 0.25)
+    fell = 1.0 * (rng.random(2000) < risk)
+    flat = np.full(2000, 0.25)
     trial = Trial(
         {"fit": risk, "constant": 0.5 - risk, "prior": flat}, fell, np.arange(1000), np.arange(1000, 2000), "log"
     )
-    scores, y, p = trial.scores(), fell[1000:], risk[1000:]
+    scores = trial.scores()
+    y = fell[1000:]
+    p = risk[1000:]
     ours, theirs = (-stats.bernoulli.logpmf(y, one) for one in (p, 0.25))
     interval = stats.ttest_rel(theirs, ours).confidence_interval()
     assert [scores["gain_low"][0], scores["gain_high"][0]] == approx(np.array(interval) / theirs.mean(), rel=2e-3)
@@ -172,7 +180,8 @@ def test_intervals_and_calibration_equal_plain_statistics():
     resampled = np.sqrt(rng.choice((p - y) ** 2, (2000, 1000)).mean(axis=1))
     bounds = [scores["holdout_rmse_low"][0], scores["holdout_rmse_high"][0]]
     assert bounds == approx(np.percentile(resampled, [2.5, 97.5]), abs=2e-3)
-    bins, top = trial.calibration(), np.argsort(p)[900:]
+    bins = trial.calibration()
+    top = np.argsort(p)[900:]
     assert bins["nodes"] == [100] * 20 + [1000]
     wilson = stats.binomtest(int(y[top].sum()), 100).proportion_ci(method="wilson")
     found = [bins[name][9] for name in ("predicted", "observed", "observed_low", "observed_high")]

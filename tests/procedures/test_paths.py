@@ -51,7 +51,8 @@ BACKENDS = ["native", pytest.param("graph_tool", marks=needs_graph_tool)]
 @pytest.mark.parametrize("backend", BACKENDS)
 @given(graphs(), SEEDS, st.sampled_from(["out", "in", "all"]), st.sampled_from([None, "weight"]), st.integers(0, 4))
 def test_shortest_paths_take_the_least_length_then_hops_then_previous(backend, g, seed, direction, weight, most):
-    g, sources = with_ties(g, seed % 2), some(g, seed)
+    sources = some(g, seed)
+    g = with_ties(g, seed % 2)
     followed = along(g, direction).to_directed()
     for max_hops in (None, most) if backend == "native" or not weight else (None,):
         best = dict.fromkeys(sources.tolist(), (0, 0, -1))
@@ -81,7 +82,9 @@ def test_a_strong_edge_is_short_and_one_of_strength_0_is_none(db):
 @pytest.mark.parametrize("backend", BACKENDS)
 @given(graphs(8), SEEDS, st.sampled_from([None, "weight"]), st.sampled_from([1, 3, 10, 10_000]))
 def test_paths_are_the_k_shortest_of_all_simple_ones(backend, g, seed, weight, k):
-    g, sources, targets = with_ties(g), some(g, seed), some(g, seed + 1)
+    sources = some(g, seed)
+    targets = some(g, seed + 1)
+    g = with_ties(g)
     every = {
         tuple(path): nx.path_weight(g, path, "weight") if weight else len(path) - 1
         for source, target in itertools.product(sources.tolist(), targets.tolist())
@@ -128,7 +131,8 @@ def test_max_nodes_keeps_the_nearest_and_then_the_heaviest(db):
 
 
 def all_cycles(g, longest):
-    found, directed = set(), g.to_directed()
+    found = set()
+    directed = g.to_directed()
 
     def extend(path):
         for other in directed[path[-1]]:
@@ -151,7 +155,8 @@ def test_cycles_are_those_of_a_plain_search(g, longest, seed):
             found[row.cycle].append(row.source)
         return [tuple(nodes) for nodes in found.values()]
 
-    every, through = all_cycles(g, longest), some(g, seed)
+    every = all_cycles(g, longest)
+    through = some(g, seed)
     assert listed() == sorted(every, key=lambda cycle: (len(cycle), cycle))
     assert set(listed(min_length=longest)) == {cycle for cycle in every if len(cycle) == longest}
     chosen = listed(through=through)
@@ -172,7 +177,8 @@ def test_too_many_cycles_are_refused_before_all_are_found(db):
 
 
 def likeness(own, node, other, measure):
-    mine, theirs = set(own[node]), set(own[other])
+    mine = set(own[node])
+    theirs = set(own[other])
     if not (shared := mine & theirs):
         return 0
     return {
@@ -213,7 +219,8 @@ def test_a_hub_does_not_cost_the_square_of_its_degree():
 @pytest.mark.parametrize("backend", BACKENDS)
 @given(graphs(), SEEDS, st.sampled_from([None, "weight"]), st.booleans())
 def test_the_flow_is_feasible_and_as_large_as_its_cut_and_as_networkx_finds(backend, g, seed, weight, ties):
-    g, sources = with_ties(g) if ties else g, some(g, seed)
+    sources = some(g, seed)
+    g = with_ties(g) if ties else g
     if not len(targets := np.setdiff1d(some(g, seed + 1), sources)):
         return
     whole = nx.DiGraph([*(("s", one) for one in sources), *((one, "t") for one in targets)])
@@ -221,7 +228,8 @@ def test_the_flow_is_feasible_and_as_large_as_its_cut_and_as_networkx_finds(back
         whole.add_edge(u, v, capacity=data["weight"] if weight else 1)
     arguments = {"sources": sources, "targets": targets}
     rows = rows_of(by_backend(backend, "max_flow", to_graph(g, weight), **arguments))
-    total, gained = nx.maximum_flow_value(whole, "s", "t"), defaultdict(float)
+    total = nx.maximum_flow_value(whole, "s", "t")
+    gained = defaultdict(float)
     assert by_backend(backend, "max_flow", to_graph(g, weight), "summary", **arguments)["flow"] == approx(total)
     for row in rows:
         assert row.flow <= whole[row.source][row.target]["capacity"] + 1e-9

@@ -23,7 +23,8 @@ def pairs(graph):
 def test_a_sample_is_a_simple_sorted_graph_with_the_stated_edits(g, model, aware):
     graph = to_graph(g, "weight")
     sample = Perturbation(0.2, 0.3, model, aware).sample(graph, 0, 1)
-    old, new = pairs(graph), pairs(sample)
+    old = pairs(graph)
+    new = pairs(sample)
     assert list(new) == sorted(new) and len(new) == sample.m
     assert all(u != v and (graph.directed or u < v) for u, v in new)
     assert all(weight >= 0 for weight in new.values())
@@ -37,7 +38,11 @@ def test_a_sample_is_a_simple_sorted_graph_with_the_stated_edits(g, model, aware
 @pytest.mark.parametrize("model", ["er", "cl"])
 def test_edges_are_drawn_with_the_models_odds(model):
     g = nx.lollipop_graph(4, 4)
-    graph, odds = to_graph(g), (lambda u, v: g.degree[u] * g.degree[v] if model == "cl" else 1)
+    graph = to_graph(g)
+
+    def odds(u, v):
+        return g.degree[u] * g.degree[v] if model == "cl" else 1
+
     samples = [pairs(Perturbation(0.1, 0.1, model, False).sample(graph, 0, i)).keys() for i in range(5000)]
     for candidates, changed in (
         (g.edges, lambda s: pairs(graph).keys() - s),

@@ -33,7 +33,9 @@ def test_everyday_scores_equal_networkx(weight, directed):
 
 @given(graphs())
 def test_weighted_core_equals_plain_peeling(g):
-    left, level, expected = g.copy(), 0, {}
+    left = g.copy()
+    level = 0
+    expected = {}
     while left:
         node, strength = min(left.degree(weight="weight"), key=lambda pair: pair[1])
         level = expected[node] = max(level, strength)
@@ -43,7 +45,8 @@ def test_weighted_core_equals_plain_peeling(g):
 
 @given(graphs())
 def test_degree_clustering_and_statistics(g):
-    graph, plain = to_graph(g), nx.Graph(g.to_undirected())
+    graph = to_graph(g)
+    plain = nx.Graph(g.to_undirected())
     assert call("degree", to_graph(g, "weight"))["score"] == approx(in_order(dict(g.degree(weight="weight"))))
     if g.is_directed():
         assert list(call("degree", graph, direction="in")["score"]) == in_order(dict(g.in_degree))
@@ -99,7 +102,8 @@ def test_sampled_betweenness_is_unbiased():
 @pytest.mark.parametrize("weight", [None, "weight"])
 def test_spectral_scores_equal_dense_algebra(directed, weight):
     g = random_graph(30, 0.25, 4, directed)
-    graph, a = to_graph(g, weight), nx.to_numpy_array(g, weight=weight)
+    graph = to_graph(g, weight)
+    a = nx.to_numpy_array(g, weight=weight)
     values, vectors = np.linalg.eig(a.T)
     assert call("eigenvector", graph)["score"] == approx(np.abs(vectors[:, values.real.argmax()]), abs=1e-7)
     left, _, right = np.linalg.svd(a)

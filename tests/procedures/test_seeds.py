@@ -33,7 +33,8 @@ def test_gains_on_a_certain_graph(db):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_imm_is_near_the_brute_force_best(seed):
-    g, reach = nx.gnm_random_graph(8, 10, seed, directed=True), dict.fromkeys(combinations(range(8), 2), 0)
+    g = nx.gnm_random_graph(8, 10, seed, directed=True)
+    reach = dict.fromkeys(combinations(range(8), 2), 0)
     for kept in product([False, True], repeat=10):
         live = nx.empty_graph(8, nx.DiGraph)
         live.add_edges_from(edge for edge, keep in zip(g.edges, kept, strict=True) if keep)
@@ -72,7 +73,8 @@ def test_voterank_equals_networkx(directed):
 
 @given(graphs(directed=False))
 def test_wvoterank_and_degree_discount_equal_plain_versions(g):
-    ability, chosen = dict.fromkeys(g, 1.0), []
+    ability = dict.fromkeys(g, 1.0)
+    chosen = []
     while votes := {
         v: s
         for v in g
@@ -95,7 +97,8 @@ def test_spectral_equals_the_plain_reconstruction():
     g.add_edge(0, 60)
     a = nx.to_numpy_array(g)[:60, :60]
     similarity = np.abs(a / a.sum(1, keepdims=True) @ np.linalg.eigh(np.diag(a.sum(1)) - a)[1][:, ::-1])
-    classes, chosen = similarity.argmax(1), []
+    classes = similarity.argmax(1)
+    chosen = []
     for v in sorted(range(60), key=lambda v: (classes[v], -round(similarity[v].max(), 9))):
         chosen += [v] * (not any(classes[u] == classes[v] for u in chosen if u in g[v]))
     found = seeds(g, 61, "spectral")
@@ -131,7 +134,8 @@ def test_compare_seeds_has_a_row_for_each_setting(karate):
 
 @given(graphs(14))
 def test_local_scores_equal_their_definitions(g):
-    graph, arcs = to_graph(g), g.to_directed()
+    graph = to_graph(g)
+    arcs = g.to_directed()
     near = {v: len(nx.single_source_shortest_path_length(g, v, 2)) - 1 for v in g}
     assert list(call("localrank", graph)["score"]) == [sum(near[w] for u in g[v] for w in g[u]) for v in g]
     expected = [10 ** -nx.density(arcs.subgraph(g[v])) * sum(len(g[u]) + 1 for u in g[v]) for v in g]

@@ -14,9 +14,12 @@ from helpers import call, graphs, needs_graph_tool, random_graph, to_graph
 
 def plain_sir(g, sources, beta, gamma, one_contact, rng):
     """The step at which each node falls ill, with a draw for every try."""
-    when, ill, step = dict.fromkeys(sources, 0), list(sources), 0
+    when = dict.fromkeys(sources, 0)
+    ill = list(sources)
+    step = 0
     while ill:
-        step, new = step + 1, []
+        step = step + 1
+        new = []
         for node in ill:
             tried = list(g[node])
             for other in rng.sample(tried, 1) if one_contact and tried else tried:
@@ -30,7 +33,8 @@ def plain_sir(g, sources, beta, gamma, one_contact, rng):
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize(("contact", "beta", "gamma"), [("all", 0.15, 0.6), ("one", 0.7, 0.3)])
 def test_sir_agrees_with_a_plain_simulation(directed, contact, beta, gamma):
-    g, rng = random_graph(25, 0.15, 2, directed), random.Random(0)
+    g = random_graph(25, 0.15, 2, directed)
+    rng = random.Random(0)
     plain = [plain_sir(g, [0, 1], beta, gamma, contact == "one", rng) for _ in range(4000)]
     arguments = {"sources": np.array([0, 1]), "beta": beta, "gamma": gamma, "contact": contact, "runs": 40_000}
     curve, nodes, summary = (call("sir", to_graph(g), part, **arguments) for part in (None, "nodes", "summary"))
@@ -44,7 +48,8 @@ def test_sir_agrees_with_a_plain_simulation(directed, contact, beta, gamma):
 
 
 def test_certain_and_impossible_infection():
-    path, first = to_graph(nx.path_graph(5)), np.array([0])
+    path = to_graph(nx.path_graph(5))
+    first = np.array([0])
     assert list(call("sir", path, sources=first, beta=1.0)["total"]) == [1, 2, 3, 4, 5]
     assert list(call("sir", path, sources=first, beta=0.0)["total"]) == [1]
     assert list(call("sir", path, sources=first, beta=1.0, max_steps=2)["total"]) == [1, 2, 3]
@@ -97,7 +102,8 @@ def test_the_estimate_for_long_reach_is_unbiased():
 
 @needs_graph_tool
 def test_epidemic_models_on_exact_cases():
-    path, first = to_graph(nx.path_graph(4)), np.array([0])
+    path = to_graph(nx.path_graph(4))
+    first = np.array([0])
     common = {"sources": first, "beta": 1.0, "steps": 4, "runs": 2}
     assert list(call("epidemic", path, model="si", **common)["infected"]) == [1, 2, 3, 4, 4]
     seir = call("epidemic", path, model="seir", gamma=0.0, epsilon=1.0, **common)

@@ -15,7 +15,8 @@ import graphdb
 from graphdb.procedures.timed import round_trips
 from helpers import call, column, rows_of, to_records
 
-START, DAY = datetime(1970, 1, 1), timedelta(1)
+START = datetime(1970, 1, 1)
+DAY = timedelta(1)
 
 
 @st.composite
@@ -119,7 +120,8 @@ def mixed(rows, sources, same_time):
         paid = np.zeros((7, 7))
         for day, u, v, amount in rows:
             paid[u, v] += amount * (day == today)
-        out, arriving = paid.sum(1), paid.sum(0)
+        out = paid.sum(1)
+        arriving = paid.sum(0)
         pool = balance + same_time * arriving
         system = np.diag(np.maximum(np.maximum(pool, out), 1e-3)) - same_time * paid.T
         system[is_source] = np.eye(7)[is_source]
@@ -134,7 +136,8 @@ def mixed(rows, sources, same_time):
 @given(payments(), st.booleans(), st.sampled_from([[0], [1, 4]]))
 def test_funds_mix_in_proportion_and_none_are_lost(rows, same_time, sources):
     arguments = {"sources": np.array(sources), "same_time": same_time}
-    found, (received, held) = call("trace_funds", to_records(rows), **arguments), mixed(rows, sources, same_time)
+    found = call("trace_funds", to_records(rows), **arguments)
+    (received, held) = mixed(rows, sources, same_time)
     assert sorted(found["node"]) == np.flatnonzero(received > 1e-9).tolist()
     assert found["received"] == approx(received[found["node"]]) and found["held"] == approx(
         held[found["node"]], abs=1e-9

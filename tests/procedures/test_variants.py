@@ -23,7 +23,9 @@ ONE = np.array([0])
 
 @given(graphs(directed=True), st.sampled_from(["in", "out"]), st.sampled_from([None, "weight"]))
 def test_in_and_out_cores_by_plain_peeling(g, direction, weight):
-    left, level, cores = g.copy(), 0, {}
+    left = g.copy()
+    level = 0
+    cores = {}
     while left:
         node, degree = min(
             (left.in_degree if direction == "in" else left.out_degree)(weight=weight), key=lambda x: x[1]
@@ -93,8 +95,10 @@ def test_infectors_of_one_step_share_the_blame(door):
 def test_a_cascade_in_time_order_against_all_outcomes(model, directed):
     rows = [(3, 0, 1, 1), (1, 1, 2, 1), (3, 1, 2, 1), (1, 0, 2, 1), (2, 2, 3, 1)]
     arcs = {(u, v) for _, u, v, _ in rows} | {(v, u) for _, u, v, _ in rows if not directed}
-    prior, p = np.array([0.7, 0.2, 0, 0.1]), 0.3
-    exact, risk = np.zeros(4), defaultdict(float)
+    prior = np.array([0.7, 0.2, 0, 0.1])
+    p = 0.3
+    exact = np.zeros(4)
+    risk = defaultdict(float)
     days = {arc: [day for day, u, v, _ in rows if {u, v} == set(arc)] for arc in arcs}
     for starts in itertools.product([0, 1], repeat=4):
         for size in range(len(arcs) + 1):
@@ -183,7 +187,8 @@ def test_leiden_from_a_poor_start_comes_near_the_best_for_karate(start):
 
 def test_a_warm_start_shows_a_planted_split_and_nothing_else(door):
     ring = list(nx.ring_of_cliques(30, 4).edges)  # many partitions of it are equally good
-    whole, halves = nx.complete_graph(range(200, 212)), [range(200, 206), range(206, 212)]
+    whole = nx.complete_graph(range(200, 212))
+    halves = [range(200, 206), range(206, 212)]
     split = [edge for half in halves for edge in itertools.combinations(half, 2)] + [(205, 206)]
     rows = [
         (f"t{i}", *edge) for i in range(4) for edge in [*ring, *(whole.edges if i < 3 else split), (f"{i}a", f"{i}b")]

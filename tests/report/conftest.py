@@ -33,7 +33,8 @@ def server(browser, tmp_path_factory):
 @pytest.fixture
 def page(browser, server):
     """Fails the test on any script error, dialog, or request to another place. A refusal's status is no error."""
-    page, faults = browser.new_page(viewport={"width": 1280, "height": 800}), []
+    page = browser.new_page(viewport={"width": 1280, "height": 800})
+    faults = []
     page.set_default_timeout(60_000)
     page.on("pageerror", faults.append)
     page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))

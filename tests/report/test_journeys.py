@@ -76,7 +76,8 @@ def test_an_analyst_goes_from_an_upload_to_a_traced_account(page, server, write,
 
 
 def test_a_researcher_goes_from_an_author_to_a_communitys_split(page, server, write):
-    first, second = "Ames;Bell;Cole;Dunn", "Eden;Frey;Gray;Holt"
+    first = "Ames;Bell;Cole;Dunn"
+    second = "Eden;Frey;Gray;Holt"
     papers = write(f"authors,year / {first};{second},2001 / {first},2002 / {first},2002 / {second},2002")
     server.db.ingest(papers, graph="papers", members="authors", time="year", every="year")
     server.db.run("community_events", "papers")

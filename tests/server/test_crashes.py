@@ -22,7 +22,10 @@ def edges(label):
 
 @pytest.mark.parametrize("kills", [10, pytest.param(300, marks=pytest.mark.soak)])
 def test_kills_lose_nothing_that_was_acknowledged(tmp_path, kills):
-    inbox, rng, acknowledged, saved = tmp_path / "inbox", random.Random(0), [], []
+    inbox = tmp_path / "inbox"
+    rng = random.Random(0)
+    acknowledged = []
+    saved = []
     inbox.mkdir()
     steps = [
         {"ingest": str(inbox), "graph": "dropped", "snapshot": "{file}", "settle": 0},

@@ -57,7 +57,8 @@ def test_a_query_becomes_a_dated_file_in_each_format(db, clock, tmp_path):
     steps += [{"export": "{snapshot}.csv", "query": "SELECT $date AS day, $snapshot AS s", "snapshot": "first"}]
     steps += [{"export": "whole-{date}.graphml", "graph": "g"}]
     assert run(db, *steps, timezone="Europe/Budapest")["status"] == "succeeded"
-    stem, rows = f"{tmp_path}/out/2026-01-02 003000 _._up", [("=1+1", 2), ("007", 1), ("b", 1)]
+    stem = f"{tmp_path}/out/2026-01-02 003000 _._up"
+    rows = [("=1+1", 2), ("007", 1), ("b", 1)]
     sheet = openpyxl.load_workbook(f"{stem}.xlsx").active
     assert list(sheet.values) == [("node", "score"), *rows] and sheet["A2"].data_type == "s"
     with open(f"{stem}.csv", encoding="utf-8") as text, open(f"{stem}.json") as objects:
@@ -124,7 +125,8 @@ def test_backups_are_dated_open_and_only_the_jobs_own_oldest_go(db, clock, tmp_p
 def test_a_copy_that_does_not_read_back_is_not_kept_and_pushes_out_no_other(db, tmp_path, monkeypatch):
     db.sql("CREATE TABLE noise AS SELECT md5(range::TEXT) FROM range(50000)")
     run(db, {"backup": "backups", "keep": 1})
-    before, move = os.listdir(tmp_path / "backups"), backup.shutil.move
+    before = os.listdir(tmp_path / "backups")
+    move = backup.shutil.move
 
     def damaging(source, target):
         move(source, target)

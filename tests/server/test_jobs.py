@@ -98,7 +98,8 @@ def test_retries_back_off_and_missed_runs_are_caught_up_once(db, clock):
     for attempt, due in enumerate(
         [datetime(2026, 1, 9, 1, 1), datetime(2026, 1, 9, 1, 3), datetime(2026, 1, 10)], start=1
     ):
-        ((outcome,), again) = db.jobs.run_due(), db.jobs.run_due()
+        (outcome,) = db.jobs.run_due()
+        again = db.jobs.run_due()
         assert (outcome["attempt"], outcome["status"], again, db.jobs.show("j")["next_run_at"]) == (
             attempt,
             "failed",
@@ -118,7 +119,9 @@ def test_retries_back_off_and_missed_runs_are_caught_up_once(db, clock):
 @pytest.mark.parametrize("start", [datetime(2026, 3, 27, 12), datetime(2026, 10, 23, 12)], ids=["spring", "autumn"])
 @pytest.mark.parametrize("takes", [timedelta(seconds=1), timedelta(minutes=40)])
 def test_daylight_saving_neither_skips_nor_doubles_a_run(start, takes):
-    job, time, days = Job("j", "30 2 * * *", [], "Europe/Budapest"), start, []
+    job = Job("j", "30 2 * * *", [], "Europe/Budapest")
+    time = start
+    days = []
     for _ in range(4):
         time = job.next_run(time + takes)
         days.append((time - start).days)
@@ -137,7 +140,9 @@ def test_daylight_saving_neither_skips_nor_doubles_a_run(start, takes):
     ],
 )
 def test_any_schedule_keeps_to_the_rule_as_the_clocks_change(cron, start, hours):
-    job, time, in_utc = Job("j", cron, [], "Europe/Budapest"), start, []
+    job = Job("j", cron, [], "Europe/Budapest")
+    time = start
+    in_utc = []
     for _ in hours:
         time = job.next_run(time)
         in_utc.append(time.hour + time.minute / 60)

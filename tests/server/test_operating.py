@@ -55,7 +55,8 @@ def figures(server):
 
 
 def test_a_morning_job_through_a_server(server, hook, cli):
-    files, jobs = server.folder / "files", server.db.jobs
+    files = server.folder / "files"
+    jobs = server.db.jobs
     (files / "in/1.csv").write_text("source,target\na,b\na,c\n")
     (files / "in/2.csv").write_text("source,target\na,d\nx,y,z\n")
     steps = [
@@ -90,7 +91,8 @@ def test_an_address_that_was_put_in_by_sql_is_still_refused(server, hook):
 
 
 def test_metrics_count_a_failed_attempt_as_failed(server):
-    before, started = figures(server), time.time()
+    before = figures(server)
+    started = time.time()
     server.db.jobs.add("good", "@yearly", [{"sql": "SELECT 1"}])
     server.db.jobs.add("bad", "@yearly", [{"sql": "FROM missing"}], retries=0)
     server.db.sql("UPDATE graphdb_jobs SET next_run_at = '2020-01-01' WHERE job IN ('good', 'bad')")
@@ -139,7 +141,8 @@ def test_the_log_names_who_did_what_and_no_secret(server):
 
 @pytest.mark.skipif(not hasattr(psutil.Process, "rlimit"), reason="a running process's limits can be set only on Linux")
 def test_a_disk_that_takes_no_writes_shows_in_log_health_and_webhook(server, hook):
-    process, posts = psutil.Process(server.process.pid), len(hook.posts)
+    process = psutil.Process(server.process.pid)
+    posts = len(hook.posts)
     server.db.jobs.add("stuck", "@yearly", [{"sql": "SELECT 1"}], webhook="ops")
     # The database's log is then longer than the server's, which must go on.
     server.db.sql("CREATE TABLE filler AS SELECT md5(range::TEXT) AS text FROM range(20000)")

@@ -159,7 +159,8 @@ def test_a_packed_file_may_not_unpack_without_end(db, strict, write):
 
 
 def test_reading_a_file_holds_up_no_write_and_can_be_cancelled(db, write):
-    packed, wrote = write(gzip.compress(b"a,b\n" * 2**22), "rows.gz"), []
+    packed = write(gzip.compress(b"a,b\n" * 2**22), "rows.gz")
+    wrote = []
 
     class WritesMeanwhile(Monitor):
         def progress(self, label, done, total):

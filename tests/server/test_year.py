@@ -35,8 +35,14 @@ class Bank:
     """Writes the files, and knows what the database should then hold."""
 
     def __init__(self, inbox, payments_a_day, trouble):
-        self.inbox, self.payments_a_day, self.trouble, self.random = inbox, payments_a_day, trouble, random.Random(0)
-        self.payments, self.waiting, self.delivered, self.troubles = {}, [], [], Counter()
+        self.inbox = inbox
+        self.payments_a_day = payments_a_day
+        self.trouble = trouble
+        self.random = random.Random(0)
+        self.payments = {}
+        self.waiting = []
+        self.delivered = []
+        self.troubles = Counter()
 
     def happens(self, what):
         happens = self.random.random() < self.trouble
@@ -53,7 +59,8 @@ class Bank:
 
     def deliver(self, day):
         """Gives whether a file was bad. Within a day, the names put the files in the order in which they are written."""
-        rows, is_bad = {f"{day}-{i}": self.payment(day) for i in range(self.payments_a_day)}, self.happens("bad")
+        rows = {f"{day}-{i}": self.payment(day) for i in range(self.payments_a_day)}
+        is_bad = self.happens("bad")
         if is_bad:
             self.write(f"{day}.csv", rows, junk="x,A1,A2,much,never\n")
         delay = self.random.randint(1, 9) if is_bad or self.happens("late") else 0
@@ -94,7 +101,8 @@ def live_through(days, bank, folder, monkeypatch, compare_every):
         db.jobs.add("morning", "0 6 * * *", STEPS)
         for number in range(days):
             day = FIRST_DAY + timedelta(number)
-            is_bad, clock[0] = bank.deliver(day), datetime(day.year, day.month, day.day, 6)
+            is_bad = bank.deliver(day)
+            clock[0] = datetime(day.year, day.month, day.day, 6)
             started = time.process_time()
             (outcome,) = db.jobs.run_due(keep_history_days=7)
             seconds = time.process_time() - started
@@ -116,7 +124,8 @@ def compare(db, bank, workbook):
         tuple(row[:3]): row[3] for row in db.sql("SELECT snapshot, source, target, weight FROM pay_edges")
     } == expected
     assert column(db, "SELECT count(*) FROM pay_records") == [len(bank.payments)]
-    last, received = max(expected)[0], Counter()
+    last = max(expected)[0]
+    received = Counter()
     for (month, _, payee), amount in expected.items():
         received[payee] += amount * (month == last)
     top = sorted(((payee, total) for payee, total in received.items() if total), key=lambda one: (-one[1], one[0]))

@@ -48,7 +48,8 @@ def folder(path):
 @pytest.fixture
 def checksums(monkeypatch):
     """Grows by one with each checksum that a run takes."""
-    taken, real = [], subjects.fingerprints
+    taken = []
+    real = subjects.fingerprints
     monkeypatch.setattr(subjects, "fingerprints", lambda *given: taken.append(given[1]) or real(*given))
     return taken
 
@@ -143,7 +144,8 @@ def test_a_write_during_a_save_is_not_carried_over(path, monkeypatch):
     from graphdb.storage import runs
 
     with graphdb.connect(path) as db:
-        stranger, real = duckdb.connect(path, config={"autoinstall_known_extensions": False}), runs.succeed_run
+        stranger = duckdb.connect(path, config={"autoinstall_known_extensions": False})
+        real = runs.succeed_run
         monkeypatch.setattr(runs, "succeed_run", lambda *given: (stranger.execute(CUT), real(*given)))
         db.run("degree", "g")
         stranger.close()
@@ -153,7 +155,8 @@ def test_a_write_during_a_save_is_not_carried_over(path, monkeypatch):
 @pytest.mark.parametrize("by_cursor", [False, True])
 def test_an_open_transaction_sees_its_own_graph_and_a_rollback_the_old_one(path, by_cursor):
     with graphdb.connect(path) as db:
-        execute, seen = db.cursor.execute if by_cursor else db.sql, []
+        execute = db.cursor.execute if by_cursor else db.sql
+        seen = []
         for ending, left in (("ROLLBACK", 2 * N), ("COMMIT", 2 * N - 2)):
             execute("BEGIN"), execute(CUT)
             on_another_thread(lambda: seen.append(ends(db)))

@@ -35,7 +35,9 @@ def full_disk(size=2000):
 
 def heed_permissions():
     """Before exec: root's new process is then bound by files' modes, as any user's is."""
-    drop_from_bounding_set, override, read_and_search = 24, 1, 2
+    drop_from_bounding_set = 24
+    override = 1
+    read_and_search = 2
     for capability in (override, read_and_search) if os.geteuid() == 0 else ():
         assert ctypes.CDLL(None).prctl(drop_from_bounding_set, capability, 0, 0, 0) == 0
 
@@ -256,7 +258,9 @@ def test_an_ascii_locale_and_a_full_output(tmp_path):
 
 def test_closing_waits_for_a_thread_that_is_opening_a_cursor(tmp_path, monkeypatch):
     """As a server's health check may be, when the server stops."""
-    db, begun, opened = graphdb.connect(tmp_path / "a.duckdb"), threading.Event(), []
+    db = graphdb.connect(tmp_path / "a.duckdb")
+    begun = threading.Event()
+    opened = []
     new_cursor = file.new_cursor
 
     def slowly(connection):
@@ -275,7 +279,8 @@ def test_closing_waits_for_a_thread_that_is_opening_a_cursor(tmp_path, monkeypat
 
 @pytest.mark.parametrize("in_own_session", [False, True])
 def test_closing_stops_another_threads_query_and_frees_the_file(tmp_path, in_own_session):
-    db, errors = graphdb.connect(tmp_path / "a.duckdb"), []
+    db = graphdb.connect(tmp_path / "a.duckdb")
+    errors = []
     db.sql("CREATE TABLE kept AS SELECT 42 AS answer")
     begun = threading.Event()
 

@@ -34,7 +34,9 @@ class TimeReading(NamedTuple):
 
 
 def read_times(work: Workspace, raw: Raw, index: int, options: IngestOptions, earlier_order: str | None) -> TimeReading:
-    column, kind, zone = f"c{index}", raw.types[index], checked_zone(work, options.timezone)
+    column = f"c{index}"
+    kind = raw.types[index]
+    zone = checked_zone(work, options.timezone)
     if kind == "DATE" or kind.startswith("TIMESTAMP"):
         local = kind != "DATE" and "ZONE" not in kind
         return TimeReading(utc_time(f"{column}::TIMESTAMP", zone if local else None), "typed times")

@@ -47,7 +47,8 @@ def latest(work: Workspace, relations: list[str], key: list[str], notes: list[st
 
 def take_out_replaced(work: Workspace, records: str, rows: str, key: list[str]) -> Matched:
     """Delete the records that `rows` change. A column that the rows lack is not compared."""
-    keys, columns = _listed(key), ", ".join(map(quote, column_types(work.cursor, rows)))
+    keys = _listed(key)
+    columns = ", ".join(map(quote, column_types(work.cursor, rows)))
     stored = work.table(f"FROM {records} SEMI JOIN {rows} USING ({keys})")
     before, after = (
         f"SELECT {columns} FROM {one}" for one in (stored, f"(FROM {rows} SEMI JOIN {stored} USING ({keys}))")

@@ -54,7 +54,8 @@ def find_overtaken(work: Workspace, plan: Plan, one: Input, loaded_part: Input |
     rows = str(one.records)
     if loaded_part:
         rows = growth.not_among(work, rows, str(loaded_part.records))
-    columns, found = ", ".join(map(quote, plan.stored.key)), Overtaken()
+    columns = ", ".join(map(quote, plan.stored.key))
+    found = Overtaken()
     at_stake = work.table(f"SELECT {columns} FROM {rows} SEMI JOIN {plan.existing.records} USING ({columns})")
     if not work.value(f"SELECT count(*) FROM {at_stake}"):
         return found

@@ -24,7 +24,8 @@ class Entry(NamedTuple):
 
 class Ledger:
     def __init__(self, work: Workspace, graph: str) -> None:
-        self.work, self.graph = work, graph
+        self.work = work
+        self.graph = graph
         self.this = f"graph = {literal(graph)}"
 
     def find(self, one: Input) -> list[Entry]:
@@ -78,7 +79,8 @@ class Ledger:
 
         Their entries stay, so that a job can still tell whether such a file has changed.
         """
-        period, gone = period_of(label) if is_period else None, [label]
+        period = period_of(label) if is_period else None
+        gone = [label]
         for (other,) in self.work.rows(f"SELECT DISTINCT snapshot FROM graphdb_sources WHERE {self.this}"):
             if period and (inner := period_of(other)) and period.covers(inner):
                 gone.append(other)

@@ -10,7 +10,8 @@ from graphdb.storage.tables import column_types
 
 def each_once(work: Workspace, relations: list[str], notes: list[str]) -> list[str]:
     """The exports without the papers of earlier ones. Within one export, its maker has told them apart."""
-    kept, repeats = relations[:1], 0
+    kept = relations[:1]
+    repeats = 0
     earlier = work.table(_identities(work, relations[0]))
     for rows in relations[1:]:
         new, count = _not_among(work, rows, earlier)

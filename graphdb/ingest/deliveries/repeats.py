@@ -53,10 +53,12 @@ def already_there(one: Input, earlier: list[Entry]) -> str:
 
 def why_passed_over(writer: GraphWriter, one: Input, earlier: list[Entry]) -> str:
     """Rows that have gone are not brought back unasked, since they would stand beside their corrections."""
-    work, rows = writer.work, str(one.records)
+    work = writer.work
+    rows = str(one.records)
     if writer.recipe.keeps_records:
         missing = growth.not_among(work, rows, writer.records)
-        labels, count = snapshot_labels_in(work, missing, writer.recipe), work.value(f"SELECT count(*) FROM {missing}")
+        labels = snapshot_labels_in(work, missing, writer.recipe)
+        count = work.value(f"SELECT count(*) FROM {missing}")
         lack = f"the graph lacks {count:,} of its rows (in {some_labels(labels)}), which were replaced, edited or set aside"
     else:  # edges do not show which rows they hold
         labels = snapshot_labels_in(work, rows, writer.recipe)

@@ -35,20 +35,25 @@ def parsed(spelling: str) -> Name:
     could_be_initials = ("JR", "SR", "II", "IV", "III") if is_short else () if spelling.isupper() else ("JR", "SR")
     endings = [one for one in _ENDING.findall(spelling) if one not in could_be_initials]
     text = _ENDING.sub(lambda found: "" if found[1] in endings else found[0], spelling)
-    ending, shouts = "".join(endings).lower(), text.isupper()
+    ending = "".join(endings).lower()
+    shouts = text.isupper()
     last, comma, first = text.partition(",")
     if comma:
-        given, surname = _words(first), _words(last)
+        given = _words(first)
+        surname = _words(last)
     else:
         chunks = text.split()
         cut = len(chunks)
         while cut > 1 and _are_initials(chunks[cut - 1], shouts):
             cut -= 1
         if cut < len(chunks):  # Varga AB
-            given, surname, comma = _words(" ".join(chunks[cut:])), _words(" ".join(chunks[:cut])), ","
+            given = _words(" ".join(chunks[cut:]))
+            surname = _words(" ".join(chunks[:cut]))
+            comma = ","
         else:
             *glued, final = (chunks[-1].rstrip(".") if chunks else "").split(".")  # A.B.Varga
-            given, surname = _words(" ".join([*chunks[:-1], *glued])), _words(final)
+            given = _words(" ".join([*chunks[:-1], *glued]))
+            surname = _words(final)
     while (
         len(given) > 1
         and given[-1].lower() in _PARTICLES

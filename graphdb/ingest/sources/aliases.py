@@ -48,7 +48,8 @@ def _text(path: Path) -> str:
 def _pairs(text: str, name: str) -> list[tuple[str, str]]:
     lines = [line for line in text.splitlines() if line.strip()]
     mark = next((mark for mark in "\t;|" if lines and 2 * sum(mark in line for line in lines) >= len(lines)), ",")
-    reader, pairs = csv.reader(io.StringIO(text, newline=""), delimiter=mark, skipinitialspace=mark != "\t"), []
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=mark, skipinitialspace=mark != "\t")
+    pairs = []
     try:
         for cells in reader:
             old, new, *more = [*(cell.strip() for cell in cells), "", ""]
@@ -75,7 +76,8 @@ def _followed(pairs: list[tuple[str, str]], name: str) -> dict[str, str]:
         if table.setdefault(old, new) != new:
             raise GraphDBError(f"{name} replaces {old!r} by both {table[old]!r} and {new!r}; keep one.")
     for old in table:
-        chain, new = {old}, table[old]
+        chain = {old}
+        new = table[old]
         while table.get(new, new) != new:
             if new in chain:
                 raise GraphDBError(f"The replacements of {old!r} in {name} go round in a circle; end it at one name.")

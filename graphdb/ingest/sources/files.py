@@ -28,7 +28,8 @@ from graphdb.storage.own_files import is_own_file, refuse_own_file
 UploadKind = Literal["file", "table", "rows", "graph"]
 """A client sends a table, or rows without column names, as Parquet, and a graph object as node-link JSON."""
 
-ALWAYS_UNPACKED_BYTES, MAX_PACKING = 256 * 2**20, 200
+ALWAYS_UNPACKED_BYTES = 256 * 2**20
+MAX_PACKING = 200
 """Real data packs 3 to 30 times smaller. A file may unpack to the first size, or to the second times its own."""
 
 MAX_PARSED_BYTES = 500 * 2**20
@@ -139,7 +140,8 @@ def unpack(work: Workspace, given: str | Upload) -> File:
             with open(source, "rb") as stream:
                 copy_bytes(work, stream, file.path)
         if packed := _open_packed(file):
-            size, file = file.path.stat().st_size, replace(file, path=work.path())
+            size = file.path.stat().st_size
+            file = replace(file, path=work.path())
             with packed:
                 copied = copy_bytes(work, packed, file.path, most=unpacked_limit(work, size) + 1)
             check_unpacked_size(work, name, size, copied)
@@ -240,7 +242,8 @@ def _marked_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    even, odd = head[0::2].count(0), head[1::2].count(0)
+    even = head[0::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 5 and min(even, odd) < len(head) / 20:  # UTF-16 without its mark
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
@@ -252,7 +255,8 @@ def _declared_encoding(head: bytes) -> str | None:
 
 
 def _decoded(file: File, codec: codecs.CodecInfo, errors: str = "strict") -> Iterator[str]:
-    decoder, line = codec.incrementaldecoder(errors), 1
+    decoder = codec.incrementaldecoder(errors)
+    line = 1
     try:
         for block in file.blocks():
             text = decoder.decode(block)

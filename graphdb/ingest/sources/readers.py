@@ -66,7 +66,8 @@ def read(work: Workspace, source: Any, options: IngestOptions) -> Raw:
             found.append((source.digest(), "node-link JSON" if source.holds == "graph" else "Parquet"))
         return found
 
-    raw.digest, raw.former_digests = digests.of_rows(work, raw), former_digests
+    raw.digest = digests.of_rows(work, raw)
+    raw.former_digests = former_digests
     return raw
 
 
@@ -113,7 +114,9 @@ def as_table(source: Any) -> Any:
 
 
 def _read_file(work: Workspace, file: File, options: IngestOptions) -> Raw:
-    head, encoding, notes = file.head(), "utf-8", list[str]()
+    head = file.head()
+    encoding = "utf-8"
+    notes = list[str]()
     binary = next((kind for kind, one in FORMATS.items() if one.magic and head.startswith(one.magic)), "")
     kind = binary if (options.format, binary) == ("matrix", "xlsx") else options.format or binary
     refuse_foreign_bytes(file)

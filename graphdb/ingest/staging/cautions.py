@@ -29,7 +29,8 @@ _CODES = {
 def warn_of_columns(
     work: Workspace, staged: Staged, roles: Roles, options: IngestOptions, earlier: dict[str, str]
 ) -> None:
-    columns, notes = column_types(work.cursor, staged.rows), staged.raw.notes
+    columns = column_types(work.cursor, staged.rows)
+    notes = staged.raw.notes
     if "weight" in roles:
         _warn_of_currencies(work, staged, roles["weight"], earlier.get("currencies", ""))
     if staged.raw.holds_papers and "members" in roles:
@@ -74,7 +75,8 @@ def warn_of_taken_names(columns: list[str], roles: Roles, graph: StoredGraph) ->
 
 
 def _warn_of_currencies(work: Workspace, staged: Staged, weight: int, earlier: str) -> None:
-    raw, codes = staged.raw, set(staged.signs)
+    raw = staged.raw
+    codes = set(staged.signs)
     named = [
         i
         for i, name in enumerate(raw.columns)

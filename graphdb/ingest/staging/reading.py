@@ -27,7 +27,8 @@ _SHAPE_OPTIONS = {"kind": "members", "weighted": "weight", "timed": "time", "dir
 
 
 def read_inputs(work: Workspace, plan: Plan, sources: list[Any]) -> tuple[list[Input], Recipe]:
-    inputs, recipe = [], plan.stored
+    inputs = []
+    recipe = plan.stored
     for done, source in enumerate(sources):
         work.monitor.check()
         work.monitor.progress("reading", done, len(sources) + 1)
@@ -58,7 +59,8 @@ def _name_key(plan: Plan, one: Input, key: list[str]) -> None:
     if len(one.key) != len(key) or not (is_as_before or [*map(words.plain, one.key)] == [*map(words.plain, key)]):
         raise UsageError(f"The key of {plan.graph} is {', '.join(key)}; leave out --key, or {load_anew(plan.given)}.")
     renamed = ", ".join(f"{quote(old)} AS {quote(new)}" for old, new in zip(one.key, key, strict=True) if old != new)
-    one.records, one.key = f"(SELECT * RENAME ({renamed}) FROM {one.records})", key
+    one.records = f"(SELECT * RENAME ({renamed}) FROM {one.records})"
+    one.key = key
 
 
 def _common_shape(work: Workspace, plan: Plan, inputs: list[Input]) -> dict[str, Any]:
@@ -87,7 +89,8 @@ def _shape(work: Workspace, plan: Plan, one: Input) -> dict[str, Any]:
 def _first_recipe(work: Workspace, plan: Plan, inputs: list[Input], recipe: Recipe) -> Recipe:
     first = inputs[0]
     recipe = replace(recipe, **{name: value for name in SHAPING if (value := getattr(first.options, name))})
-    raw, exported = first.staged.raw, is_export(first.staged.raw)
+    raw = first.staged.raw
+    exported = is_export(first.staged.raw)
     has_attributes = any(column_types(work.cursor, one.staged.rows).keys() - RESERVED for one in inputs)
     reading = {name: getattr(plan.given, name) for name in _TAKEN_OVER}
     if "snapshot_column" in first.roles and not reading["snapshot_column"]:

@@ -108,7 +108,8 @@ def stage(
 
 def _bad_rows(work: Workspace, staged: Staged) -> str:
     (line, problem), *others = work.rows(f"SELECT line, problem FROM {staged.rejects} ORDER BY line LIMIT 6")
-    unit, more = staged.raw.unit, staged.rejected - 1 - len(others)
+    unit = staged.raw.unit
+    more = staged.rejected - 1 - len(others)
     also = ", ".join(str(line) for line, _ in others) + (f" and {more:,} more" if more else "")
     also = (
         f", and {unit}{'s' if staged.rejected > 2 else ''} {also} {'are' if staged.rejected > 2 else 'is'} bad too"
@@ -140,7 +141,11 @@ class _Stager:
         has_padded_ids: PaddedIds,
     ) -> None:
         self.has_padded_ids = has_padded_ids
-        self.work, self.raw, self.roles, self.options, self.earlier = work, raw, roles, options, earlier
+        self.work = work
+        self.raw = raw
+        self.roles = roles
+        self.options = options
+        self.earlier = earlier
         self.staged = Staged(raw, roles={role: raw.columns[roles[role]] for role in _ROLES if role in roles})
         self.values: dict[str, str] = {}
         self.problems: list[str] = []
@@ -226,16 +231,15 @@ class _Stager:
         self._require(value, f"{value} >= 0", index, name, "a whole number")
 
     def _weight(self, name: str, index: int) -> None:
-        column, wanted = f"c{index}", "a number"
+        column = f"c{index}"
+        wanted = "a number"
         sql = f"try_cast({column} AS DOUBLE)"
         if self.raw.types[index] == "VARCHAR":
             decimal = self.options.decimal or find_decimal(self.work, self.raw, index, self.earlier.get("decimal"))
             self.staged.settled |= {"decimal": decimal} if decimal else {}
             if decimal == ",":
-                wanted, self.staged.roles[name] = (
-                    "a number with a decimal comma",
-                    f"{self.raw.columns[index]} (decimal comma)",
-                )
+                wanted = "a number with a decimal comma"
+                self.staged.roles[name] = f"{self.raw.columns[index]} (decimal comma)"
             self._add("#currency", f"CASE WHEN {sql} IS NULL THEN regexp_extract({column}, '{CURRENCY}') END")
             sql = amount(column, decimal or ".")
         if self.options.missing_weight is not None:
@@ -257,7 +261,8 @@ class _Stager:
             self._require_in_snapshot(period.holds(local), f"replace({local}::VARCHAR, ' 00:00:00', '')")
 
     def _members(self, name: str, index: int) -> None:
-        separator, kind = self.options.separator, self.raw.types[index]
+        separator = self.options.separator
+        kind = self.raw.types[index]
         if separator is None and kind == "VARCHAR" and "group" not in self.roles:
             separator = find_separator(self.work, self.raw, index)
         if separator and kind == "VARCHAR":
@@ -274,7 +279,8 @@ class _Stager:
             free.append(self.roles["weight"])
             raw.notes.append("amounts of over 15 digits are rounded in weight, and kept exactly in the records")
         reserved = ("node",) if "node" in self.roles else RESERVED + (() if is_export(raw) else COMPUTED)
-        key, texts = key_columns(raw, self.options), []
+        key = key_columns(raw, self.options)
+        texts = []
         names = {index: stored_name(role) for role, index in self.roles.items()}
         for index, name in zip(free, attribute_names((raw.columns[i] for i in free), reserved), strict=True):
             if name != attribute_names([raw.columns[index]], ())[0] and not raw.holds_papers:

@@ -35,12 +35,14 @@ def contents(work: Workspace, graph: str) -> str:
 
 def empty_snapshot(writer: GraphWriter, label: str) -> None:
     """Delete one snapshot's edges and records. It keeps its place in the order."""
-    work, recipe = writer.work, writer.recipe
+    work = writer.work
+    recipe = writer.recipe
     labelled = f"coalesce(snapshot, '{ALL}') = {literal(label)}"
     writer.suspect_unused(f"(SELECT unnest([source, target]) AS node FROM {writer.edges} WHERE {labelled})")
     writer.suspect_unused(f"(SELECT node FROM graphdb_isolated_nodes WHERE {writer.this} AND {labelled})")
     writer.run(f"DELETE FROM graphdb_isolated_nodes WHERE {writer.this} AND {labelled}")
-    edges, records = work.value(f"DELETE FROM {writer.edges} WHERE {labelled}"), 0
+    edges = work.value(f"DELETE FROM {writer.edges} WHERE {labelled}")
+    records = 0
     went = counted(edges, "edge")
     if recipe.keeps_records:
         if recipe.every and (period := period_of(label)):

@@ -41,7 +41,8 @@ def with_nodes(writer: GraphWriter, inputs: list[Input]) -> list[Input]:
 
 def rename_all(writer: GraphWriter) -> None:
     """Apply the recipe's rule afresh to the records as they were given. The edges are still to be built."""
-    work, columns = writer.work, column_types(writer.work.cursor, writer.records)
+    work = writer.work
+    columns = column_types(writer.work.cursor, writer.records)
     kept = [name for name in ("source", "target", "members") if name + AS_GIVEN in columns]
     restored = ", ".join(f"coalesce({name}{AS_GIVEN}, {name}) AS {name}" for name in kept)
     changes = f"EXCLUDE ({', '.join(name + AS_GIVEN for name in kept)}) REPLACE ({restored})" if kept else ""

@@ -176,7 +176,9 @@ class GraphWriter:
         self.suspect_unused(self.stored.nodes_in(rows))
 
     def _merge_and_mend(self, new: str, gone: str) -> None:
-        work, before, after = self.work, self._build(gone, None), self._build(self._records_near(gone), None)
+        work = self.work
+        before = self._build(gone, None)
+        after = self._build(self._records_near(gone), None)
         pairs = work.table(f"SELECT {_PAIR} FROM {before.edges}")
         fresh = work.table(f"FROM {after.edges} SEMI JOIN {pairs} USING ({_PAIR})")
         self.widen(self.edges, fresh)
@@ -219,7 +221,8 @@ class GraphWriter:
 
     def _rewrite(self, pairs: str, change: Callable[[str], str]) -> None:
         """Put `change(old)` in the place of the stored edges of these pairs, and of those whose shares depend on them."""
-        work, is_ordered = self.work, self.recipe.directed or self.recipe.sides
+        work = self.work
+        is_ordered = self.recipe.directed or self.recipe.sides
         columns = "snapshot, target" if self.recipe.has_share else _PAIR
         reverse = (
             "" if is_ordered else f"UNION SELECT snapshot, target, source FROM {pairs}"

@@ -17,7 +17,8 @@ from graphdb.server.postgres.types import BINARY, NULL, TEXT, Column, PgType, co
 from graphdb.server.settings import Limits
 from graphdb.storage.connection import Cursor, fetch_arrow
 
-_ROWS_PER_PIECE, _BYTES_PER_PIECE = 32_768, 2**25
+_ROWS_PER_PIECE = 32_768
+_BYTES_PER_PIECE = 2**25
 _WHOLE = ("int2", "int4", "int8", "oid")
 
 
@@ -92,7 +93,8 @@ def _as_relation(rows: Cursor, cursor: Cursor, kinds: list[str]) -> duckdb.DuckD
 
 def _sources(given: list[tuple[str, str]], described: Described, in_catalog: bool) -> Sequence[int | None]:
     """For each described column, the place of the one that fills it."""
-    names, wanted = [name for name, _ in given], [column.name for column in described.columns]
+    names = [name for name, _ in given]
+    wanted = [column.name for column in described.columns]
     sources: Sequence[int | None] = range(len(given))
     if described.may_lack_columns and len({*names}) == len(names) and {*names} <= {*wanted}:
         sources = [names.index(name) if name in names else None for name in wanted]

@@ -139,7 +139,9 @@ class CatalogView:
     """The catalog as one connection sees it, with its own temporary tables and what it has not committed."""
 
     def __init__(self, catalog: SideCatalog, variables: Variables, process: int) -> None:
-        self.catalog, self.variables, self.process = catalog, variables, process
+        self.catalog = catalog
+        self.variables = variables
+        self.process = process
         self._cursor: Cursor | None = None
         self._known: dict[str, pa.Table] = {}
 

@@ -57,9 +57,13 @@ def is_catalog_query(statement: Statement) -> bool:
         return False
     reads_catalog = False
     for table in outline_of(statement).tables:
-        schema, name, at = None, statement.name(table.start), table.start
+        schema = None
+        name = statement.name(table.start)
+        at = table.start
         while statement.word(at + 1) == ".":
-            schema, name, at = name, statement.name(at + 2), at + 2
+            schema = name
+            name = statement.name(at + 2)
+            at = at + 2
         if schema == "information_schema" or (schema in (None, "pg_catalog") and name.startswith("pg_")):
             name = f"{schema}_{name}" if schema == "information_schema" else name
             if name not in _defined("TABLE|VIEW") | _ROW_MAKERS:
@@ -111,7 +115,8 @@ def _edits(statement: Statement) -> dict[Span, str]:
     edits: dict[Span, str] = {}
     word = statement.word
     for at in range(len(statement.tokens)):
-        name, is_qualified = statement.name(at), word(at - 1) == "."
+        name = statement.name(at)
+        is_qualified = word(at - 1) == "."
         before = word(at - 3) if is_qualified and word(at - 2) == "PG_CATALOG" else word(at - 1)
         if word(at) == "OPERATOR" and word(at + 1) == "(":
             first = at + 4 if word(at + 3) == "." else at + 2
@@ -187,7 +192,8 @@ def _rewritten(node: exp.Expr) -> exp.Expr:
 
 def _cast(cast: exp.Cast) -> exp.Expr:
     """A regclass is a number where it is made from a name, and a name where it is made from a number."""
-    kind, value = cast.to.sql("postgres").lower(), cast.this
+    kind = cast.to.sql("postgres").lower()
+    value = cast.this
     was_looked_up = isinstance(value, exp.Anonymous) and re.search(r"(to|name_of)_(reg\w+)$", value.name)
     if kind in _NUMBERED:
         if isinstance(value, exp.Literal) and not value.is_string:

@@ -21,12 +21,14 @@ _HUNG_UP = getattr(select, "POLLRDHUP", 0) | select.POLLHUP | select.POLLERR
 
 class Channel:
     def __init__(self, connection: socket.socket, stall_seconds: float) -> None:
-        self.socket, self.stall_seconds = connection, stall_seconds
+        self.socket = connection
+        self.stall_seconds = stall_seconds
         self.check: Callable[[], None] = lambda: None
         """Called during a wait, and raises if the connection is to end."""
         self.on_traffic: Callable[[], None] = lambda: None
         """Called as a long message or answer moves on, which is no idleness."""
-        self._received, self._unsent = bytearray(), bytearray()
+        self._received = bytearray()
+        self._unsent = bytearray()
         self._is_cut_short = False
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
@@ -121,11 +123,14 @@ class Channel:
 
     def flush(self) -> None:
         if self._unsent:
-            data, self._unsent = self._unsent, bytearray()
+            data = self._unsent
+            self._unsent = bytearray()
             self._write(data)
 
     def _write(self, data: bytes | bytearray | memoryview) -> None:
-        rest, since, self._is_cut_short = memoryview(data), time.monotonic(), True
+        rest = memoryview(data)
+        since = time.monotonic()
+        self._is_cut_short = True
         while rest:
             try:
                 rest = rest[self.socket.send(rest[: 4 * _PIECE]) :]

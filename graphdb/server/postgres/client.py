@@ -27,8 +27,12 @@ class Client:
     def __init__(
         self, channel: Channel, tasks: Tasks, admission: Admission, token: str, startup: Mapping[str, str]
     ) -> None:
-        self.channel, self.tasks, self.limits = channel, tasks, tasks.limits
-        self._admission, self._token, self.holder = admission, token, digest(token)
+        self.channel = channel
+        self.tasks = tasks
+        self.limits = tasks.limits
+        self._admission = admission
+        self._token = token
+        self.holder = digest(token)
         self.name, role = self._holder()
         self.may_write = role == "write"
         self.variables = Variables(startup, self.may_write)
@@ -73,7 +77,9 @@ class Client:
 
         def perform(task: Task) -> T:
             nonlocal notes
-            self.task, notes, session = task, task.notes, self.tasks.db.current_session
+            self.task = task
+            notes = task.notes
+            session = self.tasks.db.current_session
             self.check_cancelled()
             if not (seconds := self.variables.timeout_seconds):
                 return function(session, task)
@@ -85,7 +91,8 @@ class Client:
         try:
             return self.tasks.do(kind, self.may_write, perform, None, self.origin)
         finally:
-            status, self.task = self.task.status if self.task else "refused", None
+            status = self.task.status if self.task else "refused"
+            self.task = None
             log_event("request", f"postgres {kind}", status=status, seconds=round(time.monotonic() - started, 3))
             for note in notes:
                 self.notify(note)

@@ -35,7 +35,8 @@ class Words:
     """Reads a statement from left to right."""
 
     def __init__(self, statement: Statement, at: int = 1) -> None:
-        self.statement, self.at = statement, at
+        self.statement = statement
+        self.at = at
 
     @property
     def next(self) -> str:
@@ -61,7 +62,8 @@ class Words:
         sign = self.take("-", "+") or ""
         if not self.next or self.next in ("(", ")", ","):
             raise self.mistake("a name or a value")
-        token, self.at = self.statement.tokens[self.at], self.at + 1
+        token = self.statement.tokens[self.at]
+        self.at = self.at + 1
         if token.word.startswith("E'"):
             typed = self.statement.text(self.at - 1, self.at)[2:-1]
             return re.sub(r"\\(.)|'(')", lambda found: found[2] or _ESCAPES.get(found[1], found[1]), typed)

@@ -32,9 +32,12 @@ _IGNORED = (messages.COPY_DATA, messages.COPY_DONE, messages.COPY_FAIL)  # the r
 
 class Connection:
     def __init__(self, client: Client, catalog: SideCatalog, process: int) -> None:
-        self.client, self.channel, self.send = client, client.channel, client.channel.send
+        self.client = client
+        self.channel = client.channel
+        self.send = client.channel.send
         self.statements = Statements(client, catalog, process)
-        self.named, self.transaction = self.statements.named, self.statements.transaction
+        self.named = self.statements.named
+        self.transaction = self.statements.transaction
         self._skips_to_sync = False
 
     def converse(self) -> None:

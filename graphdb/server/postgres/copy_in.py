@@ -106,7 +106,8 @@ def _fields(data: bytes, copy: Copy, names: list[str]) -> list[pa.ChunkedArray]:
     except pa.ArrowInvalid as error:
         raise _bad_data(f"cannot be read ({str(error).removeprefix('CSV parse error: ')[:200]})") from None
     if copy.has_header and len(table):
-        header, wanted = [str(column[0]).strip().lower() for column in table.columns], [*map(str.lower, names)]
+        header = [str(column[0]).strip().lower() for column in table.columns]
+        wanted = [*map(str.lower, names)]
         if header != wanted and sorted(header) == sorted(wanted):
             raise PgError(
                 "22P04", f"The header has the columns in another order; write COPY {copy.table} ({', '.join(header)})."
@@ -152,7 +153,8 @@ def _array(values: list[object], kind: PgType) -> pa.Array:
 
 
 def _binary(data: bytes, kinds: list[PgType]) -> list[pa.Array]:
-    fields, columns = Fields(data), [list[object]() for _ in kinds]
+    fields = Fields(data)
+    columns = [list[object]() for _ in kinds]
     try:
         if fields.take(len(SIGNATURE)) != SIGNATURE or fields.number(4) >> 16:
             raise _bad_data("does not start as the binary format does")

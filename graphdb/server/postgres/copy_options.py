@@ -62,7 +62,8 @@ def is_client_copy(statement: Statement) -> bool:
 
 
 def read_copy(statement: Statement) -> Copy:
-    at, words = _direction_at(statement) or 0, Words(statement)
+    at = _direction_at(statement) or 0
+    words = Words(statement)
     is_in = statement.word(at) == "FROM"
     if words.next == "(" and not is_in and statement.after(1) == at > 3:
         copy = Copy(is_in, statement.text(2, at - 1), "")
@@ -70,7 +71,8 @@ def read_copy(statement: Statement) -> Copy:
         parts = [words.value()]
         while words.take("."):
             parts.append(words.value())
-        table, columns = ".".join(map(quote, parts)), "*"
+        table = ".".join(map(quote, parts))
+        columns = "*"
         if words.take("("):
             columns = ", ".join(map(quote, words.values()))
             words.need(")")

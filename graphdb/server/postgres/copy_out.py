@@ -36,7 +36,8 @@ def _binary(answer: Answer) -> Iterator[bytes | memoryview]:
         if header:
             end = 1 + int.from_bytes(rows[1:5])
             yield messages.message(messages.COPY_DATA, header + rows[5:end])
-            header, rows = b"", rows[end:]
+            header = b""
+            rows = rows[end:]
         yield rows
     yield messages.message(messages.COPY_DATA, header + b"\xff\xff")
 

@@ -17,7 +17,8 @@ from graphdb.server.postgres.messages import Fields, as_text
 from graphdb.server.postgres.sqlstate import UNSUPPORTED, FatalError, PgError
 from graphdb.server.postgres.types import BINARY, PgType
 
-_DAYS_TO_2000, _MICROSECONDS_A_DAY = 10_957, 86_400_000_000
+_DAYS_TO_2000 = 10_957
+_MICROSECONDS_A_DAY = 86_400_000_000
 _TRUTH = dict.fromkeys(["t", "true", "y", "yes", "on", "1"], True) | dict.fromkeys(
     ["f", "false", "n", "no", "off", "0"], False
 )
@@ -100,11 +101,13 @@ def _unescaped_bytes(text: str) -> bytes:
 
 def _text_array(text: str, element: PgType) -> list[Any]:
     levels: list[list[Any]] = [[]]
-    at, text = 0, text.strip()
+    at = 0
+    text = text.strip()
     while at < len(text):
         if not (found := _ARRAY_TOKEN.match(text, at)) or len(levels) > _MOST_DIMENSIONS + 1:
             raise ValueError
-        at, (sign, quoted, bare) = found.end(), found.groups()
+        at = found.end()
+        (sign, quoted, bare) = found.groups()
         if sign == "{":
             levels.append([])
         elif sign == "}":

@@ -152,7 +152,8 @@ def _numeric(text: str) -> bytes:
         return struct.pack("!hhHh", 0, 0, 0xC000 if number.is_nan() else 0xD000 if number > 0 else 0xF000, 0)
     whole, _, fraction = f"{number.copy_abs():f}".partition(".")
     padded = "0" * (-len(whole) % 4) + whole + fraction + "0" * (-len(fraction) % 4)
-    digits, power = [int(padded[at : at + 4]) for at in range(0, len(padded), 4)], (len(whole) - 1) // 4
+    digits = [int(padded[at : at + 4]) for at in range(0, len(padded), 4)]
+    power = (len(whole) - 1) // 4
     while digits and not digits[-1]:
         digits.pop()
     first = next((at for at, digit in enumerate(digits) if digit), 0)
@@ -188,7 +189,8 @@ def _starts(layout: np.dtype, kind: bytes, sizes: Any) -> np.ndarray:
     if sizes.max(initial=0) > _MOST_ROW_BYTES:
         raise LimitError("A row has over 1 GB, which the PostgreSQL protocol cannot carry; select less of it.")
     starts = np.empty(len(sizes), layout)
-    starts["kind"], starts["size"] = kind, sizes + layout.itemsize - 1
+    starts["kind"] = kind
+    starts["size"] = sizes + layout.itemsize - 1
     return starts
 
 

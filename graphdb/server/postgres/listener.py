@@ -24,9 +24,12 @@ from graphdb.server.postgres.messages import Fields
 from graphdb.server.postgres.sqlstate import UNSUPPORTED, FatalError, malformed
 from graphdb.server.tasks import Tasks
 
-LOGIN_SECONDS, MOST_LOGINS = 10, 200
+LOGIN_SECONDS = 10
+MOST_LOGINS = 200
 _TICK = 0.2
-_CANCEL, _WANTS_TLS, _WANTS_GSSAPI = 80877102, 80877103, 80877104
+_CANCEL = 80877102
+_WANTS_TLS = 80877103
+_WANTS_GSSAPI = 80877104
 _ASKS_FOR_PASSWORD, _ADMITTED = (messages.message(b"R", code.to_bytes(4)) for code in (3, 0))
 
 
@@ -34,7 +37,11 @@ class Listener:
     def __init__(
         self, server: socket.socket, tasks: Tasks, admission: Admission, tls: ssl.SSLContext | None, demands_tls: bool
     ) -> None:
-        self.server, self.tasks, self.admission, self.tls, self.demands_tls = server, tasks, admission, tls, demands_tls
+        self.server = server
+        self.tasks = tasks
+        self.admission = admission
+        self.tls = tls
+        self.demands_tls = demands_tls
         self.catalog = SideCatalog()
         self._logging_in: dict[Channel, None] = {}  # oldest first
         self._clients: dict[bytes, Client] = {}  # by the key that cancels
@@ -119,7 +126,8 @@ class Listener:
     def _converse(self, client: Client) -> None:
         process = next(self._processes) % 2**31
         key = process.to_bytes(4) + secrets.token_bytes(4)
-        client.channel.check, client.channel.on_traffic = client.check_session, client.keep_alive
+        client.channel.check = client.check_session
+        client.channel.on_traffic = client.keep_alive
         client.channel.send(_ADMITTED + messages.message(b"K", key))
         self._clients[key] = client
         try:

@@ -15,7 +15,8 @@ class Fields:
     """Reads a message's body from its start."""
 
     def __init__(self, body: bytes) -> None:
-        self.body, self.at = body, 0
+        self.body = body
+        self.at = 0
 
     @property
     def is_done(self) -> bool:
@@ -86,7 +87,12 @@ class Execute(NamedTuple):
 
 
 Message = Query | Parse | Bind | Describe | Close | Execute
-SYNC, FLUSH, TERMINATE, COPY_DATA, COPY_DONE, COPY_FAIL = b"S", b"H", b"X", b"d", b"c", b"f"
+SYNC = b"S"
+FLUSH = b"H"
+TERMINATE = b"X"
+COPY_DATA = b"d"
+COPY_DONE = b"c"
+COPY_FAIL = b"f"
 CLIENT_KINDS = b"QPBDCESHXdcfF"
 
 
@@ -98,7 +104,9 @@ def read_message(kind: bytes, body: bytes) -> Message:
     elif kind == b"P":
         message = Parse(fields.text(), fields.text(), fields.numbers(4))
     elif kind == b"B":
-        portal, statement, formats = fields.text(), fields.text(), fields.numbers(2)
+        portal = fields.text()
+        statement = fields.text()
+        formats = fields.numbers(2)
         values = [fields.value() for _ in range(fields.number(2))]
         message = Bind(portal, statement, formats, values, fields.numbers(2))
     elif kind == b"E":

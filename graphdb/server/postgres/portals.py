@@ -54,7 +54,8 @@ class Portal:
         """The rows that a FETCH gives."""
         if not self.outcome or self.outcome.answer is None:
             raise PgError("55000", "The portal has no rows to fetch; execute a query in it first.")
-        total, start = len(self.outcome.answer), self.position
+        total = len(self.outcome.answer)
+        start = self.position
         if direction == "BACKWARD":
             count = -count
         if direction == "ABSOLUTE":

@@ -9,13 +9,16 @@ import duckdb
 from graphdb.runtime import errors
 from graphdb.runtime.errors import GraphDBError
 
-UNSUPPORTED, PROTOCOL, SYNTAX = "0A000", "08P01", "42601"
+UNSUPPORTED = "0A000"
+PROTOCOL = "08P01"
+SYNTAX = "42601"
 
 
 class PgError(GraphDBError):
     def __init__(self, code: str, message: str, routine: str | None = None) -> None:
         super().__init__(message)
-        self.code, self.routine = code, routine
+        self.code = code
+        self.routine = routine
 
 
 class FatalError(PgError):

@@ -36,7 +36,8 @@ _SETS_MODES = ("TRANSACTION", "LOCAL TRANSACTION", "SESSION CHARACTERISTICS AS T
 
 class Statements:
     def __init__(self, client: Client, catalog: SideCatalog, process: int) -> None:
-        self.client, self.named = client, Named(client.limits)
+        self.client = client
+        self.named = Named(client.limits)
         self.transaction = Transaction(client, self.named.end_transaction)
         self.catalog = CatalogView(catalog, client.variables, process)
 
@@ -97,7 +98,8 @@ class Statements:
         return shape and Described([column_of(*one) for one in shape.columns], shape.may_lack_columns)
 
     def _query(self, statement: Statement, values: Sequence[Any], wanted: Wanted) -> CommandResult:
-        limits, used = self.client.limits, {str(number): values[number - 1] for number in _numbers(statement, values)}
+        limits = self.client.limits
+        used = {str(number): values[number - 1] for number in _numbers(statement, values)}
         if is_catalog_query(statement):
             rows = self.client.work(
                 "catalog", lambda session, task: self.catalog.query(session, statement, used, wanted, limits, task)
@@ -162,7 +164,8 @@ class Statements:
         return count
 
     def _show(self, statement: Statement) -> CommandResult:
-        words, values = Words(statement), self.client.variables.values
+        words = Words(statement)
+        values = self.client.variables.values
         name = read_name(words) or ""
         words.finish()
         if name == "all":
@@ -172,9 +175,11 @@ class Statements:
         return CommandResult("SHOW", text_answer([name], [[values[name]]]))
 
     def _set(self, statement: Statement) -> CommandResult:
-        verb, words = statement.word(0), Words(statement)
+        verb = statement.word(0)
+        words = Words(statement)
         is_local = verb == "SET" and words.take("SESSION", "LOCAL") == "LOCAL"
-        name, value = read_name(words) or "", None
+        name = read_name(words) or ""
+        value = None
         if verb == "SET":
             words.take("TO", "=")
             value = None if words.take("DEFAULT", "LOCAL") else ", ".join(words.values())
@@ -186,7 +191,8 @@ class Statements:
         return CommandResult(verb)
 
     def _set_modes(self, words: Words, more_follows: bool) -> CommandResult:
-        is_default, read_only = words.statement.word(1) == "SESSION", read_modes(words)
+        is_default = words.statement.word(1) == "SESSION"
+        read_only = read_modes(words)
         if not is_default:
             self.transaction.before_work(more_follows)
             self.transaction.set_read_only(read_only)
@@ -258,7 +264,8 @@ def _one_statement(text: str) -> Statement:
 
 def _read_declare(statement: Statement) -> tuple[str, set[str], Statement]:
     """The cursor's name, its options and its query."""
-    words, options = Words(statement), set()
+    words = Words(statement)
+    options = set()
     name = words.value()
     known = ("BINARY", "ASENSITIVE", "INSENSITIVE", "NO SCROLL", "SCROLL", "CURSOR", "WITH HOLD", "WITHOUT HOLD", "FOR")
     while "FOR" not in options:

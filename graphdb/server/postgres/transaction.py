@@ -39,7 +39,8 @@ class Transaction:
     """One is explicit after BEGIN. An implicit one holds the statements that a client sent together."""
 
     def __init__(self, client: Client, on_end: Callable[[bool], None]) -> None:
-        self.client, self.on_end = client, on_end
+        self.client = client
+        self.on_end = on_end
         self.is_explicit = self.is_open = self.has_failed = self._is_read_only = self._could_not_return = False
         self._savepoints: list[_Savepoint] = []
         self._writes = 0  # its statements that wrote, and did not fail
@@ -72,7 +73,8 @@ class Transaction:
 
     def run(self, statement: Statement) -> str:
         """Returns the statement's tag."""
-        verb, words = statement.word(0), Words(statement)
+        verb = statement.word(0)
+        words = Words(statement)
         if verb in ("SAVEPOINT", "RELEASE"):
             if verb == "RELEASE":
                 words.take("SAVEPOINT")
@@ -123,7 +125,9 @@ class Transaction:
     def _begin(self, read_only: bool) -> None:
         statement = "BEGIN TRANSACTION READ ONLY" if read_only else "BEGIN"
         self.client.work("catalog", lambda session, _: session.begin(statement))
-        self.is_open, self._is_read_only, self._writes = True, read_only, 0
+        self.is_open = True
+        self._is_read_only = read_only
+        self._writes = 0
         shown = "on" if read_only or not self.client.may_write else "off"
         self.client.variables.force("transaction_read_only", shown, is_local=True)
 

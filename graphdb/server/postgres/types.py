@@ -7,7 +7,8 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
-TEXT, BINARY = 0, 1
+TEXT = 0
+BINARY = 1
 """The two formats of a value."""
 
 

@@ -11,7 +11,9 @@ from graphdb.runtime.version import VERSION
 from graphdb.server.postgres.commands import Words
 from graphdb.sql_frontend.scan import Statement
 
-_ON, _OFF, _ANY = "on|true|yes|1", "off|false|no|0", "(?s).{0,200}"
+_ON = "on|true|yes|1"
+_OFF = "off|false|no|0"
+_ANY = "(?s).{0,200}"
 _DURATION = r"(\d{1,10}) ?(ms|s|min|h|d)?"
 _SECONDS = {None: 0.001, "ms": 0.001, "s": 1, "min": 60, "h": 3600, "d": 86_400}
 _ISOLATION = "read uncommitted|read committed|repeatable read"
@@ -125,7 +127,8 @@ class Variables:
 
     def end_transaction(self, commit: bool) -> None:
         self.values |= self._after if commit else self._before
-        self._before, self._after = {}, {}
+        self._before = {}
+        self._after = {}
 
     @property
     def timeout_seconds(self) -> float:

@@ -48,13 +48,16 @@ class Board:
 
         count, width = removed.shape
         offset = width * np.arange(count)[:, None]
-        source, target, gone = graphs.source + offset, graphs.target + offset, removed.ravel()
+        source = graphs.source + offset
+        target = graphs.target + offset
+        gone = removed.ravel()
         proper = source != target
         left = proper & ~gone[source] & ~gone[target]
         ends = np.concatenate([source[left], target[left]])
         degree = np.bincount(ends, minlength=count * width)
         owner, node = np.divmod(np.flatnonzero(degree), width)
-        place, real = np.cumsum(degree > 0) - 1, len(node)
+        place = np.cumsum(degree > 0) - 1
+        real = len(node)
         listeners = np.concatenate([place[ends], real + owner])
         speakers = np.concatenate([place[target[left]], place[source[left]], np.arange(real)])
         hearing = csr_matrix((np.ones(len(speakers), np.float32), (listeners, speakers)), shape=(real + count,) * 2)
@@ -72,7 +75,8 @@ class Board:
 
     def told(self, vectors: Floats) -> Floats:
         """`hearing.T @ vectors`. Neighbours hear each other, and nobody hears a virtual node."""
-        sums, real = self.heard(vectors), len(self.node)
+        sums = self.heard(vectors)
+        real = len(self.node)
         sums[:real] += vectors[real + self.owner]
         sums[real:] = 0
         return sums

@@ -11,7 +11,9 @@ from graphdb.procedures.common.disjoint_set import largest_after
 from graphdb.procedures.dismantling.finder.board import KEPT, Board, Graphs
 from graphdb.procedures.dismantling.finder.network import Weights, q_values
 
-LEAST_NODES, MOST_NODES, LINKS = 30, 50, 4
+LEAST_NODES = 30
+MOST_NODES = 50
+LINKS = 4
 
 
 class Episodes(NamedTuple):

@@ -14,7 +14,9 @@ import numpy as np
 from graphdb.api import Floats, Ints
 from graphdb.procedures.dismantling.finder.board import Board
 
-WIDTH, HIDDEN, ROUNDS = 64, 32, 3
+WIDTH = 64
+HIDDEN = 32
+ROUNDS = 3
 SHAPES = {
     "start": (WIDTH,),
     "own": (WIDTH, WIDTH),
@@ -59,7 +61,8 @@ def first_weights(random: np.random.Generator) -> Weights:
 
 def q_values(weights: Weights, board: Board) -> Floats:
     """Of removing each real place."""
-    vectors, real = _embed(weights, board), len(board.node)
+    vectors = _embed(weights, board)
+    real = len(board.node)
     scale = (vectors[real:] @ weights["cross"])[board.owner, None]
     hidden = np.maximum(vectors[:real] @ weights["hidden"] * scale, 0)
     return hidden @ weights["output"] + (board.figures @ weights["figures"])[board.owner]
@@ -68,9 +71,12 @@ def q_values(weights: Weights, board: Board) -> Floats:
 def loss_and_gradient(weights: Weights, board: Board, places: Ints, targets: Floats) -> tuple[float, Weights]:
     """The mean squared error of Q at one place of each graph, plus the smoothing term."""
     trail: list[tuple[_Unit, Floats]] = []
-    vectors, real = _embed(weights, board, trail), len(board.node)
-    chosen, whole = vectors[places], vectors[real:]
-    scale, mapped = (whole @ weights["cross"])[:, None], chosen @ weights["hidden"]
+    vectors = _embed(weights, board, trail)
+    real = len(board.node)
+    chosen = vectors[places]
+    whole = vectors[real:]
+    scale = (whole @ weights["cross"])[:, None]
+    mapped = chosen @ weights["hidden"]
     hidden = np.maximum(mapped * scale, 0)
     error = hidden @ weights["output"] + board.figures @ weights["figures"] - targets
 
@@ -121,7 +127,8 @@ def _embedding_gradient(weights: Weights, board: Board, trail: list[tuple[_Unit,
     own, heard = _maps(weights)
     start = _start(weights)
     inputs = [np.repeat(start.vectors, len(slope), 0), *(unit.vectors for unit, _ in trail[:-1])]
-    in_own, in_heard = np.zeros_like(own), np.zeros_like(heard)
+    in_own = np.zeros_like(own)
+    in_heard = np.zeros_like(heard)
     for before, (unit, sums) in zip(inputs[::-1], trail[::-1], strict=True):
         in_rows = unit.back(slope)
         in_own += before.T @ in_rows

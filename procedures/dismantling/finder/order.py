@@ -28,7 +28,8 @@ def finder_order(graph: Graph, context: Context, count: int, weights: Weights | 
     if weights is None:
         weights = shipped_weights()
         _warn_of_large_hubs(graph, context)
-    graphs, removed = Graphs.of(graph), np.zeros((1, graph.n), bool)
+    graphs = Graphs.of(graph)
+    removed = np.zeros((1, graph.n), bool)
     order = np.zeros(0, np.int64)
     while graph.m and len(order) < count and len((board := Board.of(graphs, removed)).node):
         context.check()

@@ -16,11 +16,14 @@ from graphdb.procedures.dismantling.finder.network import Weights, first_weights
 from graphdb.procedures.dismantling.finder.order import WEIGHTS_FILE, finder_order
 
 STEPS = 100_000
-BATCH, LOOKAHEAD, RATE = 64, 5, 1e-4
+BATCH = 64
+LOOKAHEAD = 5
+RATE = 1e-4
 GAMES = 100
 """So many are played at once, before as many steps of learning."""
 REMEMBERED_GAMES = 20_000
-EXPLORING_STEPS, LEAST_EXPLORING = 10_000, 0.05
+EXPLORING_STEPS = 10_000
+LEAST_EXPLORING = 0.05
 COPY_EVERY = 1_000
 JUDGE_EVERY = 500
 
@@ -70,7 +73,8 @@ class Judge:
     """Mean R on generated graphs that training never sees: small ones like its own, and larger and sparser ones."""
 
     def __init__(self, random: np.random.Generator) -> None:
-        self.random, self.small = random, small_graphs(random, 200)
+        self.random = random
+        self.small = small_graphs(random, 200)
         self.large = [Graph.from_edges(2000, *attachment_edges(random, 2000, links)) for links in (2, 3, 4)]
 
     def __call__(self, weights: Weights) -> float:
@@ -94,7 +98,8 @@ def learn(seed: int, steps: int) -> Iterator[Weights]:
     """The weights after each step."""
     random = np.random.default_rng([seed, 0])
     weights = frozen = first_weights(random)
-    adam, replay = Adam(weights), Replay(play(weights, small_graphs(random, 10 * GAMES), random, 1))
+    adam = Adam(weights)
+    replay = Replay(play(weights, small_graphs(random, 10 * GAMES), random, 1))
     for step in range(steps):
         if step % GAMES == 0:
             exploring = max(LEAST_EXPLORING, 1 - step / EXPLORING_STEPS)
@@ -111,7 +116,8 @@ def learn(seed: int, steps: int) -> Iterator[Weights]:
 
 def train(seed: int, steps: int, output: Path) -> None:
     """Keeps in `output` the weights that the judge liked best."""
-    judge, best = Judge(np.random.default_rng([seed, 1])), np.inf
+    judge = Judge(np.random.default_rng([seed, 1]))
+    best = np.inf
     with Context().parallel_blas():  # this context has one thread, so the sums repeat to the last digit
         for step, weights in enumerate(learn(seed, steps), start=1):
             if step % JUDGE_EVERY == 0 or step == steps:

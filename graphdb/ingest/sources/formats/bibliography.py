@@ -18,7 +18,8 @@ from graphdb.storage.tables import column_types
 
 STANDARD = ("authors", "year", "title", "venue", "doi")
 DOI = r"10\.\d+(?:\.\d+)*/\S+"
-_BATCH, _MOST_FIELDS = 20_000, 2000
+_BATCH = 20_000
+_MOST_FIELDS = 2000
 
 
 class Paper(NamedTuple):

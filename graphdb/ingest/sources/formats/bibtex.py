@@ -31,8 +31,13 @@ def read_bibtex(work: Workspace, file: File, options: IngestOptions) -> Raw:
     # Scopus puts blanks into keys and field names, and Web of Science into field names.
     text = _KEY.sub(lambda found: found[1] + re.sub(r"[\s(){}]", "_", found[2].strip()), text)
     text = _FIELD.sub(lambda found: found[1] + re.sub(r"\s+", "_", found[2]), text)
-    records, lines, problems, seen = [], [], [], set()
-    repeats, flawed, spellings = 0, [], set[str]()
+    records = []
+    lines = []
+    problems = []
+    seen = set()
+    repeats = 0
+    flawed = []
+    spellings = set[str]()
     for line, command, content, problem in _entries(text):
         work.monitor.check()
         if command.lower() in ("string", "preamble"):
@@ -76,7 +81,8 @@ def read_bibtex(work: Workspace, file: File, options: IngestOptions) -> Raw:
 
 def _entries(text: str) -> Iterator[tuple[int, str, Any, str | None]]:
     """Each with its line and its problem. They are parsed apart, so that an open brace swallows no later entry."""
-    macros, first_line = _Macros(month_names), 1
+    macros = _Macros(month_names)
+    first_line = 1
     for piece in re.split(r"(?m)^(?=[ \t]*@\w+[ \t]*[{(])", text):
         parser = _Parser(piece, macros=macros)
         for command, content in parser:

@@ -35,7 +35,8 @@ def read_dblp(work: Workspace, file: File, options: IngestOptions) -> Raw:
 
 class _Parser:
     def __init__(self, options: IngestOptions) -> None:
-        self.options, self.people = options, People(options)
+        self.options = options
+        self.people = People(options)
         self.done: list[Paper] = []
         self.fields: dict[str, list[str]] = {}
         self.text: list[str] = []
@@ -45,9 +46,11 @@ class _Parser:
         self.expat = expat.ParserCreate("utf-8")
         self.expat.UseForeignDTD(True)  # so that an entity which is not declared comes to `_entity`
         self.expat.buffer_text = True
-        self.expat.StartElementHandler, self.expat.EndElementHandler = self._start, self._end
+        self.expat.StartElementHandler = self._start
+        self.expat.EndElementHandler = self._end
         self.expat.CharacterDataHandler = self.text.append
-        self.expat.SkippedEntityHandler, self.expat.EntityDeclHandler = self._entity, _refuse_declaration
+        self.expat.SkippedEntityHandler = self._entity
+        self.expat.EntityDeclHandler = _refuse_declaration
 
     def papers(self, work: Workspace, file: File) -> Iterator[Paper]:
         try:
@@ -66,9 +69,11 @@ class _Parser:
             return
         self.text.clear()
         if self.kind and tag != "authors":
-            self.field, self.identifier = tag, attributes.get("pid") or attributes.get("orcid")
+            self.field = tag
+            self.identifier = attributes.get("pid") or attributes.get("orcid")
         elif tag in _PAPERS or tag in _NO_PAPERS:
-            self.kind, self.line = tag, self.expat.CurrentLineNumber
+            self.kind = tag
+            self.line = self.expat.CurrentLineNumber
             self.fields = {"key": [attributes["key"]], "type": [tag]} if "key" in attributes else {}
 
     def _end(self, tag: str) -> None:

@@ -51,7 +51,8 @@ def read_delimited(work: Workspace, file: File, options: IngestOptions) -> Raw |
     sample = _sample(head[skip:], delimiter, skip)
     if not sample:
         raise GraphDBError(f"{file.name} has no rows; check the export that made it.")
-    is_konect, is_whole = re.match(r"%\s*(bip|asym|sym)\b", head[0]), len(head) < skip + _SAMPLE_LINES - 1
+    is_konect = re.match(r"%\s*(bip|asym|sym)\b", head[0])
+    is_whole = len(head) < skip + _SAMPLE_LINES - 1
     if not is_konect and (layout := find_matrix([record.cells for record in sample], is_whole, options, file.name)):
         return read_matrix(_numbered_rows(work, file, delimiter, skip), layout, options)
     comments = [line.lstrip("#% ") for line in head[skip : sample[0].line - 1] if line.startswith(("#", "%"))]
@@ -63,7 +64,8 @@ def read_delimited(work: Workspace, file: File, options: IngestOptions) -> Raw |
         skip = next(_records(head[skip:], delimiter, skip, None)).line - 1
     kind = f"{_DELIMITERS.get(delimiter, repr(delimiter))}-separated text"
     raw = Raw(file.name, "", header.columns, ["VARCHAR"] * len(header.columns), kind, has_header=header.found)
-    raw.notes, raw.decimal = header.notes, None if delimiter == ";" else "."
+    raw.notes = header.notes
+    raw.decimal = None if delimiter == ";" else "."
     if is_konect:
         _apply_konect(raw, head[0])
 
@@ -76,7 +78,8 @@ def read_delimited(work: Workspace, file: File, options: IngestOptions) -> Raw |
         line.strip() for line in head[skip : skip + 1]
     ):  # DuckDB would skip too much
         return exact()
-    raw.relation, raw.exact = _data_rows(_read_by_duckdb(file, delimiter, skip, len(header.columns)), header), exact
+    raw.relation = _data_rows(_read_by_duckdb(file, delimiter, skip, len(header.columns)), header)
+    raw.exact = exact
     return raw
 
 
@@ -91,7 +94,8 @@ def _numbered_rows(work: Workspace, file: File, delimiter: str, skip: int) -> It
 
 def _apply_konect(raw: Raw, first_line: str) -> None:
     kind = first_line.strip("% \t").split()[0]
-    raw.description, raw.has_header = "a KONECT edge list", True
+    raw.description = "a KONECT edge list"
+    raw.has_header = True
     raw.columns = ["left", "right"] if kind == "bip" else ["source", "target"]
     raw.columns += ["weight", "time", *(f"column{i}" for i in range(5, len(raw.types) + 1))][: len(raw.types) - 2]
     raw.implied = {"source": "1", "target": "2", "directed": kind == "asym", "two_mode": kind == "bip"}
@@ -156,9 +160,11 @@ def _records(
             by_blanks = delimiter == _BLANKS or (
                 delimiter == "\t" and "\t" not in line and text.replace(" ", "").isdigit()
             )
-            cells, problem = text.split() if by_blanks else line.rstrip("\r\n").split(delimiter), None
+            cells = text.split() if by_blanks else line.rstrip("\r\n").split(delimiter)
+            problem = None
         elif delimiter == _BLANKS:
-            cells, problem = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"(?!\S)|(\S+)', text)], None
+            cells = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"(?!\S)|(\S+)', text)]
+            problem = None
         else:
             cells, problem, spanned = _quoted_row(line, numbered, delimiter)
         is_comment = text[0] in "#%" and width not in (-1, len(cells))

@@ -17,7 +17,8 @@ _TOKEN = re.compile(
     re.VERBOSE | re.DOTALL,
 )
 _KEYWORDS = {"strict", "graph", "digraph", "subgraph", "node", "edge"}
-_ID, _END = "a name", "the end"
+_ID = "a name"
+_END = "the end"
 
 
 class _Token(NamedTuple):
@@ -33,15 +34,18 @@ def parse_dot(file: File) -> ParsedGraph:
 def _tokens(text: str) -> Iterator[_Token]:
     place = 0
     while (found := _TOKEN.match(text, place)) and found.lastindex:
-        (quoted, bare, mark), place = found.groups(), found.end()
+        (quoted, bare, mark) = found.groups()
+        place = found.end()
         if quoted is not None:
             yield _Token(_ID, re.sub(r"\\\n", "", quoted).replace('\\"', '"') if "\\" in quoted else quoted, place)
         elif bare:
             yield _Token(bare.lower() if bare.lower() in _KEYWORDS else _ID, bare, place)
         elif mark == "<":  # an HTML label, up to the matching bracket
-            start, depth = place, 1
+            start = place
+            depth = 1
             while depth and (bracket := re.compile("[<>]").search(text, place)):
-                place, depth = bracket.end(), depth + (1 if bracket[0] == "<" else -1)
+                place = bracket.end()
+                depth = depth + (1 if bracket[0] == "<" else -1)
             yield _Token(_ID, text[start : place - 1], place)
         else:
             yield _Token(mark, mark, place)
@@ -50,7 +54,8 @@ def _tokens(text: str) -> Iterator[_Token]:
 
 class _Parser:
     def __init__(self, text: str) -> None:
-        self.text, self.tokens = text, _tokens(text)
+        self.text = text
+        self.tokens = _tokens(text)
         self.next = next(self.tokens)
         self.network = ParsedGraph("DOT")
         self.pairs: dict[tuple[str, ...], Attributes] | None = None

@@ -9,7 +9,9 @@ from contextlib import suppress
 from graphdb.ingest.sources.files import File
 from graphdb.runtime.errors import GraphDBError
 
-_AS_CSV, _AS_GRAPHML, _AS_RIS = "export it as CSV or Parquet", "save it as GraphML", "export it as RIS"
+_AS_CSV = "export it as CSV or Parquet"
+_AS_GRAPHML = "save it as GraphML"
+_AS_RIS = "export it as RIS"
 _UNPACK = "unpack it, and name the files in it"
 
 _BINARY = [

@@ -53,7 +53,8 @@ def find_header(rows: list[Row], options: IngestOptions, name: str, commented: R
             raise UsageError(
                 f"--columns gives {len(given)} names, but {name} has {len(header.columns)} columns; match them."
             )
-        header.columns, header.found = given, True
+        header.columns = given
+        header.found = True
     return header
 
 
@@ -134,7 +135,8 @@ def _fit(cells: Row, body: list[Row], options: IngestOptions, name: str, notes: 
         names.pop()
     longer = [row for row in body if _filled(row[len(names) :])]
     if len(body) > 1 and len(longer) > 0.8 * len(body) and usual_width(longer) == len(names) + 1:
-        shifted, padded = ["", *names], [*names, ""]
+        shifted = ["", *names]
+        padded = [*names, ""]
         misfits = _misfits(shifted, longer), _misfits(padded, longer)
         if misfits[0] == misfits[1] and not options.columns:
             raise GraphDBError(

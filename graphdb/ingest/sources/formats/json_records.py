@@ -57,7 +57,8 @@ def _parse_line(line: str) -> Any:
 
 def _records(work: Workspace, file: File, items: list[Any], lines: list[int] | None, options: IngestOptions) -> Raw:
     problems = [None if isinstance(item, dict | list) else "is not a JSON object" for item in items]
-    authors, people = None if options.source or options.nodes else authors_field(items), People(options)
+    authors = None if options.source or options.nodes else authors_field(items)
+    people = People(options)
     members = words.plain(options.members or authors or "")
     columns = by_column([_flatten(item, members, people) for item in items])
     has_times = words.first_match(words.TIME, [*columns]) is not None
@@ -127,7 +128,8 @@ def node_link(document: dict[str, Any]) -> ParsedGraph:
     directed = document.get("directed") or (settings and settings.get("type") in ("directed", "mixed"))
     network = ParsedGraph("node-link JSON", bool(directed), keeps_ids=bool(document.get("keeps_ids")))
     graph = document.get("elements", document)
-    nodes, links = graph.get("nodes", []), graph["links" if "links" in graph else "edges"]
+    nodes = graph.get("nodes", [])
+    links = graph["links" if "links" in graph else "edges"]
     if not isinstance(nodes, list | dict) or not isinstance(links, list):
         raise Malformed("its nodes and edges are not lists")
     for position, item in nodes.items() if isinstance(nodes, dict) else enumerate(nodes):

@@ -67,7 +67,8 @@ def _as_asked(first: Row, body: list[Row], options: IngestOptions) -> Layout:
 def _beyond_doubt(first: Row, body: list[Row], is_whole: bool, options: IngestOptions) -> Layout | None:
     if len(body) < 2 or not _are_numbers(row[1:] for row in body[:50]) or words.names_both_ends(first):
         return None
-    layout, row_labels = _as_asked(first, body, options), [row[0] for row in body]
+    layout = _as_asked(first, body, options)
+    row_labels = [row[0] for row in body]
     if layout.has_row_labels:
         labels = layout.columns or []
         is_square = {*_as_rows(labels, row_labels)} == {*row_labels} if is_whole else labels[: len(body)] == row_labels
@@ -168,7 +169,8 @@ def matrix_network(
     if is_square and (odd := sorted({*rows} ^ {*columns})):
         network.notes.append(f"warning: {odd[0]!r} labels only a row or only a column")
     if not is_square:
-        rows, columns = [f"row:{one}" for one in rows], [f"column:{one}" for one in columns]
+        rows = [f"row:{one}" for one in rows]
+        columns = [f"column:{one}" for one in columns]
         network.notes.append("its rows and columns differ, so they are separate nodes")
     for node in chain(rows, columns):
         network.add_node(node, {} if is_square else {"side": node.partition(":")[0]})

@@ -13,7 +13,8 @@ from graphdb.ingest.workspace import Malformed, Raw, Workspace, by_column, from_
 from graphdb.runtime.errors import GraphDBError, UsageError, suggest
 
 Attributes = dict[str, Any]
-MAX_DECLARED_NODES, MAX_MADE_EDGES = 50_000_000, 20_000_000
+MAX_DECLARED_NODES = 50_000_000
+MAX_MADE_EDGES = 20_000_000
 """For what a few bytes can call for: a count of nodes, a product of groups, a long spell."""
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
@@ -104,7 +105,8 @@ def _node_names(network: ParsedGraph, wanted: str | None) -> dict[str | None, st
         if not wanted and (len(set(labels.values()) - {""}) < 0.9 * len(labels) or [*labels] == [*labels.values()]):
             continue
         names: dict[str | None, str] = {}
-        taken, uses = set(labels.values()), Counter[str]()
+        taken = set(labels.values())
+        uses = Counter[str]()
         for key, label in labels.items():
             name = base = label or key
             uses[base] += 1

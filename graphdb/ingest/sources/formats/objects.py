@@ -35,7 +35,8 @@ def _named(attributes: dict[Any, Any]) -> Attributes:
 
 def from_graph_tool(graph: Any, description: str = "a graph-tool graph") -> ParsedGraph:
     network = ParsedGraph(description, graph.is_directed())
-    of_nodes, of_edges = _simple(graph.vertex_properties), _simple(graph.edge_properties)
+    of_nodes = _simple(graph.vertex_properties)
+    of_edges = _simple(graph.edge_properties)
     ids = of_nodes.pop("node", None)
     network.keeps_ids = ids is not None
     names = {}

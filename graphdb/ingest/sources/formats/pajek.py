@@ -16,13 +16,17 @@ _OTHER_OBJECTS = ("*cluster", "*hierarchy")
 
 
 def parse_pajek(file: File) -> ParsedGraph:
-    network, section, row, first_mode = ParsedGraph("Pajek"), "", 0, 0
+    network = ParsedGraph("Pajek")
+    section = ""
+    row = 0
+    first_mode = 0
     columns: list[tuple[str, list[Any]]] = []
     owner = "network"  # of the lines that follow: that, 'column' or 'nobody'
     for number, line in numbered_lines(file, "%"):
         cells = [quoted or bare for quoted, bare in _TOKEN.findall(line)]
         if line.startswith("*"):
-            section, row = cells[0].lower(), 0
+            section = cells[0].lower()
+            row = 0
             if section in _COLUMNS:
                 name = re.sub(r"(?i)\.(clu|vec|per)\b.*", "", " ".join(cells[1:])).rpartition("\\")[2]
                 owner = "column"

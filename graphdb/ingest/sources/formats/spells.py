@@ -69,7 +69,8 @@ def cut_into_periods(network: ParsedGraph, timings: list[Timing], every: str | N
     if not moments or len({type(moment) for moment in moments}) > 1:
         raise Malformed("its edges have no times, or both numbers and dates")
     first, last = min(moments), max(moments)
-    edges, network.edges = network.edges, []
+    edges = network.edges
+    network.edges = []
     for (source, target, attributes, directed), timing in zip(edges, timings, strict=True):
         rows: dict[Moment, Attributes] = {}
         for start, end in timing.spells:

@@ -55,7 +55,8 @@ def read_web_of_science(work: Workspace, file: File, options: IngestOptions) -> 
 def _read(
     work: Workspace, file: File, options: IngestOptions, description: str, records: Iterable[Record], standard: Standard
 ) -> Raw:
-    people, chosen = People(options), (options.members or "").strip().upper()
+    people = People(options)
+    chosen = (options.members or "").strip().upper()
 
     def papers() -> Iterator[Paper]:
         for line, tags, problem in records:
@@ -80,7 +81,9 @@ def _lines(file: File) -> Iterator[tuple[int, str]]:
 
 def _records(lines: Iterable[tuple[int, str]], syntax: Syntax) -> Iterator[Record]:
     tags: Tags = {}
-    start, tag, match = 0, "", syntax.line.match
+    start = 0
+    tag = ""
+    match = syntax.line.match
     for number, line in lines:
         if not (found := match(line)):
             if tags and tag in syntax.listed and line[:1].isspace() != syntax.unindented_lists:
@@ -142,7 +145,8 @@ def _of_ris(tags: Tags, people: People) -> dict[str, Any]:
 
 
 def _of_medline(tags: Tags, people: People) -> dict[str, Any]:
-    full, short = tags.get("FAU", []), tags.get("AU", [])
+    full = tags.get("FAU", [])
+    short = tags.get("AU", [])
     if len(short) > len(full):
         known = {*map(by_initials, full)}
         full = [*full, *(name for name in short if by_initials(name) not in known)]

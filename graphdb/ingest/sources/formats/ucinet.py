@@ -22,7 +22,8 @@ class _Side:
     """The labels of the rows, or of the columns."""
 
     def __init__(self, count: int, labels: list[str], is_embedded: bool) -> None:
-        self.count, self.is_embedded = len(declared_nodes(count)), is_embedded
+        self.count = len(declared_nodes(count))
+        self.is_embedded = is_embedded
         self.names = [*labels]
         self.places = {label.lower(): place for place, label in enumerate(labels)}  # UCINET ignores case
         if len(labels) > count or len(self.places) < len(labels):
@@ -78,7 +79,8 @@ def _words(text: str) -> list[str]:
 def _labels(header: str) -> tuple[dict[str, list[str]], set[str]]:
     """By side, '' for both; and the sides whose labels stand in the data."""
     _, *pieces = _SECTION.split(header)
-    labels, embedded = {}, set()
+    labels = {}
+    embedded = set()
     for side, is_embedded, text in zip(pieces[::3], pieces[1::3], pieces[2::3], strict=True):
         side = (side or "").lower().replace("column", "col")
         if is_embedded:
@@ -99,7 +101,8 @@ def _number(word: str) -> float:
 def _from_list(text: str, kind: str, rows: _Side, columns: _Side) -> Entries:
     entries: Entries = {}
     for first, *others in filter(None, map(_words, text.splitlines())):
-        row, is_valued = rows.place(first), kind.startswith("edge") and len(others) > 1
+        row = rows.place(first)
+        is_valued = kind.startswith("edge") and len(others) > 1
         for other in others[:1] if kind.startswith("edge") else others:
             pair = row, columns.place(other)
             entries[pair] = entries.get(pair, 0) + (_number(others[1]) if is_valued else 1)

@@ -54,7 +54,8 @@ def _table(
     title = next((title for title in sheets if plain(title) == plain(wanted)), None)
     if title is None:
         raise UsageError(f"{file.name} has no sheet {wanted!r} with rows in it; {suggest(wanted, sheets)}")
-    lines, rows = [*sheets[title]], [*sheets[title].values()]
+    lines = [*sheets[title]]
+    rows = [*sheets[title].values()]
     used = sorted({i for row in rows for i, cell in enumerate(row) if cell})
     rows = [[row[i] if i < len(row) else "" for i in used] for row in rows]
     if layout := find_matrix(rows[:1000], len(rows) <= 1000, options, file.name):
@@ -63,7 +64,8 @@ def _table(
     first = header.first_data_row
     columns = {str(i): [row[i] for row in rows[first:]] for i in range(len(header.columns))}
     raw = from_columns(work, file.name, columns, f"sheet {title!r}", lines[first:], unit="row", notes=header.notes)
-    raw.columns, raw.has_header = header.columns, header.found
+    raw.columns = header.columns
+    raw.has_header = header.found
     raw.exact_numbers = lambda index: [as_float(row[index]) for row in rows[first:]]
     return raw
 

@@ -22,7 +22,9 @@ Declared = dict[tuple[str, str], tuple[str, str, Any]]
 
 
 def parse_graphml(file: File) -> ParsedGraph:
-    network, declared, graphs = ParsedGraph("GraphML"), Declared(), 0
+    network = ParsedGraph("GraphML")
+    declared = Declared()
+    graphs = 0
     for event, tag, element in _walk(file):
         if event == "start":
             if tag == "graph" and (graphs := graphs + 1) == 1:
@@ -49,7 +51,9 @@ def parse_graphml(file: File) -> ParsedGraph:
 
 
 def parse_gexf(file: File, options: IngestOptions) -> ParsedGraph:
-    network, declared, owner = ParsedGraph("GEXF"), Declared(), "node"
+    network = ParsedGraph("GEXF")
+    declared = Declared()
+    owner = "node"
     wants_periods = options.time in (None, "time") and (options.every or options.snapshot_column == "time")
     timings: list[Timing] | None = None
     for event, tag, element in _walk(file):
@@ -119,7 +123,8 @@ def _tag(element: Element) -> str:
 
 
 def _declare(declared: Declared, owner: str, element: Element, name: str | None, kind: str | None) -> None:
-    key, kind = element.get("id", ""), kind or "string"
+    key = element.get("id", "")
+    kind = kind or "string"
     default = next((_typed(child.text or "", kind) for child in element if _tag(child) == "default"), None)
     declared[owner, key] = (name or key, kind, default)
 
