@@ -1,4 +1,4 @@
-"""`graphs`, `procedures`, `runs` and `drop`."""
+"""The commands `graphs`, `procedures`, `runs` and `drop`."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ def procedures(
 
 
 def _list_procedures() -> None:
-    """One table, so that its columns line up, with each topic as a comment above its rows."""
+    """Print the procedures as one table, so that its columns line up, with each topic as a comment above its rows."""
     from graphdb.api.questions import by_topic
     from graphdb.api.registry import all_procedures
 

@@ -71,6 +71,7 @@ def with_flags(flags: list[Flag]) -> Callable[[Command], Command]:
 
 @contextmanager
 def saying_what_is_replaced(paths: Iterable[str | None]) -> Iterator[None]:
+    """After the block has succeeded, tell the user which of these files existed before it."""
     earlier = [path for path in paths if path and os.path.isfile(path)]
     yield
     if earlier:
@@ -78,6 +79,7 @@ def saying_what_is_replaced(paths: Iterable[str | None]) -> Iterator[None]:
 
 
 def say(message: object) -> None:
+    """Print a message to standard error."""
     print(message, file=sys.stderr, flush=True)
 
 
@@ -92,9 +94,11 @@ class TerminalMonitor(Monitor):
         self._is_in_the_way = False
 
     def show_note(self, message: str) -> None:
+        """Print the note to standard error."""
         say(message)
 
     def progress(self, label: str, done: int, total: int) -> None:
+        """Draw or update the bar with this label."""
         with self._lock:
             if not sys.stderr.isatty() or self.cancelled.is_set() or self._is_in_the_way:
                 return
@@ -109,11 +113,15 @@ class TerminalMonitor(Monitor):
             self._bars.update(self._tasks[label], completed=done, total=total, visible=done < total)
 
     def make_way_for_rows(self, output: str | None = None) -> None:
-        """A query may go on while its first rows are printed, and a bar would cut through them."""
+        """Remove the bars, and draw no more if the rows go to the terminal.
+
+        A query may go on while its first rows are printed, and a bar would cut through them.
+        """
         self._is_in_the_way = not output and sys.stdout.isatty()
         self.clear()
 
     def clear(self) -> None:
+        """Remove the bars from the terminal."""
         with self._lock:
             if self._bars is not None:
                 self._bars.stop()
@@ -122,7 +130,10 @@ class TerminalMonitor(Monitor):
 
 
 def existing(path: str) -> str:
-    """For commands that have nothing to do in a new database, so that a slip in its name creates none."""
+    """Return the path, or raise an error if there is no such file.
+
+    Commands that have nothing to do in a new database use this, so that a slip in the name creates none.
+    """
     if (
         path
         and not path.startswith(("http://", "https://", ":memory:"))
@@ -134,6 +145,7 @@ def existing(path: str) -> str:
 
 @contextmanager
 def session(path: str, threads: int | None = None, **options: Any) -> Iterator[tuple[Database, TerminalMonitor]]:
+    """Open the database for one command, and yield it with a monitor for the terminal."""
     monitor = TerminalMonitor()
     with graphdb.connect(path, threads=threads, **options) as db, interruptible(db):
         try:

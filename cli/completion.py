@@ -10,12 +10,14 @@ import graphdb
 
 
 def procedure_names(incomplete: str) -> list[str]:
+    """Return the names of the procedures that begin with what has been typed."""
     from graphdb.api.registry import all_procedures
 
     return [name for name in all_procedures() if name.startswith(incomplete)]
 
 
 def graph_names(ctx: typer.Context, incomplete: str) -> list[str]:
+    """Return the names of the graphs that begin with what has been typed."""
     from graphdb.remote.discovery import find_server
     from graphdb.storage.listings import peek_at_graph_names
 

@@ -1,4 +1,4 @@
-"""`ingest`, `recut`, `export` and `generate`."""
+"""The commands `ingest`, `recut`, `export`, `report` and `generate`."""
 
 from __future__ import annotations
 

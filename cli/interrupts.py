@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 @contextmanager
 def interruptible(db: Database) -> Iterator[None]:
+    """During the block, let Ctrl-C stop the database's queries before it raises `KeyboardInterrupt`."""
+
     def handle(*_: object) -> None:
         db.interrupt()
         raise KeyboardInterrupt

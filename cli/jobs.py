@@ -1,4 +1,4 @@
-"""`jobs`."""
+"""The commands under `graphdb jobs`."""
 
 from __future__ import annotations
 
@@ -186,6 +186,7 @@ def _running(
 
 
 def _report(outcomes: Sequence[dict[str, Any]], strict: bool, shown: Sequence[str] = ()) -> None:
+    """Print each outcome with the lines of its log that are not yet `shown`, and raise an error if any failed."""
     failing = ("failed", "cancelled", "partial") if strict else ("failed", "cancelled")
     for outcome in outcomes:
         log = [line for line in outcome["log"] if line not in shown]
@@ -205,7 +206,7 @@ def pause(name: Name, db: Db = DEFAULT_DB) -> None:
 
 @jobs.command()
 def resume(name: Name, db: Db = DEFAULT_DB) -> None:
-    """Let it run again. A run that fell due meanwhile is caught up once."""
+    """Let a paused job run again. A run that fell due meanwhile is caught up once."""
     with session(db) as (database, _):
         database.jobs.resume(name)
 

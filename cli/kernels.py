@@ -1,4 +1,4 @@
-"""`compile`."""
+"""The command `compile`."""
 
 from __future__ import annotations
 

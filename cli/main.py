@@ -24,7 +24,10 @@ _NUMBERS = {"int_parsing": "a whole number", "float_parsing": "a number"}
 
 class _Commands(TyperGroup):
     def invoke(self, ctx: Any) -> Any:
-        """typer words a bad number as pydantic does, which speaks of parsing strings."""
+        """Run the command, and reword the error for a bad number.
+
+        typer words it as pydantic does, which speaks of parsing strings.
+        """
         try:
             return super().invoke(ctx)
         except typer.BadParameter as error:
@@ -72,7 +75,10 @@ def options(
 
 
 def _use_utf8_in_place_of_ascii() -> None:
-    """An ASCII locale is nearly always one that nobody has set, as under cron."""
+    """Read and write UTF-8 where the locale says ASCII.
+
+    Such a locale is nearly always one that nobody has set, as under cron.
+    """
     for stream in (sys.stdin, sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and codecs.lookup(stream.encoding).name == "ascii":
             stream.reconfigure(encoding="utf-8", errors=stream.errors)
@@ -81,6 +87,7 @@ def _use_utf8_in_place_of_ascii() -> None:
 
 
 def _run() -> None:
+    """Run the command, and turn failures of encoding or of the system into errors for the user."""
     try:
         with spelled_as(Spelling.FLAG):
             try:
@@ -103,6 +110,7 @@ def _run() -> None:
 
 
 def main() -> None:
+    """Run the `graphdb` command, print any error as one sentence, and exit with the fitting status."""
     warnings.formatwarning = lambda message, *_, **__: f"{message}\n"
     _use_utf8_in_place_of_ascii()
     # Most of a command's objects are modules, and searching them for garbage took a sixth of its time.

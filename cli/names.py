@@ -15,7 +15,10 @@ _NAME_COLUMNS = {"node": "name", "source": "source_name", "target": "target_name
 
 
 def with_names(database: Database, graph: str | None, rows: Result) -> Result:
-    """Where the graph's nodes have a column `name` that says more than their ids."""
+    """Return the rows with a column of names after each column of node ids.
+
+    They stay as they are unless the graph's nodes have a column `name` that differs from their ids.
+    """
     columns = [one for one in rows.columns if one in _NAME_COLUMNS and _NAME_COLUMNS[one] not in rows.columns]
     if not graph or not columns or not len(rows) or not graph.isidentifier():
         return rows

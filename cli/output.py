@@ -25,6 +25,8 @@ TABLE_ROWS = 1000
 
 
 class Format(enum.StrEnum):
+    """The formats in which a command can write rows."""
+
     table = "table"
     csv = "csv"
     json = "json"
@@ -33,6 +35,10 @@ class Format(enum.StrEnum):
 
 
 def choose_format(given: Format | None, output: str | None) -> Format:
+    """Return the given format, or else the one that the output file's ending names.
+
+    Any other file gets CSV, and standard output a table. A binary format is refused on a terminal.
+    """
     suffix = Path(output).suffix[1:].lower() if output else ""
     chosen = given or (Format(suffix) if suffix in Format.__members__ else Format.csv if output else Format.table)
     if chosen in (Format.parquet, Format.xlsx) and not output and sys.stdout.isatty():
@@ -41,6 +47,7 @@ def choose_format(given: Format | None, output: str | None) -> Format:
 
 
 def show_cursor(cursor: Cursor, kind: Format, output: str | None = None, spreadsheet: bool = False) -> None:
+    """Write a cursor's rows to the file `output`, or to standard output."""
     from graphdb.storage.connection import each_row, fetch_arrow
 
     if kind in (Format.parquet, Format.xlsx):
@@ -50,6 +57,7 @@ def show_cursor(cursor: Cursor, kind: Format, output: str | None = None, spreads
 
 
 def show_result(result: Result, kind: Format = Format.table) -> None:
+    """Write a result's rows to standard output."""
     if kind in (Format.parquet, Format.xlsx):
         _write_binary(result.table, choose_format(kind, None), None)
     else:
@@ -87,6 +95,7 @@ def _write_text(columns: list[str], rows: Iterable[Row], kind: Format, output: s
 
 
 def print_table(columns: Sequence[str], rows: Iterable[Row], stream: TextIO | None = None) -> None:
+    """Print up to `TABLE_ROWS` rows in aligned columns, and say how many more there are."""
     from rich.cells import cell_len
 
     remaining = iter(rows)

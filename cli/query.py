@@ -1,4 +1,4 @@
-"""`run` and `sql`."""
+"""The commands `run` and `sql`."""
 
 from __future__ import annotations
 
@@ -73,6 +73,7 @@ def run(
 
 
 def _parse_flags(procedure: Procedure, words: list[str]) -> tuple[str | None, dict[str, Any]]:
+    """Return the graph's name and the procedure's arguments, from the words that follow the procedure's name."""
     graph = None
     given = dict[str, list[Any]]()
     waiting = list(words)

@@ -1,4 +1,4 @@
-"""`serve`, `tokens`, `backup` and `restore`."""
+"""The commands `serve`, `tokens`, `backup` and `restore`."""
 
 from __future__ import annotations
 

@@ -25,6 +25,7 @@ _KEYWORDS = "SELECT FROM WHERE GROUP ORDER LIMIT JOIN USING CALL CREATE TABLE DE
 
 
 def run_shell(db: Database, kind: Format) -> None:
+    """Read statements and dot commands from the terminal and run them, until the user quits."""
     say(GREETING)
     completer = WordCompleter(lambda: completions(db), ignore_case=True)
     prompt: PromptSession[str] = PromptSession(history=_history(), completer=completer, complete_while_typing=False)
@@ -55,7 +56,7 @@ def run_shell(db: Database, kind: Format) -> None:
 
 
 def is_complete(text: str) -> bool:
-    """Whether it ends with a semicolon outside any string or comment."""
+    """Tell whether the text ends with a semicolon outside any string or comment."""
     from graphdb.sql_frontend.scan import split_script
 
     statements = split_script(f"{text}\nx")
@@ -63,6 +64,7 @@ def is_complete(text: str) -> bool:
 
 
 def completions(db: Database) -> list[str]:
+    """Return the words that Tab offers: keywords, procedures and their arguments, graphs, tables and columns."""
     query = """SELECT unnest([table_name, column_name]) FROM duckdb_columns() WHERE NOT internal
                UNION SELECT graph FROM graphdb_graphs"""
     try:

@@ -47,11 +47,12 @@ def load_graphs(db: Database) -> Iterator[str]:
 
 
 def questions() -> list[tuple[str, str]]:
+    """Return each of the demo's questions with the SQL that answers it."""
     return list(worked_queries("demo").values())
 
 
 def write_report(db: Database) -> str:
-    """Beside the database, and named after it."""
+    """Write the co-authors' report beside the database and named after it, and return its path."""
     return db.report("authors", f"{os.path.splitext(db.path)[0] if os.path.isfile(db.path) else 'graphdb'}-demo.html")
 
 

@@ -99,10 +99,13 @@ class MovedModules:
     """A finder and loader for `sys.meta_path`."""
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        """Claim the import if the name is that of a moved module."""
         return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
+        """Let Python make its usual empty module, which `exec_module` replaces."""
         return None
 
     def exec_module(self, module: ModuleType) -> None:
+        """Import the module from its new place, and register it under the old name too."""
         sys.modules[module.__name__] = importlib.import_module(MOVED[module.__name__])

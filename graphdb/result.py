@@ -27,11 +27,14 @@ class Query:
 
 
 def looks_like_query(value: Any) -> bool:
+    """Tell whether a value is text that begins as a query does."""
     return isinstance(value, str) and bool(re.match(r"[\s(]*(select|from|with|values)\s", value, re.IGNORECASE))
 
 
 @dataclass(frozen=True)
 class Result:
+    """The rows of a query or a run, held as an Arrow table, with the notes that came with them."""
+
     table: pa.Table
     notes: list[str] = field(default_factory=list)
     saved: dict[str, int] = field(default_factory=dict)
@@ -40,17 +43,19 @@ class Result:
 
     @property
     def columns(self) -> list[str]:
+        """The names of the columns."""
         return list(self.table.column_names)
 
     def arrow(self) -> pa.Table:
+        """Return the rows as an Arrow table."""
         return self.table
 
     def df(self) -> Any:
-        """A pandas DataFrame."""
+        """Return the rows as a pandas DataFrame."""
         return self.table.to_pandas()
 
     def pl(self) -> Any:
-        """A polars DataFrame."""
+        """Return the rows as a polars DataFrame."""
         try:
             import polars
         except ImportError:
@@ -63,7 +68,7 @@ class Result:
     def draw(
         self, nodes: Result | None = None, *, color: str | None = None, size: str | None = None, directed: bool = True
     ) -> Drawing:
-        """The console's picture of rows with `source` and `target`, and if given `weight` and `snapshot`.
+        """Draw rows with `source` and `target`, and perhaps `weight` and `snapshot`, as the console does.
 
         `nodes` has a column `node`, perhaps `name`, and those that `color` and `size` name.
         """
@@ -76,17 +81,21 @@ class Result:
         return draw(self.table, None if nodes is None else nodes.table, directed, color=color, size=size)
 
     def fetchall(self) -> list[tuple[Any, ...]]:
+        """Return all rows as tuples."""
         return list(self)
 
     def fetchone(self) -> tuple[Any, ...] | None:
-        """The first row."""
+        """Return the first row, or None if there is none."""
         return next(iter(Result(self.table.slice(0, 1))), None)
 
     def dicts(self) -> list[dict[str, Any]]:
+        """Return each row as a dict by column name."""
         return [dict(zip(self.columns, row, strict=True)) for row in self]
 
     def top(self, rows: int = 10) -> Result:
-        """The first rows, by falling score if there is one."""
+        """Return the first rows: by `watch_rank` if there is one, else by falling score or probability unless they have
+        a `rank`.
+        """
         numbers = [field.name for field in self.table.schema if field.type == "double"]
         key = next((name for name in ("score", "probability") if name in numbers), None)
         if "watch_rank" in self.columns:

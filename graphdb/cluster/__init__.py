@@ -9,7 +9,7 @@ from graphdb.runtime.executor import Executor
 
 
 def on_cluster(address: str | None, local: Executor, connect: bool = True) -> Executor:
-    """An executor for the scheduler at this address or, without one, `local` itself."""
+    """Return an executor for the scheduler at this address or, without an address, `local` itself."""
     if not address:
         return local
     if not find_spec("distributed"):

@@ -24,7 +24,10 @@ _PIECE_SECONDS = 1.0  # long enough to make Dask's few milliseconds a task small
 
 
 class ClusterExecutor:
-    """A procedure runs on `local`, and hands out its tasks. Where there are enough snapshots, they go out whole."""
+    """Runs a procedure on the `local` executor, and sends its tasks to Dask workers.
+
+    If there are enough snapshots, each goes to a worker whole.
+    """
 
     def __init__(self, address: str, local: Executor) -> None:
         self.address = address
@@ -34,7 +37,7 @@ class ClusterExecutor:
         self._lock = threading.Lock()
 
     def link(self) -> Link:
-        """The connection, made anew if the scheduler was lost."""
+        """Return the connection to the scheduler, and connect first if there is none or it was lost."""
         with self._lock:
             if self._link is None or not self._link.is_open:
                 self._close_link()
@@ -42,15 +45,21 @@ class ClusterExecutor:
             return self._link
 
     def run(self, function: Callable[[], T], monitor: Monitor) -> T:
+        """Call a function on the local executor."""
         return self.local.run(function, monitor)
 
     def run_each(self, functions: Iterable[Callable[[], T]], count: int, monitor: Monitor) -> Iterator[T]:
+        """Yield each function's result in order.
+
+        They run on the workers if there are two or more, and no fewer than workers.
+        """
         if count < 2 or count < len(self.link().workers()):
             return self.local.run_each(functions, count, monitor)
         work = pack((operator.call, ()), {})
         return WorkQueue(self.link(), monitor).results(_piece(work, {}, [function]) for function in functions)
 
     def map(self, function: Callable[..., T], tasks: Sequence[Any], shared: tuple, monitor: Monitor) -> Iterator[T]:
+        """Yield `function(*shared, task)` for each task, in order. Two or more tasks go to the workers, in pieces."""
         if len(tasks) < 2:
             return self.local.map(function, tasks, shared, monitor)
         queue = WorkQueue(self.link(), monitor)
@@ -67,6 +76,7 @@ class ClusterExecutor:
         return queue.results(pieces())
 
     def memory_limits(self) -> list[MemoryLimit]:
+        """Return the local limits, and then one for each worker."""
         limits = [limit._replace(threads=1) for limit in self.local.memory_limits()]
         for address, worker in self.link().workers().items():
             size = max(_PAUSED_AT * (worker["memory_limit"] or math.inf) - _WORKER_ITSELF, 0)
@@ -85,6 +95,7 @@ class ClusterExecutor:
         return limits
 
     def close(self) -> None:
+        """Disconnect from the scheduler, and close the local executor."""
         self._close_link()
         self.local.close()
 
@@ -100,7 +111,10 @@ def _piece(work: Packed, shared: dict[str, Payload], tasks: Sequence[Any]) -> Pi
 
 
 def _tasks_per_piece(queue: WorkQueue, remaining: int) -> int:
-    """Pieces shrink towards the end, so that the workers finish together. Each task still has a result of its own."""
+    """Return how many tasks the next piece should hold, going by the latest piece's speed.
+
+    Pieces shrink towards the end, so that the workers finish together. Each task still has a result of its own.
+    """
     if queue.latest is None or not queue.latest.seconds:
         return 1
     by_time = _PIECE_SECONDS * len(queue.latest.values) / queue.latest.seconds

@@ -28,6 +28,8 @@ _SPARE_BYTES = 2**29  # of payloads that a worker keeps beside those in use
 
 
 class Link:
+    """A Dask client that sends each payload to a worker once, and remembers that it is there."""
+
     def __init__(self, address: str) -> None:
         if not isinstance(address, str) or not re.fullmatch(r"((tcp|tls)://)?([\w.-]+|\[[\w:.]+\]):\d{1,5}", address):
             raise UsageError(f"{address!r} is no scheduler's address; write it as tcp://host:8786 or tls://host:8786.")
@@ -40,10 +42,11 @@ class Link:
 
     @property
     def is_open(self) -> bool:
+        """Whether the scheduler is still connected."""
         return bool(self._client.status == "running")
 
     def workers(self) -> Mapping[str, Any]:
-        """Dask's description of each worker, by address."""
+        """Return Dask's description of each worker, by address. The scheduler is asked at most twice a second."""
         with self._lock:
             if self.is_open and time.monotonic() - self._asked > _ROLL_CALL_SECONDS:
                 self._workers = self._client.scheduler_info(n_workers=-1)["workers"]
@@ -57,7 +60,7 @@ class Link:
             return self._workers
 
     def forget(self, worker: str) -> None:
-        """Take it that a worker has lost what it held."""
+        """Assume that a worker has lost its payloads, so that they are sent again."""
         with self._lock:
             self._held.pop(worker, None)
             self._asked = 0.0
@@ -76,6 +79,9 @@ class Link:
             return lost
 
     def _send(self, worker: str, payloads: Mapping[str, Payload]) -> list[Any]:
+        """Send a worker the payloads that it lacks, drop the least recently used spare ones, and return Dask's futures
+        for those given.
+        """
         # Each worker's copy has a key of its own, for Dask deletes replicas that are idle for two seconds.
         held = self._held[worker]
         if missing := [payload for key, payload in payloads.items() if key not in held]:
@@ -89,12 +95,16 @@ class Link:
         return [held[key][0] for key in payloads]
 
     def close(self) -> None:
+        """Disconnect from the scheduler."""
         with suppress(OSError):
             self._client.close(timeout=CONNECT_SECONDS)
 
 
 def _require_certificates() -> None:
-    """Without them Dask's client fails half made, and hangs when it is collected."""
+    """Raise `ValueError` if Dask has no TLS certificates.
+
+    Without them its client fails half made, and hangs when it is collected.
+    """
     security = distributed.Security()
     for file in filter(None, security.get_tls_config_for_role("client").values()):
         if file.endswith((".pem", ".crt", ".key")) and not os.path.exists(file):

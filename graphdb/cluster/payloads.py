@@ -29,6 +29,8 @@ class Packed(NamedTuple):
 
 
 class Payload:
+    """A large buffer or a packed graph, which is sent to a worker once. Its key is a hash of its content."""
+
     def __init__(self, key: str, content: Any) -> None:
         self.key = key
         self.content = content
@@ -42,6 +44,7 @@ class Payload:
         return len(self.content.head if isinstance(self.content, Packed) else self.content)
 
     def open(self, payloads: Mapping[str, Payload]) -> Any:
+        """Return the buffer or the graph. It is unpacked on first use, and then kept."""
         with self._lock:
             if self._opened is None and isinstance(self.content, Packed):
                 self._opened = unpack(self.content, payloads)
@@ -79,6 +82,8 @@ def pack(value: Any, payloads: dict[str, Payload], graphs_apart: bool = True) ->
 
 
 def unpack(packed: Packed, payloads: Mapping[str, Payload]) -> Any:
+    """Rebuild a value that `pack` pickled, and take its large parts from `payloads`."""
+
     class Unpacker(pickle.Unpickler):
         def persistent_load(self, key: str) -> Any:
             return payloads[key].open(payloads)

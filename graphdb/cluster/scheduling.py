@@ -30,6 +30,8 @@ _SHORT_SECONDS = 3.0
 
 @dataclass(eq=False)
 class Piece:
+    """One or more tasks that go to a worker together. `losses` counts the workers that were lost while they had it."""
+
     request: bytes
     payloads: dict[str, Payload]
     losses: int = 0
@@ -48,10 +50,14 @@ class WorkQueue:
         self._running: dict[Future[bytes], tuple[Piece, str]] = {}
 
     def threads(self) -> int:
+        """Return the number of threads of all workers together."""
         return sum(worker["nthreads"] for worker in self.link.workers().values())
 
     def results(self, pieces: Iterator[Piece]) -> Iterator[Any]:
-        """Each piece's values. Pieces are made one ahead of the workers, since each may hold a graph."""
+        """Run the pieces, and yield their values in order.
+
+        Pieces are made only one ahead of the workers, since each may hold a graph.
+        """
         last_busy = time.monotonic()
         try:
             while self._deal(pieces):
@@ -85,6 +91,7 @@ class WorkQueue:
             self._running[self.link.submit(worker, piece.request, piece.payloads)] = piece, worker
 
     def _free_worker(self) -> str | None:
+        """Return the address of the least busy worker that has room, or None."""
         # A short piece may queue behind another, which hides the time that messages take.
         queued = self.latest is not None and self.latest.seconds < _SHORT_SECONDS
         busy = Counter(worker for _, worker in self._running.values())
@@ -96,6 +103,7 @@ class WorkQueue:
         return min(load, key=load.__getitem__, default=None)
 
     def _collect(self) -> None:
+        """Wait briefly, record the results that have arrived, and queue again the pieces of workers that were lost."""
         with self.monitor.waiting_for_worker():
             wait(self._running, POLL_SECONDS, FIRST_COMPLETED)
         workers = self.link.workers()

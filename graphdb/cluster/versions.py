@@ -16,7 +16,10 @@ PACKAGES = ("graphdb-analytics", "numpy", "scipy", "numba", "pyarrow", "networki
 
 
 def check_cluster(found: Mapping[str, Any]) -> None:
-    """Compare what Dask reports, which it can do even for a machine that lacks graphdb."""
+    """Raise an error if the scheduler or a worker has other versions than this machine.
+
+    `found` is Dask's own report, which it can give even for a machine that lacks graphdb.
+    """
     machines = [("The scheduler", found["scheduler"], _SCHEDULER_NEEDS)]
     machines += [(f"Worker {name}", one, (*_SCHEDULER_NEEDS, *PACKAGES)) for name, one in found["workers"].items()]
     for machine, theirs, names in machines:
@@ -29,7 +32,10 @@ def _chosen(packages: Mapping[str, str | None], names: tuple[str, ...]) -> dict[
 
 @functools.cache
 def installed() -> dict[str, str | None]:
-    """Every task carries this, since a worker may join at any time."""
+    """Return this machine's package versions and a hash of graphdb's code.
+
+    Every task carries them, since a worker may join at any time.
+    """
     from graphdb.graph import graph_tool
 
     code = hashlib.sha256()
@@ -47,6 +53,7 @@ def installed() -> dict[str, str | None]:
 
 
 def require_same(machine: str, theirs: Mapping[str, str | None], ours: Mapping[str, str | None]) -> None:
+    """Raise an error that names the first package whose version on `machine` differs from ours."""
     for name in ours:
         if theirs.get(name) != ours[name]:
             there, here = (f"{name} {one[name]}" if one.get(name) else f"no {name}" for one in (theirs, ours))

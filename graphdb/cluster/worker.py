@@ -22,6 +22,8 @@ from graphdb.runtime.progress import Monitor, current_monitor
 
 
 class PieceResult(NamedTuple):
+    """What a worker sends back for one piece: a value for each task or an error, with its notes and its duration."""
+
     values: list[Any]
     notes: list[str]
     seconds: float
@@ -29,7 +31,10 @@ class PieceResult(NamedTuple):
 
 
 class _TaskMonitor(Monitor):
-    """Dask cannot stop a running task, but marks it once its client has cancelled it, or has died."""
+    """Stops the work once Dask marks its task as cancelled.
+
+    Dask cannot stop a running task, but marks it when its client cancels it or dies.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -44,9 +49,9 @@ class _TaskMonitor(Monitor):
 
 @functools.cache
 def _let_malloc_reuse_memory() -> None:
-    """Dask has glibc return every freed array to the system, and kernels then spend a third of their time on page faults.
+    """Set glibc's malloc to keep freed memory, with the thresholds that it would otherwise reach by itself.
 
-    These are the values that glibc would otherwise reach by itself.
+    Dask has glibc return every freed array to the system, and kernels then spend a third of their time on page faults.
     """
     if platform.libc_ver()[0] == "glibc":
         trim_threshold = -1
@@ -56,7 +61,10 @@ def _let_malloc_reuse_memory() -> None:
 
 
 def graphdb_task(versions: dict[str, str | None], request: bytes, *payloads: Payload) -> bytes:
-    """A pickled `PieceResult` of `function(*shared, task)` for each task. Dask shows this function's name."""
+    """Call `function(*shared, task)` for each task of the request, and return a pickled `PieceResult`.
+
+    Dask shows this function's name.
+    """
     _let_malloc_reuse_memory()
     return pickle.dumps(contextvars.copy_context().run(_outcome, versions, request, payloads), 5)
 

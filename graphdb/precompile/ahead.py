@@ -20,7 +20,10 @@ _ADVICE = "set NUMBA_CACHE_DIR to a writable folder with space to spare."
 
 
 def compile_kernels(monitor: Monitor | None = None, force: bool = False) -> bool:
-    """Returns False if the marker showed that there was nothing to do. `force` disregards it."""
+    """Compile every kernel.
+
+    Return False if the marker showed that there was nothing to do; `force` ignores the marker.
+    """
     monitor = monitor or Monitor()
     if not force and marker.is_current():
         return False
@@ -77,7 +80,10 @@ class _Watcher(Monitor):
 
 @contextmanager
 def _alone(path: Path, monitor: Monitor) -> Iterator[None]:
-    """The system frees the lock however its holder ends."""
+    """Hold a lock on this file for the block, after waiting for any other process.
+
+    The system frees the lock however its holder ends.
+    """
     descriptor = os.open(path, os.O_RDONLY | os.O_CREAT, 0o666)  # so that another user's file serves too
     try:
         while not _take(descriptor):
@@ -90,6 +96,7 @@ def _alone(path: Path, monitor: Monitor) -> Iterator[None]:
 
 
 def _take(descriptor: int) -> bool:
+    """Try to lock the file, and return False if another process holds the lock."""
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:

@@ -19,7 +19,10 @@ from graphdb.runtime.progress import Monitor
 
 @contextmanager
 def compiling_in_background() -> Iterator[threading.Thread]:
-    """Neither entering nor leaving waits. The thread ends when the compiling does."""
+    """Compile in another process for as long as the block lasts, and yield a thread that ends when the compiling does.
+
+    Neither entering nor leaving the block waits.
+    """
     # Nothing is written to this pipe. The child sees it close, even if this process is killed.
     theirs, ours = os.pipe()
     children: list[subprocess.Popen[bytes]] = []
@@ -60,11 +63,13 @@ def _say(message: str) -> None:
 
 
 def _follow_parent() -> None:
+    """Kill this process once the parent's end of standard input closes."""
     os.read(0, 1)
     os.kill(os.getpid(), signal.SIGKILL)
 
 
 def main() -> None:
+    """Compile the kernels at the lowest priority. This is the child process's entry point."""
     with suppress(OSError):
         os.nice(19)
     threading.Thread(target=_follow_parent, daemon=True).start()

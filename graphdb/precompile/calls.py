@@ -61,6 +61,8 @@ _SLOW = ("layout", "sbm", "nested_sbm")
 
 @dataclass(frozen=True)
 class Call:
+    """One sample call of a procedure. `varied` holds the arguments in which it differs from the plain call."""
+
     procedure: Procedure
     varied: dict[str, Any]
     is_guess: bool = False
@@ -71,10 +73,12 @@ class Call:
         return f"{self.procedure.name}({', '.join(shown)})"
 
     def suits(self, graph: Graph) -> bool:
+        """Tell whether to make this call on this graph. Slow calls skip the large graphs."""
         is_slow = self.procedure.name in _SLOW or self.varied.get("method") in _SLOW
         return graph.m < samples.LARGE_EDGES or not is_slow
 
     def run(self, graph: Graph) -> None:
+        """Run the procedure on a sample graph, and build each of its tables."""
         procedure = self.procedure
         parameters = self.procedure.parameters
         given = {name: SAMPLE for name, one in parameters.items() if one.default is REQUIRED}
@@ -100,11 +104,12 @@ class Call:
 
 
 def is_built_in(procedure: Procedure) -> bool:
+    """Tell whether a procedure comes with graphdb, and not from a plug-in."""
     return procedure.function.__module__.startswith(f"{GROUP}.")
 
 
 def calls_of(procedure: Procedure) -> Iterator[Call]:
-    """The plain call, then one argument changed at a time."""
+    """Yield the plain call, and then calls with one argument changed at a time."""
     yield Call(procedure, {})
     for name, one in procedure.parameters.items():
         choices = [False, True] if one.is_flag else one.choices or _CHOICES.get((procedure.name, name), [])
@@ -118,7 +123,10 @@ def calls_of(procedure: Procedure) -> Iterator[Call]:
 
 
 def run_all(monitor: Monitor) -> list[str]:
-    """Returns what went wrong with built-in calls. A plug-in's failure is a note."""
+    """Run every sample call and every generator, and return the failures of the built-in ones.
+
+    A plug-in's failure becomes a note.
+    """
     graphs = [*samples.graphs()]
     # A transient graph takes routines that need no lists.
     transient = [replace(graph, transient=True) for graph in graphs]
@@ -146,7 +154,10 @@ def run_all(monitor: Monitor) -> list[str]:
 
 
 def _failure(call: Call, graphs: list[Graph], monitor: Monitor) -> str | None:
-    """A procedure may refuse some kinds of graph. If it refuses all, its kernels were not reached."""
+    """Make the call on each graph, and return what went wrong or None.
+
+    A procedure may refuse some kinds of graph. Refusing all is a failure, since its kernels were not reached.
+    """
     graphs = [graph for graph in graphs if call.suits(graph)]
     refusals = []
     for graph in graphs:

@@ -18,11 +18,12 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def path() -> Path:
-    """Several installations may share one cache folder."""
+    """Return the marker's path. Its name depends on the installation, since several may share one cache folder."""
     return cache_folder() / f"graphdb-{_digest(str(_PACKAGE), sys.implementation.cache_tag)[:16]}.compiled"
 
 
 def is_current() -> bool:
+    """Tell whether the marker matches the code as it is now, and all kernels that it lists still exist."""
     try:
         found = json.loads(path().read_text())
         return found["stamp"] == stamp(found["plug_ins"]) and all(map(os.path.exists, found["kernels"]))
@@ -31,12 +32,15 @@ def is_current() -> bool:
 
 
 def write(stamped: str, plug_ins: list[str], kernels: list[str]) -> None:
-    """`stamped` is from before the work, so that a source edited meanwhile does not pass for compiled."""
+    """Write the marker.
+
+    `stamped` must be taken before compiling, so that a source edited meanwhile does not pass for compiled.
+    """
     path().write_text(json.dumps({"stamp": stamped, "plug_ins": plug_ins, "kernels": kernels}))
 
 
 def stamp(plug_ins: Iterable[str]) -> str:
-    """Of all that decides which kernels are needed, and whether numba accepts the saved ones."""
+    """Return a hash of all that decides which kernels are needed, and whether numba accepts the saved ones."""
     own = [
         os.path.join(folder, name)
         for folder, _, names in os.walk(_PACKAGE, followlinks=True)

@@ -14,7 +14,7 @@ from graphdb.api import Graph, Procedure, Records, Series, UsageError
 from graphdb.api.arguments import Kind, Parameter
 
 COLUMN = "share"
-"""Both an edge column and a node column of every graph here."""
+"""The name of both an edge column and a node column of every sample graph."""
 LARGE_EDGES = 1000
 _GROUP = 10
 _TAIL = 3
@@ -22,7 +22,10 @@ _TEXT = "Sparse graphs have small cores. Small cores of sparse networks hold inf
 
 
 def graphs() -> Iterator[Graph]:
-    """Some kernels serve only large graphs, or only directed ones with several strong components."""
+    """Yield small and large graphs, directed and not, with weights and without.
+
+    Some kernels serve only large graphs, or only directed ones with several strong components.
+    """
     for directed in (False, True):
         for nodes, edges in ((30, 110), (300, 2400)):
             graph = _graph(nodes, edges, directed)
@@ -31,12 +34,13 @@ def graphs() -> Iterator[Graph]:
 
 
 def describe(graph: Graph) -> str:
+    """Describe a sample graph in a few words, for a message."""
     kind = f"{'a directed' if graph.directed else 'an undirected'}{'' if graph.weights is None else ', weighted'}"
     return f"{kind} graph of {graph.m:,} edges"
 
 
 def _graph(nodes: int, edges: int, directed: bool) -> Graph:
-    """Three strong components in a row, made of dense groups; then a tail, and a node without edges."""
+    """Build three strong components in a row, made of dense groups, followed by a tail and a node without edges."""
     rng = np.random.default_rng(0)
     size = nodes // 3
     body = np.arange(nodes)
@@ -55,7 +59,7 @@ def _graph(nodes: int, edges: int, directed: bool) -> Graph:
 
 
 def subject(procedure: Procedure, graph: Graph) -> Any:
-    """The procedure's first argument."""
+    """Return the procedure's first argument: documents, records, a series, or the graph itself."""
     if procedure.takes is pa.Table:
         return pa.table({"document": ["1", "2"], "text": [_TEXT] * 2, "keywords": ["sparse graphs"] * 2})
     if procedure.takes is Records:
@@ -67,7 +71,7 @@ def subject(procedure: Procedure, graph: Graph) -> Any:
 
 
 def _records(graph: Graph) -> Records:
-    """One for each edge, ten to a day."""
+    """Make a record for each edge, about ten to a day."""
     day = np.random.default_rng(0).integers(graph.m // 10, size=graph.m)
     order = np.argsort(day, kind="stable")
     weights = None if graph.weights is None else graph.weights[order]
@@ -76,10 +80,12 @@ def _records(graph: Graph) -> Records:
 
 
 def with_records(graph: Graph) -> Graph:
+    """Return the graph with a timed record for each edge."""
     return replace(graph, records=_records(graph))
 
 
 def with_layers(graph: Graph) -> Graph:
+    """Return the graph with two layers, each of which lacks an eighth of the edges."""
     return replace(graph, layers=_snapshots(graph))
 
 
@@ -88,7 +94,7 @@ def _snapshots(graph: Graph) -> dict[str, Graph]:
 
 
 def value(parameter: Parameter, graph: Graph) -> Any:
-    """Something that an argument of this type may be, or None."""
+    """Return a value that this parameter accepts, or None if none is found."""
     by_kind = {
         Kind.NODES: np.array([0, 1], np.int32),
         Kind.NODE_VALUES: np.arange(graph.n) % 3 / 8,

@@ -1,1 +1,1 @@
-"""The public face: one interface, and the class that meets it on a file."""
+"""The public Python API: the `Database` interface, and its implementation on a file."""

@@ -44,7 +44,7 @@ _open_files: weakref.WeakSet[DatabaseFile] = weakref.WeakSet()
 
 
 class EmbeddedDatabase(Database):
-    """Each method hands the calling thread's session to the code that does the work."""
+    """A `Database` on a file. Each method hands the calling thread's session to the code that does the work."""
 
     def __init__(
         self, path: str, *, threads: int | None = None, cluster: str | None = None, memory_mb: float | None = None
@@ -56,6 +56,7 @@ class EmbeddedDatabase(Database):
         self._local = threading.local()
         self._sessions: weakref.WeakSet[Session] = weakref.WeakSet()
         executor = on_cluster(cluster, ThreadExecutor(threads, memory_mb))
+        """The executor that runs the procedures."""
         with ExitStack() as on_failure:
             on_failure.callback(executor.close)
             self.file = DatabaseFile(path, executor, threads)
@@ -70,7 +71,7 @@ class EmbeddedDatabase(Database):
 
     @property
     def current_session(self) -> Session:
-        """This thread's."""
+        """This thread's session, which is made on first use."""
         if not hasattr(self._local, "session"):
             self._local.session = Session(self.file)
             self._sessions.add(self._local.session)
@@ -90,7 +91,8 @@ class EmbeddedDatabase(Database):
 
     @contextmanager
     def session(self, *, may_write: bool = True, only_changed: bool = False) -> Iterator[Cursor]:
-        """A session of its own for the block, on this thread. A transaction left open in it is an error.
+        """Give this thread a new session for the block, and yield its cursor. A transaction left open in it is an
+        error.
 
         With `only_changed`, procedures reuse the saved rows of snapshots whose input and arguments are the same.
         """
@@ -111,6 +113,7 @@ class EmbeddedDatabase(Database):
 
     @property
     def cache(self) -> GraphCache:
+        """The cache of the graphs that have been built from this file."""
         return self.file.cache
 
     @property
@@ -123,29 +126,38 @@ class EmbeddedDatabase(Database):
 
     @property
     def folders(self) -> list[str] | None:
+        """The folders that jobs are confined to, or None if the database is not confined."""
         return self.file.folders
 
     @property
     def scratch(self) -> str | None:
+        """The folder for the uploads and downloads of a confined database, or None."""
         return self.file.scratch
 
     @property
     def only_changed(self) -> bool:
+        """Whether this thread's procedures reuse the saved rows of snapshots that have not changed."""
         return self.current_session.only_changed
 
     @property
     def jobs(self) -> Jobs:
+        """The database's scheduled jobs."""
         from graphdb.jobs.manager import Jobs
 
         return Jobs(self._working)
 
     @property
     def in_transaction(self) -> bool:
+        """Whether this thread has a transaction open."""
         with self._working() as session:
             return session.state is not State.IDLE
 
     @contextmanager
     def _working(self) -> Iterator[Session]:
+        """Yield this thread's session for one call, which Ctrl-C can interrupt.
+
+        After a fatal error, reopen the file.
+        """
         session = self.current_session
         try:
             with on_ctrl_c(session.interrupt), session.working():
@@ -157,10 +169,14 @@ class EmbeddedDatabase(Database):
             raise
 
     def confine(self, folders: Sequence[str], memory: int = 0) -> None:
-        """For good, keep SQL from files, extensions and settings, and jobs to these folders."""
+        """Keep SQL away from files, extensions and settings, and keep jobs within these folders.
+
+        It cannot be undone.
+        """
         self.file.confine(folders, memory)
 
     def confine_if_shared(self, folders: Sequence[str], webhooks: Sequence[str] = ()) -> None:
+        """Allow these webhooks, and confine the database if it has tokens or `folders` are given."""
         if webhooks:
             self.file.webhooks = Addresses.of(webhooks)
         if self.folders is None and (folders or os.path.exists(f"{self.path}.tokens")):
@@ -173,11 +189,13 @@ class EmbeddedDatabase(Database):
                 close_interrupted(session)
 
     def sql(self, query: str, parameters: Parameters = None, *, monitor: Monitor | None = None) -> Result:
+        """Run SQL, procedure calls included, and return the last statement's rows."""
         with self._working() as session, or_default(monitor or session.followed) as monitor:
             return script.query(session, query, parameters, monitor)
 
     @contextmanager
     def stream(self, query: str, parameters: Parameters = None, *, monitor: Monitor | None = None) -> Iterator[Cursor]:
+        """Run SQL, and yield a cursor from which to fetch the last statement's rows in pieces."""
         with (
             self._working() as session,
             script.execute_script(session, query, parameters, monitor or Monitor()) as rows,
@@ -186,18 +204,21 @@ class EmbeddedDatabase(Database):
             yield rows
 
     def run(self, procedure: str, graph: Any = None, *, monitor: Monitor | None = None, **arguments: Any) -> Result:
+        """Run a procedure, save its tables, and return the main one or the chosen `part`."""
         from graphdb.sql_frontend.calls import run_procedure
 
         with self._working() as session, or_default(monitor) as monitor:
             return run_procedure(session, procedure, graph, arguments, monitor)
 
     def graphs(self, graph: str | None = None) -> Result:
+        """Return a row for each graph or, given a name, for each of its snapshots."""
         from graphdb.storage.listings import graphs_query, snapshots_query
 
         with self._working() as session, session.read():
             return self.sql(snapshots_query(session.cursor, str(graph)) if graph else graphs_query(session.cursor))
 
     def runs(self, graph: str | None = None, limit: int = 20) -> Result:
+        """Return the latest runs, newest first."""
         with self._working() as session, session.usual_settings():
             return super().runs(graph, limit)
 
@@ -214,9 +235,11 @@ class EmbeddedDatabase(Database):
         return os.fspath(output)
 
     def interrupt(self) -> None:
+        """Stop the queries that are running on this file."""
         self.file.interrupt()
 
     def close(self) -> None:
+        """Close every thread's session, and then the file. An open transaction is rolled back, with a warning."""
         _open_files.discard(self.file)
         sessions = [*self._sessions]
         was_left_open = any(session.has_begun for session in sessions)

@@ -39,7 +39,8 @@ class Database(ABC):
 
     @property
     @abstractmethod
-    def jobs(self) -> JobCommands: ...
+    def jobs(self) -> JobCommands:
+        """The database's scheduled jobs."""
 
     @property
     @abstractmethod
@@ -57,7 +58,10 @@ class Database(ABC):
     def stream(
         self, query: str, parameters: Parameters = None, *, monitor: Monitor | None = None
     ) -> AbstractContextManager[DuckDBPyConnection]:
-        """As `sql`, but yield a cursor to fetch from in pieces. Run nothing else on this thread meanwhile."""
+        """Run SQL as `sql` does, but yield a cursor to fetch from in pieces.
+
+        Run nothing else on this thread meanwhile.
+        """
 
     @abstractmethod
     def run(self, procedure: str, graph: Any = None, *, monitor: Monitor | None = None, **arguments: Any) -> Result:
@@ -74,6 +78,7 @@ class Database(ABC):
         self._register(frame_name(name), frame_table(frame))
 
     def unregister(self, name: str) -> None:
+        """Forget the frame that this thread registered under this name."""
         from graphdb.public.options import frame_name
 
         self._unregister(frame_name(name))
@@ -162,19 +167,22 @@ class Database(ABC):
         return write_report(path, lambda: self.charts(graph, snapshot))
 
     def charts(self, graph: str, snapshot: str | None = None) -> dict[str, Any]:
-        """The charts of `report`, as Plotly figures with their SQL."""
+        """Return the charts of `report`, as Plotly figures with their SQL."""
         from graphdb.public.options import CallOptions, graph_name
 
         return self._charts(graph_name(graph), CallOptions.of(snapshot=snapshot).snapshot)
 
     def to_networkx(self, graph: str, snapshot: str | None = None, results: list[str] | None = None) -> Any:
-        """One snapshot, or all merged, with the columns of the named saved results as node attributes."""
+        """Return one snapshot, or all merged, as a networkx graph.
+
+        The columns of the named saved results become node attributes.
+        """
         from graphdb.export.objects import as_networkx
 
         return as_networkx(*self._checked_tables(graph, snapshot, results))
 
     def to_graph_tool(self, graph: str, snapshot: str | None = None, results: list[str] | None = None) -> Any:
-        """As `to_networkx`. Node ids are in the vertex property `node`."""
+        """Return a graph-tool graph, as `to_networkx` does for networkx. Node ids are in the vertex property `node`."""
         from graphdb.export.objects import as_graph_tool
 
         return as_graph_tool(*self._checked_tables(graph, snapshot, results))
@@ -194,10 +202,10 @@ class Database(ABC):
 
     @abstractmethod
     def graphs(self, graph: str | None = None) -> Result:
-        """A row for each graph or, given a name, for each of its snapshots."""
+        """Return a row for each graph or, given a name, for each of its snapshots."""
 
     def runs(self, graph: str | None = None, limit: int = 20) -> Result:
-        """The latest runs, newest first."""
+        """Return the latest runs, newest first."""
         from graphdb.public.options import CallOptions
         from graphdb.storage.listings import runs_query
 
@@ -218,7 +226,11 @@ class Database(ABC):
 
     @abstractmethod
     def confine_if_shared(self, folders: Sequence[str], webhooks: Sequence[str] = ()) -> None:
-        """A job may have been stored by a token's holder, who must gain nothing from its running without the server."""
+        """Confine SQL and jobs as a server would, if the database has tokens or `folders` are given.
+
+        A job may have been stored by a token's holder, who must gain nothing from its running without the server.
+        `webhooks` are the addresses that jobs may post to.
+        """
 
     @abstractmethod
     def interrupt(self) -> None:
@@ -226,7 +238,7 @@ class Database(ABC):
 
     @abstractmethod
     def close(self) -> None:
-        """A transaction that is still open is rolled back, with a warning."""
+        """Close the database. A transaction that is still open is rolled back, with a warning."""
 
     def __enter__(self) -> Self:
         return self
@@ -259,7 +271,7 @@ class Database(ABC):
 
     @abstractmethod
     def _tables(self, graph: str, options: ExportOptions) -> tuple[bool, pa.Table, pa.Table]:
-        """Whether the graph is directed, its nodes, and its edges."""
+        """Return whether the graph is directed, its nodes, and its edges."""
 
     @abstractmethod
     def _charts(self, graph: str, snapshot: str | None) -> dict[str, Any]: ...

@@ -11,7 +11,10 @@ from types import FrameType
 
 @contextmanager
 def on_ctrl_c(interrupt: Callable[[], None]) -> Iterator[None]:
-    """The program's own handler still runs, and the query goes on unless that raises."""
+    """Call `interrupt` if Ctrl-C is pressed during the block.
+
+    The program's own handler runs first, and the query goes on unless that raises.
+    """
     before = signal.getsignal(signal.SIGINT) if threading.current_thread() is threading.main_thread() else None
     if not callable(before):
         yield

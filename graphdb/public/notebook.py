@@ -17,6 +17,8 @@ _NEXT_SECONDS = 0.2
 
 
 class NotebookMonitor(Monitor):
+    """Draws progress bars under the cell, once the work has taken a second."""
+
     def __init__(self) -> None:
         super().__init__()
         self._steps: dict[str, tuple[int, int]] = {}
@@ -25,6 +27,7 @@ class NotebookMonitor(Monitor):
         self._lock = threading.Lock()
 
     def progress(self, label: str, done: int, total: int) -> None:
+        """Record the progress, and redraw the bars at most five times a second."""
         with self._lock:
             self._steps[label] = (done, total)
             if time.monotonic() >= self._due:
@@ -32,6 +35,7 @@ class NotebookMonitor(Monitor):
                 self._show()
 
     def clear(self) -> None:
+        """Remove the bars, and draw no more."""
         with self._lock:
             self._steps = {}
             self._due = float("inf")
@@ -54,6 +58,7 @@ class NotebookMonitor(Monitor):
 
 @contextmanager
 def or_default(monitor: Monitor | None) -> Iterator[Monitor]:
+    """Yield the given monitor. Without one, yield progress bars in a notebook, and a silent monitor elsewhere."""
     if monitor or not is_in_notebook():
         yield monitor or Monitor()
         return
@@ -65,5 +70,6 @@ def or_default(monitor: Monitor | None) -> Iterator[Monitor]:
 
 
 def is_in_notebook() -> bool:
+    """Tell whether this process is a notebook's kernel."""
     ipython = sys.modules.get("IPython")
     return hasattr(ipython and ipython.get_ipython(), "kernel")

@@ -12,6 +12,8 @@ from graphdb.runtime.validation import Options, Switch, Text, Whole, validated
 
 
 class CallOptions(Options):
+    """The types of those arguments of `Database` methods that belong to no larger set of options."""
+
     graph: str | None = Field(None, description="a graph's name")
     into: str | None = Field(None, description="a graph's name")
     snapshot: Text | None = Field(None, description="a snapshot's label")
@@ -20,16 +22,19 @@ class CallOptions(Options):
 
     @classmethod
     def of(cls, **given: Any) -> CallOptions:
+        """Check the given arguments, and raise `UsageError` for the first that is wrong."""
         return validated(cls, given, "The call")
 
 
 def graph_name(given: Any) -> str:
+    """Return a graph's name, or raise `UsageError` if it is missing or is no text."""
     if not (name := CallOptions.of(graph=given).graph):
         raise UsageError(f"The graph needs a name; give it with {option('graph')}.")
     return name
 
 
 def frame_name(name: Any) -> str:
+    """Return a frame's name, or raise `UsageError` unless it is printable text of 1 to 255 characters."""
     if not isinstance(name, str) or not name.isprintable() or not 0 < len(name.strip()) <= 255:
         raise UsageError(
             f"A frame's name must be text of 1 to 255 characters, not {name!r:.60}; call register(name, frame)."
@@ -38,7 +43,7 @@ def frame_name(name: Any) -> str:
 
 
 def frame_table(frame: Any) -> Any:
-    """As Arrow. A pandas index counts as columns if it has names."""
+    """Return a frame as an Arrow table. A pandas index counts as columns if it has names."""
     import pyarrow as pa
 
     from graphdb.engine.lookups import as_arrow

@@ -20,6 +20,8 @@ from graphdb.runtime.spelling import current_spelling
 
 
 class Client:
+    """A connection to one server. Given an `instance`, it refuses any server that reports another."""
+
     def __init__(self, url: str, token: str | None, certificate: str | None, instance: str | None) -> None:
         self.url = url.rstrip("/")
         verify: Any = self.url.startswith("https")
@@ -49,7 +51,10 @@ class Client:
         headers: Mapping[str, str] = {},
         **arguments: Any,
     ) -> httpx.Response:
-        """The answer is read whole, or written `into` a file."""
+        """Send a request, and raise the server's error if it refuses.
+
+        The answer is read whole, or written `into` a file.
+        """
         if self.http.is_closed:
             raise GraphDBError("The database is closed; connect again.")
         if "params" in arguments:
@@ -79,7 +84,7 @@ class Client:
     def followed(
         self, method: str, path: str, monitor: Monitor, headers: Mapping[str, str], **arguments: Any
     ) -> httpx.Response:
-        """A request that may take long."""
+        """Send a request that may take long. Its progress and notes go to `monitor`, which can also cancel it."""
         task = secrets.token_hex(16)
         with self.cancelling(task):
             response = interruptible(
@@ -91,6 +96,7 @@ class Client:
         return response
 
     def poll(self, task: str, monitor: Monitor) -> dict[str, Any]:
+        """Fetch a task's state, pass its notes and progress to `monitor`, and return the state."""
         state: dict[str, Any] = self.request("GET", f"/v1/tasks/{task}").json()
         for note in state["notes"]:
             monitor.note(note)
@@ -100,6 +106,7 @@ class Client:
 
     @contextmanager
     def cancelling(self, task: str) -> Iterator[None]:
+        """Cancel the task on the server if the block is interrupted or cancelled."""
         try:
             yield
         except (KeyboardInterrupt, errors.CancelledError):
@@ -109,7 +116,9 @@ class Client:
 
 
 class _Follower(Monitor):
-    """Asks after the task whenever the waiting thread checks for cancellation, but for the first few times."""
+    """A monitor that polls the server's task at every fourth check for cancellation, so a quick request is never
+    polled.
+    """
 
     def __init__(self, client: Client, task: str, monitor: Monitor) -> None:
         super().__init__()
@@ -127,6 +136,7 @@ class _Follower(Monitor):
 
 
 def as_error(answer: dict[str, Any]) -> GraphDBError:
+    """Rebuild the exception that a server's answer describes."""
     kind = getattr(errors, answer["kind"], GraphDBError)
     error = (kind if isinstance(kind, type) and issubclass(kind, GraphDBError) else GraphDBError)(answer["error"])
     error.is_spelled = True
@@ -134,5 +144,5 @@ def as_error(answer: dict[str, Any]) -> GraphDBError:
 
 
 def segment(name: str) -> str:
-    """A name as one piece of a path."""
+    """Escape a name, so that it forms one segment of a URL's path."""
     return quote(name, safe="")

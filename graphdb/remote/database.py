@@ -41,6 +41,8 @@ _ARROW = {"format": "arrow"}
 
 
 class RemoteDatabase(Database):
+    """A `Database` whose methods send HTTP requests to a server."""
+
     def __init__(
         self,
         url: str,
@@ -49,7 +51,7 @@ class RemoteDatabase(Database):
         instance: str | None = None,
         file: str | None = None,
     ) -> None:
-        """`file` is the database's real path, where the server runs on this machine."""
+        """Connect to a server. If it runs on this machine, `file` is the database's real path."""
         self.client = Client(url, token, certificate, instance)
         self.sessions = RemoteSessions(self.client)
         self.url = self.path = self.client.url
@@ -59,15 +61,18 @@ class RemoteDatabase(Database):
 
     @property
     def jobs(self) -> JobCommands:
+        """The server's scheduled jobs."""
         from graphdb.remote.jobs import RemoteJobs
 
         return RemoteJobs(self.sessions, self.sql)
 
     @property
     def in_transaction(self) -> bool:
+        """Whether this thread has a transaction open."""
         return self.sessions.in_transaction
 
     def sql(self, query: str, parameters: Parameters = None, *, monitor: Monitor | None = None) -> Result:
+        """Run SQL on the server, and return the last statement's rows."""
         if not isinstance(query, str):
             raise UsageError(f"A query must be text, not {type(query).__name__}.")
         body = {"query": query, "parameters": encode(parameters)}
@@ -77,10 +82,12 @@ class RemoteDatabase(Database):
 
     @contextmanager
     def stream(self, query: str, parameters: Parameters = None, *, monitor: Monitor | None = None) -> Iterator[Cursor]:
+        """Run SQL on the server, fetch all its rows, and yield a local cursor over them."""
         with plain_errors(), cursor_over(self.sql(query, parameters, monitor=monitor).table) as cursor:
             yield cursor
 
     def run(self, procedure: str, graph: Any = None, *, monitor: Monitor | None = None, **arguments: Any) -> Result:
+        """Start a procedure on the server, wait for it to end, and return its rows."""
         pause = 0.005
         body = {"procedure": procedure, "graph": encode(graph), "arguments": encode(arguments)}
         task = self.sessions.send("POST", "/v1/runs", json=body).json()["task"]
@@ -94,6 +101,7 @@ class RemoteDatabase(Database):
         return Result(rows, monitor.notes, state["saved"], state["run_id"])
 
     def graphs(self, graph: str | None = None) -> Result:
+        """Return a row for each graph or, given a name, for each of its snapshots."""
         route = _graph(str(graph)) if graph else "/v1/graphs"
         return Result(_table(self.sessions.send("GET", route, params=_ARROW).content))
 
@@ -103,12 +111,13 @@ class RemoteDatabase(Database):
         return os.fspath(output)
 
     def confine_if_shared(self, folders: Sequence[str], webhooks: Sequence[str] = ()) -> None:
-        """A server is confined already, to the folders and addresses that it was started with."""
+        """Do nothing, since a server is confined already to the folders and addresses that it was started with."""
 
     def interrupt(self) -> None:
-        """No query runs in this process."""
+        """Do nothing, since no query runs in this process."""
 
     def close(self) -> None:
+        """End the sessions and the connection. An open transaction is rolled back, with a warning."""
         was_left_open = self.sessions.close()
         self.client.http.close()
         if self._file:
@@ -181,6 +190,7 @@ def _table(content: bytes) -> pa.Table:
 
 
 def _with_aliases_read(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options with the aliases themselves in place of their source, which the server cannot read."""
     from graphdb.ingest.sources.aliases import read_aliases
 
     return {**options, **({"aliases": read_aliases(options["aliases"])} if options.get("aliases") else {})}

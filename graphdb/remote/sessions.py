@@ -30,7 +30,11 @@ class _State:
 
 
 class RemoteSessions:
-    """A transaction that the server has ended keeps failing until its owner ends it too, so that no half commits."""
+    """Sends each thread's requests in that thread's session, which it opens and closes as needed.
+
+    A transaction that the server has ended keeps failing until its owner ends it too, so that no part of it commits
+    alone.
+    """
 
     def __init__(self, client: Client) -> None:
         self.client = client
@@ -44,13 +48,17 @@ class RemoteSessions:
 
     @property
     def in_transaction(self) -> bool:
+        """Whether this thread has a transaction open."""
         return self._state.in_transaction
 
     def _headers(self) -> dict[str, str]:
         return {"X-Graphdb-Session": self._state.key} if self._state.key else {}
 
     def send(self, method: str, path: str, monitor: Monitor | None = None, **arguments: Any) -> httpx.Response:
-        """A request in this thread's session, if it has one. With a monitor, it is followed and can be cancelled."""
+        """Send a request in this thread's session, if it has one.
+
+        With a monitor, it reports progress and can be cancelled.
+        """
         try:
             return self._send(method, path, monitor, arguments)
         except SessionEndedError:
@@ -67,7 +75,10 @@ class RemoteSessions:
         return self.client.request(method, path, headers=self._headers(), **arguments)
 
     def send_sql(self, query: str, monitor: Monitor, **arguments: Any) -> httpx.Response | None:
-        """None where it was the ROLLBACK of a transaction that is gone already."""
+        """Send a script, in a session if it may need one.
+
+        Return None for a ROLLBACK of a transaction that the server has ended already.
+        """
         state = self._state
         if not (_MAY_NEED_A_SESSION.search(query) or (state.key and _MAY_END_THE_NEED.search(query))):
             return self.send("POST", "/v1/sql", monitor, **arguments)
@@ -83,7 +94,11 @@ class RemoteSessions:
                 return None
 
     def send_about_frames(self, method: str, **arguments: Any) -> None:
-        """After an idle hour the session is gone, and registering is just how its user starts again."""
+        """Register a frame (PUT) or forget one (DELETE).
+
+        The server ends a session after an idle hour, and registering is how its user starts again. So outside a
+        transaction, a PUT is tried once more in a new session.
+        """
         for is_last_try in (self._state.in_transaction or method != "PUT", True):
             try:
                 with self._held():
@@ -94,6 +109,7 @@ class RemoteSessions:
                     raise
 
     def enter_block(self) -> None:
+        """Begin an `atomic` block on the server."""
         state = self._state
         is_outermost = not state.in_transaction
         try:
@@ -107,6 +123,7 @@ class RemoteSessions:
         state.in_transaction = True
 
     def leave_block(self, succeeded: bool) -> None:
+        """End the innermost `atomic` block, with a commit if it succeeded and otherwise with a rollback."""
         state = self._state
         is_outermost = state.blocks.pop()
         try:
@@ -121,7 +138,7 @@ class RemoteSessions:
 
     @contextmanager
     def _held(self) -> Iterator[None]:
-        """Around a request that may begin or end what needs a session."""
+        """Open a session for the block if the thread has none, and release it afterwards if it holds nothing."""
         state = self._state
         if state.key is None:
             state.key = self.client.request("POST", "/v1/sessions").json()["session"]
@@ -132,6 +149,9 @@ class RemoteSessions:
             self._ask_what_is_held()
 
     def _ask_what_is_held(self) -> None:
+        """Ask the server for the session's state, and release the session if it has no transaction or temporary
+        objects.
+        """
         state = self._state
         if state.key is None:
             return
@@ -157,7 +177,7 @@ class RemoteSessions:
         self._open.discard(state)
 
     def close(self) -> bool:
-        """Says whether a transaction was still open."""
+        """End the sessions of all threads, and return whether any had a transaction open."""
         states = [*self._open]
         was_left_open = any(state.in_transaction for state in states)
         for state in states:

@@ -18,7 +18,7 @@ from graphdb.remote.sessions import RemoteSessions
 
 
 def upload(sessions: RemoteSessions, source: Any) -> str:
-    """The name by which an ingest request knows it."""
+    """Upload a source, and return the name by which an ingest request refers to it. A collection needs no upload."""
     if isinstance(source, str) and source.startswith("collection:"):
         return source
     with ExitStack() as opened:
@@ -39,6 +39,7 @@ def upload(sessions: RemoteSessions, source: Any) -> str:
 
 
 def _packed(source: Any) -> tuple[UploadKind, bytes]:
+    """Serialise a graph object as JSON, or a table as Parquet, and return its kind with the bytes."""
     if hasattr(source, "is_directed"):
         network = from_object(source)
         document = {

@@ -16,6 +16,7 @@ ARROW = "application/vnd.apache.arrow.stream"
 
 
 def encode(value: Any) -> Any:
+    """Return a value in a form that JSON can carry."""
     if hasattr(value, "item") and getattr(value, "ndim", 1) == 0:
         value = value.item()
     if value is None or isinstance(value, str | int) or (isinstance(value, float) and abs(value) < float("inf")):
@@ -32,6 +33,7 @@ def encode(value: Any) -> Any:
 
 
 def decode(value: Any) -> Any:
+    """Rebuild the value that `encode` was given."""
     if isinstance(value, list):
         return [decode(item) for item in value]
     if not isinstance(value, dict):
@@ -49,6 +51,7 @@ def decode(value: Any) -> Any:
 
 
 def from_stream(data: bytes) -> pa.Table:
+    """Read a table from the bytes of an Arrow stream, and validate it in full."""
     table = pa.ipc.open_stream(data).read_all()
     table.validate(full=True)
     return table
@@ -59,6 +62,7 @@ def _packed(table: pa.Table) -> str:
 
 
 def as_stream(table: pa.Table) -> bytes:
+    """Return a table as the bytes of an Arrow stream."""
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, table.schema) as writer:
         writer.write_table(table)

@@ -1,1 +1,1 @@
-"""What every other floor stands on: errors, progress, executors, kernels and memory."""
+"""What every other package builds on: errors, progress, executors, kernels and memory."""

@@ -22,7 +22,10 @@ def _libraries() -> Any:
 
 @contextmanager
 def blas_threads(count: int = 1) -> Iterator[None]:
-    """The setting is the whole process's, and is given back once no run needs it."""
+    """Limit BLAS to `count` threads for the block.
+
+    The setting holds for the whole process, and is restored once no run needs it.
+    """
     with _lock:
         _limits.append(_libraries().limit(limits=count))
     try:

@@ -58,19 +58,20 @@ class CancelledError(GraphDBError):
 
 
 def listing(values: Sequence[object], most: int = 8) -> str:
-    """The first few values, quoted, with a count of the rest."""
+    """Return the first few values, quoted, with a count of the rest."""
     shown = ", ".join(repr(value) for value in values[:most])
     return shown if len(values) <= most else f"{shown} and {len(values) - most:,} more"
 
 
 def closest(name: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """Return the choice that is most like `name`, whatever their case, or None if none is close."""
     by_lower_case = {choice.lower(): choice for choice in choices}
     matches = difflib.get_close_matches(name.lower(), by_lower_case, n=1, cutoff=cutoff)
     return by_lower_case[matches[0]] if matches else None
 
 
 def suggest(name: str, choices: Iterable[str], otherwise: str = "") -> str:
-    """The end of a sentence about an unknown name: "did you mean …?", or what there is to choose from."""
+    """Return the end of a sentence about an unknown name: "did you mean …?", or what there is to choose from."""
     choices = list(choices)
     if match := closest(name, choices):
         return f"did you mean {match!r}?"

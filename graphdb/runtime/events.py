@@ -17,7 +17,7 @@ _actor: ContextVar[Mapping[str, Any]] = ContextVar("actor")
 
 @contextmanager
 def acting_as(**fields: Any) -> Iterator[None]:
-    """Every event of the block names this token or job."""
+    """Add these fields, such as the name of a token or a job, to every event of the block."""
     before = _actor.set({**_actor.get({}), **fields})
     try:
         yield
@@ -26,12 +26,15 @@ def acting_as(**fields: Any) -> Iterator[None]:
 
 
 def log_event(event: str, message: str, level: int = logging.INFO, **fields: Any) -> None:
-    """Never pass a token, a webhook's address, a query's text or its parameters."""
+    """Log an event with these fields. Never pass a token, a webhook's address, a query's text or its parameters."""
     _log(level, event, message, fields)
 
 
 def log_error(error: BaseException, level: int = logging.WARNING, **fields: Any) -> None:
-    """Once, however many layers the error passes. One that is not ours is a fault of graphdb, and keeps its traceback."""
+    """Log an error once, however many layers it passes.
+
+    An unexpected exception is a fault of graphdb, and keeps its traceback.
+    """
     if not getattr(error, "is_logged", False):
         error.is_logged = True  # type: ignore[attr-defined]
         is_ours = isinstance(error, GraphDBError | KeyboardInterrupt)

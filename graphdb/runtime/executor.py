@@ -21,8 +21,10 @@ POLL_SECONDS = 0.1
 
 
 class Executor(Protocol):
+    """Runs procedures and their tasks, on threads, in worker processes or on a cluster."""
+
     threads: int
-    """Those of this process."""
+    """The number of threads to use in this process."""
 
     def map(self, function: Callable[..., T], tasks: Sequence[Any], shared: tuple, monitor: Monitor) -> Iterator[T]:
         """Yield `function(*shared, task)` for each task, in order."""
@@ -31,41 +33,49 @@ class Executor(Protocol):
         """Call a function where it can be abandoned. It must pickle, since that may be another process."""
 
     def run_each(self, functions: Iterable[Callable[[], T]], count: int, monitor: Monitor) -> Iterator[T]:
-        """As `run`, for about `count` functions that do not depend on each other. They may be drawn ahead of time."""
+        """Call about `count` independent functions as `run` does, and yield their results in order.
+
+        They may be taken from `functions` ahead of time.
+        """
 
     def memory_limits(self) -> list[MemoryLimit]:
-        """All that a run must fit into, this process's first."""
+        """Return all limits that a run must fit into, with this process's first."""
 
     def close(self) -> None:
         """Give up processes and connections."""
 
 
 class SerialExecutor:
-    """Runs tasks in the caller's thread: for work that is itself a task."""
+    """Runs tasks in the caller's thread. It serves work that is itself a task."""
 
     threads = 1
 
     def map(self, function: Callable[..., T], tasks: Sequence[Any], shared: tuple, monitor: Monitor) -> Iterator[T]:
+        """Yield `function(*shared, task)` for each task, and check for cancellation before each."""
         for task in tasks:
             monitor.check()
             yield function(*shared, task)
 
     def run(self, function: Callable[[], T], monitor: Monitor) -> T:
+        """Call the function on this thread."""
         return function()
 
     def run_each(self, functions: Iterable[Callable[[], T]], count: int, monitor: Monitor) -> Iterator[T]:
+        """Run the functions one after another, and yield their results."""
         # One at a time, since each may hold a graph and may use every thread.
         return map(partial(self.run, monitor=monitor), functions)
 
     def memory_limits(self) -> list[MemoryLimit]:
+        """Return the machine's free memory as the only limit."""
         return [MemoryLimit(free_memory(), self.threads, "this machine has {} free", "--memory-mb to try anyway")]
 
     def close(self) -> None:
+        """Do nothing, since this executor holds no process or connection."""
         pass
 
 
 current_executor: contextvars.ContextVar[Executor] = contextvars.ContextVar("current_executor")
-"""In a worker process: what the contexts that arrive there run on."""
+"""In a worker process, the executor that the procedures' contexts use once they arrive there."""
 
 
 class ThreadExecutor(SerialExecutor):
@@ -76,14 +86,17 @@ class ThreadExecutor(SerialExecutor):
         self.memory_mb = memory_mb
 
     def memory_limits(self) -> list[MemoryLimit]:
+        """Return `memory_mb` as the limit if it was given, and otherwise the machine's free memory."""
         if self.memory_mb:
             return [MemoryLimit(self.memory_mb * 2**20, self.threads, "a run may take {}", "--memory-mb")]
         return super().memory_limits()
 
     def run(self, function: Callable[[], T], monitor: Monitor) -> T:
+        """Call the function on another thread, so that this one can notice Ctrl-C and cancellation."""
         return interruptible(function, monitor)
 
     def map(self, function: Callable[..., T], tasks: Sequence[Any], shared: tuple, monitor: Monitor) -> Iterator[T]:
+        """Yield `function(*shared, task)` for each task, in order, computed on up to `threads` threads."""
         workers = min(self.threads, len(tasks))
         if workers < 2:
             yield from super().map(function, tasks, shared, monitor)
@@ -113,7 +126,10 @@ class ThreadExecutor(SerialExecutor):
 
 
 def side_by_side(function: Callable[..., T], tasks: Sequence[Any], shared: tuple, threads: int) -> list[T]:
-    """For tasks of a millisecond that share memory: the caller works too, and its helpers are already waiting."""
+    """Return `function(*shared, task)` for each task, computed by the calling thread and a standing pool.
+
+    It suits tasks of a millisecond that share memory, since no thread has to be started.
+    """
     results: list[Any] = [None] * len(tasks)
     waiting = iter(range(len(tasks)))
 
@@ -135,6 +151,7 @@ def _helpers() -> ThreadPoolExecutor:
 
 
 def available_cores() -> int:
+    """Return the number of cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -155,6 +172,7 @@ def _start(target: Callable[[], None]) -> None:
 
 
 def _settle(future: Future[T], function: Callable[..., T], *arguments: Any) -> None:
+    """Call the function, unless the future is cancelled, and put its result or exception into the future."""
     if future.set_running_or_notify_cancel():
         try:
             future.set_result(function(*arguments))

@@ -56,6 +56,7 @@ class Kernel:
         return self._dispatcher
 
     def _files(self) -> set[str]:
+        """Return the source files of this kernel and of all kernels that it calls."""
         files = {self.function.__code__.co_filename}
         for name in self.function.__code__.co_names:
             callee = self.function.__globals__.get(name)
@@ -70,7 +71,7 @@ def kernel(function: Callable[..., Any]) -> Kernel:
 
 
 def inlined(function: Callable[..., Any]) -> Kernel:
-    """A small kernel for inner loops, which neither allocates nor returns arrays.
+    """Make a small kernel for inner loops, which must neither allocate nor return arrays.
 
     It is compiled into its callers without reference counting, whose atomic updates would cost more than its work.
     """
@@ -79,7 +80,7 @@ def inlined(function: Callable[..., Any]) -> Kernel:
 
 @inlined
 def prefetch_ahead(array: Any, indices: Any, place: int) -> None:
-    """In a loop that reads `array[indices[place]]` for place after place: prefetch for a later turn."""
+    """Prefetch for a later turn of a loop that reads `array[indices[place]]` for one place after another."""
     if array.size * array.itemsize > _CACHED_BYTES:
         prefetch(array, indices[min(place + _LOOKAHEAD, len(indices) - 1)])
 
@@ -92,6 +93,7 @@ def prefetch(array: Any, index: Any) -> None:
 
 
 def _teach_prefetch() -> None:
+    """Teach numba to compile `prefetch` into LLVM's prefetch instruction."""
     from llvmlite import ir
     from numba import extending, types
     from numba.core import cgutils
@@ -127,7 +129,7 @@ def _dispatcher_for(function: Callable[..., Any], options: dict[str, bool]) -> A
 
 
 def _with_optional_cache(dispatcher: Any) -> Any:
-    """numba would fail the call where it cannot save what it has just compiled, as on a full disk."""
+    """Make a failure to save a compiled kernel, as on a full disk, a note. numba itself would fail the call."""
     if not (cache := getattr(dispatcher, "_cache", None)):
         return dispatcher
     save = cache.save_overload
@@ -146,7 +148,10 @@ def _with_optional_cache(dispatcher: Any) -> Any:
 
 @contextmanager
 def _saving_alone(folder: str) -> Iterator[None]:
-    """Two processes that save one kernel for different types at once would both take the same file name."""
+    """Lock the cache folder for the block.
+
+    Two processes that save one kernel for different types at once would both take the same file name.
+    """
     with ExitStack() as stack:
         with suppress(OSError):  # not every file system has locks
             descriptor = os.open(folder, os.O_RDONLY)
@@ -156,7 +161,7 @@ def _saving_alone(folder: str) -> Iterator[None]:
 
 
 def saved_files() -> list[str]:
-    """The cache files of the kernels that this process has used."""
+    """Return the cache files of the kernels that this process has used."""
     return sorted(
         str(file)
         for one in [*_prepared]
@@ -166,7 +171,7 @@ def saved_files() -> list[str]:
 
 
 def cache_folder() -> Path:
-    """The first writable one of the places that kernels go to, found without importing numba."""
+    """Return the first writable one of the folders that kernels are saved in, without importing numba."""
     home = "~/Library/Caches" if sys.platform == "darwin" else os.environ.get("XDG_CACHE_HOME", "~/.cache")
     places = (
         os.environ.get("NUMBA_CACHE_DIR"),

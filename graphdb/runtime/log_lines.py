@@ -24,11 +24,15 @@ _PLAIN = re.compile(r"[\w.,:/@+-]+")
 
 
 class LogFormat(enum.StrEnum):
+    """The forms in which the log's lines can be written."""
+
     text = "text"
     json = "json"
 
 
 class LogLevel(enum.StrEnum):
+    """The levels from which events can be logged."""
+
     debug = "debug"
     info = "info"
     warning = "warning"
@@ -36,19 +40,21 @@ class LogLevel(enum.StrEnum):
 
 
 def without_secrets(text: str) -> str:
+    """Return the text without tokens, and with each URL cut down to its scheme and host."""
     for pattern, replacement in _SECRETS if "gdb_" in text or "://" in text else ():
         text = pattern.sub(replacement, text)
     return text
 
 
 class LineFormatter(logging.Formatter):
-    """One line for each record, whatever a user's text holds."""
+    """Formats each record as exactly one line, whatever a user's text holds."""
 
     def __init__(self, format: LogFormat) -> None:
         super().__init__()
         self.is_json = format == LogFormat.json
 
     def format(self, record: logging.LogRecord) -> str:
+        """Return the record as a line of text or JSON, without secrets."""
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
         event = getattr(record, "event", record.name)
         message = without_secrets(record.getMessage())
@@ -87,6 +93,7 @@ class LineWriter(logging.Handler):
         self._thread.start()
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Queue the record's line, or count it as lost if too many are waiting."""
         try:
             if self._lines.qsize() < MOST_WAITING_LINES:
                 self._lines.put(self.format(record))
@@ -96,6 +103,7 @@ class LineWriter(logging.Handler):
             self.handleError(record)
 
     def close(self) -> None:
+        """Wait up to two seconds for the queued lines to be written, and close the handler."""
         self._lines.put(None)
         self._thread.join(2)
         super().close()
@@ -121,7 +129,7 @@ class LineWriter(logging.Handler):
 
 @contextmanager
 def logging_to_stderr(format: LogFormat, level: LogLevel = LogLevel.info) -> Iterator[None]:
-    """Our events from this level up, and the warnings of the libraries."""
+    """During the block, write graphdb's events from this level up, and the libraries' warnings, to standard error."""
     writer = LineWriter(2)
     ours = logging.getLogger("graphdb")
     writer.setFormatter(LineFormatter(format))

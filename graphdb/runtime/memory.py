@@ -24,12 +24,12 @@ class Memory:
     per_edge: float
     per_node: float
     thread_per_edge: float
-    """More for each edge, in each thread."""
+    """The further bytes for each edge, in each thread."""
     thread_per_node: float
     advice: str
     """An argument that lowers the need, such as "use method := 'complete'"."""
     edge_rows: float
-    """More for each edge, where a part that lists edges is made."""
+    """The further bytes for each edge, when a table that lists edges is made."""
 
     def __init__(
         self,
@@ -43,7 +43,7 @@ class Memory:
         thread_per_edge: float = 0,
         thread_per_node: float = 0,
     ) -> None:
-        """`shared` and `each_thread` give the same four figures as pairs of (per edge, per node)."""
+        """Take the figures by name, or as the pairs `shared` and `each_thread` of (per edge, per node)."""
         per_edge, per_node = shared or (per_edge, per_node)
         thread_per_edge, thread_per_node = each_thread or (thread_per_edge, thread_per_node)
         vars(self).update(
@@ -57,13 +57,16 @@ class Memory:
 
     @property
     def shared(self) -> tuple[float, float]:
+        """The bytes per edge and per node that all threads share."""
         return self.per_edge, self.per_node
 
     @property
     def each_thread(self) -> tuple[float, float]:
+        """The bytes per edge and per node that each thread adds."""
         return self.thread_per_edge, self.thread_per_node
 
     def needed(self, edges: float, nodes: int, threads: int, with_edge_rows: bool = False) -> float:
+        """Return the bytes needed for a graph of this size on this many threads."""
         per_edge = self.per_edge + threads * self.thread_per_edge
         if with_edge_rows:
             per_edge += self.edge_rows
@@ -76,7 +79,7 @@ class MemoryLimit(NamedTuple):
     size: float
     threads: int
     description: str
-    """With {} for the size."""
+    """Words for the limit in a message, with {} in place of the size."""
     size_option: str
     threads_option: str = "--threads"
     loads: bool = True
@@ -85,7 +88,7 @@ class MemoryLimit(NamedTuple):
 
 
 def free_memory() -> int:
-    """Bytes that this process could still take, swap included."""
+    """Return the bytes that this process could still take, swap included."""
     import psutil
 
     free = int(psutil.virtual_memory().available + psutil.swap_memory().free)
@@ -98,7 +101,11 @@ def free_memory() -> int:
 
 
 def _control_groups() -> Iterator[tuple[Path, tuple[str, ...]]]:
-    """Those of a container or a batch system that this process is in. Any of them may set a limit."""
+    """Yield the folder and file names of each control group that this process is in, as in a container or a batch
+    system.
+
+    Any of them may set a limit.
+    """
     for line in _MEMBERSHIP.read_text().splitlines() if _MEMBERSHIP.exists() else []:
         _, controller, group = line.split(":", 2)
         if controller in _CGROUP_FILES:
@@ -107,4 +114,5 @@ def _control_groups() -> Iterator[tuple[Path, tuple[str, ...]]]:
 
 
 def in_words(size: float) -> str:
+    """Return a number of bytes as text, in MB or GB."""
     return f"{size / 2**30:,.1f} GB" if size >= 2**30 else f"{size / 2**20:,.0f} MB"

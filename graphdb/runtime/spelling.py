@@ -16,6 +16,8 @@ from graphdb.runtime.errors import GraphDBError, UsageError, closest
 
 
 class Spelling(enum.StrEnum):
+    """The ways to write an option: `--top 5`, `top=5`, `top := 5` and `top = 5`."""
+
     FLAG = "flag"
     KEYWORD = "keyword"
     SQL = "sql"
@@ -38,6 +40,7 @@ _AFTER_AN_OPTION = re.compile(r" (must|needs|is|has|holds|gives|acts)\b")
 
 @contextmanager
 def spelled_as(spelling: Spelling) -> Iterator[None]:
+    """Write options in this spelling in all messages of the block."""
     token = current_spelling.set(spelling)
     try:
         yield
@@ -46,7 +49,7 @@ def spelled_as(spelling: Spelling) -> Iterator[None]:
 
 
 def option(name: str, value: str | float | bool | None = None) -> str:
-    """An option, or a setting of it, as the current caller would write it."""
+    """Return an option, or a setting of it, as the current caller would write it."""
     spelling = current_spelling.get()
     if spelling is Spelling.FLAG:
         name = "--" + name.replace("_", "-")
@@ -62,6 +65,8 @@ def option(name: str, value: str | float | bool | None = None) -> str:
 
 
 def unknown_option(owner: str, noun: str, name: str, known: Collection[str]) -> UsageError:
+    """Return the error for an option that `owner` does not have, with the closest name or a list of all."""
+
     def shown(one: str) -> str:
         return option(one) if current_spelling.get() is Spelling.FLAG else repr(one)
 
@@ -88,10 +93,12 @@ class Vocabulary:
     """Whether messages also name options without any mark, as those of procedures do."""
 
     def respell(self, text: str) -> str:
+        """Return the text with each mention of these options in the current spelling."""
         return _MENTION.sub(self._mention, text)
 
     @contextmanager
     def in_errors(self) -> Iterator[None]:
+        """Respell the message of any error that leaves the block, unless it has been respelled already."""
         try:
             yield
         except GraphDBError as error:
@@ -121,7 +128,7 @@ class Vocabulary:
 
 
 def _stands_as_option(found: re.Match[str]) -> bool:
-    """A name such as `weight` is a plain word too."""
+    """Tell from its surroundings whether a bare name means an option. A name such as `weight` is a plain word too."""
     before = found.string[: found.start()]
     after = found.string[found.end() :]
     opens_sentence = not before or before.endswith(": ")

@@ -18,6 +18,7 @@ T = TypeVar("T")
 
 
 def in_subprocess(function: Callable[..., T], arguments: tuple[Any, ...], monitor: Monitor) -> T:
+    """Return `function(*arguments)`, computed in a new process that is killed if `monitor` cancels the work."""
     with tempfile.TemporaryFile() as request, tempfile.TemporaryFile() as answer:
         pickle.dump((function, arguments), request)
         request.seek(0)

@@ -21,7 +21,7 @@ M = TypeVar("M", bound="Options")
 
 
 def _plain(value: Any) -> Any:
-    """numpy's scalars as Python's."""
+    """Turn a numpy scalar into a Python one, and leave other values alone."""
     return value.item() if getattr(value, "ndim", None) == 0 else value
 
 
@@ -31,7 +31,7 @@ def _switch(value: Any) -> Any:
 
 
 def _text(value: Any) -> Any:
-    """A column's position or a snapshot's label may well be written as a number or a date."""
+    """Turn a number or a date into text, since a column's position or a snapshot's label may well be written so."""
     value = _plain(value)
     return str(value) if isinstance(value, numbers.Real | datetime.date) and not isinstance(value, bool) else value
 
@@ -48,13 +48,16 @@ Number = Annotated[float, BeforeValidator(_plain), Field(allow_inf_nan=False, de
 
 
 class Options(BaseModel):
-    """A field's description says what it must be."""
+    """The base of every model of options. A field's description says what it must be, and is quoted in errors."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 def validated(model: type[M], given: Mapping[str, Any], owner: str, noun: str = "option", *, strict: bool = True) -> M:
-    """None stands for an option's default. Unless `strict`, text such as "true" is converted."""
+    """Check the given options against a model, and raise `UsageError` for the first mistake.
+
+    None stands for an option's default. Unless `strict`, text such as "true" is converted.
+    """
     for name in given:
         if name not in model.model_fields:
             raise unknown_option(owner, noun, str(name), model.model_fields)
@@ -72,12 +75,13 @@ def validated(model: type[M], given: Mapping[str, Any], owner: str, noun: str = 
 
 
 def _is_quoted(value: Any, mistake: str) -> bool:
-    """Whether this is a value of the right type, written as text."""
+    """Tell whether this is a value of the right type, written as text."""
     forms = {"bool_type": "true|false", "int_type": r"-?\d+", "float_type": r"-?\d+(\.\d+)?"}
     return isinstance(value, str) and mistake in forms and bool(re.fullmatch(forms[mistake], value.lower()))
 
 
 def file_path(name: str, given: Any) -> str:
+    """Return the argument `name` as a path in text, or raise `UsageError` if it cannot be one."""
     path = os.fspath(given) if isinstance(given, os.PathLike) else given
     if not isinstance(path, str) or not path or "\0" in path:
         raise UsageError(f"{option(name)} must be a file's path, not {given!r:.60}.")

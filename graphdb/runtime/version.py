@@ -1,3 +1,3 @@
-"""The release, in a module that any floor may import."""
+"""The release's number, in a module that any other may import."""
 
 VERSION = "0.1.0"

@@ -27,7 +27,7 @@ _PLAIN_TYPES = {"VARCHAR", "BOOLEAN", "INTEGER", "BIGINT", "HUGEINT", "DOUBLE"}
 
 
 class FewRows(NamedTuple):
-    """For an answer as text. Going through Arrow would take a third of its time."""
+    """A small answer as Python values, to be sent as text. Going through Arrow would take a third of its time."""
 
     columns: list[str]
     rows: list[tuple[object, ...]]
@@ -35,7 +35,10 @@ class FewRows(NamedTuple):
 
 
 def fetch_few(cursor: Cursor, limits: Limits, first: int | None, notes: list[str]) -> FewRows | None:
-    """For a query that is known to give few rows. None, with nothing fetched, if Arrow would give other values."""
+    """Fetch a query that is known to give few rows, without Arrow.
+
+    Return None, and fetch nothing, if a column has a type for which Arrow would give other values.
+    """
     if not all(str(one[1]) in _PLAIN_TYPES for one in cursor.description):
         return None
     columns = [one[0] for one in cursor.description]
@@ -53,7 +56,10 @@ def _check_size(rows: int, size: int, limits: Limits) -> None:
 
 
 def fetch_within(cursor: Cursor, limits: Limits, first: int | None) -> pa.Table:
-    """All rows, or the `first`. They are gathered before any is sent, so that an error never cuts an answer short."""
+    """Fetch all rows, or the `first`, and raise `LimitError` if they exceed the limits.
+
+    They are gathered before any is sent, so that an error never cuts an answer short.
+    """
     if not cursor.description:
         return pa.table({})
     batches = []
@@ -71,7 +77,10 @@ def fetch_within(cursor: Cursor, limits: Limits, first: int | None) -> pa.Table:
 
 
 def respond(result: Result | FewRows, kind: Format) -> Response:
-    """Notes travel in a header as JSON, which keeps users' text to printable ASCII there."""
+    """Return a response with the rows in this format.
+
+    Notes travel in a header as JSON, which keeps users' text to printable ASCII there.
+    """
     headers = {"X-Graphdb-Notes": json.dumps([note[:1000] for note in result.notes[:20]])}
     pieces: Iterator[bytes]
     if kind == "xlsx" and isinstance(result, Result):
@@ -100,7 +109,10 @@ def respond(result: Result | FewRows, kind: Format) -> Response:
 
 
 def _rows(result: Result | FewRows) -> Iterable[Row]:
-    """With the values that DuckDB gives the command. Arrow has others for intervals and maps, also inside lists."""
+    """Return the rows with the values that the command line gets from DuckDB.
+
+    Arrow has others for intervals and maps, also inside lists.
+    """
     if isinstance(result, FewRows):
         return result.rows
     if any(pa.types.is_nested(kind) or pa.types.is_interval(kind) for kind in result.table.schema.types):

@@ -19,11 +19,13 @@ _HEADERS = {
 
 @router.get("/")
 def home() -> FileResponse:
+    """Serve the console's page."""
     return FileResponse(WEB / "index.html", headers=_HEADERS)
 
 
 @router.get("/console/{name:path}")
 def console_file(name: str) -> FileResponse:
+    """Serve one of the console's scripts, styles or other files."""
     files = {path.relative_to(WEB).as_posix(): path for path in WEB.rglob("*.*")} | {"plotly.js": plotly_script()}
     if name not in files:
         raise NotFoundError("The console has no such file; open the server's home page.")

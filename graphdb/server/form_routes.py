@@ -1,4 +1,4 @@
-"""What the console asks beside SQL, so that its pages and forms follow the engine's own tables."""
+"""The routes that the console needs beside SQL, so that its pages and forms follow the engine's own tables."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ router = APIRouter(prefix="/v1", dependencies=[Depends(HTTPBearer(auto_error=Fal
 
 @router.get("/outline")
 def outline(caller: CurrentCaller) -> dict[str, Any]:
-    """Whether the token may write, and each graph's snapshots, columns and saved results."""
+    """Tell whether the token may write, and list each graph's snapshots, columns and saved results."""
 
     def work(_: Task) -> list[dict[str, Any]]:
         session = caller.db.current_session
@@ -38,19 +38,19 @@ def outline(caller: CurrentCaller) -> dict[str, Any]:
 
 @router.get("/examples")
 def examples(graph: str) -> list[dict[str, str]]:
-    """The worked queries, asked of this graph."""
+    """List the example queries, written for this graph."""
     return [{"question": question, "query": query} for question, query in examples_for(graph)]
 
 
 @router.get("/ingest/options")
 def ingest_options() -> list[dict[str, Any]]:
-    """Each option of an ingest, with its help."""
+    """List each option of an ingest, with its help."""
     return [{"name": one.name, "type": one.type, **one.metadata} for one in dataclasses.fields(IngestOptions)]
 
 
 @router.post("/uploads/{upload}/columns")
 def upload_columns(caller: CurrentCaller, upload: str, options: dict[str, Any]) -> dict[str, Any]:
-    """An upload's columns and first rows, as an ingest with these options would read them."""
+    """Show an upload's columns and first rows, as an ingest with these options would read them."""
     caller.require_write()
     source = caller.upload(upload)
 
@@ -63,7 +63,7 @@ def upload_columns(caller: CurrentCaller, upload: str, options: dict[str, Any]) 
 
 @router.post("/runs/check")
 def check_run(caller: CurrentCaller, body: Run) -> list[str]:
-    """What saved rows of other arguments this run would replace. Nothing runs."""
+    """Say which saved rows, made with other arguments, this run would replace. Nothing runs."""
     procedure = find_procedure(body.procedure)
 
     def work(_: Task) -> list[str]:

@@ -22,13 +22,14 @@ _PROTECTED = ("/v1/", "/metrics")
 
 
 class Admission:
-    """Who may come in, at any door."""
+    """Decides which tokens are admitted, over HTTP and the PostgreSQL protocol alike."""
 
     def __init__(self, tokens: Tokens, local_token: str) -> None:
         self.tokens = tokens
         self.local = digest(local_token)
 
     def holder_of(self, token: str) -> Holder | None:
+        """Return the holder of a stored token or of the server's local one, or None for any other."""
         try:
             return _LOCAL if secrets.compare_digest(digest(token), self.local) else self.tokens.holder_of(token)
         except GraphDBError as error:
@@ -37,6 +38,8 @@ class Admission:
 
 
 class Gate:
+    """ASGI middleware that logs each request, and refuses one to the API that lacks a valid token or is too large."""
+
     def __init__(self, app: Any, tokens: Tokens, local_token: str, limits: Limits) -> None:
         self.app = app
         self.admission = Admission(tokens, local_token)
@@ -62,6 +65,7 @@ class Gate:
             await logged(scope, send, partial(self._answer, admitted, int(headers.get("content-length", 0)), receive))
 
     async def _answer(self, scope: dict[str, Any], size: int, receive: Any, send: Any) -> None:
+        """Refuse the request, or pass it on and count its bytes as they arrive, since its header may understate them."""
         most = self.limits.max_upload_mb if scope["path"] == "/v1/uploads" else MAX_REQUEST_MB
         advice = "pack or split the file, or raise --max-upload-mb"
         advice = advice if scope["path"] == "/v1/uploads" else "send less at once, or load the rows with ingest"

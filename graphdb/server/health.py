@@ -18,15 +18,20 @@ from graphdb.session.session import Session
 from graphdb.storage.connection import Cursor
 
 LEAST_FREE_BYTES = 32 * 2**20
-"""DuckDB lets its log grow to half of this, and then needs room to write it into the file."""
+"""With less free space the disk counts as full.
+
+DuckDB lets its log grow to half of this, and then needs room to write it into the file.
+"""
 _TICK_SECONDS = 1
 
 
 class Health:
+    """Checks the database every second on a thread of its own, and remembers what it found."""
+
     def __init__(self, tasks: Tasks) -> None:
         self.tasks = tasks
         self.scheduler: Scheduler | None = None
-        """A read-only database has none."""
+        """The scheduler to report on. A read-only database has none."""
         self._identity = os.stat(tasks.db.path)
         self._problem: str | None = None
         self._detail = ""
@@ -34,7 +39,7 @@ class Health:
         threading.Thread(target=self._keep_looking, daemon=True, name="graphdb-health").start()
 
     def problems(self) -> dict[str, str]:
-        """By the part that has them, in words that anyone may read."""
+        """Return the problem of each failing part, in words that may be shown without a token."""
         is_silent = time.monotonic() - self._looked_at > STALLED_SECONDS
         found = {
             "database": "does not answer" if is_silent else self._problem,
@@ -53,6 +58,7 @@ class Health:
                 log_event("health", message, logging.ERROR if problems else logging.INFO, error=self._detail or None)
 
     def _look(self) -> str | None:
+        """Check the database once, and return its problem or None."""
         db = self.tasks.db
         problem = "is gone"
         try:
@@ -73,17 +79,24 @@ class Health:
         return None
 
     def _try_writing(self, session: Session) -> None:
-        """Only after a fault of the machine, and until it works: an idle server writes nothing."""
+        """After a fault of the machine, try a write at each check until one works.
+
+        Otherwise an idle server writes nothing.
+        """
         if self.tasks.has_met_a_fault and not session.file.read_only:
             session.write(partial(_store_a_row_again, session.cursor), queued=False)
             self.tasks.has_met_a_fault = False
 
 
 def _store_a_row_again(cursor: Cursor) -> None:
-    """DuckDB writes nothing for an UPDATE that changes nothing."""
+    """Force a write by deleting a row and inserting it again.
+
+    DuckDB writes nothing for an UPDATE that changes nothing.
+    """
     rows = cursor.execute("DELETE FROM graphdb_migrations WHERE version = 1 RETURNING *").fetchall()
     cursor.executemany("INSERT INTO graphdb_migrations VALUES (?, ?, ?)", rows)
 
 
 def described(problems: dict[str, str]) -> str:
+    """Put the problems into one sentence each."""
     return " ".join(f"The {part} {problem}." for part, problem in problems.items())

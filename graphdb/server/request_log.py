@@ -11,11 +11,11 @@ from typing import Any
 from graphdb.runtime.events import log_event
 
 _KEYS = re.compile(r"^(/v1/(?:sessions|tasks|uploads)/)[^/]+")
-"""Whoever knows one of these ids can use it."""
+"""Finds the ids in a path. They are kept out of the log, since whoever knows one can use it."""
 
 
 async def logged(scope: dict[str, Any], send: Any, answer: Callable[[Any], Awaitable[None]]) -> None:
-    """`answer` is given the function to send with."""
+    """Answer a request by calling `answer` with a function to send with, and then log its status and duration."""
     started = time.monotonic()
     status = 500
 

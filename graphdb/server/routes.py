@@ -38,6 +38,8 @@ Options = Annotated[dict[str, Any], Field(default_factory=dict)]
 
 
 class Ingest(BaseModel):
+    """The sources to load, the graph to load them into, and the options."""
+
     graph: str
     sources: Annotated[list[str], Field(default_factory=list, description="Ids of uploads, or collection:NAME.")]
     options: Options
@@ -47,17 +49,22 @@ class Ingest(BaseModel):
 
 
 class Run(BaseModel):
+    """A procedure, with the graph and the arguments to run it on."""
+
     procedure: str
     graph: Any
     arguments: Options
 
 
 class JobList(BaseModel):
+    """The jobs to store, and whether they may replace jobs of the same names."""
+
     jobs: list[dict[str, Any]]
     replace: StrictBool = False
 
 
 def _keywords(options: dict[str, Any]) -> dict[str, Any]:
+    """Decode a request's options as keyword arguments, and refuse the names that the route passes itself."""
     for name in options.keys() & {"self", "graph", "procedure", "monitor", "output"}:
         raise UsageError(f"{name!r} is no option; leave it out.")
     return dict(decode(options))
@@ -65,13 +72,13 @@ def _keywords(options: dict[str, Any]) -> dict[str, Any]:
 
 @router.post("/sessions", status_code=201)
 def open_session(caller: CurrentCaller) -> dict[str, str]:
-    """Requests that name the session in `X-Graphdb-Session` share its transaction and its temporary tables."""
+    """Open a session. Requests that name it in `X-Graphdb-Session` share its transaction and its temporary tables."""
     return {"session": caller.tasks.sessions.open(caller.origin.holder, caller.origin.may_write)}
 
 
 @router.get("/sessions/{session}")
 def show_session(caller: CurrentCaller, session: str) -> dict[str, bool]:
-    """What it holds."""
+    """Tell whether the session has a transaction or temporary objects."""
     with caller.tasks.sessions.use(session, caller.origin.holder) as held:
         return {"in_transaction": held.has_begun, "has_temporary_objects": held.made_temporary_objects}
 
@@ -115,7 +122,7 @@ def unregister_frame(caller: CurrentCaller, session: str, name: str) -> dict[str
 
 @router.delete("/sessions/{session}")
 def close_session(caller: CurrentCaller, session: str) -> dict[str, Any]:
-    """End it. What is not committed is rolled back."""
+    """End the session, and roll back what it has not committed."""
     caller.tasks.sessions.close(session, caller.origin.holder)
     return {}
 
@@ -199,13 +206,13 @@ def runs(
     limit: Annotated[int, Query(ge=1, le=10**6)] = 20,
     format: Format = "json",
 ) -> Response:
-    """The run log, newest first."""
+    """List the runs, newest first."""
     return respond(caller.read(lambda _: caller.db.runs(graph, limit)), format)
 
 
 @router.get("/tasks/{task}")
 async def follow(caller: CurrentCaller, task: str) -> dict[str, Any]:
-    """Status, progress and notes."""
+    """Show a task's status, progress and notes."""
     return caller.tasks.find(task).describe()
 
 
@@ -213,7 +220,7 @@ async def follow(caller: CurrentCaller, task: str) -> dict[str, Any]:
 def task_rows(
     caller: CurrentCaller, task: str, format: Format = "json", top: Annotated[int | None, Query(ge=0, le=10**9)] = None
 ) -> Response:
-    """A finished run's main table, or its top rows."""
+    """Return a finished run's main table, or its top rows."""
     found = caller.tasks.find(task)
     if found.error or not isinstance(found.result, Result):
         raise found.error or BusyError("The task has no rows yet; wait until it has succeeded.")
@@ -222,7 +229,7 @@ def task_rows(
 
 @router.delete("/tasks/{task}")
 async def cancel(caller: CurrentCaller, task: str) -> dict[str, Any]:
-    """Cancel it."""
+    """Cancel a task."""
     found = caller.tasks.find(task)
     if found.may_write:
         caller.require_write()
@@ -232,13 +239,13 @@ async def cancel(caller: CurrentCaller, task: str) -> dict[str, Any]:
 
 @router.get("/graphs")
 def graphs(caller: CurrentCaller, format: Format = "json") -> Response:
-    """The graphs and their sizes."""
+    """List the graphs and their sizes."""
     return respond(caller.read(lambda _: caller.db.graphs()), format)
 
 
 @router.get("/graphs/{graph}")
 def snapshots(caller: CurrentCaller, graph: str, format: Format = "json") -> Response:
-    """A graph's snapshots."""
+    """List a graph's snapshots."""
     return respond(caller.read(lambda _: caller.db.graphs(graph)), format)
 
 
@@ -250,7 +257,7 @@ def drop(caller: CurrentCaller, graph: str, keep_results: bool = False) -> list[
 
 @router.post("/graphs/{graph}/recut")
 def recut(caller: CurrentCaller, graph: str, options: dict[str, Any]) -> dict[str, Any]:
-    """The options are the flags of `graphdb recut`."""
+    """Build a graph's edges anew from its records. The options are the flags of `graphdb recut`."""
     return dataclasses.asdict(caller.write(lambda _: caller.db.recut(graph, **_keywords(options)), "ingest"))
 
 
@@ -262,7 +269,7 @@ def export(
     snapshot: str | None = None,
     results: Annotated[list[str] | None, Query()] = None,
 ) -> FileResponse:
-    """A zip archive of the files that `graphdb export` writes."""
+    """Download a zip archive of the files that `graphdb export` writes."""
 
     def make(folder: Path) -> Path:
         with zipfile.ZipFile(folder / "graph.zip", "w") as archive:
@@ -275,19 +282,19 @@ def export(
 
 @router.get("/graphs/{graph}/charts")
 def charts(caller: CurrentCaller, graph: str, snapshot: str | None = None) -> dict[str, Any]:
-    """The charts of `graphdb report`, as Plotly figures with their SQL."""
+    """Return the charts of `graphdb report`, as Plotly figures with their SQL."""
     return caller.read(lambda _: caller.db.charts(graph, snapshot))
 
 
 @router.get("/backup")
 def backup(caller: CurrentCaller) -> FileResponse:
-    """A consistent copy of the database."""
+    """Download a consistent copy of the database."""
     return caller.download(lambda folder: Path(caller.db.backup(folder / "backup")), writes=True)
 
 
 @router.get("/procedures")
 def procedures() -> dict[str, Any]:
-    """Each procedure's arguments and columns."""
+    """Describe each procedure's arguments and columns."""
 
     def describe(one: Parameter) -> dict[str, Any]:
         required = one.default is REQUIRED
@@ -311,7 +318,7 @@ def procedures() -> dict[str, Any]:
 
 @router.get("/jobs")
 def jobs(caller: CurrentCaller, format: Format = "json") -> Response:
-    """The jobs, with their last outcomes."""
+    """List the jobs, with their last outcomes."""
     return respond(caller.read(lambda _: caller.db.jobs.list()), format)
 
 
@@ -323,7 +330,7 @@ def store_jobs(caller: CurrentCaller, body: JobList) -> list[str]:
 
 @router.get("/jobs/{job}")
 def show_job(caller: CurrentCaller, job: str) -> dict[str, Any]:
-    """A job, with its latest attempts."""
+    """Show a job, with its latest attempts."""
     return json_value(
         caller.read(lambda _: caller.db.jobs.show(job) | {"attempts": caller.db.jobs.history(job).dicts()})
     )
@@ -336,7 +343,10 @@ def act_on_job(
     action: Literal["run", "retry", "pause", "resume"],
     file: Annotated[list[str] | None, Query(description="For `retry`.")] = None,
 ) -> dict[str, Any]:
-    """`run` answers when the attempt has ended. So does `retry`, which takes up the rejected files, or those named."""
+    """Run, retry, pause or resume a job.
+
+    `run` answers when the attempt has ended. So does `retry`, which takes up the rejected files, or those named.
+    """
     if action == "retry":
         return json_value(caller.write(lambda task: caller.db.jobs.retry(job, *file or (), monitor=task), "job"))
     if action == "run":

@@ -23,9 +23,14 @@ _LONGEST_HOLD_SECONDS = 60
 
 @dataclass
 class _Started:
+    """The latest task that the scheduler started for a job."""
+
     task: Task
     errors_before: int
-    """Attempts in a row that could not even be recorded. Their job stays due, and must not be started twice a second."""
+    """How many attempts in a row before this one could not even be recorded.
+
+    Their job stays due, and must not be started twice a second.
+    """
 
     @property
     def errors(self) -> int:
@@ -33,11 +38,14 @@ class _Started:
 
     @property
     def holds_back(self) -> bool:
+        """Whether the job must not start yet: its task still runs, or the wait after an error is not over."""
         wait = min(2 ** min(self.errors, 10) - 1, _LONGEST_HOLD_SECONDS)
         return self.task.status == "running" or time.monotonic() < self.task.ended_at + wait
 
 
 class Scheduler:
+    """Looks for due jobs on a thread of its own, and starts each as a task."""
+
     def __init__(self, tasks: Tasks, keep_history_days: float) -> None:
         self.tasks = tasks
         self.keep_history_days = keep_history_days
@@ -49,6 +57,7 @@ class Scheduler:
 
     @property
     def problem(self) -> str | None:
+        """What is wrong with the scheduler, as the end of a sentence, or None."""
         if self._is_failing:
             return "cannot start jobs"
         return "has stalled" if time.monotonic() - self._worked_at > STALLED_SECONDS else None

@@ -1,4 +1,4 @@
-"""The sessions that a server holds for its clients between requests, whichever door they came through."""
+"""The sessions that a server holds for its clients between requests, over HTTP and the PostgreSQL protocol alike."""
 
 from __future__ import annotations
 
@@ -29,6 +29,8 @@ class _Held:
 
 
 class Sessions:
+    """Holds the clients' sessions by key. Only the token that opened a session can reach it."""
+
     def __init__(self, file: DatabaseFile, limits: Limits) -> None:
         self.file = file
         self.limits = limits
@@ -40,6 +42,7 @@ class Sessions:
         return len(self._held)
 
     def open(self, holder: str, may_write: bool) -> str:
+        """Open a session for the token whose digest is `holder`, and return its key."""
         with self._lock:
             if len(self._held) >= self.limits.max_sessions:
                 raise BusyError(
@@ -51,7 +54,10 @@ class Sessions:
 
     @contextmanager
     def for_one_request(self, may_write: bool) -> Iterator[Session]:
-        """One that has only read is as good as new, and saves the next request the making of a cursor."""
+        """Lend a session for one request.
+
+        One that has only read is kept for reuse, which saves the next request from making a cursor.
+        """
         spare = self._spare[may_write]
         with self._lock:
             session = spare.pop() if spare else Session(self.file, may_write=may_write)
@@ -64,12 +70,15 @@ class Sessions:
             spare.append(session) if is_spare else session.close()
 
     def find(self, key: str, holder: str) -> Session:
-        """To look at. Only `use` may run anything in it."""
+        """Return a session for inspection only. To run anything in it, call `use`."""
         return self._find(key, holder).session
 
     @contextmanager
     def use(self, key: str, holder: str) -> Iterator[Session]:
-        """One request at a time. The one before it may be a cancelled one that is still ending."""
+        """Lend a session to one request at a time.
+
+        Wait for the request before, which may be a cancelled one that is still ending.
+        """
         held = self._find(key, holder)
         if not held.in_use.acquire(timeout=_BUSY_SECONDS):
             raise BusyError("The session is busy with another request; wait for that to end, or cancel it.")
@@ -82,13 +91,16 @@ class Sessions:
             held.in_use.release()
 
     def keep_alive(self, key: str, holder: str) -> None:
+        """Restart the session's idle time."""
         self._find(key, holder).idle_since = time.monotonic()
 
     def close(self, key: str, holder: str) -> None:
+        """End a session once no request uses it, and roll back what it has not committed."""
         with self.use(key, holder):
             self._end(key)
 
     def end_idle(self, all_of_them: bool = False) -> None:
+        """End the sessions that have been idle for too long or, with `all_of_them`, all that are not in use."""
         for key, held in [*self._held.items()]:
             if held.in_use.acquire(blocking=False):
                 try:

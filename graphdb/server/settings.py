@@ -14,6 +14,8 @@ def _limit(default: float, help: str) -> float:
 
 @dataclass(frozen=True)
 class Limits:
+    """The limits that a server sets on its clients. Each field is a flag of `graphdb serve`."""
+
     max_upload_mb: float = _limit(2048, "The size of one uploaded file.")
     max_query_seconds: float = _limit(120, "The time that a script of SQL may take, apart from its procedures.")
     max_rows: float = _limit(10_000_000, "The rows of one answer.")
@@ -30,6 +32,7 @@ class Limits:
     keep_history_days: float = _limit(0, "Forget runs and job attempts that ended longer ago. 0: keep all.")
 
     def bounds(self) -> Bounds:
+        """Return the limits that sessions enforce, in seconds, characters and bytes."""
         return Bounds(
             query_seconds=self.max_query_seconds,
             statement_characters=self.max_statement_kb * 1024,
@@ -41,7 +44,7 @@ class Limits:
 
 @functools.cache
 def megabytes_or_share(megabytes: float) -> int:
-    """In bytes."""
+    """Return these megabytes in bytes or, for 0, 40% of the machine's memory."""
     import psutil
 
     return int(megabytes * 2**20 or 0.4 * psutil.virtual_memory().total)

@@ -27,6 +27,8 @@ _SHORT_QUERY = 5000
 
 
 class Sql(BaseModel):
+    """A script of SQL with its parameters."""
+
     query: str
     parameters: list[Any] | dict[str, Any] | None = None
     first: Annotated[int | None, Field(ge=1, le=10**12, description="Give only this many rows.")] = None
@@ -51,6 +53,7 @@ def sql(caller: CurrentCaller, body: Sql, format: Format = "json") -> Response:
 
 
 def _has_small_limit(script: str) -> bool:
+    """Tell whether the script is short and ends in a query with a LIMIT of at most `_FEW` rows."""
     statements = split_script(script) if len(script) < _SHORT_QUERY else None
     if not statements or statements[-1].verb not in ("SELECT", "FROM"):
         return False
@@ -60,9 +63,13 @@ def _has_small_limit(script: str) -> bool:
 
 
 class ShortRoute(APIRoute):
-    """Spares a well-formed request FastAPI's search for its arguments. Any other goes the usual way, for its message."""
+    """A route that reads a well-formed request itself, which is faster than FastAPI's resolving of arguments.
+
+    Any other request takes FastAPI's usual way, which words the error.
+    """
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        """Return the fast handler, which falls back on FastAPI's own."""
         usual = super().get_route_handler()
 
         async def handle(request: Request) -> Response:

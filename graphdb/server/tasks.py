@@ -35,7 +35,7 @@ _TICK = 0.1
 
 @dataclass(frozen=True)
 class Origin:
-    """Whose work it is. The default is the server's own."""
+    """Says on whose behalf a task runs. The default stands for the server itself."""
 
     may_write: bool = True
     holder: str = ""
@@ -48,6 +48,8 @@ _SERVER = Origin()
 
 
 class Task(Monitor):
+    """One piece of work on the server, with its progress and, once it has ended, its result or error."""
+
     def __init__(self, key: str, kind: str, may_write: bool) -> None:
         super().__init__()
         self.key = key
@@ -60,9 +62,11 @@ class Task(Monitor):
         self.ended_at = 0.0
 
     def progress(self, label: str, done: int, total: int) -> None:
+        """Record the progress, for clients that ask for it."""
         self.steps[label] = {"done": done, "total": total}
 
     def describe(self) -> dict[str, Any]:
+        """Return the task's state as the HTTP API shows it."""
         described: dict[str, Any] = {
             "task": self.key,
             "status": self.status,
@@ -74,6 +78,8 @@ class Task(Monitor):
 
 
 class Tasks:
+    """Admits work within the server's limits, runs it in a session, and keeps it where clients can find it."""
+
     def __init__(self, db: EmbeddedDatabase, limits: Limits) -> None:
         self.db = db
         self.limits = limits
@@ -83,16 +89,18 @@ class Tasks:
         self.seconds: Counter[str] = Counter()
         self.stopping = threading.Event()
         self.has_met_a_fault = False
-        """Since the database was last found to be writable."""
+        """Whether a job has failed, or the machine had a fault, since the database was last found to be writable."""
         self._lock = threading.Lock()
         # For tasks that nobody follows. Asking the system for each would make the thread wait for Python's lock again.
         self._unseen_keys = map(f"{secrets.token_hex(16)}-{{}}".format, itertools.count())
         threading.Thread(target=self._watch, daemon=True).start()
 
     def running(self) -> list[Task]:
+        """Return the tasks that have not ended."""
         return [task for task in [*self.known.values()] if task.status == "running"]
 
     def find(self, key: str) -> Task:
+        """Return the task with this key, or raise `NotFoundError`."""
         if (task := self.known.get(key)) is None:
             raise NotFoundError(
                 f"There is no task {key!r}; one is kept for {KEPT_SECONDS // 60} minutes after it ends."
@@ -112,6 +120,7 @@ class Tasks:
         return result
 
     def start(self, kind: str, work: Callable[[Task], Any], origin: Origin = _SERVER) -> Task:
+        """Start the work on a new thread, and return its task at once."""
         task = self._admit(kind, True, secrets.token_hex(16), origin)
         # In this context, so that the log names the token.
         threading.Thread(target=copy_context().run, args=(self._perform, task, work, origin), daemon=True).start()
@@ -156,13 +165,14 @@ class Tasks:
         task.status = status
 
     def report(self, error: Exception, cause: Exception, during: str) -> None:
+        """Log an error. If its cause is a fault of the machine, have the health check try a write."""
         is_fault = is_machine_fault(cause)
         self.has_met_a_fault |= is_fault
         log_error(error, logging.ERROR if is_fault else logging.WARNING, during=during)
 
     @contextmanager
     def _session(self, task: Task, origin: Origin) -> Iterator[Session]:
-        """The one that the client holds, or else one for this request alone."""
+        """Yield the session that the client holds, or else one for this request alone."""
         if origin.session:
             with self.sessions.use(origin.session, origin.holder) as session:
                 yield session
@@ -176,6 +186,7 @@ class Tasks:
                 )
 
     def _explain(self, task: Task, error: Exception) -> GraphDBError:
+        """Return the error to show to the client. After a fatal error of DuckDB, also reopen the database."""
         if isinstance(error.__cause__ or error, duckdb.FatalException):  # as after a checkpoint on a full disk
             with suppress(GraphDBError):
                 self.db.reopen()
@@ -197,6 +208,7 @@ class Tasks:
         )
 
     def _watch(self) -> None:
+        """Keep ending idle sessions and forgetting old tasks. Once the server is stopping, cancel all work."""
         while True:
             time.sleep(_TICK)
             if self.stopping.is_set():

@@ -18,12 +18,17 @@ ROLES = ("read", "write")
 
 
 class Holder(NamedTuple):
+    """The name and the role under which a token was issued."""
+
     name: str
     role: str
 
 
 def write_privately(path: Path, content: Any, owner_like: Path | None = None) -> None:
-    """Replace a JSON file whole, with one that only its owner can read: the owner of `owner_like`, if given."""
+    """Replace a JSON file atomically with one that only its owner can read.
+
+    When run as root, give it to the owner of `owner_like`.
+    """
     partial = path.with_name(f"{path.name}.{secrets.token_hex(4)}")
     try:
         with os.fdopen(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
@@ -44,16 +49,18 @@ def _unwritable(path: Path, error: OSError) -> GraphDBError:
 
 
 def new_token() -> str:
+    """Return a new random token."""
     return "gdb_" + secrets.token_urlsafe(32)
 
 
 def digest(token: str) -> str:
+    """Return the hash under which a token is stored."""
     # A token has 256 random bits, so a slow hash would add nothing.
     return hashlib.sha256(token.encode()).hexdigest()
 
 
 class Tokens:
-    """Read anew for each use, so that a revoked token stops at once."""
+    """The tokens of one database. Their file is read anew for each use, so that a revoked token stops at once."""
 
     def __init__(self, database: str) -> None:
         if "://" in database:
@@ -62,6 +69,7 @@ class Tokens:
         self.path = Path(f"{self.database}.tokens")
 
     def all(self) -> dict[str, dict[str, str]]:
+        """Return the role and the hash of each token, by name."""
         try:
             return dict(json.loads(self.path.read_text()))
         except FileNotFoundError:
@@ -72,6 +80,7 @@ class Tokens:
             ) from None
 
     def add(self, name: str, role: str) -> str:
+        """Make a token, store its hash, and return the token itself."""
         if role not in ROLES:
             raise UsageError(f"There is no role {role!r}; {suggest(role, ROLES)}")
         token = new_token()
@@ -82,13 +91,17 @@ class Tokens:
         return token
 
     def revoke(self, name: str) -> None:
+        """Remove the token of this name."""
         with self._changing() as known:
             if known.pop(name, None) is None:
                 raise NotFoundError(f"There is no token {name!r}; {suggest(name, known)}")
 
     @contextmanager
     def _changing(self) -> Iterator[dict[str, dict[str, str]]]:
-        """One change at a time. The lock is on the folder, since the file is replaced."""
+        """Yield the tokens under a lock, and save them afterwards.
+
+        The lock is on the folder, since the file is replaced.
+        """
         with ExitStack() as locked:
             try:
                 folder = os.open(self.path.parent, os.O_RDONLY)
@@ -102,11 +115,13 @@ class Tokens:
             write_privately(self.path, known, owner_like)
 
     def holder_of(self, token: str) -> Holder | None:
+        """Return the name and role of a token, or None if it is unknown."""
         for name, one in self.all().items():
             if secrets.compare_digest(one["sha256"], digest(token)):
                 return Holder(name, one["role"])
         return None
 
     def role_of(self, token: str) -> str | None:
+        """Return the role of a token, or None if it is unknown."""
         holder = self.holder_of(token)
         return holder.role if holder else None

@@ -1,1 +1,1 @@
-"""The PostgreSQL protocol, version 3.0: a door to the same sessions, tokens, guard and limits as HTTP."""
+"""The PostgreSQL protocol, version 3.0. It uses the same sessions, tokens, guard and limits as HTTP."""

@@ -27,30 +27,39 @@ class Described(NamedTuple):
 
     columns: list[Column]
     may_lack_columns: bool = False
-    """Some procedures leave out the columns that do not apply. Those are then NULL."""
+    """Whether the rows may lack some columns, which are then sent as NULL.
+
+    Some procedures leave out the columns that do not apply.
+    """
 
 
 class Wanted(NamedTuple):
+    """The formats and the columns in which a client expects the rows."""
+
     formats: Sequence[int] | None = ()
-    """As in a Bind message. None, for a cursor, keeps both formats open."""
+    """The formats as a Bind message gives them. A cursor has None, which keeps both formats possible."""
     described: Described | None = None
 
 
 @dataclass(frozen=True)
 class Answer:
+    """A statement's rows, ready to be encoded in the wanted formats."""
+
     columns: list[Column]
     table: pa.Table
     places: dict[tuple[int, int], int]
-    """For a column and a format, the column of the table."""
+    """Maps a column's position and a format to the column of `table` that holds those values."""
 
     def __len__(self) -> int:
         return int(self.table.num_rows)
 
     def only(self, rows: range) -> Answer:
+        """Return an answer with only the rows at these positions."""
         table = self.table.slice(rows.start, len(rows)) if rows.step == 1 else self.table.take(pa.array(rows, "int64"))
         return Answer(self.columns, table, self.places)
 
     def pieces(self, formats: Sequence[int]) -> Iterator[list[Cells]]:
+        """Yield the rows in batches, each as a list of encoded columns."""
         places = [*enumerate(each_format(formats, len(self.columns)))]
         most = _ROWS_PER_PIECE if len(self) < 100 else len(self) * _BYTES_PER_PIECE // (self.table.nbytes + 1) + 1
         for batch in self.table.to_batches(min(most, _ROWS_PER_PIECE)):
@@ -59,13 +68,17 @@ class Answer:
 
 
 def text_answer(names: Sequence[str], rows: Sequence[Sequence[str]]) -> Answer:
+    """Return an answer with these rows of text."""
     arrays = [pa.array([row[at] for row in rows], pa.string()) for at in range(len(names))]
     places = {(at, format): at for at in range(len(names)) for format in (TEXT, BINARY)}
     return Answer([column_of(name, "VARCHAR") for name in names], pa.table(arrays, [*names]), places)
 
 
 def gather(rows: Any, cursor: Cursor, wanted: Wanted, limits: Limits, in_catalog: bool = False) -> Answer:
-    """`rows` is a relation, or a cursor in which they wait."""
+    """Fetch the rows in the shapes that the wanted formats need.
+
+    `rows` is a relation, or a cursor that has executed a query.
+    """
     given = [(one[0], str(one[1])) for one in rows.description]
     columns = [column_of(name, kind, in_catalog) for name, kind in given]
     sources: Sequence[int | None] = range(len(given))
@@ -92,7 +105,10 @@ def _as_relation(rows: Cursor, cursor: Cursor, kinds: list[str]) -> duckdb.DuckD
 
 
 def _sources(given: list[tuple[str, str]], described: Described, in_catalog: bool) -> Sequence[int | None]:
-    """For each described column, the place of the one that fills it."""
+    """Return, for each described column, the position of the given column that fills it, or None.
+
+    Raise an error if the columns no longer fit their description.
+    """
     names = [name for name, _ in given]
     wanted = [column.name for column in described.columns]
     sources: Sequence[int | None] = range(len(given))
@@ -117,7 +133,9 @@ def _sources(given: list[tuple[str, str]], described: Described, in_catalog: boo
 
 
 def _fits(given: str, described: PgType, in_catalog: bool) -> bool:
-    """Whether a cast loses nothing that the client could not expect."""
+    """Tell whether the DuckDB type `given` can be cast to the described type with no loss that would surprise the
+    client.
+    """
     kind = pg_type_of(given, in_catalog)
     if given == NULL or kind == described or described.name in ("text", "int2vector"):
         return True

@@ -47,7 +47,7 @@ def _script(name: str) -> str:
 
 
 def _known(cursor: Cursor) -> dict[str, pa.Table]:
-    """What this cursor's transaction sees of the database."""
+    """Return tables that describe the database's objects, as this cursor's transaction sees them."""
     found = {
         path.stem: cursor.sql(_script(f"known/{path.stem}")).to_arrow_table()
         for path in (FOLDER / "known").glob("*.sql")
@@ -110,13 +110,17 @@ def _procedures() -> pa.Table:
 
 
 class SideCatalog:
-    """Shared by all connections, and built when the first asks."""
+    """The in-memory database of the catalog. All connections share it, and it is built when the first one asks."""
 
     def __init__(self) -> None:
         self._connection: Cursor | None = None
         self._lock = threading.Lock()
 
     def new_cursor(self, known: Mapping[str, pa.Table]) -> Cursor:
+        """Return a cursor on the catalog.
+
+        The first call builds the catalog, and takes its tables' columns from `known`.
+        """
         with self._lock:
             if self._connection is None:
                 connection = duckdb.connect(config=_CONFIG)
@@ -131,6 +135,7 @@ class SideCatalog:
             return self._connection.cursor()
 
     def close(self) -> None:
+        """Close the in-memory database, if it was built."""
         if self._connection is not None:
             self._connection.close()
 
@@ -146,6 +151,7 @@ class CatalogView:
         self._known: dict[str, pa.Table] = {}
 
     def close(self) -> None:
+        """Close this connection's cursor, if it has one."""
         if self._cursor is not None:
             self._cursor.close()
 
@@ -158,6 +164,7 @@ class CatalogView:
         limits: Limits,
         monitor: Monitor,
     ) -> Answer:
+        """Run a query of the catalog and return its rows. Its calls of set_config change the connection's variables."""
         with self._reading(session, statement, monitor) as (cursor, query):
             answer = gather(cursor.sql(query, params=values or None), cursor, wanted, limits, in_catalog=True)
         for name, value, is_local in _settings_made(statement, values):
@@ -165,12 +172,14 @@ class CatalogView:
         return answer
 
     def parameter_types(self, session: Session, statement: Statement, monitor: Monitor) -> dict[int, str]:
+        """Return the DuckDB type of each parameter of a query of the catalog, by its number."""
         with self._reading(session, statement, monitor) as (cursor, query):
             return planned_types(cursor, statements_of(query)[0])
 
     def columns(
         self, session: Session, statement: Statement, types: Mapping[int, str], monitor: Monitor
     ) -> list[tuple[str, str]]:
+        """Return the name and DuckDB type of each column of a query of the catalog, without running it."""
         with self._reading(session, statement, monitor) as (cursor, query):
             ours = statements_of(query)[0]
             nulls = {
@@ -180,7 +189,10 @@ class CatalogView:
 
     @contextmanager
     def _reading(self, session: Session, statement: Statement, monitor: Monitor) -> Iterator[tuple[Cursor, str]]:
-        """The guard, the time limit and a read-only transaction hold here as they do for the database itself."""
+        """Yield a cursor and the translated query.
+
+        The guard, the time limit and a read-only transaction hold here as they do for the database itself.
+        """
         query = translated(statement.whole)
         cursor = self._current(session)
         if guard := session.guard:
@@ -194,6 +206,7 @@ class CatalogView:
             cursor.execute("ROLLBACK")
 
     def _current(self, session: Session) -> Cursor:
+        """Return this connection's cursor, after bringing its tables and settings up to date."""
         with session.read():
             known = _known(session.cursor)
         if self._cursor is None:
@@ -210,7 +223,10 @@ class CatalogView:
 
 
 def _settings_made(statement: Statement, values: Mapping[str, Any]) -> Iterator[tuple[str, str, bool]]:
-    """By the calls of set_config, which the side catalog only echoes."""
+    """Yield the name, the value and `is_local` of each call of set_config.
+
+    The side catalog itself only echoes the value.
+    """
     for at in range(len(statement.tokens)):
         if statement.word(at) == "SET_CONFIG" and (closed := statement.items(at + 1)) and len(closed[0]) == 3:
             name, value, is_local = (

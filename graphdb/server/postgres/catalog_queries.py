@@ -47,12 +47,13 @@ _COUNTED_FROM_0 = {"indkey", "indoption", "indclass", "indcollation", "proargtyp
 
 @functools.cache
 def _defined(kind: str) -> frozenset[str]:
+    """Return the names of the objects of this kind, such as MACRO, that the side catalog's scripts create."""
     text = "".join((FOLDER / f"{name}.sql").read_text(encoding="utf-8") for name in ("tables", "empty", "functions"))
     return frozenset(re.findall(rf"CREATE (?:{kind}) (\w+)", text))
 
 
 def is_catalog_query(statement: Statement) -> bool:
-    """One that reads the catalog or calls its functions, and reads no table of the user's."""
+    """Tell whether a statement reads the catalog or calls its functions, and reads no table of the user's."""
     if statement.verb not in ("SELECT", "(", "VALUES", "TABLE") or not _MAY_BE_ONE.search(statement.whole):
         return False
     reads_catalog = False
@@ -84,6 +85,7 @@ def _is_catalog_word(statement: Statement, at: int) -> bool:
 
 @functools.lru_cache(500)
 def translated(query: str) -> str:
+    """Translate a query of PostgreSQL's catalog into DuckDB's SQL for the side catalog."""
     if len(query) > _MOST_CHARACTERS:
         raise PgError("54001", f"A query of the catalog may have {_MOST_CHARACTERS:,} characters; shorten it.")
     (statement,) = statements_of(query)
@@ -107,11 +109,11 @@ def translated(query: str) -> str:
 
 
 _AS_WRITTEN = "graphdb_as_written_"
-"""Before a function's name, it keeps sqlglot from putting one of DuckDB's own in its place."""
+"""A prefix for a function's name, which keeps sqlglot from putting one of DuckDB's own functions in its place."""
 
 
 def _edits(statement: Statement) -> dict[Span, str]:
-    """For what sqlglot cannot parse, or would misread."""
+    """Return replacements for the tokens that sqlglot cannot parse, or would misread."""
     edits: dict[Span, str] = {}
     word = statement.word
     for at in range(len(statement.tokens)):
@@ -146,7 +148,7 @@ def _is_in_cast(statement: Statement, at: int) -> bool:
 
 
 def _named(selected: exp.Expr) -> exp.Expr:
-    """PostgreSQL names a column after its function, or after what is cast."""
+    """Name a selected column as PostgreSQL does: after its function, or after what is cast."""
     inner = selected
     while isinstance(inner, exp.Cast | exp.Paren):
         inner = inner.this
@@ -156,7 +158,7 @@ def _named(selected: exp.Expr) -> exp.Expr:
 
 
 def _as_vector(selected: exp.Expr) -> exp.Expr:
-    """These lists reach a client as numbers with spaces between them."""
+    """Turn a selected vector column, such as indkey, into numbers with spaces between them, as clients expect."""
     column = selected.unalias()
     if not (isinstance(column, exp.Column) and column.name in _COUNTED_FROM_0):
         return selected
@@ -168,7 +170,7 @@ def _call(name: str, *arguments: exp.Expr) -> exp.Expr:
 
 
 def _rewritten(node: exp.Expr) -> exp.Expr:
-    """Its children are rewritten already."""
+    """Return one node of the syntax tree as the side catalog needs it. Its children are rewritten already."""
     if isinstance(node, exp.Table) and node.db == "information_schema":
         return exp.table_(f"information_schema_{node.name}", alias=node.alias or node.name)
     if isinstance(node, exp.Column) and node.db == "information_schema":
@@ -191,7 +193,10 @@ def _rewritten(node: exp.Expr) -> exp.Expr:
 
 
 def _cast(cast: exp.Cast) -> exp.Expr:
-    """A regclass is a number where it is made from a name, and a name where it is made from a number."""
+    """Turn a cast to regclass, regtype or regnamespace into a lookup.
+
+    A name is looked up as its number, and a number as its name.
+    """
     kind = cast.to.sql("postgres").lower()
     value = cast.this
     was_looked_up = isinstance(value, exp.Anonymous) and re.search(r"(to|name_of)_(reg\w+)$", value.name)
@@ -208,6 +213,7 @@ def _cast(cast: exp.Cast) -> exp.Expr:
 
 
 def _array(literal: exp.Literal) -> exp.Expr:
+    """Turn a string such as '{1,2}' into a list, if it stands where an array is expected."""
     place = literal.parent.parent if isinstance(literal.parent, exp.Paren) else literal.parent
     is_compared = isinstance(place, exp.EQ | exp.NEQ)
     if not (

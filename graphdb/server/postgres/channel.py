@@ -20,13 +20,15 @@ _HUNG_UP = getattr(select, "POLLRDHUP", 0) | select.POLLHUP | select.POLLERR
 
 
 class Channel:
+    """Reads whole messages from a client's socket, and buffers those sent to it."""
+
     def __init__(self, connection: socket.socket, stall_seconds: float) -> None:
         self.socket = connection
         self.stall_seconds = stall_seconds
         self.check: Callable[[], None] = lambda: None
         """Called during a wait, and raises if the connection is to end."""
         self.on_traffic: Callable[[], None] = lambda: None
-        """Called as a long message or answer moves on, which is no idleness."""
+        """Called whenever bytes move, so that a long message or answer does not count as idle time."""
         self._received = bytearray()
         self._unsent = bytearray()
         self._is_cut_short = False
@@ -36,15 +38,18 @@ class Channel:
 
     @property
     def is_encrypted(self) -> bool:
+        """Whether the connection uses TLS."""
         return isinstance(self.socket, ssl.SSLSocket)
 
     @property
     def peer(self) -> str | None:
+        """The client's IP address, or None if it has gone."""
         with suppress(OSError):
             return str(self.socket.getpeername()[0])
         return None
 
     def encrypt(self, context: ssl.SSLContext) -> None:
+        """Accept the client's request for TLS, and do the handshake."""
         if self._received:  # anybody on the way could have put it there
             raise malformed("plain text after asking for TLS")
         self.send(b"S")
@@ -56,28 +61,30 @@ class Channel:
                 return secure.do_handshake()
 
     def read_before_login(self, kind: bytes = b"") -> bytes:
-        """The body of a short message. The very first have no kind."""
+        """Read a short message of this kind, and return its body. A connection's first messages have no kind."""
         self._fill(len(kind) + 4)
         if not self._received.startswith(kind):
             raise malformed("something else than a password")
         return self._body(len(kind), _MOST_BEFORE_LOGIN)
 
     def next_kind(self) -> bytes:
-        """Waits for the next message, and leaves it unread."""
+        """Wait for the next message, and return its kind without consuming it."""
         self._fill(1)
         return bytes(self._received[:1])
 
     def read(self) -> tuple[bytes, bytes]:
+        """Wait for the next message, and return its kind and its body."""
         if (kind := self.next_kind()) not in CLIENT_KINDS:
             raise malformed("a message of an unknown kind")
         self._fill(5)
         return kind, self._body(1, MAX_REQUEST_MB * 2**20)
 
     def has_arrived(self, kind: bytes, start: bytes) -> bool:
-        """Whether the next message is here already, and its body starts like this."""
+        """Tell whether the next message has arrived already, is of this kind, and has a body that begins with `start`."""
         return self._received.startswith(kind) and self._received.startswith(start, 5)
 
     def _body(self, at: int, most: int) -> bytes:
+        """Consume a message whose length stands at offset `at`, and return its body."""
         size = int.from_bytes(self._received[at : at + 4])
         if not 4 <= size <= most:
             raise FatalError(
@@ -89,6 +96,7 @@ class Channel:
         return body
 
     def _fill(self, size: int) -> None:
+        """Receive until at least `size` bytes are buffered."""
         since = time.monotonic()
         while len(self._received) < size:
             self.flush()
@@ -113,6 +121,7 @@ class Channel:
             )
 
     def send(self, data: bytes | memoryview) -> None:
+        """Buffer the data, and write it out once much has gathered."""
         if len(data) > _PIECE:
             self.flush()
             self._write(data)
@@ -122,6 +131,7 @@ class Channel:
             self.flush()
 
     def flush(self) -> None:
+        """Write out all that is buffered."""
         if self._unsent:
             data = self._unsent
             self._unsent = bytearray()
@@ -143,7 +153,7 @@ class Channel:
         self._is_cut_short = False
 
     def has_hung_up(self) -> bool:
-        """For another thread, while this connection's own is busy."""
+        """Tell whether the client has gone. Another thread calls this while the connection's own is busy."""
         with suppress(OSError, ValueError):
             poll = select.poll()
             poll.register(self.socket, _HUNG_UP)
@@ -151,11 +161,12 @@ class Channel:
         return True
 
     def hang_up(self) -> None:
-        """From another thread. The connection's own then finds the socket closed."""
+        """Shut the socket down from another thread. The connection's own thread then finds it closed."""
         with suppress(OSError):
             socket.socket.shutdown(self.socket, socket.SHUT_RDWR)
 
     def close(self, last_words: bytes = b"") -> None:
+        """Send `last_words`, unless an earlier message was cut short, and close the socket."""
         with suppress(OSError), self.socket:
             if last_words and not self._is_cut_short:
                 self.socket.sendall(self._unsent + last_words)

@@ -24,6 +24,8 @@ T = TypeVar("T")
 
 
 class Client:
+    """A client that has logged in, with its token, its variables and its session on the server."""
+
     def __init__(
         self, channel: Channel, tasks: Tasks, admission: Admission, token: str, startup: Mapping[str, str]
     ) -> None:
@@ -39,7 +41,7 @@ class Client:
         self.key = tasks.sessions.open(self.holder, self.may_write)
         self.origin = Origin(self.may_write, self.holder, self.key, Spelling.SQL)
         self.task: Task | None = None
-        """The work under way, for whoever cancels it."""
+        """The task under way, which another thread may cancel."""
         self._is_cancelled = False
 
     def _holder(self) -> Holder:
@@ -50,29 +52,39 @@ class Client:
         return holder
 
     def check_token(self) -> None:
-        """Before each statement, so that a revoked token stops at once."""
+        """Check the token again, and forget any earlier cancel.
+
+        It is called before each statement, so that a revoked token stops at once.
+        """
         self._is_cancelled = False
         if (self._holder().role == "write") != self.may_write:
             raise FatalError("28000", "The token's role has changed; connect again.")
 
     def check_session(self) -> None:
+        """Raise `SessionEndedError` if the server is stopping or has ended the session."""
         if self.tasks.stopping.is_set():
             raise SessionEndedError("The server is stopping.")
         self.tasks.sessions.find(self.key, self.holder)
 
     def check_cancelled(self) -> None:
+        """Raise `CancelledError` if the current statement has been cancelled."""
         if self._is_cancelled:
             raise CancelledError("The work was cancelled.")
 
     def keep_alive(self) -> None:
+        """Restart the session's idle time."""
         self.tasks.sessions.keep_alive(self.key, self.holder)
 
     @property
     def session(self) -> Session:
-        """To look at. Only `work` may run anything in it."""
+        """The session, for inspection only. To run anything in it, call `work`."""
         return self.tasks.sessions.find(self.key, self.holder)
 
     def work(self, kind: str, function: Callable[[Session, Monitor], T]) -> T:
+        """Call `function` as a task in the client's session, within its statement_timeout.
+
+        The task's notes are sent as notices.
+        """
         notes: list[str] = []
 
         def perform(task: Task) -> T:
@@ -98,15 +110,17 @@ class Client:
                 self.notify(note)
 
     def notify(self, text: str, severity: str = "NOTICE", code: str = "00000") -> None:
+        """Send a notice, unless client_min_messages hides it."""
         if self.variables.shows(severity):
             self.channel.send(messages.notice(text, severity, code))
 
     def cancel(self) -> None:
+        """Cancel the current statement. Any thread may call this."""
         self._is_cancelled = True
         if task := self.task:
             task.cancelled.set()
 
     def close(self) -> None:
-        """What is not committed is rolled back."""
+        """End the session, and roll back what it has not committed."""
         with suppress(SessionEndedError):
             self.tasks.sessions.close(self.key, self.holder)

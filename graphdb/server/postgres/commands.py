@@ -13,6 +13,7 @@ _ESCAPES = {"t": "\t", "n": "\n", "r": "\r", "b": "\b", "f": "\f"}
 
 
 def statements_of(script: str) -> list[Statement]:
+    """Split a script into statements, or raise a syntax error if a quote or a comment is left open."""
     statements = split_script(script)
     if statements is None:
         raise PgError(SYNTAX, "The SQL has a string, a quoted name or a comment without an end; close it.")
@@ -20,7 +21,10 @@ def statements_of(script: str) -> list[Statement]:
 
 
 def tag_of(statement: Statement, count: int | None) -> str:
-    """What CommandComplete says of one that DuckDB ran. `count` is of the rows that it gave or changed."""
+    """Return the CommandComplete tag of a statement that DuckDB ran.
+
+    `count` is the number of rows that it gave or changed.
+    """
     verb = statement.verb
     if verb in ("INSERT", "UPDATE", "DELETE", "MERGE"):
         return f"{verb} 0 {count}" if verb == "INSERT" else f"{verb} {count}"
@@ -40,7 +44,7 @@ class Words:
 
     @property
     def next(self) -> str:
-        """Empty at the end."""
+        """The next word, which is empty at the statement's end."""
         return self.statement.word(self.at)
 
     def take(self, *choices: str) -> str | None:
@@ -53,12 +57,13 @@ class Words:
         return None
 
     def need(self, *choices: str) -> str:
+        """Do as `take` does, but raise a syntax error if none of the choices comes next."""
         if found := self.take(*choices):
             return found
         raise self.mistake(" or ".join(choices))
 
     def value(self) -> str:
-        """A name, in lower case unless it is quoted, a number or a string."""
+        """Read a name, a number or a string. A name is put in lower case unless it is quoted."""
         sign = self.take("-", "+") or ""
         if not self.next or self.next in ("(", ")", ","):
             raise self.mistake("a name or a value")
@@ -70,15 +75,17 @@ class Words:
         return sign + (token.value if token.word[0] in "'\"$" else token.value.lower())
 
     def values(self) -> Iterator[str]:
-        """With commas between them."""
+        """Read one or more values with commas between them."""
         yield self.value()
         while self.take(","):
             yield self.value()
 
     def finish(self) -> None:
+        """Raise a syntax error if any word is left."""
         if self.next:
             raise self.mistake("its end")
 
     def mistake(self, wanted: str) -> PgError:
+        """Return a syntax error which says what stands here, and what was `wanted`."""
         found = repr(self.statement.text(self.at, self.at + 1)[:40]) if self.next else "nothing"
         return PgError(SYNTAX, f"This {self.statement.word(0)} has {found} where it needs {wanted}; correct it.")

@@ -31,6 +31,8 @@ _IGNORED = (messages.COPY_DATA, messages.COPY_DONE, messages.COPY_FAIL)  # the r
 
 
 class Connection:
+    """Reads one client's messages and answers them. After an error it skips the messages up to the next Sync."""
+
     def __init__(self, client: Client, catalog: SideCatalog, process: int) -> None:
         self.client = client
         self.channel = client.channel
@@ -41,6 +43,7 @@ class Connection:
         self._skips_to_sync = False
 
     def converse(self) -> None:
+        """Answer messages until the client terminates the connection."""
         self._ready()
         while True:
             kind, body = self.channel.read()
@@ -52,6 +55,7 @@ class Connection:
                 self._answer(kind, body)
 
     def close(self) -> None:
+        """Close the connection's cursor on the side catalog."""
         self.statements.catalog.close()
 
     def _answer(self, kind: bytes, body: bytes) -> None:
@@ -75,6 +79,7 @@ class Connection:
             self._ready()
 
     def _ready(self) -> None:
+        """Report the variables that have changed, and send ReadyForQuery."""
         self._skips_to_sync = False
         for name, value in self.client.variables.unreported():
             self.send(messages.message(b"S", messages.strings(name, value)))
@@ -152,7 +157,7 @@ class Connection:
         self.send(messages.PARSED)
 
     def _parameter_type(self, prepared: Prepared, at: int) -> PgType:
-        """The one that the client gave, or else the one that the statement calls for."""
+        """Return the type that the client gave a parameter, or else the one that the statement calls for."""
         if prepared.oids[at]:
             return BY_OID.get(prepared.oids[at]) or pg_type_of("VARCHAR")
         if prepared.inferred is None:
@@ -176,7 +181,10 @@ class Connection:
         self.send(messages.BOUND)
 
     def _value(self, prepared: Prepared, at: int, data: bytes | None, format: int) -> Any:
-        """Text without a type is left to DuckDB, as a quoted string would be, unless it may be a time, an array or bytes."""
+        """Decode one parameter of a Bind.
+
+        Text without a type is left to DuckDB, as a quoted string would be, unless it may be a time, an array or bytes.
+        """
         oid = prepared.oids[at]
         if data is None:
             return None
@@ -209,7 +217,10 @@ class Connection:
         return self.statements.describe(prepared.statement, types)
 
     def _describe_portal(self, name: str) -> None:
-        """If its Execute is here already, the one run describes it too, and better than any look at its text."""
+        """Send a portal's columns.
+
+        If its Execute has arrived already, run it now, since the real rows describe it better than its text can.
+        """
         portal = self.named.portal(name)
         statement = portal.prepared.statement
         if statement and not portal.outcome and self.channel.has_arrived(b"E", messages.strings(name)):
@@ -224,6 +235,7 @@ class Connection:
             self.send(messages.row_description(portal.described and portal.described.columns, portal.formats))
 
     def _execute(self, portal: Portal, most_rows: int, describes: bool = False) -> None:
+        """Run a portal unless it has run, and send its next rows. With `describes`, send its columns first."""
         statement = portal.prepared.statement
         if statement is None:
             self.send(messages.EMPTY_QUERY)

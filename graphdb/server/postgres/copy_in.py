@@ -20,7 +20,7 @@ from graphdb.server.postgres.types import BINARY, TEXT, PgType, pg_type_of
 from graphdb.storage.names import quote
 
 Columns = Sequence[tuple[str, str]]
-"""Names, with DuckDB's types."""
+"""The name and the DuckDB type of each column."""
 
 _LETTERS = {b"n": b"\n", b"r": b"\r", b"t": b"\t", b"b": b"\b", b"f": b"\f", b"v": b"\v"}
 _ESCAPE = re.compile(rb"\\(?:([0-7]{1,3})|x([0-9a-fA-F]{1,2})|(.))", re.DOTALL)
@@ -29,6 +29,7 @@ _NEEDS_DECODING = {"bool": "^[^tf]", "date": "BC", "timestamp": "BC", "timestamp
 
 
 def receive(channel: Channel, copy: Copy, columns: int, most_mb: float) -> bytes:
+    """Ask the client for the COPY's data, and return all of it."""
     channel.send(messages.copy_response(b"G", BINARY if copy.format == "binary" else TEXT, columns))
     data = bytearray()
     while True:
@@ -48,7 +49,10 @@ def receive(channel: Channel, copy: Copy, columns: int, most_mb: float) -> bytes
 
 
 def read_rows(data: bytes, copy: Copy, columns: Columns) -> pa.Table:
-    """Under the table's names, as text that DuckDB can cast, bytes, or lists of them."""
+    """Parse the data into a table with these columns.
+
+    Its values are text that DuckDB can cast, bytes, or lists of those.
+    """
     kinds = [pg_type_of(kind) for _, kind in columns]
     if copy.format == "binary":
         arrays = _binary(data, kinds)
@@ -62,6 +66,7 @@ def read_rows(data: bytes, copy: Copy, columns: Columns) -> pa.Table:
 
 
 def insert_statement(copy: Copy, columns: Columns, rows: str) -> str:
+    """Return the INSERT that stores the rows of the relation named `rows` in the COPY's table."""
     values = [
         f"{quote(name)}::{pg_type_of(kind).duckdb}" if "json" in pg_type_of(kind).name else quote(name)
         for name, kind in columns
@@ -75,6 +80,7 @@ def _bad_data(what: str) -> PgError:
 
 
 def _fields(data: bytes, copy: Copy, names: list[str]) -> list[pa.ChunkedArray]:
+    """Split text or CSV data into columns of strings, without the header."""
     if end := _END_MARK.search(data, max(len(data) - 4, 0)):
         data = data[: end.start()]
     count = len(names)

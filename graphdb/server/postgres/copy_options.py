@@ -1,4 +1,4 @@
-"""Reads a COPY from or to the client, in today's syntax and the older one. A COPY of a file is left to the guard."""
+"""Parses a COPY from or to the client, in today's syntax and the older one. A COPY of a file is left to the guard."""
 
 from __future__ import annotations
 
@@ -17,51 +17,64 @@ _ANSWERS = ("TRUE", "FALSE", "ON", "OFF", "0", "1", "'TRUE'", "'FALSE'", "'ON'",
 
 @dataclass
 class Copy:
+    """A parsed COPY FROM STDIN or COPY TO STDOUT."""
+
     is_in: bool
     query: str
-    """Its rows go out, or its columns come in."""
+    """For COPY TO, the query whose rows are sent. For COPY FROM, one that selects the columns to fill."""
     table: str
     options: dict[str, str] = field(default_factory=dict)
     forced: dict[str, set[str]] = field(default_factory=dict)
+    """The columns that each FORCE option names."""
 
     @property
     def format(self) -> str:
+        """The data's format, which is text, csv or binary."""
         return self.options.get("FORMAT", "text").lower()
 
     @property
     def has_header(self) -> bool:
+        """Whether the first line holds the columns' names."""
         return self.options.get("HEADER", "false") in ("true", "on", "1")
 
     @property
     def delimiter(self) -> bytes:
+        """The character between two values."""
         return self.options.get("DELIMITER", "," if self.format == "csv" else "\t").encode()
 
     @property
     def null(self) -> bytes:
+        """The text that stands for NULL."""
         return self.options.get("NULL", "" if self.format == "csv" else "\\N").encode()
 
     @property
     def quote(self) -> bytes:
+        """The character that encloses a CSV value."""
         return self.options.get("QUOTE", '"').encode()
 
     @property
     def escape(self) -> bytes:
+        """The character that precedes a quote inside a CSV value."""
         return self.options.get("ESCAPE", "").encode() or self.quote
 
     def forces(self, option: str, column: str) -> bool:
+        """Tell whether an option such as FORCE_QUOTE applies to this column."""
         return bool({"*", column.lower()} & self.forced.get(option, set()))
 
 
 def _direction_at(statement: Statement) -> int | None:
+    """Return the position of FROM STDIN or TO STDOUT among the tokens, or None."""
     ends = (("FROM", "STDIN"), ("TO", "STDOUT"))
     return next((at for at in statement.outermost() if (statement.word(at), statement.word(at + 1)) in ends), None)
 
 
 def is_client_copy(statement: Statement) -> bool:
+    """Tell whether the statement is a COPY FROM STDIN or a COPY TO STDOUT."""
     return statement.word(0) == "COPY" and _direction_at(statement) is not None
 
 
 def read_copy(statement: Statement) -> Copy:
+    """Parse a COPY from or to the client, and check its options."""
     at = _direction_at(statement) or 0
     words = Words(statement)
     is_in = statement.word(at) == "FROM"

@@ -16,6 +16,7 @@ _ESCAPED = {b"\\": b"\\\\", b"\n": b"\\n", b"\r": b"\\r", b"\t": b"\\t", b"\b": 
 
 
 def copy_messages(answer: Answer, copy: Copy) -> Iterator[bytes | memoryview]:
+    """Yield all messages of a COPY TO STDOUT, from CopyOutResponse to CopyDone."""
     yield messages.copy_response(b"H", BINARY if copy.format == "binary" else TEXT, len(answer.columns))
     if copy.format == "binary":
         yield from _binary(answer)
@@ -29,7 +30,10 @@ def copy_messages(answer: Answer, copy: Copy) -> Iterator[bytes | memoryview]:
 
 
 def _binary(answer: Answer) -> Iterator[bytes | memoryview]:
-    """Clients expect the file's header in one message with the first row, or with the end if there is no row."""
+    """Yield the rows in the binary format.
+
+    Clients expect the file's header in one message with the first row, or with the end if there is no row.
+    """
     header = SIGNATURE + bytes(8)
     for piece in answer.pieces([BINARY]):
         rows = data_rows(piece, messages.COPY_DATA)

@@ -1,4 +1,4 @@
-"""Values from a client, in either format, as text that DuckDB casts exactly, and then as a query's parameters."""
+"""Decodes a client's values, text or binary, into text that DuckDB casts exactly, and then into query parameters."""
 
 from __future__ import annotations
 
@@ -25,13 +25,16 @@ _TRUTH = dict.fromkeys(["t", "true", "y", "yes", "on", "1"], True) | dict.fromke
 _ARRAY_TOKEN = re.compile(r'\s*(?:([{},])|"((?:[^"\\]|\\.)*)"|((?:[^{},"\\]|\\.)+))', re.DOTALL)
 _MOST_DIMENSIONS = 6
 WITH_ZONE = re.compile(rb"(\d{4,}-\d\d-\d\d|(?:\d{4,}-\d\d-\d\d )?\d\d:[\d:.]+) ?[+-]\d\d(?::\d\d){0,2}")
-"""JDBC adds its zone to every date and time. For a type without one PostgreSQL ignores it, while DuckDB would shift."""
+"""Matches a date or time with a zone, which JDBC adds to every one.
+
+For a type without a zone PostgreSQL ignores it, while DuckDB would shift the time.
+"""
 CHANGED_IN_TEXT = {"bool", "bytea", "date", "timestamp", "timestamptz", "interval"}
-"""With arrays, the types whose text DuckDB may read otherwise than PostgreSQL does."""
+"""The types whose text DuckDB may read differently from PostgreSQL. The same goes for all arrays."""
 
 
 def decode(data: bytes | None, kind: PgType, format: int) -> Any:
-    """None, text, bytes, or a list of them."""
+    """Decode a client's value into None, text, bytes, or a list of those."""
     if data is None:
         return None
     try:
@@ -42,7 +45,7 @@ def decode(data: bytes | None, kind: PgType, format: int) -> Any:
 
 
 def parameter(data: bytes | None, kind: PgType, format: int) -> Any:
-    """What to hand to DuckDB."""
+    """Decode a client's value into the object to pass to DuckDB as a parameter."""
     if data and format != BINARY and kind.name in ("date", "time", "timestamp"):
         data = found[1] if (found := WITH_ZONE.fullmatch(data)) else data
     value = decode(data, kind, format)
@@ -67,7 +70,10 @@ def _typed(value: Any, kind: PgType) -> Any:
 
 
 def _exact_number(number: decimal.Decimal) -> Any:
-    """DuckDB's decimals have 38 digits. A longer whole number stays exact too, and the rest becomes a double."""
+    """Return the number as an integer or an exact decimal where DuckDB has one, and otherwise as a double.
+
+    DuckDB's decimals have 38 digits. A longer whole number stays exact as a BIGNUM.
+    """
     if not number.is_finite() or abs(number.adjusted()) > 1000:
         return float(number)
     whole, _, fraction = f"{number.copy_abs():f}".partition(".")

@@ -19,7 +19,7 @@ from graphdb.runtime.errors import LimitError
 from graphdb.server.postgres.types import BINARY, TEXT, PgType
 
 Cells: TypeAlias = pa.Array
-"""Large binary, with NULL for NULL."""
+"""A column of encoded values, as an Arrow array of large binary. A NULL stays NULL."""
 
 MICROSECONDS_TO_2000 = 946_684_800_000_000
 _MOST_ROW_BYTES = 2**30
@@ -49,7 +49,9 @@ _SHAPES = {
 
 
 def shaped(value: str, given: str, kind: PgType, format: int) -> str:
-    """SQL that takes a value of the DuckDB type `given` to the shape from which `cells` makes this type and format."""
+    """Return SQL that brings a value of the DuckDB type `given` into the shape that `cells` needs for this type and
+    format.
+    """
     if kind.element:
         element = shaped("element", "", kind.element, format)
         return f"list_transform({value}, lambda element: {element})" if given.endswith("]") else "NULL::VARCHAR[]"
@@ -59,6 +61,7 @@ def shaped(value: str, given: str, kind: PgType, format: int) -> str:
 
 
 def cells(values: pa.Array, kind: PgType, format: int) -> Cells:
+    """Encode a column, in the shape that `shaped` gave it, as this type and format."""
     if kind.element:
         elements = (
             cells(values.flatten(), kind.element, format) if values.null_count < len(values) else _constant(b"", 0)
@@ -100,6 +103,7 @@ def _of_equal_size(items: np.ndarray) -> Cells:
 
 
 def literal(value: bytes | None) -> pa.Scalar:
+    """Return the bytes as an Arrow scalar that can be joined with cells."""
     return pa.scalar(value, _BYTES)
 
 
@@ -112,18 +116,18 @@ _NULL_IS_EMPTY = pc.JoinOptions("replace")
 
 
 def joined(*pieces: Cells | pa.Scalar) -> Cells:
-    """NULL where any piece is."""
+    """Concatenate the pieces row by row. A row is NULL if any of its pieces is."""
     return pc.binary_join_element_wise(*pieces, _NOTHING)
 
 
 def _sizes(values: Cells) -> np.ndarray:
-    """With -1 for NULL."""
+    """Return the length of each value in bytes, with -1 for NULL."""
     sizes = pc.binary_length(values)
     return (sizes.fill_null(-1) if values.null_count else sizes).to_numpy()
 
 
 def _each_list(lists: pa.Array, elements: Cells, separator: bytes) -> tuple[Cells, np.ndarray]:
-    """The joined elements of each list, and their number."""
+    """Return the joined elements of each list, and their number."""
     counts = pc.list_value_length(lists).fill_null(0).to_numpy()
     offsets = pa.array(np.concatenate([[0], np.cumsum(counts, dtype=np.int64)]))
     regrouped = pa.LargeListArray.from_arrays(offsets, elements, mask=lists.is_null())
@@ -146,7 +150,11 @@ def _binary_arrays(lists: pa.Array, elements: Cells, kind: PgType) -> Cells:
 
 
 def _numeric(text: str) -> bytes:
-    """Digits of base 10,000, after their count, the first one's power, the sign and the number of decimals."""
+    """Encode a number as a binary numeric.
+
+    That is the count of its digits, the first one's power, the sign, the number of decimals, and then the digits, in
+    base 10,000.
+    """
     number = decimal.Decimal(text)
     if not number.is_finite():
         return struct.pack("!hhHh", 0, 0, 0xC000 if number.is_nan() else 0xD000 if number > 0 else 0xF000, 0)
@@ -171,7 +179,7 @@ _LINE_START = np.dtype([("kind", "S1"), ("size", ">i4")])
 
 
 def data_rows(columns: Sequence[Cells], kind: bytes = b"D") -> memoryview:
-    """A message for each row. Binary COPY has the same form, under another kind."""
+    """Return a DataRow message for each row, in one buffer. Binary COPY has the same form, under another `kind`."""
     sizes = [_sizes(column) for column in columns]
     start = _starts(_ROW_START, kind, sum(np.maximum(one, 0) for one in sizes) + 4 * len(columns))
     start["columns"] = len(columns)
@@ -182,6 +190,7 @@ def data_rows(columns: Sequence[Cells], kind: bytes = b"D") -> memoryview:
 
 
 def copy_lines(lines: Cells) -> memoryview:
+    """Return a CopyData message for each line, in one buffer."""
     return _contents(joined(_of_equal_size(_starts(_LINE_START, b"d", _sizes(lines))), lines))
 
 

@@ -34,6 +34,8 @@ _ASKS_FOR_PASSWORD, _ADMITTED = (messages.message(b"R", code.to_bytes(4)) for co
 
 
 class Listener:
+    """Serves the PostgreSQL port. It starts accepting connections as soon as it is made."""
+
     def __init__(
         self, server: socket.socket, tasks: Tasks, admission: Admission, tls: ssl.SSLContext | None, demands_tls: bool
     ) -> None:
@@ -51,6 +53,7 @@ class Listener:
         self._accepting.start()
 
     def close(self) -> None:
+        """Stop accepting, and wait up to ten seconds for the connections to end."""
         self.tasks.stopping.set()
         self._accepting.join()
         deadline = time.monotonic() + 10
@@ -59,6 +62,7 @@ class Listener:
         self.catalog.close()
 
     def _accept(self) -> None:
+        """Accept connections until the server stops. In between, cancel the work of clients that have hung up."""
         self.server.settimeout(_TICK)
         while not self.tasks.stopping.is_set():
             try:
@@ -88,7 +92,7 @@ class Listener:
             channel.close(self._last_words(channel))
 
     def _last_words(self, channel: Channel) -> bytes:
-        """Serves the connection to its end."""
+        """Serve the connection to its end, and return the error message to close it with, if any."""
         last_words = b""
         try:
             with ExitStack() as stack:
@@ -137,7 +141,7 @@ class Listener:
             del self._clients[key]
 
     def _log_in(self, channel: Channel) -> Client | None:
-        """None for a connection that only cancels another's work."""
+        """Log a client in. Return None for a connection that only cancels another's work."""
         seconds = min(LOGIN_SECONDS, max(self.tasks.limits.max_idle_seconds, 1))
         deadline = time.monotonic() + seconds
 
@@ -158,6 +162,10 @@ class Listener:
             raise FatalError("53300", str(error)) from None
 
     def _negotiate(self, channel: Channel) -> dict[str, str] | None:
+        """Answer requests for encryption, and return the startup options.
+
+        For a cancel request, carry it out and return None.
+        """
         asked = set()
         while (code := (fields := Fields(channel.read_before_login())).number(4)) in (_WANTS_TLS, _WANTS_GSSAPI):
             if code in asked:

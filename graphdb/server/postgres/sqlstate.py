@@ -15,6 +15,8 @@ SYNTAX = "42601"
 
 
 class PgError(GraphDBError):
+    """An error with its own SQLSTATE code. `routine` names a function of PostgreSQL, for drivers that go by that."""
+
     def __init__(self, code: str, message: str, routine: str | None = None) -> None:
         super().__init__(message)
         self.code = code
@@ -22,10 +24,11 @@ class PgError(GraphDBError):
 
 
 class FatalError(PgError):
-    """It ends the connection."""
+    """An error that ends the connection."""
 
 
 def malformed(what: str) -> FatalError:
+    """Return the error for a client that has broken the protocol by sending `what`."""
     return FatalError(PROTOCOL, f"The client sent {what}; connect again, with a client of protocol 3.0.")
 
 
@@ -74,6 +77,7 @@ _DUCKDBS = [
 
 
 def code_of(error: GraphDBError) -> str:
+    """Return the SQLSTATE code of an error, going by its class or by the DuckDB error that caused it."""
     if isinstance(error, PgError):
         return error.code
     for kind, code in _OURS.items():

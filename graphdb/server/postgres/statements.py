@@ -35,6 +35,8 @@ _SETS_MODES = ("TRANSACTION", "LOCAL TRANSACTION", "SESSION CHARACTERISTICS AS T
 
 
 class Statements:
+    """Runs and describes the statements of one connection."""
+
     def __init__(self, client: Client, catalog: SideCatalog, process: int) -> None:
         self.client = client
         self.named = Named(client.limits)
@@ -42,6 +44,7 @@ class Statements:
         self.catalog = CatalogView(catalog, client.variables, process)
 
     def run(self, statement: Statement, values: Sequence[Any], wanted: Wanted, more_follows: bool) -> CommandResult:
+        """Run one statement. `more_follows` says that others were sent with it, which share an implicit transaction."""
         verb = statement.word(0)
         self.transaction.admit(statement)
         if verb in transaction.VERBS:
@@ -68,6 +71,7 @@ class Statements:
         return outcome
 
     def parameter_types(self, statement: Statement) -> dict[int, str]:
+        """Return the DuckDB type that the statement calls for, by each parameter's number."""
         self.transaction.admit(statement)
         if statement.word(0) == "DECLARE":
             statement = _read_declare(statement)[2]
@@ -78,7 +82,7 @@ class Statements:
         return self.client.work("catalog", lambda session, _: describe.parameter_types(session, statement))
 
     def describe(self, statement: Statement, types: dict[int, str]) -> Described | None:
-        """Its columns, if it gives rows. Nothing runs."""
+        """Return the statement's columns without running it, or None if it gives no rows."""
         verb = statement.word(0)
         self.transaction.admit(statement)
         if verb == "FETCH":
@@ -201,6 +205,7 @@ class Statements:
         return CommandResult("SET")
 
     def _keep_house(self, verb: str, words: Words) -> str:
+        """Run CLOSE, DEALLOCATE, DISCARD or UNLISTEN, and return its tag."""
         if verb == "DISCARD":
             return f"DISCARD {self._discard(words)}"
         if verb == "UNLISTEN":  # there is no LISTEN, but pools send this as they reset a connection
@@ -251,7 +256,7 @@ def _is_about_variables(statement: Statement) -> bool:
 
 
 def _numbers(statement: Statement, values: Sequence[Any]) -> list[int]:
-    """Those of its parameters that have a value. The engine reports the others."""
+    """Return the numbers of the statement's parameters that have a value. The engine reports the others."""
     return [number for number in numbered_parameters(statement).values() if 1 <= number <= len(values)]
 
 
@@ -263,7 +268,7 @@ def _one_statement(text: str) -> Statement:
 
 
 def _read_declare(statement: Statement) -> tuple[str, set[str], Statement]:
-    """The cursor's name, its options and its query."""
+    """Return the cursor's name, the options and the query of a DECLARE."""
     words = Words(statement)
     options = set()
     name = words.value()

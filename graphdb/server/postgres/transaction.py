@@ -22,7 +22,10 @@ class _Savepoint(NamedTuple):
 
 
 def read_modes(words: Words) -> bool | None:
-    """Whether the transaction is to be read-only, if the words say. Each has a snapshot, which meets three levels."""
+    """Read a transaction's modes, and return whether it is to be read-only, or None if they do not say.
+
+    Every transaction sees one snapshot, which satisfies each isolation level but SERIALIZABLE.
+    """
     read_only = None
     while words.next:
         mode = words.need("ISOLATION LEVEL", "READ ONLY", "READ WRITE", "DEFERRABLE", "NOT DEFERRABLE", ",")
@@ -36,7 +39,10 @@ def read_modes(words: Words) -> bool | None:
 
 
 class Transaction:
-    """One is explicit after BEGIN. An implicit one holds the statements that a client sent together."""
+    """The state of a connection's transaction.
+
+    It is explicit after BEGIN, and implicit around statements that a client sent together.
+    """
 
     def __init__(self, client: Client, on_end: Callable[[bool], None]) -> None:
         self.client = client
@@ -47,32 +53,40 @@ class Transaction:
 
     @property
     def status(self) -> bytes:
+        """The status for ReadyForQuery: E in a failed transaction, T in an explicit one, and I otherwise."""
         return b"E" if self.has_failed else b"T" if self.is_explicit else b"I"
 
     def admit(self, statement: Statement) -> None:
+        """Raise an error if the transaction has failed, unless the statement ends or rolls back the transaction."""
         if self.has_failed and statement.word(0) not in _ENDING:
             raise PgError("25P02", "An earlier error has failed this transaction; ROLLBACK, and begin again.")
 
     def before_work(self, more_follows: bool) -> None:
-        """A statement on its own needs no transaction, and can then wait for another writer instead of failing."""
+        """Begin an implicit transaction if more statements follow, or if transactions are read-only by default.
+
+        A statement on its own needs no transaction, and can then wait for another writer instead of failing.
+        """
         if not self.is_open and (more_follows or self._is_read_only_by_default):
             self._begin(self._is_read_only_by_default)
 
     def note_write(self) -> None:
+        """Count a statement that wrote. No savepoint from before it can be returned to."""
         self._writes += 1
 
     def end_implicit(self) -> None:
+        """Commit the transaction, unless it is explicit."""
         if not self.is_explicit:
             self._end(commit=True)
 
     def fail(self) -> None:
+        """After an error, mark an explicit transaction as failed, or roll an implicit one back."""
         if self.is_explicit:
             self.has_failed = True
         else:
             self._end(commit=False)
 
     def run(self, statement: Statement) -> str:
-        """Returns the statement's tag."""
+        """Run a statement that controls the transaction, such as BEGIN or SAVEPOINT, and return its tag."""
         verb = statement.word(0)
         words = Words(statement)
         if verb in ("SAVEPOINT", "RELEASE"):
@@ -102,6 +116,7 @@ class Transaction:
         return "COMMIT" if commits else "ROLLBACK"
 
     def set_read_only(self, read_only: bool | None) -> None:
+        """Change the mode of an open transaction that has not written, by beginning it again. None changes nothing."""
         if read_only is None or not self.is_open or read_only == self._is_read_only:
             return
         if self._writes:
@@ -147,7 +162,7 @@ class Transaction:
                 self._roll_back()
 
     def _roll_back(self) -> None:
-        """It is no task, since nothing may refuse or cancel it."""
+        """Roll back directly and not as a task, since nothing may refuse or cancel a rollback."""
         self.is_open = False
         with self.client.tasks.sessions.use(self.client.key, self.client.holder) as session, session.working():
             session.roll_back()
@@ -171,7 +186,10 @@ class Transaction:
         return verb
 
     def _return_to(self, savepoint: _Savepoint) -> None:
-        """An error ends DuckDB's transaction. Where that had written nothing, a new one does as well."""
+        """Roll back to a savepoint, which is possible only where no write has to be undone.
+
+        An error ends DuckDB's transaction. If that had written nothing, a new transaction takes its place.
+        """
         if self._writes != savepoint.writes or (self.has_failed and self._writes):
             self._could_not_return = True
             raise PgError(

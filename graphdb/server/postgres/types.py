@@ -14,13 +14,15 @@ BINARY = 1
 
 @dataclass(frozen=True)
 class PgType:
+    """One of PostgreSQL's types, as its catalog describes it."""
+
     oid: int
     name: str
     sql_name: str
     size: int
     category: str
     duckdb: str
-    """The type that holds all its values. Numeric has none, and goes by its text."""
+    """The DuckDB type that holds all its values. There is none for numeric, which is carried as text."""
     array_oid: int = 0
     element: PgType | None = None
 
@@ -93,19 +95,25 @@ _LIST = re.compile(r"\[\d*\]$")
 
 
 class Column(NamedTuple):
+    """A column as a client sees it. The modifier holds a decimal's precision and scale, and is otherwise -1."""
+
     name: str
     type: PgType
     modifier: int = -1
 
 
 def element_of(duckdb_type: str) -> str | None:
-    """The type of a list's elements, or None if it is no list."""
+    """Return the type of a list's elements, or None if the type is no list."""
     return _LIST.sub("", duckdb_type) if duckdb_type.endswith("]") else None
 
 
 @functools.lru_cache(1000)
 def pg_type_of(duckdb_type: str, in_catalog: bool = False) -> PgType:
-    """PostgreSQL's arrays are rectangular, so a list of lists is JSON. The catalog has two types of its own."""
+    """Return the PostgreSQL type that stands for a DuckDB type.
+
+    PostgreSQL's arrays are rectangular, so a list of lists is JSON. In the catalog, UINTEGER is oid and an ENUM is
+    char.
+    """
     if element := element_of(duckdb_type):
         return BY_NAME["json"] if element_of(element) else BY_OID[pg_type_of(element, in_catalog).array_oid]
     if in_catalog and duckdb_type.startswith(("UINTEGER", "ENUM")):
@@ -115,6 +123,7 @@ def pg_type_of(duckdb_type: str, in_catalog: bool = False) -> PgType:
 
 
 def column_of(name: str, duckdb_type: str, in_catalog: bool = False) -> Column:
+    """Describe a column of this DuckDB type for a client."""
     if in_catalog and name in ("indkey", "indoption") and duckdb_type == "VARCHAR":
         return Column(name, BY_NAME["int2vector"])
     digits = re.match(r"DECIMAL\((\d+), ?(\d+)\)", duckdb_type)

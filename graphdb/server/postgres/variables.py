@@ -1,4 +1,4 @@
-"""The settings that clients SET and SHOW. DuckDB's own stay fixed, as they do at every door of a server."""
+"""The settings that clients SET and SHOW. DuckDB's own settings stay fixed, as they do everywhere on a server."""
 
 from __future__ import annotations
 
@@ -20,12 +20,15 @@ _ISOLATION = "read uncommitted|read committed|repeatable read"
 
 
 class Variable(NamedTuple):
+    """The definition of one PostgreSQL setting."""
+
     default: str
     accepts: str = ""
     """A pattern of the values that may be set."""
     is_kept: bool = False
-    """If not, all that it accepts means the default."""
+    """Whether a value that is set is stored. If not, every accepted value leaves the default in place."""
     is_reported: bool = False
+    """Whether the client is told the value at the start, and whenever it changes."""
 
 
 VARIABLES = {
@@ -68,11 +71,12 @@ _PHRASES = {
 
 
 def known_name(name: str) -> str | None:
+    """Return a variable's name in its proper case, or None if there is no such variable."""
     return _NAMES.get(name.lower())
 
 
 def read_name(words: Words) -> str | None:
-    """That of a variable, 'all', or None if it may be something of DuckDB's."""
+    """Read a variable's name, or 'all'. Return None for any other name, which may be one of DuckDB's."""
     if phrase := words.take(*_PHRASES):
         return _PHRASES[phrase]
     name = words.statement.name(words.at)
@@ -81,6 +85,7 @@ def read_name(words: Words) -> str | None:
 
 
 def names_a_variable(statement: Statement) -> bool:
+    """Tell whether a SET, RESET or SHOW is about one of these variables, or about all of them."""
     words = Words(statement)
     if statement.word(0) == "SET":
         words.take("SESSION", "LOCAL")
@@ -88,8 +93,13 @@ def names_a_variable(statement: Statement) -> bool:
 
 
 class Variables:
+    """One connection's values of the variables. A change is undone if its transaction rolls back."""
+
     def __init__(self, startup: Mapping[str, str], may_write: bool) -> None:
-        """What a client asks for at the start and cannot have, such as a time zone, is answered by the report."""
+        """Take the values of the startup message.
+
+        One that cannot be had, such as a time zone, is ignored, and the client learns the real value from `unreported`.
+        """
         self.values = {name: one.default for name, one in VARIABLES.items()}
         self.values["session_authorization"] = startup.get("user", "")
         self.values["transaction_read_only"] = "off" if may_write else "on"
@@ -104,7 +114,7 @@ class Variables:
         self.end_transaction(commit=True)
 
     def set(self, name: str, value: str | None, is_local: bool = False) -> None:
-        """None is the value with which the connection began."""
+        """Set a variable, if it accepts the value. None restores the value with which the connection began."""
         if value is not None and not _accepts(name, value):
             if VARIABLES[name].is_kept:
                 raise ForbiddenError(f"{name} cannot be {value[:40]!r}; give it a value like {self.values[name]!r}.")
@@ -113,6 +123,7 @@ class Variables:
             self.force(name, self._first[name] if value is None else value, is_local)
 
     def force(self, name: str, value: str, is_local: bool) -> None:
+        """Set a variable without any check. A local value lasts until the transaction ends."""
         self._before.setdefault(name, self.values[name])
         if is_local:
             self._after.setdefault(name, self.values[name])
@@ -122,23 +133,28 @@ class Variables:
         self.values[name] = ("on" if re.fullmatch(_ON, value.lower()) else "off") if is_flag else value
 
     def reset_all(self) -> None:
+        """Restore the values with which the connection began."""
         for name in VARIABLES:
             self.set(name, None)
 
     def end_transaction(self, commit: bool) -> None:
+        """Undo the transaction's local changes or, if it did not commit, all its changes."""
         self.values |= self._after if commit else self._before
         self._before = {}
         self._after = {}
 
     @property
     def timeout_seconds(self) -> float:
+        """The statement_timeout in seconds, where 0 means no limit."""
         found = re.fullmatch(_DURATION, self.values["statement_timeout"].lower())
         return int(found[1]) * _SECONDS[found[2]] if found else 0
 
     def shows(self, severity: str) -> bool:
+        """Tell whether client_min_messages lets a notice of this severity through."""
         return self.values["client_min_messages"].upper() not in {"ERROR", "WARNING"} - {severity}
 
     def unreported(self) -> Iterator[tuple[str, str]]:
+        """Yield the name and value of each reported variable that has changed since the last call."""
         if self._reported != self.values:
             for name, value in self.values.items():
                 if VARIABLES[name].is_reported and self._reported.get(name) != value:
