@@ -128,7 +128,7 @@ def stored_subject(session: Session, name: str, reading: Reading, monitor: Monit
     with_conditions = partial(evaluating, session, graph, inputs, monitor)
     with with_conditions():
         take = partial(fingerprints, cursor, graph, inputs)
-        marks = take() if graph.conditions(inputs) else recall(inputs, take)
+        marks = take() if graph.can_change_unwritten(inputs) else recall(inputs, take)
     labels = [label for label in marks if label != ALL]
     column_names = digest(edge_columns, dict(node_columns))
 

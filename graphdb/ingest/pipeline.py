@@ -118,7 +118,8 @@ def _store(
         raise _PlanOutdated
     state_before = graph_state(work.cursor, plan.graph)
     writer = GraphWriter(work, plan.graph, recipe, Summary(plan.graph, dry_run=plan.options.dry_run))
-    summary = steps.store(steps.Load(plan, writer, inputs, loaded_part, overtaken))
+    with work.session.with_search_path_of(writer.stored):
+        summary = steps.store(steps.Load(plan, writer, inputs, loaded_part, overtaken))
     if seal is not None:
         require_seal(seal, seal_of(state_before, plan, inputs, summary), plan.graph)
     if plan.options.dry_run:

@@ -19,6 +19,7 @@ from graphdb.ingest.writing.store import GraphWriter
 from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.session.conditions import refresh_input_changed
 from graphdb.session.session import Session
+from graphdb.session.settings import search_path
 from graphdb.storage.catalog import ROWS_OF_A_GRAPH, find_graph, require_graph
 from graphdb.storage.groups import local_time
 from graphdb.storage.names import ALL, check_name, literal
@@ -48,7 +49,7 @@ def _recut(work: Workspace, graph: str, into: str | None, options: IngestOptions
     original = require_graph(work.cursor, graph)
     old = original.recipe
     name = into or original.name
-    recipe = _new_recipe(old, options, merges)
+    recipe = replace(_new_recipe(old, options, merges), search_path=search_path(work.cursor))
     writer = GraphWriter(work, name, replace(recipe, schema=MAIN) if into else recipe, Summary(name))
     if into or not old.keeps_records:
         _claim_name(writer, is_new=bool(into))

@@ -355,7 +355,9 @@ def write_edges(load: Load) -> None:
     writer = load.writer
     recipe = load.writer.recipe
     continues = load.plan.continues
-    anew = continues and (recipe.is_filtered or recipe.is_windowed or _changes_stored_group(load))
+    anew = continues and (
+        recipe.is_filtered or recipe.is_windowed or writer.has_retyped_filter or _changes_stored_group(load)
+    )
     if recipe.keeps_records:
         writer.add_records(load.arriving)
         _update_written_values(load)

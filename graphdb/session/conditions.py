@@ -12,9 +12,12 @@ from graphdb.runtime.errors import ForbiddenError, GraphDBError, UsageError
 from graphdb.runtime.progress import Monitor
 from graphdb.session.session import Session
 from graphdb.session.transaction import State
+from graphdb.session.watchdog import Watch
 from graphdb.storage import runs
 from graphdb.storage.fingerprints import fingerprints
 from graphdb.storage.stored_graph import Inputs, StoredGraph
+
+_FAILING_A_TRANSACTION = (duckdb.DataError, duckdb.IOException, duckdb.InvalidInputException)
 
 
 class BrokenConditionError(GraphDBError):
@@ -31,10 +34,10 @@ def evaluating(session: Session, graph: StoredGraph, inputs: Inputs, monitor: Mo
     if guard := session.guard:
         for text in conditions.values():
             guard.check_text(text)
-    with session.working(session.within_query_limit(monitor)):
+    with session.working(session.within_query_limit(monitor)), session.with_search_path_of(graph):
         try:
             yield
-        except (duckdb.ProgrammingError, duckdb.DataError) as error:
+        except (duckdb.ProgrammingError, *_FAILING_A_TRANSACTION) as error:
             raise BrokenConditionError(
                 f"The {' or '.join(conditions)} of {graph.name!r} no longer works ({str(error).splitlines()[0]}); "
                 "give it another with `graphdb recut`."
@@ -51,8 +54,28 @@ def refresh_input_changed(session: Session, only: str | None = None) -> None:
 def _fingerprints_if_known(session: Session, graph: StoredGraph, inputs: Inputs) -> dict[str, str]:
     try:
         with evaluating(session, graph, inputs, session.monitor):
+            if (
+                graph.can_change_unwritten(inputs)
+                and session.state is State.OPEN
+                and _would_fail(session, graph, inputs)
+            ):
+                return {}
             return fingerprints(session.cursor, graph, inputs)
     except (BrokenConditionError, ForbiddenError, UsageError):
         if session.state is State.FAILED:
             raise
         return {}
+
+
+def _would_fail(session: Session, graph: StoredGraph, inputs: Inputs) -> bool:
+    """Try the conditions outside the open transaction, which must not fail just because its user reads the run log."""
+    with session.file.new_cursor() as other, Watch(other.interrupt).on(session.monitor):
+        try:
+            fingerprints(other, graph, inputs)
+        except _FAILING_A_TRANSACTION:
+            return True
+        except (
+            duckdb.ProgrammingError
+        ):  # it may need tables that only the transaction has, and such an error is harmless
+            pass
+    return False

@@ -59,7 +59,7 @@ class FactCache:
             yield
             return
         self.restore_settings(cursor)
-        self._to_restore = self._unusual_settings(cursor)
+        self._to_restore = dict(self._unusual_settings(cursor))
         self._has_usual_settings = True
         try:
             settings.make_usual(cursor, self._to_restore)
@@ -67,6 +67,18 @@ class FactCache:
         finally:
             self._has_usual_settings = False
             self.restore_settings(cursor)
+
+    @contextmanager
+    def with_search_path(self, cursor: Cursor, path: str) -> Iterator[None]:
+        """Look for tables in these schemas during the block."""
+        with self.usual_settings(cursor):
+            before = settings.search_path(cursor)
+            if before != path:
+                self._to_restore.setdefault(settings.SEARCH_PATH, before)  # also if the block fails its transaction
+                settings.set_search_path(cursor, path)
+            yield
+            if before != path:
+                settings.set_search_path(cursor, before)
 
     def restore_settings(self, cursor: Cursor) -> None:
         if self._to_restore and not self._has_usual_settings:
@@ -80,7 +92,8 @@ class FactCache:
         self._since = self.changes.moment(self)
         self._has_read = False
         self._facts = self.changes.current_facts()
-        self._is_reading = True
+        # Under a search path, the graphs may be those of an attached database.
+        self._is_reading = self._surroundings is not None and settings.SEARCH_PATH not in self._surroundings[1]
         try:
             yield
         finally:
@@ -105,7 +118,10 @@ class FactCache:
         return fact
 
     def peek(self, key: str) -> Any:
-        facts = self.changes.current_facts() if self._known_settings() is not None else None
+        unusual = self._known_settings()
+        if unusual is None or settings.SEARCH_PATH in unusual:
+            return None
+        facts = self.changes.current_facts()
         return facts.get(key) if facts else None
 
     def _known_settings(self) -> dict[str, str] | None:

@@ -34,6 +34,7 @@ from graphdb.storage.connection import (
     scalar,
     stop_query,
 )
+from graphdb.storage.tables import current_database
 
 
 class DatabaseFile:
@@ -65,6 +66,8 @@ class DatabaseFile:
         cache_bytes = size_limit()
         with plain_errors():
             self._connection: Cursor | None = open_database(self.path, read_only=self.read_only, threads=threads)
+        self.name = current_database(self._connection)
+        """What SQL calls the database."""
         own_files.protect(self.path)
         folder = None if path == ":memory:" else CacheFolder(self.path, cache_bytes, self.read_only)
         if folder and self.is_new:

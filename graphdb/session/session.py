@@ -17,6 +17,7 @@ from graphdb.session.file import DatabaseFile
 from graphdb.session.guard import READ_ONLY, Guard
 from graphdb.session.transaction import State, TransactionalCursor
 from graphdb.storage.connection import in_transaction, is_conflict, plain_errors
+from graphdb.storage.stored_graph import StoredGraph
 
 T = TypeVar("T")
 
@@ -89,6 +90,13 @@ class Session(TransactionalCursor):
     def usual_settings(self) -> AbstractContextManager[None]:
         """Around our own SQL, which no SET of the user's may affect."""
         return self.fact_cache.usual_settings(self.cursor)
+
+    def with_search_path_of(self, graph: StoredGraph) -> AbstractContextManager[None]:
+        """Wrap SQL with a graph's conditions, which look for their tables where they did when they were given."""
+        path = graph.recipe.search_path
+        if path is None or graph.database != self.file.name:
+            return nullcontext()
+        return self.fact_cache.with_search_path(self.cursor, path)
 
     def recall(self, key: str, find: Callable[[], T], tables: list[str]) -> T:
         """Inside `read`: what `find` gave last, if these tables cannot have changed since."""

@@ -8,9 +8,9 @@ from contextlib import suppress
 import duckdb
 
 from graphdb.runtime.errors import UsageError
-from graphdb.storage.connection import Cursor
+from graphdb.storage.connection import Cursor, scalar
 from graphdb.storage.names import literal, quote
-from graphdb.storage.tables import MAIN, current_database
+from graphdb.storage.tables import MAIN, Table, current_database
 
 USUAL = {
     "default_collation": "",
@@ -22,12 +22,12 @@ USUAL = {
     "TimeZone": "UTC",
     "Calendar": "gregorian",
 }
-_SEARCH_PATH = "search_path"
+SEARCH_PATH = "search_path"
 
 
 def unusual_settings(cursor: Cursor) -> dict[str, str]:
     """Return the settings that differ from ours, with their values. Refuse to go on if the catalog is hidden."""
-    usual = USUAL | {_SEARCH_PATH: ""}
+    usual = USUAL | {SEARCH_PATH: ""}
     ((hidden, *values),) = cursor.execute(
         f"""WITH objects AS MATERIALIZED (
                 SELECT lower(table_name) AS name, temporary FROM duckdb_tables()
@@ -48,18 +48,31 @@ def unusual_settings(cursor: Cursor) -> dict[str, str]:
 def make_usual(cursor: Cursor, unusual: Mapping[str, str]) -> None:
     """Give these settings our values for the session."""
     for name, value in unusual.items():
-        if name == _SEARCH_PATH:
-            _search_main_first(cursor, value)
+        if name == SEARCH_PATH:
+            _find_the_catalog(cursor, value)
         else:
             cursor.execute(f"SET SESSION {name} = {literal(USUAL[name])}")
 
 
-def _search_main_first(cursor: Cursor, path: str) -> None:
-    """The user's schemas follow, since a condition such as `--rows-where` may name their tables."""
-    cursor.execute(f"RESET SESSION {_SEARCH_PATH}")
-    main = f"{quote(current_database(cursor))}.{MAIN}"
-    with suppress(duckdb.CatalogException):  # one of those has been dropped
-        cursor.execute(f"SET SESSION {_SEARCH_PATH} = {literal(f'{main},{path}')}")
+def _find_the_catalog(cursor: Cursor, path: str) -> None:
+    """After USE of an attached database that has no catalog, put our own first. Any schema falls back on main."""
+    if Table.in_main(cursor, "graphdb_graphs").exists(cursor):
+        return
+    cursor.execute(f"RESET SESSION {SEARCH_PATH}")
+    set_search_path(cursor, f"{quote(current_database(cursor))}.{MAIN},{path}")
+
+
+def search_path(cursor: Cursor) -> str:
+    """Return the schemas in which the session looks for a table without a full name."""
+    return str(scalar(cursor, f"SELECT {_value_of(SEARCH_PATH)}"))
+
+
+def set_search_path(cursor: Cursor, path: str) -> None:
+    """Set the session's search path, or the usual one if this names a schema that is gone."""
+    cursor.execute(f"RESET SESSION {SEARCH_PATH}")
+    if path:
+        with suppress(duckdb.CatalogException):
+            cursor.execute(f"SET SESSION {SEARCH_PATH} = {literal(path)}")
 
 
 def restore(cursor: Cursor, unusual: Mapping[str, str]) -> None:

@@ -159,7 +159,7 @@ def lock_down(connection: Cursor, scratch: str, memory: int) -> None:
     connection.execute(
         f"""SET allowed_directories = [{literal(scratch)}];
         SET enable_external_access = false; SET autoload_known_extensions = false;
-        SET allowed_configs = ['TimeZone', 'enable_progress_bar', 'enable_progress_bar_print', 'python_enable_replacements'];
+        SET allowed_configs = ['TimeZone', 'search_path', 'enable_progress_bar', 'enable_progress_bar_print', 'python_enable_replacements'];
         SET lock_configuration = true"""
     )
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 from graphdb.storage.catalog import in_stored_order
 from graphdb.storage.checksums import checksum, digest, with_former_names
+from graphdb.storage.conditions import sees_only_its_row
 from graphdb.storage.connection import Cursor, scalar
 from graphdb.storage.names import ALL, constant
 from graphdb.storage.span import Span
@@ -70,15 +71,10 @@ def _of_span(cursor: Cursor, graph: StoredGraph, inputs: Inputs, span: Span) -> 
     if len(node_columns) > 1:
         pieces += [node_columns, scalar(cursor, f"SELECT {checksum(node_columns)} FROM {graph.nodes}")]
     labels = [*_labels_in_span(cursor, graph, span), ALL]
-    if graph.recipe.where and _may_look_elsewhere(graph.recipe.where):
+    if graph.recipe.where and not sees_only_its_row(graph.recipe.where):
         ends = checksum(dict.fromkeys(_ENDS, "VARCHAR"))
         pieces += [scalar(cursor, f"SELECT {ends} FROM {graph.span_edges(cursor, span, label)}") for label in labels]
     return {label: digest(label, pieces) for label in labels}
-
-
-def _may_look_elsewhere(condition: str) -> bool:
-    """A condition without a bracket or one of SQL's words for the clock sees only its own row."""
-    return "(" in condition or any(word in condition.lower() for word in ("current_", "localtime"))
 
 
 def _labels_in_span(cursor: Cursor, graph: StoredGraph, span: Span) -> list[str]:

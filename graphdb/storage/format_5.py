@@ -7,7 +7,6 @@ now, which of today's checksums stands for which of the weaker ones that the run
 from __future__ import annotations
 
 import json
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -54,7 +53,11 @@ def _in_its_schema(cursor: Cursor, graph: StoredGraph) -> StoredGraph:
 def _mark_tables(cursor: Cursor, graph: StoredGraph) -> None:
     for kind in MARKED_TABLES:
         table = graph.table(kind)
-        has_shape = kind == "rejects" and _is_table(cursor, table) and column_types(cursor, str(table)) == _REJECTS
+        has_shape = (
+            kind == "rejects"
+            and _is_table(cursor, table)
+            and column_types(cursor, str(table)).items() >= _REJECTS.items()
+        )
         if has_shape or graph.has(cursor, kind):
             table.set_mark(cursor, table_mark(graph.name, kind))
 
@@ -82,7 +85,7 @@ def _note_fingerprints(cursor: Cursor, graph: StoredGraph) -> None:
     query = f"SELECT input FROM graphdb_runs WHERE input IS NOT NULL AND lower(graph) = lower({literal(graph.name)})"
     for columns in {tuple(json.loads(text)["columns"]) for (text,) in cursor.execute(query).fetchall()}:
         inputs = Inputs(columns)
-        if not all(_sees_only_its_row(cursor, condition) for condition in graph.conditions(inputs).values()):
+        if graph.can_change_unwritten(inputs):
             continue  # earlier formats did not note what it saw, so such results count as changed
         try:
             former = _former_fingerprints(cursor, graph, inputs)
@@ -92,14 +95,6 @@ def _note_fingerprints(cursor: Cursor, graph: StoredGraph) -> None:
         if _merges_otherwise_now(cursor, graph, inputs):
             del former[ALL]
         _note(cursor, graph.name, own, former)
-
-
-def _sees_only_its_row(cursor: Cursor, condition: str) -> bool:
-    words = set(re.findall(r"\w+", re.sub("'[^']*'", "", condition).lower()))
-    query = """SELECT lower(function_name) FROM duckdb_functions()
-               WHERE NOT internal OR stability <> 'CONSISTENT' OR function_name LIKE 'current%'"""
-    changing = {name for (name,) in cursor.execute(query).fetchall()}
-    return not words & (changing | {"select", "from", "current_timestamp", "localtimestamp", "ago", "getvariable"})
 
 
 def _merges_otherwise_now(cursor: Cursor, graph: StoredGraph, inputs: Inputs) -> bool:

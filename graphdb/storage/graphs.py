@@ -82,7 +82,7 @@ def _all_merged(cursor: Cursor, graph: StoredGraph, view: View) -> Iterator[str]
     with ExitStack() as stack:
         edges = graph.edges
         if graph.merges_by_records(read, columns):
-            edges = stack.enter_context(_computed_once(cursor, graph.summable_edges(cursor), view))
+            edges = stack.enter_context(_computed_once(cursor, graph.summable_edges(cursor, view.weight), view))
         has_share = graph.recipe.has_share and "share" in columns and view.reads("share")
         if has_share and scalar(cursor, f"SELECT bool_or(snapshot <> '{ALL}') FROM {graph.edges}"):
             # Shares of single snapshots do not add up to shares of the whole, so a pair's first row gets that.

@@ -16,7 +16,7 @@ MAX_MEMBERS = 500
 AS_GIVEN = "_as_given"
 """Ends the names of the records' columns of spellings, where a rule turns those into nodes."""
 
-_OF_READING = ("reading", "settled", "key", "finds_label_column", "written_columns", "plain_decimal_ids")
+_OF_READING = ("reading", "settled", "key", "finds_label_column", "written_columns", "plain_decimal_ids", "search_path")
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,8 @@ class Recipe:
     """The columns, as 'records.fee', whose every value came as text and can be given back as it was written."""
     plain_decimal_ids: bool = False
     """Whether every id that came as a DECIMAL is stored without trailing zeros. Formats before 5 kept them."""
+    search_path: str | None = None
+    """Where `where` and `rows_where` look for the tables that they name. Formats before 5 did not note it."""
     schema: str = MAIN
     """Where its tables are. Only formats before 5 put them elsewhere than in main."""
 

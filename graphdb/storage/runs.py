@@ -9,7 +9,7 @@ from typing import Any
 from graphdb.runtime.version import VERSION
 from graphdb.storage.catalog import find_graph
 from graphdb.storage.connection import Cursor, now, scalar
-from graphdb.storage.names import ALL, constants
+from graphdb.storage.names import ALL, constant, constants
 from graphdb.storage.span import Span
 from graphdb.storage.stored_graph import Inputs, StoredGraph
 
@@ -58,16 +58,26 @@ def input_entry(
     return entry | {"span": inputs.span.as_texts()} if inputs.span else entry
 
 
-def outdated_input_changed(cursor: Cursor, fingerprints: Fingerprinter, only: str | None = None) -> dict[int, bool]:
-    """Compare what each run read, or each on one graph, with what the tables hold now. Return the values to correct."""
+def outdated_input_changed(
+    cursor: Cursor, fingerprints: Fingerprinter, only: str | None = None
+) -> dict[int, bool | None]:
+    """Compare what each run read, or each on one graph, with what the tables hold now. Return the values to correct.
+
+    Each span takes a scan, and a nightly job has a new one every day. So a span is followed only while saved rows come
+    from it, and its runs get NULL afterwards.
+    """
     current: dict[tuple[str, Inputs], dict[str, str]] = {}
-    flipped = {}
-    query = "SELECT run_id, graph, input, input_changed FROM graphdb_runs WHERE input IS NOT NULL"
-    for run_id, name, text, was_changed in cursor.execute(query).fetchall():
+    flipped: dict[int, bool | None] = {}
+    query = """SELECT run_id, graph, input, input_changed, run_id IN (SELECT run_id FROM graphdb_results) AS has_rows
+               FROM graphdb_runs WHERE input IS NOT NULL AND input_changed IS NOT NULL ORDER BY has_rows DESC"""
+    for run_id, name, text, was_changed, has_rows in cursor.execute(query).fetchall():
         if only and name.lower() != only.lower():
             continue
         read = json.loads(text)
         inputs = Inputs(tuple(read["columns"]), Span.from_texts(read["span"]) if "span" in read else None)
+        if inputs.span and not has_rows and (name, inputs) not in current:
+            flipped[run_id] = None
+            continue
         if (name, inputs) not in current:
             current[name, inputs] = _fingerprints_if_whole(cursor, fingerprints, name, inputs)
         found = current[name, inputs]
@@ -78,10 +88,13 @@ def outdated_input_changed(cursor: Cursor, fingerprints: Fingerprinter, only: st
     return flipped
 
 
-def store_input_changed(cursor: Cursor, values: dict[int, bool]) -> None:
-    if values:
-        changed = [run for run in values if values[run]]
-        cursor.execute("UPDATE graphdb_runs SET input_changed = run_id IN ? WHERE run_id IN ?", [changed, [*values]])
+def store_input_changed(cursor: Cursor, values: dict[int, bool | None]) -> None:
+    """Write what `outdated_input_changed` found."""
+    for value in set(values.values()):
+        chosen = [run_id for run_id in values if values[run_id] is value]
+        cursor.execute(
+            f"UPDATE graphdb_runs SET input_changed = {constant(value)} WHERE run_id IN ({constants(chosen)})"
+        )
 
 
 def _fingerprints_if_whole(cursor: Cursor, fingerprints: Fingerprinter, name: str, inputs: Inputs) -> dict[str, str]:

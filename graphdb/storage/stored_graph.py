@@ -10,13 +10,14 @@ import duckdb
 
 from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.storage import edges as edge_sql
+from graphdb.storage.conditions import sees_only_its_row
 from graphdb.storage.connection import Cursor
 from graphdb.storage.groups import with_file_names
 from graphdb.storage.names import ALL, literal, quote
 from graphdb.storage.overlap import each_record_once
 from graphdb.storage.recipe import Recipe
 from graphdb.storage.span import Span
-from graphdb.storage.tables import MAIN, Table, column_types
+from graphdb.storage.tables import MAIN, Table, column_types, is_numeric
 
 RECORDS = "#records"
 """Stands among the names of columns for the graph's records."""
@@ -191,15 +192,26 @@ class StoredGraph:
             return self.nodes
         return f"(SELECT node FROM {self.isolated_nodes} WHERE snapshot = {literal(snapshot)})"
 
-    def summable_edges(self, cursor: Cursor) -> str:
-        """Return the edges of all snapshots so that each record counts once, however the snapshots overlap."""
+    def summable_edges(self, cursor: Cursor, weight: str | None = None) -> str:
+        """Return the edges of all snapshots so that each record counts once, however the snapshots overlap.
+
+        `weight` names the column that is to be added up, if that is one of the user's.
+        """
         if not self.recipe.overlaps:
             return self.edges
-        self.require_times(cursor)
+        if not self.has_times(cursor):
+            raise GraphDBError(
+                f"The snapshots of {self.name!r} overlap, and only its timed records could tell what they share; "
+                f"bring back {self.table('records').name}, or choose one snapshot."
+            )
         rows = self._single_edges(cursor, self.counted_records(cursor))
         own_columns = dict.fromkeys(("snapshot", "source", "target", "weight", "count", "first_time"), "")
         periods = edge_sql.merged_by(self.merge_rules, rows, own_columns)
-        return each_record_once(self.edges, column_types(cursor, self.edges), periods, self.snapshots, self.recipe)
+        columns = column_types(cursor, self.edges)
+        from_records = {*self.merge_rules, "share", *column_types(cursor, rows)}
+        added = (name for name, kind in columns.items() if name not in from_records and is_numeric(kind))
+        divided = next((name for name in added if name.lower() == (weight or "").lower()), None)
+        return each_record_once(self.edges, columns, periods, self.snapshots, self.recipe, divided)
 
     @property
     def merge_rules(self) -> dict[str, str]:
@@ -266,11 +278,12 @@ class StoredGraph:
         """Tell whether all snapshots merged need the records. The pairs alone can be had from the edges."""
         return self.recipe.overlaps and any(name not in edge_sql.KEYS for name in inputs.among(edge_columns))
 
-    def conditions(self, inputs: Inputs) -> dict[str, str]:
-        """Return, by their flags, the user's conditions that are evaluated when these inputs are read.
+    def can_change_unwritten(self, inputs: Inputs) -> bool:
+        """Tell whether these inputs can change without a write, since a condition looks at other tables or the clock."""
+        return not all(map(sees_only_its_row, self.conditions(inputs).values()))
 
-        Such a condition may look at other tables or at the clock, so its rows can change without a write to the graph.
-        """
+    def conditions(self, inputs: Inputs) -> dict[str, str]:
+        """Return, by their flags, the user's conditions that are evaluated when these inputs are read."""
         found = {}
         if self.recipe.rows_where and inputs.has_records:
             found["--rows-where"] = self.recipe.rows_where

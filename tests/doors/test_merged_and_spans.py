@@ -241,3 +241,25 @@ def test_a_self_loop_is_no_income(db, write, late):
     )
     assert edges_of(db, "pay", "source, share") == [("A", 1), ("B", None), ("C", 1)]
     assert merged(db, "share") == [("A", "B", 0.25), ("C", "B", 0.75)]
+
+
+@pytest.mark.parametrize("cut", CUTS[:4])
+def test_edits_and_added_amounts_count_once_beside_refunds(db, write, cut):
+    rows = "1,a,b,500,2024-01-10 / 2,a,b,-400,2024-02-10 / 3,a,b,10,2024-03-10"
+    db.ingest(payments_file(write, rows), graph="pay", **PAY, **cut)
+    db.sql("ALTER TABLE pay_edges ADD COLUMN eur DOUBLE; UPDATE pay_edges SET weight = 2 * weight, eur = 3 * weight")
+    total = "SELECT max(score) FROM degree('pay', snapshot := 'all', weight := '{}')"
+    assert [column(db, total.format(name))[0] for name in ("weight", "eur")] == pytest.approx([220, 330])
+
+
+def test_a_cumulative_snapshot_keeps_a_first_week_that_is_cut_short(db, write):
+    rows = "1,a,b,1,2024-01-07 / 2,b,c,1,2024-01-15"
+    db.ingest(payments_file(write, rows), graph="pay", **PAY | {"every": "week"}, cumulative=True)
+    assert column(db, "SELECT source FROM pay_edges WHERE snapshot = '2024-W03' ORDER BY 1") == ["a", "b"]
+
+
+def test_the_log_follows_a_span_only_while_it_has_saved_rows(db, write):
+    db.ingest(payments_file(write, THREE), graph="pay", **PAY)
+    for until in ("2024-01", "2024-02", "2024-02"):
+        db.run("degree", "pay", until=until)
+    assert column(db, "SELECT input_changed FROM graphdb_runs ORDER BY run_id") == [None, False, False]

@@ -159,3 +159,30 @@ def test_the_rows_of_the_run_that_began_last_stand(db, write, meanwhile, older, 
     meanwhile(lambda: db.run("degree", "pay", weight="weight", **newer))
     assert "A later run has saved pay_degree" in " ".join(db.run("degree", "pay", **older).notes)
     assert db.sql("SELECT DISTINCT snapshot, score FROM pay_degree ORDER BY 1").fetchall() == expected
+
+
+def test_a_condition_keeps_the_schema_in_which_it_was_given(db, write):
+    db.sql("CREATE TABLE banned AS SELECT 'a' AS id; CREATE SCHEMA work; CREATE TABLE work.banned AS SELECT 'b' AS id")
+    options = {"rows_where": "payer NOT IN (FROM banned)", "window": 2, **PAY}
+    for schema in ("work", "main"):
+        db.sql(f"USE {schema}")
+        db.ingest(payments_file(write, TWO), graph=f"in_{schema}", **options)
+    for number, schema in enumerate(("work", "main")):
+        db.sql(f"USE {schema}")
+        for graph, expected in (("in_work", ["a", "b"]), ("in_main", ["b", "c"])):
+            again = f"3,a,b,1,2024-02-0{number + 1} / 4,b,c,1,2024-02-0{number + 1}"
+            db.ingest(payments_file(write, again, "more.csv"), graph=graph, append=True)
+            for chosen in ("since := '2024'", "snapshot := 'all', weight := 'weight'"):
+                assert column(db, f"SELECT node FROM degree('{graph}', {chosen}) WHERE score > 0") == expected
+        assert column(db, "SELECT current_schema()") == [schema]
+
+
+def test_an_attached_graphdb_database_is_the_one_in_use(tmp_path):
+    with graphdb.connect(tmp_path / "other.duckdb") as other:
+        load(other, "x,y / y,z")
+    with graphdb.connect(tmp_path / "own.duckdb") as db:
+        load(db, "a,b")
+        db.sql(f"ATTACH '{tmp_path}/other.duckdb'")
+        for name, nodes in (("own", 2), ("own", 2), ("other", 3), ("other", 3), ("own", 2)):
+            db.sql(f"USE {name}")
+            assert [len(db.sql("FROM degree('g')")) for _ in range(2)] == [nodes, nodes]

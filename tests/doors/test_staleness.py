@@ -7,6 +7,7 @@ import pytest
 
 import graphdb
 from graphdb.storage.checksums import checksum
+from graphdb.storage.conditions import sees_only_its_row
 from helpers import PAY, column, load, payments_file
 
 CARD = "4000000300000000"
@@ -148,3 +149,35 @@ def test_an_export_warns_of_a_stale_result(door, tmp_path, recwarn):
     load(door, "b,c", append=True)
     with pytest.warns(UserWarning, match="has changed since g_degree was saved"):
         door.export("g", tmp_path / "g.csv", results=["degree.score"])
+
+
+@pytest.mark.parametrize("source", ["file", "table"])
+def test_a_broken_condition_keeps_the_log_readable_and_fails_no_transaction(db, write, source):
+    banned = write("id / 7", "banned.csv")
+    db.sql("CREATE TABLE banned AS SELECT '7' AS id")
+    ids = f"read_csv('{banned}')" if source == "file" else "banned"
+    file = payments_file(write, "1,1,2,10,2024-01-05")
+    db.ingest(file, graph="pay", rows_where=f"payer::INT NOT IN (SELECT id::INT FROM {ids})", **PAY)
+    db.run("trace", "pay", sources=["1"])
+    banned.unlink()
+    db.sql("INSERT INTO banned VALUES ('x')")
+    with db.atomic():
+        db.sql("CREATE TABLE kept AS SELECT 1")
+        assert column(db, "SELECT input_changed FROM graphdb_runs") == [True]
+    assert len(db.runs()) == 1 and len(db.sql("FROM kept")) == 1
+
+
+@pytest.mark.parametrize(
+    ("condition", "is_steady"),
+    [
+        ("year < 2010 AND (age > 3 OR error = 0)", True),
+        ("year(time) IN (2020, 2021) AND lower(memo) <> 'from now()'", True),
+        ("payer NOT IN (FROM banned)", False),
+        ("time > now() - INTERVAL 1 DAY", False),
+        ("time::DATE = current_date", False),
+        ("my_macro(payer)", False),
+        ("random() < 0.5", False),
+    ],
+)
+def test_a_condition_that_may_change_its_mind_is_known(condition, is_steady):
+    assert sees_only_its_row(condition) == is_steady

@@ -179,3 +179,10 @@ def test_a_filter_keeps_its_column_numbers_or_says_what_stands_in_the_way(db, wr
 def test_distances_without_a_weight_get_a_note(db):
     load(db, "a,b")
     assert "every edge has the length 1" in db.sql("FROM closeness('g', weight_as := 'distance')").notes[0]
+
+
+def test_a_filter_is_applied_again_when_its_column_becomes_text(db, write):
+    for number, value in enumerate(["1.10", "NA", "zz"]):
+        options = {} if number else {"rows_where": "memo IS NOT NULL"}
+        db.ingest(as_file(write, [value], f"{number}.csv", number), graph="g", append=True, **options)
+    assert edges_of(db, columns="memo") == [("1.10",), ("NA",), ("zz",)]

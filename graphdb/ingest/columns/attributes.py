@@ -10,7 +10,7 @@ from graphdb.storage.names import quote
 _INTEGER = r"-?(0|[1-9]\d{0,17})"
 _POINT = r"[-+]?(0|[1-9]\d{0,14}|[1-9]\d{0,2}(,\d{3})+\.\d+|(0|[1-9]\d*)?\.\d+|\d(\.\d+)?[eE][-+]\d+|\d\.\d+[eE]\d+)"
 _COMMA = r"[-+]?(0|[1-9]\d{0,14}|([1-9]\d{0,2}(\.\d{3})+|0|[1-9]\d*),\d+([eE][-+]?\d+)?)"
-_PHONE = r"\+\d{7,}"
+_PHONE = r"\+\d{10,}"
 _THOUSANDS = r"-?[1-9]\d{0,2},\d{3}"  # alone, such a value does not show a decimal comma
 FRACTION = r"regexp_full_match(value, '\d+\.\d*[1-9]0*')"  # where 1.10 stands beside 1.1, both are labels
 _FORMS = {

@@ -14,6 +14,7 @@ from graphdb.ingest.staging.key_checks import check_can_adopt
 from graphdb.ingest.staging.stage import stored_name
 from graphdb.ingest.workspace import Workspace
 from graphdb.runtime.errors import GraphDBError, UsageError
+from graphdb.session.settings import search_path
 from graphdb.storage.names import RESERVED, attribute_names, quote
 from graphdb.storage.recipe import Recipe
 from graphdb.storage.tables import column_types
@@ -97,6 +98,7 @@ def _first_recipe(work: Workspace, plan: Plan, inputs: list[Input], recipe: Reci
         recipe = replace(recipe, finds_label_column=True)
     return replace(
         recipe,
+        search_path=search_path(work.cursor),
         has_share=recipe.directed and (recipe.top_third or ((recipe.timed or recipe.weighted) and not exported)),
         keeps_records=bool(
             recipe.timed

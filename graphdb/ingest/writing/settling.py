@@ -170,6 +170,7 @@ class _Settlement:
     def _convert_stored(self, targets: dict[str, str]) -> None:
         """Every ALTER comes before the first UPDATE, since DuckDB refuses to commit them in the other order."""
         changed = {name: kind for name, kind in targets.items() if self.stored_types.get(name, kind) != kind}
+        self.writer.has_retyped_filter |= any(map(self._is_filtered_by, changed))
         tables = {self.table}
         if self.kind == "records":
             tables.add(self.writer.edges)

@@ -37,6 +37,8 @@ class GraphWriter:
         self.run = work.cursor.execute
         self.suspects: list[str] = []
         """Tables of nodes that may have lost their last row."""
+        self.has_retyped_filter = False
+        """Whether a column that a filter reads has got another type, so that other rows may pass now."""
         self._database = current_database(work.cursor)
         self.nodes = self.stored.nodes
         self.edges = self.stored.edges

@@ -11,12 +11,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from graphdb.ingest.workspace import Workspace
-from graphdb.storage.names import literal, quote
+from graphdb.storage.names import constant, literal, quote
 from graphdb.storage.recipe import AS_GIVEN
 from graphdb.storage.tables import column_types
 
 _TABLE = "graphdb_written_values"
-_COLUMNS_A_QUERY = 50
 
 
 def plain_text(value: str, kind: str) -> str:
@@ -59,25 +58,17 @@ def unusual_values(work: Workspace, rows: str, texts: Mapping[str, str]) -> str 
     `texts` gives, for each typed column, the column of `rows` that holds its values as they were written.
     """
     columns = column_types(work.cursor, rows)
-    values = {name: plain_text(quote(name), columns[name]) for name in texts}
-    differs = {
-        name: f"{quote(text)} IS NOT NULL AND {quote(text)} IS DISTINCT FROM {values[name]}"
-        for name, text in texts.items()
-    }
-    (counts,) = work.rows(f"SELECT {', '.join(f'count(*) FILTER ({one})' for one in differs.values())} FROM {rows}")
-    node = "node," if "source" not in columns and "members" not in columns else ""
-    queries = [
-        f"""SELECT {node} {literal(name)} AS column_name, {_row_key(columns)} AS row_key, {values[name]} AS value,
-                   {quote(texts[name])} AS written FROM {rows} WHERE {differs[name]}"""
-        for name, count in zip(texts, counts, strict=True)
-        if count
+    values = [plain_text(quote(name), columns[name]) for name in texts]
+    written = [quote(text) for text in texts.values()]
+    differs = [
+        f"({text} IS NOT NULL AND {text} IS DISTINCT FROM {value})" for text, value in zip(written, values, strict=True)
     ]
-    if not queries:
-        return None
-    table = work.table(f"FROM ({queries[0]}) LIMIT 0")
-    for start in range(0, len(queries), _COLUMNS_A_QUERY):
-        work.cursor.execute(f"INSERT INTO {table} {' UNION ALL '.join(queries[start : start + _COLUMNS_A_QUERY])}")
-    return table
+    node = "node," if "source" not in columns and "members" not in columns else ""
+    cells = f"""SELECT {node} unnest({constant([*texts])}) AS column_name, {_row_key(columns)} AS row_key,
+                       unnest([{", ".join(values)}]) AS value, unnest([{", ".join(written)}]) AS written
+                FROM {rows} WHERE list_contains([{", ".join(differs)}], true)"""
+    table = work.table(f"FROM ({cells}) WHERE written IS NOT NULL AND written IS DISTINCT FROM value")
+    return table if work.value(f"SELECT count(*) FROM {table}") else None
 
 
 @dataclass(frozen=True)
