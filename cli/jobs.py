@@ -73,7 +73,8 @@ def add(
     further: dict[str, dict[str, Any]] = {"sql": {}, "backup": {"keep": keep}}
     if any("$snapshot" in script.lower() for script in sql or []):
         further["sql"] = {"graph": graph}
-    further |= {"export": {"graph": graph, "query": query}} if query else {}
+    if query:
+        further["export"] = {"graph": graph, "query": query}
     steps = [
         {kind: value} | further.get(kind, {"graph": graph}) for kind, values in given.items() for value in values or []
     ]

@@ -32,7 +32,9 @@ def with_names(database: Database, graph: str | None, rows: Result) -> Result:
     query = f"SELECT node, name::VARCHAR FROM {quote(table_name(graph, 'nodes'))} WHERE node IN ({ids}) AND name::VARCHAR <> node"
     names = dict(database.sql(query).fetchall())
     table = rows.table
-    for column in columns if names else ():
+    if not names:
+        return Result(table)
+    for column in columns:
         values = pa.array([names.get(one) for one in table[column].to_pylist()], pa.string())
         table = table.add_column(table.column_names.index(column) + 1, _NAME_COLUMNS[column], values)
     return Result(table)

@@ -40,7 +40,14 @@ def choose_format(given: Format | None, output: str | None) -> Format:
     Any other file gets CSV, and standard output a table. A binary format is refused on a terminal.
     """
     suffix = Path(output).suffix[1:].lower() if output else ""
-    chosen = given or (Format(suffix) if suffix in Format.__members__ else Format.csv if output else Format.table)
+    if given:
+        chosen = given
+    elif suffix in Format.__members__:
+        chosen = Format(suffix)
+    elif output:
+        chosen = Format.csv
+    else:
+        chosen = Format.table
     if chosen in (Format.parquet, Format.xlsx) and not output and sys.stdout.isatty():
         raise UsageError(f"{chosen} is a binary format; name a file with --output.")
     return chosen
@@ -68,7 +75,10 @@ def _write_binary(table: Any, kind: Format, output: str | None) -> None:
     from pyarrow import parquet
 
     def write(target: Any) -> None:
-        write_workbook(target, {"rows": table}) if kind is Format.xlsx else parquet.write_table(table, target)
+        if kind is Format.xlsx:
+            write_workbook(target, {"rows": table})
+        else:
+            parquet.write_table(table, target)
 
     if output:
         with replacing(output) as path:
@@ -119,10 +129,10 @@ def _printable(value: Any) -> str:
     if isinstance(value, float):
         return float_text(value)
     text = "NULL" if value is None else plain_text(value)
+    if text.isprintable():
+        return text
     # A node's name must not move the cursor or recolour the terminal.
-    return (
-        text if text.isprintable() else "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
-    )
+    return "".join(repr(char)[1:-1] if unicodedata.category(char) == "Cc" else char for char in text)
 
 
 def _write_csv(stream: TextIO, columns: list[str], rows: Iterable[Row], spreadsheet: bool) -> None:

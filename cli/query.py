@@ -66,7 +66,8 @@ def run(
     with session(db, threads=threads, cluster=cluster, memory_mb=memory_mb) as (database, monitor):
         result = database.run(chosen.name, graph, monitor=monitor, **arguments)
         shown = result.top(10 if top is None else top)
-        shown = with_names(database, graph, shown) if format is Format.table else shown
+        if format is Format.table:
+            shown = with_names(database, graph, shown)
     show_result(shown, format)
     saved = (f"{table} ({counted(rows, 'row')})" for table, rows in result.saved.items())
     say(f"Saved {', '.join(saved)}.")

@@ -19,19 +19,21 @@ _MARK = "made by graphdb demo"
 
 def load_graphs(db: Database) -> Iterator[str]:
     """Load each graph that an earlier demo has not, and yield a line about it."""
-    real = graph_tool.available()
-    if not real:
+    loaders: dict[str, tuple[str, Any]]
+    if graph_tool.available():
+        loaders = {
+            "karate": ("Zachary's karate club", _karate),
+            "network": ("Enron's e-mail contacts (Klimt and Yang 2004)", _enron),
+            "authors": ("co-authors in condensed-matter physics (Newman 2001)", _physicists),
+        }
+    else:
         yield "graph-tool is not installed, so generated graphs stand in for its real networks."
-    loaders: dict[str, tuple[str, Any]] = {
-        "karate": ("Zachary's karate club", _karate)
-        if real
-        else _generated("preferential_attachment", nodes=34, degree=4),
-        "network": ("Enron's e-mail contacts (Klimt and Yang 2004)", _enron) if real else _generated("lfr", nodes=5000),
-        "authors": ("co-authors in condensed-matter physics (Newman 2001)", _physicists)
-        if real
-        else _generated("coauthorship"),
-        "payments": _generated("payments"),
-    }
+        loaders = {
+            "karate": _generated("preferential_attachment", nodes=34, degree=4),
+            "network": _generated("lfr", nodes=5000),
+            "authors": _generated("coauthorship"),
+        }
+    loaders["payments"] = _generated("payments")
     for graph, (about, load) in loaders.items():
         if graph not in [row[0].lower() for row in db.graphs()]:
             with db.atomic():

@@ -100,8 +100,9 @@ class Result:
         key = next((name for name in ("score", "probability") if name in numbers), None)
         if "watch_rank" in self.columns:
             return Result(self.table.sort_by("watch_rank").slice(0, rows))
-        ranked = key and "rank" not in self.columns
-        return Result((self.table.sort_by([(key, "descending")]) if ranked else self.table).slice(0, rows))
+        if key and "rank" not in self.columns:
+            return Result(self.table.sort_by([(key, "descending")]).slice(0, rows))
+        return Result(self.table.slice(0, rows))
 
     def __iter__(self) -> Iterator[tuple[Any, ...]]:
         for batch in self.table.to_batches(10_000):

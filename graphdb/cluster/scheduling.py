@@ -93,12 +93,13 @@ class WorkQueue:
     def _free_worker(self) -> str | None:
         """Return the address of the least busy worker that has room, or None."""
         # A short piece may queue behind another, which hides the time that messages take.
-        queued = self.latest is not None and self.latest.seconds < _SHORT_SECONDS
+        are_short = self.latest is not None and self.latest.seconds < _SHORT_SECONDS
+        queue_places = 1 if are_short else 0
         busy = Counter(worker for _, worker in self._running.values())
         load = {
             address: busy[address] / worker["nthreads"]
             for address, worker in self.link.workers().items()
-            if worker["status"] == "running" and busy[address] < worker["nthreads"] + queued
+            if worker["status"] == "running" and busy[address] < worker["nthreads"] + queue_places
         }
         return min(load, key=load.__getitem__, default=None)
 

@@ -72,4 +72,4 @@ def or_default(monitor: Monitor | None) -> Iterator[Monitor]:
 def is_in_notebook() -> bool:
     """Tell whether this process is a notebook's kernel."""
     ipython = sys.modules.get("IPython")
-    return hasattr(ipython and ipython.get_ipython(), "kernel")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")

@@ -138,7 +138,9 @@ class _Follower(Monitor):
 def as_error(answer: dict[str, Any]) -> GraphDBError:
     """Rebuild the exception that a server's answer describes."""
     kind = getattr(errors, answer["kind"], GraphDBError)
-    error = (kind if isinstance(kind, type) and issubclass(kind, GraphDBError) else GraphDBError)(answer["error"])
+    if not (isinstance(kind, type) and issubclass(kind, GraphDBError)):
+        kind = GraphDBError
+    error = kind(answer["error"])
     error.is_spelled = True
     return error
 

@@ -193,7 +193,9 @@ def _with_aliases_read(options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options with the aliases themselves in place of their source, which the server cannot read."""
     from graphdb.ingest.sources.aliases import read_aliases
 
-    return {**options, **({"aliases": read_aliases(options["aliases"])} if options.get("aliases") else {})}
+    if not options.get("aliases"):
+        return dict(options)
+    return {**options, "aliases": read_aliases(options["aliases"])}
 
 
 def _summary(answer: dict[str, Any]) -> Summary:

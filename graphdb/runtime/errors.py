@@ -75,4 +75,6 @@ def suggest(name: str, choices: Iterable[str], otherwise: str = "") -> str:
     choices = list(choices)
     if match := closest(name, choices):
         return f"did you mean {match!r}?"
-    return otherwise or (f"choose from {listing(choices, 16)}." if choices else "there are none.")
+    if otherwise:
+        return otherwise
+    return f"choose from {listing(choices, 16)}." if choices else "there are none."

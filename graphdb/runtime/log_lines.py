@@ -41,7 +41,9 @@ class LogLevel(enum.StrEnum):
 
 def without_secrets(text: str) -> str:
     """Return the text without tokens, and with each URL cut down to its scheme and host."""
-    for pattern, replacement in _SECRETS if "gdb_" in text or "://" in text else ():
+    if "gdb_" not in text and "://" not in text:
+        return text
+    for pattern, replacement in _SECRETS:
         text = pattern.sub(replacement, text)
     return text
 
@@ -75,7 +77,9 @@ def _as_word(value: Any) -> str:
 
 
 def _on_one_line(text: str) -> str:
-    return text if text.isprintable() else "".join(one if one.isprintable() else ascii(one)[1:-1] for one in text)
+    if text.isprintable():
+        return text
+    return "".join(one if one.isprintable() else ascii(one)[1:-1] for one in text)
 
 
 class LineWriter(logging.Handler):

@@ -106,7 +106,9 @@ def _control_groups() -> Iterator[tuple[Path, tuple[str, ...]]]:
 
     Any of them may set a limit.
     """
-    for line in _MEMBERSHIP.read_text().splitlines() if _MEMBERSHIP.exists() else []:
+    if not _MEMBERSHIP.exists():
+        return
+    for line in _MEMBERSHIP.read_text().splitlines():
         _, controller, group = line.split(":", 2)
         if controller in _CGROUP_FILES:
             own = Path(group.lstrip("/"))

@@ -33,7 +33,9 @@ def _switch(value: Any) -> Any:
 def _text(value: Any) -> Any:
     """Turn a number or a date into text, since a column's position or a snapshot's label may well be written so."""
     value = _plain(value)
-    return str(value) if isinstance(value, numbers.Real | datetime.date) and not isinstance(value, bool) else value
+    if isinstance(value, numbers.Real | datetime.date) and not isinstance(value, bool):
+        return str(value)
+    return value
 
 
 def _several(value: Any) -> Any:
@@ -69,7 +71,8 @@ def validated(model: type[M], given: Mapping[str, Any], owner: str, noun: str = 
         if first["type"] in ("missing", "too_short", "string_too_short") and model.model_fields[name].is_required():
             raise UsageError(f"{owner} needs its {name}; give {model.model_fields[name].description}.") from None
         shown = repr(given[name])
-        shown = shown if len(shown) <= 60 else shown[:59] + "…"
+        if len(shown) > 60:
+            shown = shown[:59] + "…"
         fix = "; drop the quotes" if _is_quoted(given[name], first["type"]) else ""
         raise UsageError(f"{option(name)} must be {model.model_fields[name].description}, not {shown}{fix}.") from None
 

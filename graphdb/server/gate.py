@@ -66,9 +66,12 @@ class Gate:
 
     async def _answer(self, scope: dict[str, Any], size: int, receive: Any, send: Any) -> None:
         """Refuse the request, or pass it on and count its bytes as they arrive, since its header may understate them."""
-        most = self.limits.max_upload_mb if scope["path"] == "/v1/uploads" else MAX_REQUEST_MB
-        advice = "pack or split the file, or raise --max-upload-mb"
-        advice = advice if scope["path"] == "/v1/uploads" else "send less at once, or load the rows with ingest"
+        if scope["path"] == "/v1/uploads":
+            most = self.limits.max_upload_mb
+            advice = "pack or split the file, or raise --max-upload-mb"
+        else:
+            most = MAX_REQUEST_MB
+            advice = "send less at once, or load the rows with ingest"
         too_large = f"The request is over the limit of {most:g} MB; {advice}."
         if scope["role"] is None:
             message = "The server needs a valid token; make one with `graphdb tokens add`, and set GRAPHDB_TOKEN or send it as a Bearer."

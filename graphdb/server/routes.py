@@ -91,7 +91,10 @@ def act_on_session(
 
     def work(_: Task) -> None:
         held = caller.db.current_session
-        held.enter_block() if action == "begin" else held.leave_block(succeeded=action == "commit")
+        if action == "begin":
+            held.enter_block()
+        else:
+            held.leave_block(succeeded=action == "commit")
 
     caller.in_session(session, work)
     return {}

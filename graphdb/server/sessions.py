@@ -67,7 +67,10 @@ class Sessions:
             yield session
             is_spare = session.is_as_new and len(spare) < self.limits.max_requests
         finally:
-            spare.append(session) if is_spare else session.close()
+            if is_spare:
+                spare.append(session)
+            else:
+                session.close()
 
     def find(self, key: str, holder: str) -> Session:
         """Return a session for inspection only. To run anything in it, call `use`."""

@@ -74,7 +74,9 @@ class Task(Monitor):
             "notes": [*self.notes],
         }
         described |= {"saved": getattr(self.result, "saved", {}), "run_id": getattr(self.result, "run_id", None)}
-        return described | ({"error": str(self.error), "kind": type(self.error).__name__} if self.error else {})
+        if self.error:
+            described |= {"error": str(self.error), "kind": type(self.error).__name__}
+        return described
 
 
 class Tasks:
@@ -155,7 +157,12 @@ class Tasks:
             task.error = self._explain(task, error)
             self.report(task.error, error, task.kind)
         task.ended_at = time.monotonic()
-        status = "cancelled" if isinstance(task.error, CancelledError) else "failed" if task.error else "succeeded"
+        if isinstance(task.error, CancelledError):
+            status = "cancelled"
+        elif task.error:
+            status = "failed"
+        else:
+            status = "succeeded"
         # An attempt that failed is a row of the history, and so no error of its task.
         counted = task.result["status"] if task.kind == "job" and not task.error else status
         self.has_met_a_fault |= task.kind == "job" and counted == "failed"

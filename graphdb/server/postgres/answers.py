@@ -61,7 +61,9 @@ class Answer:
     def pieces(self, formats: Sequence[int]) -> Iterator[list[Cells]]:
         """Yield the rows in batches, each as a list of encoded columns."""
         places = [*enumerate(each_format(formats, len(self.columns)))]
-        most = _ROWS_PER_PIECE if len(self) < 100 else len(self) * _BYTES_PER_PIECE // (self.table.nbytes + 1) + 1
+        most = _ROWS_PER_PIECE
+        if len(self) >= 100:
+            most = len(self) * _BYTES_PER_PIECE // (self.table.nbytes + 1) + 1
         for batch in self.table.to_batches(min(most, _ROWS_PER_PIECE)):
             if batch.num_rows:
                 yield [cells(batch[self.places[at, form]], self.columns[at].type, form) for at, form in places]
@@ -90,7 +92,8 @@ def gather(rows: Any, cursor: Cursor, wanted: Wanted, limits: Limits, in_catalog
     places = {}
     for at, (column, source) in enumerate(zip(columns, sources, strict=True)):
         value, kind = ("NULL", NULL) if source is None else (f"#{source + 1}", given[source][1])
-        for format in (TEXT, BINARY) if formats is None else (formats[at],):
+        column_formats = (TEXT, BINARY) if formats is None else (formats[at],)
+        for format in column_formats:
             places[at, format] = expressions.setdefault(shaped(value, kind, column.type, format), len(expressions))
     if [*expressions] != [f"#{at + 1}" for at in range(len(given))]:
         if not isinstance(rows, duckdb.DuckDBPyRelation):

@@ -75,15 +75,18 @@ def _types() -> pa.Table:
     )
 
 
+def _default_as_sql(value: Any) -> str:
+    if value is None:
+        return "NULL"
+    return literal(value) if isinstance(value, str) else str(value).lower()
+
+
 def _procedure_row(oid: int, procedure: Procedure) -> dict[str, Any]:
     given = {"graph": "VARCHAR"} | {name: one.sql_type for name, one in procedure.parameters.items()}
     arguments = {name: pg_type_of(kind) for name, kind in given.items()}
     columns = {name: pg_type_of(kind or "") for name, kind in column_types(procedure.types[None]).items()}
     defaults = {name: one.default for name, one in procedure.parameters.items() if one.default is not REQUIRED}
-    shown = {
-        name: "NULL" if value is None else literal(value) if isinstance(value, str) else str(value).lower()
-        for name, value in defaults.items()
-    }
+    shown = {name: _default_as_sql(value) for name, value in defaults.items()}
     return {
         "oid": oid,
         "name": procedure.name,
@@ -222,6 +225,13 @@ class CatalogView:
         return self._cursor
 
 
+def _argument_at(statement: Statement, at: int, values: Mapping[str, Any]) -> Any:
+    """Return the value of the parameter or the literal that starts at this token."""
+    if statement.word(at) == "$":
+        return values.get(statement.word(at + 1))
+    return statement.tokens[at].value
+
+
 def _settings_made(statement: Statement, values: Mapping[str, Any]) -> Iterator[tuple[str, str, bool]]:
     """Yield the name, the value and `is_local` of each call of set_config.
 
@@ -229,9 +239,6 @@ def _settings_made(statement: Statement, values: Mapping[str, Any]) -> Iterator[
     """
     for at in range(len(statement.tokens)):
         if statement.word(at) == "SET_CONFIG" and (closed := statement.items(at + 1)) and len(closed[0]) == 3:
-            name, value, is_local = (
-                values.get(statement.word(start + 1)) if statement.word(start) == "$" else statement.tokens[start].value
-                for start, _ in closed[0]
-            )
+            name, value, is_local = (_argument_at(statement, start, values) for start, _ in closed[0])
             if known := known_name(str(name)):
                 yield known, str(value), str(getattr(is_local, "object", is_local)).lower() in ("true", "t")

@@ -141,7 +141,10 @@ def _edits(statement: Statement) -> dict[Span, str]:
 def _is_in_cast(statement: Statement, at: int) -> bool:
     depth = 0
     for index in range(at, 0, -1):
-        depth += (statement.word(index) == ")") - (statement.word(index) == "(")
+        if statement.word(index) == ")":
+            depth += 1
+        elif statement.word(index) == "(":
+            depth -= 1
         if depth < 0:
             return statement.word(index - 1) == "CAST"
     return False

@@ -196,7 +196,8 @@ class Connection:
             return parameter(data, kind, format)
         if prepared.inferred is not None or data.startswith((b"{", b"\\x")):
             kind = self._parameter_type(prepared, at)
-            if data.startswith(b"{") if kind.element else kind.category not in ("S", "D"):
+            needs_decoding = data.startswith(b"{") if kind.element else kind.category not in ("S", "D")
+            if needs_decoding:
                 return parameter(data, kind, format)
         return messages.as_text(data)
 

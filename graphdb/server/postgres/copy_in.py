@@ -136,7 +136,11 @@ def _text_values(fields: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def _unescaped(found: re.Match[bytes]) -> bytes:
     octal, hexadecimal, sign = found.groups()
-    return _LETTERS.get(sign, sign) if sign else bytes([int(octal, 8) % 256 if octal else int(hexadecimal, 16)])
+    if sign:
+        return _LETTERS.get(sign, sign)
+    if octal:
+        return bytes([int(octal, 8) % 256])
+    return bytes([int(hexadecimal, 16)])
 
 
 def _decoded(texts: pa.ChunkedArray, kind: PgType) -> pa.Array | pa.ChunkedArray:

@@ -128,8 +128,9 @@ def _check(copy: Copy) -> None:
     if copy.options.get("ENCODING", "utf8").lower() not in ("utf8", "utf-8"):
         raise PgError(UNSUPPORTED, "COPY takes only UTF-8; convert the data, or load it with `graphdb ingest`.")
     signs = (copy.delimiter, copy.quote, copy.escape)
-    is_unfit = (
-        copy.delimiter == copy.quote if copy.format == "csv" else copy.delimiter.isalnum() or copy.delimiter in b"\\."
-    )
+    if copy.format == "csv":
+        is_unfit = copy.delimiter == copy.quote
+    else:
+        is_unfit = copy.delimiter.isalnum() or copy.delimiter in b"\\."
     if is_unfit or any(len(sign) != 1 or sign in b"\r\n\0" for sign in signs):
         raise PgError("22023", "COPY needs one plain character each as DELIMITER, QUOTE and ESCAPE; choose others.")

@@ -46,8 +46,9 @@ def decode(data: bytes | None, kind: PgType, format: int) -> Any:
 
 def parameter(data: bytes | None, kind: PgType, format: int) -> Any:
     """Decode a client's value into the object to pass to DuckDB as a parameter."""
-    if data and format != BINARY and kind.name in ("date", "time", "timestamp"):
-        data = found[1] if (found := WITH_ZONE.fullmatch(data)) else data
+    lacks_zone = kind.name in ("date", "time", "timestamp")
+    if data and format != BINARY and lacks_zone and (found := WITH_ZONE.fullmatch(data)):
+        data = found[1]
     value = decode(data, kind, format)
     try:
         return _typed(value, kind)
@@ -82,11 +83,9 @@ def _exact_number(number: decimal.Decimal) -> Any:
         return int(number)
     if not fraction:
         return duckdb.Value(f"{number:f}", duckdb.sqltype("BIGNUM"))
-    return (
-        duckdb.Value(f"{number:f}", duckdb.decimal_type(min(len(whole + fraction), 38), len(fraction)))
-        if digits <= 38
-        else float(number)
-    )
+    if digits > 38:
+        return float(number)
+    return duckdb.Value(f"{number:f}", duckdb.decimal_type(min(len(whole + fraction), 38), len(fraction)))
 
 
 def _from_text(text: str, kind: PgType) -> Any:

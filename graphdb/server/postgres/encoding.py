@@ -63,9 +63,10 @@ def shaped(value: str, given: str, kind: PgType, format: int) -> str:
 def cells(values: pa.Array, kind: PgType, format: int) -> Cells:
     """Encode a column, in the shape that `shaped` gave it, as this type and format."""
     if kind.element:
-        elements = (
-            cells(values.flatten(), kind.element, format) if values.null_count < len(values) else _constant(b"", 0)
-        )
+        if values.null_count < len(values):
+            elements = cells(values.flatten(), kind.element, format)
+        else:
+            elements = _constant(b"", 0)
         return _text_arrays(values, elements) if format == TEXT else _binary_arrays(values, elements, kind.element)
     if format == BINARY and (pack := _PACKED_ONE_BY_ONE.get(kind.name)):
         return pa.array([None if text is None else pack(text) for text in values.to_pylist()], _BYTES)
@@ -156,8 +157,10 @@ def _numeric(text: str) -> bytes:
     base 10,000.
     """
     number = decimal.Decimal(text)
-    if not number.is_finite():
-        return struct.pack("!hhHh", 0, 0, 0xC000 if number.is_nan() else 0xD000 if number > 0 else 0xF000, 0)
+    if number.is_nan():
+        return struct.pack("!hhHh", 0, 0, 0xC000, 0)
+    if number.is_infinite():
+        return struct.pack("!hhHh", 0, 0, 0xD000 if number > 0 else 0xF000, 0)
     whole, _, fraction = f"{number.copy_abs():f}".partition(".")
     padded = "0" * (-len(whole) % 4) + whole + fraction + "0" * (-len(fraction) % 4)
     digits = [int(padded[at : at + 4]) for at in range(0, len(padded), 4)]

@@ -36,7 +36,10 @@ class Fields:
 
     def text(self) -> str:
         """Read a string that ends in a zero byte."""
-        return as_text(self.take(self.body.find(b"\0", self.at) + 1 - self.at or -1)[:-1])
+        end = self.body.find(b"\0", self.at)
+        if end == -1:
+            raise malformed("a message that is shorter than its fields")
+        return as_text(self.take(end + 1 - self.at)[:-1])
 
     def value(self) -> bytes | None:
         """Read a length and then that many bytes. Return None for NULL, whose length is -1."""
@@ -153,7 +156,9 @@ def each_format(formats: Sequence[int], count: int) -> list[int]:
     """Return a format for each of `count` values. An empty list means text, and a single format applies to all."""
     if len(formats) not in (0, 1, count) or not {*formats} <= {TEXT, BINARY}:
         raise PgError("08P01", f"The formats {[*formats[:8]]} do not fit {count} values; send none, one, or one each.")
-    return [*formats] if len(formats) == count else [formats[0] if formats else TEXT] * count
+    if len(formats) == count:
+        return [*formats]
+    return [formats[0] if formats else TEXT] * count
 
 
 def message(kind: bytes, body: bytes = b"") -> bytes:

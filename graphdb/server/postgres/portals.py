@@ -82,9 +82,10 @@ def read_fetch(statement: Statement) -> tuple[str, str, int]:
     short = {"NEXT": ("FORWARD", 1), "PRIOR": ("BACKWARD", 1), "FIRST": ("ABSOLUTE", 1), "LAST": ("ABSOLUTE", -1)}
     word = words.take(*short, "FORWARD", "BACKWARD", "ABSOLUTE", "RELATIVE") or "FORWARD"
     direction, count = short.get(word, (word, 1))
+    digits = statement.word(words.at + 1) if words.next in ("-", "+") else words.next
     if words.take("ALL"):
         count = _ALL
-    elif (digits := statement.word(words.at + (words.next in ("-", "+")))).isdecimal() and len(digits) < 19:
+    elif digits.isdecimal() and len(digits) < 19:
         count = int(words.value())
     words.take("FROM", "IN")
     name = words.value()

@@ -214,13 +214,19 @@ class Statements:
             words.take("PREPARE")
         name = None if words.take("ALL") else words.value()
         words.finish()
-        held: dict[str, Any] = self.named.portals if verb == "CLOSE" else self.named.statements
+        if verb == "CLOSE":
+            if name is None:
+                self.named.portals.clear()
+                return "CLOSE CURSOR ALL"
+            self.named.portal(name)  # raises if there is none
+            del self.named.portals[name]
+            return "CLOSE CURSOR"
         if name is None:
-            held.clear()
-        else:
-            (self.named.portal if verb == "CLOSE" else self.named.statement)(name)
-            del held[name]
-        return ("CLOSE CURSOR" if verb == "CLOSE" else verb) + (" ALL" if name is None else "")
+            self.named.statements.clear()
+            return "DEALLOCATE ALL"
+        self.named.statement(name)  # raises if there is none
+        del self.named.statements[name]
+        return "DEALLOCATE"
 
     def _discard(self, words: Words) -> str:
         what = words.need("ALL", "TEMP", "TEMPORARY", "PLANS", "SEQUENCES")

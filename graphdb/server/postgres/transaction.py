@@ -47,14 +47,20 @@ class Transaction:
     def __init__(self, client: Client, on_end: Callable[[bool], None]) -> None:
         self.client = client
         self.on_end = on_end
-        self.is_explicit = self.is_open = self.has_failed = self._is_read_only = self._could_not_return = False
+        self.is_explicit = False
+        self.is_open = False
+        self.has_failed = False
+        self._is_read_only = False
+        self._could_not_return = False  # a ROLLBACK TO SAVEPOINT was refused
         self._savepoints: list[_Savepoint] = []
         self._writes = 0  # its statements that wrote, and did not fail
 
     @property
     def status(self) -> bytes:
         """The status for ReadyForQuery: E in a failed transaction, T in an explicit one, and I otherwise."""
-        return b"E" if self.has_failed else b"T" if self.is_explicit else b"I"
+        if self.has_failed:
+            return b"E"
+        return b"T" if self.is_explicit else b"I"
 
     def admit(self, statement: Statement) -> None:
         """Raise an error if the transaction has failed, unless the statement ends or rolls back the transaction."""
@@ -154,7 +160,9 @@ class Transaction:
                 self.is_open = False
             is_committed = commit
         finally:
-            self.is_explicit = self.has_failed = self._could_not_return = False
+            self.is_explicit = False
+            self.has_failed = False
+            self._could_not_return = False
             self._savepoints.clear()
             self.client.variables.end_transaction(is_committed)
             self.on_end(is_committed)
@@ -182,7 +190,9 @@ class Transaction:
             raise PgError("3B001", f"There is no savepoint {name!r}; check its name.")
         if verb == "ROLLBACK":
             self._return_to(self._savepoints[place])
-        del self._savepoints[place + (verb == "ROLLBACK") :]
+            del self._savepoints[place + 1 :]
+        else:
+            del self._savepoints[place:]
         return verb
 
     def _return_to(self, savepoint: _Savepoint) -> None:

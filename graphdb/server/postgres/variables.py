@@ -130,7 +130,9 @@ class Variables:
         else:
             self._after.pop(name, None)
         is_flag = VARIABLES[name].default == "off"
-        self.values[name] = ("on" if re.fullmatch(_ON, value.lower()) else "off") if is_flag else value
+        if is_flag:
+            value = "on" if re.fullmatch(_ON, value.lower()) else "off"
+        self.values[name] = value
 
     def reset_all(self) -> None:
         """Restore the values with which the connection began."""
