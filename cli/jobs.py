@@ -70,13 +70,15 @@ def add(
     for flag, value, needed in (("--query", query, "export"), ("--keep", keep, "backup")):
         if value is not None and not given[needed]:
             raise UsageError(f"{flag} belongs to --{needed}; add that, or leave it out.")
-    further: dict[str, dict[str, Any]] = {"sql": {}, "backup": {"keep": keep}}
+    step_options: dict[str, dict[str, Any]] = {"sql": {}, "backup": {"keep": keep}}
     if any("$snapshot" in script.lower() for script in sql or []):
-        further["sql"] = {"graph": graph}
+        step_options["sql"] = {"graph": graph}
     if query:
-        further["export"] = {"graph": graph, "query": query}
+        step_options["export"] = {"graph": graph, "query": query}
     steps = [
-        {kind: value} | further.get(kind, {"graph": graph}) for kind, values in given.items() for value in values or []
+        {kind: value} | step_options.get(kind, {"graph": graph})
+        for kind, values in given.items()
+        for value in values or []
     ]
     with session(db) as (database, _):
         with _saying_which_are_replaced(database) as stored:
@@ -136,8 +138,11 @@ def run_job(
     memory_mb: MemoryMb = None,
 ) -> None:
     """Run a job now."""
-    with _running(db, allow_folder, allow_webhook, log_format, cluster=cluster, memory_mb=memory_mb) as (ours, monitor):
-        _report([ours.run(name, monitor=monitor)], strict, shown=monitor.notes)
+    with _running(db, allow_folder, allow_webhook, log_format, cluster=cluster, memory_mb=memory_mb) as (
+        commands,
+        monitor,
+    ):
+        _report([commands.run(name, monitor=monitor)], strict, shown=monitor.notes)
 
 
 @jobs.command()
@@ -152,8 +157,8 @@ def retry(
     memory_mb: MemoryMb = None,
 ) -> None:
     """Run a job now, and let it try the files again that it has rejected."""
-    with _running(db, allow_folder, allow_webhook, None, cluster=cluster, memory_mb=memory_mb) as (ours, monitor):
-        _report([ours.retry(name, *files or (), monitor=monitor)], strict, shown=monitor.notes)
+    with _running(db, allow_folder, allow_webhook, None, cluster=cluster, memory_mb=memory_mb) as (commands, monitor):
+        _report([commands.retry(name, *files or (), monitor=monitor)], strict, shown=monitor.notes)
 
 
 @jobs.command("run-due")
@@ -170,9 +175,9 @@ def run_due(
     memory_mb: MemoryMb = None,
 ) -> None:
     """Run the jobs that are due. Call it every minute from system cron where no server runs."""
-    with _running(db, allow_folder, allow_webhook, log_format, cluster=cluster, memory_mb=memory_mb) as (ours, _):
-        outcomes = ours.run_due(keep_history_days=keep_history_days)
-        if not outcomes and not len(ours.list()):
+    with _running(db, allow_folder, allow_webhook, log_format, cluster=cluster, memory_mb=memory_mb) as (commands, _):
+        outcomes = commands.run_due(keep_history_days=keep_history_days)
+        if not outcomes and not len(commands.list()):
             say(f"{db} has no jobs; add some, or check --db.")
         _report(outcomes, strict)
 

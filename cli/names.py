@@ -22,9 +22,11 @@ def with_names(database: Database, graph: str | None, rows: Result) -> Result:
     columns = [one for one in rows.columns if one in _NAME_COLUMNS and _NAME_COLUMNS[one] not in rows.columns]
     if not graph or not columns or not len(rows) or not graph.isidentifier():
         return rows
-    is_named = f"""SELECT 1 FROM pragma_table_info({literal(table_name(graph, "nodes"))}) WHERE lower(name) = 'name'"""
-    is_graph = f"SELECT 1 FROM graphdb_graphs WHERE lower(graph) = lower({literal(graph)})"
-    if not (len(database.sql(is_graph)) and len(database.sql(is_named))):
+    name_column_query = (
+        f"""SELECT 1 FROM pragma_table_info({literal(table_name(graph, "nodes"))}) WHERE lower(name) = 'name'"""
+    )
+    graph_query = f"SELECT 1 FROM graphdb_graphs WHERE lower(graph) = lower({literal(graph)})"
+    if not (len(database.sql(graph_query)) and len(database.sql(name_column_query))):
         return rows
     import pyarrow as pa
 

@@ -24,7 +24,7 @@ def compiling_in_background() -> Iterator[threading.Thread]:
     Neither entering nor leaving the block waits.
     """
     # Nothing is written to this pipe. The child sees it close, even if this process is killed.
-    theirs, ours = os.pipe()
+    read_end, write_end = os.pipe()
     children: list[subprocess.Popen[bytes]] = []
 
     def start() -> None:
@@ -33,12 +33,12 @@ def compiling_in_background() -> Iterator[threading.Thread]:
                 return
             # A group of its own keeps Ctrl-C from it. A session of its own would undo its low priority on Linux.
             command = [sys.executable, "-P", "-m", __name__]
-            children.append(subprocess.Popen(command, stdin=theirs, stdout=subprocess.DEVNULL, process_group=0))
+            children.append(subprocess.Popen(command, stdin=read_end, stdout=subprocess.DEVNULL, process_group=0))
         except OSError as error:
             _say(f"Kernels will compile on first use, since no process could be started ({error.strerror}).")
             return
         finally:
-            os.close(theirs)
+            os.close(read_end)
         children[0].wait()
 
     thread = threading.Thread(target=start, daemon=True, name="graphdb-compile")
@@ -46,7 +46,7 @@ def compiling_in_background() -> Iterator[threading.Thread]:
     try:
         yield thread
     finally:
-        os.close(ours)
+        os.close(write_end)
         for child in children:
             child.kill()
 

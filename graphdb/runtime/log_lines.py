@@ -135,11 +135,11 @@ class LineWriter(logging.Handler):
 def logging_to_stderr(format: LogFormat, level: LogLevel = LogLevel.info) -> Iterator[None]:
     """During the block, write graphdb's events from this level up, and the libraries' warnings, to standard error."""
     writer = LineWriter(2)
-    ours = logging.getLogger("graphdb")
+    logger = logging.getLogger("graphdb")
     writer.setFormatter(LineFormatter(format))
     writer.setLevel(level.upper())
-    before = ours.level
-    ours.setLevel(level.upper())
+    earlier_level = logger.level
+    logger.setLevel(level.upper())
     logging.root.addHandler(writer)
     logging.captureWarnings(True)
     try:
@@ -147,5 +147,5 @@ def logging_to_stderr(format: LogFormat, level: LogLevel = LogLevel.info) -> Ite
     finally:
         logging.captureWarnings(False)
         logging.root.removeHandler(writer)
-        ours.setLevel(before)
+        logger.setLevel(earlier_level)
         writer.close()

@@ -67,16 +67,16 @@ class Gate:
     async def _answer(self, scope: dict[str, Any], size: int, receive: Any, send: Any) -> None:
         """Refuse the request, or pass it on and count its bytes as they arrive, since its header may understate them."""
         if scope["path"] == "/v1/uploads":
-            most = self.limits.max_upload_mb
+            limit_mb = self.limits.max_upload_mb
             advice = "pack or split the file, or raise --max-upload-mb"
         else:
-            most = MAX_REQUEST_MB
+            limit_mb = MAX_REQUEST_MB
             advice = "send less at once, or load the rows with ingest"
-        too_large = f"The request is over the limit of {most:g} MB; {advice}."
+        too_large = f"The request is over the limit of {limit_mb:g} MB; {advice}."
         if scope["role"] is None:
             message = "The server needs a valid token; make one with `graphdb tokens add`, and set GRAPHDB_TOKEN or send it as a Bearer."
             refusal = JSONResponse({"error": message, "kind": "ForbiddenError"}, 401, {"WWW-Authenticate": "Bearer"})
-        elif size > most * 2**20:
+        elif size > limit_mb * 2**20:
             refusal = JSONResponse({"error": too_large, "kind": "LimitError"}, 413)
         else:
             received = 0
@@ -85,7 +85,7 @@ class Gate:
                 nonlocal received
                 message = await receive()
                 received += len(message.get("body", b""))
-                if received > most * 2**20:
+                if received > limit_mb * 2**20:
                     raise HTTPException(413, too_large)
                 return message
 

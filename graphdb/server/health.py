@@ -48,13 +48,13 @@ class Health:
         return {part: problem for part, problem in found.items() if problem}
 
     def _keep_looking(self) -> None:
-        told: dict[str, str] = {}
+        logged_problems: dict[str, str] = {}
         while not self.tasks.stopping.wait(_TICK_SECONDS):
             self._detail = ""
             self._problem = self._look()
             self._looked_at = time.monotonic()
-            if (problems := self.problems()) != told and not self.tasks.stopping.is_set():
-                message = described(told := problems) or "The server is healthy again."
+            if (problems := self.problems()) != logged_problems and not self.tasks.stopping.is_set():
+                message = described(logged_problems := problems) or "The server is healthy again."
                 log_event("health", message, logging.ERROR if problems else logging.INFO, error=self._detail or None)
 
     def _look(self) -> str | None:

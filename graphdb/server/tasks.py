@@ -131,12 +131,12 @@ class Tasks:
     def _admit(self, kind: str, may_write: bool, key: str, origin: Origin) -> Task:
         # Those who wait for an open transaction must not keep out its COMMIT.
         has_transaction = origin.session and self.sessions.find(origin.session, origin.holder).has_begun
-        most = self.limits.max_requests + (self.limits.max_sessions if has_transaction else 0)
+        limit = self.limits.max_requests + (self.limits.max_sessions if has_transaction else 0)
         task = Task(key, kind, may_write)
         with self._lock:
             if self.stopping.is_set():
                 raise BusyError("The server is stopping; try again once it is back.")
-            if (len(self.known) >= most and len(self.running()) >= most) or key in self.known:
+            if (len(self.known) >= limit and len(self.running()) >= limit) or key in self.known:
                 raise BusyError(
                     f"The server has its limit of {self.limits.max_requests:g} requests under way; try again shortly."
                 )
@@ -164,10 +164,10 @@ class Tasks:
         else:
             status = "succeeded"
         # An attempt that failed is a row of the history, and so no error of its task.
-        counted = task.result["status"] if task.kind == "job" and not task.error else status
-        self.has_met_a_fault |= task.kind == "job" and counted == "failed"
+        counted_status = task.result["status"] if task.kind == "job" and not task.error else status
+        self.has_met_a_fault |= task.kind == "job" and counted_status == "failed"
         with self._lock:
-            self.counts[task.kind, counted] += 1
+            self.counts[task.kind, counted_status] += 1
             self.seconds[task.kind] += task.ended_at - started  # type: ignore[assignment]
         task.status = status
 

@@ -61,12 +61,12 @@ class Answer:
     def pieces(self, formats: Sequence[int]) -> Iterator[list[Cells]]:
         """Yield the rows in batches, each as a list of encoded columns."""
         places = [*enumerate(each_format(formats, len(self.columns)))]
-        most = _ROWS_PER_PIECE
+        rows_per_piece = _ROWS_PER_PIECE
         if len(self) >= 100:
-            most = len(self) * _BYTES_PER_PIECE // (self.table.nbytes + 1) + 1
-        for batch in self.table.to_batches(min(most, _ROWS_PER_PIECE)):
+            rows_per_piece = len(self) * _BYTES_PER_PIECE // (self.table.nbytes + 1) + 1
+        for batch in self.table.to_batches(min(rows_per_piece, _ROWS_PER_PIECE)):
             if batch.num_rows:
-                yield [cells(batch[self.places[at, form]], self.columns[at].type, form) for at, form in places]
+                yield [cells(batch[self.places[at, format]], self.columns[at].type, format) for at, format in places]
 
 
 def text_answer(names: Sequence[str], rows: Sequence[Sequence[str]]) -> Answer:

@@ -184,11 +184,12 @@ class CatalogView:
     ) -> list[tuple[str, str]]:
         """Return the name and DuckDB type of each column of a query of the catalog, without running it."""
         with self._reading(session, statement, monitor) as (cursor, query):
-            ours = statements_of(query)[0]
+            translation = statements_of(query)[0]
             nulls = {
-                span: f"(NULL::{types.get(number, 'VARCHAR')})" for span, number in numbered_parameters(ours).items()
+                span: f"(NULL::{types.get(number, 'VARCHAR')})"
+                for span, number in numbered_parameters(translation).items()
             }
-            return [(one[0], str(one[1])) for one in cursor.sql(ours.edited(nulls)).description]
+            return [(one[0], str(one[1])) for one in cursor.sql(translation.edited(nulls)).description]
 
     @contextmanager
     def _reading(self, session: Session, statement: Statement, monitor: Monitor) -> Iterator[tuple[Cursor, str]]:
@@ -238,7 +239,7 @@ def _settings_made(statement: Statement, values: Mapping[str, Any]) -> Iterator[
     The side catalog itself only echoes the value.
     """
     for at in range(len(statement.tokens)):
-        if statement.word(at) == "SET_CONFIG" and (closed := statement.items(at + 1)) and len(closed[0]) == 3:
-            name, value, is_local = (_argument_at(statement, start, values) for start, _ in closed[0])
+        if statement.word(at) == "SET_CONFIG" and (arguments := statement.items(at + 1)) and len(arguments[0]) == 3:
+            name, value, is_local = (_argument_at(statement, start, values) for start, _ in arguments[0])
             if known := known_name(str(name)):
                 yield known, str(value), str(getattr(is_local, "object", is_local)).lower() in ("true", "t")

@@ -96,8 +96,8 @@ def translated(query: str) -> str:
         if isinstance(tree, exp.Select):
             tree.set("expressions", [_as_vector(one) for one in tree.expressions])
         for node in reversed([*tree.dfs()]):
-            if (better := _rewritten(node)) is not node:
-                node.replace(better)
+            if (replacement := _rewritten(node)) is not node:
+                node.replace(replacement)
         return (
             tree.sql("duckdb", unsupported_level=ErrorLevel.IGNORE)
             .replace(_AS_WRITTEN, "")

@@ -183,8 +183,8 @@ def _timestamp(data: bytes, zone: str = "") -> str:
 
 
 def _zoned_time(data: bytes) -> str:
-    microseconds, west = struct.unpack("!qi", data)
-    return f"{_clock(microseconds)}{'-' if west > 0 else '+'}{_clock(abs(west) * 10**6)[:-7]}"
+    microseconds, seconds_west = struct.unpack("!qi", data)
+    return f"{_clock(microseconds)}{'-' if seconds_west > 0 else '+'}{_clock(abs(seconds_west) * 10**6)[:-7]}"
 
 
 def _bits(data: bytes) -> str:

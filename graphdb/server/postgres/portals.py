@@ -79,9 +79,9 @@ class Portal:
 def read_fetch(statement: Statement) -> tuple[str, str, int]:
     """Return the cursor's name, the direction and the count of a FETCH or MOVE."""
     words = Words(statement)
-    short = {"NEXT": ("FORWARD", 1), "PRIOR": ("BACKWARD", 1), "FIRST": ("ABSOLUTE", 1), "LAST": ("ABSOLUTE", -1)}
-    word = words.take(*short, "FORWARD", "BACKWARD", "ABSOLUTE", "RELATIVE") or "FORWARD"
-    direction, count = short.get(word, (word, 1))
+    shorthands = {"NEXT": ("FORWARD", 1), "PRIOR": ("BACKWARD", 1), "FIRST": ("ABSOLUTE", 1), "LAST": ("ABSOLUTE", -1)}
+    word = words.take(*shorthands, "FORWARD", "BACKWARD", "ABSOLUTE", "RELATIVE") or "FORWARD"
+    direction, count = shorthands.get(word, (word, 1))
     digits = statement.word(words.at + 1) if words.next in ("-", "+") else words.next
     if words.take("ALL"):
         count = _ALL

@@ -110,9 +110,11 @@ class Transaction:
         if not self.is_explicit:
             self.client.notify("No transaction was open, so there was nothing to end.", "WARNING", "25P01")
         commits = verb in ("COMMIT", "END") and not self.has_failed
-        is_misled = verb in ("COMMIT", "END") and self._could_not_return
+        commits_after_refusal = verb in ("COMMIT", "END") and self._could_not_return
         self._end(commits)
-        if is_misled:  # a driver may have passed over that refusal, and would take a quiet ROLLBACK for success
+        if (
+            commits_after_refusal
+        ):  # a driver may have passed over that refusal, and would take a quiet ROLLBACK for success
             raise PgError(
                 "40000",
                 "The transaction could not return to a savepoint, so all of it is rolled back; run it again without one.",
