@@ -104,7 +104,7 @@ class MovedModules:
 
     def create_module(self, spec: ModuleSpec) -> None:
         """Let Python make its usual empty module, which `exec_module` replaces."""
-        return None
+        return
 
     def exec_module(self, module: ModuleType) -> None:
         """Import the module from its new place, and register it under the old name too."""

@@ -122,6 +122,7 @@ class EmbeddedDatabase(Database):
 
     @executor.setter
     def executor(self, executor: Executor) -> None:
+        """Let another executor run the procedures."""
         self.file.executor = executor
 
     @property

@@ -71,7 +71,6 @@ class SerialExecutor:
 
     def close(self) -> None:
         """Do nothing, since this executor holds no process or connection."""
-        pass
 
 
 current_executor: contextvars.ContextVar[Executor] = contextvars.ContextVar("current_executor")

@@ -35,6 +35,7 @@ class Kernel:
         self._dispatcher: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
+        """Call the compiled function, and compile or load it first if need be."""
         return (self._dispatcher or self._prepare())(*arguments)
 
     def __reduce__(self) -> str:

@@ -46,6 +46,7 @@ class Gate:
         self.limits = limits
 
     async def __call__(self, scope: dict[str, Any], receive: Any, send: Any) -> None:
+        """Handle one ASGI connection. The role and the digest of its token are added to the scope, for the routes."""
         if scope["type"] != "http":
             await self.app(scope, receive, send)
             return
