@@ -55,7 +55,10 @@ class Answer:
 
     def only(self, rows: range) -> Answer:
         """Return an answer with only the rows at these positions."""
-        table = self.table.slice(rows.start, len(rows)) if rows.step == 1 else self.table.take(pa.array(rows, "int64"))
+        if rows.step == 1:
+            table = self.table.slice(rows.start, len(rows))
+        else:
+            table = self.table.take(pa.array(rows, "int64"))
         return Answer(self.columns, table, self.places)
 
     def pieces(self, formats: Sequence[int]) -> Iterator[list[Cells]]:
