@@ -11,7 +11,7 @@ _PLAIN = [np.dtype(kind) for kind in ("int32", "int64", "float64", "datetime64[u
 
 
 def column(values: Any, negative_is_null: bool = False) -> pa.Array:
-    """NaN and NaT become NULL."""
+    """Return values as an Arrow array, in which NaN and NaT become NULL."""
     if negative_is_null and (numbers := np.asarray(values)).dtype.kind == "i":
         values = numbers.astype(np.promote_types(numbers.dtype, np.int32), copy=False)
     if type(values) is not np.ndarray or values.ndim != 1 or values.dtype not in _PLAIN:
@@ -25,6 +25,7 @@ def column(values: Any, negative_is_null: bool = False) -> pa.Array:
 
 
 def text(value: str) -> pa.Scalar:
+    """Return a string as an Arrow scalar."""
     content = value.encode()
     offsets = np.array([0, len(content)], np.int32)
     return pa.Array.from_buffers(pa.string(), 1, [None, pa.py_buffer(offsets), pa.py_buffer(content)])[0]

@@ -78,6 +78,7 @@ class BoundCall:
 
     @property
     def graph_name(self) -> str | None:
+        """The stored graph's name, or None for a subquery."""
         return self.graph.name if self.graph else None
 
     def result_tables(self) -> dict[str | None, str]:
@@ -105,7 +106,10 @@ class BoundCall:
         return Query(f"FROM {quote(value)}")
 
     def _in_utc(self, midnight: datetime) -> datetime:
-        """A day or a month among the arguments is the graph's own, as its periods are."""
+        """Return the time in UTC of a midnight in the graph's zone.
+
+        A day or a month among the arguments is the graph's own.
+        """
         zone = self.graph.recipe.period_timezone if self.graph else None
         if not zone:
             return midnight
@@ -114,7 +118,10 @@ class BoundCall:
         return moment
 
     def _span(self) -> Span | None:
-        """A procedure that declares `since` or `until` itself gets all records, and narrows them itself."""
+        """Return the span to cut the graph to.
+
+        A procedure that declares `since` or `until` gets all records, and narrows them itself.
+        """
         since, until = (None if end in self.procedure.parameters else self.arguments[end] for end in ("since", "until"))
         if since and until and since > until:
             raise UsageError(f"since ({since}) is after until ({until}); swap them.")

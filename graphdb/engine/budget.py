@@ -30,6 +30,8 @@ _WORTH_A_NOTE = 2**31
 
 @dataclass(frozen=True)
 class Need:
+    """The memory that a procedure needs for a graph of some size."""
+
     memory: Memory
     size: Size
     values: int = 0
@@ -38,6 +40,7 @@ class Need:
     with_edge_rows: bool = False
 
     def total(self, threads: int, loads: bool = True) -> float:
+        """Return the peak in bytes, for a process that `loads` the graph itself or is handed it."""
         rows, edges, nodes = self.size
         reading = rows * (_READ_ROW + self.values * _READ_VALUE) + nodes * _READ_NODE
         graph = edges * (_EDGE + self.values * _VALUE) + nodes * _NODE
@@ -49,6 +52,7 @@ class Need:
         return max(reading, graph + work + rows * _CACHED_ROW)
 
     def fits(self, limit: MemoryLimit, threads: int | None = None) -> bool:
+        """Tell whether the run stays within a limit, with the limit's own threads or with these."""
         if limit.takes_only_tasks and not any(self.memory.each_thread):
             return True
         return self.total(threads or limit.threads, limit.loads) <= limit.size
@@ -57,7 +61,10 @@ class Need:
 def check_memory(
     name: str, need: Need, subject: Subject, labels: list[str], file: DatabaseFile, monitor: Monitor
 ) -> None:
-    """`need` may rest on a bound of the size. The graph is scanned only if that is large, or would not fit."""
+    """Refuse a run that cannot fit, and note one that is large.
+
+    `need` may rest on a bound of the size. The graph is scanned for its true size only if that bound is large.
+    """
     if need.total(1) < _SMALL:
         return
     limits = file.executor.memory_limits()

@@ -177,7 +177,10 @@ class Computation:
         return tuple((graph, resolve_all(self.lookups, graph, one, self.monitor)) for one, graph in graphs.items())
 
     def _note_summed_distances(self, label: str) -> None:
-        """Two roads between the same towns are not as long as both together."""
+        """Say once if the distances are missing, or are sums.
+
+        Two roads between the same towns are not as long as both together.
+        """
         if self.arguments.get("weight_as") != "distance" or self._has_noted_distances:
             return
         if not self.arguments["weight"]:

@@ -21,7 +21,7 @@ _NO = ["no", "n", "false"]
 
 
 def as_arrow(value: Any) -> pa.Table | None:
-    """An Arrow table of anything table-like, else None."""
+    """Return anything table-like as an Arrow table, and None for any other value."""
     if isinstance(value, pa.Table):
         return value
     if hasattr(value, "iloc") and value.ndim == 2:
@@ -67,13 +67,14 @@ class Lookup:
         return pa.array([None if one is None else str(one) for one in ids], pa.string())
 
     def digest(self) -> str:
-        """Of the rows, in the order in which they came."""
+        """Return a hash of the rows, in the order in which they came."""
         sink = pa.BufferOutputStream()
         with pa.ipc.new_stream(sink, self.rows.schema) as writer:
             writer.write_table(self.rows.combine_chunks())
         return hashlib.sha256(sink.getvalue()).hexdigest()
 
     def resolve(self, graph: Network, snapshot: str, monitor: Monitor) -> Any:
+        """Return the argument as the procedure takes it for this snapshot: node numbers, a value per node, or a table."""
         self._monitor = monitor
         if self.per_node and self.text:
             if not isinstance(graph, Graph):
@@ -119,7 +120,10 @@ class Lookup:
             raise UsageError(f"The {what} of {self.name} must be text or numbers, not {column.type}; {fix}.") from None
 
     def _as_ids(self, column: pa.ChunkedArray, graph: Network) -> pa.ChunkedArray:
-        """The DECIMAL 1.00 is the node '1', as at ingest, unless the graph has a node that is written so."""
+        """Return a column as ids.
+
+        The DECIMAL 1.00 is the node '1', as at ingest, unless the graph has a node that is written so.
+        """
         names = self._as_text(column, "nodes")
         if not (pa.types.is_decimal(column.type) or self._has_fractional_types):
             return names
@@ -193,6 +197,7 @@ class Lookup:
 
     @property
     def has_found_any(self) -> bool:
+        """Whether any of its nodes was in a snapshot that has been resolved."""
         return bool(self._found)
 
     def require_found(self, where: str, also: str = "") -> None:
@@ -233,4 +238,5 @@ def _means(graph: Network, numbers: Ints, values: Floats) -> Floats:
 
 
 def resolve_all(lookups: Mapping[str, Lookup], graph: Network, snapshot: str, monitor: Monitor) -> dict[str, Any]:
+    """Resolve each of the arguments for one snapshot."""
     return {name: lookup.resolve(graph, snapshot, monitor) for name, lookup in lookups.items()}

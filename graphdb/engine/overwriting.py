@@ -17,7 +17,10 @@ from graphdb.storage.tables import Table
 
 
 def overwriting_notes(cursor: Cursor, place: Table, part: str | None, origin: Origin, whole: bool) -> Iterator[str]:
-    """Call it before saving. Running the very same thing again needs no word."""
+    """Yield notes on the saved rows that a run is about to replace or join.
+
+    Running the very same thing again gives none.
+    """
     table = place.name
     if not (saved := _saved(cursor, place)):
         return
@@ -41,7 +44,7 @@ def overwriting_notes(cursor: Cursor, place: Table, part: str | None, origin: Or
 
 
 def would_replace(cursor: Cursor, procedure: str, graph: str, arguments: Mapping[str, Any]) -> list[str]:
-    """Before a run with these bound arguments, so that its user can be asked."""
+    """Say what rows of other arguments a run would replace, so that its user can be asked first."""
     table = arguments["save_as"] or table_name(graph, procedure)
     label = arguments["snapshot"]
     if not (saved := _saved(cursor, Table.in_main(cursor, table))):

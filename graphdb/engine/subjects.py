@@ -67,10 +67,11 @@ class Subject:
 
     @property
     def name(self) -> str | None:
+        """The stored graph's name, or None for a subquery."""
         return self.graph.name if self.graph else None
 
     def choose(self, snapshot: str | None) -> list[str]:
-        """The labels that the `snapshot` option stands for."""
+        """Return the labels that the option `snapshot` stands for."""
         if snapshot is None:
             return [label for label in self.fingerprints if label != ALL] or [ALL]
         if snapshot not in self.fingerprints:
@@ -168,7 +169,10 @@ def stored_subject(session: Session, name: str, reading: Reading, monitor: Monit
 
 
 def subquery_subject(cursor: Cursor, rows: pa.Table, reading: Reading) -> Subject:
-    """Rows are directed edges unless `undirected` is set. A `snapshot` column cuts them into snapshots."""
+    """Return a subquery's rows as edges, directed unless `undirected` is set.
+
+    A `snapshot` column cuts them into snapshots.
+    """
     rows = rows.rename_columns([name.lower() for name in rows.column_names])
     if not {"source", "target"} <= set(rows.column_names):
         raise UsageError(
@@ -205,7 +209,7 @@ def subquery_subject(cursor: Cursor, rows: pa.Table, reading: Reading) -> Subjec
 
 
 def subquery_rows(cursor: Cursor, given: str, label: str) -> str:
-    """One snapshot's rows, with ids as text."""
+    """Return a relation of one snapshot's rows, with ids as text."""
     kinds = column_types(cursor, given)
     ends = ", ".join(f"{as_text(end, kinds[end])} AS {end}" for end in ("source", "target"))
     edges = f"(SELECT * REPLACE ({ends}) FROM {given})"

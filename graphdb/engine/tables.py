@@ -20,7 +20,7 @@ Tables = dict[str | None, pa.Table]
 
 
 class UndefinedTables(Tables):
-    """Of a snapshot for which the result does not exist: NULL for each node's scores, and no other rows."""
+    """The tables of a snapshot for which the result does not exist: NULL for each node's scores, and no other rows."""
 
     def __init__(self, reason: str = "", tables: Tables | None = None) -> None:
         super().__init__(tables or {})
@@ -30,6 +30,7 @@ class UndefinedTables(Tables):
 def compute_tables(
     procedure: Procedure, subject: Any, context: Context, arguments: dict[str, Any], label: str, parts: list[str | None]
 ) -> Tables:
+    """Run the procedure on one snapshot, and return the wanted parts as tables."""
     graph = subject if isinstance(subject, Network) else None
     with blas_threads():
         try:
@@ -47,6 +48,7 @@ def _null_scores(procedure: Procedure, graph: Network, label: str) -> Tables:
 
 
 def in_snapshot(label: str, is_one_of_many: bool, work: Callable[[], Tables]) -> tuple[str, Tables]:
+    """Do one snapshot's work, and name the snapshot in its error if there are several."""
     try:
         return label, work()
     except GraphDBError as error:
@@ -58,6 +60,7 @@ def in_snapshot(label: str, is_one_of_many: bool, work: Callable[[], Tables]) ->
 def to_table(
     procedure: Procedure, part: str | None, rows: Rows, graph: Network | None = None, label: str = "all"
 ) -> pa.Table:
+    """Turn a procedure's columns into a table of the declared types, with the snapshot first and names for node numbers."""
     declared = procedure.columns[part]
     if not rows or rows.keys() - set(declared):
         raise GraphDBError(f"{procedure.name} declares the columns {declared} but gave {list(rows)}; mend it.")

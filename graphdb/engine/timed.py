@@ -98,7 +98,7 @@ def subquery_records(
 
 
 def with_records(graph: Subject, records: Subject) -> Subject:
-    """Graphs that come with their `records`."""
+    """Return a subject whose graphs come with their `records`."""
 
     def load(label: str) -> Graph:
         plain = graph.load(label)

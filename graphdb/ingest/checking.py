@@ -18,7 +18,7 @@ _TYPES = {"str": Text, "bool": Switch, "float": Number, "list[str]": Texts}
 
 
 def checked_options(table: type, given: Mapping[str, Any], strict: bool) -> dict[str, Any]:
-    """The options that were given, each as its type."""
+    """Return the options that were given, each converted to its type."""
     model = validated(_model(table), given, "ingest", strict=strict)
     return {name: getattr(model, name) for name in model.model_fields_set}
 

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 
 class Format(NamedTuple):
+    """How one format is recognised, and which function reads it."""
+
     reader: str
     """'module:function' in sources/formats/. It takes any of `work`, `file` and `options`, and gives a `Raw` or a `ParsedGraph`."""
     title: str

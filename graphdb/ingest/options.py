@@ -52,6 +52,8 @@ def _option(
 
 @dataclass(frozen=True)
 class IngestOptions:
+    """The options of one ingest. Each field is a flag, a Python keyword and a key of a job's step."""
+
     source: str | None = _option(_COLUMNS, "Where each edge starts.")
     target: str | None = _option(_COLUMNS, "Where each edge ends.")
     weight: str | None = _option(_COLUMNS, "An amount to add up for each edge. Default: a column named weight.")
@@ -129,10 +131,12 @@ class IngestOptions:
 
     @property
     def joins_names(self) -> bool:
+        """Whether several spellings may be one node."""
         return self.names not in (None, "exact") or bool(self.aliases)
 
     @classmethod
     def of(cls, given: Mapping[str, Any], *, strict: bool = True) -> IngestOptions:
+        """Check the options, and that they go together. Unless `strict`, text such as "true" is converted."""
         from graphdb.ingest.checking import checked_options  # pydantic is too slow to load for every command
 
         for name, (real, value) in _OPPOSITES.items():
@@ -150,7 +154,7 @@ class IngestOptions:
         return options
 
     def given(self) -> dict[str, Any]:
-        """Those that differ from their defaults."""
+        """Return the options that differ from their defaults."""
         return {one.name: getattr(self, one.name) for one in fields(self) if getattr(self, one.name) is not one.default}
 
     def _check(self) -> None:
@@ -198,11 +202,12 @@ VOCABULARY = Vocabulary(
 
 
 def recut_options(given: Mapping[str, Any]) -> IngestOptions:
-    """`every='all'`, which merges the periods, comes back as no period."""
+    """Check a recut's options. `every='all'`, which merges the periods, comes back as no period."""
     for name in given.keys() - set(SHAPING):
         raise unknown_option("recut", "option", name, SHAPING)
     return IngestOptions.of({**given, "every": None} if given.get("every") == "all" else given)
 
 
 def flag(name: str) -> str:
+    """Return an option's name as the command line writes it."""
     return "--" + name.replace("_", "-")

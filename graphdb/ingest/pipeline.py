@@ -32,7 +32,7 @@ from graphdb.storage.recipe import Recipe
 
 
 class _DryRun(Exception):
-    """Rolls the transaction back."""
+    """Raised at the end of a dry run, so that its transaction is rolled back."""
 
     def __init__(self, summary: Summary) -> None:
         self.summary = summary
@@ -54,9 +54,10 @@ def ingest(
     then: Callable[[], None] | None = None,
     seal: str | None = None,
 ) -> Summary:
-    """`loaded_part` is the beginning of a file that has grown, and `later` the loaded files that came after it.
+    """Load the source into the graph, all of it or none.
 
-    `then` runs last in the same transaction. With the `seal` of a dry run, any other outcome than its own is refused.
+    `loaded_part` is the beginning of a file that has grown, and `later` the loaded files that came after it. `then`
+    runs last in the same transaction. With the `seal` of a dry run, any other outcome than that run's is refused.
     """
     with VOCABULARY.in_errors(), session.working(), Workspace(session, monitor) as work, session.working(monitor):
         if (source is None or (isinstance(source, list) and not source)) == (options.from_sql is None):
@@ -87,7 +88,7 @@ def ingest(
 
 
 def first_rows(session: Session, source: Any, options: IngestOptions, monitor: Monitor) -> dict[str, Any]:
-    """An input's `columns` and a few `rows` as text, before any column has a role."""
+    """Return an input's `columns` and a few `rows` as text, before any column has a role."""
     with session.working(), Workspace(session, monitor) as work, session.working(monitor), session.usual_settings():
         raw = read(work, unpacked(work, source), options)
         cells = ", ".join(f"c{at}::VARCHAR" for at in range(len(raw.columns)))

@@ -21,6 +21,8 @@ from graphdb.text.period_labels import Period, label_of, period_of
 
 
 class Action(enum.Enum):
+    """What an ingest does to the graph."""
+
     CREATE = enum.auto()
     REPLACE_GRAPH = enum.auto()
     ADD_FIRST_EDGES = enum.auto()
@@ -32,6 +34,8 @@ class Action(enum.Enum):
 
 @dataclass(frozen=True)
 class Plan:
+    """An ingest's action, and the options by which its inputs are to be read."""
+
     graph: str
     action: Action
     exists: bool
@@ -161,7 +165,10 @@ def _shaping_for_readers(stored: Recipe) -> dict[str, Any]:
 
 
 def _column_to_check(stored: Recipe, given: IngestOptions, column: str) -> str | None:
-    """Under a label, the column of labels may be missing. Only its name can tell, as others then take its position."""
+    """Return the column of labels that rows under `--snapshot` must agree with, if any.
+
+    The file may lack that column. Only its name can tell, since another column then takes its position.
+    """
     if stored.every and period_of(given.snapshot):
         return None
     if given.replace or not column.isdecimal():
@@ -171,5 +178,5 @@ def _column_to_check(stored: Recipe, given: IngestOptions, column: str) -> str |
 
 
 def load_anew(given: IngestOptions) -> str:
-    """The advice for a change that no append can make."""
+    """Return the advice for a change that no append can make."""
     return "load the whole graph anew with --replace" + (" and no --snapshot" if given.snapshot else "")

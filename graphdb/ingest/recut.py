@@ -31,7 +31,11 @@ _ONLY_IF_GIVEN_AGAIN = ("window", "cumulative", "where", "rows_where", "top_thir
 
 
 def recut(session: Session, graph: str, into: str | None, given: Mapping[str, Any]) -> Summary:
-    """All stays unless given, but for windows and filters. `every='all'` merges the periods, and empty aliases end them."""
+    """Build the edges anew, in place or `into` a new graph.
+
+    A setting stays unless it is given, but windows and filters hold only if given again. `every='all'` merges the
+    periods, and empty aliases end the aliases.
+    """
     options = recut_options(given)
     merges = given.get("every") == ALL
     if options.aliases:

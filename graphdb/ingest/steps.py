@@ -48,14 +48,17 @@ class Load:
 
     @property
     def work(self) -> Workspace:
+        """The ingest's scratch tables."""
         return self.writer.work
 
     @property
     def summary(self) -> Summary:
+        """What the user will be told."""
         return self.writer.summary
 
     @property
     def ledger(self) -> Ledger:
+        """The list of what the graph has taken in."""
         return Ledger(self.work, self.plan.graph)
 
     def change_inputs(self, change: Callable[[GraphWriter, list[Input]], list[Input]]) -> None:
@@ -70,7 +73,7 @@ Step = Callable[[Load], None]
 
 
 def store(load: Load) -> Summary:
-    """A step that finds nothing to do says so in the summary, which ends the list."""
+    """Run the steps. One that finds nothing to do says so in the summary, and no further step runs."""
     for step in steps_for(load):
         load.work.monitor.check()
         step(load)
@@ -81,6 +84,7 @@ def store(load: Load) -> Summary:
 
 
 def steps_for(load: Load) -> list[Step]:
+    """Return the steps that this ingest needs, in their order."""
     plan = load.plan
     recipe = load.writer.recipe
     steps: list[Step] = []
@@ -121,6 +125,7 @@ def steps_for(load: Load) -> list[Step]:
 
 
 def drop_graph(load: Load) -> None:
+    """Drop the graph that is replaced. Its saved results stay."""
     load.summary.removed.append(
         f"Replaced the graph {load.plan.graph}: {removal.contents(load.work, load.plan.graph)} went."
     )
@@ -129,27 +134,33 @@ def drop_graph(load: Load) -> None:
 
 
 def create_tables(load: Load) -> None:
+    """Make the tables of an empty graph."""
     load.writer.create()
 
 
 def claim_records(load: Load) -> None:
+    """Refuse to go on if a table of the user's has the name that the graph's records are about to get."""
     load.writer.stored.require_free(load.work.cursor, "records")
 
 
 def settle_column_types(load: Load) -> None:
+    """Give each attribute one type, in the inputs and in the stored tables."""
     load.change_inputs(settle_types)
 
 
 def turn_spellings_into_nodes(load: Load) -> None:
+    """Apply the rule for names to the inputs."""
     load.change_inputs(renaming.with_nodes)
 
 
 def drop_node_attributes(load: Load) -> None:
+    """Drop the nodes' earlier attributes, for `--nodes --replace`."""
     if dropped := drop_attributes(load.writer):
         load.summary.removed.append(f"Dropped the earlier node attributes: {', '.join(dropped)}.")
 
 
 def set_node_attributes(load: Load) -> None:
+    """Store the attributes of a node file, and count the nodes that the graph had and had not."""
     known_only = load.plan.options.known_only
     for one in load.inputs:
         known, unknown = store_nodes(load.writer, one, known_only)
@@ -166,16 +177,19 @@ def set_node_attributes(load: Load) -> None:
 
 
 def remember_snapshots(load: Load) -> None:
+    """Note the graph's snapshots, so that the summary can name those that go."""
     load.snapshots_before = load.writer.stored.labels(load.work.cursor)
 
 
 def empty_snapshot(load: Load) -> None:
+    """Delete the rows of the snapshot that is replaced."""
     label = str(load.plan.options.snapshot)
     removal.empty_snapshot(load.writer, label)
     load.ledger.release(label, bool(load.writer.recipe.every))
 
 
 def check_only_grown(load: Load) -> None:
+    """Make sure that the beginning of a grown file is what was loaded from it."""
     assert load.loaded_part
     # Under a key, a file may go back to an earlier content, which is then a correction.
     is_loaded = load.ledger.is_last_of_its_source if load.writer.recipe.key else load.ledger.find
@@ -187,7 +201,10 @@ def check_only_grown(load: Load) -> None:
 
 
 def enter_sources(load: Load) -> None:
-    """Content that was loaded before is passed over, unless keys can tell what has changed since."""
+    """Enter the inputs in the ledger.
+
+    Content that was loaded before is passed over, unless keys can tell what has changed since.
+    """
     taken: list[Input] = []
     for one in load.inputs:
         earlier = load.ledger.standing(one)
@@ -215,6 +232,7 @@ def enter_sources(load: Load) -> None:
 
 
 def report_reading(load: Load) -> None:
+    """Say how each input was read, and store its bad rows."""
     summary = load.summary
     work = load.work
     for one in load.inputs:
@@ -237,6 +255,7 @@ def report_reading(load: Load) -> None:
 
 
 def add_labels(load: Load) -> None:
+    """Enter the inputs' labelled snapshots, and refuse to mix them with rows that have no label."""
     plan = load.plan
     labels = [label for one in load.inputs for label in _labels_of(load.work, one)]
     everything = {
@@ -251,7 +270,7 @@ def add_labels(load: Load) -> None:
 
 
 def _labels_of(work: Workspace, one: Input) -> list[str]:
-    """Numbered labels go in numeric order; others, and an export's, as they come."""
+    """Return an input's labels. Numbered ones go in numeric order; others, and those of an export, stay as they come."""
     if one.options.snapshot or "snapshot_column" not in one.roles:
         return [one.options.snapshot or ALL]
     query = f"""SELECT snapshot FROM {one.staged.table} WHERE "#problem" IS NULL GROUP BY 1 ORDER BY min(rowid)"""
@@ -263,6 +282,7 @@ def _labels_of(work: Workspace, one: Input) -> list[str]:
 
 
 def gather_records(load: Load) -> None:
+    """Put the inputs' records together, with each key or paper once."""
     relations = [str(one.records) for one in load.inputs]
     if key := load.writer.recipe.key:
         load.arriving = keys.latest(load.work, relations, key, load.summary.notes)
@@ -279,10 +299,12 @@ def _are_papers(load: Load) -> bool:
 
 
 def leave_out_stored_papers(load: Load) -> None:
+    """Leave out the papers that the graph has already."""
     load.arriving = papers.not_stored(load.work, load.arriving, load.writer.records, load.summary.notes)
 
 
 def leave_out_loaded_part(load: Load) -> None:
+    """Keep only what is new in a grown file, and take back a last row that was loaded cut short."""
     assert load.loaded_part
     work = load.work
     writer = load.writer
@@ -304,6 +326,7 @@ def leave_out_loaded_part(load: Load) -> None:
 
 
 def leave_out_overtaken(load: Load) -> None:
+    """Leave out the rows that a later file has corrected."""
     assert load.overtaken
     work = load.work
     writer = load.writer
@@ -313,11 +336,13 @@ def leave_out_overtaken(load: Load) -> None:
 
 
 def count_as_new(load: Load) -> None:
+    """Count every row of a keyed graph's first load as new."""
     load.summary.key = load.writer.recipe.key
     load.summary.rows_new = load.work.value(f"SELECT count(*) FROM {load.arriving}")
 
 
 def match_keys(load: Load) -> None:
+    """Delete the stored records that arriving ones correct, and leave out the arriving ones that are stored already."""
     writer = load.writer
     summary = load.summary
     key = load.writer.recipe.key
@@ -336,6 +361,7 @@ def match_keys(load: Load) -> None:
 
 
 def warn_of_overlap(load: Load) -> None:
+    """Count the timed rows that equal stored ones, since without a key they count twice."""
     columns = column_types(load.work.cursor, load.arriving)
     if "time" in columns and "source" in columns:
         names = ", ".join(name for name in ("source", "target", "time", "weight") if name in columns)
@@ -350,7 +376,10 @@ def warn_of_overlap(load: Load) -> None:
 
 
 def write_edges(load: Load) -> None:
-    """Edges are changed where they stand, which keeps edits made in SQL, unless one row can bear on any of them."""
+    """Store the records, and change the edges where they stand, which keeps edits made in SQL.
+
+    Where one row can bear on any edge, as under a window, all edges are built anew.
+    """
     work = load.work
     writer = load.writer
     recipe = load.writer.recipe
@@ -392,7 +421,7 @@ def _changes_stored_group(load: Load) -> bool:
 
 
 def add_listed_nodes(load: Load) -> None:
-    """Those of a graph file, which stay even without an edge."""
+    """Delete the nodes that have lost their last row, and add those that a graph file lists, with or without an edge."""
     removal.delete_unused_nodes(load.writer, [str(one.nodes) for one in load.inputs if one.nodes])
     for one in load.inputs:
         if one.nodes:
@@ -404,6 +433,7 @@ def add_listed_nodes(load: Load) -> None:
 
 
 def finish(load: Load) -> None:
+    """Bring the merged names, the catalog and the run log up to date."""
     if load.writer.recipe.joins_names and load.plan.action is not Action.SET_NODES:
         renaming.list_merged(load.writer)
     if load.writer.recipe.drops_rows and load.plan.action is not Action.SET_NODES:
@@ -414,4 +444,5 @@ def finish(load: Load) -> None:
 
 
 def say_what_is_empty(load: Load) -> None:
+    """Name the snapshots that have no edge left."""
     load.writer.say_what_is_empty(load.snapshots_before)

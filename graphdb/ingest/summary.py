@@ -11,6 +11,8 @@ from graphdb.storage.names import ALL
 
 @dataclass
 class Summary:
+    """How the inputs were read, and what became of their rows and of the graph."""
+
     graph: str
     reading: list[str] = field(default_factory=list)
     """How each input was read."""
@@ -40,15 +42,16 @@ class Summary:
 
     @property
     def rows_loaded(self) -> int:
+        """The rows that were read and not rejected."""
         return self.rows_read - self.rows_rejected
 
     def respelled(self) -> Summary:
-        """With options named as the caller writes them."""
+        """Return the summary with options named as the caller writes them."""
         reading, notes = ([*map(VOCABULARY.respell, lines)] for lines in (self.reading, self.notes))
         return replace(self, reading=reading, notes=notes)
 
     def outcome(self) -> list[str]:
-        """What became of the rows and of the graph, a sentence a line."""
+        """Return what became of the rows and of the graph, a sentence a line."""
         lines = [*self.removed, *self.notes]
         if self.key:
             counts = f"{self.rows_new:,} new, {self.rows_changed:,} changed, {self.rows_equal:,} equal"
@@ -85,8 +88,10 @@ class Summary:
 
 
 def some_labels(labels: list[str]) -> str:
+    """Return labels as text, with the middle of a long list left out."""
     return ", ".join(labels if len(labels) <= 8 else [*labels[:2], "…", labels[-1]])
 
 
 def counted(number: int, noun: str) -> str:
+    """Return a number with its noun, as in '1 row' and '2,000 rows'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

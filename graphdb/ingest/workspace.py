@@ -20,6 +20,8 @@ from graphdb.storage.tables import column_types
 
 
 class Workspace(ExitStack):
+    """Makes scratch files, tables and views, and removes them all when its block ends."""
+
     def __init__(self, session: Session, monitor: Monitor) -> None:
         super().__init__()
         self.session = session
@@ -28,6 +30,7 @@ class Workspace(ExitStack):
 
     @property
     def cursor(self) -> Cursor:
+        """The session's cursor."""
         return self.session.cursor
 
     @property
@@ -36,6 +39,7 @@ class Workspace(ExitStack):
         return self.session.file.sql_folder is not None
 
     def path(self) -> Path:
+        """Return the path for a new scratch file that DuckDB may read."""
         if self._folder is None:
             try:
                 folder = tempfile.TemporaryDirectory(prefix="graphdb-", dir=self.session.file.sql_folder)
@@ -54,16 +58,20 @@ class Workspace(ExitStack):
         return name
 
     def drop(self, table: str) -> None:
+        """Drop a scratch table before the end, to free its memory."""
         with suppress(duckdb.Error):  # in an aborted transaction, the rollback drops it
             self.cursor.execute(f"DROP TABLE IF EXISTS temp.{table}")
 
     def view(self, rows: Any) -> str:
+        """Let SQL read an Arrow table or a DataFrame, and return its name."""
         return self.enter_context(registered(self.cursor, rows))
 
     def rows(self, query: str) -> list[tuple[Any, ...]]:
+        """Run a query, and return all its rows."""
         return self.cursor.execute(query).fetchall()
 
     def value(self, query: str) -> Any:
+        """Run a query, and return its first value, or None."""
         return scalar(self.cursor, query)
 
 
@@ -102,6 +110,7 @@ class Raw:
     """Where the members are the source's ids, a relation of (node, name)."""
 
     def add_column(self, name: str, sql: str, kind: str) -> None:
+        """Add a column that a SQL expression makes of the others."""
         self._select(f"*, {sql} AS c{len(self.columns)}")
         self.columns = [*self.columns, name]
         self.types = [*self.types, kind]
@@ -125,11 +134,12 @@ class NumberText(str):
 
 
 def as_float(cell: Any) -> float | None:
+    """Return a cell's number if its file stores it as a fractional one, else None."""
     return float(cell) if isinstance(cell, NumberText) else None
 
 
 def from_relation(work: Workspace, name: str, relation: str, description: str) -> Raw:
-    """Typed rows that DuckDB can read as they are."""
+    """Wrap typed rows that DuckDB can read as they are."""
     types = column_types(work.cursor, relation)
     renamed = f"{relation} AS given({', '.join(f'c{i}' for i in range(len(types)))})"
 
@@ -149,7 +159,7 @@ def from_columns(
     problems: Sequence[str | None] | None = None,
     **details: Any,
 ) -> Raw:
-    """Rows that a reader holds as Python values."""
+    """Wrap rows that a reader holds as Python values."""
     arrays = {f"c{i}": _array(values) for i, values in enumerate(columns.values())}
     size = len(next(iter(arrays.values()), []))
     arrays["line"] = pa.array(range(1, size + 1) if lines is None else lines, pa.int64())
@@ -160,6 +170,7 @@ def from_columns(
 
 
 def by_column(records: Sequence[Mapping[str, Any]], first: Iterable[str] = ()) -> dict[str, list[Any]]:
+    """Turn records into columns, with those named in `first` in front. A missing value is None."""
     names = dict.fromkeys([*first, *(name for record in records for name in record)])
     return {name: [record.get(name) for record in records] for name in names}
 

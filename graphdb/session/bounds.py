@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Bounds:
+    """The limits that a server sets. Without a server, all but the wait for a conflict are infinite."""
+
     query_seconds: float = math.inf
     statement_characters: float = math.inf
     gathered_bytes: float = math.inf

@@ -17,6 +17,8 @@ T = TypeVar("T")
 
 
 class FactCache:
+    """One session's use of the file's remembered facts, and its knowledge of its own settings."""
+
     def __init__(self, file: DatabaseFile) -> None:
         self.file = file
         self.changes = file.changes
@@ -29,32 +31,36 @@ class FactCache:
         self._to_restore: dict[str, str] = {}
 
     def expose(self, may_be_copied: bool) -> None:
+        """Note that the user now holds the session's cursor, and perhaps can make further cursors from it."""
         self.changes.add_writer(self, is_harmless=True)
         self.is_exposed = True
         self.changes.is_exposed |= may_be_copied or self.file.path == ":memory:"
 
     def reset(self) -> None:
-        """With the cursor go its transaction and its settings."""
+        """Start afresh, since the session's cursor has gone with its transaction and its settings."""
         self.changes.remove_writer(self)
         self.is_exposed = False
         self._surroundings = None
         self._to_restore = {}
 
     def forget_surroundings(self) -> None:
+        """Look at the settings and temporary tables again before the next piece of work."""
         self._surroundings = None
 
     def end_writing(self) -> None:
+        """Note that the session's writes are over, unless the user holds its cursor."""
         if not self.is_exposed:
             self.changes.remove_writer(self)
 
     def carried_over(self, cursor: Cursor) -> Any:
-        """Around a transaction of our own that changes no graph."""
+        """Return a context manager that keeps the facts valid across a transaction of ours that changes no graph."""
         if self.changes.is_exposed:
             return nullcontext()
         return self.changes.carried_over(self, lambda: self.file.has_strangers(cursor))
 
     @contextmanager
     def usual_settings(self, cursor: Cursor) -> Iterator[None]:
+        """Give the session our settings for the block, and the user's back afterwards."""
         if self._has_usual_settings:
             yield
             return
@@ -81,6 +87,7 @@ class FactCache:
                 settings.set_search_path(cursor, before)
 
     def restore_settings(self, cursor: Cursor) -> None:
+        """Put the user's settings back, if ours are no longer needed."""
         if self._to_restore and not self._has_usual_settings:
             with suppress(duckdb.Error):  # a failed transaction refuses, and its end tries again
                 settings.restore(cursor, self._to_restore)
@@ -88,7 +95,7 @@ class FactCache:
 
     @contextmanager
     def reading(self) -> Iterator[None]:
-        """Around a transaction of our own that only reads. In no other are facts recalled."""
+        """Wrap a transaction of ours that only reads. Facts are recalled in no other."""
         self._since = self.changes.moment(self)
         self._has_read = False
         self._facts = self.changes.current_facts()
@@ -101,7 +108,10 @@ class FactCache:
             self._since = None
 
     def recall(self, cursor: Cursor, key: str, find: Callable[[], T], tables: list[str]) -> T:
-        """What `find` gives, which must be JSON, and depend on nothing but these tables and the catalog."""
+        """Return what `find` gives, from memory if possible.
+
+        It must be JSON, and depend only on these tables and the catalog.
+        """
         if not self._is_reading:
             return find()
         if not self._has_read:  # a transaction's moment is that of its first read
@@ -118,6 +128,7 @@ class FactCache:
         return fact
 
     def peek(self, key: str) -> Any:
+        """Return a remembered fact if it holds just now, else None."""
         unusual = self._known_settings()
         if unusual is None or settings.SEARCH_PATH in unusual:
             return None
@@ -140,7 +151,10 @@ class FactCache:
 
 
 def _are_plain(cursor: Cursor, tables: list[str]) -> bool:
-    """A view may read a file, a generated column the clock, and a trigger may turn any write into one to a graph."""
+    """Tell whether these tables change only by writes that we see.
+
+    A view may read a file, a generated column may read the clock, and a trigger may turn any write into one to a graph.
+    """
     query = """SELECT view_name FROM duckdb_views() WHERE NOT internal AND NOT temporary
                UNION ALL SELECT table_name FROM duckdb_tables() WHERE contains(sql, 'GENERATED ALWAYS')"""
     changing = {name.lower() for (name,) in cursor.execute(query).fetchall()}

@@ -38,6 +38,8 @@ from graphdb.storage.tables import current_database
 
 
 class DatabaseFile:
+    """The connection to a file, with its built graphs, its writers' queues and the limits of a server."""
+
     def __init__(self, path: str, executor: Executor, threads: int | None = None) -> None:
         self.path = path if path == ":memory:" else os.path.realpath(os.path.expanduser(path))
         exists = path != ":memory:" and os.path.exists(self.path)
@@ -77,9 +79,11 @@ class DatabaseFile:
 
     @property
     def is_open(self) -> bool:
+        """Whether the file has not been closed yet."""
         return self._connection is not None
 
     def new_cursor(self) -> Cursor:
+        """Return a cursor that `interrupt` can stop and `close` closes."""
         with self._reopening:
             if self._connection is None:
                 raise GraphDBError("The database is closed; connect again.")
@@ -88,18 +92,19 @@ class DatabaseFile:
             return cursor
 
     def new_session_cursor(self) -> Cursor:
-        """One whose writes `changes` hears of."""
+        """Return a cursor for a session, which must report its writes to `changes`."""
         with self._reopening:
             self._session_cursors.add(cursor := self.new_cursor())
             return cursor
 
     def close_session_cursor(self, cursor: Cursor) -> None:
+        """Close a cursor that `new_session_cursor` gave."""
         with self._reopening:
             self._session_cursors.discard(cursor)
         close_cursor(cursor)
 
     def has_strangers(self, cursor: Cursor) -> bool:
-        """Whether DuckDB has a connection that is no session's, and could write unheard."""
+        """Tell whether DuckDB has a connection that is no session's, and so could write without our hearing of it."""
         with self._reopening:
             return bool(scalar(cursor, "FROM duckdb_connection_count()") > 1 + len(self._session_cursors))
 
@@ -122,6 +127,7 @@ class DatabaseFile:
             lock_down(cursor, self.sql_folder, memory)
 
     def address_of(self, webhook: str) -> str:
+        """Return the address of a job's webhook, or refuse one to which jobs may not post."""
         allowed = self.webhooks or Addresses.of(os.environ.get("GRAPHDB_ALLOW_WEBHOOK", "").split())
         return allowed.resolve(webhook, is_confined=self.folders is not None)
 
@@ -160,6 +166,7 @@ class DatabaseFile:
             return True
 
     def close(self) -> None:
+        """Close the executor, every cursor and the file. A second call does nothing more."""
         self.executor.close()
         with self._reopening:  # another thread may be opening a cursor, and DuckDB refuses a connection that is busy
             connection = self._connection
@@ -176,7 +183,7 @@ class DatabaseFile:
                     shutil.rmtree(self.scratch, ignore_errors=True)
 
     def _leave_cache_in_order(self, connection: Cursor) -> None:
-        """While the lock is still held: note the state in which the next program should find the file."""
+        """Save the remembered facts for the next program, while this one still holds the lock."""
         folder = self.cache.folder
         if self.read_only or not folder or not folder.is_usable:
             return

@@ -50,29 +50,31 @@ class Session(TransactionalCursor):
 
     @property
     def monitor(self) -> Monitor:
-        """That of the work under way. Work that is given none of its own follows it."""
+        """The monitor of the work under way, which work without one of its own follows too."""
         return self.followed or Monitor()
 
     @property
     def followed(self) -> Monitor | None:
+        """The monitor that can stop the session's queries just now, if there is one."""
         return self._watch.monitor
 
     @property
     def is_as_new(self) -> bool:
-        """Whether nothing that was done in it could show to its next user."""
+        """Whether nothing that was done in the session could show to its next user."""
         return not (self.writes or self._begun or self.has_set_seed or self.frames or self.fact_cache.is_exposed)
 
     @property
     def guard(self) -> Guard | None:
+        """The check of what its SQL may do, or None unless a server has confined the file."""
         return self.file.risky and Guard(self.may_write, self.file.risky)
 
     def reporting_progress(self, monitor: Monitor) -> AbstractContextManager[None]:
-        """Around SQL that a user wrote."""
+        """Wrap SQL that a user wrote, so that the monitor hears how far it has come."""
         return self._watch.reporting_to(monitor)
 
     @contextmanager
     def working(self, monitor: Monitor | None = None) -> Iterator[None]:
-        """Around a piece of work: the monitor can stop its queries, and DuckDB's errors become ours."""
+        """Wrap a piece of work, so that the monitor can stop its queries and DuckDB's errors become ours."""
         self._depth += 1
         try:
             with plain_errors(), self._watch.on(monitor) if monitor else nullcontext():
@@ -83,12 +85,12 @@ class Session(TransactionalCursor):
                 self.fact_cache.end_writing()
 
     def note_write(self, *, changes_graphs: bool = True) -> None:
-        """Call it before anything that may write."""
+        """Note that a write may follow. Call it before anything that may write."""
         self.writes += 1
         self.file.changes.add_writer(self.fact_cache, is_harmless=not changes_graphs)
 
     def usual_settings(self) -> AbstractContextManager[None]:
-        """Around our own SQL, which no SET of the user's may affect."""
+        """Wrap our own SQL, so that no SET of the user's affects it."""
         return self.fact_cache.usual_settings(self.cursor)
 
     def with_search_path_of(self, graph: StoredGraph) -> AbstractContextManager[None]:
@@ -99,15 +101,21 @@ class Session(TransactionalCursor):
         return self.fact_cache.with_search_path(self.cursor, path)
 
     def recall(self, key: str, find: Callable[[], T], tables: list[str]) -> T:
-        """Inside `read`: what `find` gave last, if these tables cannot have changed since."""
+        """Return what `find` gave last if these tables cannot have changed since, and else call it.
+
+        Use it inside `read`.
+        """
         return self.fact_cache.recall(self.cursor, key, find, tables)
 
     def peek(self, key: str) -> Any:
-        """Outside `read`: a remembered fact that holds just now, or None. It asks DuckDB nothing."""
+        """Return a remembered fact that holds just now, or None. It asks DuckDB nothing, and is for use outside `read`."""
         return None if self._begun or self._is_in_own_transaction else self.fact_cache.peek(key)
 
     def within_query_limit(self, monitor: Monitor) -> Monitor:
-        """For SQL that a user wrote. Procedures, and waits for a turn, do not count."""
+        """Return a monitor with the time limit for SQL that a user wrote.
+
+        Procedures, and waits for a turn, do not count.
+        """
         seconds = self.file.bounds.query_seconds
         if math.isinf(seconds):
             return monitor
@@ -163,7 +171,10 @@ class Session(TransactionalCursor):
             return self.until_no_conflict(attempt, monitor)
 
     def until_no_conflict(self, attempt: Callable[[], T], monitor: Monitor) -> T:
-        """DuckDB refuses to wait for another transaction, but an attempt outside one leaves nothing behind."""
+        """Repeat an attempt for as long as it meets another open transaction's rows, up to the limit.
+
+        DuckDB refuses to wait for another transaction, but an attempt outside a transaction leaves nothing behind.
+        """
         deadline = None
         pause = 0.01
         while True:
@@ -196,6 +207,7 @@ class Session(TransactionalCursor):
         self._blocks.append(None if is_outermost else self.writes)
 
     def leave_block(self, succeeded: bool) -> None:
+        """End the innermost `atomic` block. The outermost commits or rolls back."""
         if not self._blocks:
             raise UsageError("No block is open in this session; begin one first.")
         writes_before = self._blocks.pop()
@@ -216,7 +228,7 @@ class Session(TransactionalCursor):
             self.file.turns.block.give_back()
 
     def close(self) -> None:
-        """What is not committed is rolled back."""
+        """Close the cursor. What is not committed is rolled back."""
         try:
             self._drop_cursor()
         finally:

@@ -76,6 +76,7 @@ def set_search_path(cursor: Cursor, path: str) -> None:
 
 
 def restore(cursor: Cursor, unusual: Mapping[str, str]) -> None:
+    """Give these settings back the values that the user had set."""
     for name, value in unusual.items():
         cursor.execute(f"RESET SESSION {name}")  # so that a global value shows through again
         if cursor.execute(f"SELECT {_value_of(name)}").fetchall() != [(value,)]:

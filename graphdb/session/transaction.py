@@ -21,6 +21,8 @@ ROLLED_BACK = "The transaction had an error in it, so all of it was rolled back;
 
 
 class State(enum.StrEnum):
+    """Whether a transaction is open."""
+
     IDLE = "idle"
     OPEN = "open"
     FAILED = "failed"
@@ -52,6 +54,7 @@ class TransactionalCursor:
 
     @property
     def cursor(self) -> Cursor:
+        """The session's cursor, which is made on first use and again after the file was reopened."""
         if self._cursor is None or self._generation != self.file.generation or not self.file.is_open:
             self._generation = self.file.generation
             self._cursor = self.file.new_session_cursor()
@@ -63,7 +66,7 @@ class TransactionalCursor:
 
     @property
     def state(self) -> State:
-        """DuckDB is asked, since users may begin a transaction on the cursor itself."""
+        """The state of the transaction. DuckDB is asked, since users may begin one on the cursor itself."""
         try:
             with self._watch.on(None):
                 return State.OPEN if in_transaction(self.cursor) else State.IDLE
@@ -78,13 +81,13 @@ class TransactionalCursor:
             stop_query(cursor)
 
     def _percent_done(self) -> float:
-        """From any thread. It is negative if no query runs, or DuckDB cannot tell."""
+        """Return how far the running query has come, or a negative number if DuckDB cannot tell. Any thread may ask."""
         with suppress(duckdb.ConnectionException):
             return self._cursor.query_progress() if self._cursor else -1
         return -1
 
     def log_write(self, action: str, message: str, **fields: Any) -> None:
-        """Call it once the write has worked. In an open transaction, a later entry says whether it was committed."""
+        """Log a write that has worked. In an open transaction, a later entry says whether it was committed."""
         self._has_logged_writes = self._begun
         log_event("write", message, action=action, **fields, in_transaction=self._begun or None)
 
@@ -95,7 +98,7 @@ class TransactionalCursor:
 
     @contextmanager
     def failing_on_error(self) -> Iterator[None]:
-        """Any error in a statement fails the open transaction. DuckDB alone would let a mistyped one pass."""
+        """Let any error in the block fail the open transaction. DuckDB alone would let a mistyped statement pass."""
         try:
             yield
         except (duckdb.Error, GraphDBError) as error:
@@ -105,19 +108,23 @@ class TransactionalCursor:
             raise
 
     def require_idle(self) -> None:
-        """At the end of a session that nobody can return to."""
+        """Roll back and refuse a transaction that is still open at the end of a session that nobody can return to."""
         if self.state is not State.IDLE:
             self.roll_back()
             raise GraphDBError("The transaction was left open, and is rolled back; put BEGIN and COMMIT in one script.")
 
     def begin(self, statement: str = "BEGIN") -> None:
+        """Open a transaction, which is read-only unless the session may write."""
         if self.state is not State.IDLE:
             raise MisplacedError("A transaction is open already; end it with COMMIT or ROLLBACK first.")
         self.cursor.execute(statement if self.may_write else "BEGIN TRANSACTION READ ONLY")
         self._begun = True
 
     def end(self, commit: bool) -> None:
-        """COMMIT or ROLLBACK. DuckDB alone would answer the COMMIT of a failed transaction as if it had worked."""
+        """Commit or roll back.
+
+        The COMMIT of a failed transaction is an error, where DuckDB alone would answer as if it had worked.
+        """
         if self._blocks:
             raise MisplacedError(
                 "An atomic() block ends its own transaction; leave the block, or raise an error in it."
@@ -161,7 +168,7 @@ class TransactionalCursor:
 
     @contextmanager
     def _joined(self) -> Iterator[None]:
-        """Inside the caller's transaction, which must never commit half of the work."""
+        """Run the block inside the caller's transaction, and fail that on an error, so that it never commits half of the work."""
         try:
             yield
         except BaseException:
@@ -169,7 +176,7 @@ class TransactionalCursor:
             raise
 
     def _spoil(self) -> None:
-        """Leave the open transaction as an error in SQL would."""
+        """Fail the open transaction, as an error in SQL would."""
         try:
             self.cursor.execute("SELECT error('undone')").fetchall()
         except (duckdb.InvalidInputException, duckdb.TransactionException):
@@ -188,7 +195,7 @@ class TransactionalCursor:
         self._log_end("commit")
 
     def roll_back(self) -> None:
-        """Afterwards no transaction is open, come what may: later writes would vanish in one that stayed."""
+        """Roll back, and drop the cursor if that fails. Later writes would vanish in a transaction that stayed open."""
         self._begun = False
         self._log_end("rollback")
         with self._watch.on(None):

@@ -24,6 +24,7 @@ class Turn:
         self._depth = 0
 
     def take(self, owner: Hashable, monitor: Monitor) -> None:
+        """Wait for the turn, unless the owner has it already."""
         with self._changed:
             must_wait = self._owner != owner if self._depth else bool(self._waiting)
             if must_wait:
@@ -44,12 +45,14 @@ class Turn:
             self._changed.notify_all()
 
     def give_back(self) -> None:
+        """Undo one `take`."""
         with self._changed:
             self._depth -= 1
             self._changed.notify_all()
 
     @contextmanager
     def held(self, owner: Hashable, monitor: Monitor) -> Iterator[None]:
+        """Hold the turn for the block."""
         self.take(owner, monitor)
         try:
             yield
@@ -58,7 +61,10 @@ class Turn:
 
 
 class Turns:
-    """There are two, so that a block that is left open holds up no plain statement. `block` is taken first."""
+    """A file's two turns, of which `block` is taken first.
+
+    With only one, an `atomic` block that is left open would hold up plain statements.
+    """
 
     _of_file: ClassVar[weakref.WeakValueDictionary[str, Turns]] = weakref.WeakValueDictionary()
     _lock = threading.Lock()
@@ -71,6 +77,6 @@ class Turns:
 
     @classmethod
     def of(cls, path: str) -> Turns:
-        """All who open one file in this process share them."""
+        """Return the turns that all who open this file in this process share."""
         with cls._lock:
             return cls() if path == ":memory:" else cls._of_file.setdefault(path, cls())

@@ -20,6 +20,8 @@ _thread: threading.Thread | None = None
 
 
 class Watch:
+    """Lets a monitor stop one cursor's queries, and hear of their progress, through a thread that looks several times a second."""
+
     def __init__(self, interrupt: Callable[[], None], percent_done: Callable[[], float] = lambda: -1) -> None:
         self.interrupt = interrupt
         self.percent_done = percent_done
@@ -30,7 +32,7 @@ class Watch:
 
     @contextmanager
     def reporting_to(self, monitor: Monitor) -> Iterator[None]:
-        """Once the block has taken a second. An outer block keeps the word."""
+        """Report progress to `monitor` after the first second. If an outer block already reports, do nothing."""
         if self._listener:
             yield
             return
@@ -44,6 +46,7 @@ class Watch:
                 self._listener = None
 
     def report(self) -> None:
+        """Tell the listening monitor how far the query has come, once it has run for a second."""
         if self._listener and time.monotonic() - self._since > _QUIET_SECONDS:
             with self._reporting:
                 percent = self.percent_done()
@@ -56,11 +59,12 @@ class Watch:
 
     @property
     def monitor(self) -> Monitor | None:
+        """The monitor that is followed just now, if any."""
         return _watches.get(self)
 
     @contextmanager
     def on(self, monitor: Monitor | None) -> Iterator[None]:
-        """Follow this monitor for the block. With None, nothing interrupts it."""
+        """Let this monitor interrupt the block's queries. With None, nothing interrupts them."""
         outer = self._switch_to(monitor)
         try:
             yield
@@ -84,7 +88,7 @@ class Watch:
 
 
 def _patrol() -> None:
-    """Ends after a second without anything to watch."""
+    """Check every watched monitor, again and again. The thread ends after a second without anything to watch."""
     global _thread
     last_busy = time.monotonic()
     while True:

@@ -13,11 +13,12 @@ _NAME = re.compile(r"[A-Za-z][\w-]*", re.ASCII)
 
 
 def is_name(webhook: str) -> bool:
+    """Tell whether a webhook is given by a name, and not by its address."""
     return bool(_NAME.fullmatch(webhook))
 
 
 def check_address(address: str) -> str:
-    """No message repeats an address, since many hold a key."""
+    """Return the address if it is a well-formed one. No message repeats it, since many hold a key."""
     try:
         parts = urlsplit(address)
         is_whole = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
@@ -36,13 +37,15 @@ def check_address(address: str) -> str:
 
 @dataclass(frozen=True)
 class Addresses:
+    """The addresses that were allowed, some of them under a name."""
+
     named: dict[str, str]
     allowed: list[str]
     """One that ends in a slash admits all below it."""
 
     @classmethod
     def of(cls, entries: Iterable[str]) -> Addresses:
-        """Each entry is ADDRESS, or NAME=ADDRESS."""
+        """Read entries that are each ADDRESS or NAME=ADDRESS."""
         named = {}
         allowed = []
         for entry in entries:
@@ -54,7 +57,10 @@ class Addresses:
         return cls(named, allowed)
 
     def resolve(self, webhook: str, is_confined: bool) -> str:
-        """A program that is neither confined nor given a list may post anywhere, as it may write any file."""
+        """Return a webhook's address, if it is allowed.
+
+        A program that is neither confined nor given a list may post anywhere, as it may write any file.
+        """
         if is_name(webhook):
             if webhook not in self.named:
                 raise ForbiddenError(

@@ -22,6 +22,8 @@ _ABANDONED_SECONDS = 3600
 
 
 class CacheFolder:
+    """The folder of one database's built graphs, which may hold up to `most_bytes`."""
+
     def __init__(self, database: str, most_bytes: float, read_only: bool = False) -> None:
         self.read_only = read_only
         self.most_bytes = most_bytes
@@ -32,7 +34,7 @@ class CacheFolder:
 
     @property
     def is_usable(self) -> bool:
-        """Whether it exists, and no other user can reach it."""
+        """Whether the folder exists, and no other user can reach it."""
         try:
             status = os.lstat(self.path)
         except OSError:
@@ -41,28 +43,32 @@ class CacheFolder:
         return bool(self.most_bytes) and stat.S_ISDIR(status.st_mode) and is_private
 
     def make(self) -> bool:
+        """Make the folder if that is allowed, and return whether it can be used."""
         if self.most_bytes and not self.read_only:
             with suppress(OSError):
                 os.mkdir(self.path, 0o700)
         return self.is_usable
 
     def stem(self, graph: str, *view: object) -> str:
+        """Return the path, without an ending, of the files for one view of a graph."""
         return os.path.join(self.path, f"{digest(graph.lower())[:16]}-{digest(*view)}")
 
     def remove_graph(self, graph: str) -> None:
+        """Remove the files of every view of a graph."""
         self._remove(entry for entry in self._entries() if entry.name.startswith(digest(graph.lower())[:16]))
 
     def keep_graphs(self, graphs: Iterable[str]) -> None:
-        """Remove the files of all others, which another program may have dropped."""
+        """Remove the files of all graphs but these, since another program may have dropped some."""
         kept = (*(digest(graph.lower())[:16] for graph in graphs), _STATE)
         self._remove(entry for entry in self._entries() if not entry.name.startswith(kept))
 
     def clear(self) -> None:
+        """Remove the folder with all that is in it."""
         if self.is_usable:
             shutil.rmtree(self.path, ignore_errors=True)
 
     def trim(self) -> None:
-        """Bring it within its size, if files have come since the last time."""
+        """Remove the files that were used longest ago until the folder is within its size."""
         with suppress(OSError):
             if (changed_at := os.stat(self.path).st_mtime_ns) == self._trimmed_at:
                 return
@@ -80,6 +86,7 @@ class CacheFolder:
             self._remove(surplus)
 
     def read_state(self) -> Any:
+        """Return what `write_state` stored, or None if that is missing or damaged."""
         with suppress(OSError, ValueError):
             if self.is_usable:
                 with open(os.path.join(self.path, _STATE), "rb") as file:
@@ -88,7 +95,10 @@ class CacheFolder:
         return None
 
     def write_state(self, state: Any) -> None:
-        """Only the holder of the database's lock writes it, and the checksum tells if it was cut off."""
+        """Store JSON for the next program.
+
+        Only the holder of the database's lock may; a checksum tells if it was cut off.
+        """
         content = json.dumps(state).encode()
         with suppress(OSError):
             if self.is_usable:
@@ -113,6 +123,7 @@ def _private(path: str, flags: int) -> int:
 
 
 def size_limit() -> float:
+    """Return the most bytes that the folder may hold, from $GRAPHDB_CACHE_MB."""
     text = os.environ.get("GRAPHDB_CACHE_MB") or str(DEFAULT_MB)
     with suppress(ValueError):
         if 0 <= float(text) < math.inf:

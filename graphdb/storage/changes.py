@@ -29,12 +29,17 @@ _COARSE_TICK = 2.5
 
 
 class Moment(NamedTuple):
+    """The state of the file at one time, to compare with a later one."""
+
     epoch: int
     state: FileState
 
 
 class Changes:
-    """A writer is any object that stands for one session."""
+    """The remembered facts of one file, and the writers that could outdate them.
+
+    A writer is any object that stands for a session.
+    """
 
     def __init__(self, path: str, saved: Any = None) -> None:
         self.path = path
@@ -52,10 +57,11 @@ class Changes:
             self._facts = saved["facts"]
 
     def as_saved(self) -> Any:
+        """Return the facts as JSON, which a later program can pass as `saved`."""
         return {"versions": _versions(), "state": self._state, "facts": self._facts}
 
     def add_writer(self, writer: Any, is_harmless: bool = False) -> None:
-        """Call it before the write, and `remove_writer` once its transaction has ended."""
+        """Note a writer before its write, and forget all facts unless the write `is_harmless` to graphs."""
         with self._lock:
             self._writers.add(writer)
             self._arrivals += 1
@@ -63,10 +69,12 @@ class Changes:
                 self.forget()
 
     def remove_writer(self, writer: Any) -> None:
+        """Note that a writer's transaction has ended."""
         with self._lock:
             self._writers.discard(writer)
 
     def forget(self) -> None:
+        """Forget every fact."""
         with self._lock:
             self.epoch += 1
             self._state = None
@@ -74,22 +82,30 @@ class Changes:
 
     @property
     def are_facts_current(self) -> bool:
+        """Whether there are facts, and the file has not changed since they were found."""
         with self._lock:
             return bool(self._facts) and self._state == self._file_state()
 
     def current_facts(self) -> Facts | None:
-        """If the very same dict is current before a transaction and after its first read, it holds for that one."""
+        """Return the facts if they hold now.
+
+        If the very same dict is current before a transaction and after its first read, it holds for that transaction.
+        """
         with self._lock:
             return self._facts if self.are_facts_current else None
 
     def moment(self, reader: Any) -> Moment | None:
-        """Take it before the transaction whose findings are to be remembered."""
+        """Return the present moment, or None if a write could pass unseen.
+
+        Take it before the transaction whose findings are to be remembered.
+        """
         with self._lock:
             # A commit is in the log a little before it can be seen, so none may be under way.
             state = None if self._has_other_writers(reader) else self._file_state()
             return None if state is None or _seconds_until_settled(state) else Moment(self.epoch, state)
 
     def remember(self, key: str, fact: Any, since: Moment) -> None:
+        """Keep a fact, unless the file has changed `since` the moment before it was found."""
         with self._lock:
             if since == (self.epoch, self._file_state()):
                 if self._state != since.state:
@@ -99,7 +115,7 @@ class Changes:
 
     @contextmanager
     def carried_over(self, writer: Any, has_strangers: Callable[[], bool]) -> Iterator[None]:
-        """Around a whole transaction, or a checkpoint, that changes no graph."""
+        """Keep the facts valid across the block, which is a whole transaction or a checkpoint that changes no graph."""
         with self._lock:
             arrivals = self._arrivals
             is_alone = self.are_facts_current and not self._has_other_writers(writer)
@@ -118,7 +134,10 @@ class Changes:
         return any(writer is not own for writer in self._writers)
 
     def _file_state(self) -> FileState | None:
-        """The file's time of change, and more that differs after any write. None where a write would not show."""
+        """Return the times and sizes of the file and its logs, which differ after any write.
+
+        It is None where a write would not show.
+        """
         if self.path == ":memory:":
             return None if self.is_exposed else []
         state = []
@@ -134,7 +153,7 @@ class Changes:
 
 
 def _seconds_until_settled(state: FileState) -> float:
-    """From then on, a further write to the file is sure to give it another time."""
+    """Return how long it is until a further write is sure to give the file another time."""
     if not state:
         return 0
     tick = _CLOCK_TICK if state[0] % 10**7 else _COARSE_TICK

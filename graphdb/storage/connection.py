@@ -37,18 +37,18 @@ _scratch_numbers = itertools.count(1)
 
 
 def now() -> datetime:
-    """The time as the catalog stores it: UTC, without a zone."""
+    """Return the time as the catalog stores it: UTC, without a zone."""
     return datetime.now(UTC).replace(tzinfo=None)
 
 
 def scalar(cursor: Cursor, query: str, parameters: Any = None) -> Any:
-    """The first value of the first row, or None."""
+    """Run a query, and return the first value of its first row, or None."""
     rows = cursor.execute(query, parameters).fetchall()
     return rows[0][0] if rows else None
 
 
 def fetch_arrow(cursor: Cursor) -> pa.Table:
-    """The rows that wait in a cursor."""
+    """Return the rows that wait in a cursor as an Arrow table."""
     import pyarrow as pa
 
     _ignore_arrow_advice()
@@ -57,7 +57,7 @@ def fetch_arrow(cursor: Cursor) -> pa.Table:
 
 @contextmanager
 def arrow_batches(rows: Cursor | duckdb.DuckDBPyRelation) -> Iterator[pa.RecordBatchReader]:
-    """While a reader is open, its cursor refuses every statement, ROLLBACK too."""
+    """Yield a reader of the rows. While it is open, its cursor refuses every statement, ROLLBACK too."""
     _ignore_arrow_advice()
     reader: pa.RecordBatchReader = rows.to_arrow_reader(100_000)
     with reader:
@@ -65,7 +65,7 @@ def arrow_batches(rows: Cursor | duckdb.DuckDBPyRelation) -> Iterator[pa.RecordB
 
 
 def cursor_over(table: pa.Table) -> Cursor:
-    """Arrow rows in a cursor of their own, which gives the same Python values as the query's cursor would have."""
+    """Put Arrow rows in a cursor of their own, which gives the same Python values as the query's cursor would have."""
     cursor = duckdb.connect(config={"threads": 1})
     cursor.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'")
     cursor.register("given", table.rename_columns([f"c{i}" for i in range(table.num_columns)]))
@@ -74,6 +74,7 @@ def cursor_over(table: pa.Table) -> Cursor:
 
 
 def each_row(cursor: Cursor) -> Iterator[tuple[Any, ...]]:
+    """Yield the rows that wait in a cursor, without holding them all."""
     while batch := cursor.fetchmany(10_000):
         yield from batch
 
@@ -84,7 +85,7 @@ def _ignore_arrow_advice() -> None:
 
 
 def scratch_name() -> str:
-    """A name for a temporary table or view that nothing else has."""
+    """Return a name for a temporary table or view that nothing else has."""
     return f"graphdb_scratch_{next(_scratch_numbers)}"
 
 
@@ -122,25 +123,29 @@ def plain_errors() -> Iterator[None]:
 
 
 def in_transaction(cursor: Cursor) -> bool:
+    """Tell whether the cursor has a transaction open."""
     # A second BEGIN would abort the user's transaction, so ask without one.
     return bool(scalar(cursor, "SELECT txid_current()") == scalar(cursor, "SELECT txid_current()"))
 
 
 def is_aborted(error: duckdb.Error) -> bool:
+    """Tell whether the error only says that an earlier one has failed the transaction."""
     return isinstance(error, duckdb.TransactionException) and "transaction is aborted" in str(error)
 
 
 def is_conflict(error: duckdb.Error) -> bool:
+    """Tell whether the error comes from another transaction's change to the same rows or tables."""
     signs = "conflict|(another|different) transaction"
     return isinstance(error, duckdb.TransactionException) and bool(re.search(signs, str(error), re.IGNORECASE))
 
 
 def migrations() -> list[Path]:
-    """The migration files in order. Their number is the format version."""
+    """Return the migration files in order. Their number is the format version."""
     return sorted((Path(graphdb.sql.__file__).parent / "migrations").glob("[0-9]*.sql"))
 
 
 def open_database(path: str, *, read_only: bool = False, threads: int | None = None) -> Cursor:
+    """Open or create the file, and bring it to the current format."""
     connection = _connect(path, read_only)
     try:
         _migrate(connection, path, read_only)
@@ -165,7 +170,7 @@ def lock_down(connection: Cursor, scratch: str, memory: int) -> None:
 
 
 def new_cursor(connection: Cursor) -> Cursor:
-    """A cursor for one thread. Its times are in UTC, whatever the machine's zone."""
+    """Return a cursor for one thread. Its times are in UTC, whatever the machine's zone."""
     cursor = connection.cursor()
     cursor.execute(
         """SET enable_progress_bar_print = false; SET enable_progress_bar = true;  -- measured, but not drawn
@@ -175,13 +180,13 @@ def new_cursor(connection: Cursor) -> Cursor:
 
 
 def stop_query(cursor: Cursor) -> None:
-    """From any thread."""
+    """Interrupt the cursor's running query. Any thread may call it."""
     with suppress(duckdb.ConnectionException):  # closed meanwhile
         cursor.interrupt()
 
 
 def close_cursor(cursor: Cursor) -> None:
-    """DuckDB refuses to close a cursor on which another thread runs a query, so that query is stopped."""
+    """Close a cursor, after stopping any query that another thread runs on it. DuckDB would refuse otherwise."""
     deadline = time.monotonic() + CLOSE_WAIT_SECONDS
     while True:
         try:
@@ -214,6 +219,7 @@ def _connect(path: str, read_only: bool) -> Cursor:
 
 
 def check_database_name(path: str) -> None:
+    """Refuse a path that DuckDB would not take for a database file."""
     if not _is_duckdb_file(path) or Path(path).is_dir():
         raise GraphDBError(f"{path} cannot be a database's name; give one that ends in .duckdb.")
 

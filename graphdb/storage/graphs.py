@@ -39,6 +39,7 @@ class View:
     """How the stored weights of one pair become one, as those of several snapshots or of opposite edges do."""
 
     def wants(self, column: str) -> bool:
+        """Tell whether a column is to be loaded into the graph."""
         name = column.lower()
         return any(one in self.columns for one in ("*", name, f"source.{name}", f"target.{name}", f"same.{name}"))
 
@@ -47,6 +48,7 @@ class View:
         return self.wants(column) or column.lower() in ((self.weight or "").lower(), self.layer)
 
     def count_read(self, edge_columns: Iterable[str]) -> int:
+        """Count the edge columns that are loaded, the weight among them."""
         attributes = {name.lower() for name in edge_columns} - set(KEYS)
         return sum(self.wants(name) or name == (self.weight or "").lower() for name in attributes)
 
@@ -207,6 +209,7 @@ def _weighted(graph: Graph, view: View) -> Graph:
 
 
 def weight_column(weight: str | None, types: dict[str, str]) -> str | None:
+    """Return the column that the option `weight` names, or None if it names none. Refuse one that holds no numbers."""
     if weight is None or weight.lower() == MAX_DEGREE:
         return None
     numeric = [name for name in types if is_numeric(types[name])]
@@ -224,6 +227,7 @@ def weight_column(weight: str | None, types: dict[str, str]) -> str | None:
 
 
 def node_names(cursor: Cursor, edges: str, further_nodes: str | None) -> pa.Array:
+    """Return the ids of the edges' ends and of the further nodes, in the order that numbers them."""
     ends = f"SELECT source::VARCHAR AS node FROM {edges} UNION SELECT target::VARCHAR FROM {edges}"
     further = f"UNION SELECT node FROM {further_nodes} WHERE node IS NOT NULL" if further_nodes else ""
     query = f"SELECT node FROM ({ends} {further}) ORDER BY {node_order('node')}"
@@ -245,7 +249,7 @@ def _node_columns(cursor: Cursor, table: str, ids: str, view: View) -> dict[str,
 
 
 def _as_value(alias: str, column: str, kind: str) -> str:
-    """Procedures see two kinds of column: numbers and text. A date is a number of years."""
+    """Return SQL for a column as procedures see it, which is as numbers or as text. A date is a number of years."""
     if kind == "DATE" or kind.startswith("TIMESTAMP"):
         return f"1970 + epoch({alias}.{quote(column)}) / 31556952"
     return f"{alias}.{quote(column)}::{'DOUBLE' if is_numeric(kind) else 'VARCHAR'}"

@@ -17,11 +17,12 @@ _OLD = {
 
 
 def has_old_entries(cursor: Cursor, before: datetime) -> bool:
+    """Tell whether `delete_old_entries` would delete anything."""
     return any(
         scalar(cursor, f"SELECT 1 FROM {log} WHERE {old} LIMIT 1", {"before": before}) for log, old in _OLD.items()
     )
 
 
 def delete_old_entries(cursor: Cursor, before: datetime) -> dict[str, int]:
-    """In the caller's transaction. Gives how many went from each table."""
+    """Delete old entries in the caller's transaction, and return how many went from each table."""
     return {log: scalar(cursor, f"DELETE FROM {log} WHERE {old}", {"before": before}) for log, old in _OLD.items()}

@@ -13,6 +13,8 @@ from graphdb.storage.stored_graph import StoredGraph, table_name
 
 
 def graphs_query(cursor: Cursor) -> str:
+    """Return a query with a row for each graph, its sizes and its results."""
+
     def count(graph: StoredGraph, kind: str) -> str:
         return f"(SELECT count(*) FROM {graph.table(kind)})" if graph.has(cursor, kind) else "NULL"
 
@@ -27,7 +29,7 @@ def graphs_query(cursor: Cursor) -> str:
 
 
 def _snapshot_sizes(graph: StoredGraph) -> str:
-    """A query of (snapshot, nodes, edges)."""
+    """Return a query of (snapshot, nodes, edges)."""
     edges = graph.edges
     return f"""
         SELECT snapshot, count(DISTINCT node) AS nodes, sum(edge)::BIGINT AS edges FROM (
@@ -40,6 +42,7 @@ def _snapshot_sizes(graph: StoredGraph) -> str:
 
 
 def snapshots_query(cursor: Cursor, graph: str) -> str:
+    """Return a query with a row for each of a graph's snapshots, in their order."""
     stored = require_graph(cursor, graph)
     return f"""
         SELECT snapshot, now.nodes, now.edges, starts_at, ends_at FROM ({_snapshot_sizes(stored)}) now
@@ -47,6 +50,7 @@ def snapshots_query(cursor: Cursor, graph: str) -> str:
 
 
 def runs_query(graph: str | None, limit: int) -> str:
+    """Return a query of the latest runs, on one graph or on all."""
     return f"""
         SELECT run_id, procedure, graph, status, date_trunc('second', started_at) AS started_at,
                round(epoch(finished_at - started_at), 2) AS seconds, input_changed,
@@ -64,7 +68,10 @@ def stale_results_query(graph: str, results: list[str], snapshot: str | None) ->
 
 
 def peek_at_graph_names(path: str) -> list[str]:
-    """Without creating, changing or waiting for the file. Empty if it cannot be read just now."""
+    """Return the graphs' names without creating, changing or waiting for the file.
+
+    The list is empty if it cannot be read just now.
+    """
     try:
         with duckdb.connect(
             os.path.expanduser(path), read_only=True, config={"autoinstall_known_extensions": False}

@@ -25,22 +25,29 @@ MAX_NAME_LENGTH = 100
 
 
 def label_for(snapshot: str | None, labels: Iterable[str]) -> str | None:
-    """'latest' is the last of the labels, unless one of them is that very word."""
+    """Return the label that the option `snapshot` means.
+
+    'latest' is the last of the labels, unless one is that very word.
+    """
     known = [label for label in labels if label != ALL] or [ALL]
     return known[-1] if snapshot == LATEST and LATEST not in known else snapshot
 
 
 def quote(identifier: str) -> str:
+    """Return a name as a quoted SQL identifier."""
     return '"' + identifier.replace('"', '""') + '"'
 
 
 def literal(text: str) -> str:
-    """A string constant. DuckDB's Python client imports pandas, if it is there, to bind a first parameter."""
+    """Return text as a SQL constant.
+
+    It is used in place of parameters, since DuckDB's client imports pandas to bind one.
+    """
     return " || chr(0) || ".join("'" + part.replace("'", "''") + "'" for part in text.split("\0"))
 
 
 def constant(value: object) -> str:
-    """As `literal`, for NULL, booleans, integers, times and lists too."""
+    """Do as `literal` does, for NULL, booleans, integers, times and lists too."""
     if value is None:
         return "NULL"
     if isinstance(value, list | tuple):
@@ -51,6 +58,7 @@ def constant(value: object) -> str:
 
 
 def constants(values: Iterable[object]) -> str:
+    """Return values as SQL constants with commas between them."""
     return ", ".join(map(constant, values))
 
 
@@ -82,7 +90,7 @@ def decimal_places(kind: str) -> int:
 
 
 def node_order(column: str) -> str:
-    """The order of node ids, which settles every tie: numbers by value, then text by code point."""
+    """Return SQL for the order of node ids, which settles every tie: numbers by value, then text by code point."""
     return f"try_cast({column} AS BIGINT) NULLS LAST, {column}"
 
 

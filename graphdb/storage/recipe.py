@@ -102,10 +102,12 @@ class Recipe:
 
     @property
     def joins_names(self) -> bool:
+        """Whether several spellings may be one node."""
         return self.names != "exact" or bool(self.aliases)
 
     @property
     def is_filtered(self) -> bool:
+        """Whether edges are filtered after their rows have been merged."""
         return bool(self.where or self.top_third)
 
     @property
@@ -115,6 +117,7 @@ class Recipe:
 
     @property
     def is_windowed(self) -> bool:
+        """Whether snapshots are windows or cumulative, and so not simply periods."""
         return bool(self.window or self.cumulative)
 
     def checked(self) -> Recipe:

@@ -39,7 +39,7 @@ def load_stored_records(cursor: Cursor, graph: StoredGraph, snapshot: str, span:
 
 
 def load_records(cursor: Cursor, rows: str, view: View) -> Records:
-    """From a relation with `source`, `target` and a timestamp `time`."""
+    """Load records from a relation with `source`, `target` and a timestamp `time`."""
     return _load(cursor, rows, _weight(view.weight, column_types(cursor, rows)), view, None)
 
 
@@ -77,7 +77,7 @@ def _load(cursor: Cursor, rows: str, weight: str | None, view: View, further_nod
 
 
 def reading_of_times(cursor: Cursor, rows: str, note: Callable[[str], None]) -> str:
-    """SQL that makes a timestamp in UTC of a subquery's column `time`."""
+    """Return SQL that makes a timestamp in UTC of a subquery's column `time`."""
     kind = column_types(cursor, rows)["time"]
     if kind == "TIMESTAMP WITH TIME ZONE":
         return "make_timestamp(epoch_us(time))"

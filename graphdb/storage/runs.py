@@ -20,6 +20,7 @@ Fingerprinter = Callable[[StoredGraph, Inputs], dict[str, str]]
 def start_run(
     cursor: Cursor, procedure: str, graph: str | None, arguments: dict[str, Any], backend: str = "native"
 ) -> int:
+    """Enter a run as running, and return its id."""
     row = [procedure, graph, json.dumps(arguments, default=str), arguments["random_seed"], VERSION, now(), backend]
     query = f"""INSERT INTO graphdb_runs
                 (run_id, status, procedure, graph, arguments, random_seed, version, started_at, backend)
@@ -37,6 +38,7 @@ def succeed_run(cursor: Cursor, run_id: int, tables: list[str], read: dict[str, 
 
 
 def fail_run(cursor: Cursor, run_id: int, status: str, error: str) -> None:
+    """Close a run that failed or was cancelled."""
     query = "UPDATE graphdb_runs SET status = ?, finished_at = ?, error = ? WHERE run_id = ?"
     cursor.execute(query, [status, now(), error, run_id])
 
@@ -98,7 +100,7 @@ def store_input_changed(cursor: Cursor, values: dict[int, bool | None]) -> None:
 
 
 def _fingerprints_if_whole(cursor: Cursor, fingerprints: Fingerprinter, name: str, inputs: Inputs) -> dict[str, str]:
-    """The user may have dropped a table or a column, and a failed query would fail the caller's transaction."""
+    """Return no fingerprints if the user has dropped a table or a column, since a failed query would fail the caller's transaction."""
     graph = find_graph(cursor, name)
     if not graph or not graph.is_whole(cursor) or (inputs.span and not graph.has_times(cursor)):
         return {}

@@ -9,19 +9,21 @@ from graphdb.storage.names import ALL, literal
 
 
 class Size(NamedTuple):
+    """The stored rows of a graph's edges, the distinct edges that they make, and its nodes."""
+
     rows: int
     edges: int
     nodes: int
 
 
 def size_bound(cursor: Cursor, edges: str, nodes: str) -> Size:
-    """No snapshot is larger than this, which takes no scan."""
+    """Return a size that no snapshot exceeds. It takes no scan."""
     rows = scalar(cursor, f"SELECT count(*) FROM {edges}")
     return Size(rows, rows, scalar(cursor, f"SELECT count(*) FROM {nodes}"))
 
 
 def largest_snapshot(cursor: Cursor, edges: str, labels: list[str], nodes: str | None = None) -> Size:
-    """The size of the snapshot with most rows. Where pairs or nodes repeat, their number is estimated."""
+    """Return the size of the snapshot with most rows. Where pairs or nodes repeat, their number is estimated."""
     if labels != [ALL]:
         among = f"snapshot::VARCHAR IN ({', '.join(map(literal, labels))})"
         most = f"SELECT snapshot FROM {edges} WHERE {among} GROUP BY 1 ORDER BY count(*) DESC, 1 LIMIT 1"
@@ -35,6 +37,6 @@ def largest_snapshot(cursor: Cursor, edges: str, labels: list[str], nodes: str |
 
 
 def _about_distinct(cursor: Cursor, keys: str, rows: int) -> int:
-    """From a slice of the hashes. DuckDB's own approximate count can be a fifth off."""
+    """Estimate the distinct keys from a slice of their hashes. DuckDB's own approximate count can be a fifth off."""
     share = 1 + rows // 2_000_000
     return int(share * scalar(cursor, f"SELECT count(DISTINCT key) FROM {keys} WHERE hash(key) % {share} = 0"))

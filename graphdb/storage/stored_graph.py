@@ -49,6 +49,7 @@ class Inputs:
 
     @property
     def has_records(self) -> bool:
+        """Whether the graph's records are read."""
         return self.span is not None or RECORDS in self.columns
 
     def among(self, columns: Iterable[str]) -> list[str]:
@@ -77,14 +78,17 @@ class StoredGraph:
 
     @property
     def nodes(self) -> str:
+        """The full name of the table of nodes."""
         return str(self.table("nodes"))
 
     @property
     def edges(self) -> str:
+        """The full name of the table of edges."""
         return str(self.table("edges"))
 
     @property
     def records(self) -> str:
+        """The full name of the table of records. Only `has` tells whether a table of that name is the graph's."""
         return str(self.table("records"))
 
     def has(self, cursor: Cursor, kind: str) -> bool:

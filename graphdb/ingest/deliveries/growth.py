@@ -16,12 +16,12 @@ class NotOnlyGrownError(GraphDBError):
 
 
 def difference(work: Workspace, before: str, after: str) -> tuple[str, str]:
-    """Tables of the rows that came, and of those that went."""
+    """Return tables of the rows that came, and of those that went."""
     return not_among(work, after, before), not_among(work, before, after)
 
 
 def not_among(work: Workspace, rows: str, others: str) -> str:
-    """A table of the rows that `others` lacks, or has fewer copies of."""
+    """Return a table of the rows that `others` lacks, or has fewer copies of."""
     columns = _alike(work, rows, others)
     equal = f"(SELECT one.* FROM {others} one SEMI JOIN {rows} other ON {_same(columns)})"
     return work.table(
@@ -43,13 +43,16 @@ def delete_once(work: Workspace, records: str, rows: str) -> str:
 
 
 def _alike(work: Workspace, first: str, second: str) -> list[str]:
-    """An attribute's type depends on all its values, so it may differ between two readings of the same rows."""
+    """Return the columns that have one type in both.
+
+    An attribute's type depends on all its values, so two readings may differ in it.
+    """
     types = column_types(work.cursor, second)
     return [name for name, kind in column_types(work.cursor, first).items() if types.get(name) == kind]
 
 
 def _numbered(rows: str, columns: list[str]) -> str:
-    """Equal rows are told apart by a number."""
+    """Return the rows with a number that tells equal ones apart."""
     return f'(SELECT *, row_number() OVER (PARTITION BY {", ".join(map(quote, columns))}) AS "#copy" FROM {rows})'
 
 

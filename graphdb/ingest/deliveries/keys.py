@@ -13,6 +13,8 @@ from graphdb.storage.tables import column_types
 
 @dataclass(frozen=True)
 class Matched:
+    """How arriving rows compare with the stored ones of their keys."""
+
     arriving: str
     """The new and the changed rows."""
     leaving: str
@@ -27,7 +29,7 @@ def _listed(key: list[str]) -> str:
 
 
 def latest(work: Workspace, relations: list[str], key: list[str], notes: list[str]) -> str:
-    """The rows of all the relations. Of those with one key, the last counts."""
+    """Return the rows of all the relations. Of those with one key, the last counts."""
     plain = f"({' UNION ALL BY NAME '.join(f'FROM {one}' for one in relations)})"
     keys = _listed(key)
     if not work.value(f"SELECT true FROM {plain} GROUP BY {keys} HAVING count(*) > 1 LIMIT 1"):

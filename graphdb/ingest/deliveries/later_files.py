@@ -23,12 +23,14 @@ LaterFiles = Mapping[str, IngestOptions | None]
 
 @dataclass
 class Overtaken:
+    """The keys of a file for which later files have values that must stand."""
+
     keys: dict[str, str] = field(default_factory=dict)
     """For each later file, a table of the stored keys that it shares with this one."""
     unreadable: list[str] = field(default_factory=list)
 
     def leave_out(self, work: Workspace, rows: str, records: str, key: list[str], notes: list[str]) -> str:
-        """The rows that no later file has overtaken."""
+        """Return the rows whose keys no later file has."""
         columns = ", ".join(map(quote, key))
 
         def without(keys: str) -> int:
@@ -49,7 +51,10 @@ class Overtaken:
 
 
 def find_overtaken(work: Workspace, plan: Plan, one: Input, loaded_part: Input | None, later: LaterFiles) -> Overtaken:
-    """Records do not say which file they came from, so the later files are read again, if any stored key is at stake."""
+    """Find the file's stored keys that later files have too.
+
+    Records do not say where they came from, so those files are read again.
+    """
     assert plan.existing
     rows = str(one.records)
     if loaded_part:

@@ -15,6 +15,8 @@ from graphdb.text.period_labels import label_of, period_of
 
 
 class Entry(NamedTuple):
+    """One load of some content."""
+
     source: str
     snapshot: str | None
     """The one snapshot that its rows went to, if there was only one."""
@@ -23,13 +25,15 @@ class Entry(NamedTuple):
 
 
 class Ledger:
+    """One graph's rows of `graphdb_sources`."""
+
     def __init__(self, work: Workspace, graph: str) -> None:
         self.work = work
         self.graph = graph
         self.this = f"graph = {literal(graph)}"
 
     def find(self, one: Input) -> list[Entry]:
-        """The loads of the same content. Under another label of the user's, it is new content."""
+        """Return the loads of the same content. Under another label of the user's, it counts as new content."""
         label = one.options.snapshot
         is_placed = label and one.is_labelled and "snapshot_column" not in one.roles
         place = f"AND snapshot = {literal(str(label))}" if is_placed else ""
@@ -56,17 +60,18 @@ class Ledger:
         return bool(self.work.value(query) == one.digest)
 
     def standing(self, one: Input) -> list[Entry]:
-        """Those of the loads that no replacement has wholly undone."""
+        """Return the loads of the same content that no replacement has wholly undone."""
         return [entry for entry in self.find(one) if entry.rows_loaded != 0 or not one.staged.read]
 
     def written_since(self, one: Input) -> set[str]:
-        """The snapshots that other input was loaded into after this one was, as a replacement is."""
+        """Return the snapshots that other input was loaded into after this one was, as a replacement is."""
         query = f"""SELECT snapshot FROM graphdb_sources other WHERE {self.this} AND snapshot <> '{ALL}' AND loaded_at > (
                         SELECT max(loaded_at) FROM graphdb_sources own WHERE {self.this} AND digest = {literal(one.digest)}
                         AND (own.snapshot IS NULL OR own.snapshot = other.snapshot))"""
         return {label for (label,) in self.work.rows(query)}
 
     def enter(self, one: Input) -> None:
+        """Note that the input is loaded now."""
         staged = one.staged
         rows = staged.read - staged.rejected - one.passed_over
         self.work.cursor.execute(
@@ -75,7 +80,7 @@ class Ledger:
         )
 
     def release(self, label: str, is_period: bool) -> None:
-        """The inputs that lay wholly in a snapshot that is replaced may be loaded again.
+        """Let the inputs that lay wholly in a replaced snapshot be loaded again.
 
         Their entries stay, so that a job can still tell whether such a file has changed.
         """

@@ -9,7 +9,7 @@ from graphdb.storage.tables import column_types
 
 
 def each_once(work: Workspace, relations: list[str], notes: list[str]) -> list[str]:
-    """The exports without the papers of earlier ones. Within one export, its maker has told them apart."""
+    """Return the exports without the papers of earlier ones. Within one export, its maker has told them apart."""
     kept = relations[:1]
     repeats = 0
     earlier = work.table(_identities(work, relations[0]))
@@ -24,6 +24,7 @@ def each_once(work: Workspace, relations: list[str], notes: list[str]) -> list[s
 
 
 def not_stored(work: Workspace, rows: str, records: str, notes: list[str]) -> str:
+    """Return the papers that the graph does not have yet."""
     new, count = _not_among(work, rows, work.table(_identities(work, records)))
     if count:
         notes.append(f"Left out {counted(count, 'paper')} that the graph has already, by DOI or by title and year.")

@@ -18,7 +18,7 @@ from graphdb.text.period_labels import period_of
 
 
 def never_loaded(writer: GraphWriter, one: Input, earlier: list[Entry]) -> Input | None:
-    """The input's other rows, if the earlier loads each took only one snapshot of it."""
+    """Return the input's other rows, if the earlier loads each took only one snapshot of it. Otherwise return None."""
     taken = [_rows_taken(writer, one, entry) for entry in earlier]
     if None in taken:
         return None
@@ -35,7 +35,7 @@ def never_loaded(writer: GraphWriter, one: Input, earlier: list[Entry]) -> Input
 
 
 def _rows_taken(writer: GraphWriter, one: Input, entry: Entry) -> str | None:
-    """A condition on the input's rows, or None for all of them."""
+    """Return the condition that the rows of an earlier load meet, or None if it took them all."""
     if entry.snapshot in (None, ALL) or entry.rows_loaded is None or entry.rows_loaded >= one.staged.read:
         return None
     if "snapshot_column" in one.roles:
@@ -48,11 +48,15 @@ def _rows_taken(writer: GraphWriter, one: Input, entry: Entry) -> str | None:
 
 
 def already_there(one: Input, earlier: list[Entry]) -> str:
+    """Return the note on an input whose rows are all in the graph."""
     return f"The rows of {one.staged.raw.name} are already in the graph{_twin(one, earlier)}, and are not added again."
 
 
 def why_passed_over(writer: GraphWriter, one: Input, earlier: list[Entry]) -> str:
-    """Rows that have gone are not brought back unasked, since they would stand beside their corrections."""
+    """Return the note on content that was loaded before.
+
+    Rows that have gone are not brought back unasked, since they would stand beside their corrections.
+    """
     work = writer.work
     rows = str(one.records)
     if writer.recipe.keeps_records:

@@ -29,6 +29,7 @@ _CODES = {
 def warn_of_columns(
     work: Workspace, staged: Staged, roles: Roles, options: IngestOptions, earlier: dict[str, str]
 ) -> None:
+    """Add notes on mixed currencies, mixed kinds of author, and columns that look misread."""
     columns = column_types(work.cursor, staged.rows)
     notes = staged.raw.notes
     if "weight" in roles:
@@ -99,7 +100,7 @@ def _warn_of_currencies(work: Workspace, staged: Staged, weight: int, earlier: s
 
 
 def _begins_with_times(work: Workspace, staged: Staged) -> bool:
-    """Whether it holds dates or rising numbers, while the next two columns hold the same things."""
+    """Tell whether the first column holds dates or rising numbers, while the next two hold the same things."""
     if len(staged.raw.columns) < 3 or words.names_both_ends(staged.raw.columns) or 2 not in staged.attributes:
         return False
     rows = work.rows(f'SELECT source, target, "{staged.attributes[2]}"::VARCHAR FROM {staged.rows} LIMIT 5000')

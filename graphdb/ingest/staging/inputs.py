@@ -31,6 +31,8 @@ from graphdb.text.period_labels import period_of
 
 @dataclass
 class Input:
+    """One staged input, with relations of the records and the nodes that it gives."""
+
     staged: Staged
     options: IngestOptions
     """The user's options, with those that the format implies."""
@@ -50,10 +52,11 @@ class Input:
 
     @property
     def digest(self) -> str:
-        """Of the content, and of how it was read."""
+        """A hash of the content, and of how it was read."""
         return self._digest(self.staged.raw.digest, self.staged.raw.description, self.roles)
 
     def former_digests(self) -> list[str]:
+        """Return the digests under which format 2 may have entered the same content."""
         raw = self.staged.raw
         formers = raw.former_digests()
         found = [self._digest(*former, self.roles) for former in formers]
@@ -137,7 +140,10 @@ def prepare(
 
 
 def _has_padded_ids(work: Workspace, graph: StoredGraph | None, column: str, places: int) -> bool:
-    """Formats before 5 stored the DECIMAL 1.00 as '1.00', and further rows for such a graph must go to those ids."""
+    """Tell whether the graph has ids such as '1.00'.
+
+    Formats before 5 stored DECIMALs so, and further rows must go to those ids.
+    """
     if graph is None:
         return False
     table = graph.records
@@ -190,7 +196,7 @@ def _node_input(
 
 
 def _has_header_by_known_nodes(work: Workspace, raw: Raw, graph: StoredGraph) -> bool:
-    """Whether the first id alone is no node of the graph."""
+    """Tell whether the first row must be a header, since its id alone is no node of the graph."""
     known = f"trim(c0::VARCHAR) IN (SELECT node FROM {graph.nodes})"
     rows = work.rows(f"SELECT c0::VARCHAR, {known} FROM {(raw.exact() if raw.exact else raw).relation} LIMIT 1000")
     if len(rows) < 2 or rows[0][1] or not re.fullmatch(r"[^\W\d]\D{2,}", rows[0][0] or ""):
@@ -208,7 +214,7 @@ def _turned_round(rows: str) -> str:
 
 
 def _is_mirrored(work: Workspace, rows: str) -> bool:
-    """Whether every edge stands exactly once in each direction, with the same weight."""
+    """Tell whether every edge stands exactly once in each direction, with the same weight."""
     columns = column_types(work.cursor, rows)
     alike = {name: columns[name] for name in ("snapshot", "weight") if name in columns}
     key = ", ".join(["least(source, target), greatest(source, target)", *alike])
@@ -222,7 +228,7 @@ def _is_mirrored(work: Workspace, rows: str) -> bool:
 
 
 def _projected(work: Workspace, given: Input) -> tuple[str, str | None]:
-    """Two-mode rows as groups: the kept side's nodes are the members, and each node of the other is a group."""
+    """Return two-mode rows as groups. The kept side's nodes are the members, and each node of the other side is a group."""
     kept, other = ("source", "target") if given.options.project == "source" else ("target", "source")
     rows = given.staged.rows
     given.key = [{kept: "members", other: "group_id"}.get(name, name) for name in given.key]
@@ -231,7 +237,7 @@ def _projected(work: Workspace, given: Input) -> tuple[str, str | None]:
 
 
 def _scopus_names(work: Workspace, staged: Staged, members: int) -> str | None:
-    """Where Scopus's author ids are the nodes, their names from the list beside them."""
+    """Return a relation of the nodes' names from the list beside their ids, if the nodes are Scopus's author ids."""
     if words.plain(staged.raw.columns[members]) != SCOPUS_IDS:
         return None
     columns = column_types(work.cursor, staged.rows)

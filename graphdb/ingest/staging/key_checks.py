@@ -9,12 +9,15 @@ from graphdb.storage.tables import column_types
 
 
 def is_shared(key: list[str]) -> bool:
-    """Where each member of a group has a row, the group's id names all of them together."""
+    """Tell whether several rows share a key.
+
+    That is so where each member of a group has a row, and the key is the group's id.
+    """
     return key == ["group_id"]
 
 
 def check_can_adopt(work: Workspace, graph: str, records: str | None, key: list[str], load_anew: str) -> None:
-    """A graph that was loaded without a key may get one, if that tells its stored rows apart."""
+    """Refuse a key for a graph that was loaded without one, unless it tells the stored rows apart."""
     types = column_types(work.cursor, records) if records else {}
     if missing := [name for name in key if name not in types]:
         raise GraphDBError(

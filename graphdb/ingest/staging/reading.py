@@ -28,6 +28,7 @@ _SHAPE_OPTIONS = {"kind": "members", "weighted": "weight", "timed": "time", "dir
 
 
 def read_inputs(work: Workspace, plan: Plan, sources: list[Any]) -> tuple[list[Input], Recipe]:
+    """Stage every source, and return the inputs with the recipe that the graph is to have."""
     inputs = []
     recipe = plan.stored
     for done, source in enumerate(sources):
@@ -53,7 +54,7 @@ def read_inputs(work: Workspace, plan: Plan, sources: list[Any]) -> tuple[list[I
 
 
 def _name_key(plan: Plan, one: Input, key: list[str]) -> None:
-    """Files may spell the key's columns differently, or give them by position."""
+    """Give the input's key the graph's column names. Files may spell them differently, or give them by position."""
     if sorted(one.key) == sorted(key):
         return
     is_as_before = plan.options.key == plan.stored.reading.get("key", plan.options.key)

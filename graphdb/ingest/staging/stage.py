@@ -29,6 +29,8 @@ _OUTSIDE = "outside the snapshot"
 
 @dataclass
 class Staged:
+    """One input's rows in a temporary table, typed and checked, with what was learnt in reading them."""
+
     raw: Raw
     table: str = ""
     rows: str = ""
@@ -63,6 +65,7 @@ class Staged:
         return f"(WITH {self.rows} AS NOT MATERIALIZED ({self.select(changes)}) FROM {relation})"
 
     def describe(self) -> str:
+        """Return the summary's lines on how the input was read."""
         roles = ", ".join(f"{role.removesuffix('_column')} = {how}" for role, how in self.roles.items() if role != how)
         return "\n  ".join(
             [f"Read {self.raw.name} as {self.raw.description}{roles and ': '}{roles}.", *map(_sentence, self.raw.notes)]
@@ -70,6 +73,7 @@ class Staged:
 
 
 def stored_name(role: str) -> str:
+    """Return the name that the column with a role has among the records."""
     return {"snapshot_column": "snapshot", "group": "group_id"}.get(role, role)
 
 
@@ -89,7 +93,10 @@ def stage(
     earlier: dict[str, str],
     has_padded_ids: PaddedIds = lambda *_: False,
 ) -> Staged:
-    """Try the quick reading first. Only if a row is malformed or bad are lines counted, by the exact one."""
+    """Type and check the rows.
+
+    The quick reading is tried first, and only a bad row calls for the exact one, which counts lines.
+    """
     if raw.exact and not in_transaction(work.cursor):  # a failed try would abort the user's transaction
         try:
             staged = _Stager(work, replace(raw, notes=[*raw.notes]), roles, options, earlier, has_padded_ids).run()
@@ -309,6 +316,7 @@ class _Stager:
 
 
 def skipped_note(work: Workspace, staged: Staged) -> str:
+    """Return the note that counts the rows that were set aside, by their commonest problems."""
     without_time = f"regexp_replace(problem, 'from .*, {_OUTSIDE}', '{_OUTSIDE}')"
     query = f"""SELECT regexp_replace({without_time}, ' ''.*', ' that cannot be read'), count(*) FROM {staged.rejects}
                 GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT 3"""

@@ -18,7 +18,7 @@ _NEVER_DISAGREE = ("snapshot", "source", "target", "weight", "count", "first_tim
 
 
 def chosen_rows(work: Workspace, rows: str, recipe: Recipe, stored: str, notes: list[str] | None = None) -> str:
-    """The rows that meet `--rows-where`, which may name columns as the file did, or any of the `stored` records."""
+    """Return the rows that meet `--rows-where`, which may name columns as the file did, or any column of the `stored` records."""
     if not recipe.rows_where:
         return rows
     whole = rows if rows == stored else f"(FROM {rows} UNION ALL BY NAME (FROM {stored} LIMIT 0))"
@@ -33,6 +33,7 @@ def chosen_rows(work: Workspace, rows: str, recipe: Recipe, stored: str, notes: 
 
 
 def chosen_edges(work: Workspace, edges: str, where: str, notes: list[str]) -> str:
+    """Return a table of the edges that meet `--where`, and warn if it names an attribute that merging has made NULL."""
     condition = _parsed(work, where, edges, "--where", "; --rows-where takes the rows' own columns")
     mentioned = {word.lower() for word in re.findall(r"\w+", re.sub(r"'[^']*'", "", condition))}
     for name in column_types(work.cursor, edges):
@@ -62,7 +63,7 @@ def _parsed(work: Workspace, text: str, rows: str, option: str, hint: str) -> st
 
 
 def _evaluated(work: Workspace, query: str, option: str) -> str:
-    """A condition may hold any subquery, so a server's time limit holds for it."""
+    """Return a table of the query's rows. A condition may hold any subquery, so a server's time limit holds for it."""
     with work.session.working(work.session.within_query_limit(work.monitor)):
         try:
             return work.table(query)

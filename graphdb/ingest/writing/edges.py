@@ -18,6 +18,8 @@ MAX_WINDOW_PERIODS = 10_000
 
 @dataclass
 class Built:
+    """What some records make: edges, the members of groups, and periods."""
+
     edges: str
     """A relation of the edges, before shares and filters."""
     members: str | None
@@ -27,6 +29,7 @@ class Built:
 
 
 def build_edges(work: Workspace, records: str, recipe: Recipe, notes: list[str]) -> Built:
+    """Make the edges of these records, each in its snapshot or in every window that holds it."""
     columns = column_types(work.cursor, records)
     periods = _periods(work, records, recipe) if recipe.every else None
     members = None
@@ -48,13 +51,14 @@ def build_edges(work: Workspace, records: str, recipe: Recipe, notes: list[str])
 
 
 def snapshot_labels_in(work: Workspace, records: str, recipe: Recipe) -> list[str]:
+    """Return the labels of the periods, or labelled snapshots, that these records lie in."""
     key = recipe.snapshot_key(column_types(work.cursor, records))
     found = [one for (one,) in work.rows(f"SELECT DISTINCT {key} FROM {records} ORDER BY 1") if one is not None]
     return [label_of(start, recipe.every) for start in found] if recipe.every else found
 
 
 def finished(work: Workspace, edges: str, recipe: Recipe, notes: list[str]) -> str:
-    """With each edge's share of its target's income, and then filtered."""
+    """Return the edges with their shares, and then filtered by `--top-third` and `--where`."""
     if recipe.has_share:
         edges = with_shares(work.table(f"FROM {edges}"))
     if not recipe.is_filtered:

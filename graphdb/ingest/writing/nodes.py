@@ -59,6 +59,7 @@ def _say_what_is_overwritten(writer: GraphWriter, listed: str, attributes: list[
 
 
 def drop_attributes(writer: GraphWriter) -> list[str]:
+    """Drop the nodes' attributes, and return their names."""
     kept = ("node", "side") if writer.recipe.sides else ("node",)
     dropped = [column for column in column_types(writer.work.cursor, writer.nodes) if column not in kept]
     for column in dropped:

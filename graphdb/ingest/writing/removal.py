@@ -17,7 +17,7 @@ _NOUNS = {"nodes": "node", "edges": "edge", "records": "record", "rejects": "rej
 
 
 def contents(work: Workspace, graph: str) -> str:
-    """All that a graph holds, in words."""
+    """Return in words all that a graph holds."""
     stored = require_graph(work.cursor, graph)
     parts = []
     for kind, noun in _NOUNS.items():
@@ -60,7 +60,7 @@ def empty_snapshot(writer: GraphWriter, label: str) -> None:
 
 
 def delete_unused_nodes(writer: GraphWriter, spared: list[str]) -> None:
-    """Of the nodes that removed rows mentioned, those go that nothing mentions now and that have no attribute."""
+    """Delete the nodes that removed rows mentioned, unless something still mentions them or they have an attribute."""
     if not writer.suspects:
         return
     work = writer.work
@@ -83,7 +83,7 @@ def delete_unused_nodes(writer: GraphWriter, spared: list[str]) -> None:
 
 
 def forget_rejects(writer: GraphWriter, staged: Staged) -> None:
-    """Before the same file's are entered again."""
+    """Delete a file's stored bad rows, before they are entered again."""
     if writer.stored.has(writer.work.cursor, "rejects"):
         writer.run(
             f"""DELETE FROM {writer.stored.table("rejects")}

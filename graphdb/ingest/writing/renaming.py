@@ -19,7 +19,7 @@ from graphdb.storage.tables import column_types
 
 
 def with_nodes(writer: GraphWriter, inputs: list[Input]) -> list[Input]:
-    """The inputs, with nodes for their spellings. Stored nodes keep their names."""
+    """Return the inputs with nodes in the place of their spellings. Stored nodes keep their names."""
     work = writer.work
     stored = {node: node for (node,) in work.rows(f"SELECT node FROM {writer.nodes} WHERE node IS NOT NULL")}
     if writer.stored.has(work.cursor, "records"):
@@ -90,7 +90,7 @@ def list_merged(writer: GraphWriter) -> None:
 
 
 def _mentions(writer: GraphWriter) -> str:
-    """A relation of (node, spelling). Members that were dropped stand last among the spellings."""
+    """Return a relation of (node, spelling). Members that were dropped stand last among the spellings."""
     columns = column_types(writer.work.cursor, writer.records)
     parts = []
     for name in ("members",) if writer.recipe.kind == "groups" else ("source", "target"):
@@ -101,7 +101,7 @@ def _mentions(writer: GraphWriter) -> str:
 
 
 def _counts(work: Workspace, lists: list[str]) -> dict[str, int]:
-    """From the rarest spelling to the commonest."""
+    """Count each spelling's mentions, and order them from the rarest to the commonest."""
     nodes = " UNION ALL ".join(f"SELECT node FROM {one}" for one in lists)
     return dict(work.rows(f"SELECT node, count(*) FROM ({nodes}) WHERE node IS NOT NULL GROUP BY 1 ORDER BY 2, 1"))
 
@@ -143,7 +143,10 @@ def _mapped_nodes(work: Workspace, nodes: str, mapping: str) -> str:
 
 
 def _move_nodes(writer: GraphWriter, moves: str) -> None:
-    """Nodes take their attributes along. Where merged ones differ, that of the node whose name stays is kept."""
+    """Rename nodes, with their attributes.
+
+    Where merged nodes differ in one, the value of the node whose name stays is kept.
+    """
     work = writer.work
     attributes = [quote(name) for name in column_types(work.cursor, writer.nodes) if name != "node"]
     moved = f"FROM {writer.nodes} n JOIN {moves} m ON m.old = n.node WHERE m.node IS NOT NULL GROUP BY m.node"

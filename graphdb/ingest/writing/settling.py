@@ -106,7 +106,7 @@ class _Settlement:
         return self.kind == "records" and name in re.findall(r"\w+", re.sub("'[^']*'", "", conditions))
 
     def _has_values(self, values: Values, came_as_text: bool) -> bool:
-        """In a file, words such as NA stand for no value if the others are numbers."""
+        """Tell whether a column has any value. In a file, words such as NA count as none."""
         is_value = f"{values.column} IS NOT NULL"
         if came_as_text and values.kind == "VARCHAR":
             is_value = f"lower({values.column}) NOT IN {MISSING}"
@@ -144,7 +144,7 @@ class _Settlement:
         )
 
     def _convert(self, part: _Part, targets: dict[str, str]) -> None:
-        """Values that came as text are read again from that text."""
+        """Bring one part to the settled types. Values that came as text are read again from that text."""
         changed = {name: targets[name] for name, kind in part.types.items() if targets.get(name, kind) != kind}
         relation = part.relation
         if staged := part.staged:
@@ -168,7 +168,7 @@ class _Settlement:
         part.relation = self.work.table(f"FROM {relation}") if changed else relation
 
     def _convert_stored(self, targets: dict[str, str]) -> None:
-        """Every ALTER comes before the first UPDATE, since DuckDB refuses to commit them in the other order."""
+        """Bring the stored columns to the settled types. Every ALTER comes before the first UPDATE, as DuckDB requires."""
         changed = {name: kind for name, kind in targets.items() if self.stored_types.get(name, kind) != kind}
         self.writer.has_retyped_filter |= any(map(self._is_filtered_by, changed))
         tables = {self.table}
@@ -232,7 +232,7 @@ class _Settlement:
         return {name.lower(): kind for name, kind in column_types(self.work.cursor, table).items()}
 
     def _remember_missing(self, name: str, kind: str) -> None:
-        """The column holds only words such as NA, which now become NULL."""
+        """Keep the written form of a column that holds only words such as NA, which now become NULL."""
         rows = f"""(SELECT * REPLACE (NULL::{kind} AS {quote(name)}), {quote(name)} AS "#text" FROM {self.table})"""
         if entries := unusual_values(self.work, rows, {name: "#text"}):
             self.written.enter(entries)
@@ -246,5 +246,5 @@ def _from_text(staged: Staged, name: str, kind: str) -> str:
 
 
 def _cast(column: str, kind: str, wanted: str) -> str:
-    """Where the wanted type is no wider one, the column has no values."""
+    """Return SQL that converts a column. The wanted type is a wider one, unless the column has no values."""
     return plain_text(column, kind) if wanted == "VARCHAR" else f"try_cast({column} AS {wanted})"

@@ -75,6 +75,7 @@ class GraphWriter:
             table.set_mark(cursor, table_mark(self.graph, kind))
 
     def add_records(self, rows: str) -> None:
+        """Append rows to the records, in their order."""
         # The sort keeps their order, but fills DuckDB's row groups. It would rewrite part-filled ones at the next writes.
         self.add_rows("records", f"(FROM {rows} ORDER BY row_number() OVER ())")
 
@@ -131,7 +132,7 @@ class GraphWriter:
         )
 
     def as_stored(self, rows: str) -> str:
-        """A table of the rows, in the types that they will have among the records."""
+        """Return a table of the rows, in the types that they will have among the records."""
         self.widen(self.records, rows)
         stored = {name.lower(): kind for name, kind in column_types(self.work.cursor, self.records).items()}
         casts = (
@@ -140,6 +141,7 @@ class GraphWriter:
         return self.work.table(f"SELECT {', '.join(casts)} FROM {rows}")
 
     def suspect_unused(self, nodes: str) -> None:
+        """Note nodes that may have lost their last row, to be looked at once all rows are written."""
         self.suspects.append(self.work.table(f"SELECT DISTINCT node FROM {nodes}"))
 
     def rebuild(self, records: str) -> None:
@@ -197,7 +199,7 @@ class GraphWriter:
         return build_edges(self.work, rows, self.recipe, [] if notes is None else notes)
 
     def _records_near(self, gone: str) -> str:
-        """A table with at least the stored records that share an edge, or a member, with these."""
+        """Return at least the stored records that share an edge, or a member, with these."""
         key = self.recipe.snapshot_key(column_types(self.work.cursor, self.records))
         nodes = self.work.table(f"SELECT DISTINCT node FROM {self.stored.nodes_in(gone)}")
         if self.recipe.kind == "groups":
@@ -208,7 +210,7 @@ class GraphWriter:
         return f"(FROM {candidates} WHERE {key} IN (SELECT {key} FROM {gone}))"
 
     def _with_fresh(self, old: str, pairs: str, fresh: str) -> str:
-        """The old edges, with fresh ones for these pairs. Columns that the user added keep their values."""
+        """Return the old edges, with fresh ones for these pairs. Columns that the user added keep their values."""
         added = column_types(self.work.cursor, old).keys() - column_types(self.work.cursor, fresh).keys()
         values = "".join(f", any_value({quote(name)}) AS {quote(name)}" for name in sorted(added))
         own = f"(SELECT {_PAIR} {values} FROM {old} GROUP BY {_PAIR})"
@@ -261,6 +263,7 @@ class GraphWriter:
             )
 
     def add_nodes(self, rows: str) -> None:
+        """Add those of the nodes that the graph does not have yet."""
         self.run(f"INSERT INTO {self.nodes} (node) SELECT node FROM {rows} EXCEPT SELECT node FROM {self.nodes}")
 
     def add_isolated(self, members: str) -> None:

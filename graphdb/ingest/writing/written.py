@@ -39,7 +39,7 @@ def _key(texts: list[str]) -> str:
 
 
 def _row_key(columns: Mapping[str, str]) -> str:
-    """A record's key is made of what no append and no recut changes."""
+    """Return SQL for a row's key. That of a record is made of what no append and no recut changes."""
     if "source" not in columns and "members" not in columns:
         return node_key("node")
     texts = []
