@@ -82,7 +82,9 @@ class Model:
         if not self.shape.every:
             return "all"
         year, month = divmod(period * MONTHS_IN[self.shape.every], 12)
-        return f"{2024 + year}-Q{month // 3 + 1}" if self.shape.every == "quarter" else f"{2024 + year}-{month + 1:02}"
+        if self.shape.every == "quarter":
+            return f"{2024 + year}-Q{month // 3 + 1}"
+        return f"{2024 + year}-{month + 1:02}"
 
     def counted(self, rows):
         allowed = {

@@ -78,5 +78,10 @@ def _differences(earlier: dict[str, dict[str, Any]], current: dict[str, Any]) ->
 
 
 def _shown(value: Any) -> str:
-    text = "not set" if value is None else repr(value) if isinstance(value, str) else json.dumps(value)
+    if value is None:
+        text = "not set"
+    elif isinstance(value, str):
+        text = repr(value)
+    else:
+        text = json.dumps(value)
     return text if len(text) <= 40 else text[:39] + "…"

@@ -278,7 +278,9 @@ def _labels_of(work: Workspace, one: Input) -> list[str]:
     forms = {re.sub(r"\d+", "0", label) for label in found}
     # Of several numbers in a label, only a leading year is sure to matter most.
     numbered = len(forms) == 1 and all(re.fullmatch(r"\D*(\d+\D*|\d{4}\D.*)", label) for label in found)
-    return catalog.in_stored_order(work.cursor, None, found) if numbered and not is_export(one.staged.raw) else found
+    if numbered and not is_export(one.staged.raw):
+        return catalog.in_stored_order(work.cursor, None, found)
+    return found
 
 
 def gather_records(load: Load) -> None:
@@ -368,11 +370,10 @@ def warn_of_overlap(load: Load) -> None:
         if same := load.work.value(
             f"SELECT count(*) FROM {load.arriving} SEMI JOIN {load.writer.records} USING ({names})"
         ):
-            load.summary.notes.append(
-                f"{counted(same, 'row')} equal stored ones in {names}, and count again; with --key they would count once."
-                if same > 1
-                else f"1 row equals a stored one in {names}, and counts again; with --key it would count once."
-            )
+            note = f"{counted(same, 'row')} equal stored ones in {names}, and count again; with --key they would count once."
+            if same == 1:
+                note = f"1 row equals a stored one in {names}, and counts again; with --key it would count once."
+            load.summary.notes.append(note)
 
 
 def write_edges(load: Load) -> None:

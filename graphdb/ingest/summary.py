@@ -59,7 +59,12 @@ class Summary:
         cut = f" in {counted(len(self.snapshots), 'snapshot')} ({some_labels(self.snapshots)})"
         if not self.edges and self.snapshots == [ALL]:  # it only stands in for those that are to come
             cut = ""
-        state = "would hold" if self.dry_run else "holds" if self.changed else "is unchanged:"
+        if self.dry_run:
+            state = "would hold"
+        elif self.changed:
+            state = "holds"
+        else:
+            state = "is unchanged:"
         edges = counted(self.edges, "directed edge" if self.directed else "undirected edge")
         loops = f" ({counted(self.self_loops, 'self-loop')}, which procedures leave out)" if self.self_loops else ""
         lines.append(f"Graph {self.graph} {state} {counted(self.nodes, 'node')} and {edges}{loops}{cut}.")

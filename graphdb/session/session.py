@@ -128,9 +128,10 @@ class Session(TransactionalCursor):
 
         Only SQL `for_user` follows the user's settings.
         """
-        is_open = (
-            in_transaction(self.cursor) if self.fact_cache.is_exposed else self._begun or self._is_in_own_transaction
-        )
+        if self.fact_cache.is_exposed:
+            is_open = in_transaction(self.cursor)
+        else:
+            is_open = self._begun or self._is_in_own_transaction
         with ExitStack() as stack:
             if not for_user:
                 stack.enter_context(self.usual_settings())
@@ -155,8 +156,9 @@ class Session(TransactionalCursor):
 
         def attempt() -> T:
             with ExitStack() as stack:
-                for turn in (turns.block, turns.statement) if queued else ():
-                    stack.enter_context(turn.held(self.owner, monitor))
+                if queued:
+                    stack.enter_context(turns.block.held(self.owner, monitor))
+                    stack.enter_context(turns.statement.held(self.owner, monitor))
                 self.note_write(changes_graphs=changes_graphs and queued)
                 stack.enter_context(self.usual_settings())
                 if in_transaction(self.cursor):

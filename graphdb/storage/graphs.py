@@ -220,9 +220,10 @@ def weight_column(weight: str | None, types: dict[str, str]) -> str | None:
             raise UsageError(f"The edge column {name!r} holds {types[name]}, not numbers; weight by another column.")
     choices = [*numeric, MAX_DEGREE]
     guess = closest(weight, choices, cutoff=0.8)
-    advice = (
-        f"did you mean {guess!r}?" if guess else f"choose from {listing(choices)} (ingest stores amounts as 'weight')."
-    )
+    if guess:
+        advice = f"did you mean {guess!r}?"
+    else:
+        advice = f"choose from {listing(choices)} (ingest stores amounts as 'weight')."
     raise UsageError(f"There is no edge column {weight!r} to weight by; {advice}")
 
 

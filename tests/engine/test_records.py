@@ -139,7 +139,7 @@ def test_a_subquery_with_a_time_column(db, time, first, note):
     rows = f"SELECT i AS source, i + 1 AS target, {time} AS Time FROM (VALUES (2), (1), (3)) t(i)"
     result = db.sql(f"SELECT time FROM trace(({rows}), ['1'])")
     assert len(result) == 4 and result.fetchall()[1] == (first,)
-    assert [note in one for one in result.notes] == [True] * bool(note)
+    assert [note in one for one in result.notes] == ([True] if note else [])
 
 
 @pytest.mark.parametrize(

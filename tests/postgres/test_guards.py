@@ -43,7 +43,7 @@ def test_guards(server, statement):
         finally:
             await connection.close()
 
-    for token in [server.read_token] + [server.token] * (statement in OUTSIDE + OF_THIS_DOOR):
+    for token in [server.read_token, server.token] if statement in OUTSIDE + OF_THIS_DOOR else [server.read_token]:
         for autocommit in (True, False):
             with pytest.raises(errors.InsufficientPrivilege), server.psycopg(token, autocommit) as connection:
                 connection.execute(statement)

@@ -120,7 +120,10 @@ def test_the_extremes_of_every_type_survive_a_copy_out_and_in(pg, format):
     assert len(names) > 50
     for name in sorted(names):
         # The binary format counts from 2000, and so cannot reach DuckDB's very first days.
-        kept = "v > '0001-01-01'" if format == "binary" and re.fullmatch("date|timestamp(_m?s|_tz)?", name) else "true"
+        if format == "binary" and re.fullmatch("date|timestamp(_m?s|_tz)?", name):
+            kept = "v > '0001-01-01'"
+        else:
+            kept = "true"
         pg.execute(f'CREATE OR REPLACE TEMP TABLE given AS SELECT "{name}" AS v FROM extremes WHERE {kept}')
         pg.execute("CREATE OR REPLACE TEMP TABLE back AS FROM given LIMIT 0")
         with pg.cursor().copy(f"COPY given TO STDOUT (FORMAT {format})") as copy:

@@ -88,11 +88,18 @@ def plain_events(old, new, reference, threshold):
         if not left or not right:
             kind = "death" if left else "birth"
         elif len(left) == len(right) == 1:
-            kind = "growth" if gain > 0 else "contraction" if gain else "turnover"
+            if gain > 0:
+                kind = "growth"
+            elif gain:
+                kind = "contraction"
+            else:
+                kind = "turnover"
         elif min(len(left), len(right)) > 1:
             kind = "obscure"
         else:
-            kind = ("grow_" if gain > 0 else "contraction_" if gain else "") + ("merge" if len(left) > 1 else "split")
+            kind = "merge" if len(left) > 1 else "split"
+            if gain:
+                kind = f"grow_{kind}" if gain > 0 else f"contraction_{kind}"
         found.add((kind, left, right))
     return found
 

@@ -76,11 +76,10 @@ def test_the_grid_equals_single_runs_and_its_winner_is_judged_afresh(karate):
             weighted_score=row["score"] != "kcore",
             **settings,
         )
-        top = (
-            "ORDER BY score DESC LIMIT 4"
-            if name == "pagerank"
-            else "QUALIFY ceil(score - 1e-9) = max(ceil(score - 1e-9)) OVER ()"
-        )
+        if name == "pagerank":
+            top = "ORDER BY score DESC LIMIT 4"
+        else:
+            top = "QUALIFY ceil(score - 1e-9) = max(ceil(score - 1e-9)) OVER ()"
         spread = np.mean([truth[node] for node in column(karate, f"SELECT node FROM karate_perturb_combine {top}")])
         assert column(
             karate, "SELECT max(spread) FROM karate_tune_perturbation_grid WHERE score = ?", [row["score"]]

@@ -22,11 +22,10 @@ def test_everyday_scores_equal_networkx(weight, directed):
         assert list(call("kcore", to_graph(g))["score"]) == in_order(nx.core_number(g))
         assert call("clustering", to_graph(g))["score"] == approx(in_order(nx.clustering(g.to_undirected())))
         for strong in (False, True):
-            found = (
-                nx.strongly_connected_components(g)
-                if strong and directed
-                else nx.connected_components(g.to_undirected())
-            )
+            if strong and directed:
+                found = nx.strongly_connected_components(g)
+            else:
+                found = nx.connected_components(g.to_undirected())
             numbers = {v: i for i, part in enumerate(sorted(found, key=lambda c: (-len(c), min(c))), 1) for v in part}
             assert list(call("components", graph, strong=strong)["component"]) == in_order(numbers)
 
@@ -69,7 +68,10 @@ def test_weighted_clustering_follows_its_formula():
 
 @pytest.mark.parametrize("g", [nx.path_graph(3000), nx.gnm_random_graph(400, 900, 1, True)], ids=["path", "directed"])
 def test_threshold_of_graphs_too_large_for_the_dense_solver(g):
-    expected = np.abs(np.linalg.eigvals(nx.to_numpy_array(g))).max() if g.is_directed() else 2 * np.cos(np.pi / 3001)
+    if g.is_directed():
+        expected = np.abs(np.linalg.eigvals(nx.to_numpy_array(g))).max()
+    else:
+        expected = 2 * np.cos(np.pi / 3001)
     assert call("graph_stats", to_graph(g))["epidemic_threshold"] == approx(1 / expected, rel=1e-4)
 
 

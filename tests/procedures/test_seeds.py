@@ -100,7 +100,8 @@ def test_spectral_equals_the_plain_reconstruction():
     classes = similarity.argmax(1)
     chosen = []
     for v in sorted(range(60), key=lambda v: (classes[v], -round(similarity[v].max(), 9))):
-        chosen += [v] * (not any(classes[u] == classes[v] for u in chosen if u in g[v]))
+        if not any(classes[u] == classes[v] for u in chosen if u in g[v]):
+            chosen.append(v)
     found = seeds(g, 61, "spectral")
     assert found[: len(chosen)] == chosen and sorted(found) == list(range(61)) and found[-1] == 60
     part = call("select_seeds", to_graph(g), "classes", method="spectral")

@@ -125,7 +125,7 @@ def test_a_request_leaves_nothing_to_the_next(server):
 
 @pytest.mark.parametrize("query", OUTSIDE + WRITES)
 def test_guards(server, query):
-    for token in [server.read_token] + [server.token] * (query in OUTSIDE):
+    for token in [server.read_token, server.token] if query in OUTSIDE else [server.read_token]:
         assert server.http("POST", "/v1/sql", token, json={"query": query}).status_code == 403
     assert len(edges_of(server.db, "karate")) == 78
 
@@ -176,7 +176,11 @@ def test_queries_go_on_during_a_run_and_a_cancel_or_crash_ends_it_alone(server):
         wait_for(lambda task=task: server.http("GET", task).json()["progress"].get("betweenness"))
         assert len(server.db.sql("FROM kcore('karate') JOIN karate_degree USING (node)")) == 34
         assert server.http("DELETE", task, server.read_token).status_code == 403
-        server.http("DELETE", task) if outcome == "cancelled" else [worker.kill() for worker in server.workers()]
+        if outcome == "cancelled":
+            server.http("DELETE", task)
+        else:
+            for worker in server.workers():
+                worker.kill()
         assert wait_for(ended)["status"] == outcome == server.db.runs(limit=1).dicts()[0]["status"]
     assert len(server.db.run("degree", "karate")) == 34 and "big_betweenness" not in column(server.db, "SHOW TABLES")
 

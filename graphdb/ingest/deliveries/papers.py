@@ -33,7 +33,10 @@ def not_stored(work: Workspace, rows: str, records: str, notes: list[str]) -> st
 
 def _identities(work: Workspace, rows: str, also: str = "") -> str:
     columns = column_types(work.cursor, rows)
-    doi = f"nullif(rtrim(regexp_extract(lower(doi::VARCHAR), '{DOI}'), '.;,'), '')" if "doi" in columns else "NULL"
+    if "doi" in columns:
+        doi = f"nullif(rtrim(regexp_extract(lower(doi::VARCHAR), '{DOI}'), '.;,'), '')"
+    else:
+        doi = "NULL"
     years = [sql for name, sql in (("year", "try_cast(year AS BIGINT)"), ("time", "year(time)")) if name in columns]
     title = "NULL"
     if "title" in columns and years:

@@ -117,12 +117,14 @@ def _bad_rows(work: Workspace, staged: Staged) -> str:
     (line, problem), *others = work.rows(f"SELECT line, problem FROM {staged.rejects} ORDER BY line LIMIT 6")
     unit = staged.raw.unit
     more = staged.rejected - 1 - len(others)
-    also = ", ".join(str(line) for line, _ in others) + (f" and {more:,} more" if more else "")
-    also = (
-        f", and {unit}{'s' if staged.rejected > 2 else ''} {also} {'are' if staged.rejected > 2 else 'is'} bad too"
-        if others
-        else ""
-    )
+    lines = ", ".join(str(line) for line, _ in others)
+    if more:
+        lines += f" and {more:,} more"
+    also = ""
+    if len(others) == 1:
+        also = f", and {unit} {lines} is bad too"
+    elif others:
+        also = f", and {unit}s {lines} are bad too"
     fix = "correct the input, or set such rows aside with --skip-bad-rows"
     if _OUTSIDE in problem:
         fix = "take such rows out, or correct --snapshot"
@@ -173,11 +175,12 @@ class _Stager:
         names = ", ".join(f"v{i} AS {quote(name)}" for i, name in enumerate(self.values))
         problem = f"CASE WHEN problem IS NOT NULL THEN problem {' '.join(self.problems)} END"
         # The quick reading only has to tell whether any row is bad.
-        details = (
-            ""
-            if self.raw.exact
-            else f""", line AS "#line", CASE WHEN "#problem" IS NOT NULL THEN concat_ws(',', {cells}) END AS "#text" """
-        )
+        if self.raw.exact:
+            details = ""
+        else:
+            details = (
+                f""", line AS "#line", CASE WHEN "#problem" IS NOT NULL THEN concat_ws(',', {cells}) END AS "#text" """
+            )
         staged = self.staged
         table = staged.table = self.work.table(
             f"""SELECT {names}, {problem} AS "#problem" {details} FROM (SELECT *, {values} FROM {self.raw.relation})"""
@@ -285,7 +288,11 @@ class _Stager:
         if "weight" in self.roles and self._has_long_amounts(self.roles["weight"]):
             free.append(self.roles["weight"])
             raw.notes.append("amounts of over 15 digits are rounded in weight, and kept exactly in the records")
-        reserved = ("node",) if "node" in self.roles else RESERVED + (() if is_export(raw) else COMPUTED)
+        reserved: tuple[str, ...] = RESERVED + COMPUTED
+        if "node" in self.roles:
+            reserved = ("node",)
+        elif is_export(raw):
+            reserved = RESERVED
         key = key_columns(raw, self.options)
         texts = []
         names = {index: stored_name(role) for role, index in self.roles.items()}

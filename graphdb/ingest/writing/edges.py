@@ -41,9 +41,10 @@ def build_edges(work: Workspace, records: str, recipe: Recipe, notes: list[str])
         rows = single_edges(records, columns, recipe)
     edges = merged(work.cursor, rows, recipe)
     if periods:
-        inside = (
-            "e.snapshot >= p.starts_at AND e.snapshot < p.ends_at" if recipe.is_windowed else "e.snapshot = p.starts_at"
-        )
+        if recipe.is_windowed:
+            inside = "e.snapshot >= p.starts_at AND e.snapshot < p.ends_at"
+        else:
+            inside = "e.snapshot = p.starts_at"
         edges = f"(SELECT e.* REPLACE (p.snapshot AS snapshot) FROM {edges} e JOIN {periods} p ON {inside})"
         edges = merged(work.cursor, edges, recipe) if recipe.is_windowed else edges
         members = members and f"(SELECT DISTINCT p.snapshot, node FROM {members} e JOIN {periods} p ON {inside})"
@@ -106,9 +107,8 @@ def _periods(work: Workspace, records: str, recipe: Recipe) -> str:
         starts = f"(SELECT unnest(generate_series(min(start), max(start), {step})) AS start FROM {starts})"
         reach = min(recipe.window or span, span) - 1
         first = f"greatest(start - {reach} * {step}, min(start) OVER ())"
-    label = (
-        f"strftime(start, '{LABEL_PATTERNS[every]}')"
-        if every in LABEL_PATTERNS
-        else "year(start) || '-Q' || quarter(start)"
-    )
+    if every in LABEL_PATTERNS:
+        label = f"strftime(start, '{LABEL_PATTERNS[every]}')"
+    else:
+        label = "year(start) || '-Q' || quarter(start)"
     return work.table(f"SELECT {label} AS snapshot, {first} AS starts_at, start + {step} AS ends_at FROM {starts}")

@@ -179,8 +179,9 @@ class _Settlement:
                 self._remember_missing(name, kind)
             for table in tables:
                 self._alter(table, name, kind)
-        for table in tables if changed else ():
-            self.writer.add_columns(table, targets)
+        if changed:
+            for table in tables:
+                self.writer.add_columns(table, targets)
         for name, kind in changed.items():
             if kind != "VARCHAR":
                 continue

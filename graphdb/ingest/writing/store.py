@@ -234,7 +234,10 @@ class GraphWriter:
         touched = work.table(f"SELECT DISTINCT {columns} FROM {pairs} {reverse}")
         stored = work.table(f"FROM {self.edges} SEMI JOIN {touched} USING ({columns})")
         left_out = "EXCLUDE (share)" if self.recipe.has_share else ""
-        ends = "" if is_ordered else "REPLACE (least(source, target) AS source, greatest(source, target) AS target)"
+        if is_ordered:
+            ends = ""
+        else:
+            ends = "REPLACE (least(source, target) AS source, greatest(source, target) AS target)"
         old = f"(SELECT * {left_out} {ends} FROM {stored})"
         edges = work.table(f"FROM {finished(work, change(old), self.recipe, self.summary.notes)}")
         same = " AND ".join(f"stored.{name} = touched.{name}" for name in columns.split(", "))
