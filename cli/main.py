@@ -17,6 +17,7 @@ from typer.core import TyperGroup
 import graphdb
 from graphdb.cli import catalog, data, demo, jobs, kernels, query, service
 from graphdb.errors import GraphDBError, UsageError
+from graphdb.runtime.platforms import require_supported_platform
 from graphdb.runtime.spelling import Spelling, spelled_as
 
 _NUMBERS = {"int_parsing": "a whole number", "float_parsing": "a number"}
@@ -118,6 +119,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     status: object = 0
     try:
+        require_supported_platform()
         _run()
     except GraphDBError as error:
         print(f"Error: {error}", file=sys.stderr)

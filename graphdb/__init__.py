@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from graphdb import errors, progress
 from graphdb.moved import MovedModules
 from graphdb.runtime.errors import GraphDBError, UsageError
+from graphdb.runtime.platforms import require_supported_platform
 from graphdb.runtime.version import VERSION
 
 if TYPE_CHECKING:
@@ -41,8 +42,11 @@ def connect(
     from graphdb.remote.discovery import find_server
 
     where = os.fspath(path_or_url or os.environ.get("GRAPHDB_DB") or "graphdb.duckdb")
+    is_url = where.startswith(("http://", "https://"))
+    if not is_url:
+        require_supported_platform()
     server: Database | None
-    if where.startswith(("http://", "https://")):
+    if is_url:
         from graphdb.remote.database import RemoteDatabase
 
         server = RemoteDatabase(where, token or os.environ.get("GRAPHDB_TOKEN"))
@@ -68,6 +72,8 @@ def restore(
 
     With `replace`, a database that is there is kept under another name. Tokens stay as they are.
     """
+    require_supported_platform()
+
     from graphdb.runtime.validation import file_path
     from graphdb.storage import restore
 

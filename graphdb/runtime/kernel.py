@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import fcntl
 import functools
 import hashlib
 import os
@@ -153,6 +152,8 @@ def _saving_alone(folder: str) -> Iterator[None]:
 
     Two processes that save one kernel for different types at once would both take the same file name.
     """
+    import fcntl  # Windows has none, and a server's client imports this module too
+
     with ExitStack() as stack:
         with suppress(OSError):  # not every file system has locks
             descriptor = os.open(folder, os.O_RDONLY)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import fcntl
 import hashlib
 import json
 import os
@@ -102,6 +101,8 @@ class Tokens:
 
         The lock is on the folder, since the file is replaced.
         """
+        import fcntl  # Windows has none, and every command imports this module
+
         with ExitStack() as locked:
             try:
                 folder = os.open(self.path.parent, os.O_RDONLY)
