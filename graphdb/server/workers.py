@@ -29,6 +29,12 @@ _NICENESS = 10
 """Where the cores are short, queries go first, and a run keeps about a tenth."""
 
 
+def _kill_group(group: int) -> None:
+    """Kill every process of a group, unless it has ended already. Group 0 is the caller's own."""
+    with suppress(ProcessLookupError, PermissionError):  # macOS can raise the latter for a group that has ended
+        os.killpg(group, 9)
+
+
 class _Worker:
     def __init__(self, threads: int, cluster: str | None) -> None:
         ours, theirs = socket.socketpair()
@@ -50,8 +56,7 @@ class _Worker:
         return 0
 
     def kill(self) -> None:
-        with suppress(ProcessLookupError):
-            os.killpg(self.process.pid, 9)
+        _kill_group(self.process.pid)
         self.process.wait()
         self.connection.close()
 
@@ -152,7 +157,7 @@ def _work(connection: Connection, parent: int, threads: int, cluster: str) -> No
     def follow_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
-        os.killpg(0, 9)
+        _kill_group(0)
 
     threading.Thread(target=follow_parent, daemon=True).start()
     current_executor.set(on_cluster(cluster, ThreadExecutor(threads), connect=False))
