@@ -36,7 +36,8 @@ lint: setup .ci/js/node_modules
 	$(BIN)/mypy -p graphdb
 
 docs: setup
-	$(BIN)/python -m graphdb.api.manual > docs/procedures.md
+	rm -f docs/procedures/*.md
+	$(BIN)/python -m graphdb.api.manual docs
 
 # ONLY="sir ingest" picks some. Each rewrites its own rows in docs/.
 bench: setup

@@ -80,20 +80,37 @@ TOPICS: dict[str, dict[str, str]] = {
     },
 }
 
+# The name of each topic's page in docs/procedures/.
+PAGE_NAMES = {
+    "What does the network look like?": "shape",
+    "Who matters most?": "centrality",
+    "Why does a node rank where it does?": "explaining",
+    "How are nodes linked?": "paths",
+    "Where did the money go?": "money",
+    "Which communities are there, and how do they change?": "groups",
+    "Whom does the network put at risk?": "risk",
+    "Who spreads most?": "spreaders",
+    "Which nodes should be seeded, or removed?": "seeding",
+    "What is a text about?": "text",
+    OTHERS: "others",
+}
+
 _TOPIC_OF = {name: topic for topic, questions in TOPICS.items() for name in questions}
 _POSITION = {name: position for position, name in enumerate(_TOPIC_OF)}
 
 
 def topic_of(name: str) -> str:
+    """Return the topic under which a procedure is listed, or `OTHERS` if it has none."""
     return _TOPIC_OF.get(name, OTHERS)
 
 
 def question_of(name: str) -> str | None:
+    """Return the question that a procedure answers, or None if it has none."""
     return TOPICS.get(topic_of(name), {}).get(name)
 
 
 def by_topic(names: Iterable[str]) -> dict[str, list[str]]:
-    """The names in the table's order. Those that it does not know, such as a plug-in's, come last."""
+    """Group the names by topic, in the order of `TOPICS`. Unknown names, such as a plug-in's, come last."""
     grouped: dict[str, list[str]] = {}
     for name in sorted(names, key=lambda name: (_POSITION.get(name, len(_POSITION)), name)):
         grouped.setdefault(topic_of(name), []).append(name)
