@@ -14,12 +14,12 @@ import pytest
 import typer
 
 import graphdb
-from graphdb.api.manual import reference_page
+from graphdb.api.manual import reference_pages
 from graphdb.cli.main import app
 from helpers import needs_graph_tool
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 ENV = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 ENV = {name: value for name, value in ENV.items() if not name.startswith("GRAPHDB_") or name == "GRAPHDB_COMPILE"}
 READY = {"graphdb serve": "Serving", "dask scheduler": "Scheduler at", "dask worker": "Registered to"}
@@ -100,7 +100,9 @@ def test_each_command_is_documented_with_an_example_that_runs(name, demo, tmp_pa
 
 
 def test_the_reference_page_is_current():
-    assert (ROOT / "docs/procedures.md").read_text() == reference_page(), "run `make docs`"
+    docs = ROOT / "docs"
+    written = [docs / "procedures.md", *docs.glob("procedures/*.md")]
+    assert {str(page.relative_to(docs)): page.read_text() for page in written} == reference_pages(), "run `make docs`"
 
 
 def test_the_screens_find_in_amlsim_what_the_page_says(db, data):
@@ -138,7 +140,8 @@ def test_each_cited_work_is_among_the_references(page):
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    assert page == PAGES[0] or f"({page.relative_to(ROOT)})" in PAGES[0].read_text()
+    index = ROOT / "docs/procedures.md" if page.parent.name == "procedures" else PAGES[0]
+    assert page == index or f"({page.relative_to(index.parent)})" in index.read_text()
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = (page.parent / file if file else page).read_text(errors="replace")
         headings = {

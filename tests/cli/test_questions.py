@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from typer.testing import CliRunner
 
-from graphdb.api.manual import reference_page
+from graphdb.api.manual import reference_page, reference_pages
 from graphdb.api.questions import OTHERS, TOPICS
 from graphdb.api.registry import all_procedures
 from graphdb.cli.main import app
@@ -26,9 +26,17 @@ def test_each_built_in_procedure_answers_one_question():
 
 def test_the_command_and_the_page_follow_the_table():
     assert [*listed().items()][: len(TOPICS)] == [(topic, [*questions]) for topic, questions in TOPICS.items()]
-    page = reference_page()
-    assert re.findall(r"(?m)^### (\w+)", page)[: len(ASKED)] == ASKED
-    assert "| Who stands between the others? | [`betweenness`](#betweenness) |" in page
+    index, *families = reference_pages().values()
+    assert re.findall(r"(?m)^## (\w+)", "".join(families))[: len(ASKED)] == ASKED
+    assert "| Who stands between the others? | [`betweenness`](procedures/centrality.md#betweenness) |" in index
+
+
+def test_a_page_links_to_an_earlier_argument_only_if_it_is_the_same():
+    page = reference_pages()["procedures/centrality.md"]
+    assert page.count("| `weight_as` | 'strength', 'distance' | 'strength' |") == 1
+    assert "| `weight_as` | | | As in [`betweenness`](#betweenness). |" in page
+    assert "| `max_iterations` | integer ≥ 1 | 10000 |" in page
+    assert "| `max_iterations` | integer ≥ 1 | 100000 |" in page
 
 
 def test_a_procedure_without_a_question_is_listed_last(monkeypatch):
@@ -36,5 +44,5 @@ def test_a_procedure_without_a_question_is_listed_last(monkeypatch):
     monkeypatch.setitem(all_procedures(), "aardvark", new)
     topic, names = listed().popitem()
     assert (topic, names[0]) == (OTHERS, "aardvark")
-    assert "| Counts ants. | [`aardvark`](#aardvark) |" in reference_page()
-    assert "### aardvark" in reference_page()
+    assert "| Counts ants. | [`aardvark`](procedures/others.md#aardvark) |" in reference_page()
+    assert "## aardvark" in reference_pages()["procedures/others.md"]
