@@ -29,7 +29,7 @@ A range such as 0–1 includes both ends. An integer without an upper bound may 
 as `'2024-03-01'` and a duration as `'30 days'`; there are [other forms](investigating.md#times-and-durations).
 A struct may also be a JSON object."""
 
-# Patterns that shorten a type's description for a table's cell, applied in order. _ABOUT_TYPES explains the short forms.
+# Patterns that shorten a type's description, applied in order. _ABOUT_TYPES explains the short forms.
 _SHORT_TYPES = [
     (r"a whole number from (\S+) up to 1,000,000,000(?!,)", r"integer ≥ \1"),
     (r"a whole number", "integer"),
@@ -71,7 +71,7 @@ def reference_page() -> str:
         _question_table(_families()),
         "## Common options",
         "Every procedure takes these, beside its own arguments.",
-        _argument_table(map(_argument_row, COMMON_OPTIONS.values())),
+        "\n".join(map(_argument_line, COMMON_OPTIONS.values())),
         "## Types",
         _ABOUT_TYPES,
     ]
@@ -137,44 +137,41 @@ def _family_page(topic: str, family: Sequence[Procedure]) -> str:
         sections.append(procedure.summary)
         sections.append(f"```sql\n{procedure.example}\n```")
         sections.append(procedure.description)
-        if procedure.parameters:
-            sections.append(_argument_table(_argument_rows(procedure, family[:position])))
+        sections.append("\n".join(_argument_lines(procedure, family[:position])))
+        sections.append("Tables:")
         sections.append("\n".join(f"- `{name}`: {columns}" for name, columns in _tables(procedure)))
     return _paragraphs(sections) + "\n"
 
 
-def _argument_rows(procedure: Procedure, earlier: Sequence[Procedure]) -> list[str]:
-    """Return the rows of a procedure's arguments, in order. Those that an earlier one has too become a link to it."""
-    rows = []
+def _argument_lines(procedure: Procedure, earlier: Sequence[Procedure]) -> list[str]:
+    """List a procedure's arguments in order. Those that an earlier one has too become a link to it."""
+    lines = []
     for owner, group in groupby(procedure.parameters.values(), key=lambda one: _first_with(one, earlier)):
         parameters = list(group)
         if owner is None or sum(len(one.help) for one in parameters) <= _SHORT_HELP:
-            rows += [_argument_row(one) for one in parameters]
+            lines += [_argument_line(one) for one in parameters]
         else:
             names = ", ".join(f"`{one.name}`" for one in parameters)
-            rows.append(f"| {names} | | | As in [`{owner}`](#{owner}). |")
-    return rows
+            lines.append(f"- {names}: as in [`{owner}`](#{owner}).")
+    return lines
 
 
 def _first_with(parameter: Parameter, procedures: Iterable[Procedure]) -> str | None:
     """Return the name of the first procedure with an argument of the same name, type, default and help."""
-    row = _argument_row(parameter)
+    line = _argument_line(parameter)
     for procedure in procedures:
-        if row in map(_argument_row, procedure.parameters.values()):
+        if line in map(_argument_line, procedure.parameters.values()):
             return procedure.name
     return None
 
 
-def _argument_table(rows: Iterable[str]) -> str:
-    return "\n".join(["| argument | takes | default | meaning |", "| --- | --- | --- | --- |", *rows])
-
-
-def _argument_row(parameter: Parameter) -> str:
+def _argument_line(parameter: Parameter) -> str:
     takes = parameter.expects
     for pattern, short in _SHORT_TYPES:
         takes = re.sub(pattern, short, takes)
-    default = _default(parameter).removeprefix("default ")
-    return f"| `{parameter.name}` | {takes} | {default} | {parameter.help} |"
+    if default := _default(parameter):
+        takes += f"; {default}"
+    return f"- `{parameter.name}` ({takes}): {parameter.help}"
 
 
 def _default(parameter: Parameter) -> str:

@@ -33,10 +33,10 @@ def test_the_command_and_the_page_follow_the_table():
 
 def test_a_page_links_to_an_earlier_argument_only_if_it_is_the_same():
     page = reference_pages()["procedures/centrality.md"]
-    assert page.count("| `weight_as` | 'strength', 'distance' | 'strength' |") == 1
-    assert "| `weight_as` | | | As in [`betweenness`](#betweenness). |" in page
-    assert "| `max_iterations` | integer ≥ 1 | 10000 |" in page
-    assert "| `max_iterations` | integer ≥ 1 | 100000 |" in page
+    assert page.count("- `weight_as` ('strength', 'distance'; default 'strength'):") == 1
+    assert "- `weight_as`: as in [`betweenness`](#betweenness)." in page
+    assert "- `max_iterations` (integer ≥ 1; default 10000):" in page
+    assert "- `max_iterations` (integer ≥ 1; default 100000):" in page
 
 
 def test_a_procedure_without_a_question_is_listed_last(monkeypatch):
