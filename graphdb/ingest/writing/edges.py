@@ -18,6 +18,8 @@ MAX_WINDOW_PERIODS = 10_000
 
 @dataclass
 class Built:
+    """What some records make: edges, the members of groups, and periods."""
+
     edges: str
     """A relation of the edges, before shares and filters."""
     members: str | None
@@ -27,6 +29,7 @@ class Built:
 
 
 def build_edges(work: Workspace, records: str, recipe: Recipe, notes: list[str]) -> Built:
+    """Make the edges of these records, each in its snapshot or in every window that holds it."""
     columns = column_types(work.cursor, records)
     periods = _periods(work, records, recipe) if recipe.every else None
     members = None
@@ -38,9 +41,10 @@ def build_edges(work: Workspace, records: str, recipe: Recipe, notes: list[str])
         rows = single_edges(records, columns, recipe)
     edges = merged(work.cursor, rows, recipe)
     if periods:
-        inside = (
-            "e.snapshot >= p.starts_at AND e.snapshot < p.ends_at" if recipe.is_windowed else "e.snapshot = p.starts_at"
-        )
+        if recipe.is_windowed:
+            inside = "e.snapshot >= p.starts_at AND e.snapshot < p.ends_at"
+        else:
+            inside = "e.snapshot = p.starts_at"
         edges = f"(SELECT e.* REPLACE (p.snapshot AS snapshot) FROM {edges} e JOIN {periods} p ON {inside})"
         edges = merged(work.cursor, edges, recipe) if recipe.is_windowed else edges
         members = members and f"(SELECT DISTINCT p.snapshot, node FROM {members} e JOIN {periods} p ON {inside})"
@@ -48,13 +52,14 @@ def build_edges(work: Workspace, records: str, recipe: Recipe, notes: list[str])
 
 
 def snapshot_labels_in(work: Workspace, records: str, recipe: Recipe) -> list[str]:
+    """Return the labels of the periods, or labelled snapshots, that these records lie in."""
     key = recipe.snapshot_key(column_types(work.cursor, records))
     found = [one for (one,) in work.rows(f"SELECT DISTINCT {key} FROM {records} ORDER BY 1") if one is not None]
     return [label_of(start, recipe.every) for start in found] if recipe.every else found
 
 
 def finished(work: Workspace, edges: str, recipe: Recipe, notes: list[str]) -> str:
-    """With each edge's share of its target's income, and then filtered."""
+    """Return the edges with their shares, and then filtered by `--top-third` and `--where`."""
     if recipe.has_share:
         edges = with_shares(work.table(f"FROM {edges}"))
     if not recipe.is_filtered:
@@ -102,9 +107,8 @@ def _periods(work: Workspace, records: str, recipe: Recipe) -> str:
         starts = f"(SELECT unnest(generate_series(min(start), max(start), {step})) AS start FROM {starts})"
         reach = min(recipe.window or span, span) - 1
         first = f"greatest(start - {reach} * {step}, min(start) OVER ())"
-    label = (
-        f"strftime(start, '{LABEL_PATTERNS[every]}')"
-        if every in LABEL_PATTERNS
-        else "year(start) || '-Q' || quarter(start)"
-    )
+    if every in LABEL_PATTERNS:
+        label = f"strftime(start, '{LABEL_PATTERNS[every]}')"
+    else:
+        label = "year(start) || '-Q' || quarter(start)"
     return work.table(f"SELECT {label} AS snapshot, {first} AS starts_at, start + {step} AS ends_at FROM {starts}")
