@@ -6,7 +6,6 @@ import resource
 import subprocess
 import sys
 import threading
-import time
 from contextlib import contextmanager
 
 import duckdb
@@ -17,7 +16,7 @@ from graphdb.errors import ForbiddenError, GraphDBError
 from graphdb.server.tokens import Tokens
 from graphdb.session import file
 from helpers import column, edges_of, everything, load
-from serving import Server
+from serving import Server, wait_for
 
 needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="it sets Linux's limits and capabilities")
 
@@ -262,13 +261,18 @@ def test_closing_waits_for_a_thread_that_is_opening_a_cursor(tmp_path, monkeypat
     begun = threading.Event()
     opened = []
     new_cursor = file.new_cursor
+    closer = threading.current_thread()
 
-    def slowly(connection):
+    def is_held_up_in_close():
+        frame = sys._current_frames()[closer.ident]
+        return frame.f_code.co_filename == file.__file__  # it stands at the lock that this thread holds
+
+    def while_closing(connection):
         begun.set()
-        time.sleep(0.3)
+        wait_for(is_held_up_in_close, seconds=20)
         return new_cursor(connection)
 
-    monkeypatch.setattr(file, "new_cursor", slowly)
+    monkeypatch.setattr(file, "new_cursor", while_closing)
     thread = threading.Thread(target=lambda: opened.append(db.file.new_cursor()))
     thread.start()
     assert begun.wait(60)
@@ -282,11 +286,11 @@ def test_closing_stops_another_threads_query_and_frees_the_file(tmp_path, in_own
     db = graphdb.connect(tmp_path / "a.duckdb")
     errors = []
     db.sql("CREATE TABLE kept AS SELECT 42 AS answer")
-    begun = threading.Event()
+    cursors = []
 
     def query_for_ever():
         cursor = db.file.new_cursor() if in_own_session else db.cursor
-        begun.set()
+        cursors.append(cursor)
         try:
             cursor.execute("SELECT count(*) FROM range(100_000_000_000) WHERE range % 7 = 1")
         except duckdb.Error as error:
@@ -294,8 +298,7 @@ def test_closing_stops_another_threads_query_and_frees_the_file(tmp_path, in_own
 
     thread = threading.Thread(target=query_for_ever, daemon=True)
     thread.start()
-    assert begun.wait(60)
-    time.sleep(0.2)
+    wait_for(lambda: cursors and cursors[0].query_progress() >= 0)
     db.close()
     thread.join(60)
     assert len(errors) == 1
