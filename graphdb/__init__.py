@@ -67,6 +67,7 @@ def restore(
 
     With `replace`, a database that is there is kept under another name. Tokens stay as they are.
     """
+    from graphdb.remote.discovery import refuse_replaced_file
     from graphdb.runtime.validation import file_path
     from graphdb.storage import restore
 
@@ -75,6 +76,7 @@ def restore(
         raise UsageError("A restore needs the database's file; stop its server, and run this on that machine.")
     if not isinstance(replace, bool):
         raise UsageError(f"replace must be True or False, not {replace!r}.")
+    refuse_replaced_file(where)
     return restore.restore(file_path("backup", backup), where, replace)
 
 

@@ -1,4 +1,4 @@
-"""Files of named arrays, which are written whole or not at all, checked when opened, and mapped into memory.
+"""Files of named arrays, which are written whole or not at all, and checked as they are read.
 
 A file is a checksum and the length of a JSON header, that header, and the arrays at multiples of 64 bytes. Nothing in
 it is code. Such files are only ever a cache, so any failure just means that there is none.
@@ -7,7 +7,6 @@ it is code. Such files are only ever a cache, so any failure just means that the
 from __future__ import annotations
 
 import json
-import mmap
 import os
 import shutil
 import struct
@@ -15,6 +14,7 @@ import tempfile
 import zlib
 from collections.abc import Mapping
 from contextlib import suppress
+from io import BufferedReader
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ LEFT_FREE = 2**30
 
 _PREFIX = struct.Struct("<II")
 _ALIGNMENT = 64
+_CHUNK_BYTES = 2**18  # small enough to be still in the processor's cache for the checksum
 
 
 def write_arrays(path: str, key: str, facts: Any, arrays: Arrays, most_bytes: float) -> bool:
@@ -56,26 +57,47 @@ def write_arrays(path: str, key: str, facts: Any, arrays: Arrays, most_bytes: fl
     return False
 
 
-def map_arrays(path: str, key: str) -> tuple[Any, Arrays] | None:
-    """The facts and the arrays, or None if the file is missing, damaged, or of other content."""
+def read_arrays(path: str, key: str) -> tuple[Any, Arrays] | None:
+    """Return the facts and the arrays, or None if the file is missing, damaged, or of other content.
+
+    The arrays are a private copy. A mapping would follow later writes to the file, and crash if it were cut short.
+    """
     try:
         with open(path, "rb") as file:
-            # Private, so that the arrays are writable like built ones, and numba needs no second compilation.
-            memory = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
-        checksum, length = _PREFIX.unpack_from(memory)
-        offset = _PREFIX.size + length
-        stored_key, facts, layout = json.loads(memory[_PREFIX.size : offset])
-        if stored_key != key or zlib.crc32(memoryview(memory)[_PREFIX.size :]) != checksum:
-            return None
-        # A mapping holds a file descriptor, of which a long series of small snapshots would use up all.
-        content = memory if len(memory) > 2**22 else bytearray(memory)
+            size = os.fstat(file.fileno()).st_size
+            checksum, length = _PREFIX.unpack(file.read(_PREFIX.size))
+            header = file.read(min(length, size))
+            stored_key, facts, layout = json.loads(header)
+            if stored_key != key:
+                return None
+            padding = file.read(-file.tell() % _ALIGNMENT)
+            content = _aligned_bytes(size - file.tell())
+            if _fill(content, file, zlib.crc32(header + padding)) != checksum:
+                return None
     except (OSError, ValueError, TypeError, struct.error):
         return None
     with suppress(OSError):
         os.utime(path)  # the files that were used longest ago go first
     arrays = {}
+    offset = 0
     for name, kind, count in layout:
         offset += -offset % _ALIGNMENT
         arrays[name] = np.frombuffer(content, kind, count, offset)
         offset += arrays[name].nbytes
     return facts, arrays
+
+
+def _aligned_bytes(size: int) -> memoryview:
+    memory = np.empty(size + _ALIGNMENT, np.uint8)
+    start = -memory.ctypes.data % _ALIGNMENT
+    return memory[start : start + size].data
+
+
+def _fill(content: memoryview, file: BufferedReader, checksum: int) -> int | None:
+    """Read the rest of a file into `content`. Return the continued checksum, or None if the file ends early."""
+    for start in range(0, len(content), _CHUNK_BYTES):
+        chunk = content[start : start + _CHUNK_BYTES]
+        if file.readinto(chunk) != len(chunk):
+            return None
+        checksum = zlib.crc32(chunk, checksum)
+    return checksum

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from graphdb.graph.array_files import map_arrays, write_arrays
+from graphdb.graph.array_files import read_arrays, write_arrays
 
 _LISTS = {(True, False): "out", (False, True): "in", (True, True): "both"}
 
@@ -24,7 +24,7 @@ class GraphFiles(NamedTuple):
 
     def lists(self, directions: tuple[bool, bool], build: Callable[[], Sequence[Any]]) -> Sequence[Any]:
         path = f"{self.stem}.{_LISTS[directions]}"
-        if found := map_arrays(path, self.key):
+        if found := read_arrays(path, self.key):
             return [*found[1].values()]
         built = build()
         if os.path.exists(self.path):  # or the graph has been dropped meanwhile

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from graphdb.graph.array_files import Arrays, map_arrays, write_arrays
+from graphdb.graph.array_files import Arrays, read_arrays, write_arrays
 from graphdb.graph.files import GraphFiles
 from graphdb.graph.graph import Graph
 from graphdb.graph.records import Records
@@ -21,8 +21,8 @@ def save_graph(graph: Graph | Records, files: GraphFiles) -> None:
         graph.memo["files"] = files
 
 
-def map_graph(files: GraphFiles) -> Graph | Records | None:
-    if not (found := map_arrays(files.path, files.key)):
+def read_graph(files: GraphFiles) -> Graph | Records | None:
+    if not (found := read_arrays(files.path, files.key)):
         return None
     facts, arrays = found
     names = _from_bytes(arrays["names"])

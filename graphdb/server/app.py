@@ -27,7 +27,7 @@ from starlette.exceptions import HTTPException
 from graphdb.cluster import on_cluster
 from graphdb.precompile.background import compiling_in_background
 from graphdb.public.embedded import EmbeddedDatabase
-from graphdb.remote.discovery import find_server, server_file
+from graphdb.remote.discovery import find_server, held_file, server_file
 from graphdb.runtime import errors
 from graphdb.runtime.errors import GraphDBError, UsageError
 from graphdb.runtime.events import log_event
@@ -196,7 +196,7 @@ def serve(
             "certificate": certificate and os.path.abspath(certificate),
         }
         if os.access(os.path.dirname(db.path), os.W_OK):
-            write_privately(Path(server_file(path)), where | {"pid": os.getpid()})
+            write_privately(Path(server_file(path)), where | held_file(db.path) | {"pid": os.getpid()})
             stack.callback(Path(server_file(path)).unlink, missing_ok=True)
             access = "Commands on this file now go through the server; `graphdb tokens add` admits others."
         elif Tokens(path).all():

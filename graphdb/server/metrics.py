@@ -16,6 +16,7 @@ from graphdb.runtime.events import log_error
 from graphdb.server.health import Health
 from graphdb.server.tasks import Tasks
 from graphdb.session.session import Session
+from graphdb.storage.own_files import logs_of
 
 # From the history, so that they outlast a restart.
 _OF_JOBS = {
@@ -71,10 +72,10 @@ class Metrics(Collector):
 
     def _of_the_disk(self) -> Iterator[Metric]:
         path, size = self.tasks.db.path, 0
-        for file in (path, f"{path}.wal"):
+        for file in (path, *map(str, logs_of(path))):
             with suppress(OSError):
                 size += os.path.getsize(file)
-        yield GaugeMetricFamily("graphdb_database_bytes", "The file and its log.", size)
+        yield GaugeMetricFamily("graphdb_database_bytes", "The file and its logs.", size)
         with suppress(OSError):
             free = shutil.disk_usage(os.path.dirname(path)).free
             yield GaugeMetricFamily("graphdb_disk_free_bytes", "On the database's disk.", free)

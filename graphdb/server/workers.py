@@ -27,13 +27,15 @@ from graphdb.runtime.progress import Monitor, current_monitor
 T = TypeVar("T")
 _NICENESS = 10
 """Where the cores are short, queries go first, and a run keeps about a tenth."""
+_KEPT_SHARE = 0.1
+"""The most of a run's memory that a worker's last graph may take between runs."""
 
 
 class _Worker:
-    def __init__(self, threads: int, cluster: str | None) -> None:
+    def __init__(self, threads: int, cluster: str | None, memory: int) -> None:
         ours, theirs = socket.socketpair()
         with theirs:
-            settings = (theirs.fileno(), os.getpid(), threads, cluster or "")
+            settings = (theirs.fileno(), os.getpid(), threads, cluster or "", memory)
             command = [sys.executable, "-P", "-m", __name__, *map(str, settings)]
             # In a session of its own, Linux would give it an equal share of the cores, however nice it is.
             self.process = subprocess.Popen(
@@ -62,7 +64,7 @@ class WorkerExecutor(ThreadExecutor):
         self.memory, self.cluster, self.closed = memory, cluster, False
         self.idle: queue.Queue[_Worker] = queue.Queue()
         for _ in range(workers):
-            self.idle.put(_Worker(self.threads, self.cluster))
+            self.idle.put(_Worker(self.threads, self.cluster, self.memory))
 
     def run(self, function: Callable[[], T], monitor: Monitor) -> T:
         with monitor.waiting_for_worker():
@@ -72,7 +74,7 @@ class WorkerExecutor(ThreadExecutor):
             except BaseException:
                 worker.kill()
                 if not self.closed:
-                    self.idle.put(_Worker(self.threads, self.cluster))
+                    self.idle.put(_Worker(self.threads, self.cluster, self.memory))
                 raise
             self.idle.put(worker)
         if kind == "error":
@@ -92,7 +94,7 @@ class WorkerExecutor(ThreadExecutor):
                 if worker.process.poll() is None:
                     return worker
                 worker.kill()
-                return _Worker(self.threads, self.cluster)
+                return _Worker(self.threads, self.cluster, self.memory)
 
     def _converse(self, worker: _Worker, function: Callable[[], Any], monitor: Monitor) -> tuple[str, Any]:
         checked = time.monotonic()
@@ -144,7 +146,7 @@ class _Reporter(Monitor):
             self.send("progress", (label, done, total))
 
 
-def _work(connection: Connection, parent: int, threads: int, cluster: str) -> None:
+def _work(connection: Connection, parent: int, threads: int, cluster: str, memory: float) -> None:
     def follow_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
@@ -161,7 +163,7 @@ def _work(connection: Connection, parent: int, threads: int, cluster: str) -> No
         reporter = _Reporter(connection)
         current_monitor.set(reporter)
         try:
-            reporter.send("result", pickle.loads(request)())
+            reporter.send("result", by_file.loads(request)())
         except by_file.FileGone:
             reporter.send("file gone", None)
         except GraphDBError as error:
@@ -171,6 +173,7 @@ def _work(connection: Connection, parent: int, threads: int, cluster: str) -> No
                 "error", GraphDBError(f"The procedure failed ({type(error).__name__}: {error}); nothing was saved.")
             )
         reporter.cancelled.set()
+        by_file.trim_last_graph(memory * _KEPT_SHARE)
 
 
 def _warm_up() -> None:
@@ -184,4 +187,4 @@ def _warm_up() -> None:
 
 
 if __name__ == "__main__":
-    _work(Connection(int(sys.argv[1])), int(sys.argv[2]), int(sys.argv[3]), sys.argv[4])
+    _work(Connection(int(sys.argv[1])), int(sys.argv[2]), int(sys.argv[3]), sys.argv[4], float(sys.argv[5]))

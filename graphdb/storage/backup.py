@@ -9,14 +9,29 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
 from graphlib import TopologicalSorter
 from pathlib import Path
+
+import duckdb
 
 from graphdb.runtime.errors import GraphDBError
 from graphdb.storage.connection import Cursor, scalar, scratch_name
 from graphdb.storage.names import literal, quote
-from graphdb.storage.own_files import refuse_own_file
-from graphdb.storage.soundness import Table, UnsoundError, read_all, stored_columns
+from graphdb.storage.objects import (
+    FullName,
+    StoredObject,
+    first_default_naming_its_database,
+    first_forward_reference,
+    in_sql,
+    schema_names,
+    stored_objects,
+    trigger_statements,
+)
+from graphdb.storage.own_files import logs_of, refuse_own_file
+from graphdb.storage.soundness import UnsoundError, opened_copy, read_all, stored_columns
+
+_BY_HAND = "copy the file while no program has it open"
 
 Watching = Callable[[Cursor], AbstractContextManager[object]]
 """Around the copying, so that its cursor can be interrupted."""
@@ -55,39 +70,93 @@ def sync(path: Path) -> None:
 def _check_new(output: str) -> None:
     if os.path.lexists(output):
         raise GraphDBError(f"{output} exists and stays; give the backup another name.")
+    for log in logs_of(output):
+        if os.path.lexists(log):
+            raise GraphDBError(
+                f"{log} is another database's log, which DuckDB would replay on the backup; give the backup another name."
+            )
+
+
+@dataclass(frozen=True)
+class _Contents:
+    """What the source held at the moment of the copy."""
+
+    row_counts: dict[FullName, int]
+    left_out: set[StoredObject]
+    """The objects that DuckDB's COPY did not bring along."""
+    triggers: list[str]
 
 
 def backup(cursor: Cursor, output: str, only_folder: str | None, watching: Watching = nullcontext) -> None:
     """The copy holds one moment while writes go on. `cursor` is for this alone; a confined one has `only_folder`."""
+    source = scalar(cursor, "SELECT current_database()")
     with new_backup(output) as partial, tempfile.TemporaryDirectory(dir=only_folder or partial.parent) as folder:
-        copy, alias = os.path.join(folder, "copy"), scratch_name()
-        cursor.execute(f"ATTACH {literal(copy)} AS {alias} (TYPE duckdb, READ_WRITE)")
+        # A trigger or a view may name its database, so the copy has the same name while it is completed and checked.
+        copy = Path(folder, f"{source}.duckdb")
+        alias = scratch_name()
+        cursor.execute(f"ATTACH {literal(str(copy))} AS {alias} (TYPE duckdb, READ_WRITE)")
         try:
-            counts = _copy_database(cursor, alias, watching)
+            contents = _copy_database(cursor, quote(source), alias, watching)
             cursor.execute(f"CHECKPOINT {alias}")  # a failure at DETACH would leave rows in a log that is not kept
+        except duckdb.TransactionException:
+            # DuckDB takes such a default for a write to the source, which the copy's transaction may not make.
+            if column := first_default_naming_its_database(cursor):
+                raise GraphDBError(
+                    f"DuckDB cannot copy {column}, since its default names the database; "
+                    f"set a default that names only the sequence and its schema, or {_BY_HAND}."
+                ) from None
+            raise
         finally:
             cursor.execute(f"DETACH {alias}")
-        shutil.move(copy, partial)
-        _check_copy(partial, counts, output)
+        with tempfile.TemporaryDirectory(dir=partial.parent) as on_final_disk:
+            moved = Path(shutil.move(copy, on_final_disk))
+            _complete_and_check(moved, contents, output)
+            moved.rename(partial)
 
 
-def _check_copy(copy: Path, counts: dict[Table, int], output: str) -> None:
+def _complete_and_check(copy: Path, contents: _Contents, output: str) -> None:
     try:
-        if read_all(copy) != counts:
-            raise UnsoundError("rows are missing")
+        failures = _add_triggers(copy, contents.triggers)
+        with opened_copy(copy) as cursor:
+            if read_all(cursor) != contents.row_counts:
+                raise UnsoundError("rows are missing")
+            lacking = contents.left_out and contents.left_out - stored_objects(cursor)
     except UnsoundError as error:
         raise GraphDBError(
             f"The copy for {output} did not read back ({error}), and is not kept; check the disk."
         ) from None
+    if lacking:
+        names = ", ".join(sorted({str(one) for one in lacking}))
+        cause = f" ({failures[0]})" if failures else ""
+        raise GraphDBError(
+            f"The copy for {output} lacks {names}{cause}, and is not kept; drop or correct what it lacks, or {_BY_HAND}."
+        )
 
 
-def _copy_database(cursor: Cursor, copy: str, watching: Watching) -> dict[Table, int]:
-    """Gives each table's rows at the moment of the copy."""
-    source = quote(scalar(cursor, "SELECT current_database()"))
+def _add_triggers(copy: Path, triggers: list[str]) -> list[str]:
+    """Create the triggers, which DuckDB's COPY leaves out, and return the cause of each failure.
+
+    They come after the rows, so that none fires.
+    """
+    failures: list[str] = []
+    if not triggers:
+        return failures
+    with opened_copy(copy, read_only=False) as cursor:
+        for statement in triggers:
+            try:
+                cursor.execute(statement)
+            except duckdb.ProgrammingError as error:
+                failures.append(str(error).splitlines()[0])
+        cursor.execute("CHECKPOINT")
+    return failures
+
+
+def _copy_database(cursor: Cursor, source: str, copy: str, watching: Watching) -> _Contents:
     with cursor.cursor() as copying, watching(copying):  # closing it ends its transaction, however the copy ends
         copying.execute("BEGIN")
+        _refuse_forward_reference(copying)
         keys = copying.execute(
-            """SELECT schema_name, table_name, referenced_table, constraint_column_names, referenced_column_names
+            """SELECT schema_oid, table_name, referenced_table, constraint_column_names, referenced_column_names
                FROM duckdb_constraints() WHERE database_name = current_database() AND constraint_type = 'FOREIGN KEY'"""
         ).fetchall()
         if keys:
@@ -95,27 +164,41 @@ def _copy_database(cursor: Cursor, copy: str, watching: Watching) -> dict[Table,
             _copy_parents_first(copying, source, copy, keys)
         else:
             copying.execute(f"COPY FROM DATABASE {source} TO {copy}")
-        counts = {
-            table: scalar(copying, f"SELECT count(*) FROM {source}.{'.'.join(map(quote, table))}")
+        row_counts = {
+            table: scalar(copying, f"SELECT count(*) FROM {source}.{in_sql(table)}")
             for table in stored_columns(copying)
         }
+        left_out = stored_objects(copying) - stored_objects(copying, copy)
+        contents = _Contents(row_counts, left_out, trigger_statements(copying))
         copying.execute("COMMIT")
-    return counts
+    return contents
+
+
+def _refuse_forward_reference(cursor: Cursor) -> None:
+    """DuckDB's COPY goes by names, and an object that comes too early makes it shut the source down."""
+    if found := first_forward_reference(cursor):
+        dependent, needed = found
+        raise GraphDBError(
+            f"DuckDB cannot copy {dependent}, since it uses {needed}, whose name sorts after its own; "
+            f"create it again under a later name, or {_BY_HAND}."
+        )
 
 
 def _copy_parents_first(cursor: Cursor, source: str, copy: str, keys: list[tuple]) -> None:
     """DuckDB takes a row only after the row that it refers to, which its own COPY does not see to."""
+    schemas = schema_names(cursor)
     columns = {table: ", ".join(map(quote, names)) for table, names in stored_columns(cursor).items()}
-    as_created = {(schema, table.lower()): (schema, table) for schema, table in columns}
-    order = TopologicalSorter[Table](dict.fromkeys(columns, ()))
-    own_keys: defaultdict[Table, list[list[tuple[str, str]]]] = defaultdict(list)
-    for schema, table, parent, referring, referred in keys:
-        if parent.lower() == table.lower():
-            own_keys[schema, table].append(list(zip(referring, referred, strict=True)))
+    as_created = {(*table[:-1], table[-1].lower()): table for table in columns}
+    order = TopologicalSorter[FullName](dict.fromkeys(columns, ()))
+    own_keys: defaultdict[FullName, list[list[tuple[str, str]]]] = defaultdict(list)
+    for schema, child, parent, referring, referred in keys:
+        table = (*schemas[schema], child)
+        if parent.lower() == child.lower():
+            own_keys[table].append(list(zip(referring, referred, strict=True)))
         else:
-            order.add((schema, table), as_created[schema, parent.lower()])
+            order.add(table, as_created[(*schemas[schema], parent.lower())])
     for table in order.static_order():
-        name = ".".join(map(quote, table))
+        name = in_sql(table)
         if table in own_keys:
             _copy_by_generation(cursor, f"{source}.{name}", f"{copy}.{name}", columns[table], own_keys[table])
         else:
@@ -131,6 +214,4 @@ def _copy_by_generation(cursor: Cursor, old: str, new: str, columns: str, keys: 
     while scalar(cursor, f"INSERT INTO {new} ({columns}) FROM {waiting} AS child WHERE {ready}"):
         cursor.execute(f"DELETE FROM {waiting} AS child WHERE {ready}")
     if scalar(cursor, f"SELECT count(*) FROM {waiting}"):
-        raise GraphDBError(
-            f"Rows of {old} refer to each other in a circle; copy the file while no program has it open."
-        )
+        raise GraphDBError(f"Rows of {old} refer to each other in a circle; {_BY_HAND}.")

@@ -77,14 +77,14 @@ class GraphCache:
 
     def _through_files(self, key: Key, fingerprint: str, build: Callable[[], Built]) -> Built:
         from graphdb.graph.files import GraphFiles
-        from graphdb.graph.stored import map_graph, save_graph
+        from graphdb.graph.stored import read_graph, save_graph
 
         if not self.folder or not self.folder.make():
             return self._built(build)
         content = digest(_LAYOUT, VERSION, duckdb.__version__, key, fingerprint)
         files = GraphFiles(self.folder.stem(*key), content, 0 if self.folder.read_only else self.folder.most_bytes)
-        if (mapped := map_graph(files)) is not None:
-            return cast(Built, mapped)
+        if (stored := read_graph(files)) is not None:
+            return cast(Built, stored)
         save_graph(graph := self._built(build), files)
         return graph
 

@@ -9,12 +9,21 @@ import os
 import re
 from collections import Counter
 from contextlib import suppress
+from pathlib import Path
 
 from graphdb.runtime.errors import ForbiddenError
+
+LOG_ENDINGS = (".wal", ".wal.checkpoint", ".wal.recovery")
+"""DuckDB's log, the log of what is committed during a checkpoint, and the two as it joins them after a crash."""
 
 _FILES = re.compile(r"(\.(wal|tokens|server)(\.[^/]*)?)?")
 _FOLDERS = re.compile(r"\.(tmp|scratch|cache(-[0-9]+)?)(/.*)?")
 _in_use: Counter[str] = Counter()
+
+
+def logs_of(database: str | os.PathLike[str]) -> list[Path]:
+    """Name each log that DuckDB may replay on a database of this name, whether or not it exists."""
+    return [Path(os.fspath(database) + ending) for ending in LOG_ENDINGS]
 
 
 def protect(database: str) -> None:
@@ -33,7 +42,7 @@ def is_own_file(path: str | os.PathLike[str], *, or_in_own_folder: bool = True) 
         ending = real.removeprefix(database)
         if _FILES.fullmatch(ending) or (or_in_own_folder and _FOLDERS.fullmatch(ending)):
             return True
-        for ending in ("", ".wal", ".tokens", ".server"):
+        for ending in ("", *LOG_ENDINGS, ".tokens", ".server"):
             with suppress(OSError):  # one of the two does not exist
                 if os.path.samefile(real, database + ending):
                     return True

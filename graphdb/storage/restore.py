@@ -20,8 +20,8 @@ from graphdb.storage.backup import sync
 from graphdb.storage.cache_folder import CacheFolder
 from graphdb.storage.catalog import all_graphs
 from graphdb.storage.connection import check_database_name, now, open_database, plain_errors, scalar
-from graphdb.storage.own_files import is_own_file
-from graphdb.storage.soundness import UnsoundError, read_all
+from graphdb.storage.own_files import is_own_file, logs_of
+from graphdb.storage.soundness import UnsoundError, opened_copy, read_all
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def restore(backup: str, database: str, replace: bool) -> Restored:
             _copy(source, copy)
             graphs, jobs = _check_and_upgrade(copy, backup)
             _check_places(backup, source, target, replace)  # a copy takes a while
-            _take_in_its_log(target)
+            _take_in_its_logs(target)
             with _locked(target):
                 replaced = _put_in_place(copy, target)
     except OSError as error:
@@ -55,8 +55,8 @@ def restore(backup: str, database: str, replace: bool) -> Restored:
     return Restored(str(target), graphs, jobs, replaced)
 
 
-def _log_of(database: Path) -> Path:
-    return Path(f"{database}.wal")
+def _with_logs(database: Path) -> list[Path]:
+    return [database, *logs_of(database)]
 
 
 def _check_places(backup: str, source: Path, target: Path, replace: bool) -> None:
@@ -70,7 +70,7 @@ def _check_places(backup: str, source: Path, target: Path, replace: bool) -> Non
     for path in (source, target):
         if is_own_file(path):
             raise GraphDBError(f"This program is using {path}; close it first, and stop its server if it has one.")
-    for path in (target, _log_of(target)):
+    for path in _with_logs(target):
         if path.exists() and not replace:
             raise GraphDBError(f"{path} exists and stays; add {option('replace')}, or restore to another path.")
 
@@ -92,17 +92,19 @@ def _lock(descriptor: int, kind: int, path: Path) -> None:
 
 
 def _copy(source: Path, copy: Path) -> None:
-    """With its log, since a file that was copied by hand may have its last writes there."""
+    """With its logs, since a file that was copied by hand may have its last writes there."""
     with source.open("rb") as old, copy.open("wb") as new:
         _lock(old.fileno(), fcntl.LOCK_SH, source)
         shutil.copyfileobj(old, new, 2**22)
-        if _log_of(source).exists():
-            shutil.copyfile(_log_of(source), _log_of(copy))
+        for log, copied_log in zip(logs_of(source), logs_of(copy), strict=True):
+            if log.exists():
+                shutil.copyfile(log, copied_log)
 
 
 def _check_and_upgrade(copy: Path, backup: str) -> tuple[list[str], int]:
     try:
-        tables = read_all(copy)
+        with opened_copy(copy) as cursor:
+            tables = read_all(cursor)
     except UnsoundError as error:
         raise GraphDBError(f"{backup} is damaged, or no database ({error}); restore another backup.") from None
     if ("main", "graphdb_migrations") not in tables:
@@ -115,19 +117,19 @@ def _check_and_upgrade(copy: Path, backup: str) -> tuple[list[str], int]:
         raise GraphDBError(str(error).replace(str(copy), backup)) from None
 
 
-def _take_in_its_log(database: Path) -> None:
-    """So that one file holds it all. A database too damaged for this is set aside with its log."""
-    if database.exists() and _log_of(database).exists():
+def _take_in_its_logs(database: Path) -> None:
+    """So that one file holds it all. A database too damaged for this is set aside with its logs."""
+    if database.exists() and any(log.exists() for log in logs_of(database)):
         with suppress(duckdb.Error), duckdb.connect(str(database)) as old:
             old.execute("CHECKPOINT")
 
 
 def _put_in_place(copy: Path, target: Path) -> str | None:
-    """The old log goes before the new file comes, since DuckDB would replay it on whatever has the name."""
+    """The old logs go before the new file comes, since DuckDB would replay them on whatever has the name."""
     _own_like(copy, target)
     sync(copy)
     kept = _free_name(target)
-    old = {path: aside for path, aside in ((target, kept), (_log_of(target), _log_of(kept))) if path.exists()}
+    old = {path: aside for path, aside in zip(_with_logs(target), _with_logs(kept), strict=True) if path.exists()}
     with ExitStack() as undo:
         for path, aside in old.items():
             try:
@@ -137,9 +139,11 @@ def _put_in_place(copy: Path, target: Path) -> str | None:
                 path.rename(aside)
                 undo.callback(aside.rename, path)
         sync(target.parent)
-        if _log_of(target).exists():
-            _log_of(target).unlink()
-            undo.callback(_log_of(target).hardlink_to, _log_of(kept))
+        for log in logs_of(target):
+            if log.exists():
+                log.unlink()
+                undo.callback(log.hardlink_to, old[log])
+        sync(target.parent)
         if target.exists():
             CacheFolder(str(target), 1).clear()
         copy.replace(target)
@@ -159,4 +163,4 @@ def _own_like(copy: Path, target: Path) -> None:
 def _free_name(target: Path) -> Path:
     stem = f"{target.stem}-replaced-{now():%Y-%m-%dT%H%M%SZ}"
     names = (target.with_name(f"{stem}{f'-{number}' if number else ''}.duckdb") for number in range(10**6))
-    return next(name for name in names if not name.exists() and not _log_of(name).exists())
+    return next(name for name in names if not any(path.exists() for path in _with_logs(name)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -37,31 +37,45 @@ def score_prediction(
     observed: NodeMeans,
     prior: NodeValues | None = None,
     sources: Nodes | None = None,
+    unpredicted: Literal["omit", "last"] = "omit",
 ) -> Parts:
     """How good a prediction or a watch list was, once the outcomes are known.
 
     It gives the RMSE, the AUC with its 95% interval, Gini, and the lift in the top 1, 3, 5 and 10%.
-    Nodes count if they have both values. Gini is 2·AUC − 1, and the interval is that of DeLong et al. (1988). Lift is
-    the top nodes' rate of outcomes over that of all. Tied predictions share their outcomes evenly, and an outcome
-    between 0 and 1 counts partly as each. The part `curve` holds the ROC and lift curves.
+    Gini is 2·AUC − 1, and the interval is that of DeLong et al. (1988). Lift is the top nodes' rate of outcomes over
+    that of all. Tied predictions share their outcomes evenly, and an outcome between 0 and 1 counts partly as each.
+    The part `curve` holds the ROC and lift curves.
+
+    A node without an outcome is not judged. The metric `unpredicted` counts the nodes that have an outcome but no
+    prediction, and `unpredicted_positives` adds up their outcomes.
 
     Args:
         predicted: A probability or, where RMSE does not matter, any score.
         observed: Outcomes from 0 to 1. A node's repeated rows are averaged.
         prior: Leave out the nodes whose prior is 1, since they had fallen already.
         sources: Leave out these nodes too.
+        unpredicted: What becomes of nodes with an outcome but no prediction: 'omit' them, or rank them 'last', all
+            tied, as suits a watch list. RMSE then takes their prediction as 0.
 
     Example:
         FROM score_prediction('payments', snapshot := 'all', predicted := 'default_probability', observed := 'defaulted')
     """
-    judged = ~np.isnan(predicted) & ~np.isnan(checked_probabilities(graph, observed, "the outcome"))
+    judged = ~np.isnan(checked_probabilities(graph, observed, "the outcome"))
     if prior is not None:
         judged &= ~(prior >= 1)
     if sources is not None:
         judged[sources] = False
-    if not judged.any():
+    missed = observed[judged & np.isnan(predicted)]
+    if np.isnan(predicted[judged]).all():
         raise UndefinedError("No node has both a prediction and an outcome; check the two subqueries.")
-    predicted, observed = predicted[judged], observed[judged]
+    if unpredicted == "omit":
+        judged &= ~np.isnan(predicted)
+    if len(missed):
+        context.note(_about_unpredicted(missed, unpredicted))
+    observed = observed[judged]
+    predicted = predicted[judged]
+    errors = np.where(np.isnan(predicted), 0, predicted) - observed
+    predicted = _with_missing_last(predicted)
     auc, error = area_under_curve(predicted, observed)
     if np.isnan(auc):
         context.note("AUC needs both outcomes; list the nodes that did not fall too, with 0.")
@@ -74,16 +88,34 @@ def score_prediction(
     metrics = {
         "nodes": len(observed),
         "positives": observed.sum(),
-        "rmse": np.sqrt(np.mean((predicted - observed) ** 2)),
+        "rmse": np.sqrt(np.mean(errors**2)),
         "auc": auc,
         "auc_low": np.maximum(auc - 1.96 * error, 0),
         "auc_high": np.minimum(auc + 1.96 * error, 1),
         "gini": 2 * auc - 1,
     } | {f"lift_{top}": np.interp(top / 100, ranked, hits) * 100 / top for top in TOP_PERCENTS}
+    metrics |= {"unpredicted": len(missed), "unpredicted_positives": missed.sum()}
     return Parts(
         {"metric": [*metrics], "value": np.array([*metrics.values()], float)},
         curve={name: one[shown] for name, one in curve.items()},
     )
+
+
+def _about_unpredicted(outcomes: Floats, unpredicted: str) -> str:
+    counts = f"{len(outcomes):,} node(s) have an outcome but no prediction, and {outcomes.sum():,.10g} of them fell"
+    if unpredicted == "last":
+        return f"{counts}; they are ranked last."
+    return f"{counts}; they are left out, unless you set unpredicted := 'last'."
+
+
+def _with_missing_last(predicted: Floats) -> Floats:
+    """Return scores in the same order, in which the missing ones lie below all others, even below minus infinity."""
+    is_given = ~np.isnan(predicted)
+    if is_given.all():
+        return predicted
+    levels = np.full(len(predicted), -1.0)
+    levels[is_given] = np.unique(predicted[is_given], return_inverse=True)[1]
+    return levels
 
 
 def _by_level(predicted: Floats, observed: Floats) -> tuple[Any, Any]:

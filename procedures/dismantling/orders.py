@@ -111,6 +111,8 @@ def robustness(graph: Graph, context: Context, ranking: NodeValues, cost: Cost =
     """
     if np.isnan(ranking).all():
         context.note("ranking gives no node a score, so the order is arbitrary.")
+    elif unranked := np.isnan(ranking).sum():
+        context.note(f"ranking gives {unranked:,} node(s) no score; they go last, in the order of their names.")
     order = np.argsort(-ranking, kind="stable")
     graph = graph.undirected()
     largest = largest_after(graph, order)

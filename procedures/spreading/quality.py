@@ -56,7 +56,10 @@ def rank_quality(
     Example:
         FROM rank_quality('karate', ranking := (SELECT node, score FROM kcore('karate')), percents := [10, 25])
     """
-    truth, ranking = true_influence(graph, context, truth, beta, gamma, runs), np.nan_to_num(ranking, nan=-np.inf)
+    truth = true_influence(graph, context, truth, beta, gamma, runs)
+    if unranked := np.isnan(ranking).sum():
+        context.note(f"ranking gives {unranked:,} node(s) no score; they come last.")
+    ranking = np.nan_to_num(ranking, nan=-np.inf)
     metrics = {"ndcg": ndcg(ranking, truth, "exponential"), "linear_ndcg": ndcg(ranking, truth, "linear")}
     for percent in percents:
         top = np.arange(graph.n) < max(1, round(graph.n * percent / 100))
@@ -143,7 +146,10 @@ def _observe(
 def true_influence(
     graph: Graph, context: Context, given: Floats | None, beta: float | None, gamma: float, runs: int
 ) -> Floats:
+    """Return the given influence of each node, or else simulate it."""
     if given is not None:
+        if unknown := np.isnan(given).sum():
+            context.note(f"truth gives {unknown:,} node(s) no influence; they count as 0.")
         return np.maximum(np.nan_to_num(given), 0)
     return influence(graph.with_weights(None), context, beta=beta, gamma=gamma, runs=runs).rows(None)["score"]
 

@@ -62,7 +62,7 @@ def test_later_programs_neither_build_nor_take_a_checksum(path, checksums):
     assert not checksums
 
 
-def test_a_mapped_graph_gives_the_rows_of_a_built_one(path):
+def test_a_stored_graph_gives_the_rows_of_a_built_one(path):
     calls = [
         "pagerank('g', weight := 'weight', undirected := true)",
         "cascade('g', prior := 'risk', probability := 'p', runs := 5, largest_component := true)",
@@ -252,10 +252,10 @@ def test_no_byte_of_a_file_can_change_unnoticed(tmp_path):
     file = tmp_path / "arrays"
     assert array_files.write_arrays(str(file), "key", [1], {"a": np.arange(3), "b": np.zeros(0)}, 1000)
     whole = file.read_bytes()
-    assert list(array_files.map_arrays(str(file), "key")[1]["a"]) == [0, 1, 2]
+    assert list(array_files.read_arrays(str(file), "key")[1]["a"]) == [0, 1, 2]
     for place in range(len(whole)):
         file.write_bytes(whole[:place] + bytes([whole[place] ^ 4]) + whole[place + 1 :])
-        assert array_files.map_arrays(str(file), "key") is None
+        assert array_files.read_arrays(str(file), "key") is None
 
 
 def test_files_are_private_and_a_folder_that_is_not_is_left_unused(path, folder):
@@ -314,7 +314,7 @@ def test_a_servers_workers_and_jobs_share_the_files(tmp_path):
         db.ingest(from_sql=dense, graph="g")
         folder = Path(f"{server.path}.cache")
         assert column(db, "SELECT DISTINCT score FROM kcore('g')") == [100]
-        # Only a worker builds lists, and only of a graph that it has mapped.
+        # Only a worker builds lists, and only of a graph that it has read from its file.
         files = {file: file.stat().st_ino for file in folder.iterdir()}
         assert sorted(file.suffix for file in files) == [".both", ".graph"]
         db.jobs.add("cores", cron="@yearly", steps=[{"sql": "CALL kcore('g')"}])
