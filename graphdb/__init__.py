@@ -88,7 +88,7 @@ def restore(
 
 
 def __getattr__(name: str) -> Any:
-    """`Database` and the modules, imported on first use so that `import graphdb` stays quick."""
+    """Import `Database` or a module on first use, so that `import graphdb` stays quick."""
     if name == "Database":
         from graphdb.public.interface import Database
 

@@ -55,6 +55,8 @@ _STATUS = {
 
 
 def build_app(tasks: Tasks, local_token: str, instance: str) -> FastAPI:
+    """Return the HTTP application, with its routes, its check of tokens and its answers to errors."""
+
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         # More threads than requests may be under way, so that a refusal or a cancel never waits for one.
@@ -78,7 +80,7 @@ def build_app(tasks: Tasks, local_token: str, instance: str) -> FastAPI:
 
     @app.get("/health", responses={503: {"description": "The database or the scheduler is failing."}})
     async def health(response: Response) -> dict[str, str]:
-        """Needs no token."""
+        """Tell whether the database and the scheduler work. It needs no token."""
         answer = {"status": "ok", "version": VERSION, "instance": instance}
         if problems := app.state.health.problems():
             response.status_code = 503
@@ -87,7 +89,7 @@ def build_app(tasks: Tasks, local_token: str, instance: str) -> FastAPI:
 
     @app.get("/metrics", response_class=PlainTextResponse)
     def metrics() -> Response:
-        """For Prometheus."""
+        """Return the server's figures, for Prometheus."""
         return Response(figures.text(), media_type=CONTENT_TYPE_LATEST)
 
     return app
@@ -98,6 +100,7 @@ def _status(error: Exception) -> int:
 
 
 async def _refusal(request: Request, error: Exception) -> Response:
+    """Turn an error into a JSON response with its message, its kind and the fitting status."""
     if isinstance(error, GraphDBError):
         request.app.state.tasks.report(error, error, "request")
     status = _status(error)
@@ -261,6 +264,7 @@ def _run(server: uvicorn.Server, listener: socket.socket, tasks: Tasks) -> None:
 
 
 def _drain(tasks: Tasks) -> None:
+    """Tell all tasks to stop, and wait up to ten seconds for them."""
     tasks.stopping.set()
     deadline = time.monotonic() + 10
     with suppress(KeyboardInterrupt):

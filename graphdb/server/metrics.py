@@ -35,6 +35,8 @@ _JOBS = """
 
 
 class Metrics(Collector):
+    """Collects the server's figures anew for each request of /metrics."""
+
     def __init__(self, tasks: Tasks, health: Health) -> None:
         self.tasks = tasks
         self.health = health
@@ -42,9 +44,11 @@ class Metrics(Collector):
         self._registry.register(self)
 
     def text(self) -> bytes:
+        """Return all figures in Prometheus's text format."""
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
+        """Yield the figures of the tasks, the sessions, the process, the disk and the jobs."""
         import psutil
 
         yield from self._of_tasks()

@@ -26,7 +26,7 @@ from graphdb.runtime.progress import Monitor, current_monitor
 
 T = TypeVar("T")
 _NICENESS = 10
-"""Where the cores are short, queries go first, and a run keeps about a tenth."""
+"""How much lower a worker's priority is. Where cores are short, queries go first, and a run keeps about a tenth."""
 _KEPT_SHARE = 0.1
 """The most of a run's memory that a worker's last graph may take between runs."""
 
@@ -38,6 +38,8 @@ def _kill_group(group: int) -> None:
 
 
 class _Worker:
+    """One worker process, in a process group of its own, and the connection to it."""
+
     def __init__(self, threads: int, cluster: str | None, memory: int) -> None:
         ours, theirs = socket.socketpair()
         with theirs:
@@ -64,6 +66,8 @@ class _Worker:
 
 
 class WorkerExecutor(ThreadExecutor):
+    """Runs each function in one of a fixed number of worker processes, each within `memory` bytes."""
+
     def __init__(self, workers: int, memory: int, threads: int | None, cluster: str | None = None) -> None:
         super().__init__(threads)
         self.memory = memory
@@ -74,6 +78,10 @@ class WorkerExecutor(ThreadExecutor):
             self.idle.put(_Worker(self.threads, self.cluster, self.memory))
 
     def run(self, function: Callable[[], T], monitor: Monitor) -> T:
+        """Call the function in a free worker.
+
+        If the run is cancelled, needs too much memory or crashes, the worker is killed and replaced.
+        """
         with monitor.waiting_for_worker():
             worker = self._take(monitor)
             try:
@@ -89,11 +97,13 @@ class WorkerExecutor(ThreadExecutor):
         return value
 
     def memory_limits(self) -> list[MemoryLimit]:
+        """Return the machine's free memory, and then the limit of one worker."""
         worker = MemoryLimit(self.memory, self.threads, "a run may take {}", "--run-memory-mb", loads=False)
         machine = super().memory_limits()[0]._replace(size_option="the machine's memory")
         return [machine, worker]
 
     def _take(self, monitor: Monitor) -> _Worker:
+        """Wait for an idle worker, and replace it if it has died meanwhile."""
         while True:
             monitor.check()
             with suppress(queue.Empty):
@@ -104,6 +114,7 @@ class WorkerExecutor(ThreadExecutor):
                 return _Worker(self.threads, self.cluster, self.memory)
 
     def _converse(self, worker: _Worker, function: Callable[[], Any], monitor: Monitor) -> tuple[str, Any]:
+        """Send the function to a worker, and pass on its notes and progress until it sends a result or an error."""
         checked = time.monotonic()
         try:
             worker.connection.send_bytes(by_file.dumps(function))
@@ -129,12 +140,15 @@ class WorkerExecutor(ThreadExecutor):
             ) from None
 
     def close(self) -> None:
+        """Kill the idle workers, and replace no more of the busy ones."""
         self.closed = True
         while not self.idle.empty():
             self.idle.get().kill()
 
 
 class _Reporter(Monitor):
+    """The monitor inside a worker, which sends notes and progress to the server."""
+
     def __init__(self, connection: Connection) -> None:
         super().__init__()
         self.connection = connection
@@ -156,6 +170,11 @@ class _Reporter(Monitor):
 
 
 def _work(connection: Connection, parent: int, threads: int, cluster: str, memory: float) -> None:
+    """Run the functions that the server sends, one at a time, until the server has gone.
+
+    This is a worker's main loop.
+    """
+
     def follow_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)

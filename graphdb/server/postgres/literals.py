@@ -44,7 +44,7 @@ def with_duckdbs_literals(statement: Statement) -> Statement:
 
 
 def _is_array_type(statement: Statement, at: int) -> bool:
-    """Whether the type that starts here is an array, as in `int[]`, `numeric(9, 2)[]` or `double precision ARRAY`."""
+    """Tell whether the type that starts here is an array: `int[]`, `numeric(9, 2)[]` or `double precision ARRAY`."""
     at += 1
     while statement.word(at) in _WITHIN_A_TYPE:
         at = statement.after(at)
@@ -97,7 +97,7 @@ def _written(item: Any) -> str:
 
 
 def narrowing_note(statement: Statement) -> str | None:
-    """For a table that declares a type which holds less here than in PostgreSQL."""
+    """Return a warning if a CREATE or ALTER declares a type that holds less here than in PostgreSQL, or else None."""
     word = statement.word
     if word(0) not in ("CREATE", "ALTER"):
         return None
