@@ -159,9 +159,9 @@ def serve(
             raise UsageError(
                 f"On {bound}, the PostgreSQL port needs TLS, since tokens are its passwords; add --tls-cert and --tls-key."
             )
-        postgres = (
-            None if postgres_port is None else stack.enter_context(_listen(host, postgres_port, "--postgres-port"))
-        )
+        postgres = None
+        if postgres_port is not None:
+            postgres = stack.enter_context(_listen(host, postgres_port, "--postgres-port"))
         db = stack.enter_context(EmbeddedDatabase(path, threads=threads))
         db.confine(folders, megabytes_or_share(limits.query_memory_mb))
         db.file.bounds = limits.bounds()
@@ -193,10 +193,15 @@ def serve(
         address, port = listener.getsockname()[:2]
         if not bound.is_loopback and not certificate:
             say(f"Warning: on {address}, tokens and data cross the network in the clear; add --tls-cert and --tls-key.")
-        nearby = ("::1" if bound.version == 6 else "127.0.0.1") if bound.is_unspecified else address
-        nearby = f"[{nearby}]" if bound.version == 6 else nearby
-        url = f"{'https' if certificate else 'http'}://{nearby}:{port}"
-        postgres_url = postgres and f"postgresql://{nearby}:{postgres.getsockname()[1]}/{Path(db.path).stem}"
+        local_host = address
+        if bound.is_unspecified:
+            local_host = "::1" if bound.version == 6 else "127.0.0.1"
+        if bound.version == 6:
+            local_host = f"[{local_host}]"
+        url = f"{'https' if certificate else 'http'}://{local_host}:{port}"
+        postgres_url = None
+        if postgres:
+            postgres_url = f"postgresql://{local_host}:{postgres.getsockname()[1]}/{Path(db.path).stem}"
         where = {
             "url": url,
             "token": token,
