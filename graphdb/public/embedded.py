@@ -56,7 +56,6 @@ class EmbeddedDatabase(Database):
         self._local = threading.local()
         self._sessions: weakref.WeakSet[Session] = weakref.WeakSet()
         executor = on_cluster(cluster, ThreadExecutor(threads, memory_mb))
-        """The executor that runs the procedures."""
         with ExitStack() as on_failure:
             on_failure.callback(executor.close)
             self.file = DatabaseFile(path, executor, threads)
@@ -118,6 +117,7 @@ class EmbeddedDatabase(Database):
 
     @property
     def executor(self) -> Executor:
+        """The executor that runs the procedures."""
         return self.file.executor
 
     @executor.setter
