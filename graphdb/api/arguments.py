@@ -42,6 +42,7 @@ class Between:
     open_high: bool = False
 
     def holds(self, value: float) -> bool:
+        """Tell whether the value lies within the bounds."""
         above = value > self.low if self.open_low else value >= self.low
         return above and (value < self.high if self.open_high else value <= self.high)
 
@@ -69,7 +70,10 @@ Column = Annotated[str, Kind.COLUMN]
 Layer = Annotated[str, Kind.LAYER]
 """An edge column's name, or 'snapshot'. The graph comes with `layers`: its edges for each value of that column."""
 Until = Annotated[datetime, _END_OF_PERIOD]
-"""A time that ends a span: a date, a month or a year stands for its last moment. In a plain `datetime`, for its first."""
+"""A time that ends a span.
+
+A date, a month or a year stands for its last moment, and not for its first as in `datetime`.
+"""
 Count = Annotated[int, Between(1, 10**9)]
 Positive = Annotated[float, Between(0, open_low=True)]
 Probability = Annotated[float, Between(0, 1)]
@@ -90,6 +94,8 @@ _WORDS = {
 
 @dataclass(frozen=True)
 class Parameter:
+    """One argument of a procedure, with the type annotation that says how its values are checked."""
+
     name: str
     annotation: Any
     default: Any = REQUIRED
@@ -97,6 +103,7 @@ class Parameter:
 
     @property
     def kinds(self) -> set[Kind]:
+        """Every `Kind` in the annotation, including those inside a list."""
         return set(_kinds(self.annotation))
 
     @property
@@ -106,37 +113,44 @@ class Parameter:
 
     @property
     def needs_a_node(self) -> bool:
+        """Whether the argument takes nodes and must have at least one, unlike `NodesOrNone`."""
         may_be_empty = any(_MAY_BE_EMPTY in get_args(one) for one in _alternatives(self.annotation))
         return self.lookup is Kind.NODES and not may_be_empty
 
     @property
     def is_flag(self) -> bool:
+        """Whether the argument may be true or false."""
         return bool in _alternatives(self.annotation)
 
     @property
     def is_number(self) -> bool:
+        """Whether the argument takes nothing but a number."""
         return all(_unwrap(one)[0] in (int, float) for one in _alternatives(self.annotation))
 
     @property
     def takes_many(self) -> bool:
+        """Whether the argument takes nodes or a list."""
         return self.lookup is Kind.NODES or any(get_origin(one) is list for one in _alternatives(self.annotation))
 
     @property
     def choices(self) -> list[Any]:
+        """The values that `Literal` annotations allow."""
         return [
             choice for one in _alternatives(self.annotation) if get_origin(one) is Literal for choice in get_args(one)
         ]
 
     def is_choice(self, value: Any) -> bool:
+        """Tell whether the value is text and one of the choices."""
         return isinstance(value, str) and value in self.choices
 
     @property
     def sql_type(self) -> str:
-        """For clients that ask a parameter's type before they send it. Of several, it is the first."""
+        """The SQL type, for clients that ask before they send a parameter. Of several types, it is the first."""
         return "VARCHAR[]" if self.lookup is Kind.NODES else _sql_type(_alternatives(self.annotation)[0])
 
     @property
     def expects(self) -> str:
+        """What the argument takes, in words for the manual and for errors."""
         return " or ".join(_describe(one) for one in _alternatives(self.annotation))
 
     def convert(self, value: Any, in_utc: InUtc | None = None) -> Any:

@@ -24,7 +24,7 @@ Declared = dict[str, str | None]
 
 
 def read_columns(text: str) -> Declared:
-    """From 'node, hops: BIGINT, previous: NODE'."""
+    """Parse a declaration such as 'node, hops: BIGINT, previous: NODE'."""
     declared = {name: kind.upper() or None for name, kind in re.findall(r"(\w+)(?:\s*:\s*(\w+))?", text)}
     for name, kind in declared.items():
         if kind and kind not in TYPES:
@@ -33,7 +33,10 @@ def read_columns(text: str) -> Declared:
 
 
 def schema_of(declared: Declared) -> pa.Schema | None:
-    """That of the table, with `snapshot`. None unless every type is known."""
+    """Return the table's Arrow schema, with `snapshot`.
+
+    Return None unless every type is known and some type is declared.
+    """
     kinds = {name: kind or (NODE if name in NODE_COLUMNS else None) for name, kind in declared.items()}
     if None in kinds.values() or not any(declared.values()):
         return None

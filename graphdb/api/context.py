@@ -21,6 +21,8 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Context:
+    """A procedure's access to its run: the random seed, parallel work, progress, notes and cancellation."""
+
     seed: int = 0
     executor: Executor = field(default_factory=SerialExecutor)
     monitor: Monitor = field(default_factory=PieceMonitor)
@@ -28,17 +30,18 @@ class Context:
     """Which of the procedure's declared backends is to run."""
     parts: tuple[str | None, ...] = ()
     snapshot: str | None = None
-    """Its label, if the run has several: for a note that must say which it is about."""
+    """The snapshot's label if the run has several, for a note that must say which one it is about."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _context_in_worker, (self.seed, self.backend, self.snapshot)
 
     @property
     def uses_graph_tool(self) -> bool:
+        """Whether graph-tool's backend is the one to run."""
         return self.backend == "graph_tool"
 
     def wants(self, part: str) -> bool:
-        """Whether this part is known to be asked for, so that it pays to gather its rows along the way."""
+        """Tell whether this part is known to be asked for, so that it pays to gather its rows along the way."""
         return part in self.parts
 
     def note(self, message: str) -> None:
@@ -50,10 +53,11 @@ class Context:
         self.monitor.check()
 
     def random(self, *stream: int) -> np.random.Generator:
+        """Return a new generator that depends only on the run's seed and the numbers in `stream`."""
         return np.random.default_rng([self.seed, *stream])
 
     def derive_seed(self, *stream: int) -> int:
-        """A 31-bit seed for a library, or for a numbered piece of the work."""
+        """Return a 31-bit seed for a library, or for a numbered piece of the work."""
         return int(self.random(*stream).integers(1, 2**31))
 
     def map(self, label: str, function: Callable[..., T], tasks: Sequence[Any], *shared: Any) -> Iterator[T]:
@@ -92,10 +96,11 @@ class Context:
         return in_subprocess(function, arguments, self.monitor)
 
     def score_names(self) -> list[str]:
+        """Return the names of the procedures that `scorer` accepts."""
         return [name for name, one in all_procedures().items() if one.is_score]
 
     def scorer(self, name: str, options: Mapping[str, Any] | None = None) -> Callable[[Graph, Context], Floats]:
-        """Any score procedure, a plug-in's too, as a function from a graph to a score per node."""
+        """Return any score procedure, a plug-in's too, as a function from a graph and a context to a score per node."""
         scores = self.score_names()
         if name not in scores:
             raise UsageError(f"{name!r} is not a score procedure; {suggest(name, scores)}")

@@ -67,9 +67,11 @@ COMMON_OPTIONS = {
 
 
 class TakesNotes(Protocol):
-    """All that is needed here of a `Context`, which itself looks procedures up."""
+    """The part of `Context` that this module needs. It cannot import that class, which itself looks procedures up."""
 
-    def note(self, message: str) -> None: ...
+    def note(self, message: str) -> None:
+        """Tell the user something beside the result."""
+        ...
 
 
 class Parts:
@@ -80,12 +82,15 @@ class Parts:
         self.tables.update(parts.items())
 
     def rows(self, part: str | None) -> Rows:
+        """Return the rows of a part, or of the main table for None, and compute them if they are a function."""
         table = self.tables[part]
         return table() if callable(table) else table
 
 
 @dataclass(frozen=True)
 class Procedure:
+    """A function with all that `@procedure` has declared about it."""
+
     name: str
     function: Callable[..., Rows | Parts]
     parameters: dict[str, Parameter]
@@ -101,7 +106,7 @@ class Procedure:
     new_context: Callable[[], TakesNotes]
     memory: Callable[[Mapping[str, Any]], Memory] = lambda _: Memory()
     backends: Backends = lambda _: ("native",)
-    """Those that can run it with the given arguments. 'auto' is the first."""
+    """Gives the backends that can run it with the given arguments. 'auto' chooses the first."""
     types: dict[str | None, Declared] = field(default_factory=dict)
     """As `columns`, with the declared types."""
     timed: Callable[[Mapping[str, Any]], bool] = lambda _: False
@@ -115,7 +120,7 @@ class Procedure:
 
     @property
     def question(self) -> str:
-        """The one that its family answers."""
+        """The question that its family of procedures answers, or 'Others'."""
         package, _, rest = self.function.__module__.partition(".procedures.")
         return QUESTIONS.get(rest.split(".")[0] if package == "graphdb" else "", "Others")
 
@@ -126,26 +131,29 @@ class Procedure:
 
     @property
     def parts(self) -> list[str]:
+        """The names of its tables other than the main one."""
         return [part for part in self.columns if part]
 
     @property
     def is_score(self) -> bool:
-        """Whether it scores every node of a graph, unaided."""
+        """Whether it scores every node of a graph, and needs no argument for that."""
         unaided = all(parameter.default is not REQUIRED for parameter in self.parameters.values())
         return self.takes is Graph and unaided and self.columns[None][:2] == ["node", "score"]
 
     @property
     def vocabulary(self) -> Vocabulary:
+        """The names of its options, so that errors can spell them as the caller does."""
         return Vocabulary([*self.options], has_bare_names=True)
 
     def parameter(self, name: str) -> Parameter:
+        """Return the argument or common option of this name, or raise an error that suggests one."""
         known = self.options
         if name not in known:
             raise unknown_option(self.name, "argument", name, known)
         return known[name]
 
     def bind(self, given: Mapping[str, Any], in_utc: InUtc | None = None) -> dict[str, Any]:
-        """Every argument and common option, checked, with defaults filled in."""
+        """Return every argument and common option, checked, with defaults filled in."""
         bound = {name: parameter.default for name, parameter in self.options.items()}
         bound |= {name: self.parameter(name).convert(value, in_utc) for name, value in given.items()}
         for name, value in bound.items():
@@ -157,10 +165,11 @@ class Procedure:
 
     @property
     def usual_backends(self) -> Sequence[str]:
-        """With the default arguments."""
+        """The backends that can run it with the default arguments."""
         return self.backends({name: one.default for name, one in self.options.items()})
 
     def backend_for(self, arguments: Mapping[str, Any]) -> str:
+        """Return the backend to run with these bound arguments, or raise if the one asked for cannot be used."""
         possible = self.backends(arguments)
         wanted = "auto" if "backend" in self.parameters else arguments["backend"]
         if wanted == "auto":
@@ -174,19 +183,22 @@ class Procedure:
         return str(wanted)
 
     def reads_records(self, arguments: Mapping[str, Any]) -> bool:
+        """Tell whether it needs the timed records with these arguments."""
         return self.takes is Records or self.timed(arguments)
 
     def columns_named(self, arguments: Mapping[str, Any]) -> tuple[str, ...]:
-        """The values of its `Column` arguments."""
+        """Return the columns to load, sorted and in lower case: those that its `Column` arguments and `reads` name."""
         given = [arguments[name] for name, one in self.parameters.items() if Kind.COLUMN in one.kinds]
         flat = [item for value in given for item in (value if isinstance(value, list | tuple) else [value])]
         return tuple(sorted({item.lower() for item in [*flat, *self.reads(arguments)] if isinstance(item, str)}))
 
     def layer_named(self, arguments: Mapping[str, Any]) -> str | None:
+        """Return the column that its `Layer` argument names, in lower case, or None."""
         names = (arguments[name] for name, one in self.parameters.items() if Kind.LAYER in one.kinds)
         return next((name.lower() for name in names if name), None)
 
     def check_weights(self, graph: Graph, context: TakesNotes) -> Graph:
+        """Refuse weights that it cannot use, or note that it ignores them. Return the graph unchanged."""
         if graph.weights is not None and self.weights == "ignored":
             context.note(f"{self.name} ignores weights.")
         elif graph.weights is not None and self.weights == "nonnegative":

@@ -13,6 +13,8 @@ from graphdb.api.registry import all_procedures
 
 
 def help_text(procedure: Procedure) -> str:
+    """Return a procedure's manual as plain text, for the command line."""
+
     def flags(parameters: Iterable[Parameter]) -> str:
         return "\n".join(
             f"  --{one.name.replace('_', '-')}  {one.expects}{f'; {default}' if (default := _default(one)) else ''}\n"
@@ -33,6 +35,7 @@ def help_text(procedure: Procedure) -> str:
 
 
 def reference_page() -> str:
+    """Return the reference of all built-in procedures as Markdown."""
     built_in = {name: one for name, one in all_procedures().items() if one.function.__module__.startswith("graphdb.")}
     topics = by_topic(built_in)
     sections = [

@@ -85,15 +85,17 @@ _POSITION = {name: position for position, name in enumerate(_TOPIC_OF)}
 
 
 def topic_of(name: str) -> str:
+    """Return the topic that a procedure is listed under, which is `OTHERS` for one that `TOPICS` lacks."""
     return _TOPIC_OF.get(name, OTHERS)
 
 
 def question_of(name: str) -> str | None:
+    """Return the question that a procedure answers, or None if `TOPICS` lacks it."""
     return TOPICS.get(topic_of(name), {}).get(name)
 
 
 def by_topic(names: Iterable[str]) -> dict[str, list[str]]:
-    """The names in the table's order. Those that it does not know, such as a plug-in's, come last."""
+    """Group the names by topic, in the order of `TOPICS`. Those that it lacks, such as a plug-in's, come last."""
     grouped: dict[str, list[str]] = {}
     for name in sorted(names, key=lambda name: (_POSITION.get(name, len(_POSITION)), name)):
         grouped.setdefault(topic_of(name), []).append(name)

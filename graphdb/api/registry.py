@@ -19,6 +19,10 @@ GROUP = "graphdb.procedures"
 
 @functools.cache
 def all_procedures() -> dict[str, Procedure]:
+    """Return every procedure by its name in lower case, loading them on the first call.
+
+    A plug-in that fails to load, or offers a name that is taken, gives a warning. Built-in procedures keep their names.
+    """
     found: dict[str, Procedure] = {}
     for entry in sorted(entry_points(group=GROUP), key=lambda entry: (entry.value != GROUP, entry.name)):
         try:
@@ -35,6 +39,7 @@ def all_procedures() -> dict[str, Procedure]:
 
 
 def find_procedure(name: str) -> Procedure:
+    """Return the procedure of this name in any letter case, or raise an error that suggests one."""
     known = all_procedures()
     if name.lower() not in known:
         raise UsageError(f"There is no procedure {name!r}; {suggest(name, known, 'see `graphdb procedures`.')}")
@@ -46,7 +51,7 @@ copyreg.pickle(Procedure, lambda procedure: (find_procedure, (procedure.name,)))
 
 
 def _procedures_in(target: Any) -> Iterator[Procedure]:
-    """The procedures of an entry point: one, a module's, or those of every module in a package."""
+    """Yield the procedures of an entry point: one, a module's, or those of every module in a package."""
     if isinstance(target, Procedure):
         yield target
         return

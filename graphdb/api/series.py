@@ -28,12 +28,16 @@ class Series:
     """Whether the result is no piece of the whole series, and so replaces all saved rows."""
 
     def labels_up_to_chosen(self) -> list[str]:
+        """Return the labels up to and including the chosen one, or all if none is chosen.
+
+        A chosen label that is not in the series, such as 'all', is returned alone.
+        """
         if self.chosen is None:
             return self.labels
         return self.labels[: self.labels.index(self.chosen) + 1] if self.chosen in self.labels else [self.chosen]
 
     def pair_with(self, previous: str) -> list[str]:
-        """The given snapshot and the chosen one, as a series of their own."""
+        """Return the labels `previous` and `chosen`, and make the result stand alone, without reusing saved rows."""
         if previous == "latest" and previous not in self.labels:
             previous = self.labels[-1]
         if previous not in self.labels:

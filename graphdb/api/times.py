@@ -13,7 +13,7 @@ import numpy as np
 from graphdb.text.period_labels import period_of
 
 InUtc = Callable[[datetime], datetime]
-"""Gives the time in UTC of a midnight in the zone whose days and months are meant."""
+"""A function that converts a midnight to UTC, from the zone whose days and months are meant."""
 
 _SECONDS = {
     "microsecond us": 1e-6,
@@ -46,6 +46,7 @@ def to_time(value: Any, end_of_period: bool = False, in_utc: InUtc | None = None
 
 
 def to_duration(value: Any) -> timedelta:
+    """Return a duration of 0 or more, from text such as '30 days', an INTERVAL or a timedelta."""
     if isinstance(value, np.timedelta64):
         value = value.astype("timedelta64[us]").item()
     if hasattr(value, "months"):  # an INTERVAL, as Arrow gives it
@@ -57,7 +58,7 @@ def to_duration(value: Any) -> timedelta:
 
 
 def _of_months(months: float) -> timedelta:
-    """The longest that so many months can be, so that a limit of one year lets 2020 reach 2021."""
+    """Return the longest that so many months can be, so that a limit of one year lets 2020 reach 2021."""
     years, rest = divmod(months, 12)
     return timedelta(math.ceil(365.25 * years) + math.ceil(round(30.6 * rest, 6)))
 

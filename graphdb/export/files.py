@@ -26,7 +26,10 @@ RunQuery = Callable[[str, list[str | None]], Result]
 
 
 def export_files(session: Session, graph: str, output: str, options: ExportOptions) -> list[str]:
-    """CSV and Parquet hold one table each, so the nodes go in a second file, `<name>_nodes`."""
+    """Write a graph to `output`, and return the paths written.
+
+    CSV and Parquet hold one table each, so the nodes go in a second file, `<name>_nodes`.
+    """
     kind, paths = paths_for(output, options.format)
     with select(session, graph, options.snapshot, options.results) as chosen, ExitStack() as files:
         cursor = session.cursor
@@ -52,7 +55,7 @@ def spare_sources(run_query: RunQuery, graph: str, output: str, format: str | No
 
 
 def spare_files_read(run_query: RunQuery, graph: str | None, paths: list[str]) -> None:
-    """Those of one graph, or of all."""
+    """Raise if one of the paths is a file that the graph was read from. If `graph` is None, any graph counts."""
     if existing := {os.path.realpath(path): path for path in paths if os.path.exists(path)}:
         sources = "SELECT DISTINCT graph, source FROM graphdb_sources WHERE lower(graph) = lower(coalesce(?, graph))"
         for owner, source in run_query(sources, [graph]):
@@ -62,6 +65,7 @@ def spare_files_read(run_query: RunQuery, graph: str | None, paths: list[str]) -
 
 
 def paths_for(output: str, format: str | None) -> tuple[str, list[str]]:
+    """Return the format, as given or from the extension, and the paths that an export in it writes."""
     path = Path(output)
     kind = (format or path.suffix[1:]).lower()
     if kind not in FORMATS:
@@ -72,7 +76,7 @@ def paths_for(output: str, format: str | None) -> tuple[str, list[str]]:
 
 
 def _write_table(cursor: Cursor, chosen: Selection, query: str, kind: str, path: Path) -> None:
-    """Through Arrow, since a server's DuckDB may write no file."""
+    """Write a query's rows as CSV or Parquet. They go through Arrow, since a server's DuckDB may write no file."""
     if kind == "csv":
         types = column_types(cursor, f"({query})")
         cells = {name: quote(name) if is_numeric(types[name]) else guarded(f"{quote(name)}::VARCHAR") for name in types}

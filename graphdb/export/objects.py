@@ -16,6 +16,7 @@ from graphdb.storage.names import ALL
 
 
 def as_networkx(directed: bool, nodes: pa.Table, edges: pa.Table) -> Any:
+    """Build a networkx graph from tables of nodes and edges. Further columns become attributes, except where NULL."""
     try:
         import networkx
     except ImportError:
@@ -31,6 +32,7 @@ def as_networkx(directed: bool, nodes: pa.Table, edges: pa.Table) -> Any:
 
 
 def as_graph_tool(directed: bool, nodes: pa.Table, edges: pa.Table) -> Any:
+    """Build a graph-tool graph from tables of nodes and edges. Their columns become properties."""
     graph_tool.module(purpose="to_graph_tool")
     source, target = (pc.index_in(edges[end], value_set=nodes["node"]).to_numpy() for end in ("source", "target"))
     result, _ = graph_tool.build(nodes.num_rows, source, target, directed)
@@ -49,13 +51,17 @@ def as_graph_tool(directed: bool, nodes: pa.Table, edges: pa.Table) -> Any:
 
 
 def graph_tables(session: Session, graph: str, options: ExportOptions) -> tuple[bool, pa.Table, pa.Table]:
+    """Return whether the graph is directed, its nodes and its edges, for one snapshot or for all merged."""
     with select(session, graph, options.snapshot or ALL, options.results) as chosen:
         nodes, edges = (session.cursor.sql(query).to_arrow_table() for query in (chosen.nodes, chosen.edges))
     return chosen.directed, nodes, edges.drop_columns("snapshot")
 
 
 def _property(column: pa.ChunkedArray) -> tuple[str, Any]:
-    """graph-tool has no NULL: a missing number becomes NaN, and missing text empty."""
+    """Return a column's graph-tool type and values.
+
+    There is no NULL, so a missing number becomes NaN and missing text empty.
+    """
     if pa.types.is_integer(column.type) and not column.null_count:
         return "int64_t", column.to_numpy()
     if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):

@@ -17,6 +17,7 @@ FORMATS = ("xlsx", "csv", "json", "parquet")
 
 
 def format_of(output: str, format: str | None) -> str:
+    """Return the format for a query's rows, as given or from the extension, or raise if it is unknown."""
     kind = (format or Path(output).suffix[1:]).lower()
     if kind not in FORMATS:
         raise UsageError(f"Cannot export a query's rows as {kind!r}; {suggest(kind, FORMATS)}")
@@ -24,6 +25,7 @@ def format_of(output: str, format: str | None) -> str:
 
 
 def export_rows(table: pa.Table, output: str, format: str | None) -> None:
+    """Write the table to `output`, which appears whole or not at all."""
     from pyarrow import parquet
 
     kind = format_of(output, format)

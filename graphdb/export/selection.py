@@ -19,6 +19,8 @@ from graphdb.storage.tables import Table, column_types
 
 @dataclass(frozen=True)
 class Selection:
+    """The queries for the nodes and the edges to export, and whether the edges are directed."""
+
     directed: bool
     nodes: str
     edges: str
@@ -54,7 +56,10 @@ def select(session: Session, name: str, snapshot: str | None, results: Sequence[
 
 
 def _result(cursor: Cursor, graph: str, snapshot: str | None, spec: str) -> str:
-    """A relation with a row per node, from `pagerank`, `influence.stderr` or a table's full name."""
+    """Return SQL for a saved result with a row per node.
+
+    `spec` is like `pagerank`, `influence.stderr` or a table's name.
+    """
     name, _, column = spec.partition(".")
     places = (Table.in_main(cursor, one) for one in (table_name(graph, name), name))
     place = next((one for one in places if one.exists(cursor)), None)

@@ -43,6 +43,7 @@ def replacing(path: str) -> Iterator[Path]:
 
 
 def write_workbook(path: Path | IO[bytes], sheets: Mapping[str, pa.Table]) -> None:
+    """Write each table as a sheet of an Excel workbook, or raise if one has more rows than a sheet holds."""
     from graphdb.export.workbook import write_sheets
 
     if max(table.num_rows for table in sheets.values()) > WORKBOOK_ROWS:

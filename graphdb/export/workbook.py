@@ -65,7 +65,7 @@ def _fill(sheet: Any, table: pa.Table) -> None:
 
 
 def _number_format(name: str, column: pa.ChunkedArray) -> str | None:
-    """None where the spreadsheet's own shows more, as for scores."""
+    """Return a column's number format, or None where the spreadsheet's default shows more, as for scores."""
     if pa.types.is_decimal(column.type) and column.type.scale:
         return "#,##0." + "0" * min(column.type.scale, 15)
     if pa.types.is_integer(column.type) or pa.types.is_decimal(column.type):
@@ -86,7 +86,10 @@ def _width(value: Any) -> int:
 
 
 def _cell(sheet: Any, value: Any, format: str | None) -> Any:
-    """Text is stored as text, so none of it runs as a formula. So are numbers that a sheet cannot hold."""
+    """Return a value's cell.
+
+    Text is stored as text, so that none runs as a formula, and so are numbers that a sheet cannot hold.
+    """
     if value is None or (isinstance(value, datetime.date) and not getattr(value, "tzinfo", None)):
         return value
     is_number = (

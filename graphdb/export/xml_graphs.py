@@ -18,6 +18,11 @@ _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def graphml(nodes: pa.Table, edges: pa.Table, directed: bool) -> Iterator[str]:
+    """Yield a GraphML file in pieces.
+
+    The nodes' first column is the id, and the edges' first two are source and target.
+    """
+
     def data(prefix: str, values: list[Any]) -> str:
         return "".join(f'<data key="{prefix}{i}">{_text(x)}</data>' for i, x in enumerate(values) if x is not None)
 
@@ -34,6 +39,11 @@ def graphml(nodes: pa.Table, edges: pa.Table, directed: bool) -> Iterator[str]:
 
 
 def gexf(nodes: pa.Table, edges: pa.Table, directed: bool) -> Iterator[str]:
+    """Yield a GEXF file in pieces.
+
+    The nodes' first column is the id, and the edges' first three are source, target and weight.
+    """
+
     def data(values: list[Any]) -> str:
         items = "".join(f'<attvalue for="{i}" value="{_text(x)}"/>' for i, x in enumerate(values) if x is not None)
         return items and f"<attvalues>{items}</attvalues>"

@@ -26,7 +26,10 @@ _SHORT_NAMES = {"er": "erdos_renyi", "ba": "preferential_attachment"}
 
 
 def generate(model: str, random_seed: int = 0, **options: Any) -> Sample:
-    """The same model, options and seed give the same rows."""
+    """Check the options, and draw a sample from the named model.
+
+    The same model, options and seed give the same rows.
+    """
     name = _SHORT_NAMES.get(model, model.replace("-", "_"))
     if name not in MODELS:
         raise UsageError(f"There is no model {model!r}; {suggest(name, MODELS)}")

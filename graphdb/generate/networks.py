@@ -147,7 +147,10 @@ def _sample(nodes: int, source: Ints, target: Ints, directed: bool, **attributes
 
 @kernel
 def _attach(nodes: int, links: int, seed: int) -> tuple[Ints, Ints]:
-    """A uniform draw among the ends of earlier edges is a draw by degree (Batagelj and Brandes 2005)."""
+    """Return the sources and targets of preferential attachment, with `links` edges for each new node.
+
+    A uniform draw among the ends of earlier edges is a draw by degree (Batagelj and Brandes 2005).
+    """
     np.random.seed(seed)
     ends = np.empty(2 * links * (nodes - links), np.int64)
     chosen_by = np.zeros(nodes, np.int64)
@@ -166,6 +169,7 @@ def _attach(nodes: int, links: int, seed: int) -> tuple[Ints, Ints]:
 
 @kernel
 def _burn(nodes: int, forward: float, backward: float, limit: int, seed: int) -> tuple[Ints, Ints, bool]:
+    """Return the sources and targets of a forest fire, and False if it had to stop to stay within `limit` edges."""
     np.random.seed(seed)
     # Edges come in order of their source, so out-links are a range; in-links are chained through `previous`.
     source = np.empty(limit, np.int32)

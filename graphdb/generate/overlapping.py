@@ -18,14 +18,17 @@ Edges = set[tuple[int, int]]
 
 
 def power_law_degrees(rng: np.random.Generator, nodes: int, mean: float, largest: int) -> Ints:
-    """With the exponent −2, from the least degree that gives this mean."""
+    """Draw degrees from a power law with the exponent −2, whose least degree is chosen to give this mean."""
     lows = np.linspace(0.5, largest - 1e-6, 10_000)
     low = np.interp(mean, np.log(largest / lows) / (1 / lows - 1 / largest), lows)
     return np.maximum(_rounded(rng, 1 / (1 / low - rng.random(nodes) * (1 / low - 1 / largest))), 1)
 
 
 def power_law_sizes(rng: np.random.Generator, total: int, smallest: int, largest: int) -> Ints:
-    """With the exponent −1. The last is what is left, and joins the smallest other if that is too little."""
+    """Draw community sizes that add up to `total`, from a power law with the exponent −1.
+
+    What is left over is the last community or, if that would be too small, joins the smallest one.
+    """
     possible = np.arange(smallest, largest + 1)
     sizes = rng.choice(possible, total // smallest + 1, p=1 / possible / (1 / possible).sum())
     sizes = sizes[np.cumsum(sizes) <= total]
@@ -36,12 +39,15 @@ def power_law_sizes(rng: np.random.Generator, total: int, smallest: int, largest
 
 
 def _rounded(rng: np.random.Generator, values: Floats) -> Ints:
-    """Up or down by chance, which keeps the mean."""
+    """Round each value up or down by chance, which keeps the mean."""
     return np.floor(values + rng.random(len(values))).astype(np.int64)
 
 
 def assign(rng: np.random.Generator, inner: Floats, counts: Ints, sizes: Ints) -> list[dict[int, int]]:
-    """Each community's members, with their degrees in it. Those who need most room choose first."""
+    """Return each community's members, with their degrees in it. The nodes that need the most room choose first.
+
+    `inner` is each node's degree inside its communities, and `counts` how many it belongs to.
+    """
     nodes = np.repeat(np.arange(len(inner)), counts)
     needs = _rounded(rng, (inner / counts)[nodes])
     closed = list(np.argsort(sizes))
@@ -62,6 +68,7 @@ def assign(rng: np.random.Generator, inner: Floats, counts: Ints, sizes: Ints) -
 
 
 def inner_edges(rng: np.random.Generator, members: list[dict[int, int]]) -> Edges:
+    """Draw the edges inside each community, giving its members their degrees as nearly as possible."""
     edges: Edges = set()
     for degrees in members:
         nodes = np.array([*degrees], np.int64)
@@ -81,7 +88,7 @@ def inner_edges(rng: np.random.Generator, members: list[dict[int, int]]) -> Edge
 
 
 def outer_edges(rng: np.random.Generator, degrees: Floats, members: list[dict[int, int]]) -> Edges:
-    """Between nodes that share no community."""
+    """Draw the edges between nodes that share no community, with about these degrees."""
     homes: list[set[int]] = [set() for _ in degrees]
     for community, nodes in enumerate(members):
         for node in nodes:
@@ -102,7 +109,9 @@ def outer_edges(rng: np.random.Generator, degrees: Floats, members: list[dict[in
 
 
 def fitted_weights(ends: Ints, is_inner: Any, nodes: int, mixing: float) -> Floats:
-    """A node's strength is its degree to the power 1.5, and the share `mixing` of it lies outside its communities."""
+    """Return weights that make a node's strength its degree to the power 1.5, with the share `mixing` outside its
+    communities.
+    """
     strengths = np.bincount(ends.ravel(), minlength=nodes) ** _STRENGTH_EXPONENT
     weights = np.ones(len(ends))
     for kind, share in ((is_inner, 1 - mixing), (~is_inner, mixing)):

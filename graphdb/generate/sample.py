@@ -23,17 +23,28 @@ Size = Annotated[int, Between(2, MAX_ROWS)]
 
 
 class Loader(Protocol):
-    """Data is generated where it is asked for, so it may have to travel to a server."""
+    """What storing a sample needs of a database.
 
-    def atomic(self) -> AbstractContextManager[None]: ...
+    Data is generated in the caller's process, so it may have to travel to a server.
+    """
 
-    def ingest(self, source: Any, /, graph: str, **options: Any) -> Summary: ...
+    def atomic(self) -> AbstractContextManager[None]:
+        """Make the block's writes one transaction."""
+        ...
 
-    def sql(self, query: str, parameters: Any = None) -> Result: ...
+    def ingest(self, source: Any, /, graph: str, **options: Any) -> Summary:
+        """Load a table into the graph."""
+        ...
+
+    def sql(self, query: str, parameters: Any = None) -> Result:
+        """Run SQL, and return its rows."""
+        ...
 
 
 @dataclass(frozen=True)
 class Sample:
+    """What a generator has made: rows to ingest, and perhaps a table of nodes and the planted communities."""
+
     rows: pa.Table
     nodes: pa.Table | None
     options: dict[str, Any]
@@ -42,6 +53,7 @@ class Sample:
     """Rows of `community` and `node`, where a node may be in several."""
 
     def store(self, db: Loader, graph: str, replace: bool = False) -> Summary:
+        """Load the rows, the nodes and any planted communities as the graph `graph`, in one transaction."""
         with db.atomic():
             summary = first = db.ingest(self.rows, graph=graph, replace=replace, **self.options)
             if self.nodes is not None:
@@ -70,6 +82,7 @@ class Sample:
         return [*self.files(output)]
 
     def files(self, output: str) -> dict[str, pa.Table]:
+        """Return the tables by the paths that `write` gives them."""
         path = Path(output)
         further = {
             kind: table for kind, table in (("nodes", self.nodes), ("planted", self.planted)) if table is not None
@@ -80,7 +93,7 @@ class Sample:
 
 
 def _store_planted(db: Loader, graph: str, planted: pa.Table) -> None:
-    """It works through SQL alone, since the database may be a server's."""
+    """Store the table `<graph>_planted`, through SQL alone, since the database may be a server's."""
     ((database,),) = db.sql("SELECT current_database()").fetchall()
     table = Table(database, MAIN, table_name(graph, "planted"))
     mark = table_mark(graph, "planted")

@@ -15,6 +15,8 @@ _MOST_VICTIMS = 12
 
 
 class Payment(NamedTuple):
+    """One planted payment between two node numbers. `day` counts from the sample's first."""
+
     payer: int
     payee: int
     amount: float
@@ -24,7 +26,7 @@ class Payment(NamedTuple):
 def plant(
     rng: np.random.Generator, nodes: int, days: int, rings: int, mules: int
 ) -> tuple[list[Payment], list[str | None]]:
-    """The further payments, and each node's part in them: 'ring', 'mule' or None."""
+    """Return the payments of the rings and mules, and each node's part in them: 'ring', 'mule' or None."""
     if (needed := _LARGEST_RING * rings + mules + _MOST_VICTIMS + 1) > nodes:
         raise UsageError(f"So many rings and mules need {needed:,} nodes or more; raise nodes, or plant fewer.")
     unused = rng.permutation(nodes)
@@ -43,7 +45,7 @@ def plant(
 
 
 def _ring(rng: np.random.Generator, members: Ints, days: int) -> Iterator[Payment]:
-    """A sum goes round. Each member keeps up to 5%, and pays on within three days."""
+    """Yield the payments of a sum that goes round. Each member keeps up to 5%, and pays on within three days."""
     amount = rng.lognormal(8.5, 0.7)
     day = rng.integers(days - 3 * _LARGEST_RING)
     for payer, payee in zip(members, np.roll(members, -1), strict=True):
@@ -53,7 +55,10 @@ def _ring(rng: np.random.Generator, members: Ints, days: int) -> Iterator[Paymen
 
 
 def _mule(rng: np.random.Generator, mule: int, others: Ints, days: int) -> Iterator[Payment]:
-    """Strangers pay it within five days, and it passes 90% or more on to one account within three more."""
+    """Yield a mule's payments.
+
+    Strangers pay it within five days, and it passes 90% or more to one account within three more.
+    """
     receiver, *payers = others
     first = rng.integers(days - 8)
     amounts = rng.lognormal(7, 0.5, len(payers)).round(2)

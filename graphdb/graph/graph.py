@@ -40,7 +40,7 @@ class Graph(Network):
     earlier: tuple[tuple[Graph, Mapping[str, Any]], ...] = ()
     """For a procedure that declares `earlier`, the snapshots before, in order, each with its own looked-up arguments."""
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
-    """What was derived from this graph and is worth keeping with it. Under 'files', where it is stored."""
+    """A cache of what was derived from this graph. The key 'files' holds where the graph is stored."""
 
     @classmethod
     def from_edges(
@@ -58,7 +58,7 @@ class Graph(Network):
         return cls(names, *split_keys(keys), directed, weights)
 
     def degrees(self, direction: str = "all", weighted: bool = False) -> Any:
-        """Edges, or their total weight, at each node: `in`, `out` or `all`."""
+        """Return the number of edges, or their total weight, at each node. `direction` is `in`, `out` or `all`."""
         ends = {"out": [self.source], "in": [self.target]}.get(direction) if self.directed else None
         weights = self.weights if weighted else None
         lists = self.memo.get((direction != "in" or not ends, direction != "out" or not ends))
@@ -67,7 +67,7 @@ class Graph(Network):
         return sum(np.bincount(end, weights, self.n) for end in ends or [self.source, self.target])
 
     def matrix(self) -> Any:
-        """The scipy CSR matrix with A[source, target] = weight."""
+        """Return the scipy CSR matrix with A[source, target] = weight. It is symmetric for an undirected graph."""
         upper = self._edge_matrix(np.ones(self.m) if self.weights is None else self.weights.copy())
         return upper if self.directed else upper + upper.T
 
@@ -78,9 +78,11 @@ class Graph(Network):
         return csr_matrix((values, self.target.copy(), start), shape=(self.n, self.n))
 
     def edge_column(self, name: str) -> pa.Array:
+        """Return a loaded edge column by its name in any letter case, or raise `UsageError`."""
         return _column(self.edge_columns, name, "edge")
 
     def node_column(self, name: str) -> pa.Array:
+        """Return a loaded node column by its name in any letter case, or raise `UsageError`."""
         return _column(self.node_columns, name, "node")
 
     def refuse_weights(self, bad: Any, requirement: str) -> None:
@@ -94,12 +96,13 @@ class Graph(Network):
             )
 
     def with_weights(self, weights: Floats | None) -> Graph:
+        """Return the same graph with other weights, or none. It shares the adjacency lists that are already built."""
         changed = replace(self, weights=weights)
         changed.memo.update({key: value for key, value in list(self.memo.items()) if isinstance(value, Adjacency)})
         return changed
 
     def keep_edges(self, kept: Any) -> Graph:
-        """The same nodes with the edges of a mask."""
+        """Return a graph of the same nodes, with only the edges where the mask `kept` is true."""
         if np.all(kept):
             return self
         return replace(
@@ -111,7 +114,7 @@ class Graph(Network):
         )
 
     def keep_nodes(self, kept: Any) -> Graph:
-        """The subgraph on the nodes of a mask, numbered anew in the same order."""
+        """Return the subgraph on the nodes where the mask `kept` is true, numbered anew in the same order."""
         if np.all(kept):
             return self
         inner = self.keep_edges(kept[self.source] & kept[self.target])
@@ -126,7 +129,10 @@ class Graph(Network):
         )
 
     def undirected(self) -> Graph:
-        """Without directions or edge columns. The weights of opposite edges add up."""
+        """Return the graph without directions.
+
+        A directed one loses its edge columns, and opposite edges' weights add up.
+        """
         if not self.directed:
             return self
         if "undirected" not in self.memo:
@@ -135,7 +141,7 @@ class Graph(Network):
         return self.memo["undirected"]
 
     def components(self, strong: bool = False) -> Ints:
-        """Each node's component: 0 is the largest, and of equal ones that with the first node comes first."""
+        """Return each node's component. 0 is the largest, and equal ones are in the order of their first nodes."""
         if not (strong and self.directed):
             return number_by_size(_first_members(self.n, self.source, self.target))
         from scipy.sparse.csgraph import connected_components
@@ -144,7 +150,7 @@ class Graph(Network):
 
 
 def split_keys(keys: Any) -> tuple[Ints, Ints]:
-    """Sources and targets from 64-bit keys `source << 32 | target`."""
+    """Return the sources and targets in 64-bit keys of the form `source << 32 | target`."""
     halves = np.ascontiguousarray(keys, "<i8").view("<i4")
     return halves[1::2].astype(np.int32), halves[::2].astype(np.int32)
 
@@ -186,7 +192,7 @@ def _groups_by_first_member(labels: Ints) -> tuple[Ints, Ints]:
 
 @kernel
 def _first_members(n: int, source: Ints, target: Ints) -> Ints:
-    """The first node of each node's component, by Rem's union-find, in which no parent comes after its child."""
+    """Return the first node of each node's component, by Rem's union-find, in which no parent comes after its child."""
     parent = np.empty(n, np.uint32)
     for node in range(n):
         parent[node] = node

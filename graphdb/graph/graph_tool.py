@@ -15,7 +15,7 @@ from graphdb.graph.graph import Graph
 from graphdb.runtime.errors import GraphDBError
 
 LARGE_EDGES = 2_000_000
-"""From here on, copying a graph into graph-tool takes longer than a plain pass over its edges does."""
+"""From this many edges on, copying a graph into graph-tool takes longer than a plain pass over its edges does."""
 
 RANDOM_LOCK = threading.Lock()
 """graph-tool has one random generator for the whole process: hold this from seeding it until the work is done."""
@@ -31,15 +31,17 @@ def _installed() -> bool:
 
 
 def available() -> bool:
+    """Tell whether graph-tool can be imported, and is not switched off by `GRAPHDB_NO_GRAPH_TOOL`."""
     return not os.environ.get("GRAPHDB_NO_GRAPH_TOOL") and _installed()
 
 
 def suits(graph: Graph) -> bool:
-    """For a plug-in with a routine of its own too: whether the copy into graph-tool is worth making."""
+    """Tell whether the graph is worth copying into graph-tool, for a plug-in that also has a routine of its own."""
     return not graph.transient and graph.m < LARGE_EDGES and available()
 
 
 def require(purpose: str) -> None:
+    """Raise an error that says how to install graph-tool, unless it is available. `purpose` names what needs it."""
     if not available():
         raise GraphDBError(
             f"{purpose} needs graph-tool; install it (`apt install python3-graph-tool`, `conda install -c conda-forge "
@@ -49,7 +51,7 @@ def require(purpose: str) -> None:
 
 
 def module(name: str = "", purpose: str = "This procedure") -> Any:
-    """graph-tool or one of its modules, set to run on the calling thread alone."""
+    """Return graph-tool or one of its modules, set to run on the calling thread alone."""
     require(purpose)
     root = _import("graph_tool")
     if root.openmp_enabled():
@@ -60,7 +62,7 @@ def module(name: str = "", purpose: str = "This procedure") -> Any:
 
 
 def build(n: int, source: Any, target: Any, directed: bool, weights: Any = None) -> tuple[Any, Any]:
-    """A graph-tool graph with these edges in this order, and its weight property or None."""
+    """Return a graph-tool graph with these edges in this order, and its weight property or None."""
     converted = module().Graph(directed=directed)
     converted.add_vertex(n)
     if len(source):
@@ -69,7 +71,7 @@ def build(n: int, source: Any, target: Any, directed: bool, weights: Any = None)
 
 
 def convert(graph: Graph) -> tuple[Any, Any]:
-    """As `build`, made once for each graph."""
+    """Return what `build` makes of the graph. It is built once, and kept with the graph."""
     if "graph_tool" not in graph.memo:
         graph.memo["graph_tool"] = build(graph.n, graph.source, graph.target, graph.directed, graph.weights)
     return graph.memo["graph_tool"]

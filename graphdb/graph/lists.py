@@ -25,7 +25,7 @@ class Adjacency(NamedTuple):
 
 
 class Network(NamedNodes):
-    """A `Graph` or `Records`. Each list keeps the order of the edges."""
+    """What `Graph` and `Records` share: arrays of edges, and adjacency lists that keep the edges' order."""
 
     source: Ints
     target: Ints
@@ -38,6 +38,7 @@ class Network(NamedNodes):
 
     @property
     def m(self) -> int:
+        """The number of edges, or of records."""
         return len(self.source)
 
     @property
@@ -64,15 +65,20 @@ class Network(NamedNodes):
         return self.memo[forward, backward]
 
     def weights_or_ones(self) -> Floats:
+        """Return the weights, or a 1 for each edge if there are none."""
         return np.ones(self.m) if self.weights is None else self.weights
 
     def edge_name(self, edge: Any) -> str:
+        """Return an edge as its ends' names for a message, such as `'a' → 'b'`."""
         return f"{self.name(self.source[edge])!r} {'→' if self.directed else '–'} {self.name(self.target[edge])!r}"
 
 
 @kernel
 def build_adjacency(n: int, source: Ints, target: Ints, forward: bool, backward: bool) -> tuple[Ints, Ints, Ints]:
-    """A counting sort. It is stable, so sorted edges give sorted lists."""
+    """Return the arrays of an `Adjacency`, listing each edge at its source if `forward` and its target if `backward`.
+
+    It is a counting sort, which is stable, so sorted edges give sorted lists.
+    """
     start = np.zeros(n + 2, np.int64)
     for edge in range(len(source)):
         prefetch_ahead(start, target, edge)

@@ -13,6 +13,7 @@ _LOCK = threading.Lock()
 
 @contextmanager
 def seeded_networkit(seed: int) -> Iterator[Any]:
+    """Yield the `networkit` module, seeded and on one thread. Other callers wait until the block ends."""
     with _LOCK:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about plotting libraries

@@ -19,17 +19,24 @@ _NAMES_PER_SEARCH = 2000  # hashing this many names takes as long as one binary 
 
 
 class NamedNodes:
+    """Translates between the nodes' numbers and their names."""
+
     names: pa.Array
 
     @property
     def n(self) -> int:
+        """The number of nodes."""
         return len(self.names)
 
     def name(self, node: Any) -> str:
+        """Return the name of the node with this number."""
         return str(self.names[int(node)].as_py())
 
     def numbers(self, names: Any) -> Ints:
-        """Each name's number, or -1. A name that is not found as given is tried again as ingest would store it."""
+        """Return each name's number, or -1.
+
+        A name that is not found as given is tried again as ingest would store it.
+        """
         if len(names) * _NAMES_PER_SEARCH < self.n:
             found = [self._search(name) for name in names.to_pylist()]
             if -1 not in found:
@@ -41,7 +48,10 @@ class NamedNodes:
         return numbers
 
     def _search(self, name: str | None) -> int:
-        """It may miss a name among those that DuckDB alone reads as numbers, such as 1e3."""
+        """Return a name's number by binary search, or -1.
+
+        It may miss a name among those that only DuckDB sorts as numbers, such as 1e3.
+        """
         if name is None:
             return -1
         place = bisect.bisect_left(range(self.n), _order(name), key=lambda node: _order(self.name(node)))

@@ -32,19 +32,20 @@ class Records(Network):
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def span(self, since: datetime | None = None, until: datetime | None = None) -> tuple[int, int]:
-        """The first record from `since` on, and the one after the last up to `until`."""
+        """Return the range (first, stop) of the records from `since` up to and including `until`."""
         first = 0 if since is None else int(np.searchsorted(self.time, _microseconds(since)))
         stop = self.m if until is None else int(np.searchsorted(self.time, _microseconds(until), "right"))
         return first, max(first, stop)
 
     def times(self, records: Ints) -> Any:
-        """For a TIMESTAMP column. A negative record number gives NULL."""
+        """Return the times of these records, for a TIMESTAMP column. A negative record number gives NULL."""
         times = np.full(len(records), "NaT", "datetime64[us]")
         real = records >= 0
         times[real] = self.time[records[real]].view("datetime64[us]")
         return times
 
     def record_name(self, record: int) -> str:
+        """Return a record as its ends' names and its time, for a message."""
         return f"{self.edge_name(record)} at {self.time[record].astype('datetime64[us]').item()}"
 
     def refuse_weights(self, bad: Any, requirement: str, first: int = 0) -> None:
@@ -58,7 +59,9 @@ class Records(Network):
             )
 
     def among(self, names: pa.Array) -> Records:
-        """The records between these nodes, numbered as they are. The names must be in the usual order."""
+        """Return the records between these nodes, with the nodes numbered as in `names`, which must be in the usual
+        order.
+        """
         if names.equals(self.names):
             return self
         number = replace(self, names=names).numbers(self.names)

@@ -31,7 +31,7 @@ _unrecorded: set[tuple[str, str]] = set()
 
 
 def make_attempt(session: Session, stored: dict[str, Any], monitor: Monitor) -> int:
-    """Gives its number in the history."""
+    """Run the stored job once, record and post the outcome, and return the attempt's number in the history."""
     entry = _Entry(session, stored, now())
     key = (session.file.path, stored["job"])
     started = time.monotonic()
@@ -42,7 +42,7 @@ def make_attempt(session: Session, stored: dict[str, Any], monitor: Monitor) -> 
             is_repeat = entry.status == "failed" and key in _unrecorded
             if (entry.status in ("failed", "partial") or entry.report.checks) and not is_repeat:
                 entry.post()
-            if failure and session.state is State.FAILED:  # the caller's transaction, whose rollback takes the attempt
+            if failure and session.state is State.FAILED:  # the caller's rollback will remove the attempt's row
                 raise failure
             entry.close(monitor, has_failed=failure is not None)
         except Exception as error:
@@ -60,6 +60,8 @@ def make_attempt(session: Session, stored: dict[str, Any], monitor: Monitor) -> 
 
 @dataclass
 class _Entry:
+    """One attempt's row in `graphdb_job_attempts`, from its beginning to its end."""
+
     session: Session
     stored: dict[str, Any]
     started_at: datetime
@@ -78,6 +80,8 @@ class _Entry:
         return "\n".join(self.report.problems) or None
 
     def begin(self) -> None:
+        """Insert the row with the status `running`."""
+
         def enter() -> tuple[int, int]:
             close_attempts(self.session.cursor, self.name)  # one whose end could not be written, as on a full disk
             row = """INSERT INTO graphdb_job_attempts (attempt_id, job, attempt, started_at, status)
@@ -90,6 +94,7 @@ class _Entry:
         log_event("attempt", f"The job {self.name} began.", attempt_id=self.number, attempt=self.attempt)
 
     def perform(self, monitor: Monitor) -> BaseException | None:
+        """Run the steps and set the status. Return the error that stopped them, or None."""
         try:
             with spelled_as(Spelling.TOML), _session_for_steps(self.session) as inner:
                 job = Job.of({"name": self.name} | {key: self.stored[key] for key in _SETTINGS}, strict=False)
@@ -104,7 +109,7 @@ class _Entry:
         return None
 
     def fail(self, error: BaseException) -> bool:
-        """Says whether it had not failed before."""
+        """Mark the attempt as failed by this error. Return True if it had not failed before."""
         is_news = self.status != "failed"
         self.status = "failed"
         if not isinstance(error, GraphDBError | KeyboardInterrupt):
@@ -114,7 +119,10 @@ class _Entry:
         return is_news
 
     def post(self) -> None:
-        """It needs nothing of the database, which may be what has failed."""
+        """Post the outcome to the job's webhook, if any.
+
+        This does not use the database, which may be what has failed.
+        """
         file = self.session.file
         webhook = self.stored.get("webhook")
         if not webhook:
@@ -136,6 +144,8 @@ class _Entry:
             self.status = "partial" if self.status == "succeeded" else self.status
 
     def close(self, monitor: Monitor, has_failed: bool) -> None:
+        """Store the outcome, and when the job is next due."""
+
         def store() -> None:
             self.session.cursor.execute(
                 "UPDATE graphdb_job_attempts SET finished_at = ?, status = ?, error = ?, log = ? WHERE attempt_id = ?",
@@ -156,7 +166,7 @@ class _Entry:
 
 @contextmanager
 def _session_for_steps(caller: Session) -> Iterator[Session]:
-    """One of their own, unless the caller has a transaction open for them to be part of."""
+    """Yield a new session for the steps, or the caller's if it has a transaction open for them to be part of."""
     if caller.state is State.IDLE:
         with Session(caller.file, only_changed=True, owner=caller.owner) as session, session.working():
             yield session
@@ -172,10 +182,10 @@ def _session_for_steps(caller: Session) -> Iterator[Session]:
 
 
 def _reschedule(cursor: Cursor, name: str, can_run: bool, has_failed: bool) -> None:
-    if not can_run:  # it was edited into something that cannot
+    if not can_run:  # the stored job was edited, and is no longer valid
         cursor.execute("UPDATE graphdb_jobs SET paused = true WHERE job = ?", [name])
         return
     settings = "SELECT cron, timezone, retries, backoff, failures FROM graphdb_jobs WHERE job = ?"
-    for cron, timezone, retries, backoff, failures in cursor.execute(settings, [name]).fetchall():  # if not removed
+    for cron, timezone, retries, backoff, failures in cursor.execute(settings, [name]).fetchall():  # none if removed
         due = after_attempt(cron, timezone, retries if has_failed else 0, backoff, failures, now())
         cursor.execute("UPDATE graphdb_jobs SET next_run_at = ?, failures = ? WHERE job = ?", [*due, name])

@@ -25,7 +25,10 @@ _ABANDONED_SECONDS = 24 * 3600
 def take_backup(
     file: DatabaseFile, job: str, where: str, keep: int | None, at: datetime, monitor: Monitor
 ) -> Iterator[str]:
-    """Yields the lines for the log. Names hold the database's and the job's, so that others can share the folder."""
+    """Write a backup into the folder `where`, keep only the newest `keep`, and yield lines for the log.
+
+    A backup's name holds those of the database and the job, so that others can share the folder.
+    """
     check_path(file, where)
     folder = Path(where)
     prefix = f"{Path(file.path).stem.strip(':')}.{job}."
@@ -50,7 +53,7 @@ def take_backup(
 
 
 def _earlier(folder: Path, prefix: str) -> dict[datetime, Path]:
-    """Oldest first."""
+    """Return the job's backups in the folder by their times, oldest first."""
     found = {}
     for path in sorted(folder.iterdir()):
         if stamp := re.fullmatch(rf"{re.escape(prefix)}(.+)\.duckdb", path.name):
@@ -60,7 +63,7 @@ def _earlier(folder: Path, prefix: str) -> dict[datetime, Path]:
 
 
 def _remove_abandoned(folder: Path) -> None:
-    """The half-written copies that a killed process left."""
+    """Remove the half-written copies that a killed process left over a day ago."""
     for path in folder.glob(".graphdb-*"):
         with suppress(FileNotFoundError):  # another backup's, which has just ended
             if time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:

@@ -1,4 +1,4 @@
-"""`db.jobs`: the verbs, and what a file and a server have in common of them."""
+"""`db.jobs`: the commands for jobs, as far as they are the same for a file and for a server."""
 
 from __future__ import annotations
 
@@ -21,8 +21,13 @@ Outcome = dict[str, Any]
 
 
 class JobCommands(ABC):
+    """The commands that add, inspect and run scheduled jobs. A subclass connects them to a file or a server."""
+
     def add(self, name: str, cron: str, steps: builtins.list[Step], *, replace: bool = False, **settings: Any) -> None:
-        """The settings are `timezone`, `retries`, `backoff`, `timeout` and `webhook`."""
+        """Add a job that runs `steps` on the schedule `cron`.
+
+        The settings are `timezone`, `retries`, `backoff`, `timeout` and `webhook`.
+        """
         self.store([with_absolute_paths({"name": name, "cron": cron, "steps": steps, **settings}, Path())], replace)
 
     def apply(self, path: str | os.PathLike[str]) -> builtins.list[str]:
@@ -31,9 +36,11 @@ class JobCommands(ABC):
             return self.store(read_jobs(Path(file_path("path", path))), True)
 
     def store(self, jobs: Sequence[Mapping[str, Any]], replace: bool) -> builtins.list[str]:
+        """Check and store the definitions of jobs, all or none, and return their names."""
         return self._store(jobs, validated(StoreOptions, {"replace": replace}, "A job").replace)
 
     def list(self) -> Result:
+        """Return a row for each job, with its schedule and the outcome of its last attempt."""
         return self._query(
             """SELECT job, cron, timezone, paused, next_run_at, status AS last_status, error AS last_error FROM graphdb_jobs
                LEFT JOIN (FROM graphdb_job_attempts QUALIFY attempt_id = max(attempt_id) OVER (PARTITION BY job)) USING (job)
@@ -41,6 +48,7 @@ class JobCommands(ABC):
         )
 
     def show(self, name: str) -> dict[str, Any]:
+        """Return a job's stored settings and steps, or raise `NotFoundError`."""
         found = self._query("FROM graphdb_jobs WHERE job = ?", [name]).dicts()
         if not found:
             names = [job for (job,) in self._query("SELECT job FROM graphdb_jobs")]
@@ -48,16 +56,20 @@ class JobCommands(ABC):
         return found[0] | {"steps": json.loads(found[0]["steps"])}
 
     def history(self, name: str, limit: int = 20) -> Result:
+        """Return the job's last `limit` attempts, newest first."""
         return self._query("FROM graphdb_job_attempts WHERE job = ? ORDER BY attempt_id DESC LIMIT ?", [name, limit])
 
     def rejected(self, name: str) -> Result:
-        """The files that the job refused, or whose later change it refused."""
+        """Return the files that the job refused, or whose later change it refused."""
         return self._query(
             "SELECT graph, path, error FROM graphdb_job_files WHERE job = ? AND error IS NOT NULL ORDER BY path", [name]
         )
 
     def retry(self, name: str, *files: str | os.PathLike[str], monitor: Monitor | None = None) -> Outcome:
-        """Run the job now, and let it try these rejected files again, or all. A file's last parts name it."""
+        """Run the job now, and let it try these rejected files again, or all.
+
+        The end of a path is enough to name a file.
+        """
         self.show(name)
         rejected = [path for _, path, _ in self.rejected(name)]
         if not rejected:
@@ -67,15 +79,17 @@ class JobCommands(ABC):
         return self.run(name, monitor=monitor)
 
     @abstractmethod
-    def pause(self, name: str) -> None: ...
+    def pause(self, name: str) -> None:
+        """Stop running the job on its schedule, until it is resumed."""
+        ...
 
     @abstractmethod
     def resume(self, name: str) -> None:
-        """A run that fell due during the pause is caught up once."""
+        """Put a paused job back on its schedule. A run that fell due during the pause is caught up once."""
 
     @abstractmethod
     def remove(self, name: str) -> None:
-        """Its history stays."""
+        """Remove the job and its list of loaded files. Its history stays."""
 
     @abstractmethod
     def run(self, name: str, *, monitor: Monitor | None = None) -> Outcome:
@@ -83,7 +97,10 @@ class JobCommands(ABC):
 
     @abstractmethod
     def run_due(self, *, monitor: Monitor | None = None, keep_history_days: float = 0) -> Sequence[Outcome]:
-        """Then forget the runs and attempts that ended over `keep_history_days` ago. 0 keeps all."""
+        """Run each job that is due, and return the outcomes.
+
+        Then forget the runs and attempts that ended over `keep_history_days` ago. 0 keeps all.
+        """
 
     @abstractmethod
     def _store(self, jobs: Sequence[Mapping[str, Any]], replace: bool) -> builtins.list[str]: ...

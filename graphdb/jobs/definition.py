@@ -78,10 +78,14 @@ _FURTHER_KEYS: dict[str, type[Options]] = {
 
 
 class HistoryOptions(Options):
+    """The option that says how long old runs and attempts are kept."""
+
     keep_history_days: Number = Field(0, ge=0, description="a number of days, or 0 to keep all")
 
 
 class StoreOptions(Options):
+    """The option that says whether a new job may replace one of the same name."""
+
     replace: Switch = False
 
 
@@ -95,6 +99,8 @@ class StepSettings(Options):
 
 @dataclass(frozen=True)
 class CheckedStep:
+    """A valid step. `value` is what stands under the key `kind`, such as the path of an ingest."""
+
     kind: str
     value: str
     settings: StepSettings
@@ -102,7 +108,7 @@ class CheckedStep:
 
     @property
     def query(self) -> str | None:
-        """That of a check, or of an export of rows."""
+        """The query of a check or of an export of rows, and None for any other step."""
         return self.value if self.kind == "check" else self.options.get("query") if self.kind == "export" else None
 
     @property
@@ -116,7 +122,7 @@ class CheckedStep:
 
     @property
     def names_a_snapshot(self) -> bool:
-        """Whether it has a place for a snapshot's label."""
+        """Whether the step uses `{snapshot}` or `$snapshot`."""
         in_name = self.kind == "export" and "{snapshot}" in self.value
         return in_name or "snapshot" in self.parameters
 
@@ -129,6 +135,8 @@ class CheckedStep:
 
 @dataclass(frozen=True)
 class Job:
+    """A job's name, schedule, steps and settings. `Job.of` makes a checked one."""
+
     name: str
     cron: str
     steps: list[Step]
@@ -140,7 +148,10 @@ class Job:
 
     @classmethod
     def of(cls, given: Mapping[str, Any], *, strict: bool = True) -> Job:
-        """A stored job is not checked `strict`ly, since format 2 let it say "true" for true."""
+        """Check a definition, and return the job.
+
+        A stored job is read with `strict` off, since format 2 let it say "true" for true.
+        """
         with naming_the_place(given.get("name")):
             job = cls(**validated(_JobSettings, given, "A job", "setting", strict=strict).model_dump())
             job.next_run(now())
@@ -164,6 +175,7 @@ class Job:
         return [step[kind] for step in self.steps for kind in kinds if kind in step]
 
     def next_run(self, after: datetime) -> datetime:
+        """Return the first scheduled time after `after`, in UTC."""
         return next_run(self.cron, self.timezone, after)
 
 
@@ -175,7 +187,7 @@ def require_graph_for_snapshot(step: CheckedStep, graph: str | None) -> None:
 
 @contextmanager
 def naming_the_place(job: object, step: int | None = None) -> Iterator[None]:
-    """A file may hold many jobs, each of many steps."""
+    """Put the job's name and the step's number before an error of the block, since a file may hold many of each."""
     try:
         yield
     except GraphDBError as error:
@@ -185,6 +197,7 @@ def naming_the_place(job: object, step: int | None = None) -> Iterator[None]:
 
 
 def step_kind(step: Step) -> str:
+    """Return which of `STEP_KINDS` the step is. Raise unless it has exactly one, with text as its value."""
     kinds = [kind for kind in STEP_KINDS if kind in step]
     if len(kinds) > 1:
         raise UsageError(f"The step has both {kinds[0]} and {kinds[1]}; give each a step of its own.")
@@ -200,6 +213,10 @@ def step_kind(step: Step) -> str:
 
 
 def check_step(step: Step, *, strict: bool) -> CheckedStep:
+    """Validate a step, and split its keys into settings and options.
+
+    `strict` is off for steps that are already stored.
+    """
     kind = step_kind(step)
     owner = f"The step {kind}"
     own_keys = _own_keys(kind, step[kind])
@@ -254,6 +271,7 @@ def _check_parameters(names: set[str]) -> None:
 
 
 def _own_keys(kind: str, value: str) -> tuple[str, ...]:
+    """Return the keys of such a step that belong to `StepSettings`."""
     if kind == "run":
         from graphdb.api.registry import find_procedure
 
@@ -263,7 +281,7 @@ def _own_keys(kind: str, value: str) -> tuple[str, ...]:
 
 
 def with_absolute_paths(job: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """So that a job means the same wherever it later runs."""
+    """Return the job with its paths resolved from `folder`, so that it means the same wherever it later runs."""
 
     def anchored(step: Any) -> Any:
         if not isinstance(step, dict):  # `Job.of` says what is wrong
@@ -276,7 +294,7 @@ def with_absolute_paths(job: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def read_jobs(path: Path) -> list[dict[str, Any]]:
-    """The `[jobs.NAME]` tables of a TOML file, with paths taken from its folder."""
+    """Return the `[jobs.NAME]` tables of a TOML file, with paths resolved from its folder."""
     refuse_own_file(path)
     try:
         jobs = tomllib.loads(read_script(path)).get("jobs")

@@ -36,6 +36,7 @@ _CLEARLY_OLDER_NS = 60 * 10**9  # files that are copied together get their times
 
 
 def check_path(file: DatabaseFile, path: str) -> None:
+    """Refuse a path that lies outside the folders that jobs may use, or is one of the database's own files."""
     real = Path(os.path.realpath(path))
     if file.folders is not None and not any(real.is_relative_to(folder) for folder in file.folders):
         raise ForbiddenError(f"Jobs may not touch {path}; use a folder that was named with --allow-folder.")
@@ -43,6 +44,8 @@ def check_path(file: DatabaseFile, path: str) -> None:
 
 
 class _Seen(NamedTuple):
+    """What `graphdb_job_files` records of a file. An empty stamp means that it is to be tried again."""
+
     stamp: str | None = None
     loaded_bytes: int | None = None
     first_at: datetime | None = None
@@ -50,6 +53,8 @@ class _Seen(NamedTuple):
 
 
 class _Found(NamedTuple):
+    """A file as it is on disk now."""
+
     path: str
     size: int
     changed_ns: int
@@ -68,11 +73,13 @@ class _Found(NamedTuple):
 
 
 class _ChangedWhileRead(Exception):
-    """Rolls the ingest back."""
+    """Raised when a file may still be being written. It rolls the ingest back."""
 
 
 @dataclass
 class Inbox:
+    """One attempt at an ingest step. It adds what it did to `log`, and bad files to `problems`."""
+
     session: Session
     job: str
     step: CheckedStep
@@ -82,19 +89,25 @@ class Inbox:
     other_steps: list[str]
     """The paths that the job's other steps name, which may be subfolders of this step's."""
     _newest: _Found | None = None
-    """Of the files that this attempt has loaded for the first time."""
+    """The most recently changed of the files that this attempt has loaded for the first time."""
 
     @property
     def graph(self) -> str:
+        """The name of the graph that the files are loaded into."""
         return str(self.step.settings.graph)
 
     @property
     def pattern(self) -> str:
+        """The glob for the step's files: all in its folder, or else its path as given."""
         where = self.step.value
         return os.path.join(glob.escape(where), "*") if os.path.isdir(where) else where
 
     def take_new_files(self) -> int:
-        """In the order of their names. A fault of the machine stops it, so that no correction overtakes its original."""
+        """Load the new and changed files in the order of their names, and return how many were loaded.
+
+        A bad file is recorded and passed over. A fault of the machine stops the step, so that no correction overtakes
+        its original.
+        """
         where = self.step.value
         check_path(self.session.file, where)
         if not glob.has_magic(where) and not os.path.exists(where):
@@ -112,7 +125,10 @@ class Inbox:
         return taken
 
     def _files_in_subfolders(self, seen: dict[str, _Seen], has_own_files: bool) -> list[str]:
-        """Return them if the deliveries come in subfolders. Otherwise those may hold what is done with, as `done/` does."""
+        """Return the files in subfolders, if that is where deliveries come.
+
+        If files come to the folder itself, return none, since a subfolder such as `done/` may hold finished ones.
+        """
         folder = self.step.value
         below = Subfolders(folder, self.other_steps)
         reads_them_already = any(map(below.includes, seen))
@@ -144,7 +160,7 @@ class Inbox:
         return [path for path in files if path in seen or stamps.get(Path(path).name) != _Found.at(path).stamp]
 
     def _review(self, seen: dict[str, _Seen]) -> None:
-        """What has become of the files of earlier attempts."""
+        """Log it if the graph of earlier attempts is gone, and stop listing retried files that no longer exist."""
         loaded = sum(one.loaded_bytes is not None for one in seen.values())
         if loaded and not find_graph(self.session.cursor, self.graph):
             self.log.append(
@@ -160,7 +176,10 @@ class Inbox:
                 self.log.append(f"The rejected file {path} is gone, and is no longer listed.")
 
     def _check_order(self, file: _Found, summary: Summary) -> None:
-        """Files that are first seen together, as after a restore, load by name. That can undo a correction."""
+        """Report a problem if the file has changed stored rows, though it is older than one loaded before it.
+
+        Files that are first seen together, as after a restore, load by name. That can undo a correction.
+        """
         newest = self._newest
         if newest is None or file.changed_ns > newest.changed_ns:
             self._newest = file
@@ -181,6 +200,7 @@ class Inbox:
         return {path: _Seen(*row) for path, *row in rows}
 
     def _take(self, file: _Found, seen: _Seen) -> bool:
+        """Load one file if it is new or changed, and tell whether it was loaded."""
         if seen.stamp == file.stamp:
             return False
         try:
@@ -218,6 +238,7 @@ class Inbox:
         return _is_open_for_writing(file.path)
 
     def _load(self, file: _Found, seen: _Seen) -> Summary:
+        """Load a new file whole, and of a grown one only the new rows. Any other change needs a key."""
         info = find_graph(self.session.cursor, self.graph)
         loaded_bytes = seen.loaded_bytes
         if loaded_bytes is None or info is None:
@@ -274,7 +295,7 @@ class Inbox:
         return os.path.join(os.path.relpath(os.path.dirname(path), self.step.value), name).removeprefix("./")
 
     def _later_files(self, path: str, seen: _Seen) -> dict[str, IngestOptions | None]:
-        """The step's loaded files that came after this one."""
+        """Return the step's loaded files that came after this one, each with its options, or None if it cannot be read."""
         if not seen.first_at:
             return {}
         later: dict[str, IngestOptions | None] = {}
@@ -308,6 +329,7 @@ class Inbox:
 
 
 def _beginning(work: Workspace, path: str, size: int) -> Upload:
+    """Copy the first `size` bytes of a file, which are the part that was loaded before."""
     copy = work.path()
     try:
         with open(path, "rb") as stream:
@@ -318,7 +340,11 @@ def _beginning(work: Workspace, path: str, size: int) -> Upload:
 
 
 def _is_open_for_writing(path: str) -> bool:
-    """Linux grants a read lease only on a file that nobody is writing. Elsewhere, or on others' files, we cannot tell."""
+    """Tell whether some process has the file open for writing.
+
+    Linux grants a read lease only on a file that nobody is writing. On other systems, or for another user's file, there
+    is no telling, and the answer is False.
+    """
     import fcntl
 
     if not hasattr(fcntl, "F_SETLEASE"):

@@ -27,13 +27,15 @@ from graphdb.sql_frontend.script import query
 from graphdb.storage import history
 from graphdb.storage.connection import Cursor, now
 
-_running: set[tuple[Turns, str]] = set()  # a file's turns are the same for all who open it
+_running: set[tuple[Turns, str]] = set()  # a database's `Turns` identify it, since all who open it share them
 _lock = threading.Lock()
 
 
 class Jobs(JobCommands):
+    """The commands for jobs on a database that is open in this process."""
+
     def __init__(self, session: Callable[[], AbstractContextManager[Session]]) -> None:
-        """`session` gives that of the calling thread."""
+        """`session` is a function that gives the calling thread's session."""
         self._session = session
 
     def _query(self, text: str, parameters: Sequence[Any] | None = None) -> Result:
@@ -56,12 +58,15 @@ class Jobs(JobCommands):
             return names
 
     def pause(self, name: str) -> None:
+        """Stop running the job on its schedule, until it is resumed."""
         self._change("Paused", name, "UPDATE graphdb_jobs SET paused = true WHERE job = ?")
 
     def resume(self, name: str) -> None:
+        """Put a paused job back on its schedule."""
         self._change("Resumed", name, "UPDATE graphdb_jobs SET paused = false WHERE job = ?")
 
     def remove(self, name: str) -> None:
+        """Remove the job and its list of loaded files. Its history stays."""
         self._change(
             "Removed", name, "DELETE FROM graphdb_jobs WHERE job = ?", "DELETE FROM graphdb_job_files WHERE job = ?"
         )
@@ -73,7 +78,7 @@ class Jobs(JobCommands):
             session.log_write("job", f"{done} the job {name}.")
 
     def forget_history(self, days: float) -> None:
-        """Delete the runs and attempts that ended longer ago, but for those that something still rests on."""
+        """Delete the runs and attempts that ended over `days` ago, except those that something still depends on."""
         before = now() - timedelta(days=min(days, 365_000))
         with self._session() as session:
             if history.has_old_entries(session.cursor, before):
@@ -83,12 +88,14 @@ class Jobs(JobCommands):
                 session.log_write("history", f"Forgot {runs:,} old runs and {attempts:,} old attempts.")
 
     def due(self) -> Sequence[str]:
+        """Return the names of the jobs that are due and neither paused nor running, the longest overdue first."""
         with self._session() as session:
             due = "SELECT job FROM graphdb_jobs WHERE NOT paused AND next_run_at <= ? ORDER BY next_run_at, job"
             names = session.cursor.execute(due, [now()]).fetchall()
             return [name for (name,) in names if (session.file.turns, name) not in _running]
 
     def run_due(self, *, monitor: Monitor | None = None, keep_history_days: float = 0) -> Sequence[Outcome]:
+        """Run each job that is due, then forget history older than `keep_history_days`, unless that is 0."""
         days = validated(HistoryOptions, {"keep_history_days": keep_history_days}, "run_due").keep_history_days
         outcomes = [self.run(name, monitor=monitor) for name in self.due()]
         if days:
@@ -96,6 +103,7 @@ class Jobs(JobCommands):
         return outcomes
 
     def run(self, name: str, *, monitor: Monitor | None = None) -> Outcome:
+        """Make one attempt now, paused or not, and return its row of the history."""
         stored = self.show(name)
         with self._session() as session, _alone(session, name):
             number = make_attempt(session, stored, monitor or Monitor())
@@ -104,6 +112,10 @@ class Jobs(JobCommands):
 
 
 def _store_job(cursor: Cursor, job: Job, replace: bool) -> str:
+    """Write the job's row.
+
+    A replaced job stays paused if it was, and keeps its due time if its schedule is the same.
+    """
     old = cursor.execute(
         "DELETE FROM graphdb_jobs WHERE job = ? RETURNING paused, cron, timezone, next_run_at", [job.name]
     ).fetchall()
@@ -124,6 +136,7 @@ def _store_job(cursor: Cursor, job: Job, replace: bool) -> str:
 
 @contextmanager
 def _alone(session: Session, name: str) -> Iterator[None]:
+    """Mark the job as running for the length of the block, or raise `BusyError` if it already is."""
     key = (session.file.turns, name)
     with _lock:
         if key in _running:

@@ -20,7 +20,7 @@ _COARSEST_FILE_TIME = timedelta(seconds=2)
 
 
 class _Entry(NamedTuple):
-    """What is known of an output. All is None while the file is being written."""
+    """What is known of an exported file. Every field is None while the file is being written."""
 
     digest: str | None = None
     written_at: datetime | None = None

@@ -23,7 +23,7 @@ IN_QUERIES = ("date", "snapshot")
 
 
 def check_file_name(path: str) -> None:
-    """Other words in braces are just part of the name."""
+    """Refuse a misspelt placeholder in a file's name. Other words in braces are just part of the name."""
     for word in re.findall(r"\{(\w+)\}", Path(path).name):
         if word not in IN_NAMES and (meant := closest(word, IN_NAMES, cutoff=0.8)):
             raise UsageError(f"A file's name has no place {{{word}}}; did you mean {{{meant}}}?")
@@ -52,7 +52,7 @@ def parameters_among(value: Any) -> set[str]:
 
 
 def snapshot_of(session: Session, graph: str, wanted: str | None) -> str:
-    """The label of the step's snapshot, or of the graph's last."""
+    """Return the label of the snapshot `wanted`, or of the graph's last if that is None."""
     with session.read():
         labels = require_graph(session.cursor, graph).labels(session.cursor)
     return str(label_for(wanted or "latest", labels))
@@ -63,7 +63,7 @@ class Placeholders:
     """What the placeholders stand for in one step of one attempt."""
 
     started_at: datetime
-    """Of the attempt, so that all its files have one date."""
+    """When the attempt started, so that all its files have one date."""
     timezone: str
     snapshot: Callable[[], str]
 

@@ -13,7 +13,10 @@ from graphdb.storage.names import literal
 
 
 def close_interrupted(session: Session) -> None:
-    """Call it when no work of this process is under way."""
+    """Mark every run and attempt that is still `running` as interrupted.
+
+    Call this only while the process has none under way.
+    """
 
     def close() -> None:
         runs.mark_interrupted(session.cursor)
@@ -26,7 +29,10 @@ def close_interrupted(session: Session) -> None:
 
 
 def close_attempts(cursor: Cursor, job: str | None = None) -> None:
-    """A cut-off attempt counts as a failed one, but is caught up at once, unless it was itself such a catch-up."""
+    """Mark the open attempts of one job, or of all, as interrupted, and set when those jobs are next due.
+
+    Such an attempt counts as a failure. It is caught up at once, unless it was itself such a catch-up.
+    """
     is_open = "status = 'running'" + (f" AND job = {literal(job)}" if job else "")
     cut_off = cursor.execute(
         f"""SELECT job, cron, timezone, retries, backoff, failures, attempt > 1 AND earlier = 'interrupted'

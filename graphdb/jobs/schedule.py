@@ -22,9 +22,10 @@ _LONGEST_BACKOFF = 1e7
 
 
 def next_run(cron: str, timezone: str, after: datetime) -> datetime:
-    """A time that the clocks skip runs as they jump, and one that they repeat runs once.
+    """Return the first time after `after` that the schedule names.
 
-    A schedule for every hour of the day goes by the hours that pass, and so runs in a repeated hour too.
+    A time that the clocks skip runs as they jump, and one that they repeat runs once. A schedule for every hour of the
+    day goes by the hours that pass, and so runs in a repeated hour too.
     """
     zone = _zone(timezone)
     expression = _SHORTHAND.get(cron.strip().lower(), cron)
@@ -45,7 +46,10 @@ def next_run(cron: str, timezone: str, after: datetime) -> datetime:
 def after_attempt(
     cron: str, timezone: str, retries: int, backoff: float, failures: int, now: datetime
 ) -> tuple[datetime, int]:
-    """When the job is due after an attempt that failed, and its failures by then. A success has no retries."""
+    """Return when the job is due after a failed attempt, and its new count of failures.
+
+    After a success, pass 0 for `retries`.
+    """
     regular = next_run(cron, timezone, now)
     if failures >= retries:
         return regular, 0
@@ -65,7 +69,7 @@ def _in_utc(time: datetime) -> datetime:
 
 
 def _first_reached(reading: datetime, zone: ZoneInfo) -> datetime:
-    """The moment at which the zone's clocks first show this time, or jump past it."""
+    """Return the moment at which the zone's clocks first show this time, or jump past it."""
     while reading.replace(tzinfo=zone).astimezone(UTC).astimezone(zone).replace(tzinfo=None) != reading:
         reading = reading.replace(second=0) + timedelta(minutes=1)
     return _in_utc(reading.replace(tzinfo=zone))

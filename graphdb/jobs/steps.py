@@ -35,17 +35,19 @@ POSTED_ROWS = 20
 
 @dataclass
 class Report:
-    """What the steps have to tell. It outlives their failure."""
+    """What the steps have logged and found. It is kept even if a step fails."""
 
     log: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
-    """Bad files, which stop nothing."""
+    """What went wrong. A bad file is listed here without stopping the steps."""
     checks: list[dict[str, Any]] = field(default_factory=list)
-    """Those that found rows."""
+    """The checks that found rows."""
 
 
 @dataclass
 class Attempt:
+    """One pass through a job's steps, which writes what happens into `report`."""
+
     session: Session
     job: Job
     started_at: datetime
@@ -54,6 +56,7 @@ class Attempt:
     """The graphs whose ingest found nothing new."""
 
     def perform(self, monitor: Monitor) -> None:
+        """Run the steps in order, within the job's timeout and their own. The first error stops them."""
         monitor = _within(monitor, self.job.timeout, "The job")
         for number, stored in enumerate(self.job.steps, start=1):
             monitor.check()

@@ -19,20 +19,23 @@ from graphdb.text.values import json_value
 
 SECONDS = 10
 PAUSES = (1, 3)
-"""Before the second try, and the third."""
+"""The seconds to wait before the second try and before the third."""
 _LONGEST_TEXT = 2000
 _WORDS = {"failed": "failed", "partial": "met a bad file"}
 
 
 def summary(outcome: Mapping[str, Any]) -> str:
-    """For chat services, which show the key `text`, and would read links and mentions in angle brackets."""
+    """Return the outcome in words, for chat services, which show the key `text`.
+
+    Angle brackets are escaped, since those services would read links and mentions in them.
+    """
     sentences = [f"The job {outcome['job']} {_WORDS[outcome['status']]}."] if outcome["status"] in _WORDS else []
     sentences += [f"{outcome['job']}: {one['name']} found {counted(one['rows'], 'row')}." for one in outcome["checks"]]
     return html.escape(" ".join([*sentences, outcome["error"] or ""]).strip()[:_LONGEST_TEXT], quote=False)
 
 
 def post(address: str, outcome: Mapping[str, Any]) -> str:
-    """Gives the host, which is all of the address that may be told."""
+    """Post the outcome, in up to three tries. Return the host, since the rest of the address may be a secret."""
     body = json.dumps(json_value({"text": summary(outcome), **outcome})).encode()
     host = str(urlsplit(address).hostname)
     for pause in (0, *PAUSES):
@@ -55,7 +58,10 @@ def post(address: str, outcome: Mapping[str, Any]) -> str:
 
 
 def _send(address: str, body: bytes) -> int:
-    """An opener with only these handlers follows no redirect, which could lead to an address that nobody allowed."""
+    """Post once, and return the status.
+
+    No redirect is followed, since it could lead to an address that nobody allowed.
+    """
     opener = urllib.request.OpenerDirector()
     is_nearby = urlsplit(address).hostname in ("localhost", "127.0.0.1", "::1")
     proxies = urllib.request.ProxyHandler({} if is_nearby else None)

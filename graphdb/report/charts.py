@@ -25,7 +25,10 @@ _THINNED = "QUALIFY row_number() OVER (ORDER BY {0}) % ceil(count(*) OVER () / 5
 
 
 def charts_of(session: Session, graph: str, snapshot: str | None, monitor: Monitor | None = None) -> dict[str, Any]:
-    """A chart that cannot be drawn, say from an edited table, becomes a note and stops no other."""
+    """Return a report's content: its findings, watch lists, charts, tables and notes, ready for JSON.
+
+    A chart that cannot be drawn, say from an edited table, becomes a note and stops no other.
+    """
     session = getattr(session, "current_session", session)  # released programs pass a database
     monitor = monitor or session.monitor
     subject = Subject(session, graph, snapshot, monitor)
@@ -53,7 +56,7 @@ def charts_of(session: Session, graph: str, snapshot: str | None, monitor: Monit
 
 
 def _makers(subject: Subject) -> Iterator[tuple[str, str, Callable[[], Charts]]]:
-    """Each with its place in the report, and what to call it if it fails."""
+    """Yield each function that makes charts, after its place in the report and what to call it if it fails."""
     yield "findings", "the totals", partial(totals, subject)
     yield "findings", "the top nodes", partial(leaders, subject)
     yield "charts", "the network", partial(network_picture, subject)

@@ -17,6 +17,7 @@ EVENT_COLORS = dict(zip(_EVENTS.split(), COLORS, strict=True))
 
 
 def label(text: Any) -> str:
+    """Return a value as at most 200 characters of text, escaped so that Plotly reads no tags in it."""
     return html.escape(str(text)[:200], quote=False)
 
 
@@ -38,7 +39,7 @@ def _by_series(rows: ChartData) -> dict[Any, ChartData]:
 
 
 def series(rows: ChartData, x: str, y: str, *, events: bool = False, log: bool = False, ranks: bool = False) -> Figure:
-    """Lines, or stacked bars of events, from rows of series, x and y. Text on the x axis keeps the rows' order."""
+    """Draw lines, or stacked bars of events, from rows of series, x and y. Text on the x axis keeps the rows' order."""
     named = any(isinstance(row[1], str) for row in rows)
     traces: list[Figure] = []
     for name, points in _by_series(rows).items():
@@ -61,13 +62,18 @@ def series(rows: ChartData, x: str, y: str, *, events: bool = False, log: bool =
 
 
 def bars(rows: ChartData, x: str) -> Figure:
+    """Draw horizontal bars from rows of name and value. `x` is the title of the values' axis."""
     trace = {"type": "bar", "orientation": "h", "y": [label(row[0]) for row in rows], "x": [row[1] for row in rows]}
     names = {"type": "category", "autorange": "reversed", "dtick": 1}
     return _figure([trace | {"texttemplate": "%{x:,.6~r}"}], _axis(x), names, height=100 + 22 * len(rows))
 
 
 def flows(rows: ChartData, words: Mapping[tuple[Any, ...], str] = {}) -> Figure:
-    """Rows of earlier snapshot, community, later snapshot, community, shared members and event, in order of time."""
+    """Draw a Sankey diagram of members that move between communities.
+
+    A row holds the earlier snapshot and community, the later snapshot and community, the number of shared members and
+    the event. Rows come in order of time. `words` gives a label for a (snapshot, community).
+    """
     ends = [*dict.fromkeys(end for row in rows for end in (row[:2], row[2:4]))]
     periods = [*dict.fromkeys(period for period, _ in ends)]
     across = {period: 0.01 + 0.98 * i / (len(periods) - 1) for i, period in enumerate(periods)}
@@ -78,7 +84,7 @@ def flows(rows: ChartData, words: Mapping[tuple[Any, ...], str] = {}) -> Figure:
     gap = max(sum(flow[period, one] for (one,) in members) for period, members in columns.items()) / 40
 
     def height(period: Any, community: Any) -> float:
-        """Each has room by its size, so that no two overlap."""
+        """Return a community's vertical position. Each gets room by its size, so that no two overlap."""
         rooms = [flow[period, one] + gap for (one,) in columns[period]]
         place = columns[period].index((community,))
         return float((sum(rooms[:place]) + rooms[place] / 2) / sum(rooms))
@@ -116,7 +122,10 @@ def flows(rows: ChartData, words: Mapping[tuple[Any, ...], str] = {}) -> Figure:
 
 
 def network(nodes: ChartData, edges: ChartData, *, labelled: int, weighted: bool = False) -> Figure:
-    """Nodes are rows of name, x, y, group and size, the largest first; edges of source, target and strength."""
+    """Draw a network, and name up to `labelled` of its first nodes where there is room.
+
+    Nodes are rows of name, x, y, group and size, the largest first. Edges are rows of source, target and strength.
+    """
     at = {node: (x, y) for node, x, y, *_ in nodes}
     edges = [edge for edge in edges if edge[0] in at and edge[1] in at]
 

@@ -12,6 +12,7 @@ _LEADERS = 8
 
 
 def totals(subject: Subject) -> Iterator[Section]:
+    """Yield the tiles that count the nodes, edges and amount of the snapshot in view, against the one before."""
     if not subject.snapshots:
         return
     now, before = _compared(subject)
@@ -54,7 +55,10 @@ def _whole_graph(subject: Subject) -> str:
 
 
 def leaders(subject: Subject) -> Iterator[Section | None]:
-    """By a saved score that covers the snapshots, PageRank first, and else by what the edges show."""
+    """Yield tables of the top nodes and of the fastest rising.
+
+    They rank by a saved score that covers the snapshots, PageRank first, or else by the nodes' edges or amounts.
+    """
     if not subject.snapshots:
         return
     now, before = _compared(subject)
@@ -85,6 +89,6 @@ def leaders(subject: Subject) -> Iterator[Section | None]:
 
 
 def _compared(subject: Subject) -> tuple[str, str | None]:
-    """The snapshot in view, and the one before it."""
+    """Return the snapshot in view, and the one before it or None."""
     place = subject.snapshots.index(subject.pick(subject.snapshots))
     return subject.snapshots[place], subject.snapshots[place - 1] if place else None

@@ -13,10 +13,11 @@ _NAMED = """CASE model WHEN 'fit' THEN 'with the network' WHEN 'constant' THEN '
 
 
 def _has_verdicts(saved: Saved) -> bool:
-    return "applies_to" in saved.columns  # a table that an earlier version saved has neither
+    return "applies_to" in saved.columns  # an earlier version saved no verdicts and no calibration
 
 
 def fit_tables(subject: Subject, saved: Saved) -> Iterator[Section | None]:
+    """Yield a table that compares the models on held-out nodes, and one of the fitted coefficients."""
     if not _has_verdicts(saved):
         yield from first_rows(subject, saved)
         return
@@ -36,6 +37,8 @@ def fit_tables(subject: Subject, saved: Saved) -> Iterator[Section | None]:
 
 
 def calibration(subject: Subject, saved: Saved) -> Iterator[Chart | None]:
+    """Yield a chart of the predicted probabilities against the share of held-out nodes that fell."""
+
     def draw(rows: ChartData) -> Figure:
         most = max(row[1] for row in rows)
         return series([*rows, ("perfect", 0, 0), ("perfect", most, most)], "predicted probability", "share that fell")

@@ -17,13 +17,15 @@ from graphdb.storage.stored_graph import StoredGraph
 from graphdb.storage.tables import MAIN
 
 Columns = dict[str, str]
-"""Names, with DuckDB's types."""
+"""Maps the names of columns to their DuckDB types."""
 
 _UNREMARKABLE = ("snapshot", "part", "save_as", "backend")
 
 
 @dataclass(frozen=True)
 class ResultOutline:
+    """One saved table of a procedure's result. `part` is empty for the main table."""
+
     table: str
     procedure: str
     part: str
@@ -32,13 +34,15 @@ class ResultOutline:
     given: dict[str, Any]
     """The arguments of its latest run that differ from the defaults."""
     arguments: str
-    """The same in words, for all of its runs."""
+    """The arguments that differ from the defaults, in words, for all of its runs."""
     is_stale: bool
-    """Whether the graph had changed since, when the run log was last brought up to date."""
+    """Whether the graph has changed since the result was saved, as far as the run log knows."""
 
 
 @dataclass(frozen=True)
 class Outline:
+    """A graph's kind, snapshots, tables and saved results."""
+
     graph: str
     directed: bool
     weighted: bool
@@ -47,7 +51,7 @@ class Outline:
     snapshots: list[str]
     name_column: str | None
     tables: dict[str, Columns]
-    """Of `nodes`, `edges`, `records` and `merged`, those that it has."""
+    """The columns of whichever of `nodes`, `edges`, `records` and `merged` the graph has."""
     results: list[ResultOutline]
     relations: dict[str, str]
     """SQL for each of `tables`, and under `summable` for the edges of all snapshots with each record counted once."""
@@ -104,7 +108,10 @@ def outline_of(cursor: Cursor, stored: StoredGraph, columns: dict[tuple[str, str
 
 
 def _summable(cursor: Cursor, graph: StoredGraph) -> str:
-    """One graph whose tables a user has dropped must not keep the others from being listed, so its SQL fails later."""
+    """Return SQL for the summable edges, or SQL that fails when it is run if they cannot be had.
+
+    One graph whose tables a user has dropped must not keep the others from being listed.
+    """
     try:
         return graph.summable_edges(cursor)
     except (GraphDBError, duckdb.ProgrammingError) as error:
@@ -112,6 +119,7 @@ def _summable(cursor: Cursor, graph: StoredGraph) -> str:
 
 
 def _unusual(procedure: str, arguments: str | None) -> dict[str, Any]:
+    """Return those of a run's arguments, given as JSON, that differ from the procedure's defaults."""
     known = all_procedures().get(procedure)
     usual = json.loads(
         json.dumps({name: one.default for name, one in known.options.items()} if known else {}, default=str)

@@ -20,13 +20,14 @@ __all__ = ["STYLE_POLICY", "WEB", "plotly_script", "write_report"]
 
 
 def plotly_script() -> Path:
-    """Found without importing the package, whose Python side is not used."""
+    """Return the path of Plotly's JavaScript, without importing the package, whose Python side is not used."""
     spec = find_spec("plotly")
     assert spec and spec.origin
     return Path(spec.origin).parent / "package_data" / "plotly.min.js"
 
 
 def write_report(path: str | os.PathLike[str] | None, make_charts: Callable[[], dict[str, Any]]) -> str:
+    """Write what `make_charts` returns as an HTML file, and return its path. The default is `<graph>.html`."""
     output = os.fspath(path or "")
     if output and not output.lower().endswith((".html", ".htm")):
         raise UsageError(f"A report is a web page; give {output} the ending .html.")

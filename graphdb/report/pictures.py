@@ -16,6 +16,7 @@ _NO_MEMBERS = "SELECT '' AS node, NULL::INT AS community"
 
 
 def network_picture(subject: Subject) -> Iterator[Chart]:
+    """Yield a picture of the best-connected nodes, coloured by saved communities if there are any."""
     if not subject.snapshots:
         return
     found = next((saved for saved in subject.results if saved.procedure in _MEMBERS), None)
@@ -49,6 +50,7 @@ def network_picture(subject: Subject) -> Iterator[Chart]:
 
 
 def audit_picture(subject: Subject, saved: Saved) -> Iterator[Chart]:
+    """Yield a picture of the edges with the most influence in a saved `audit_rank`."""
     layered = "layer" in subject.sql(f"FROM {saved.table('edges')} LIMIT 0").columns
     ends = "concat_ws(': ', layer, source) AS source, concat_ws(': ', target_layer, target) AS target"
     sample = f"""SELECT {ends if layered else "source, target"}, influence

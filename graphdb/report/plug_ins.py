@@ -14,6 +14,7 @@ MOST_BYTES = 2_000_000
 
 
 def own_chart(subject: Subject, saved: Saved) -> Iterator[Chart]:
+    """Yield the figure that the procedure's own chart function draws. Raise if that fails or draws too much."""
     draw = all_procedures()[saved.procedure].chart
     sql = f"FROM {saved.rows()}"
     rows = subject.sql(sql).table
@@ -21,7 +22,7 @@ def own_chart(subject: Subject, saved: Saved) -> Iterator[Chart]:
     try:
         figure = draw(rows)
         figure = _as_text({"data": figure["data"], "layout": {"height": 380, **figure.get("layout", {})}})
-    except Exception as error:  # another's code, which must not cost the whole report
+    except Exception as error:  # a plug-in's code, which must not cost the whole report
         raise GraphDBError(f"its procedure's chart failed ({type(error).__name__}: {error}).") from None
     if len(str(figure)) > MOST_BYTES:
         raise GraphDBError(f"its procedure's chart has over {MOST_BYTES / 1e6:g} MB; it should draw fewer points.")
@@ -29,7 +30,7 @@ def own_chart(subject: Subject, saved: Saved) -> Iterator[Chart]:
 
 
 def _as_text(part: Any) -> Any:
-    """Plotly reads tags in its labels, which may hold users' text. Only templates keep theirs."""
+    """Escape all text in a figure but its templates, since Plotly reads tags in labels, which may hold users' text."""
     if isinstance(part, dict):
         return {key: value if key.endswith("template") else _as_text(value) for key, value in part.items()}
     if hasattr(part, "to_pylist") or hasattr(part, "tolist"):

@@ -21,9 +21,9 @@ from graphdb.storage.tables import MAIN, Table
 from graphdb.text.typed import typed_rows
 
 Chart = dict[str, Any]
-"""`title`, `note`, `sql` and `figure`."""
+"""A chart has the keys `title`, `note`, `sql` and `figure`."""
 Section = dict[str, Any]
-"""As a chart, with `tiles`, or with `columns`, `types`, `rows` and the `names` of the nodes in them, for its figure."""
+"""Like a chart, but in place of `figure` it has `tiles`, or `columns`, `types`, `rows` and the nodes' `names`."""
 
 _NODE_COLUMNS = ("node", "source", "target", "other", "previous", "origin", "members")
 
@@ -37,31 +37,38 @@ class Saved:
     procedure: str
     snapshots: list[str]
     snapshot: str
-    """The one to draw where a chart has room for one."""
+    """The snapshot to draw in a chart that has room for only one."""
     arguments: str = ""
     columns: tuple[str, ...] = ()
 
     @property
     def is_score(self) -> bool:
+        """Whether the procedure gives each node a score."""
         known = all_procedures().get(self.procedure)
         return known is not None and known.is_score
 
     @property
     def described(self) -> str:
+        """The result's name, followed by any arguments that differ from the defaults."""
         return f"{self.name} ({self.arguments})" if self.arguments else self.name
 
     def table(self, part: str = "") -> str:
+        """Return the SQL name of the result's table, or of one of its parts."""
         return str(Table(self.database, MAIN, f"{self.name}_{part}" if part else self.name))
 
     def rows(self, part: str = "") -> str:
+        """Return `<table> WHERE snapshot = ...` for the snapshot to draw. Further conditions may follow with AND."""
         return f"{self.table(part)} WHERE snapshot = {literal(self.snapshot)}"
 
     @property
     def title(self) -> str:
+        """The described name, followed by the snapshot's label unless that is `all`."""
         return self.described if self.snapshot == "all" else f"{self.described}, {self.snapshot}"
 
 
 class Subject:
+    """The graph that a report is about, with its saved results and the means to query and draw them."""
+
     def __init__(self, session: Session, graph: str, snapshot: str | None, monitor: Monitor) -> None:
         self.session = session
         self.monitor = monitor
@@ -91,19 +98,24 @@ class Subject:
         ]
 
     def pick(self, snapshots: list[str]) -> str:
+        """Return the snapshot that the user chose if it is among these, and otherwise the last of them."""
         return self.chosen if self.chosen is not None and self.chosen in snapshots else snapshots[-1]
 
     def sql(self, text: str, parameters: Parameters = None) -> Result:
+        """Run a query under the report's monitor."""
         return query(self.session, text, parameters, self.monitor)
 
     def rows(self, sql: str) -> ChartData:
+        """Run a query, and return its rows as tuples."""
         return list(self.sql(sql))
 
     def chart(self, title: str, sql: str, draw: Callable[[ChartData], Figure], note: str = "") -> Chart | None:
+        """Run a query, and return the chart that `draw` makes of its rows, or None if it has none."""
         rows = self.rows(sql)
         return {"title": title, "note": note, "sql": tidy(sql), "figure": draw(rows)} if rows else None
 
     def table(self, title: str, sql: str, note: str = "") -> Section | None:
+        """Run a query, and return its rows as a table with the nodes' names, or None if it has none."""
         found = self.sql(sql)
         cells = [row[name] for row in found.dicts() for name in _NODE_COLUMNS if name in row]
         names = self.names(one for cell in cells for one in (cell if isinstance(cell, list) else [cell]))
@@ -111,7 +123,7 @@ class Subject:
         return {"title": title, "note": note, "sql": tidy(sql), "names": names, **rows} if len(found) else None
 
     def names(self, nodes: Iterable[Any]) -> dict[str, str]:
-        """For those whose name says more than their id."""
+        """Return the names of these nodes by their ids, for those whose name says more than the id."""
         column = self.outline.name_column
         ids = sorted({one for one in nodes if isinstance(one, str)})
         if not column or not ids:
@@ -121,10 +133,11 @@ class Subject:
         return dict(self.sql(query, [ids]).fetchall())
 
     def named(self, rows: ChartData) -> ChartData:
-        """With the node in each row's first place as 'Name (id)'."""
+        """Return the rows with the node in the first column written as 'Name (id)', if it has a name."""
         names = self.names(row[0] for row in rows)
         return [(f"{names[node]} ({node})" if node in names else node, *rest) for node, *rest in rows]
 
 
 def tidy(sql: str) -> str:
+    """Remove the indentation that SQL has from the Python source, for showing it in the report."""
     return sql.replace("\n        ", "\n")

@@ -13,6 +13,7 @@ _ORDERS = {"rank": "rank", "score": "score DESC", "probability": "probability DE
 
 
 def watch_list(subject: Subject, saved: Saved) -> Iterator[Section | None]:
+    """Yield the table of the nodes most at risk in a saved `cascade`."""
     is_ranked = "watch_rank" in saved.columns  # a table that an earlier version saved is not
     exposure, order = (", exposure", "watch_rank, ") if is_ranked else ("", "")
     ranking = (
@@ -31,7 +32,7 @@ def watch_list(subject: Subject, saved: Saved) -> Iterator[Section | None]:
 
 
 def leading_members(subject: Subject, members: str, snapshots: list[str]) -> str:
-    """A query of each community's size, and its three members with most edges."""
+    """Return a query for each community's size and its three members with the most edges."""
     chosen = f"snapshot IN ({', '.join(map(literal, snapshots))})"
     return f"""SELECT snapshot, community, count(*) AS size, list(node ORDER BY edges DESC NULLS LAST, node)[:3] AS members
         FROM {members} LEFT JOIN (
@@ -41,6 +42,7 @@ def leading_members(subject: Subject, members: str, snapshots: list[str]) -> str
 
 
 def largest_communities(subject: Subject, saved: Saved) -> Iterator[Section | None]:
+    """Yield the table of the largest communities, with their best-connected members."""
     yield subject.table(
         f"Largest communities: {saved.title}",
         f"""SELECT community, size, members FROM ({leading_members(subject, saved.table(), [saved.snapshot])})
@@ -50,6 +52,7 @@ def largest_communities(subject: Subject, saved: Saved) -> Iterator[Section | No
 
 
 def first_rows(subject: Subject, saved: Saved) -> Iterator[Section | None]:
+    """Yield the first rows of any result, in order of its rank, score, probability or size if it has one."""
     ((count,),) = subject.rows(f"SELECT count(*) FROM {saved.rows()}")
     order = next((f" ORDER BY {order}" for column, order in _ORDERS.items() if column in saved.columns), "")
     yield subject.table(

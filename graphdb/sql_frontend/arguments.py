@@ -18,6 +18,7 @@ _STRING = re.compile(r"'[^']*'")
 
 
 def named_arguments(statement: Statement, call: Call) -> Iterator[tuple[str, Span]]:
+    """Yield the name and the value's span of each argument. Unnamed ones come first, and the first is `graph`."""
     names = iter(["graph", *all_procedures()[call.name].parameters])
     for start, stop in call.arguments:
         if stop - start > 2 and statement.is_name(start) and statement.word(start + 1) in (":=", "=>", "="):
@@ -30,11 +31,12 @@ def named_arguments(statement: Statement, call: Call) -> Iterator[tuple[str, Spa
 
 
 def is_bare_word(statement: Statement, span: Span) -> bool:
+    """Tell whether the span is a single name other than TRUE, FALSE and NULL."""
     return span[1] - span[0] == 1 and statement.is_name(span[0]) and statement.word(span[0]) not in _CONSTANTS
 
 
 def plain_value(statement: Statement, span: Span) -> Any:
-    """That of a bare word or a simple literal, else NOT_PLAIN."""
+    """Return the value of a bare word or a simple literal, or `NOT_PLAIN` if DuckDB has to evaluate the span."""
     if is_bare_word(statement, span):
         return statement.tokens[span[0]].value  # it is taken as text, as DuckDB's own table functions do
     text = statement.text(*span)

@@ -15,7 +15,7 @@ from graphdb.sql_frontend.script import gather
 
 
 def run_procedure(session: Session, name: str, graph: Any, arguments: Mapping[str, Any], monitor: Monitor) -> Result:
-    """Run it and save its tables."""
+    """Run the named procedure on a graph, and save its tables."""
     procedure = find_procedure(name)
     with procedure.vocabulary.in_errors(), session.working(monitor):
         return Run(session, procedure, graph, arguments, monitor, partial(gather, session, monitor=monitor)).save()

@@ -26,7 +26,10 @@ _NAMED_AS_THEIR_COLUMN = {"range", "generate_series", "unnest"}
 
 
 def stored_columns(cursor: Cursor, table: str, schema: str | None = None) -> list[str]:
-    """Of a table or view; none if there is no such. `schema` may also be a database's name."""
+    """Return the columns of a table or view in lower case, or none if it does not exist.
+
+    `schema` may also name a database.
+    """
     where = "in_search_path(database_name, schema_name)"
     if schema:
         where = f"{literal(schema)} IN (lower(schema_name), lower(database_name))"
@@ -38,6 +41,8 @@ def stored_columns(cursor: Cursor, table: str, schema: str | None = None) -> lis
 
 
 class Columns:
+    """Finds the names and columns of the tables in one statement."""
+
     def __init__(self, cursor: Cursor, statement: Statement, outline: Outline) -> None:
         self.cursor = cursor
         self.statement = statement
@@ -45,17 +50,19 @@ class Columns:
         self._known: dict[int, list[str]] = {}
 
     def in_reach(self, call: Call) -> list[Table]:
-        """The tables whose columns a table macro could use in the call's place."""
+        """Return the tables whose columns a table macro could use in the call's place."""
         found = [one for tables, limit in call.beside for one in tables if limit is None or one.start < limit]
         found = [one for one in found if not one.start <= call.span[0] < self._stop(one)]
         return [member for one in found for member in self._members(one)]
 
     def name_of(self, table: Table) -> str:
+        """Return the table's alias, or else the last part of its name."""
         stop = self._stop(table)
         alias = alias_at(self.statement, table.start, stop)
         return self.statement.name(self._last_name(table) if alias is None else alias)
 
     def of(self, table: Table) -> list[str]:
+        """Return the table's columns as the query sees them, after any renaming by its alias."""
         if table.start not in self._known:
             stop = self._stop(table)
             columns = self._own(table) + ["ordinality"] * has_ordinality(self.statement, stop)
@@ -64,7 +71,7 @@ class Columns:
         return self._known[table.start]
 
     def _members(self, table: Table) -> list[Table]:
-        """A join in brackets shows its tables."""
+        """Return the tables of a join in brackets that has no alias, and otherwise the table itself."""
         inner = self.outline.inside.get(table.start)
         is_join = inner and inner[0].start == table.start + 1
         if not is_join or alias_at(self.statement, table.start, self._stop(table)) is not None:
@@ -78,6 +85,7 @@ class Columns:
         return index
 
     def _stop(self, table: Table) -> int:
+        """Return the position after the table, before any alias."""
         word = self.statement.word
         index = self._last_name(table)
         stop = self.statement.after(index + 1 if word(index) != "(" and word(index + 1) == "(" else index)
@@ -149,7 +157,10 @@ class Columns:
         return [*spans, (start, index)] if start < index else spans
 
     def _of_item(self, item: Span, tables: list[Table]) -> list[str]:
-        """An expression without a name gives an empty one, which keeps the positions of the others."""
+        """Return the columns of one item of a SELECT.
+
+        An unnamed expression gives '', which keeps the others' positions.
+        """
         (start, stop) = item
         word = self.statement.word
         name = self.statement.name

@@ -24,7 +24,10 @@ _NAMING_A_COLUMN = {Kind.COLUMN, Kind.LAYER, Kind.NODE_VALUES, Kind.NODE_MEANS}
 
 @contextmanager
 def without_outer_columns(columns: Columns, calls: Iterable[Call], monitor: Monitor) -> Iterator[None]:
-    """Around the running of the calls. Bare words are checked first; in an expression, DuckDB finds the stray name."""
+    """Refuse calls that take a column of a table around them. The block is where the calls run.
+
+    Bare words are checked beforehand. In an expression DuckDB finds the stray name, and its error is reworded.
+    """
     outer: dict[str, Call] = {}
     for call in calls:
         if tables := columns.in_reach(call):
@@ -43,7 +46,10 @@ def _cause(call: Call, name: str) -> str:
 
 
 def _check(columns: Columns, call: Call, tables: list[Table], monitor: Monitor) -> set[str]:
-    """Returns the outer names that its expressions might use. Once one has failed, the catalog may be out of reach."""
+    """Refuse bare words that name outer columns, and return the outer names that the call's expressions might use.
+
+    The names are gathered beforehand, since the catalog may be out of reach once an expression has failed.
+    """
     statement = columns.statement
     names = set()
     arguments = dict(named_arguments(statement, call))
@@ -72,7 +78,7 @@ def _kinds(call: Call, argument: str) -> set[Kind]:
 
 
 def _is_meant_as_text(columns: Columns, call: Call, arguments: dict[str, Span], argument: str) -> bool:
-    """Whether the word is one of the argument's choices, or a column of the graph where it asks for one."""
+    """Tell whether the word is one of the argument's choices, or a column of the graph where it asks for one."""
     statement = columns.statement
     procedure = all_procedures()[call.name]
     word = statement.name(arguments[argument][0])

@@ -23,14 +23,16 @@ _SAVED = [("table_name", "VARCHAR"), ("rows", "BIGINT")]
 
 
 class Shape(NamedTuple):
+    """The columns that a statement would give."""
+
     columns: list[tuple[str, str]]
-    """Names and types."""
+    """The name and the type of each column."""
     may_lack_columns: bool = False
     """Whether a procedure in it decides by its arguments which of its columns to give."""
 
 
 def parameter_types(session: Session, statement: Statement) -> dict[int, str]:
-    """By number, for those whose type the statement shows."""
+    """Return the types of the parameters by their numbers, for those whose type the statement shows."""
     numbers = numbered_parameters(statement)
     calls = _calls(statement)
     found = {}
@@ -48,7 +50,10 @@ def parameter_types(session: Session, statement: Statement) -> dict[int, str]:
 
 
 def shape(session: Session, statement: Statement, types: Mapping[int, str], monitor: Monitor) -> Shape | None:
-    """None if it gives no rows. `types` are those of its parameters."""
+    """Return the columns that the statement would give, or None if it gives no rows.
+
+    `types` are those of its parameters.
+    """
     calls = _calls(statement)
     edits = _stand_ins(statement, calls)
     if _is_saving(statement, calls):
@@ -68,7 +73,7 @@ def shape(session: Session, statement: Statement, types: Mapping[int, str], moni
 
 
 def _as_query(statement: Statement) -> str:
-    """A query with the same columns that changes nothing, also where a WITH would."""
+    """Return a query with the statement's columns that changes nothing, not even inside a WITH."""
     word = statement.word
     edits = {}
     for at in statement.outermost():
@@ -84,6 +89,7 @@ def _as_query(statement: Statement) -> str:
 
 
 def columns_of(session: Session, query: str, monitor: Monitor) -> list[tuple[str, str]]:
+    """Return the name and type of each of a query's columns, as DESCRIBE gives them."""
     with execute_script(session, f"DESCRIBE {query}", None, monitor) as cursor:
         return [(name, kind) for name, kind, *_ in cursor.fetchall()]
 
@@ -133,7 +139,10 @@ def _declared(statement: Statement, call: Call) -> Declared:
 
 
 def _stand_ins(statement: Statement, calls: list[Call]) -> dict[Span, str]:
-    """For each call, an empty table of its declared columns. One without a type is NULL, which suits any expression."""
+    """Return edits that replace each call by an empty table of its declared columns.
+
+    A column without a type is a plain NULL, which suits any expression.
+    """
     edits = {}
     for call in calls:
         kinds = column_types(_declared(statement, call))
@@ -148,14 +157,14 @@ def _stand_ins(statement: Statement, calls: list[Call]) -> dict[Span, str]:
 
 
 def column_types(declared: Declared) -> dict[str, str | None]:
-    """With `snapshot`, and in DuckDB's words. None where only a run would tell."""
+    """Return the DuckDB type of `snapshot` and of each declared column, or None where only a run would tell."""
     usual = {**dict.fromkeys([*NODE_COLUMNS, "snapshot"], "VARCHAR"), "score": "DOUBLE"}
     kinds = {name: "VARCHAR" if kind == NODE else kind or usual.get(name) for name, kind in declared.items()}
     return kinds if "snapshot" in kinds else {"snapshot": "VARCHAR", **kinds}
 
 
 def _target(statement: Statement) -> str:
-    """The table that an INSERT, UPDATE, DELETE or MERGE changes, with its alias."""
+    """Return the table that an INSERT, UPDATE, DELETE or MERGE changes, with its alias."""
     start = statement.verb_at + 1
     while statement.word(start) in ("OR", "REPLACE", "IGNORE", "INTO", "FROM"):
         start += 1

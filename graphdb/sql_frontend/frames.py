@@ -16,6 +16,7 @@ _MOST_FRAMES = 1000
 
 
 def register(session: Session, name: str, table: pa.Table) -> None:
+    """Let the session's SQL read the table as `name`. Refuse a name that would hide a table, and too much data."""
     key = name.lower()
     _require_idle(session)
     if key.startswith("graphdb_") or (key not in session.frames and _exists(session.cursor, key)):
@@ -32,6 +33,7 @@ def register(session: Session, name: str, table: pa.Table) -> None:
 
 
 def unregister(session: Session, name: str) -> None:
+    """Remove a registered frame, or raise `NotFoundError`."""
     _require_idle(session)
     if name.lower() not in session.frames:
         raise NotFoundError(f"No frame is registered as {name!r}; {suggest(name, session.frames)}")
@@ -41,7 +43,10 @@ def unregister(session: Session, name: str) -> None:
 
 
 def give_way_to_tables(session: Session, monitor: Monitor) -> None:
-    """Before SQL, if the session may have made a table, which a frame of its name would hide."""
+    """Unregister each frame that would hide a table of its name.
+
+    Call this before SQL, if a table may have been made.
+    """
     with session.file.new_cursor() as other:  # which sees no temporary view
         hiding = [name for name in session.frames if _exists(other, name)]
     for name in hiding:

@@ -12,6 +12,7 @@ _QUOTED_OR_END = re.compile(r"""'[^']*'?|"[^"]*"?|--[^\n]*|/\*.*?(\*/|\Z)|(\$\w*
 
 
 def check_length(script: str, most: float, may_write: bool) -> None:
+    """Raise `LimitError` if a statement has over `most` characters, or the script as a whole is too long."""
     if len(script) <= most:
         return
     most_in_all = most * STATEMENTS_PER_SCRIPT if may_write else most

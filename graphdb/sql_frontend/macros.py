@@ -33,7 +33,7 @@ class _Memory:
     changes: int = 0
     common: _Listing = field(default_factory=_Listing)
     own: WeakKeyDictionary[Session, _Listing] = field(default_factory=WeakKeyDictionary)
-    """For the sessions that made changes, which may be temporary or not yet committed."""
+    """A listing for each session that made changes, since those may be temporary or not yet committed."""
 
 
 _lock = threading.Lock()
@@ -41,7 +41,7 @@ _memories: WeakKeyDictionary[DatabaseFile, _Memory] = WeakKeyDictionary()
 
 
 def notice_statement(session: Session, text: str) -> None:
-    """To be called after each statement."""
+    """Have the macros listed again if this statement may have changed them. Call this after each statement."""
     if session.may_write and _MAY_CHANGE_MACROS.search(text):
         with _lock:
             memory = _memories.setdefault(session.file, _Memory())
@@ -50,6 +50,7 @@ def notice_statement(session: Session, text: str) -> None:
 
 
 def note_hidden_macros(session: Session, procedures: Iterable[str], monitor: Monitor) -> None:
+    """Tell the user of each of these procedures that hides a table macro of the same name."""
     schemas = _macro_schemas(session)
     for name in procedures:
         if name in schemas:

@@ -28,7 +28,7 @@ class Definition(NamedTuple):
     name: str
     span: Span
     body: int
-    """Its query's opening bracket."""
+    """The position of its query's opening bracket."""
 
 
 class Scope(NamedTuple):
@@ -48,6 +48,8 @@ class Table(NamedTuple):
 
 
 class Call(NamedTuple):
+    """A `name(...)` that stands where a table can, with the spans of the whole and of each argument."""
+
     name: str
     span: Span
     arguments: list[Span]
@@ -58,6 +60,8 @@ class Call(NamedTuple):
 
 @dataclass
 class Outline:
+    """The calls and tables of one statement."""
+
     calls: list[Call] = field(default_factory=list)
     """Every `name(...)` that stands where a table can, or follows CALL."""
     tables: list[Table] = field(default_factory=list)
@@ -82,15 +86,17 @@ class _Level:
 
 
 def outline_of(statement: Statement) -> Outline:
+    """Find the calls and tables of a statement, in one pass over its tokens."""
     return _Reader(statement).read()
 
 
 def find_definition(name: str, scopes: list[Scope]) -> Definition | None:
+    """Return the innermost WITH table of this name, or None."""
     return next((one for scope in reversed(scopes) for one in scope.definitions if one.name == name), None)
 
 
 def alias_at(statement: Statement, start: int, stop: int) -> int | None:
-    """The position of the alias of the table in this span."""
+    """Return the position of the alias of the table in this span, or None if it has none."""
     if statement.word(start - 1) == ":":
         return start - 2
     if has_ordinality(statement, stop):
@@ -101,6 +107,7 @@ def alias_at(statement: Statement, start: int, stop: int) -> int | None:
 
 
 def has_ordinality(statement: Statement, stop: int) -> bool:
+    """Tell whether WITH ORDINALITY stands at the position `stop`."""
     return statement.word(stop) == "WITH" and statement.word(stop + 1) == "ORDINALITY"
 
 

@@ -15,14 +15,17 @@ _AS_JSON = {"STRUCT", "MAP", "UNION", "TUPLE", "VARIANT"}
 
 
 def numbered_parameters(statement: Statement) -> dict[Span, int]:
-    """Each `$1`, `$2` and so on."""
+    """Return the number of each `$1`, `$2` and so on, by its span."""
     if "$" not in statement.script:
         return {}
     return {span: int(name) for span, name in statement.parameters() if name and name.isdecimal() and len(name) < 10}
 
 
 def planned_types(cursor: Cursor, statement: Statement) -> dict[int, str]:
-    """The planner gives up if one type stays open. Then each is tried alone, with NULL for the others."""
+    """Return the types that the planner finds for the parameters, by their numbers.
+
+    The planner gives up if one type stays open. Then each parameter is tried alone, with NULL for the others.
+    """
     numbers = numbered_parameters(statement)
     if not numbers:
         return {}
@@ -58,7 +61,10 @@ def _alone(cursor: Cursor, statement: Statement, span: Span, others: dict[Span, 
 
 
 def _plan(cursor: Cursor, query: str) -> dict[int, str]:
-    """An error comes back as JSON too, and leaves an open transaction whole."""
+    """Return the parameters' types in the query's plan.
+
+    An error comes back as JSON too, and fails no open transaction.
+    """
     plan = scalar(cursor, "SELECT json_serialize_plan(?, skip_null := true, optimize := false)", [query])
     return {int(one["identifier"]): _type_name(one["return_type"]) for one in _parameters(json.loads(plan))}
 

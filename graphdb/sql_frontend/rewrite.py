@@ -41,6 +41,8 @@ class Evaluator(NamedTuple):
 
 
 class Rewriter:
+    """Replaces the procedure calls of one statement by their rows, which stay registered until `cleanup` closes."""
+
     def __init__(
         self,
         session: Session,
@@ -63,7 +65,7 @@ class Rewriter:
         self._tables: dict[Span, str] = {}
 
     def rewrite(self) -> tuple[str, dict[str, Any]]:
-        """SQL for DuckDB, with the parameters that it still needs."""
+        """Run the calls, and return SQL for DuckDB with the parameters that it still needs."""
         statement = self.statement
         calls = [*self.calls.values()]
         whole = (0, len(statement.tokens))
@@ -87,7 +89,10 @@ class Rewriter:
             return self._render(whole, used, run_calls=True), used
 
     def _render(self, span: Span, used: dict[str, Any], run_calls: bool) -> str:
-        """A span's text with its parameters named. With `run_calls`, calls and shared tables give way to their rows."""
+        """Return a span's text with its parameters named, and add their values to `used`.
+
+        With `run_calls`, calls and shared tables are replaced by their rows.
+        """
         tokens = self.statement.tokens
         script = self.statement.script
         pieces = []
@@ -121,7 +126,7 @@ class Rewriter:
         return f"(FROM {self._tables[call.span]}) {alias}"
 
     def _is_described(self, call: Call) -> bool:
-        """Whether only its columns matter. Those of a PIVOT depend on the rows."""
+        """Tell whether only the call's columns matter, as under DESCRIBE. Those of a PIVOT depend on the rows."""
         statement = self.statement
         words = [statement.word(index) for index in range(len(statement.tokens))]
         return not {"PIVOT", "PIVOT_WIDER"}.intersection(words) and any(
@@ -131,7 +136,7 @@ class Rewriter:
         )
 
     def _declared(self, call: Call) -> pa.Table | None:
-        """The call's table without rows, if the declaration gives it."""
+        """Return the call's table without rows, or None if the declaration does not give all its types."""
         procedure = all_procedures()[call.name]
         with spelled_as(Spelling.SQL), procedure.vocabulary.in_errors():
             spans = dict(named_arguments(self.statement, call))
@@ -145,7 +150,7 @@ class Rewriter:
         return None if schema is None else schema.empty_table()
 
     def _share(self, definition: Definition) -> str:
-        """The definition, as one that reads its stored rows."""
+        """Store a WITH table's rows once, and return a definition that reads them."""
         start, stop = definition.span
         name = self.statement.text(start, start + 1)
         if definition.span not in self._tables:
@@ -159,7 +164,7 @@ class Rewriter:
         return f"{name} AS (FROM {self._tables[definition.span]})"
 
     def _scopes_up_to(self, definition: Definition) -> list[Scope]:
-        """Those that its query can see. The last ends with the definition itself."""
+        """Return the scopes that a definition's query can see. The last ends with the definition itself."""
         return next(
             [*table.scopes[:i], Scope(scope.recursive, scope.definitions[: scope.definitions.index(definition) + 1])]
             for table in self.outline.tables
@@ -214,7 +219,7 @@ class Rewriter:
         return query
 
     def _needed(self, definitions: tuple[Definition, ...], mentioned: set[str], used: dict[str, Any]) -> list[str]:
-        """The text of those that are mentioned. What they mention in turn joins `mentioned`."""
+        """Return the text of the definitions that are mentioned, and add what they mention in turn to `mentioned`."""
         needed: list[str] = []
         for one in reversed(definitions):
             is_shared = one.span in self._shared
@@ -225,7 +230,7 @@ class Rewriter:
         return needed
 
     def _names(self, span: Span) -> set[str]:
-        """Strings count too, for query_table."""
+        """Return every token of the span as a name. Strings count too, since `query_table` takes a name as one."""
         return {self.statement.name(index) for index in range(*span)}
 
 

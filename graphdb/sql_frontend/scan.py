@@ -33,41 +33,53 @@ class _Tokenizer(DuckDB.Tokenizer):
 
 
 class Token(NamedTuple):
+    """One token. `value` is its text without quotes, and `start` and `stop` are offsets into the script."""
+
     word: str
-    """As typed, in upper case. Quotes stay, so that no string is taken for a keyword."""
+    """The token as typed, in upper case. Quotes stay, so that no string is taken for a keyword."""
     value: str
     start: int
     stop: int
 
     @property
     def is_name(self) -> bool:
+        """Whether the token is a word or a name in double quotes. Keywords count too."""
         return bool(_NAME.fullmatch(self.word))
 
 
 @dataclass
 class Statement:
+    """The tokens of one statement, with the whole script that they point into."""
+
     script: str
     tokens: list[Token]
 
     def word(self, index: int) -> str:
+        """Return the token at a position in upper case, or '' beyond either end."""
         return self.tokens[index].word if 0 <= index < len(self.tokens) else ""
 
     def name(self, index: int) -> str:
-        """Without quotes and in lower case, as names compare."""
+        """Return the token at a position without quotes and in lower case, as names compare, or '' beyond either end."""
         return self.tokens[index].value.lower() if 0 <= index < len(self.tokens) else ""
 
     def is_name(self, index: int) -> bool:
+        """Tell whether there is a word or a quoted name at this position."""
         return 0 <= index < len(self.tokens) and self.tokens[index].is_name
 
     def text(self, start: int, stop: int) -> str:
+        """Return the text of a span as it was typed, with any comments inside it."""
         return self.script[self.tokens[start].start : self.tokens[stop - 1].stop]
 
     @property
     def whole(self) -> str:
+        """The statement's text, without its semicolon."""
         return self.text(0, len(self.tokens))
 
     def edited(self, edits: Mapping[Span, str], span: Span | None = None) -> str:
-        """The text, or that of a span, with others in place of some spans. One inside another is passed over."""
+        """Return the text, or that of `span`, with the spans in `edits` replaced.
+
+        An edit inside another is passed over.
+        """
         first, end = span or (0, len(self.tokens))
         pieces = []
         position = self.tokens[first].start
@@ -78,7 +90,7 @@ class Statement:
         return "".join(pieces) + self.script[position : self.tokens[end - 1].stop]
 
     def outermost(self) -> Iterator[int]:
-        """The positions outside all brackets, and those of the opening brackets there."""
+        """Yield the positions outside all brackets, and those of the opening brackets there."""
         depth = 0
         for index, token in enumerate(self.tokens):
             if not depth:
@@ -94,17 +106,18 @@ class Statement:
 
     @property
     def verb(self) -> str:
+        """The word that says what the statement does, such as SELECT or INSERT."""
         return self.word(self.verb_at)
 
     @functools.cached_property
     def gives_rows(self) -> bool:
-        """Beyond a count of those that it changed."""
+        """Whether the statement gives rows, other than a count of those that it changed."""
         if self.verb in CHANGING_ROWS:
             return any(self.word(at) == "RETURNING" for at in self.outermost())
         return self.verb not in _WITHOUT_ROWS
 
     def parameters(self) -> list[tuple[Span, str | None]]:
-        """Each `?` (None), `?1`, `$1` or `$name`."""
+        """Return the span and name of each `?`, `?1`, `$1` or `$name`. A bare `?` has the name None."""
         found: list[tuple[Span, str | None]] = []
         for index, token in enumerate(self.tokens):
             if token.word not in ("?", "$"):
@@ -116,7 +129,9 @@ class Statement:
         return found
 
     def items(self, bracket: int) -> tuple[list[Span], int] | None:
-        """The spans between a bracket's commas, and the position after its partner."""
+        """Return the spans between a bracket's commas and the position after its partner, or None if it is never
+        closed.
+        """
         spans = []
         start = bracket + 1
         depth = 0
@@ -131,13 +146,16 @@ class Statement:
         return None
 
     def after(self, index: int) -> int:
-        """The position after a token, or after the partner of an opening bracket."""
+        """Return the position after a token, or after the partner of an opening bracket."""
         closed = self.items(index) if self.word(index) in OPENING else None
         return closed[1] if closed else index + 1
 
 
 def split_script(script: str) -> list[Statement] | None:
-    """The statements of a script, or None if it has an unclosed string or comment. They are not to be changed."""
+    """Return a script's statements, or None if it has an unclosed string or comment.
+
+    They are cached, so do not change them.
+    """
     return _remembered(script) if len(script) <= _MOST_REMEMBERED else _split(script)
 
 

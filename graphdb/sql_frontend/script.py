@@ -62,20 +62,21 @@ def execute_script(
 
 
 def query(session: Session, script: str, parameters: Parameters = None, monitor: Monitor | None = None) -> Result:
+    """Execute a script, and return all the rows of its last statement."""
     monitor = monitor or session.monitor
     with execute_script(session, script, parameters, monitor) as cursor:
         return Result(fetch_arrow(cursor), monitor.notes)
 
 
 def run_for_effect(session: Session, script: str, monitor: Monitor) -> None:
-    """Its rows are computed, and not kept."""
+    """Execute a script to its end, and discard the rows."""
     monitor = session.within_query_limit(monitor)
     with execute_script(session, script, None, monitor) as cursor:
         _discard(cursor, monitor)
 
 
 def gather(session: Session, subquery: Query, monitor: Monitor) -> pa.Table:
-    """The rows that a procedure or an ingest is to read."""
+    """Return a subquery's rows for a procedure or an ingest to read, or raise if they pass the limit on memory."""
     import pyarrow as pa
 
     most = session.file.bounds.gathered_bytes
@@ -103,14 +104,14 @@ def _split(script: str) -> list[Statement] | None:
 
 
 def _discard(cursor: Cursor, monitor: Monitor) -> None:
-    """Results are lazy, and a statement must finish before the next begins."""
+    """Fetch and drop all rows, since results are lazy and a statement must finish before the next begins."""
     while cursor.description and cursor.fetchmany(10_000):
         monitor.check()
 
 
 @contextmanager
 def _undone_on_error(session: Session, statements: list[Statement]) -> Iterator[None]:
-    """A script with its own BEGIN and COMMIT leaves no failed transaction behind."""
+    """Roll back after an error if the script has its own BEGIN and COMMIT, so that no failed transaction stays open."""
     words = {statement.word(0) for statement in statements}
     is_self_contained = words & {"BEGIN", "START"} and words & {"COMMIT", "END"} and session.state is State.IDLE
     try:
@@ -137,7 +138,7 @@ def _translate(
 
 
 def _by_name(statement: Statement, values: dict[Span, Any]) -> dict[str, Any]:
-    """DuckDB gives a `?` the number after the highest so far."""
+    """Return the values by the names that DuckDB knows them by. It gives a `?` the number after the highest so far."""
     named = {}
     highest = 0
     for span, name in statement.parameters() if values else ():
@@ -155,7 +156,7 @@ def _value(session: Session, monitor: Monitor, expression: Query) -> Any:
 
 
 def _bind(statements: list[Statement], parameters: Parameters) -> list[dict[Span, Any]]:
-    """Each statement's parameter values. The `?` marks of a script are counted from its start."""
+    """Return each statement's parameter values by their spans. The `?` marks of a script are counted from its start."""
     given = parameters or {}
     known = dict(given) if isinstance(given, Mapping) else {str(i): value for i, value in enumerate(given, start=1)}
     known = {str(name).lower(): value for name, value in known.items()}

@@ -23,7 +23,7 @@ _ALREADY_STORED = re.compile(r"\(FROM graphdb_scratch_\d+\)")
 
 
 def shared_definitions(statement: Statement, outline: Outline, calls: Collection[Call]) -> set[Definition]:
-    """Those that an argument reads, directly or not, and that are read twice or that write."""
+    """Return the WITH tables that a call's argument reads, directly or not, and that are read twice or that write."""
     _refuse_recursion(statement, outline, calls)
     reads = dict(_reads(statement, outline, calls))
     counts = Counter(reads.values())
@@ -43,7 +43,7 @@ def shared_definitions(statement: Statement, outline: Outline, calls: Collection
 
 
 def is_write(statement: Statement, definition: Definition) -> bool:
-    """DuckDB runs such a table even if nothing reads it."""
+    """Tell whether a WITH table changes rows. DuckDB runs such a table even if nothing reads it."""
     index = definition.body + 1
     while index < definition.span[1]:
         if statement.word(index) == "RETURNING":

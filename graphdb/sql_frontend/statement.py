@@ -29,7 +29,10 @@ _COMMENT = re.compile(r"/\*.*?\*/|--[^\n]*", re.DOTALL)
 def execute(
     session: Session, text: str, parameters: Parameters, monitor: Monitor, until_fetched: ExitStack, lazy: bool
 ) -> Cursor:
-    """The rows wait in what is returned. If `lazy`, it is good only for Arrow batches, but computes just those read."""
+    """Execute one statement, and return a cursor in which its rows wait.
+
+    If `lazy`, the result is good only for Arrow batches, and computes just those that are read.
+    """
     statements = session.cursor.extract_statements(text)
     kinds = [statement.type.name for statement in statements]
     if not kinds:
@@ -84,7 +87,7 @@ def _change(
 
 
 def _opening_words(text: str) -> str:
-    """Such as INSERT INTO pay_edges. No value of the statement may reach the log."""
+    """Return the statement's start for the log, such as INSERT INTO pay_edges. No value may reach the log."""
     words = _NAMES.match(_COMMENT.sub(" ", text[:2000]))
     return " ".join(_VALUES_FOLLOW.split(words[0] if words else "")[0].split())[:200]
 
@@ -102,7 +105,10 @@ def _begin_or_end(session: Session, text: str, monitor: Monitor) -> Cursor:
 
 
 def _refresh_run_log(session: Session) -> None:
-    """`input_changed` is worked out anew for each reader, so one that cannot store it just now loses nothing."""
+    """Bring `input_changed` up to date.
+
+    A conflict outside a transaction is ignored, since each reader works it out anew.
+    """
     is_idle = session.state is State.IDLE
     if is_idle or session.may_write:
         try:
@@ -145,7 +151,7 @@ def _explain_unknown_function(message: str) -> None:
 
 
 def _suggest_procedure(name: str, procedures: list[str], of_duckdb: list[str]) -> None:
-    """Unless one of DuckDB's own functions is nearer."""
+    """Raise an error that suggests a procedure, unless one of DuckDB's own functions is nearer to the name."""
     guess = closest(name, [*procedures, *of_duckdb], cutoff=0.7)
     words = name.lower().split("_")
     guess = guess or next((one for one in procedures if one in words), None) or closest(name, procedures, cutoff=0.6)

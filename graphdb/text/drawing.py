@@ -18,6 +18,8 @@ MOST_ROWS = 50_000
 
 @dataclass(frozen=True, repr=False)
 class Drawing:
+    """A picture of a network, which a notebook shows by itself."""
+
     html: str
     """A whole page that needs no network."""
 
@@ -34,7 +36,10 @@ class Drawing:
 
 
 def draw(edges: pa.Table, nodes: pa.Table | None, directed: bool, **traits: str | None) -> Drawing:
-    """`traits` name columns of the nodes."""
+    """Return a drawing of at most `MOST_ROWS` edges, the heaviest if they have weights.
+
+    Each of `traits` names the column of `nodes` that decides that trait of a node's look.
+    """
     if not {"source", "target"} <= {*edges.column_names}:
         raise UsageError("A drawing needs the columns source and target; name them with AS.")
     if nodes is not None and "node" not in nodes.column_names:
@@ -62,6 +67,6 @@ def draw(edges: pa.Table, nodes: pa.Table | None, directed: bool, **traits: str 
 
 
 def _typed(table: pa.Table, *wanted: str | None) -> dict[str, Any]:
-    """Only what is drawn, since a notebook may be sent on."""
+    """Return only the wanted columns as typed rows, since a notebook may be sent on with all that is in it."""
     table = table.select([at for at, name in enumerate(table.column_names) if name in wanted])
     return typed_rows(table.schema, zip(*(column.to_pylist() for column in table.columns), strict=True))

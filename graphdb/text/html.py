@@ -16,12 +16,14 @@ _START = '<div class="tex2jax_ignore mathjax_ignore">'
 
 
 def html_table(columns: Sequence[str], rows: Iterable[Row]) -> str:
+    """Return the rows as an HTML table, with all text escaped and long cells cut short."""
     head = "".join(f"<th>{html.escape(name)}</th>" for name in columns)
     body = "".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows)
     return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
 
 
 def html_block(tables: Iterable[str], sentences: Iterable[str]) -> str:
+    """Return HTML tables followed by lines of plain text, in a block that notebooks do not search for formulas."""
     lines = "<br>".join(map(html.escape, sentences))
     return f"{_START}{''.join(tables)}<p>{lines}</p></div>"
 

@@ -18,7 +18,10 @@ _IMPORT = re.compile(r'^import \{[^}]*\} from "(\.\.?/.+)";\n', re.MULTILINE)
 
 
 def whole_page(title: str, body: str, script: str, content: Any) -> str:
-    """`body` is HTML. The script finds `content` as JSON in the element of that id."""
+    """Return an HTML page with `body`, the console's style, and the module `script` with its imports.
+
+    `body` is HTML, and is not escaped. The script finds `content` as JSON in the element whose id is `content`.
+    """
     data = json.dumps(content, separators=(",", ":")).replace("<", "\\u003c")
     nonce = secrets.token_hex(16)
     return f"""<!doctype html>

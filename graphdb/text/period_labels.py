@@ -10,25 +10,29 @@ _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 
 
 class Period(NamedTuple):
+    """A year, quarter, month, week or day. `every` says which."""
+
     every: str
     start: datetime
     end: datetime
-    """Exclusive."""
+    """The first moment after the period."""
 
     def holds(self, time: str) -> str:
-        """A SQL condition on a SQL expression."""
+        """Return a SQL condition that is true where the SQL expression `time` lies in the period."""
         return f"({time} >= TIMESTAMP '{self.start}' AND {time} < TIMESTAMP '{self.end}')"
 
     def covers(self, other: Period) -> bool:
+        """Tell whether the other period lies wholly inside this one."""
         return self.start <= other.start and other.end <= self.end
 
 
 def label_of(time: datetime, every: str) -> str:
+    """Return the label of the period that holds `time`, such as 2024-Q1 or 2024-W05."""
     return f"{time.year}-Q{(time.month + 2) // 3}" if every == "quarter" else time.strftime(LABEL_PATTERNS[every])
 
 
 def period_of(label: str | None) -> Period | None:
-    """None unless the label is written just as graphdb writes a period's."""
+    """Return the period that a label stands for, or None unless it is written exactly as `label_of` writes it."""
     for every in ("quarter", *LABEL_PATTERNS) if label else ():
         try:
             start = _start(str(label), every)

@@ -17,6 +17,8 @@ ROWS_PER_PIECE = 5000
 
 
 class CsvWriter:
+    """Writes rows as CSV, and counts in `formulas` the cells that a spreadsheet would run."""
+
     def __init__(self, spreadsheet: bool, line_end: str = "\r\n") -> None:
         """For a `spreadsheet`, the text begins with a byte-order mark, and no cell can run as a formula."""
         self.spreadsheet = spreadsheet
@@ -24,6 +26,7 @@ class CsvWriter:
         self.formulas = 0
 
     def pieces(self, columns: Sequence[str], rows: Iterable[Row]) -> Iterator[str]:
+        """Yield the text in pieces: the header, and then `ROWS_PER_PIECE` rows at a time."""
         if self.spreadsheet:
             yield "\ufeff"
         yield self._lines([columns])
@@ -42,13 +45,13 @@ class CsvWriter:
 
 
 def json_objects(columns: Sequence[str], rows: Iterable[Row]) -> Iterator[str]:
-    """One array, with an object on each line."""
+    """Yield, in pieces, one JSON array with an object for each row on a line of its own."""
     names = distinct_names(columns)
     return _json_array(dict(zip(names, row, strict=True)) for row in rows)
 
 
 def json_columns(columns: Sequence[str], rows: Iterable[Row]) -> Iterator[str]:
-    """An object with the names under `columns`, and arrays under `rows`."""
+    """Yield, in pieces, a JSON object with the names under `columns` and an array for each row under `rows`."""
     yield f'{{"columns": {_json(columns)}, "rows": '
     yield from _json_array(rows)
     yield "}"

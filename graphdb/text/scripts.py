@@ -6,6 +6,6 @@ from pathlib import Path
 
 
 def read_script(path: Path) -> str:
-    """UTF-8, or the UTF-16 with a byte order mark that Windows tools write."""
+    """Return a file's text, read as UTF-8, or as UTF-16 if it has the byte order mark that Windows tools write."""
     content = path.read_bytes()
     return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")

@@ -17,6 +17,7 @@ _EXACT_IN_JAVASCRIPT = 2**53
 
 
 def typed_rows(schema: pa.Schema, rows: Iterable[Row]) -> dict[str, Any]:
+    """Return `columns`, `types` and `rows` for a page. Numbers that JSON or JavaScript would change become text."""
     return {
         "columns": schema.names,
         "types": [*map(_kind, schema.types)],

@@ -11,6 +11,7 @@ from typing import Any
 
 
 def json_value(value: Any) -> Any:
+    """Return a value as JSON can hold it. NaN and infinities become None, and times become ISO text."""
     if isinstance(value, decimal.Decimal) and value.as_tuple().exponent == 0:
         return int(value)
     if isinstance(value, float | decimal.Decimal):
@@ -25,6 +26,7 @@ def json_value(value: Any) -> Any:
 
 
 def plain_text(value: Any) -> str:
+    """Return a value as the text of a cell. Truth values, lists and structs are written as JSON."""
     if isinstance(value, decimal.Decimal):
         return f"{value:f}"  # or a zero with many decimals would read 0E-10
     return (
@@ -35,7 +37,10 @@ def plain_text(value: Any) -> str:
 
 
 def float_text(value: float) -> str:
-    """A number of up to six decimals is shown whole. A longer one is rounded, but never to less than cents."""
+    """Return a number for display.
+
+    Up to six decimals are shown in full. More are rounded, but never to less than cents.
+    """
     size = abs(value)
     whole = f"{value:.15g}"  # fifteen digits hide the noise of sums, as in 0.1 + 0.2
     if size >= 1e13:
@@ -46,5 +51,5 @@ def float_text(value: float) -> str:
 
 
 def distinct_names(columns: Sequence[str]) -> list[str]:
-    """Keys for an object, where a query gives two columns one name."""
+    """Return the names as keys for an object. A repeated name gets its position added, as in `a_2`."""
     return [name if name not in columns[:i] else f"{name}_{i + 1}" for i, name in enumerate(columns)]

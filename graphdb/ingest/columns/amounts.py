@@ -17,12 +17,12 @@ _TYPED = r"-?\d\.\d{17}e[-+]\d+"
 
 
 def typed_amount(value: float) -> str:
-    """A number that was stored as one, in a column that also has text: written so that no decimal mark can alter it."""
+    """Write a number that was stored as one, in a column that also has text, so that no decimal mark can alter it."""
     return f"{value:.17e}"
 
 
 def amount(text: str, decimal: str) -> str:
-    """A DOUBLE, or NULL where the text is no amount."""
+    """Return SQL that reads the expression `text` as a DOUBLE, or gives NULL where it is no amount."""
     point, group = (r"\.", ",") if decimal == "." else (",", r"\.")
     group = f"({group}|{_SPACING}|[''’])"
     digits = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}})({point}\d*)?([eE][-+]?\d+)?|{point}\d+"
@@ -43,7 +43,7 @@ def amount(text: str, decimal: str) -> str:
 
 
 def _hexadecimal(text: str) -> str:
-    """Of any length, as blockchains give wei."""
+    """Return SQL that reads a hexadecimal number of any length, as blockchains write amounts of wei."""
     digits = (
         f"list_transform(string_split(lower(trim({text})[3:]), ''), lambda d: strpos('123456789abcdef', d)::DOUBLE)"
     )
@@ -52,7 +52,11 @@ def _hexadecimal(text: str) -> str:
 
 
 def find_decimal(work: Workspace, raw: Raw, index: int, earlier: str | None) -> str | None:
-    """The decimal mark that the values settle, or None if they have no marks. `earlier` is that of earlier files."""
+    """Return the decimal mark that a column's values show.
+
+    If they have no marks, return `earlier`, the mark of earlier files. If the marks may also be for thousands, use
+    `earlier` or the format's default, or else raise.
+    """
     marked = f"SELECT c{index} FROM {raw.relation} WHERE problem IS NULL AND (contains(c{index}, '.') OR contains(c{index}, ','))"
     marked += f" AND NOT regexp_full_match(c{index}, '{_TYPED}')"
     undecided = rf"regexp_full_match(c{index}, '\D*[1-9]\d{{0,2}}[.,]\d{{3}}\D*')"
@@ -72,6 +76,7 @@ def find_decimal(work: Workspace, raw: Raw, index: int, earlier: str | None) -> 
 
 
 def decimal_of(value: str) -> str | None:
+    """Return the decimal mark that one value suggests: its last mark, or the other one if that repeats."""
     marks = re.findall(r"[.,](?=[\d–—-])", value)
     if not marks:
         return None

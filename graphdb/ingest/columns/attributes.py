@@ -32,7 +32,7 @@ def kinds_of(work: Workspace, table: str, columns: list[str]) -> dict[str, str]:
 
 
 def _find_kinds(work: Workspace, table: str, columns: list[str]) -> dict[str, str]:
-    """The narrowest kind of each column that has values. One pass serves all, since a table may have thousands."""
+    """Return the narrowest kind of each column that has values. One pass serves all, since there may be thousands."""
     if not columns:
         return {}
     checks = [f"bool_and(regexp_full_match(value, '{form}'))" for form in _FORMS.values()]

@@ -29,7 +29,10 @@ _SEPARATORS = ("::", ";", "|", "\n", "\t")
 
 
 def trimmed(text: str) -> str:
-    """Without surrounding blanks and with composed accents. Plain ASCII, the usual case, skips both."""
+    """Return SQL that strips blanks, composes accents, and makes empty text NULL.
+
+    Plain ASCII, the usual case, skips the work.
+    """
     is_plain = f"strlen({text}) = length({text}) AND {text} >= '!' AND " + " AND ".join(
         f"NOT suffix({text}, chr({code}))" for code in (32, 9, 10, 13)
     )
@@ -37,11 +40,15 @@ def trimmed(text: str) -> str:
 
 
 def let(value: str, name: str, body: str) -> str:
-    """Evaluate `value` once, where `body` uses it several times."""
+    """Return SQL that evaluates `value` once, and gives it to `body` as `name`."""
     return f"list_transform([{value}], lambda {name}: {body})[1]"
 
 
 def member_list(column: str, kind: str, separator: str | None) -> str:
+    """Return SQL that turns a cell of the SQL type `kind` into a list of trimmed names, without 'et al.' and the like.
+
+    `separator` is the text between the members, or a key of `STYLES`, or None if the cell holds one member.
+    """
     if kind.endswith("]"):
         has_names = kind.startswith("STRUCT(") and re.search(r'[( ]"?name"? ', kind)
         member = "m.name::VARCHAR" if has_names else as_text("m", kind[: kind.rindex("[")])
@@ -71,7 +78,7 @@ def member_list(column: str, kind: str, separator: str | None) -> str:
 
 
 def find_separator(work: Workspace, raw: Raw, index: int) -> str | None:
-    """What stands between members; or one of `STYLES`; None where each row has one."""
+    """Guess what stands between members: a separator, a key of `STYLES`, or None if each row has one member."""
     has_mark = f"regexp_matches(c{index}, '[;:|,\\n\\t\\[]| and ')"
     query = f"SELECT trim(c{index}) FROM {raw.relation} WHERE problem IS NULL AND {has_mark} LIMIT 2000"
     values = [value for (value,) in work.rows(query) if not value.lower().startswith("[no author")]

@@ -18,11 +18,15 @@ SCOPUS_IDS = "authorsid"
 
 
 def is_export(raw: Raw) -> bool:
-    """Whether the rows are edges as graphdb stores and exports them."""
+    """Tell whether the rows are edges as graphdb stores and exports them."""
     return set(EXPORTED) <= set(raw.columns)
 
 
 def edge_roles(raw: Raw, options: IngestOptions, finds_label_column: bool = False) -> Roles:
+    """Return the index of each role's column: by the options first, then by familiar names, then by position.
+
+    With `finds_label_column`, a column named snapshot gets its role even though `--snapshot` is given.
+    """
     named = ("source", "target", "members", "group", "weight", "time")
     roles = {role: find_column(raw, role, given) for role in named if (given := getattr(options, role))}
     if options.snapshot_column and not options.snapshot:
@@ -33,6 +37,7 @@ def edge_roles(raw: Raw, options: IngestOptions, finds_label_column: bool = Fals
     key = key_columns(raw, options)
 
     def fill(role: str, pattern: re.Pattern[str]) -> None:
+        """If the role has no column yet, give it the first free one whose name matches."""
         free = ["" if i in roles.values() or not raw.has_header else name for i, name in enumerate(raw.columns)]
         if role not in roles and (found := words.first_match(pattern, free)) is not None:
             roles[role] = found
@@ -61,10 +66,12 @@ def edge_roles(raw: Raw, options: IngestOptions, finds_label_column: bool = Fals
 
 
 def key_columns(raw: Raw, options: IngestOptions) -> list[int]:
+    """Return the indexes of the columns that `--key` names, without repeats."""
     return list(dict.fromkeys(find_column(raw, "key", given) for given in options.key or ()))
 
 
 def _ends_by_position(raw: Raw, roles: Roles, options: IngestOptions, key: list[int]) -> None:
+    """Take the first free columns for the ends that `roles` lacks, or raise if that choice is doubtful."""
     lone = [role for role in ("source", "target") if role in roles and not getattr(options, role)]
     for role in lone:
         del roles[role]  # one familiar name alone, such as Scopus's Source, proves nothing
@@ -92,6 +99,7 @@ def _ends_by_position(raw: Raw, roles: Roles, options: IngestOptions, key: list[
 
 
 def node_roles(raw: Raw, given: str | None) -> Roles:
+    """Return the role of the column of ids: the one given, or one named node, node id or id, or the first."""
     if given:
         return {"node": find_column(raw, "id", given)}
     named = (words.first_match(re.compile(word), raw.columns) for word in ("node", "nodeid", "id"))
@@ -99,7 +107,7 @@ def node_roles(raw: Raw, given: str | None) -> Roles:
 
 
 def find_column(raw: Raw, option: str, given: str) -> int:
-    """A column by its exact name, by its name in any case and spacing, or by its position."""
+    """Return the index of a column that is given by its exact name, its name in any case and spacing, or its position."""
     exact = [i for i, name in enumerate(raw.columns) if name == given]
     found = exact or [i for i, name in enumerate(raw.columns) if words.plain(name) == words.plain(given) != ""]
     if len(found) > 1:

@@ -28,12 +28,18 @@ _TWO_SMALL = r"^\s*(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{4}|\d\d)\b"
 
 
 class TimeReading(NamedTuple):
+    """How a column of times is read: the SQL that gives UTC, the same in words, and any order of day and month."""
+
     sql: str
     description: str
     date_order: str | None = None
 
 
 def read_times(work: Workspace, raw: Raw, index: int, options: IngestOptions, earlier_order: str | None) -> TimeReading:
+    """Work out how to read a column of times, from its type, the options and a sample of its values.
+
+    `earlier_order` is the order of day and month in earlier files. It decides where the values do not.
+    """
     column = f"c{index}"
     kind = raw.types[index]
     zone = checked_zone(work, options.timezone)
@@ -61,6 +67,7 @@ def read_times(work: Workspace, raw: Raw, index: int, options: IngestOptions, ea
 
 
 def checked_zone(work: Workspace, name: str | None) -> str | None:
+    """Return the name of a time zone unchanged, or raise if DuckDB does not know it. None passes."""
     if name is None:
         return None
     known = [zone for (zone,) in work.rows("SELECT name FROM pg_timezone_names()")]
@@ -72,7 +79,10 @@ def checked_zone(work: Workspace, name: str | None) -> str | None:
 
 
 def with_local_dates(work: Workspace, raw: Raw, index: int, reading: TimeReading, zone: str | None) -> str:
-    """A date without a clock time stays in its period, by standing for the midnight at which periods are cut."""
+    """Return the reading's SQL, changed so that a date without a clock time stands for midnight in `zone`.
+
+    Periods are cut at that midnight, so the date stays in its period.
+    """
     kind = raw.types[index]
     if (
         not checked_zone(work, zone)
@@ -85,6 +95,7 @@ def with_local_dates(work: Workspace, raw: Raw, index: int, reading: TimeReading
 
 
 def _steps(text: str, unit: str, origin: str | None, zone: str | None) -> TimeReading:
+    """Read numbers as days, hours, minutes or seconds since `origin`."""
     try:
         start = datetime.fromisoformat((origin or "1970-01-01").strip())
     except ValueError:
@@ -96,6 +107,7 @@ def _steps(text: str, unit: str, origin: str | None, zone: str | None) -> TimeRe
 
 
 def _stated(work: Workspace, text: str, pattern: str, zone: str | None) -> TimeReading:
+    """Read times in a known format: a unit since the epoch, `excel`, or a pattern for strptime."""
     number = f"try_cast(replace({text}, ',', '.') AS DOUBLE)"
     if pattern in _EPOCHS:
         return TimeReading(
@@ -116,6 +128,8 @@ def _stated(work: Workspace, text: str, pattern: str, zone: str | None) -> TimeR
 def _numeric(
     work: Workspace, raw: Raw, index: int, text: str, numbers: list[str], options: IngestOptions
 ) -> TimeReading:
+    """Read numbers as years, as dates such as 20170131, or as time since the epoch, whichever the sample shows."""
+
     def mostly(pattern: str) -> bool:
         return sum(bool(re.fullmatch(pattern, value)) for value in numbers) > 0.9 * len(numbers)
 
@@ -147,6 +161,7 @@ def _numeric(
 
 
 def _find_order(work: Workspace, raw: Raw, index: int, text: str, earlier: str | None) -> str:
+    """Return the order of day and month that the values show, or else `earlier`. Raise if it stays in doubt."""
     ((day_first, month_first, differing, dashed, steadier_first),) = work.rows(
         f"""SELECT min(t) FILTER (a > 12 AND b <= 12), min(t) FILTER (b > 12 AND a <= 12), min(t) FILTER (a <> b),
                    min(t) FILTER (regexp_matches(t, '^\\s*\\d\\d-\\d\\d-\\d\\d\\b') OR a > 31 AND length(y) = 2),
@@ -170,6 +185,7 @@ def _find_order(work: Workspace, raw: Raw, index: int, text: str, earlier: str |
 
 
 def _written(text: str, order: str | None, zone: str | None) -> str:
+    """Return SQL that reads written dates, each perhaps with a clock time and an offset, into UTC."""
     day_text = r"regexp_replace(rtrim(p.d, '.'), '(?i)\bsept\b', 'Sep')"
     day_text = rf"regexp_replace(regexp_replace({day_text}, '(\d)(st|nd|rd|th)\b', '\1'), '[-/., ]+', '-', 'g')"
     day = let(

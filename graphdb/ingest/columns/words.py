@@ -25,15 +25,17 @@ _NUMBERED = re.compile(r"(node|vertex|user|author|id|account|person|protein|gene
 
 
 def plain(name: str) -> str:
-    """A name without its case, spacing and punctuation."""
+    """Return a name without its case, spacing and punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFC", name).casefold())
 
 
 def first_match(pattern: re.Pattern[str], names: list[str]) -> int | None:
+    """Return the index of the first name whose plain form matches the whole pattern, or None."""
     return next((i for i, name in enumerate(names) if pattern.fullmatch(plain(name))), None)
 
 
 def names_both_ends(names: list[str]) -> bool:
+    """Tell whether the names include one for a source and one for a target, or start with u and v."""
     words = [plain(name) for name in names]
     return (first_match(SOURCE, names) is not None and first_match(TARGET, names) is not None) or words[:2] == [
         "u",
@@ -42,9 +44,13 @@ def names_both_ends(names: list[str]) -> bool:
 
 
 def is_numbered_pair(names: list[str]) -> bool:
-    """Such as node1, node2: column names, unless the rows below look the same."""
+    """Tell whether the names start with a pair such as node1, node2.
+
+    These name columns, unless the rows below look the same.
+    """
     return len(names) > 1 and all(_NUMBERED.fullmatch(plain(name)) for name in names[:2])
 
 
 def is_number_or_date(cell: str) -> bool:
+    """Tell whether a cell looks like a number, an amount, or a date or time in digits."""
     return bool(re.fullmatch(r"[-+(−]?[^\w\s]?\s?[.,]?\d[\d\s.,:/'TZeE+-]*[^\w\s]?\)?", cell.strip()))

@@ -10,7 +10,12 @@ from graphdb.storage.recipe import Recipe
 
 
 def choose_nodes(counts: Mapping[str, int], stored: Mapping[str, str], recipe: Recipe) -> dict[str, str | None]:
-    """A node for each spelling in `counts`, or None to drop it. Spellings that are `stored` keep theirs."""
+    """Return a node for each spelling in `counts`, or None to drop it. Spellings that are `stored` keep theirs.
+
+    Spellings of the same name form a family. Under `--names initials`, families with the same surname and initials form
+    a clan, and otherwise each family is one. A new spelling joins a stored node of its family or clan, or else the node
+    that is named by the clan's best spelling.
+    """
     close, wide = _keys(recipe)
     replaced = _replacer(recipe, close, [*counts, *stored.values()])
     meant = {spelling: replaced(spelling) for spelling in [*stored, *counts]}
@@ -42,7 +47,7 @@ def choose_nodes(counts: Mapping[str, int], stored: Mapping[str, str], recipe: R
 
 
 def _keys(recipe: Recipe) -> tuple[Callable[[str], str], Callable[[str], str]]:
-    """The key that only spellings of one name share, and the rule's own."""
+    """Return two key functions: one that only spellings of the same name share, and one by which `--names` merges."""
 
     def keeping_side(key: Callable[[str], str]) -> Callable[[str], str]:
         return (lambda node: node.partition(":")[0] + ":" + key(node.partition(":")[2])) if recipe.sides else key
@@ -52,7 +57,10 @@ def _keys(recipe: Recipe) -> tuple[Callable[[str], str], Callable[[str], str]]:
 
 
 def _replacer(recipe: Recipe, close: Callable[[str], str], spellings: Iterable[str]) -> Callable[[str], str]:
-    """VOSviewer writes all in lower case, so such an entry stands for any case."""
+    """Return a function that applies the aliases.
+
+    An entry in lower case, as VOSviewer writes them all, matches any case.
+    """
     table = recipe.aliases
     if not table:
         return str
@@ -73,7 +81,10 @@ def _stored_node(spellings: list[str], stored: Mapping[str, str]) -> str | None:
 
 
 def _best_spelling(spellings: list[str], meant: Mapping[str, str], counts: Mapping[str, int]) -> str:
-    """An alias's replacement, or else the commonest full spelling. Of equally common ones, the most careful."""
+    """Choose the name of a node: an alias's replacement, or else the commonest full spelling.
+
+    Of equally common ones, prefer mixed case, then accents, then length.
+    """
     if len(spellings) == 1:
         return meant[spellings[0]]
     totals: Counter[str] = Counter()

@@ -1,4 +1,4 @@
-"""Keys under which the spellings of one name meet."""
+"""Parses people's names, and makes the keys that different spellings of one name share."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import NamedTuple
 _LETTERS = str.maketrans(
     {"ø": "o", "ł": "l", "đ": "d", "ð": "d", "ı": "i", "ħ": "h", "æ": "ae", "œ": "oe", "þ": "th", "'": None, "’": None}
 )
-_ACCENTS = re.compile("[\u0300-\u036f\u00ad\u200b-\u200d]")  # of alphabets: the marks of other scripts are letters
+_ACCENTS = re.compile("[\u0300-\u036f\u00ad\u200b-\u200d]")  # only of alphabets; other scripts' marks are letters
 _BREAKS = re.compile(r"[\s.\-\u2010-\u2015]+")
 _ENDING = re.compile(r"(?i)[,\s]+(jr|sr|ii|iii|iv|2nd|3rd|inc|ltd|llc|plc|corp|gmbh|\d{4})\.?\s*(?=,|$)")
 _PARTICLES = set(
@@ -19,17 +19,19 @@ _PARTICLES = set(
 
 
 class Name(NamedTuple):
+    """The parts of a person's name, as words without case or accents."""
+
     given: list[str]
     surname: list[str]
     ending: str
-    """Such as Jr., or the number by which DBLP tells namesakes apart."""
+    """A suffix such as Jr., or the number by which DBLP tells namesakes apart."""
     is_plain: bool
     """Whether the spelling shows where the surname begins."""
 
 
 @functools.lru_cache(maxsize=1 << 16)
 def parsed(spelling: str) -> Name:
-    """Initials come one to an item."""
+    """Split a spelling into given names, surname and ending. Each initial is an item of its own."""
     # In 'Smith JR' and 'Smith, JR' the capitals are initials.
     is_short = len(spelling.replace(",", " ").split()) < 3
     could_be_initials = ("JR", "SR", "II", "IV", "III") if is_short else () if spelling.isupper() else ("JR", "SR")
@@ -69,7 +71,7 @@ def _words(text: str) -> list[str]:
 
 
 def _are_initials(word: str, shouts: bool) -> bool:
-    """In a name that is all capitals, ADA is a name and ABC is not."""
+    """Tell whether a word is initials. If the whole name is in capitals, ADA is a name and ABC is initials."""
     parts = _words(word)
     if not word.isupper() or not all(map(str.isalpha, parts)):
         return False
@@ -89,7 +91,7 @@ def _bare(word: str) -> str:
 
 
 def folded(spelling: str) -> str:
-    """Without case, accents, stops, hyphens or blanks but the last, and with the surname last."""
+    """Return a key that ignores case, accents, stops, hyphens and all blanks but the last, and puts the surname last."""
     if not any(map(str.isalpha, spelling)):
         return spelling
     name = parsed(spelling)
@@ -98,6 +100,7 @@ def folded(spelling: str) -> str:
 
 
 def by_initials(spelling: str) -> str:
+    """Return a key of the surname and the initials. What is no person's name gets the key of `folded`."""
     name = parsed(spelling)
     if not name.given or any(map(str.isdigit, "".join(name.given + name.surname))):  # no person's name
         return folded(spelling)
@@ -105,5 +108,5 @@ def by_initials(spelling: str) -> str:
 
 
 def is_full(spelling: str) -> bool:
-    """Whether a given name is written out."""
+    """Tell whether a given name is written out."""
     return any(len(word) > 1 for word in parsed(spelling).given)

@@ -20,7 +20,10 @@ _HEADERS = {"label", "alias", "aliases", "spelling", "variant", "from", "old", "
 
 
 def read_aliases(given: str | Mapping[str, str], folders: Sequence[str] | None = None) -> dict[str, str]:
-    """An empty replacement drops the name. A server reads only inside its `folders`."""
+    """Return each spelling's replacement, from a mapping or a file. An empty replacement drops the name.
+
+    If `folders` is given, as it is on a server, the file must lie inside one of them.
+    """
     if isinstance(given, Mapping):
         return _followed([(str(old), str(new or "")) for old, new in given.items()], "--aliases")
     path = Path(given).expanduser()
@@ -46,6 +49,7 @@ def _text(path: Path) -> str:
 
 
 def _pairs(text: str, name: str) -> list[tuple[str, str]]:
+    """Parse two columns of spellings and replacements, guessing the delimiter and dropping any header."""
     lines = [line for line in text.splitlines() if line.strip()]
     mark = next((mark for mark in "\t;|" if lines and 2 * sum(mark in line for line in lines) >= len(lines)), ",")
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=mark, skipinitialspace=mark != "\t")
@@ -70,7 +74,7 @@ def _pairs(text: str, name: str) -> list[tuple[str, str]]:
 
 
 def _followed(pairs: list[tuple[str, str]], name: str) -> dict[str, str]:
-    """With each chain of replacements followed to its end."""
+    """Return the pairs as a table, with each chain of replacements followed to its end."""
     table: dict[str, str] = {}
     for old, new in ([unicodedata.normalize("NFC", one.strip()) for one in pair] for pair in pairs):
         if table.setdefault(old, new) != new:

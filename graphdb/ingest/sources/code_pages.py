@@ -1,4 +1,4 @@
-"""The code page of text that is not UTF-8, where its bytes leave no real doubt."""
+"""Guesses the code page of text that is not UTF-8, where its bytes leave no real doubt."""
 
 from __future__ import annotations
 
@@ -26,16 +26,19 @@ _WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*+[\x80-\xff][A-Za-z\x80-\xff]*+\d?")
 _COMMENT = re.compile(rb"(?m)^[#%]+[ \t][^\n]*")
 _MOST_WORDS = 100_000
 _IN_WORDS = "’‘´–—·\u00a0\u00ad…“”„«»™®°ºª"
-# What the other page makes of à, å, ñ, ã, ń, £ and the like, and no language writes.
+# Spellings that no language uses, but that appear when à, å, ñ, ã, ń, £ and the like are read in the wrong code page.
 _UNHEARD_OF = re.compile(r"(?i)[ŕĺ]|ń[aeiou]|ñ(?![aeiouáéíóú])|ă[oe]|(?<![a-z])ł(?![a-zóąę])|[^\W\x00-\x7f]{5}")
 
 
 class CodePage(NamedTuple):
+    """A guessed encoding, with the reason that the user is given for it."""
+
     name: str
     reason: str
 
 
 def likely_code_page(blocks: Iterable[bytes]) -> CodePage | None:
+    """Guess the encoding from the words that hold bytes beyond ASCII. Return None if it is in doubt."""
     found = dict[bytes, None]()
     for block in _whole_lines(blocks):
         if not block.isascii():
@@ -66,7 +69,7 @@ def _is_utf_8(word: bytes) -> bool:
 
 
 def _plausible(sample: bytes, page: str) -> str | None:
-    """The text, unless it has capitals or signs inside words."""
+    """Return the sample as `page` decodes it, or None if that gives odd letters, or capitals or signs inside words."""
     text = sample.decode(page, "replace")
     if "\ufffd" in text or _UNHEARD_OF.search(text):
         return None
@@ -81,6 +84,7 @@ def _plausible(sample: bytes, page: str) -> str | None:
 
 
 def _by_statistics(sample: bytes) -> CodePage | None:
+    """Ask charset_normalizer about scripts other than Latin, and accept only a clear winner on enough text."""
     from charset_normalizer import from_bytes
 
     matches = sorted(

@@ -1,4 +1,4 @@
-"""What tells one input's content from another's. Digests are stored, so they use hashes that never change."""
+"""Digests that tell one input's content from another's. They are stored, so they use hashes that never change."""
 
 from __future__ import annotations
 
@@ -7,15 +7,16 @@ import hashlib
 from graphdb.ingest.workspace import Raw, Workspace
 
 FIXED = "rows:"
-"""Marks the digest of a table or a graph object. One without it is a file's, or was stored by format 2."""
+"""The prefix of the digest of a table or a graph object. A digest without it is a file's, or was stored by format 2."""
 
 
 def sha256(value: object) -> str:
+    """Return the SHA-256 of the value's `repr`, in hexadecimal."""
     return hashlib.sha256(repr(value).encode()).hexdigest()
 
 
 def of_rows(work: Workspace, raw: Raw) -> str:
-    """From the sum of the rows' MD5, since their order is no part of a table's content."""
+    """Return a table's digest. It sums the rows' MD5 hashes, since their order is no part of the content."""
     sums = []
     for one in filter(None, (raw, raw.nodes)):
         cells = ", ".join(f"coalesce(c{i}::VARCHAR, chr(30))" for i in range(len(one.columns)))
@@ -25,6 +26,9 @@ def of_rows(work: Workspace, raw: Raw) -> str:
 
 
 def of_rows_in_format_2(work: Workspace, raw: Raw) -> str:
-    """It rests on DuckDB's `hash`, which may change between versions, so it is replaced wherever it is recognised."""
+    """Return the digest that format 2 stored for a table.
+
+    It rests on DuckDB's `hash`, which may change between versions, so it is replaced wherever it is recognised.
+    """
     sums = [work.rows(f"SELECT count(*), sum(hash(r)) FROM {one.relation} r") for one in (raw, raw.nodes) if one]
     return sha256((raw.columns, sums))

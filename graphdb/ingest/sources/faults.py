@@ -1,4 +1,4 @@
-"""Tells a bad file from a bad moment."""
+"""Tells errors that an input causes from those that may pass, such as a full disk or a timeout."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from graphdb.runtime.errors import BusyError, CancelledError, ConflictError, Tim
 
 
 def is_passing_fault(error: BaseException) -> bool:
-    """Whether the machine or the moment is to blame, and not the input, so that the same work may succeed later."""
+    """Tell whether the machine or the timing is to blame and not the input, so that a retry may succeed."""
     moment = (
         CancelledError,
         TimeLimitError,
@@ -24,12 +24,12 @@ def is_passing_fault(error: BaseException) -> bool:
 
 
 def is_machine_fault(error: BaseException) -> bool:
-    """Such as a full disk."""
+    """Tell whether the error or one of its causes comes from the machine, as with a full disk."""
     return any(map(_is_of_the_machine, _causes(error)))
 
 
 def _is_of_the_machine(error: BaseException) -> bool:
-    if isinstance(error, OSError):  # unpackers report a damaged file without a number, or seek before its start
+    if isinstance(error, OSError):  # unpackers report a damaged file without an errno, or seek before its start
         return error.errno not in (None, errno.EINVAL)
     if isinstance(error, duckdb.TransactionException):
         return "Failed to commit" in str(error)

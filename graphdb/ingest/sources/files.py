@@ -30,7 +30,7 @@ UploadKind = Literal["file", "table", "rows", "graph"]
 
 ALWAYS_UNPACKED_BYTES = 256 * 2**20
 MAX_PACKING = 200
-"""Real data packs 3 to 30 times smaller. A file may unpack to the first size, or to the second times its own."""
+"""A file may unpack to this many times its size, or to `ALWAYS_UNPACKED_BYTES`. Real data packs 3 to 30 times."""
 
 MAX_PARSED_BYTES = 500 * 2**20
 
@@ -54,26 +54,31 @@ class File:
 
     @property
     def suffix(self) -> str:
+        """The name's extension in lower case, ignoring that of any compression: `.csv` for `a.CSV.gz`."""
         return Path(re.sub(r"\.(gz|xz|zst|bz2)$", "", self.name.lower())).suffix
 
     def head(self, size: int = 4096) -> bytes:
+        """Return the first `size` bytes."""
         with self.path.open("rb") as file:
             return file.read(size)
 
     def blocks(self) -> Iterator[bytes]:
+        """Yield the content in blocks of a few megabytes."""
         with self.path.open("rb") as file:
             while block := file.read(_BLOCK):
                 yield block
 
     def digest(self) -> str:
+        """Return the SHA-256 of the content, in hexadecimal."""
         with self.path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
 
     def text(self) -> str:
+        """Return the whole content, read as UTF-8."""
         return self.path.read_text(encoding="utf-8")
 
     def whole_text(self) -> str:
-        """For a format whose parser needs many times its size in memory."""
+        """Return the text, but refuse a large file. This is for parsers that need many times its size in memory."""
         if self.path.stat().st_size > MAX_PARSED_BYTES:
             raise LimitError(
                 f"{self.name} is over {MAX_PARSED_BYTES >> 20} MB, the limit for its format; convert it to CSV."
@@ -83,7 +88,7 @@ class File:
 
 @dataclass(frozen=True)
 class Upload:
-    """A file that is held under another name than its sender's."""
+    """A file that a client has sent. `name` is what the client called it, and `path` is where it is kept."""
 
     name: str
     path: Path
@@ -91,7 +96,7 @@ class Upload:
 
 
 def expand(pattern: str) -> list[str]:
-    """The files that a path or a glob stands for."""
+    """Return the files that a path or a glob stands for, and raise if there are none."""
     path = os.path.expanduser(pattern)
     if os.path.isdir(path):
         raise GraphDBError(f"{pattern} is a folder; name its files, as in '{os.path.join(pattern, '*.csv')}'.")
@@ -105,7 +110,10 @@ def expand(pattern: str) -> list[str]:
 
 
 def matching_files(pattern: str) -> list[str]:
-    """Without the database's own. `glob` alone would pass over a folder that it cannot list as if it were empty."""
+    """Return the regular files that match a glob, sorted and without the database's own.
+
+    Raise if a folder cannot be listed, since `glob` alone would pass over it as if it were empty.
+    """
     try:
         above = pattern
         while glob.has_magic(above):
@@ -128,6 +136,7 @@ def _is_regular(path: str) -> bool:
 
 
 def unpack(work: Workspace, given: str | Upload) -> File:
+    """Link or copy a path, an upload or standard input (`-`) into the workspace, and decompress it if need be."""
     source = str(given.path) if isinstance(given, Upload) else given
     name = given.name if isinstance(given, Upload) else "standard input" if source == "-" else source
     file = File(name, work.path(), given.holds if isinstance(given, Upload) else "file")
@@ -153,6 +162,7 @@ def unpack(work: Workspace, given: str | Upload) -> File:
 
 
 def unreadable(name: str, error: Exception) -> GraphDBError:
+    """Return the error to show when reading or copying the file `name` has failed."""
     reason = getattr(error, "strerror", None) or error
     if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return GraphDBError(f"Cannot make a working copy of {name} ({reason}); free some disk space.")
@@ -160,10 +170,12 @@ def unreadable(name: str, error: Exception) -> GraphDBError:
 
 
 def unpacked_limit(work: Workspace, packed: int) -> float:
+    """Return the most bytes that a file of `packed` bytes may unpack to."""
     return min(max(ALWAYS_UNPACKED_BYTES, MAX_PACKING * packed), work.session.file.bounds.unpacked_bytes)
 
 
 def check_unpacked_size(work: Workspace, name: str, packed: int, unpacked: int) -> None:
+    """Raise `LimitError` if a file of `packed` bytes may not unpack to `unpacked` bytes."""
     limit = unpacked_limit(work, packed)
     if unpacked <= limit:
         return
@@ -175,6 +187,7 @@ def check_unpacked_size(work: Workspace, name: str, packed: int, unpacked: int) 
 
 
 def copy_bytes(work: Workspace, stream: IO[bytes], path: Path, most: float = math.inf) -> int:
+    """Copy at most `most` bytes to `path`, and return how many were copied. The copy can be cancelled."""
     size = 0
     with path.open("wb") as copy:
         while size < most and (block := stream.read(math.ceil(min(most - size, _BLOCK)))):
@@ -192,6 +205,7 @@ def _linked(source: str, path: Path) -> bool:
 
 
 def _open_packed(file: File) -> Any:
+    """Return a stream that decompresses the file, or None if its first bytes show no compression."""
     head = file.head(10)
     if head.startswith(b"\x28\xb5\x2f\xfd"):
         import pyarrow as pa
@@ -209,14 +223,14 @@ class _WrongEncoding(GraphDBError):
 
 
 def decode(work: Workspace, file: File, encoding: str | None) -> tuple[File, str, list[str]]:
-    """The file in UTF-8 without a byte-order mark, the encoding that it had, and a note if that was a guess."""
+    """Return the file in UTF-8 without a byte-order mark, the encoding that it had, and a note if that was a guess."""
     encoding = _marked_encoding(file.head()) or encoding or _declared_encoding(file.head())
     try:
         return *_as_utf_8(work, file, encoding or "utf-8"), []
     except _WrongEncoding as error:
         if encoding or not (page := likely_code_page(file.blocks())):
             raise GraphDBError(str(error)) from None
-    return *_as_utf_8(work, file, page.name, "replace"), [page.reason]  # only comments can hold what is replaced
+    return *_as_utf_8(work, file, page.name, "replace"), [page.reason]  # bad bytes can only be in comments
 
 
 def _as_utf_8(work: Workspace, file: File, encoding: str, errors: str = "strict") -> tuple[File, str]:

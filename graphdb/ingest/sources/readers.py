@@ -30,7 +30,7 @@ from graphdb.storage.names import literal
 
 
 def list_inputs(source: Any) -> list[Any]:
-    """Each file or object. A list of tuples or dicts is one table."""
+    """Return the files and objects that `source` stands for. A list of tuples or dicts is one table."""
     if isinstance(source, list | tuple) and not (source and isinstance(source[0], tuple | list | dict)):
         return [one for item in source for one in list_inputs(item)]
     if isinstance(source, str | os.PathLike):
@@ -40,12 +40,16 @@ def list_inputs(source: Any) -> list[Any]:
 
 
 def unpacked(work: Workspace, source: Any) -> Any:
-    """A file as a `File`, which unlike standard input can be read twice. Anything else stays as it is."""
+    """Return a path or an upload as a `File`, which unlike standard input can be read twice.
+
+    Anything else is returned as it is.
+    """
     is_file = isinstance(source, Upload) or (isinstance(source, str) and not source.startswith("collection:"))
     return unpack(work, source) if is_file else source
 
 
 def read(work: Workspace, source: Any, options: IngestOptions) -> Raw:
+    """Read a file, a table or a graph object into raw rows, with the digest of its content."""
     if isinstance(source, File) and source.holds == "file":
         try:
             return _read_file(work, source, options)
@@ -61,6 +65,7 @@ def read(work: Workspace, source: Any, options: IngestOptions) -> Raw:
     as_read = replace(raw)
 
     def former_digests() -> list[tuple[str, str]]:
+        """Return the digests and descriptions under which earlier versions may have stored this input."""
         found = [(digests.of_rows_in_format_2(work, as_read), as_read.description)]
         if isinstance(source, File):
             found.append((source.digest(), "node-link JSON" if source.holds == "graph" else "Parquet"))
@@ -72,7 +77,7 @@ def read(work: Workspace, source: Any, options: IngestOptions) -> Raw:
 
 
 def _read_sent(work: Workspace, name: str, file: File, options: IngestOptions) -> Raw:
-    """An object that a client has sent, read as the object itself would be."""
+    """Read an object that a client has sent as a file, as the object itself would be read."""
     if file.holds == "graph":
         document = json.loads(file.text())
         return from_network(
@@ -94,10 +99,12 @@ def _read_object(work: Workspace, name: str, source: Any, options: IngestOptions
 
 
 def is_bare_rows(source: Any) -> bool:
+    """Tell whether `source` is a list of rows that have no column names."""
     return isinstance(source, list | tuple) and not isinstance(source[0], dict)
 
 
 def as_table(source: Any) -> Any:
+    """Return rows, columns or a table object as an Arrow table or a DataFrame, which DuckDB can read."""
     if is_bare_rows(source):
         if len({len(row) for row in source}) > 1:
             raise Malformed("its rows differ in length")
@@ -132,6 +139,7 @@ def _read_file(work: Workspace, file: File, options: IngestOptions) -> Raw:
 
 
 def _text_format(file: File) -> str:
+    """Choose the format of a text file by its extension and its opening. The default is CSV."""
     opening = file.head(1 << 16).decode("utf-8", "ignore").replace("\r\n", "\n").replace("\r", "\n")
     by_suffix = next((kind for kind, one in FORMATS.items() if file.suffix in one.suffixes.split()), None)
     by_opening = next(
@@ -139,11 +147,12 @@ def _text_format(file: File) -> str:
     )
     if not by_opening and by_suffix not in ("graphml", "gexf"):
         refuse_foreign_text(file, opening)
-    # Services hand these out under any ending.
+    # Services export these three under any file extension, so the opening decides.
     return by_opening if by_opening in ("wos", "ris", "medline") else by_suffix or by_opening or "csv"
 
 
 def _read_as(work: Workspace, file: File, kind: Format, options: IngestOptions) -> Raw:
+    """Import the format's reader, and call it with those of `work`, `file` and `options` that it takes."""
     module, _, function = kind.reader.partition(":")
     reader = getattr(importlib.import_module(f"graphdb.ingest.sources.formats.{module}"), function)
     offered = {"work": work, "file": file, "options": options}
@@ -153,6 +162,7 @@ def _read_as(work: Workspace, file: File, kind: Format, options: IngestOptions) 
 
 @contextmanager
 def readable(name: str, kind: str) -> Iterator[None]:
+    """Turn a parser's errors inside the block into one that says that `name` cannot be read as `kind`."""
     try:
         yield
     except (

@@ -23,9 +23,11 @@ _MOST_FIELDS = 2000
 
 
 class Paper(NamedTuple):
+    """One record of a bibliography: the line where it starts, its fields, and what is wrong with it, if anything."""
+
     line: int
     fields: dict[str, Any]
-    """Text, but for lists of members and the year."""
+    """The values are text, except for lists of members and the year."""
     problem: str | None = None
 
 
@@ -38,6 +40,7 @@ class People:
         self.without_id = 0
 
     def node(self, name: str | None, identifier: Any) -> str | None:
+        """Count one mention of a person, and return the node that stands for it."""
         if not identifier:
             self.without_id += 1
             return name
@@ -45,7 +48,7 @@ class People:
         return str(identifier) if self.by_id or not name else name
 
     def tell(self, work: Workspace, raw: Raw) -> None:
-        """Hand the names over to the rows, or warn of those that several ids share."""
+        """With `--member-ids`, give `raw` the commonest name of each id. Otherwise warn of names that ids share."""
         named = {
             one: max(sorted(names), key=lambda name: (names[name], len(name))) for one, names in self.names.items()
         }
@@ -65,23 +68,24 @@ class People:
 
 
 def year_in(*texts: Any) -> int | None:
-    """The first year in the first of these that has one."""
+    """Return the first year in the first of the texts that has one, or None."""
     found = (re.search(r"(?<!\d)[12]\d{3}(?=\d{4}$|\D|$)", str(text)) for text in texts if text)
     return next((int(year[0]) for year in found if year), None)
 
 
 def doi_in(*texts: Any) -> str | None:
+    """Return the first DOI in the texts, in lower case, or None."""
     found = (re.search(DOI, str(text)) for text in texts if text)
     return next((doi[0].rstrip(".;,").lower() for doi in found if doi), None)
 
 
 def wants(options: IngestOptions, column: str) -> bool:
-    """Whether `--members` names this column."""
+    """Tell whether `--members` names this column."""
     return options.members is not None and words.plain(options.members) == words.plain(column)
 
 
 def from_papers(work: Workspace, name: str, description: str, papers: Iterable[Paper], options: IngestOptions) -> Raw:
-    """Only one batch at a time is held as Python values."""
+    """Turn papers into raw rows, with the standard columns first. Only one batch at a time is held as Python values."""
     names = dict.fromkeys(STANDARD)
     batches = [*_batches(work, iter(papers), names)]
     if not batches:
@@ -98,7 +102,10 @@ def from_papers(work: Workspace, name: str, description: str, papers: Iterable[P
 
 
 def mark_as_papers(raw: Raw, authors: str, options: IngestOptions, has_times: bool) -> None:
-    """`has_times` says that the file has a column of its own which `--every` will find."""
+    """Mark the rows as papers whose members are in the column `authors`.
+
+    With `--every`, the year is their time, unless `has_times` says that the file has a column of times of its own.
+    """
     raw.holds_papers = True
     raw.implied["members"] = authors
     if options.every and not has_times:
@@ -106,6 +113,7 @@ def mark_as_papers(raw: Raw, authors: str, options: IngestOptions, has_times: bo
 
 
 def _batches(work: Workspace, papers: Iterator[Paper], names: dict[str, None]) -> Iterator[pa.Table]:
+    """Yield the papers as Arrow tables, and add the name of every field to `names`."""
     while batch := list(islice(papers, _BATCH)):
         work.monitor.check()
         kinds: dict[str, Any] = {}

@@ -27,6 +27,7 @@ _FIELD = re.compile(r"(,[ \t]*\n[ \t]*)([A-Za-z][\w-]*+(?:[ \t\xa0]+[\w-]++)+)(?
 
 
 def read_bibtex(work: Workspace, file: File, options: IngestOptions) -> Raw:
+    """Read a row for each entry. Exact repeats count once, and a `crossref` supplies a missing year or book title."""
     text = re.sub(r"(?m)^[ \t]*%.*", "", file.text())  # a commented-out entry is no paper
     # Scopus puts blanks into keys and field names, and Web of Science into field names.
     text = _KEY.sub(lambda found: found[1] + re.sub(r"[\s(){}]", "_", found[2].strip()), text)
@@ -80,7 +81,10 @@ def read_bibtex(work: Workspace, file: File, options: IngestOptions) -> Raw:
 
 
 def _entries(text: str) -> Iterator[tuple[int, str, Any, str | None]]:
-    """Each with its line and its problem. They are parsed apart, so that an open brace swallows no later entry."""
+    """Yield each entry's line, type, content and problem.
+
+    Entries are parsed one by one, so that an unclosed brace swallows no later entry.
+    """
     macros = _Macros(month_names)
     first_line = 1
     for piece in re.split(r"(?m)^(?=[ \t]*@\w+[ \t]*[{(])", text):
@@ -100,7 +104,10 @@ class _Parser(LowLevelParser):
 
 
 class _Macros(dict[str, str]):
-    """Abbreviations in any letter case. One that another file defines stands for itself."""
+    """The `@string` abbreviations, looked up in any letter case.
+
+    An unknown one stands for itself, since another file may define it.
+    """
 
     def __setitem__(self, name: str, value: str) -> None:
         super().__setitem__(name.lower(), value)
@@ -130,6 +137,7 @@ def _person(written: str) -> str:
 
 
 def _plain(text: str) -> str:
+    """Turn LaTeX into plain Unicode text."""
     if "\\" in text:
         # A bare & or % means itself here, and an accent belongs on i, not on LaTeX's dotless one.
         text = _latex.latex_to_text(re.sub(r"(?<!\\)([&%])", r"\\\1", re.sub(r"(\\[^a-zA-Z]\{?)\\i\b ?", r"\1i", text)))

@@ -27,6 +27,7 @@ _NO_PAPERS = {"www", "person"}
 
 
 def read_dblp(work: Workspace, file: File, options: IngestOptions) -> Raw:
+    """Read a row for each paper, and leave out the records of people and home pages."""
     parser = _Parser(options)
     raw = from_papers(work, file.name, "DBLP XML", parser.papers(work, file), options)
     parser.people.tell(work, raw)

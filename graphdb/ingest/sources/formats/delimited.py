@@ -32,6 +32,8 @@ _MAX_FIELD = 1 << 28
 
 
 class Record(NamedTuple):
+    """One row: its first and last line in the file, its cells, and what is wrong with it, if anything."""
+
     line: int
     last_line: int
     cells: list[str]
@@ -39,6 +41,7 @@ class Record(NamedTuple):
 
 
 def read_delimited(work: Workspace, file: File, options: IngestOptions) -> Raw | ParsedGraph:
+    """Find the delimiter and the header, and return the rows. A file that holds a matrix is returned as a graph."""
     csv.field_size_limit(max(csv.field_size_limit(), _MAX_FIELD))
     skip = options.skip or 0
     with file.path.open(encoding="utf-8", newline="") as stream:
@@ -70,6 +73,7 @@ def read_delimited(work: Workspace, file: File, options: IngestOptions) -> Raw |
         _apply_konect(raw, head[0])
 
     def exact() -> Raw:
+        """Read the file again line by line, so that each row has its line number and its problem."""
         return replace(
             raw, relation=_data_rows(work.view(_read_by_line(work, file, delimiter, skip, header)), header), exact=None
         )
@@ -93,6 +97,7 @@ def _numbered_rows(work: Workspace, file: File, delimiter: str, skip: int) -> It
 
 
 def _apply_konect(raw: Raw, first_line: str) -> None:
+    """Name the columns, and set the options, that the first line of a KONECT file implies."""
     kind = first_line.strip("% \t").split()[0]
     raw.description = "a KONECT edge list"
     raw.has_header = True
@@ -110,15 +115,17 @@ def _named_delimiter(given: str | None) -> str | None:
 
 
 def _find_delimiter(lines: list[str], options: IngestOptions) -> str:
-    """The mark that splits the most rows into the same number of fields."""
+    """Return the mark that splits the most rows into the same number of fields."""
     samples = {mark: [record.cells for record in _sample(lines, mark, 0)[:200]] for mark in _DELIMITERS}
 
     def agreement(mark: str) -> float:
+        """Return the share of rows that have the usual number of fields, or 0 if that number is one."""
         rows = samples[mark]
         width = usual_width(rows) if rows else 0
         return sum(len(row) == width for row in rows) / len(rows) if width > 1 else 0.0
 
     def splits(mark: str) -> float:
+        """Return the share of rows that the mark splits at all."""
         return sum(len(row) > 1 for row in samples[mark]) / max(len(samples[mark]), 1)
 
     only_column = options.members or options.id
@@ -141,9 +148,10 @@ def _sample(lines: list[str], delimiter: str, skipped: int) -> list[Record]:
 def _records(
     lines: Iterable[str], delimiter: str, skipped: int, width: int | None, in_body: bool = False
 ) -> Iterator[Record]:
-    """The rows that are neither blank nor comments.
+    """Yield the rows that are neither blank nor comments, numbering the lines from `skipped` + 1.
 
-    A row of the usual width is data if it starts with a hashtag or, `in_body` below a header, with any # or %.
+    `width` is the usual number of fields, and None has it found from the lines. A row of that width is data even if it
+    starts with a hashtag. With `in_body`, which means below a header, it may start with any # or %.
     """
     if width is None:
         lines = list(lines)
@@ -176,6 +184,7 @@ _UNCLOSED = "opens a quote that is not closed"
 
 
 def _quoted_row(line: str, following: Iterator[tuple[int, str]], delimiter: str) -> tuple[list[str], str | None, int]:
+    """Parse a row with quotes, which may run on into `following`. Return its cells, problem and number of lines."""
     taken = [line]
 
     def lines() -> Iterator[str]:
@@ -234,7 +243,7 @@ def _read_by_line(work: Workspace, file: File, delimiter: str, skip: int, header
 
 
 def _data_rows(relation: str, header: Header) -> str:
-    """Without blank rows, nor the header again where files were joined end to end."""
+    """Return SQL for the rows without blank ones, and without repeats of the header where files were joined."""
     width = len(header.columns)
     cells = ", ".join(f"c{i}" for i in range(width))
     blank = f"CASE WHEN c0 >= '!' THEN false ELSE trim(concat({cells})) = '' END"

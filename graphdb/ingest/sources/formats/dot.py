@@ -28,6 +28,7 @@ class _Token(NamedTuple):
 
 
 def parse_dot(file: File) -> ParsedGraph:
+    """Parse the first graph of a DOT file."""
     return _Parser(file.whole_text()).graph()
 
 
@@ -59,7 +60,7 @@ class _Parser:
         self.next = next(self.tokens)
         self.network = ParsedGraph("DOT")
         self.pairs: dict[tuple[str, ...], Attributes] | None = None
-        """In a strict graph, the one edge of each pair."""
+        """The attributes of each pair's one edge in a strict graph, and None in any other."""
 
     def graph(self) -> ParsedGraph:
         self.pairs = {} if self._skip("strict") else None
@@ -74,11 +75,13 @@ class _Parser:
         return self.network
 
     def _skip(self, kind: str) -> bool:
+        """Consume the next token if it is of this kind, and tell whether it was."""
         if is_there := self.next.kind == kind:
             self.next = next(self.tokens)
         return is_there
 
     def _take(self, kind: str) -> str:
+        """Consume the next token, which must be of this kind, and return its text."""
         token = self.next
         if not self._skip(kind):
             line = self.text.count("\n", 0, token.place) + 1
@@ -94,7 +97,7 @@ class _Parser:
         return name
 
     def _block(self, of_nodes: Attributes, of_edges: Attributes) -> list[str]:
-        """Read { statements } under these defaults, and give the nodes that they mention."""
+        """Read { statements } under these default attributes, and return the nodes that they mention."""
         defaults: dict[str, Attributes] = {"graph": {}, "node": dict(of_nodes), "edge": dict(of_edges)}
         mentioned: list[str] = []
         self._take("{")
@@ -122,6 +125,7 @@ class _Parser:
         return [node for group in groups for node in group]
 
     def _group(self, of_nodes: Attributes, of_edges: Attributes) -> list[str]:
+        """Read one end of an edge, which is a subgraph or a list of names, and return its nodes."""
         if self._skip("subgraph") or self.next.kind == "{":
             self._skip(_ID)
             return self._block(of_nodes, of_edges) if self.next.kind == "{" else []

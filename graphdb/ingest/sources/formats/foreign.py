@@ -54,6 +54,7 @@ _ZIPPED = {
 
 
 def refuse_foreign_bytes(file: File) -> None:
+    """Raise an error with advice if the file is in a binary format that graphdb does not read."""
     head = file.head()
     for pattern, what, fix in _BINARY:
         if re.match(pattern, head):
@@ -68,6 +69,7 @@ def refuse_foreign_bytes(file: File) -> None:
 
 
 def refuse_foreign_text(file: File, opening: str) -> None:
+    """Raise an error with advice if `opening`, the file's start, shows a text format that graphdb does not read."""
     for pattern, what, fix in _TEXT:
         if re.match(pattern, opening, re.DOTALL | re.IGNORECASE):
             raise _refusal(file, what, fix)

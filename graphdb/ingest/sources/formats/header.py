@@ -16,6 +16,8 @@ _TRUTH = {"true", "false", "yes", "no", "na", "n/a", "null", "unknown"}
 
 @dataclass
 class Header:
+    """A table's column names, and the row where its data starts. `found` is false if the names are made up."""
+
     first_data_row: int
     columns: list[str]
     found: bool
@@ -25,7 +27,10 @@ class Header:
 
 
 def find_header(rows: list[Row], options: IngestOptions, name: str, commented: Row | None = None) -> Header:
-    """`rows` are not blank. `commented` is the last comment above them, split like a row."""
+    """Find or make up the column names, from the first rows that are not blank.
+
+    `commented` is the last comment above the rows, split like a row. It may hold the names.
+    """
     width = usual_width(rows)
     at = _header_row(rows, width, options)
     if at is None:
@@ -59,7 +64,7 @@ def find_header(rows: list[Row], options: IngestOptions, name: str, commented: R
 
 
 def usual_width(rows: list[Row]) -> int:
-    """The commonest number of cells; of equally common ones, the first that is above 1."""
+    """Return the commonest number of cells. Of equally common ones, the first that is above 1 wins."""
     counts = Counter(map(len, rows))
     return max(counts, key=lambda width: (counts[width], width > 1))
 
@@ -74,6 +79,7 @@ def _shown(row: Row) -> str:
 
 
 def _header_row(rows: list[Row], width: int, options: IngestOptions) -> int | None:
+    """Return the index of the row that is the header, or None if there is none."""
     if options.header is False:
         return None
     for at, row in enumerate(rows[:_TITLE_ROWS]):
@@ -93,7 +99,7 @@ def _header_row(rows: list[Row], width: int, options: IngestOptions) -> int | No
 
 
 def _is_named(row: Row, options: IngestOptions) -> bool:
-    """Whether the row holds the names that the user asked for, or ones that plainly name columns."""
+    """Tell whether the row holds the names that the user asked for, or ones that plainly name columns."""
     cells = {words.plain(cell) for cell in row}
     roles = (options.source, options.target, options.weight, options.time, options.members, options.group, options.id)
     asked = {
@@ -109,6 +115,7 @@ def _is_named(row: Row, options: IngestOptions) -> bool:
 
 
 def _differs_from_body(row: Row, body: list[Row]) -> bool:
+    """Tell whether the row looks like a header, as when it has words above numbers or truth values."""
     if not body or any(map(words.is_number_or_date, row)):
         return False
     for i, cell in enumerate(row):
@@ -129,7 +136,7 @@ def _differs_from_body(row: Row, body: list[Row]) -> bool:
 
 
 def _fit(cells: Row, body: list[Row], options: IngestOptions, name: str, notes: list[str]) -> list[str]:
-    """The header's names, one for each column that the rows have."""
+    """Return the header's names, one for each column that the rows have."""
     names = [cell.strip() for cell in cells]
     while len(names) > 1 and not names[-1] and not any(_filled(row[len(names) - 1 :]) for row in body):
         names.pop()
@@ -149,7 +156,7 @@ def _fit(cells: Row, body: list[Row], options: IngestOptions, name: str, notes: 
 
 
 def _misfits(names: list[str], body: list[Row]) -> int:
-    """How many names sit above values of the wrong kind."""
+    """Count the names that sit above values of the wrong kind."""
     numeric = [
         all(words.is_number_or_date(row[i]) for row in body[:20] if i < len(row) and row[i]) for i in range(len(names))
     ]

@@ -19,7 +19,7 @@ _DATES = ("issued", "published", "published-print", "published-online", "availab
 
 
 def person(fields: dict[str, Any]) -> tuple[Any, Any]:
-    """A name and an id, either of which may be missing."""
+    """Return a person's name and id, either of which may be None."""
     if isinstance(fields.get("author"), dict):
         name, identifier = person(fields["author"])
         return name or fields.get("raw_author_name"), identifier
@@ -31,12 +31,12 @@ def person(fields: dict[str, Any]) -> tuple[Any, Any]:
 
 
 def has_person_fields(fields: dict[str, Any]) -> bool:
-    """Services leave them empty for an author whom they do not know."""
+    """Tell whether a person's fields are there, even if empty, as services leave them for an unknown author."""
     return bool(fields.keys() & {"author", "sequence", *_NAMES, *_IDS, *(key for keys in _NAME_PARTS for key in keys)})
 
 
 def authors_field(items: list[Any]) -> str | None:
-    """The field of authors, if these records are papers."""
+    """Return the name of the field of authors if these records are papers, and otherwise None."""
     for item in items[:100]:
         if isinstance(item, dict) and isinstance(item.get("authorships"), list):
             return "authorships"
@@ -49,6 +49,7 @@ def authors_field(items: list[Any]) -> str | None:
 
 
 def standard_columns(item: Any) -> dict[str, str | None]:
+    """Return a paper's year, title, venue and DOI, from wherever its service puts them."""
     if not isinstance(item, dict):
         return {}
     dates = [

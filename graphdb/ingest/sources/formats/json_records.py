@@ -18,6 +18,7 @@ _decoder = json.JSONDecoder(parse_int=str, parse_float=NumberText, parse_constan
 
 
 def read_json(work: Workspace, file: File, options: IngestOptions) -> Raw:
+    """Read JSON or JSON Lines as a row for each record, or as a graph if it holds nodes and links."""
     text = file.text()
     try:
         document = _decoder.decode(text)
@@ -83,6 +84,7 @@ def _records(work: Workspace, file: File, items: list[Any], lines: list[int] | N
 
 
 def _flatten(item: Any, members: str, people: People, prefix: str = "") -> dict[str, Any]:
+    """Return a record as one row, in which the field `b` inside `a` is the column `a_b`."""
     if isinstance(item, list):
         item = {f"column{i}": value for i, value in enumerate(item, start=1)}
     flat: dict[str, Any] = {}
@@ -123,7 +125,7 @@ def _has_pairs(graph: dict[str, Any]) -> bool:
 
 
 def node_link(document: dict[str, Any]) -> ParsedGraph:
-    """As NetworkX, D3, Cytoscape, graphology and vis.js write it, or with edges as pairs."""
+    """Parse a graph as NetworkX, D3, Cytoscape, graphology and vis.js write it, or one with edges as pairs."""
     settings = document.get("options") if isinstance(document.get("options"), dict) else None
     directed = document.get("directed") or (settings and settings.get("type") in ("directed", "mixed"))
     network = ParsedGraph("node-link JSON", bool(directed), keeps_ids=bool(document.get("keeps_ids")))
@@ -168,6 +170,6 @@ def _pair(item: list[Any]) -> dict[str, Any]:
 
 
 def _name_ends_by_position(network: ParsedGraph) -> None:
-    """D3's links count the nodes from 0."""
+    """Replace the edges' ends by the nodes at those positions, since D3's links count the nodes from 0."""
     names: dict[str | None, str] = {str(position): node for position, node in enumerate(network.nodes)}
     network.edges = [(names.get(u, u), names.get(v, v), *rest) for u, v, *rest in network.edges]  # type: ignore[misc]

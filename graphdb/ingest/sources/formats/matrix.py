@@ -24,15 +24,20 @@ _COLUMN_OPTIONS = ("source", "target", "weight", "time", "members", "columns", "
 
 
 class Layout(NamedTuple):
+    """Where a matrix has its labels, and where it starts."""
+
     columns: list[str] | None
     """The labels in the first row, if it has them."""
     has_row_labels: bool
     titles: int = 0
-    """The number of rows above it."""
+    """The number of title rows above the matrix."""
 
 
 def find_matrix(sample: list[Row], is_whole: bool, options: IngestOptions, name: str) -> Layout | None:
-    """How the rows are laid out, if they are a matrix by `--format` or beyond doubt."""
+    """Return the layout if the rows are a matrix, by `--format` or beyond doubt, and otherwise None.
+
+    `is_whole` says that the sample holds all the rows.
+    """
     is_asked = options.format == "matrix"
     if not is_asked and (options.format or any(getattr(options, one) for one in _COLUMN_OPTIONS)):
         return None
@@ -55,6 +60,7 @@ def find_matrix(sample: list[Row], is_whole: bool, options: IngestOptions, name:
 
 
 def _as_asked(first: Row, body: list[Row], options: IngestOptions) -> Layout:
+    """Return the layout of rows that are taken to be a matrix."""
     row_labels = [row[0] for row in body]
     is_short = _lacks_corner(first, body)
     has_named_corner = first[1:] == row_labels and not _are_numbers([first[:1]])
@@ -65,6 +71,7 @@ def _as_asked(first: Row, body: list[Row], options: IngestOptions) -> Layout:
 
 
 def _beyond_doubt(first: Row, body: list[Row], is_whole: bool, options: IngestOptions) -> Layout | None:
+    """Return the layout only if the rows can be nothing but a matrix."""
     if len(body) < 2 or not _are_numbers(row[1:] for row in body[:50]) or words.names_both_ends(first):
         return None
     layout = _as_asked(first, body, options)
@@ -83,22 +90,22 @@ def _beyond_doubt(first: Row, body: list[Row], is_whole: bool, options: IngestOp
 
 
 def _lacks_corner(first: Row, body: list[Row]) -> bool:
-    """As R writes it."""
+    """Tell whether the first row has no cell above the row labels, as R writes it."""
     return bool(body) and len(first) == max(map(len, body)) - 1 and first[: len(body)] == [row[0] for row in body]
 
 
 def _counts_columns(first: Row, body: list[Row]) -> bool:
-    """As pandas writes it."""
+    """Tell whether the first row numbers the columns from 0, as pandas writes it."""
     return len(first) == len(body) > 2 and first == [str(i) for i in range(len(first))]
 
 
 def _as_rows(columns: list[str], rows: list[str]) -> list[str]:
-    """R calls the column of row 1 V1 or X1."""
+    """Return the row labels if the columns are those with a V or X in front, as R names them, else the columns."""
     return rows if [re.sub("^[VX]", "", one) for one in columns] == rows else columns
 
 
 def read_matrix(rows: Iterator[tuple[int, Row]], layout: Layout, options: IngestOptions) -> ParsedGraph:
-    """From numbered rows. A row's node points to each column's."""
+    """Read a matrix from rows with their line numbers. A cell is an edge from its row's node to its column's."""
     labels: list[str] = []
     cells_of: dict[tuple[int, int], str] = {}
     width = 0
@@ -160,6 +167,11 @@ def _amount(cell: str, decimal: str) -> float:
 def matrix_network(
     description: str, rows: list[str], columns: list[str], entries: dict[tuple[int, int], float], options: IngestOptions
 ) -> ParsedGraph:
+    """Make a graph of a matrix's labels, and its entries by (row, column).
+
+    If rows and columns have different labels, they are separate nodes. A square matrix is directed unless it is
+    symmetric.
+    """
     for labels in (rows, columns):
         if "" in labels or len({*labels}) < len(labels):
             raise Malformed("a label of its rows or columns is empty, or stands twice")
@@ -199,7 +211,10 @@ def _are_numbers(rows: Iterable[Row]) -> bool:
 
 
 def _looks_bare(rows: list[Row]) -> bool:
-    """A few edges with weights may be square too, but are hardly symmetric, all 0 or 1, or 0 along the diagonal."""
+    """Tell whether square rows without labels are a matrix.
+
+    A few edges with weights may be square too, but are hardly symmetric, all 0 or 1, or 0 along the diagonal.
+    """
     size = min(len(rows), 50)
     values = [[*row, *[""] * size][:size] for row in rows[:size]]
     is_symmetric = values == [list(column) for column in zip(*values, strict=True)]

@@ -15,12 +15,14 @@ from graphdb.runtime.errors import GraphDBError, UsageError, suggest
 Attributes = dict[str, Any]
 MAX_DECLARED_NODES = 50_000_000
 MAX_MADE_EDGES = 20_000_000
-"""For what a few bytes can call for: a count of nodes, a product of groups, a long spell."""
+"""These two limits bound what a few bytes can ask for: a count of nodes, a product of groups, a long spell."""
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 @dataclass
 class ParsedGraph:
+    """The nodes and edges that a parser has found, before they become rows. `description` names the format."""
+
     description: str
     directed: bool = False
     nodes: dict[str, Attributes] = field(default_factory=dict)
@@ -33,6 +35,7 @@ class ParsedGraph:
     """Further options that the file settles."""
 
     def add_node(self, key: Any, attributes: Attributes) -> None:
+        """Add a node, or more attributes to a known one. Attributes that contradict earlier ones are an error."""
         if key is None:
             raise Malformed("a node has no id")
         known = self.nodes.setdefault(str(key), {})
@@ -41,22 +44,28 @@ class ParsedGraph:
         known.update(attributes)
 
     def add_edge(self, source: Any, target: Any, attributes: Attributes, directed: bool | None = None) -> None:
+        """Add an edge. If `directed` is None, the edge is as directed as the graph."""
         ends = [None if end is None else str(end) for end in (source, target)]
         self.edges.append((ends[0], ends[1], attributes, directed))
 
 
 def as_number(token: str) -> Any:
-    """The text itself, if it is none."""
+    """Return the token as an int or a float, or unchanged if it is no number."""
     return token if not NUMBER.fullmatch(token) else int(token) if token.lstrip("+-").isdigit() else float(token)
 
 
 def declared_nodes(count: int) -> range:
+    """Return the numbers 1 to `count`, unless the file declares more nodes than the limit."""
     if count > MAX_DECLARED_NODES:
         raise Malformed(f"it declares {count:,} nodes, and the limit for this format is {MAX_DECLARED_NODES:,}")
     return range(1, count + 1)
 
 
 def from_network(work: Workspace, name: str, network: ParsedGraph, options: IngestOptions) -> Raw:
+    """Turn a parsed graph into raw rows of edges, with its nodes as a second table.
+
+    Where directed and undirected edges are mixed, each undirected one gets a row in both directions.
+    """
     if not network.nodes and not network.edges:
         raise GraphDBError(f"{name} has no nodes and no edges; check the export that made it.")
     kinds = {network.directed if directed is None else directed for *_, directed in network.edges} or {network.directed}
@@ -90,11 +99,16 @@ def from_network(work: Workspace, name: str, network: ParsedGraph, options: Inge
 
 
 def _with_keys(keys: Attributes, attributes: Attributes) -> Attributes:
+    """Return the keys followed by the attributes. An attribute that is named like a key gets the suffix `_1`."""
     return keys | {f"{name}_1" if name in keys else name: value for name, value in attributes.items()}
 
 
 def _node_names(network: ParsedGraph, wanted: str | None) -> dict[str | None, str]:
-    """Names in place of ids that are mere numbers, where a label or name attribute all but tells the nodes apart."""
+    """Return a name for each node's id, or nothing if the ids stay.
+
+    The names come from the attribute `wanted`. Without it, ids that are mere numbers give way to a label or name
+    attribute that tells nearly all nodes apart.
+    """
     known = sorted({name for attributes in network.nodes.values() for name in attributes})
     if wanted and wanted not in (*known, "id"):
         raise UsageError(f"The nodes have no attribute {wanted!r}; {suggest(wanted, [*known, 'id'])}")

@@ -15,10 +15,12 @@ _UNPICKLER_LOCK = threading.Lock()
 
 
 def from_object(graph: Any) -> ParsedGraph:
+    """Read a graph object of graph-tool or networkx."""
     return from_graph_tool(graph) if hasattr(graph, "vertex_properties") else from_networkx(graph)
 
 
 def from_networkx(graph: Any) -> ParsedGraph:
+    """Read a networkx graph. Its nodes' ids become text, and must stay distinct."""
     network = ParsedGraph("a networkx graph", graph.is_directed(), keeps_ids=True)
     for node, attributes in graph.nodes(data=True):
         network.add_node(node, _named(attributes))
@@ -34,6 +36,7 @@ def _named(attributes: dict[Any, Any]) -> Attributes:
 
 
 def from_graph_tool(graph: Any, description: str = "a graph-tool graph") -> ParsedGraph:
+    """Read a graph-tool graph with its scalar properties. The property `node`, if there is one, holds the ids."""
     network = ParsedGraph(description, graph.is_directed())
     of_nodes = _simple(graph.vertex_properties)
     of_edges = _simple(graph.edge_properties)
@@ -57,6 +60,7 @@ def _values(properties: dict[str, Any], key: Any) -> Attributes:
 
 
 def parse_graph_tool_file(file: File) -> ParsedGraph:
+    """Read a .gt file, without unpickling any property."""
     library = graph_tool.module(purpose="Reading a .gt file")
     core = graph_tool.module("gt_io").libgraph_tool_core
     with _UNPICKLER_LOCK:
@@ -69,6 +73,7 @@ def parse_graph_tool_file(file: File) -> ParsedGraph:
 
 
 def from_collection(name: str) -> ParsedGraph:
+    """Read the network of this name from graph-tool's collection."""
     collection = graph_tool.module("collection", f"collection:{name}")
     if name not in collection.descriptions:
         raise NotFoundError(

@@ -16,12 +16,13 @@ _OTHER_OBJECTS = ("*cluster", "*hierarchy")
 
 
 def parse_pajek(file: File) -> ParsedGraph:
+    """Parse the first network of a Pajek file, with its partitions, vectors and permutations as node attributes."""
     network = ParsedGraph("Pajek")
     section = ""
     row = 0
     first_mode = 0
     columns: list[tuple[str, list[Any]]] = []
-    owner = "network"  # of the lines that follow: that, 'column' or 'nobody'
+    owner = "network"  # what the next lines belong to: 'network', 'column' or 'nobody'
     for number, line in numbered_lines(file, "%"):
         cells = [quoted or bare for quoted, bare in _TOKEN.findall(line)]
         if line.startswith("*"):

@@ -12,7 +12,10 @@ from graphdb.ingest.workspace import Raw
 
 
 class Export(NamedTuple):
-    """Columns by their plain names. Of several, the first that is there counts."""
+    """The columns of one service's export, each field as plain names with blanks between them.
+
+    All the names in `signature` must be there. In the other fields, the first name that is there counts.
+    """
 
     signature: str
     authors: str
@@ -41,7 +44,7 @@ _EXPORTS = {
 
 
 def recognise_papers(raw: Raw, options: IngestOptions) -> None:
-    """Add the standard columns that an export lacks, after its own, and settle its members."""
+    """If the table is a known export of papers, choose its column of members and append the standard columns it lacks."""
     places = {words.plain(name): i for i, name in reversed([*enumerate(raw.columns)])}
     export = next((one for one in _EXPORTS.values() if places.keys() >= {*one.signature.split()}), None)
     if (

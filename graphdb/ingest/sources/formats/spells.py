@@ -16,11 +16,14 @@ Moment = Any
 
 
 class Spell(NamedTuple):
+    """A stretch of time. An end that is None is open."""
+
     start: Moment | None
     end: Moment | None
-    """Inclusive. None is open."""
+    """The last moment, which belongs to the spell."""
 
     def meets(self, first: Moment, after: Moment) -> bool:
+        """Tell whether the spell overlaps the period from `first` up to, but not including, `after`."""
         return (self.start is None or self.start < after) and (self.end is None or self.end >= first)
 
 
@@ -32,7 +35,7 @@ class Timing(NamedTuple):
 
 
 def spell_of(given: dict[str, str]) -> Spell:
-    """From the XML attributes of GEXF 1.1 to 1.3."""
+    """Return the spell that an element's XML attributes give, in GEXF 1.1 to 1.3."""
     start, end = (given.get(name) or given.get(f"{name}open") or given.get("timestamp") for name in ("start", "end"))
     last = _moment(end)
     if last is not None and "endopen" in given:
@@ -41,7 +44,7 @@ def spell_of(given: dict[str, str]) -> Spell:
 
 
 def spells_in(given: dict[str, str]) -> list[Spell]:
-    """Those of the short lists of GEXF 1.3: timestamps="<[1, 2]>" and intervals="<[1, 2]; [4, 5]>"."""
+    """Return the spells in the short lists of GEXF 1.3: timestamps="<[1, 2]>" and intervals="<[1, 2]; [4, 5]>"."""
     lists = [
         [one.strip() for one in inner.split(",")]
         for inner in re.findall(r"[\[(](.*?)[\])]", given.get("intervals", ""))
@@ -89,7 +92,7 @@ def cut_into_periods(network: ParsedGraph, timings: list[Timing], every: str | N
 
 
 def _written(opens: Moment, start: Moment) -> str:
-    """A midnight is written as a date, which no time zone moves."""
+    """Return the text of a row's time. A midnight is written as a date, which no time zone moves."""
     return str(max(opens, start)).removesuffix(" 00:00:00") if isinstance(opens, datetime) else str(opens)
 
 

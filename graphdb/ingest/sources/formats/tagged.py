@@ -22,8 +22,10 @@ Standard = Callable[[Tags, People], dict[str, Any]]
 
 
 class Syntax(NamedTuple):
+    """How one format tags its lines. `first` is the tag that starts a record, and `last` the one that ends it."""
+
     line: re.Pattern[str]
-    """Gives a tag and its value. Any other line goes on with the last value."""
+    """The pattern that captures a tag and its value. A line that does not match continues the last value."""
     first: str
     last: str | None
     listed: frozenset[str] = frozenset()
@@ -39,14 +41,17 @@ _NO_FIELDS = ("FN", "VR", "EF")
 
 
 def read_ris(work: Workspace, file: File, options: IngestOptions) -> Raw:
+    """Read a RIS file as a row for each paper."""
     return _read(work, file, options, "RIS", _records(_lines(file), _RIS), _of_ris)
 
 
 def read_medline(work: Workspace, file: File, options: IngestOptions) -> Raw:
+    """Read a MEDLINE file, as PubMed exports it, as a row for each paper."""
     return _read(work, file, options, "MEDLINE", _records(_lines(file), _MEDLINE), _of_medline)
 
 
 def read_web_of_science(work: Workspace, file: File, options: IngestOptions) -> Raw:
+    """Read an export of Web of Science, tagged or tab-delimited, as a row for each paper."""
     if re.match(rb"\s*\w\w\t", file.head()):
         return _read(work, file, options, "Web of Science, tab-delimited", _rows(_lines(file)), _of_wos)
     return _read(work, file, options, "Web of Science plain text", _records(_lines(file), _WOS), _of_wos)
@@ -76,7 +81,7 @@ def _lines(file: File) -> Iterator[tuple[int, str]]:
     with file.path.open(encoding="utf-8") as stream:
         for number, line in enumerate(stream, start=1):
             if text := line.rstrip():
-                yield number, text.lstrip("\ufeff")  # files that were joined keep their marks
+                yield number, text.lstrip("\ufeff")  # files that were joined keep their byte-order marks
 
 
 def _records(lines: Iterable[tuple[int, str]], syntax: Syntax) -> Iterator[Record]:
@@ -108,7 +113,10 @@ def _records(lines: Iterable[tuple[int, str]], syntax: Syntax) -> Iterator[Recor
 
 
 def _rows(lines: Iterator[tuple[int, str]]) -> Iterator[Record]:
-    """Web of Science quotes nothing, and a title may well begin with a quotation mark."""
+    """Yield the records of a tab-delimited export.
+
+    It is not read as CSV: Web of Science quotes nothing, and a title may well begin with a quotation mark.
+    """
     header = next(lines)[1].split("\t")
     for number, line in lines:
         if (cells := line.split("\t")) != header:
@@ -118,7 +126,7 @@ def _rows(lines: Iterator[tuple[int, str]]) -> Iterator[Record]:
 
 
 def _unquoted(cell: str) -> str:
-    """A spreadsheet that saves the file again does quote."""
+    """Remove the quotes that a spreadsheet adds when it saves the file again."""
     return cell[1:-1].replace('""', '"') if cell[0] == '"' and re.fullmatch(r'"([^"]|"")*+"', cell) else cell
 
 

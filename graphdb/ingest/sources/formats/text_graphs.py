@@ -23,6 +23,7 @@ Pairs = list[tuple[str, Any]]
 
 
 def parse_gml(file: File) -> ParsedGraph:
+    """Parse a GML file of one graph. Nested attributes are dropped."""
     graphs = [value for key, value in _gml_tree(file.text()) if key.lower() == "graph" and isinstance(value, list)]
     if len(graphs) != 1:
         raise Malformed(f"it holds {len(graphs)} graphs, not one")
@@ -64,6 +65,7 @@ def _gml_tree(text: str) -> Pairs:
 
 
 def numbered_lines(file: File, comment: str) -> Iterator[tuple[int, str]]:
+    """Yield the number and the stripped text of each line that is neither blank nor starts with `comment`."""
     with file.path.open(encoding="utf-8") as stream:
         for number, line in enumerate(stream, start=1):
             if (text := line.strip()) and not text.startswith(comment):
@@ -71,6 +73,7 @@ def numbered_lines(file: File, comment: str) -> Iterator[tuple[int, str]]:
 
 
 def parse_matrix_market(file: File) -> ParsedGraph:
+    """Parse a Matrix Market file. If the matrix is not square, its rows and columns are separate nodes."""
     from scipy import io, sparse
 
     banner, _, body = file.path.read_bytes().lstrip().replace(b"\r", b"\n").partition(b"\n")
@@ -95,6 +98,7 @@ def parse_matrix_market(file: File) -> ParsedGraph:
 
 
 def parse_edge_list(file: File) -> ParsedGraph:
+    """Parse a NetworkX edge list, whose lines hold two nodes and perhaps a dictionary of attributes."""
     network = ParsedGraph("a NetworkX edge list")
     for number, line in numbered_lines(file, "#"):
         ends, brace, rest = line.partition("{")

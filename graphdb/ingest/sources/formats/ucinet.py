@@ -30,6 +30,7 @@ class _Side:
             raise Malformed(f"it declares {count:,} nodes, but does not have so many distinct labels")
 
     def place(self, word: str) -> int:
+        """Return the index of the node that a label or a number from 1 stands for. A new embedded label is added."""
         if self.is_embedded or (word.lower() in self.places and not word.isdecimal()):
             place = self.places.setdefault(word.lower(), len(self.names))
             self.names += [word] * (place == len(self.names))
@@ -44,6 +45,7 @@ class _Side:
 
 
 def parse_dl(file: File, options: IngestOptions) -> ParsedGraph:
+    """Parse a DL file. Several matrices become one graph, whose edges name theirs in the attribute `relation`."""
     header, *rest = re.split(r"(?i)\bdata\s*:", file.whole_text(), maxsplit=1)
     sizes = {name.lower(): int(size) for name, size in re.findall(r"(?i)\b(n|nr|nc|nm)[\s=]+(\d+)", header)[::-1]}
     if not rest or not ("n" in sizes or sizes.keys() >= {"nr", "nc"}):
@@ -77,7 +79,7 @@ def _words(text: str) -> list[str]:
 
 
 def _labels(header: str) -> tuple[dict[str, list[str]], set[str]]:
-    """By side, '' for both; and the sides whose labels stand in the data."""
+    """Return the header's labels by side, where '' means both, and the sides whose labels stand in the data."""
     _, *pieces = _SECTION.split(header)
     labels = {}
     embedded = set()

@@ -21,6 +21,7 @@ from graphdb.runtime.errors import GraphDBError, UsageError, listing, suggest
 
 
 def read_workbook(work: Workspace, file: File, options: IngestOptions) -> Raw:
+    """Read the sheet that `--sheet` names, or the only one with a table, or the two named nodes and edges."""
     if zipfile.is_zipfile(file.path):
         with suppress(zipfile.BadZipFile), zipfile.ZipFile(file.path) as archive:  # openpyxl names the damage below
             size = sum(member.file_size for member in archive.infolist())

@@ -18,10 +18,11 @@ CREATOR = "graphdb"
 """Marks our own exports, whose ids are the nodes' names."""
 
 Declared = dict[tuple[str, str], tuple[str, str, Any]]
-"""(node or edge, key) to an attribute's name, type and default."""
+"""Maps ('node' or 'edge', key) to an attribute's name, type and default."""
 
 
 def parse_graphml(file: File) -> ParsedGraph:
+    """Parse a GraphML file. Several graphs are merged, and hyperedges are refused."""
     network = ParsedGraph("GraphML")
     declared = Declared()
     graphs = 0
@@ -51,6 +52,7 @@ def parse_graphml(file: File) -> ParsedGraph:
 
 
 def parse_gexf(file: File, options: IngestOptions) -> ParsedGraph:
+    """Parse a GEXF file. If the options ask for snapshots, a dynamic graph's edges get a row for each period."""
     network = ParsedGraph("GEXF")
     declared = Declared()
     owner = "node"
