@@ -161,7 +161,11 @@ def within_error(what: str, ours: tuple[float, float], theirs: tuple[float, floa
 
 
 def duration(value: float) -> str:
-    return f"{value:.3g} s" if 0.1 <= value < 1000 else f"{value:,.0f} s" if value >= 1000 else f"{value * 1000:.3g} ms"
+    if value >= 1000:
+        return f"{value:,.0f} s"
+    if value >= 0.1:
+        return f"{value:.3g} s"
+    return f"{value * 1000:.3g} ms"
 
 
 def ratio(ours: float, theirs: float) -> str:

@@ -47,9 +47,12 @@ class Between:
         return above and (value < self.high if self.open_high else value <= self.high)
 
     def __str__(self) -> str:
-        low = f"{'above' if self.open_low else 'from'} {self.low:,}" if self.low > -math.inf else ""
-        high = f"{'and below' if self.open_high else 'up to'} {self.high:,}" if self.high < math.inf else ""
-        return f"{low} {high}".strip()
+        parts = []
+        if self.low > -math.inf:
+            parts.append(f"{'above' if self.open_low else 'from'} {self.low:,}")
+        if self.high < math.inf:
+            parts.append(f"{'and below' if self.open_high else 'up to'} {self.high:,}")
+        return " ".join(parts)
 
 
 _MAY_BE_EMPTY = "may be empty"
@@ -216,8 +219,12 @@ def _convert(annotation: Any, value: Any, in_utc: InUtc | None) -> Any:
     origin = get_origin(base) or base
     if isinstance(value, pa.Table):  # a subquery where one value, or a list, is wanted
         (column,) = value.columns
-        column = column.combine_chunks().flatten() if origin is list and pa.types.is_list(column.type) else column
-        (value,) = [column.to_pylist()] if origin is list else column.to_pylist()
+        if origin is not list:
+            (value,) = column.to_pylist()
+        elif pa.types.is_list(column.type):
+            value = column.combine_chunks().flatten().to_pylist()
+        else:
+            value = column.to_pylist()
     if origin is Literal:
         return {str(choice).lower(): choice for choice in get_args(base)}[str(value).lower()]
     if origin is list:
@@ -237,7 +244,9 @@ def _convert(annotation: Any, value: Any, in_utc: InUtc | None) -> Any:
     number = float(value)
     if not math.isfinite(number) or (origin is int and number % 1) or (marker and not marker.holds(number)):
         raise ValueError
-    return number if origin is float else int(value if str(value).isdigit() else number)
+    if origin is float:
+        return number
+    return int(value if str(value).isdigit() else number)
 
 
 def _items(value: Any) -> list[Any]:

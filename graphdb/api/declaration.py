@@ -71,7 +71,6 @@ class TakesNotes(Protocol):
 
     def note(self, message: str) -> None:
         """Tell the user something beside the result."""
-        ...
 
 
 class Parts:

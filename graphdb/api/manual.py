@@ -22,16 +22,17 @@ def help_text(procedure: Procedure) -> str:
             for one in parameters
         )
 
-    sections = [
-        f"{procedure.name}: {procedure.summary}",
-        procedure.description,
-        procedure.parameters and f"Arguments (in SQL, name := value):\n{flags(procedure.parameters.values())}",
+    sections = [f"{procedure.name}: {procedure.summary}", procedure.description]
+    if procedure.parameters:
+        sections.append(f"Arguments (in SQL, name := value):\n{flags(procedure.parameters.values())}")
+    sections += [
         f"Common options:\n{flags(COMMON_OPTIONS.values())}",
         f"Backends, the default first: {', '.join(procedure.usual_backends)}",
         "Tables:\n" + "\n".join(f"  {table}: {columns}" for table, columns in _tables(procedure)),
-        procedure.example and f"Example:\n{textwrap.indent(procedure.example, '  ')}",
     ]
-    return "\n\n".join(str(section) for section in sections if section)
+    if procedure.example:
+        sections.append(f"Example:\n{textwrap.indent(procedure.example, '  ')}")
+    return "\n\n".join(section for section in sections if section)
 
 
 def reference_page() -> str:
@@ -89,9 +90,13 @@ def _default(parameter: Parameter) -> str:
     value = parameter.default
     if value is REQUIRED or value is None:
         return "required" if value is REQUIRED else ""
-    value = str(value) if isinstance(value, date | timedelta) else value
-    shown = str(value).lower() if isinstance(value, bool) else repr(list(value) if isinstance(value, tuple) else value)
-    return f"default {shown}"
+    if isinstance(value, bool):
+        return f"default {str(value).lower()}"
+    if isinstance(value, date | timedelta):
+        value = str(value)
+    elif isinstance(value, tuple):
+        value = list(value)
+    return f"default {value!r}"
 
 
 def _tables(procedure: Procedure) -> list[tuple[str, str]]:

@@ -52,7 +52,9 @@ def procedure(
         summary, description, helps, example = _read_docstring(inspect.getdoc(function) or "")
         helps = {name: one.help for name, one in (help_from.parameters if help_from else {}).items()} | helps
         parameters = {}
-        for one in rest[wants_context:]:
+        if wants_context:
+            rest = rest[1:]
+        for one in rest:
             if one.name not in hints or one.name in _RESERVED:
                 raise TypeError(f"{function.__name__}: {one.name} needs a type, and a name that is no common option's")
             parameters[one.name] = Parameter(one.name, hints[one.name], one.default, helps.get(one.name, ""))

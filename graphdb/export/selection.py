@@ -82,9 +82,8 @@ def _result(cursor: Cursor, graph: str, snapshot: str | None, spec: str) -> str:
     repeats = scalar(cursor, f"SELECT count(*) > count(DISTINCT node) FROM {rows}")
     picked = []
     for one in [column] if column else values:
-        # A node in several communities gets them all, as text.
-        value = (
-            f"string_agg(DISTINCT {quote(one)}::VARCHAR, ';' ORDER BY {quote(one)}::VARCHAR)" if repeats else quote(one)
-        )
+        value = quote(one)
+        if repeats:  # a node in several communities gets them all, as text
+            value = f"string_agg(DISTINCT {value}::VARCHAR, ';' ORDER BY {value}::VARCHAR)"
         picked.append(f"{value} AS {quote(name if one == values[0] else f'{name}_{one}')}")
     return f"(SELECT node, {', '.join(picked)} FROM {rows} {'GROUP BY node' if repeats else ''})"

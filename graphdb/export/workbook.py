@@ -92,11 +92,10 @@ def _cell(sheet: Any, value: Any, format: str | None) -> Any:
     """
     if value is None or (isinstance(value, datetime.date) and not getattr(value, "tzinfo", None)):
         return value
-    is_number = (
-        math.isfinite(value)
-        if isinstance(value, float | decimal.Decimal)
-        else isinstance(value, int) and abs(value) < 10**15
-    )
+    if isinstance(value, float | decimal.Decimal):
+        is_number = math.isfinite(value)
+    else:
+        is_number = isinstance(value, int) and abs(value) < 10**15
     if is_number and not format:
         return value
     if is_number:

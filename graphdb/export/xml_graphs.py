@@ -46,7 +46,7 @@ def gexf(nodes: pa.Table, edges: pa.Table, directed: bool) -> Iterator[str]:
 
     def data(values: list[Any]) -> str:
         items = "".join(f'<attvalue for="{i}" value="{_text(x)}"/>' for i, x in enumerate(values) if x is not None)
-        return items and f"<attvalues>{items}</attvalues>"
+        return f"<attvalues>{items}</attvalues>" if items else ""
 
     yield '<?xml version="1.0" encoding="UTF-8"?>\n<gexf xmlns="http://www.gexf.net/1.2draft" version="1.2">\n'
     yield f"<meta><creator>{CREATOR}</creator></meta>\n"
@@ -69,7 +69,9 @@ def gexf(nodes: pa.Table, edges: pa.Table, directed: bool) -> Iterator[str]:
 def _type(field: pa.Field) -> str:
     if pa.types.is_floating(field.type) or pa.types.is_decimal(field.type):
         return "double"
-    return "long" if pa.types.is_integer(field.type) else "boolean" if pa.types.is_boolean(field.type) else "string"
+    if pa.types.is_integer(field.type):
+        return "long"
+    return "boolean" if pa.types.is_boolean(field.type) else "string"
 
 
 def _text(value: Any) -> str:

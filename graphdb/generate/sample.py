@@ -30,15 +30,12 @@ class Loader(Protocol):
 
     def atomic(self) -> AbstractContextManager[None]:
         """Make the block's writes one transaction."""
-        ...
 
     def ingest(self, source: Any, /, graph: str, **options: Any) -> Summary:
         """Load a table into the graph."""
-        ...
 
     def sql(self, query: str, parameters: Any = None) -> Result:
         """Run SQL, and return its rows."""
-        ...
 
 
 @dataclass(frozen=True)

@@ -141,7 +141,8 @@ class _Entry:
             self.report.log.append(f"Posted the outcome to {post(file.address_of(webhook), outcome)}.")
         except GraphDBError as error:
             self.report.problems.append(str(error))
-            self.status = "partial" if self.status == "succeeded" else self.status
+            if self.status == "succeeded":
+                self.status = "partial"
 
     def close(self, monitor: Monitor, has_failed: bool) -> None:
         """Store the outcome, and when the job is next due."""

@@ -81,7 +81,6 @@ class JobCommands(ABC):
     @abstractmethod
     def pause(self, name: str) -> None:
         """Stop running the job on its schedule, until it is resumed."""
-        ...
 
     @abstractmethod
     def resume(self, name: str) -> None:

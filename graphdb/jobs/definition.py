@@ -109,7 +109,9 @@ class CheckedStep:
     @property
     def query(self) -> str | None:
         """The query of a check or of an export of rows, and None for any other step."""
-        return self.value if self.kind == "check" else self.options.get("query") if self.kind == "export" else None
+        if self.kind == "check":
+            return self.value
+        return self.options.get("query") if self.kind == "export" else None
 
     @property
     def parameters(self) -> set[str]:
@@ -203,9 +205,9 @@ def step_kind(step: Step) -> str:
         raise UsageError(f"The step has both {kinds[0]} and {kinds[1]}; give each a step of its own.")
     if not kinds:
         others = [key for key in step if key not in StepSettings.model_fields]
-        key = next((key for key in others if closest(key, STEP_KINDS, cutoff=0.7)), others[0] if others else None)
-        if key is None:
+        if not others:
             raise UsageError(f"The step does not say what to do; give it exactly one of {', '.join(STEP_KINDS)}.")
+        key = next((key for key in others if closest(key, STEP_KINDS, cutoff=0.7)), others[0])
         raise UsageError(f"{key!r} is no kind of step; {suggest(key, STEP_KINDS)}")
     if not isinstance(step[kinds[0]], str):
         raise UsageError(f"{option(kinds[0])} must be text, not {step[kinds[0]]!r:.60}.")

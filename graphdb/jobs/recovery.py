@@ -45,11 +45,10 @@ def close_attempts(cursor: Cursor, job: str | None = None) -> None:
 
         log_event("attempt", f"An attempt at {name} was cut off.", logging.ERROR, job=name, status="interrupted")
         try:
-            due = (
-                after_attempt(cron, timezone, retries, backoff, failures, now())
-                if was_catch_up
-                else (now(), failures + 1)
-            )
+            if was_catch_up:
+                due = after_attempt(cron, timezone, retries, backoff, failures, now())
+            else:
+                due = (now(), failures + 1)
         except UsageError:  # its schedule was edited into nonsense, which its next attempt reports
             due = (now(), failures + 1)
         cursor.execute("UPDATE graphdb_jobs SET next_run_at = ?, failures = ? WHERE job = ?", [*due, name])

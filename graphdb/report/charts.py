@@ -33,7 +33,9 @@ def charts_of(session: Session, graph: str, snapshot: str | None, monitor: Monit
     monitor = monitor or session.monitor
     subject = Subject(session, graph, snapshot, monitor)
     content: dict[str, list[Chart]] = {"findings": [], "watch_lists": [], "charts": [], "tables": []}
-    notes = [] if subject.results else [f"No results are saved yet; try CALL pagerank({literal(subject.graph)})."]
+    notes = []
+    if not subject.results:
+        notes.append(f"No results are saved yet; try CALL pagerank({literal(subject.graph)}).")
     for place, name, make in _makers(subject):
         try:
             made = [*filter(None, make())]
@@ -80,6 +82,12 @@ def _makers(subject: Subject) -> Iterator[tuple[str, str, Callable[[], Charts]]]
 def _shape(subject: Subject) -> Charts:
     ends = f"(SELECT snapshot, unnest([source, target]) AS node FROM {subject.edges})"
     many = len(subject.snapshots) > 1
+
+    def draw_size(rows: ChartData) -> dict[str, Any]:
+        if many:
+            return series(rows, x="snapshot", y="count")
+        return bars([row[::2] for row in rows], "count")
+
     yield subject.chart(
         "Size by snapshot" if many else "Size",
         f"""SELECT measure, snapshot, size FROM (
@@ -87,9 +95,13 @@ def _shape(subject: Subject) -> Charts:
             FROM {ends} GROUP BY snapshot
         ) UNPIVOT (size FOR measure IN ("nodes with edges", edges))
         JOIN {subject.timeline} USING (snapshot) ORDER BY position, measure""",
-        partial(series, x="snapshot", y="count") if many else lambda rows: bars([row[::2] for row in rows], "count"),
+        draw_size,
     )
-    shown = subject.snapshots[:: -((len(subject.snapshots) + 5) // 6 or 1)]
+    step = (len(subject.snapshots) + 5) // 6 or 1  # to show at most six, counting back from the last
+    shown = subject.snapshots[::-step]
+    note = ""
+    if len(shown) < len(subject.snapshots):
+        note = f"{len(shown)} of {len(subject.snapshots)} snapshots."
     yield subject.chart(
         "Degree distribution",
         f"""SELECT snapshot, degree,
@@ -98,7 +110,7 @@ def _shape(subject: Subject) -> Charts:
               WHERE snapshot IN ({", ".join(map(literal, shown))}) GROUP BY snapshot, node)
         JOIN {subject.timeline} USING (snapshot) GROUP BY snapshot, position, degree ORDER BY position, degree""",
         partial(series, x="degree (log scale)", y="share with at least this degree (log scale)", log=True),
-        f"{len(shown)} of {len(subject.snapshots)} snapshots." if len(shown) < len(subject.snapshots) else "",
+        note,
     )
 
 

@@ -56,8 +56,16 @@ def series(rows: ChartData, x: str, y: str, *, events: bool = False, log: bool =
         "exponentformat": "none",
         "minorloglabels": "complete",
     }
-    horizontal = order if named else logarithmic if log else {}
-    vertical = logarithmic | {"autorange": "reversed"} if ranks else logarithmic if log else {"rangemode": "tozero"}
+    horizontal: Figure = {}
+    if named:
+        horizontal = order
+    elif log:
+        horizontal = logarithmic
+    vertical: Figure = {"rangemode": "tozero"}
+    if ranks:
+        vertical = logarithmic | {"autorange": "reversed"}
+    elif log:
+        vertical = logarithmic
     return _figure(traces, _axis(x, **horizontal), _axis(y, **vertical), barmode="stack", showlegend=len(traces) > 1)
 
 
@@ -140,9 +148,8 @@ def network(nodes: ChartData, edges: ChartData, *, labelled: int, weighted: bool
     else:
         traces = [lines(edges, width=0.6, color="#aab2bc")]
     groups = _by_series([(group, node, size) for node, _, _, group, size in nodes])
-    colored = sorted((group for group in groups if group is not None), key=lambda group: -len(groups[group]))[
-        : len(COLORS)
-    ]
+    by_size = sorted((group for group in groups if group is not None), key=lambda group: -len(groups[group]))
+    colored = by_size[: len(COLORS)]
     rest = [member for group, members in groups.items() if group not in colored for member in members]
     largest = max(row[4] for row in nodes) or 1
     sets = [("others", rest, GREY if colored else COLORS[0])]

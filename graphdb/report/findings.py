@@ -40,7 +40,12 @@ def totals(subject: Subject) -> Iterator[Section]:
     ]
     between = ",\n        "
     sql = f"WITH {between.join(sides)}\n        FROM (VALUES {between.join(rows)}) t(measure, value, earlier)"
-    title = "Totals" if now == ALL else f"Totals of {now}" + (f", against {before}" if before else "")
+    if now == ALL:
+        title = "Totals"
+    elif before:
+        title = f"Totals of {now}, against {before}"
+    else:
+        title = f"Totals of {now}"
     tiles = [
         [name, float(value or 0), None if earlier is None else float(earlier)]
         for name, value, earlier in subject.rows(sql)
@@ -69,7 +74,8 @@ def leaders(subject: Subject) -> Iterator[Section | None]:
         scores = f"SELECT snapshot, node, score FROM {saved.table()}"
     else:
         by, column = ("amount paid and received", "amount") if subject.outline.weighted else ("edges", "edges")
-        by = "weight" if subject.outline.weighted and not subject.outline.directed else by
+        if subject.outline.weighted and not subject.outline.directed:
+            by = "weight"
         scores = f"""SELECT snapshot, node, {"sum(weight)" if subject.outline.weighted else "count(*)"} AS {column}
             FROM (SELECT snapshot, unnest([source, target]) AS node, weight FROM {subject.edges}) GROUP BY ALL"""
     yield subject.table(

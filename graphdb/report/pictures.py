@@ -41,11 +41,10 @@ def network_picture(subject: Subject) -> Iterator[Chart]:
     title = "The network" if snapshot == "all" else f"The network, {snapshot}"
     note = f"Up to {MOST_NODES} of the best-connected nodes, and up to {MOST_EDGES:,} edges among them."
     note += " Each node keeps first its edges to those with whom it shares most neighbours."
-    note += (
-        f" A node has the colour of its largest community in {found.name}."
-        if found
-        else " Save communities to colour it."
-    )
+    if found:
+        note += f" A node has the colour of its largest community in {found.name}."
+    else:
+        note += " Save communities to colour it."
     yield from _picture(subject, title, note, sample, members, weighted=False)
 
 

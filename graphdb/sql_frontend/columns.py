@@ -65,7 +65,9 @@ class Columns:
         """Return the table's columns as the query sees them, after any renaming by its alias."""
         if table.start not in self._known:
             stop = self._stop(table)
-            columns = self._own(table) + ["ordinality"] * has_ordinality(self.statement, stop)
+            columns = self._own(table)
+            if has_ordinality(self.statement, stop):
+                columns = [*columns, "ordinality"]
             alias = alias_at(self.statement, table.start, stop)
             self._known[table.start] = columns if alias is None else self._renamed(columns, alias + 1)
         return self._known[table.start]

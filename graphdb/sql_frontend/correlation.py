@@ -89,6 +89,8 @@ def _is_meant_as_text(columns: Columns, call: Call, arguments: dict[str, Span], 
     if argument != "weight" and not _kinds(call, argument) & _NAMING_A_COLUMN:
         return False
     start, stop = arguments.get("graph", (0, 0))
-    tables = (f"{statement.name(start)}_{kind}" for kind in ("edges", "nodes"))
-    stored = [name for table in tables for name in stored_columns(columns.cursor, table)] if stop == start + 1 else []
+    stored = []
+    if stop == start + 1:
+        for kind in ("edges", "nodes"):
+            stored += stored_columns(columns.cursor, f"{statement.name(start)}_{kind}")
     return not stored or word in stored or word == "max_degree"  # a subquery's columns are checked when it has run

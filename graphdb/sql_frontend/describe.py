@@ -171,5 +171,7 @@ def _target(statement: Statement) -> str:
     stop = start + 1
     while statement.word(stop) == ".":
         stop += 2
-    alias = alias_at(statement, start, stop) if statement.verb != "INSERT" or statement.word(stop) == "AS" else None
+    alias = None
+    if statement.verb != "INSERT" or statement.word(stop) == "AS":
+        alias = alias_at(statement, start, stop)
     return statement.text(start, min(stop if alias is None else alias + 1, len(statement.tokens)))

@@ -176,7 +176,7 @@ class _Reader:
             level.in_with = True
             level.in_from = False
             level.recursive = self.word(index + 1) == "RECURSIVE"
-            level.definition_start = index + 1 + level.recursive
+            level.definition_start = index + (2 if level.recursive else 1)
         elif level.in_with:
             return
         elif word == "VALUES":

@@ -104,7 +104,8 @@ class Rewriter:
             pieces.append(script[position : tokens[start].start])
             if inner in self.calls:
                 pieces.append(self._table(self.calls[inner]))
-                stop += 2 * has_ordinality(self.statement, stop)
+                if has_ordinality(self.statement, stop):
+                    stop += 2
             elif inner in self._shared:
                 pieces.append(self._share(self._shared[inner]))
             else:

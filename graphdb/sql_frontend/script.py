@@ -139,12 +139,15 @@ def _translate(
 
 def _by_name(statement: Statement, values: dict[Span, Any]) -> dict[str, Any]:
     """Return the values by the names that DuckDB knows them by. It gives a `?` the number after the highest so far."""
+    if not values:
+        return {}
     named = {}
     highest = 0
-    for span, name in statement.parameters() if values else ():
+    for span, name in statement.parameters():
         key = name or str(highest + 1)
         named[key] = values[span]
-        highest = max(highest, int(key)) if key.isdecimal() else highest
+        if key.isdecimal():
+            highest = max(highest, int(key))
     return named
 
 
@@ -158,19 +161,24 @@ def _value(session: Session, monitor: Monitor, expression: Query) -> Any:
 def _bind(statements: list[Statement], parameters: Parameters) -> list[dict[Span, Any]]:
     """Return each statement's parameter values by their spans. The `?` marks of a script are counted from its start."""
     given = parameters or {}
-    known = dict(given) if isinstance(given, Mapping) else {str(i): value for i, value in enumerate(given, start=1)}
-    known = {str(name).lower(): value for name, value in known.items()}
-    bound = []
+    pairs = given.items() if isinstance(given, Mapping) else enumerate(given, start=1)
+    known = {str(name).lower(): value for name, value in pairs}
+    bound: list[dict[Span, Any]] = []
     marks = 0
     highest = 0
     used = set()
     for statement in statements:
+        if statement.word(0) == "PREPARE":  # EXECUTE gives its parameters their values
+            bound.append({})
+            continue
         values = {}
-        for span, name in statement.parameters() if statement.word(0) != "PREPARE" else ():
-            marks += name is None
+        for span, name in statement.parameters():
+            if name is None:
+                marks += 1
             # After a numbered parameter, a `?` is the next one, as in DuckDB, if there is such a value.
             key = (name or str(highest + 1 if str(highest + 1) in known else marks)).lower()
-            highest = max(highest, int(key)) if key.isdecimal() else highest
+            if key.isdecimal():
+                highest = max(highest, int(key))
             if key not in known:
                 raise UsageError(
                     f"The query has a parameter {f'${name}' if name else f'? (number {marks})'} without a value; pass one."

@@ -28,12 +28,16 @@ class Period(NamedTuple):
 
 def label_of(time: datetime, every: str) -> str:
     """Return the label of the period that holds `time`, such as 2024-Q1 or 2024-W05."""
-    return f"{time.year}-Q{(time.month + 2) // 3}" if every == "quarter" else time.strftime(LABEL_PATTERNS[every])
+    if every == "quarter":
+        return f"{time.year}-Q{(time.month + 2) // 3}"
+    return time.strftime(LABEL_PATTERNS[every])
 
 
 def period_of(label: str | None) -> Period | None:
     """Return the period that a label stands for, or None unless it is written exactly as `label_of` writes it."""
-    for every in ("quarter", *LABEL_PATTERNS) if label else ():
+    if not label:
+        return None
+    for every in ("quarter", *LABEL_PATTERNS):
         try:
             start = _start(str(label), every)
             if label_of(start, every) == label:

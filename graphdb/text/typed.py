@@ -35,7 +35,9 @@ def _kind(kind: pa.DataType) -> str:
 
 def _value(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
-        return "NaN" if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+        if math.isnan(value):
+            return "NaN"
+        return "Infinity" if value > 0 else "-Infinity"
     if isinstance(value, decimal.Decimal):
         return f"{value:f}"
     if isinstance(value, int) and abs(value) >= _EXACT_IN_JAVASCRIPT:

@@ -29,11 +29,9 @@ def plain_text(value: Any) -> str:
     """Return a value as the text of a cell. Truth values, lists and structs are written as JSON."""
     if isinstance(value, decimal.Decimal):
         return f"{value:f}"  # or a zero with many decimals would read 0E-10
-    return (
-        json.dumps(json_value(value), ensure_ascii=False)
-        if isinstance(value, bool | list | tuple | dict)
-        else str(value)
-    )
+    if isinstance(value, bool | list | tuple | dict):
+        return json.dumps(json_value(value), ensure_ascii=False)
+    return str(value)
 
 
 def float_text(value: float) -> str:
@@ -47,7 +45,11 @@ def float_text(value: float) -> str:
         return repr(value).removesuffix(".0")
     if whole == f"{round(value, 6):.15g}":
         return whole
-    return f"{value:.6g}" if size < 1e3 else f"{value:.8g}" if size < 1e6 else f"{round(value, 2):.15g}"
+    if size < 1e3:
+        return f"{value:.6g}"
+    if size < 1e6:
+        return f"{value:.8g}"
+    return f"{round(value, 2):.15g}"
 
 
 def distinct_names(columns: Sequence[str]) -> list[str]:

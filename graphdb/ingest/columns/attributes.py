@@ -61,6 +61,9 @@ def conversion(column: str, kind: str) -> str:
     if kind == "VARCHAR":
         return trimmed(column)
     if kind in ("DOUBLE", "COMMA"):
-        bare = f"replace({column}, ',', '')" if kind == "DOUBLE" else f"replace(replace({column}, '.', ''), ',', '.')"
+        if kind == "DOUBLE":
+            bare = f"replace({column}, ',', '')"
+        else:
+            bare = f"replace(replace({column}, '.', ''), ',', '.')"
         return f"nullif(try_cast({bare} AS DOUBLE), 'nan')"
     return f"try_cast({f'trim({column})' if kind == 'BOOLEAN' else column} AS {kind})"

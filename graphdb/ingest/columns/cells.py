@@ -67,12 +67,10 @@ def member_list(column: str, kind: str, separator: str | None) -> str:
     elif separator == ",":  # the Jr. of 'King M., Jr., Abernathy R.' is no author, and 'and' may join the last
         joined = f"regexp_replace({column}, ',\\s*([JS]r\\.?|II|III)(,|$)', ' \\1\\2', 'g')"
         items = f"string_split(regexp_replace({joined}, ',? (and|&) ([^,]*)$', ',\\2'), ',')"
+    elif separator:
+        items = f"string_split({as_text(column, kind)}, {literal(separator)})"
     else:
-        items = (
-            f"string_split({as_text(column, kind)}, {literal(separator)})"
-            if separator
-            else f"[{as_text(column, kind)}]"
-        )
+        items = f"[{as_text(column, kind)}]"
     items = f"list_transform({items}, lambda m: CASE WHEN contains(m, ' et al') THEN regexp_replace(m, ',? et al\\.?\\s*$', '') ELSE m END)"
     return f"list_filter(list_transform({items}, lambda m: {trimmed('m')}), lambda m: lower(m) NOT IN {_NOBODY})"
 

@@ -58,9 +58,8 @@ def edge_roles(raw: Raw, options: IngestOptions, finds_label_column: bool = Fals
         fill("count", re.compile("count"))
     if "time" not in roles and (not options.snapshot or finds_label_column):
         fill("snapshot_column", re.compile("snapshot"))
-    if len(ends := [roles[role] for role in ("source", "target", "members", "group") if role in roles]) > len(
-        set(ends)
-    ):
+    ends = [roles[role] for role in ("source", "target", "members", "group") if role in roles]
+    if len(ends) > len(set(ends)):
         raise UsageError(f"The column {raw.columns[ends[0]]!r} is given for both ends of the edges; name two columns.")
     return roles
 

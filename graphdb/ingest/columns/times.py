@@ -153,11 +153,9 @@ def _numeric(
     unit = next((unit for unit, micros in _EPOCHS.items() if typical * micros < 1e17), "epoch_ns")
     reading = _stated(work, text, unit, None)
     # A value in a coarser unit than the rest would land silently in January 1970.
-    return (
-        reading
-        if unit == "epoch"
-        else reading._replace(sql=let(reading.sql, "t", "CASE WHEN abs(epoch(t)) > 1e7 THEN t END"))
-    )
+    if unit != "epoch":
+        return reading._replace(sql=let(reading.sql, "t", "CASE WHEN abs(epoch(t)) > 1e7 THEN t END"))
+    return reading
 
 
 def _find_order(work: Workspace, raw: Raw, index: int, text: str, earlier: str | None) -> str:

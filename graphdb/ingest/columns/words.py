@@ -36,11 +36,9 @@ def first_match(pattern: re.Pattern[str], names: list[str]) -> int | None:
 
 def names_both_ends(names: list[str]) -> bool:
     """Tell whether the names include one for a source and one for a target, or start with u and v."""
-    words = [plain(name) for name in names]
-    return (first_match(SOURCE, names) is not None and first_match(TARGET, names) is not None) or words[:2] == [
-        "u",
-        "v",
-    ]
+    if first_match(SOURCE, names) is not None and first_match(TARGET, names) is not None:
+        return True
+    return [plain(name) for name in names[:2]] == ["u", "v"]
 
 
 def is_numbered_pair(names: list[str]) -> bool:

@@ -20,7 +20,9 @@ def choose_nodes(counts: Mapping[str, int], stored: Mapping[str, str], recipe: R
     replaced = _replacer(recipe, close, [*counts, *stored.values()])
     meant = {spelling: replaced(spelling) for spelling in [*stored, *counts]}
     # In 'Xin LI' the capitals look like initials, until 'Xin Li' turns up.
-    calm = {name.lower(): name for name in meant.values() if name[-1:].islower()} if recipe.names != "exact" else {}
+    calm = {}
+    if recipe.names != "exact":
+        calm = {name.lower(): name for name in meant.values() if name[-1:].islower()}
     read_as = {
         spelling: calm.get(name.lower(), name) if name[-2:].isupper() else name for spelling, name in meant.items()
     }
@@ -33,9 +35,8 @@ def choose_nodes(counts: Mapping[str, int], stored: Mapping[str, str], recipe: R
     for family in families.values():
         if not all(spelling in stored for spelling in family) or recipe.names == "initials":
             # Of 'Maria Garcia Lopez' and 'Garcia Lopez, Maria', only the second shows its surname.
-            clans[wide(max((read_as[one] for one in family), key=lambda name: (parsed(name).is_plain, name)))].append(
-                family
-            )
+            clearest = max((read_as[one] for one in family), key=lambda name: (parsed(name).is_plain, name))
+            clans[wide(clearest)].append(family)
     for clan in clans.values():
         spellings = [spelling for family in clan for spelling in family]
         node = _stored_node(spellings, stored) or _best_spelling(spellings, meant, counts)

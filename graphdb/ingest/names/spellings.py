@@ -34,7 +34,11 @@ def parsed(spelling: str) -> Name:
     """Split a spelling into given names, surname and ending. Each initial is an item of its own."""
     # In 'Smith JR' and 'Smith, JR' the capitals are initials.
     is_short = len(spelling.replace(",", " ").split()) < 3
-    could_be_initials = ("JR", "SR", "II", "IV", "III") if is_short else () if spelling.isupper() else ("JR", "SR")
+    could_be_initials: tuple[str, ...] = ()
+    if is_short:
+        could_be_initials = ("JR", "SR", "II", "IV", "III")
+    elif not spelling.isupper():
+        could_be_initials = ("JR", "SR")
     endings = [one for one in _ENDING.findall(spelling) if one not in could_be_initials]
     text = _ENDING.sub(lambda found: "" if found[1] in endings else found[0], spelling)
     ending = "".join(endings).lower()
@@ -70,7 +74,7 @@ def _words(text: str) -> list[str]:
     return [word for word in _BREAKS.split(text.replace(",", " ")) if word]
 
 
-def _are_initials(word: str, shouts: bool) -> bool:
+def _are_initials(word: str, all_capitals: bool) -> bool:
     """Tell whether a word is initials. If the whole name is in capitals, ADA is a name and ABC is initials."""
     parts = _words(word)
     if not word.isupper() or not all(map(str.isalpha, parts)):
@@ -78,11 +82,9 @@ def _are_initials(word: str, shouts: bool) -> bool:
     if "." in word and all(len(part) == 1 for part in parts):
         return True
     letters = "".join(parts)
-    return (
-        len(letters) <= 4
-        if not shouts
-        else len(letters) <= 2 or (len(letters) == 3 and not set(letters[1:]) & set("AEIOUY"))
-    )
+    if all_capitals:
+        return len(letters) <= 2 or (len(letters) == 3 and not set(letters[1:]) & set("AEIOUY"))
+    return len(letters) <= 4
 
 
 def _bare(word: str) -> str:

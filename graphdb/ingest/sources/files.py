@@ -137,9 +137,13 @@ def _is_regular(path: str) -> bool:
 
 def unpack(work: Workspace, given: str | Upload) -> File:
     """Link or copy a path, an upload or standard input (`-`) into the workspace, and decompress it if need be."""
-    source = str(given.path) if isinstance(given, Upload) else given
-    name = given.name if isinstance(given, Upload) else "standard input" if source == "-" else source
-    file = File(name, work.path(), given.holds if isinstance(given, Upload) else "file")
+    if isinstance(given, Upload):
+        source = str(given.path)
+        file = File(given.name, work.path(), given.holds)
+    else:
+        source = given
+        file = File("standard input" if source == "-" else source, work.path())
+    name = file.name
     try:
         if source == "-":
             copy_bytes(work, sys.stdin.buffer, file.path)

@@ -55,13 +55,15 @@ def read(work: Workspace, source: Any, options: IngestOptions) -> Raw:
             return _read_file(work, source, options)
         except OSError as error:
             raise unreadable(source.name, error) from None
-    name = source if isinstance(source, str) else "the query" if options.from_sql else "the input"
+    if isinstance(source, str):
+        name = source
+    else:
+        name = "the query" if options.from_sql else "the input"
     with readable(name, "a graph or table"):
-        raw = (
-            _read_sent(work, name, source, options)
-            if isinstance(source, File)
-            else _read_object(work, name, source, options)
-        )
+        if isinstance(source, File):
+            raw = _read_sent(work, name, source, options)
+        else:
+            raw = _read_object(work, name, source, options)
     as_read = replace(raw)
 
     def former_digests() -> list[tuple[str, str]]:
@@ -132,7 +134,8 @@ def _read_file(work: Workspace, file: File, options: IngestOptions) -> Raw:
         kind = kind or _text_format(file)
     with readable(file.name, FORMATS[kind].title):
         raw = _read_as(work, file, FORMATS[kind], options)
-    raw.description += "" if encoding.startswith("utf-8") else f" in {encoding.upper()}"
+    if not encoding.startswith("utf-8"):
+        raw.description += f" in {encoding.upper()}"
     raw.notes += notes
     raw.digest = file.digest()
     return raw

@@ -130,4 +130,6 @@ def _batches(work: Workspace, papers: Iterator[Paper], names: dict[str, None]) -
 
 
 def _type(name: str, example: Any) -> pa.DataType:
-    return pa.list_(pa.string()) if isinstance(example, list) else pa.int64() if name == "year" else pa.string()
+    if isinstance(example, list):
+        return pa.list_(pa.string())
+    return pa.int64() if name == "year" else pa.string()

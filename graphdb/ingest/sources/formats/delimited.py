@@ -47,10 +47,11 @@ def read_delimited(work: Workspace, file: File, options: IngestOptions) -> Raw |
     with file.path.open(encoding="utf-8", newline="") as stream:
         head = list(islice(stream, skip + _SAMPLE_LINES))
     declared = re.fullmatch(r'"?sep=(.)"?', "".join(head[skip : skip + 1]).rstrip("\r\n"))
-    skip += bool(declared)
-    delimiter = (
-        _named_delimiter(options.delimiter) or (declared and declared[1]) or _find_delimiter(head[skip:], options)
-    )
+    if declared:
+        skip += 1
+    delimiter = _named_delimiter(options.delimiter)
+    if not delimiter:
+        delimiter = declared[1] if declared else _find_delimiter(head[skip:], options)
     sample = _sample(head[skip:], delimiter, skip)
     if not sample:
         raise GraphDBError(f"{file.name} has no rows; check the export that made it.")
@@ -78,9 +79,9 @@ def read_delimited(work: Workspace, file: File, options: IngestOptions) -> Raw |
             raw, relation=_data_rows(work.view(_read_by_line(work, file, delimiter, skip, header)), header), exact=None
         )
 
-    if any(line.count('"') % 2 for line in head[:skip]) or not any(
-        line.strip() for line in head[skip : skip + 1]
-    ):  # DuckDB would skip too much
+    skips_open_quote = any(line.count('"') % 2 for line in head[:skip])
+    starts_blank = not any(line.strip() for line in head[skip : skip + 1])
+    if skips_open_quote or starts_blank:  # DuckDB would skip too much
         return exact()
     raw.relation = _data_rows(_read_by_duckdb(file, delimiter, skip, len(header.columns)), header)
     raw.exact = exact
@@ -138,7 +139,9 @@ def _find_delimiter(lines: list[str], options: IngestOptions) -> str:
         return best
     # A list of names alone has blanks inside its one column.
     has_numbers = any(words.is_number_or_date(cell) for row in samples[_BLANKS][-1:] for cell in row)
-    return "\t" if (options.nodes or options.members) and not (has_numbers and agreement(_BLANKS) > 0.9) else _BLANKS
+    if (options.nodes or options.members) and not (has_numbers and agreement(_BLANKS) > 0.9):
+        return "\t"
+    return _BLANKS
 
 
 def _sample(lines: list[str], delimiter: str, skipped: int) -> list[Record]:
@@ -226,9 +229,9 @@ def _read_by_line(work: Workspace, file: File, delimiter: str, skip: int, header
             raise GraphDBError(f"Line {line} of {file.name} {problem}; close it or remove it.")
         if not problem and (len(cells) < width or any(cell.strip() for cell in cells[width:])):
             problem = f"has {len(cells)} field{'s' if len(cells) > 1 else ''} where {width} are expected"
-        return (
-            [delimiter.join(cells), *[None] * (width - 1), line, problem] if problem else [*cells[:width], line, None]
-        )
+        if problem:
+            return [delimiter.join(cells), *[None] * (width - 1), line, problem]
+        return [*cells[:width], line, None]
 
     batches = []
     with file.path.open(encoding="utf-8", newline="") as stream:

@@ -115,8 +115,9 @@ class _Parser:
         while self._skip("->") or self._skip("--"):
             groups.append(self._group(of_nodes, of_edges))
         attributes = self._attributes()
-        for node in groups[0] if len(groups) == 1 and not is_block else ():
-            self.network.nodes[node].update(attributes)
+        if len(groups) == 1 and not is_block:
+            for node in groups[0]:
+                self.network.nodes[node].update(attributes)
         for tails, heads in pairwise(groups):
             if len(self.network.edges) + len(tails) * len(heads) > MAX_MADE_EDGES:
                 raise Malformed(f"it makes over {MAX_MADE_EDGES:,} edges, the limit for this format")
@@ -150,7 +151,8 @@ class _Parser:
                 value = self._name() if self._skip("=") else "true"
                 if value != "\\N":  # stands for the node's name
                     attributes[name] = value if name == "label" else as_number(value)
-                _ = self._skip(",") or self._skip(";")
+                if not self._skip(","):
+                    self._skip(";")
         return attributes
 
     def _add_edge(self, tail: str, head: str, attributes: Attributes) -> None:

@@ -58,7 +58,10 @@ def standard_columns(item: Any) -> dict[str, str | None]:
         *(_inside(item, key, "date-parts") or item.get(key) for key in _DATES),
     ]
     source = _inside(item, "primary_location", "source") or item.get("host_venue")
-    venue = source.get("display_name") if isinstance(source, dict) else _first(item, ("container-title", "venue"))
+    if isinstance(source, dict):
+        venue = source.get("display_name")
+    else:
+        venue = _first(item, ("container-title", "venue"))
     year = year_in(*dates, item.get("publication_date"))
     return {
         "year": None if year is None else str(year),

@@ -87,8 +87,10 @@ def _flatten(item: Any, members: str, people: People, prefix: str = "") -> dict[
     """Return a record as one row, in which the field `b` inside `a` is the column `a_b`."""
     if isinstance(item, list):
         item = {f"column{i}": value for i, value in enumerate(item, start=1)}
+    if not isinstance(item, dict):
+        return {}
     flat: dict[str, Any] = {}
-    for name, value in item.items() if isinstance(item, dict) else ():
+    for name, value in item.items():
         if name == "abstract_inverted_index":  # OpenAlex's would make a column of each word
             continue
         if isinstance(value, dict):
@@ -143,10 +145,8 @@ def node_link(document: dict[str, Any]) -> ParsedGraph:
         )
     for item in links:
         link = _pair(item) if isinstance(item, list) else _fields(item)
-        source, target = (
-            link.pop(end, None)
-            for end in (("source", "target") if "from" not in link or "source" in link else ("from", "to"))
-        )
+        ends = ("from", "to") if "from" in link and "source" not in link else ("source", "target")
+        source, target = (link.pop(end, None) for end in ends)
         network.add_edge(source, target, link, False if link.pop("undirected", False) is True else None)
     if all(one.isdecimal() for edge in network.edges for one in edge[:2] if one) and not any(
         map(str.isdecimal, network.nodes)
@@ -165,7 +165,9 @@ def _fields(item: Any) -> dict[str, Any]:
 def _pair(item: list[Any]) -> dict[str, Any]:
     if not 2 <= len(item) <= 3:
         raise Malformed(f"the edge {str(item)[:30]} is not two nodes, and perhaps a weight")
-    more = {} if len(item) == 2 else item[2] if isinstance(item[2], dict) else {"weight": item[2]}
+    more = {}
+    if len(item) == 3:
+        more = item[2] if isinstance(item[2], dict) else {"weight": item[2]}
     return more | {"source": item[0], "target": item[1]}
 
 

@@ -56,7 +56,7 @@ def find_matrix(sample: list[Row], is_whole: bool, options: IngestOptions, name:
         raise GraphDBError(
             f"{name} holds only 0 and 1; if it is a matrix give --format matrix, and otherwise --format csv."
         )
-    return layout and layout._replace(titles=titles)
+    return layout._replace(titles=titles) if layout else None
 
 
 def _as_asked(first: Row, body: list[Row], options: IngestOptions) -> Layout:
@@ -66,8 +66,12 @@ def _as_asked(first: Row, body: list[Row], options: IngestOptions) -> Layout:
     has_named_corner = first[1:] == row_labels and not _are_numbers([first[:1]])
     has_labels = not first[0] or is_short or not _are_numbers([row_labels]) or has_named_corner
     is_named = not first[0] or is_short or not _are_numbers([first]) or _counts_columns(first, body)
-    is_named = is_named if options.header is None else options.header
-    return Layout(first[has_labels and not is_short :] if is_named else None, has_labels)
+    if options.header is not None:
+        is_named = options.header
+    if not is_named:
+        return Layout(None, has_labels)
+    has_corner = has_labels and not is_short
+    return Layout(first[1:] if has_corner else first[:], has_labels)
 
 
 def _beyond_doubt(first: Row, body: list[Row], is_whole: bool, options: IngestOptions) -> Layout | None:
@@ -155,7 +159,7 @@ def _amount(cell: str, decimal: str) -> float:
     if cell in _MARKS:
         return 1.0
     whole, _, fraction = cell.partition(decimal)
-    group = ",."[decimal == ","]
+    group = "." if decimal == "," else ","
     if re.search("[.,]", fraction) or (group in whole and not re.fullmatch(r"[-+]?\d{1,3}([.,]\d{3})+", whole)):
         raise Malformed(f"{cell[:20]!r} is no number with the decimal mark {decimal!r}")
     try:

@@ -51,7 +51,9 @@ class ParsedGraph:
 
 def as_number(token: str) -> Any:
     """Return the token as an int or a float, or unchanged if it is no number."""
-    return token if not NUMBER.fullmatch(token) else int(token) if token.lstrip("+-").isdigit() else float(token)
+    if not NUMBER.fullmatch(token):
+        return token
+    return int(token) if token.lstrip("+-").isdigit() else float(token)
 
 
 def declared_nodes(count: int) -> range:
@@ -114,7 +116,9 @@ def _node_names(network: ParsedGraph, wanted: str | None) -> dict[str | None, st
         raise UsageError(f"The nodes have no attribute {wanted!r}; {suggest(wanted, [*known, 'id'])}")
     numbered = not network.keeps_ids and all(re.fullmatch(r"[nv]?\d+(\.0)?", key) for key in network.nodes)
     candidates = [wanted] if wanted else [name for one in ("name", "label") for name in known if name.lower() == one]
-    for attribute in candidates if wanted in known or (numbered and not wanted) else []:
+    if not (wanted in known or (numbered and not wanted)):
+        return {}
+    for attribute in candidates:
         labels = {key: str(values.get(attribute, "")).strip() for key, values in network.nodes.items()}
         if not wanted and (len(set(labels.values()) - {""}) < 0.9 * len(labels) or [*labels] == [*labels.values()]):
             continue
@@ -127,7 +131,8 @@ def _node_names(network: ParsedGraph, wanted: str | None) -> dict[str | None, st
             if uses[base] > 1 or (not label and base in taken):
                 while name in taken:
                     name = f"{base} ({max(uses[base], 2)})"
-                    uses[base] += name in taken
+                    if name in taken:
+                        uses[base] += 1
             taken.add(names.setdefault(key, name))
         renamed = sum(names[key] != label for key, label in labels.items())
         network.notes.append(

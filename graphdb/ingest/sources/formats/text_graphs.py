@@ -54,7 +54,13 @@ def _gml_tree(text: str) -> Pairs:
         elif key is None:
             key = token
         else:
-            value = [] if token == "[" else html.unescape(token[1:-1]) if token[0] == '"' else as_number(token)
+            value: Any
+            if token == "[":
+                value = []
+            elif token[0] == '"':
+                value = html.unescape(token[1:-1])
+            else:
+                value = as_number(token)
             stack[-1].append((key, value))
             if isinstance(value, list):
                 stack.append(value)

@@ -33,7 +33,8 @@ class _Side:
         """Return the index of the node that a label or a number from 1 stands for. A new embedded label is added."""
         if self.is_embedded or (word.lower() in self.places and not word.isdecimal()):
             place = self.places.setdefault(word.lower(), len(self.names))
-            self.names += [word] * (place == len(self.names))
+            if place == len(self.names):
+                self.names.append(word)
         else:
             place = int(word) - 1 if word.isdecimal() else -1
         if not 0 <= place < self.count:
@@ -71,7 +72,9 @@ def parse_dl(file: File, options: IngestOptions) -> ParsedGraph:
     ends = [rows.labels(), columns.labels()]
     two_mode = options if rows is columns or (ends[0] == ends[1] and labels) else IngestOptions(two_mode=True)
     networks = [matrix_network("UCINET DL", ends[0], ends[1], entries, two_mode) for entries in matrices or [{}]]
-    return networks[0] if len(networks) == 1 else _joined(networks, labels.get("matrix") or labels.get("level") or [])
+    if len(networks) == 1:
+        return networks[0]
+    return _joined(networks, labels.get("matrix") or labels.get("level") or [])
 
 
 def _words(text: str) -> list[str]:

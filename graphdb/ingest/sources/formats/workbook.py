@@ -89,4 +89,6 @@ def _text(cell: Any) -> str:
         value = int(value)
     if type(value) is int and set(cell.number_format) == {"0"}:  # an id shown with its leading zeros
         return str(value).zfill(len(cell.number_format))
-    return "" if value is None else (NumberText if type(value) is float else str)(value)
+    if value is None:
+        return ""
+    return NumberText(value) if type(value) is float else str(value)

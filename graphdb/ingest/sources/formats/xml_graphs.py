@@ -145,8 +145,10 @@ def _typed(text: str, kind: str) -> Any:
     if kind == "boolean":
         return text.strip().lower() in ("true", "1")
     convert = {"int": int, "integer": int, "long": int, "float": float, "double": float}.get(kind)
+    if convert is None:
+        return text
     try:
-        return text if convert is None else convert(text) if text.strip() else None
+        return convert(text) if text.strip() else None
     except ValueError:
         return text
 
