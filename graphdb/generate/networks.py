@@ -73,9 +73,9 @@ def lfr(
         raise UsageError("--memberships is for the overlapping nodes; say how many they are with --overlapping-nodes.")
     if any(one is not None for one in (overlapping_nodes, weight_mixing, max_degree, min_community, max_community)):
         largest = max_degree or largest
-        homes = memberships or 2
-        shared = overlapping_nodes or 0
-        most = max_community or min(2 * largest, nodes // homes)
+        communities_per_node = memberships or 2
+        overlapping_count = overlapping_nodes or 0
+        most = max_community or min(2 * largest, nodes // communities_per_node)
         least = min_community or max(min(round(2 * degree), most), 2)
         for holds, need in (
             (nodes <= _MOST_OVERLAPPING, f"at most {_MOST_OVERLAPPING:,} --nodes"),
@@ -83,15 +83,15 @@ def lfr(
             (largest < nodes, f"--max-degree ({largest}) below --nodes ({nodes})"),
             (least <= most, f"--min-community ({least}) no larger than --max-community ({most})"),
             (
-                most * homes <= nodes,
-                f"--max-community ({most}) no larger than --nodes / --memberships ({nodes // homes})",
+                most * communities_per_node <= nodes,
+                f"--max-community ({most}) no larger than --nodes / --memberships ({nodes // communities_per_node})",
             ),
-            (shared <= nodes, f"no more --overlapping-nodes ({shared}) than --nodes ({nodes})"),
+            (overlapping_count <= nodes, f"no more --overlapping-nodes ({overlapping_count}) than --nodes ({nodes})"),
         ):
             if not holds:
                 raise UsageError(f"No LFR graph has these settings; it needs {need}.")
         degrees = overlapping.power_law_degrees(rng, nodes, degree, largest)
-        counts = np.where(rng.permutation(nodes) < shared, homes, 1)
+        counts = np.where(rng.permutation(nodes) < overlapping_count, communities_per_node, 1)
         return _overlapping_lfr(rng, degrees, counts, (least, most), mixing, weight_mixing)
     with seeded_networkit(int(rng.integers(2**31))) as networkit:
         generator = networkit.generators.LFRGenerator(nodes)

@@ -112,14 +112,14 @@ def flows(rows: ChartData, words: Mapping[tuple[Any, ...], str] = {}) -> Figure:
         "label": [label(row[5]) for row in rows],
         "color": [color[row[5]] + "88" for row in rows],
     }
-    key = [
+    legend = [
         {"x": [None], "y": [None], "mode": "markers", "name": label(e), "marker": {"color": color[e]}} for e in events
     ]
     place = {"xref": "paper", "yref": "paper", "y": 1, "yanchor": "bottom", "yshift": 20, "showarrow": False}
     headings = [{"text": label(period), "x": x, **place} for period, x in across.items()]
     hidden = {"visible": False}
     return _figure(
-        [{"type": "sankey", "node": node, "link": link, "valueformat": "d", "textfont": {"size": 10}}, *key],
+        [{"type": "sankey", "node": node, "link": link, "valueformat": "d", "textfont": {"size": 10}}, *legend],
         hidden,
         hidden,
         annotations=headings,
@@ -134,11 +134,11 @@ def network(nodes: ChartData, edges: ChartData, *, labelled: int, weighted: bool
 
     Nodes are rows of name, x, y, group and size, the largest first. Edges are rows of source, target and strength.
     """
-    at = {node: (x, y) for node, x, y, *_ in nodes}
-    edges = [edge for edge in edges if edge[0] in at and edge[1] in at]
+    position = {node: (x, y) for node, x, y, *_ in nodes}
+    edges = [edge for edge in edges if edge[0] in position and edge[1] in position]
 
     def lines(chosen: Iterable[tuple[Any, ...]], **line: Any) -> Figure:
-        points = [point for source, target, _ in chosen for point in (at[source], at[target], (None, None))]
+        points = [point for source, target, _ in chosen for point in (position[source], position[target], (None, None))]
         plain = {"mode": "lines", "hoverinfo": "skip", "showlegend": False}
         return {"x": [x for x, _ in points], "y": [y for _, y in points], "line": line, **plain}
 
@@ -155,7 +155,7 @@ def network(nodes: ChartData, edges: ChartData, *, labelled: int, weighted: bool
     sets = [("others", rest, GREY if colored else COLORS[0])]
     for name, members, color in sets + [(f"community {g}", groups[g], COLORS[i]) for i, g in enumerate(colored)]:
         marker = {"color": color, "opacity": 1, "size": [5 + 13 * math.sqrt(size / largest) for _, size in members]}
-        place = {"x": [at[node][0] for node, _ in members], "y": [at[node][1] for node, _ in members]}
+        place = {"x": [position[node][0] for node, _ in members], "y": [position[node][1] for node, _ in members]}
         text = {"text": [label(node) for node, _ in members], "hoverinfo": "text+name", "name": label(name)}
         traces.append({"mode": "markers", "marker": marker, "showlegend": bool(colored), **place, **text})
     names: list[Figure] = []

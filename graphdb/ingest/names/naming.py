@@ -16,27 +16,28 @@ def choose_nodes(counts: Mapping[str, int], stored: Mapping[str, str], recipe: R
     a clan, and otherwise each family is one. A new spelling joins a stored node of its family or clan, or else the node
     that is named by the clan's best spelling.
     """
-    close, wide = _keys(recipe)
-    replaced = _replacer(recipe, close, [*counts, *stored.values()])
+    family_key, clan_key = _keys(recipe)
+    replaced = _replacer(recipe, family_key, [*counts, *stored.values()])
     meant = {spelling: replaced(spelling) for spelling in [*stored, *counts]}
     # In 'Xin LI' the capitals look like initials, until 'Xin Li' turns up.
-    calm = {}
+    in_usual_case = {}
     if recipe.names != "exact":
-        calm = {name.lower(): name for name in meant.values() if name[-1:].islower()}
+        in_usual_case = {name.lower(): name for name in meant.values() if name[-1:].islower()}
     read_as = {
-        spelling: calm.get(name.lower(), name) if name[-2:].isupper() else name for spelling, name in meant.items()
+        spelling: in_usual_case.get(name.lower(), name) if name[-2:].isupper() else name
+        for spelling, name in meant.items()
     }
     nodes: dict[str, str | None] = {one: stored.get(one) for one in counts if one in stored or not meant[one]}
     families: defaultdict[str, list[str]] = defaultdict(list)
     for spelling, name in read_as.items():
         if name:
-            families[close(name)].append(spelling)
+            families[family_key(name)].append(spelling)
     clans: defaultdict[str, list[list[str]]] = defaultdict(list)
     for family in families.values():
         if not all(spelling in stored for spelling in family) or recipe.names == "initials":
             # Of 'Maria Garcia Lopez' and 'Garcia Lopez, Maria', only the second shows its surname.
             clearest = max((read_as[one] for one in family), key=lambda name: (parsed(name).is_plain, name))
-            clans[wide(clearest)].append(family)
+            clans[clan_key(clearest)].append(family)
     for clan in clans.values():
         spellings = [spelling for family in clan for spelling in family]
         node = _stored_node(spellings, stored) or _best_spelling(spellings, meant, counts)

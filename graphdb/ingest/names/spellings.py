@@ -42,7 +42,7 @@ def parsed(spelling: str) -> Name:
     endings = [one for one in _ENDING.findall(spelling) if one not in could_be_initials]
     text = _ENDING.sub(lambda found: "" if found[1] in endings else found[0], spelling)
     ending = "".join(endings).lower()
-    shouts = text.isupper()
+    all_capitals = text.isupper()
     last, comma, first = text.partition(",")
     if comma:
         given = _words(first)
@@ -50,7 +50,7 @@ def parsed(spelling: str) -> Name:
     else:
         chunks = text.split()
         cut = len(chunks)
-        while cut > 1 and _are_initials(chunks[cut - 1], shouts):
+        while cut > 1 and _are_initials(chunks[cut - 1], all_capitals):
             cut -= 1
         if cut < len(chunks):  # Varga AB
             given = _words(" ".join(chunks[cut:]))
@@ -66,7 +66,7 @@ def parsed(spelling: str) -> Name:
         and (given[-1].islower() or not (comma or given[-1].isupper()))
     ):
         surname.insert(0, given.pop())
-    spelled_out = [part for word in given for part in (word if _are_initials(word, shouts) else [word])]
+    spelled_out = [part for word in given for part in (word if _are_initials(word, all_capitals) else [word])]
     return Name([*map(_bare, spelled_out)], [*map(_bare, surname)], ending, bool(comma))
 
 

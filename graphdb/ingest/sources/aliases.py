@@ -51,8 +51,10 @@ def _text(path: Path) -> str:
 def _pairs(text: str, name: str) -> list[tuple[str, str]]:
     """Parse two columns of spellings and replacements, guessing the delimiter and dropping any header."""
     lines = [line for line in text.splitlines() if line.strip()]
-    mark = next((mark for mark in "\t;|" if lines and 2 * sum(mark in line for line in lines) >= len(lines)), ",")
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=mark, skipinitialspace=mark != "\t")
+    delimiter = next(
+        (delimiter for delimiter in "\t;|" if lines and 2 * sum(delimiter in line for line in lines) >= len(lines)), ","
+    )
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=delimiter != "\t")
     pairs = []
     try:
         for cells in reader:
@@ -60,10 +62,10 @@ def _pairs(text: str, name: str) -> list[tuple[str, str]]:
             if (
                 any(more)
                 or (new and not old)
-                or (old and len(cells) == 1 and mark != "\t" and not old.startswith(("#", "sep=")))
+                or (old and len(cells) == 1 and delimiter != "\t" and not old.startswith(("#", "sep=")))
             ):
                 raise csv.Error
-            if old and (len(cells) > 1 or mark == "\t") and not old.startswith("sep="):
+            if old and (len(cells) > 1 or delimiter == "\t") and not old.startswith("sep="):
                 pairs.append((old, new))
     except csv.Error:
         raise GraphDBError(

@@ -116,14 +116,15 @@ def _batches(work: Workspace, papers: Iterator[Paper], names: dict[str, None]) -
     """Yield the papers as Arrow tables, and add the name of every field to `names`."""
     while batch := list(islice(papers, _BATCH)):
         work.monitor.check()
-        kinds: dict[str, Any] = {}
+        examples: dict[str, Any] = {}
         for paper in batch:
-            kinds.update(paper.fields)
-        names.update(dict.fromkeys(kinds))
+            examples.update(paper.fields)
+        names.update(dict.fromkeys(examples))
         if len(names) > _MOST_FIELDS:
             raise Malformed(f"it has over {_MOST_FIELDS:,} kinds of field")
         columns = {
-            name: pa.array([paper.fields.get(name) for paper in batch], _type(name, kinds[name])) for name in kinds
+            name: pa.array([paper.fields.get(name) for paper in batch], _type(name, examples[name]))
+            for name in examples
         }
         lines, _, problems = zip(*batch, strict=True)
         yield pa.table(columns | {"#line": pa.array(lines, pa.int64()), "#problem": pa.array(problems, pa.string())})

@@ -32,8 +32,8 @@ def find_header(rows: list[Row], options: IngestOptions, name: str, commented: R
     `commented` is the last comment above the rows, split like a row. It may hold the names.
     """
     width = usual_width(rows)
-    at = _header_row(rows, width, options)
-    if at is None:
+    header_row = _header_row(rows, width, options)
+    if header_row is None:
         while width > 2 and not any(_filled(row[width - 1 :]) for row in rows):  # a delimiter ends each line
             width -= 1
         columns = [f"column{i}" for i in range(1, width + 1)]
@@ -46,12 +46,14 @@ def find_header(rows: list[Row], options: IngestOptions, name: str, commented: R
                     f"the first row ({_shown(rows[0])}) is read as data; --header makes it column names"
                 )
     else:
-        header = Header(at + 1, [], True, cells=rows[at])
-        if at:
+        header = Header(header_row + 1, [], True, cells=rows[header_row])
+        if header_row:
             header.notes.append(f"the title above the header ({_shown(rows[0])}) is passed over")
-        header.columns = _fit(rows[at], rows[at + 1 :], options, name, header.notes)
-        if options.header is None and not _is_named(rows[at], options):
-            header.notes.append(f"the row {_shown(rows[at])} is read as column names; --no-header makes it data")
+        header.columns = _fit(rows[header_row], rows[header_row + 1 :], options, name, header.notes)
+        if options.header is None and not _is_named(rows[header_row], options):
+            header.notes.append(
+                f"the row {_shown(rows[header_row])} is read as column names; --no-header makes it data"
+            )
     if options.columns:
         given = [column.strip() for column in options.columns.split(",")]
         if len(given) != len(header.columns):
@@ -82,20 +84,22 @@ def _header_row(rows: list[Row], width: int, options: IngestOptions) -> int | No
     """Return the index of the row that is the header, or None if there is none."""
     if options.header is False:
         return None
-    for at, row in enumerate(rows[:_TITLE_ROWS]):
-        titles_above = all(_filled(above) != _filled(row) for above in rows[:at])
-        certain = at <= 3 and words.names_both_ends(row) and not any(words.is_number_or_date(r[-1]) for r in rows[:at])
+    for index, row in enumerate(rows[:_TITLE_ROWS]):
+        titles_above = all(_filled(above) != _filled(row) for above in rows[:index])
+        certain = (
+            index <= 3 and words.names_both_ends(row) and not any(words.is_number_or_date(r[-1]) for r in rows[:index])
+        )
         if (
             (titles_above or certain)
-            and (at == 0 or _filled(row) > 1)
+            and (index == 0 or _filled(row) > 1)
             and _is_named(row, options)
             and (len(row) >= width - 1 or words.names_both_ends(row))
         ):
-            return at
-    at = next((i for i, row in enumerate(rows[:_TITLE_ROWS]) if _filled(row) > width / 2 and len(row) >= width), 0)
-    if options.header or _differs_from_body(rows[at], rows[at + 1 :]):
-        return at
-    return 0 if at and len(rows[0]) == width - 1 > 1 and _differs_from_body(rows[0], rows[1:]) else None
+            return index
+    index = next((i for i, row in enumerate(rows[:_TITLE_ROWS]) if _filled(row) > width / 2 and len(row) >= width), 0)
+    if options.header or _differs_from_body(rows[index], rows[index + 1 :]):
+        return index
+    return 0 if index and len(rows[0]) == width - 1 > 1 and _differs_from_body(rows[0], rows[1:]) else None
 
 
 def _is_named(row: Row, options: IngestOptions) -> bool:

@@ -70,19 +70,21 @@ def from_network(work: Workspace, name: str, network: ParsedGraph, options: Inge
     """
     if not network.nodes and not network.edges:
         raise GraphDBError(f"{name} has no nodes and no edges; check the export that made it.")
-    kinds = {network.directed if directed is None else directed for *_, directed in network.edges} or {network.directed}
+    directions = {network.directed if directed is None else directed for *_, directed in network.edges} or {
+        network.directed
+    }
     names = _node_names(network, options.id)
     edges = []
     for source, target, attributes, directed in network.edges:
         row = _with_keys({"source": names.get(source, source), "target": names.get(target, target)}, attributes)
         edges.append(row)
         one_way = network.directed if directed is None else directed
-        if len(kinds) > 1 and options.directed is not False and not one_way and source != target:
+        if len(directions) > 1 and options.directed is not False and not one_way and source != target:
             edges.append(row | {"source": row["target"], "target": row["source"]})
-    if len(kinds) > 1 and options.directed is not False:
+    if len(directions) > 1 and options.directed is not False:
         network.notes.append("it mixes directed and undirected edges, so the undirected ones are stored both ways")
     columns = by_column(edges, ["source", "target"])
-    implied: dict[str, Any] = {"source": "1", "target": "2", "directed": any(kinds), **network.implied}
+    implied: dict[str, Any] = {"source": "1", "target": "2", "directed": any(directions), **network.implied}
     for weight in ("weight", "Weight", "value"):
         if weight in columns and all(isinstance(value, int | float | None) for value in columns[weight]):
             if weight == "value" and not all(math.isfinite(value or 0) for value in columns[weight]):
