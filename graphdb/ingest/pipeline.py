@@ -32,7 +32,7 @@ from graphdb.storage.recipe import Recipe
 
 
 class _DryRun(Exception):
-    """Rolls the transaction back."""
+    """Raised at the end of a dry run, so that its transaction is rolled back."""
 
     def __init__(self, summary: Summary) -> None:
         self.summary = summary
@@ -54,9 +54,10 @@ def ingest(
     then: Callable[[], None] | None = None,
     seal: str | None = None,
 ) -> Summary:
-    """`loaded_part` is the beginning of a file that has grown, and `later` the loaded files that came after it.
+    """Load the source into the graph, all of it or none.
 
-    `then` runs last in the same transaction. With the `seal` of a dry run, any other outcome than its own is refused.
+    `loaded_part` is the beginning of a file that has grown, and `later` the loaded files that came after it. `then`
+    runs last in the same transaction. With the `seal` of a dry run, any other outcome than that run's is refused.
     """
     with VOCABULARY.in_errors(), session.working(), Workspace(session, monitor) as work, session.working(monitor):
         if (source is None or (isinstance(source, list) and not source)) == (options.from_sql is None):
@@ -87,7 +88,7 @@ def ingest(
 
 
 def first_rows(session: Session, source: Any, options: IngestOptions, monitor: Monitor) -> dict[str, Any]:
-    """An input's `columns` and a few `rows` as text, before any column has a role."""
+    """Return an input's `columns` and a few `rows` as text, before any column has a role."""
     with session.working(), Workspace(session, monitor) as work, session.working(monitor), session.usual_settings():
         raw = read(work, unpacked(work, source), options)
         cells = ", ".join(f"c{at}::VARCHAR" for at in range(len(raw.columns)))
@@ -118,7 +119,8 @@ def _store(
         raise _PlanOutdated
     state_before = graph_state(work.cursor, plan.graph)
     writer = GraphWriter(work, plan.graph, recipe, Summary(plan.graph, dry_run=plan.options.dry_run))
-    summary = steps.store(steps.Load(plan, writer, inputs, loaded_part, overtaken))
+    with work.session.with_search_path_of(writer.stored):
+        summary = steps.store(steps.Load(plan, writer, inputs, loaded_part, overtaken))
     if seal is not None:
         require_seal(seal, seal_of(state_before, plan, inputs, summary), plan.graph)
     if plan.options.dry_run:

@@ -14,6 +14,7 @@ from graphdb.ingest.staging.key_checks import check_can_adopt
 from graphdb.ingest.staging.stage import stored_name
 from graphdb.ingest.workspace import Workspace
 from graphdb.runtime.errors import GraphDBError, UsageError
+from graphdb.session.settings import search_path
 from graphdb.storage.names import RESERVED, attribute_names, quote
 from graphdb.storage.recipe import Recipe
 from graphdb.storage.tables import column_types
@@ -27,6 +28,7 @@ _SHAPE_OPTIONS = {"kind": "members", "weighted": "weight", "timed": "time", "dir
 
 
 def read_inputs(work: Workspace, plan: Plan, sources: list[Any]) -> tuple[list[Input], Recipe]:
+    """Stage every source, and return the inputs with the recipe that the graph is to have."""
     inputs = []
     recipe = plan.stored
     for done, source in enumerate(sources):
@@ -52,7 +54,7 @@ def read_inputs(work: Workspace, plan: Plan, sources: list[Any]) -> tuple[list[I
 
 
 def _name_key(plan: Plan, one: Input, key: list[str]) -> None:
-    """Files may spell the key's columns differently, or give them by position."""
+    """Give the input's key the graph's column names. Files may spell them differently, or give them by position."""
     if sorted(one.key) == sorted(key):
         return
     is_as_before = plan.options.key == plan.stored.reading.get("key", plan.options.key)
@@ -97,6 +99,7 @@ def _first_recipe(work: Workspace, plan: Plan, inputs: list[Input], recipe: Reci
         recipe = replace(recipe, finds_label_column=True)
     return replace(
         recipe,
+        search_path=search_path(work.cursor),
         has_share=recipe.directed and (recipe.top_third or ((recipe.timed or recipe.weighted) and not exported)),
         keeps_records=bool(
             recipe.timed
