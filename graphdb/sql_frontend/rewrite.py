@@ -117,7 +117,8 @@ class Rewriter:
     def _table(self, call: Call) -> str:
         if call.span not in self._tables:
             rows = self._declared(call) if self._is_described(call) else None
-            rows = self._call(call, Run.rows) if rows is None else rows
+            if rows is None:
+                rows = self._call(call, Run.rows)
             if has_ordinality(self.statement, call.span[1]):
                 rows = rows.append_column("ordinality", pa.array(range(1, rows.num_rows + 1), pa.int64()))
             self._tables[call.span] = self._register(rows)

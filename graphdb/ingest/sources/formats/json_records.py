@@ -165,7 +165,7 @@ def _fields(item: Any) -> dict[str, Any]:
 def _pair(item: list[Any]) -> dict[str, Any]:
     if not 2 <= len(item) <= 3:
         raise Malformed(f"the edge {str(item)[:30]} is not two nodes, and perhaps a weight")
-    more = {}
+    more: dict[str, Any] = {}
     if len(item) == 3:
         more = item[2] if isinstance(item[2], dict) else {"weight": item[2]}
     return more | {"source": item[0], "target": item[1]}

@@ -77,7 +77,8 @@ def cut_into_periods(network: ParsedGraph, timings: list[Timing], every: str | N
     for (source, target, attributes, directed), timing in zip(edges, timings, strict=True):
         rows: dict[Moment, Attributes] = {}
         for start, end in timing.spells:
-            start, end = first if start is None else start, last if end is None else end
+            start = first if start is None else start
+            end = last if end is None else end
             for opens, closes in _periods(start, end, every):
                 values = {name: value for spell, name, value in timing.values if spell.meets(opens, closes)}
                 rows.setdefault(
