@@ -32,6 +32,8 @@ Key = tuple[Any, ...]
 
 
 class GraphCache:
+    """The built graphs of one database, of which those used longest ago leave memory first."""
+
     def __init__(self, capacity: int = CAPACITY, folder: CacheFolder | None = None) -> None:
         self.capacity = capacity
         self.folder = folder
@@ -41,6 +43,10 @@ class GraphCache:
         self._lock = threading.Lock()
 
     def get(self, key: Key, fingerprint: str, build: Callable[[], Built], in_files: bool = False) -> Built:
+        """Return the graph that was built for this key and fingerprint, or build it.
+
+        With `in_files`, other processes share it.
+        """
         with self._lock:
             entry = self._entries.pop(key, None)
             if entry and entry[0] == fingerprint:
@@ -60,6 +66,7 @@ class GraphCache:
             self._entries.clear()
 
     def remove_graph(self, name: str) -> None:
+        """Remove every built form of a graph, from memory and from the folder."""
         with self._lock:
             for key in [key for key in self._entries if key[0].lower() == name.lower()]:
                 del self._entries[key]
@@ -67,6 +74,7 @@ class GraphCache:
             self.folder.remove_graph(name)
 
     def trim(self) -> None:
+        """Bring the folder within its size."""
         if self.folder:
             self.folder.trim()
 
@@ -78,14 +86,14 @@ class GraphCache:
 
     def _through_files(self, key: Key, fingerprint: str, build: Callable[[], Built]) -> Built:
         from graphdb.graph.files import GraphFiles
-        from graphdb.graph.stored import map_graph, save_graph
+        from graphdb.graph.stored import read_graph, save_graph
 
         if not self.folder or not self.folder.make():
             return self._built(build)
         content = digest(_LAYOUT, VERSION, duckdb.__version__, key, fingerprint)
         files = GraphFiles(self.folder.stem(*key), content, 0 if self.folder.read_only else self.folder.most_bytes)
-        if (mapped := map_graph(files)) is not None:
-            return cast(Built, mapped)
+        if (stored := read_graph(files)) is not None:
+            return cast(Built, stored)
         save_graph(graph := self._built(build), files)
         return graph
 
