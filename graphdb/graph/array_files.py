@@ -31,7 +31,10 @@ _CHUNK_BYTES = 2**18  # small enough to be still in the processor's cache for th
 
 
 def write_arrays(path: str, key: str, facts: Any, arrays: Arrays, most_bytes: float) -> bool:
-    """`key` names the content, and `facts` is any JSON to keep with it. Returns whether the file was written."""
+    """Write the arrays to `path` if there is room, and tell whether the file was written.
+
+    `key` names the content, and `facts` is any JSON to keep with it.
+    """
     layout = [(name, array.dtype.str, len(array)) for name, array in arrays.items()]
     header = json.dumps([key, facts, layout]).encode()
     size = sum(array.nbytes for array in arrays.values())

@@ -13,6 +13,8 @@ _LISTS = {(True, False): "out", (False, True): "in", (True, True): "both"}
 
 
 class GraphFiles(NamedTuple):
+    """The cache files of one graph. Their paths start with `stem`, and the arrays in each may take `most_bytes`."""
+
     stem: str
     key: str
     """Names the content. A file with another key is out of date, and is written over."""
@@ -20,9 +22,11 @@ class GraphFiles(NamedTuple):
 
     @property
     def path(self) -> str:
+        """The path of the file that holds the graph itself."""
         return f"{self.stem}.graph"
 
     def lists(self, directions: tuple[bool, bool], build: Callable[[], Sequence[Any]]) -> Sequence[Any]:
+        """Return the adjacency lists for (forward, backward) from their file, or else build and store them."""
         path = f"{self.stem}.{_LISTS[directions]}"
         if found := read_arrays(path, self.key):
             return [*found[1].values()]
@@ -32,6 +36,7 @@ class GraphFiles(NamedTuple):
         return built
 
     def remove(self) -> None:
+        """Delete the files of the graph and of its lists, ignoring any failure."""
         for ending in ("graph", *_LISTS.values()):
             with suppress(OSError):
                 os.remove(f"{self.stem}.{ending}")

@@ -15,6 +15,7 @@ from graphdb.graph.records import Records
 
 
 def save_graph(graph: Graph | Records, files: GraphFiles) -> None:
+    """Write the graph in place of any earlier files. If that succeeds, note the files in its `memo`."""
     arrays = {"names": _to_bytes(graph.names)}
     files.remove()
     if write_arrays(files.path, files.key, _take_apart(graph, "", arrays), arrays, files.most_bytes):
@@ -22,6 +23,7 @@ def save_graph(graph: Graph | Records, files: GraphFiles) -> None:
 
 
 def read_graph(files: GraphFiles) -> Graph | Records | None:
+    """Return the stored graph or records, or None if the file is missing, damaged or out of date."""
     if not (found := read_arrays(files.path, files.key)):
         return None
     facts, arrays = found
@@ -37,7 +39,7 @@ def read_graph(files: GraphFiles) -> Graph | Records | None:
 
 
 def _take_apart(graph: Graph | Records, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
-    """Adds its arrays to `arrays`, and returns the rest."""
+    """Add the graph's arrays to `arrays`, and return its other facts, ready for JSON."""
     arrays |= {f"{prefix}source": graph.source, f"{prefix}target": graph.target}
     if graph.weights is not None:
         arrays[f"{prefix}weights"] = graph.weights
