@@ -18,6 +18,11 @@ _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def graphml(nodes: pa.Table, edges: pa.Table, directed: bool) -> Iterator[str]:
+    """Yield a GraphML file in pieces.
+
+    The nodes' first column is the id, and the edges' first two are source and target.
+    """
+
     def data(prefix: str, values: list[Any]) -> str:
         return "".join(f'<data key="{prefix}{i}">{_text(x)}</data>' for i, x in enumerate(values) if x is not None)
 
@@ -34,9 +39,14 @@ def graphml(nodes: pa.Table, edges: pa.Table, directed: bool) -> Iterator[str]:
 
 
 def gexf(nodes: pa.Table, edges: pa.Table, directed: bool) -> Iterator[str]:
+    """Yield a GEXF file in pieces.
+
+    The nodes' first column is the id, and the edges' first three are source, target and weight.
+    """
+
     def data(values: list[Any]) -> str:
         items = "".join(f'<attvalue for="{i}" value="{_text(x)}"/>' for i, x in enumerate(values) if x is not None)
-        return items and f"<attvalues>{items}</attvalues>"
+        return f"<attvalues>{items}</attvalues>" if items else ""
 
     yield '<?xml version="1.0" encoding="UTF-8"?>\n<gexf xmlns="http://www.gexf.net/1.2draft" version="1.2">\n'
     yield f"<meta><creator>{CREATOR}</creator></meta>\n"
@@ -59,7 +69,9 @@ def gexf(nodes: pa.Table, edges: pa.Table, directed: bool) -> Iterator[str]:
 def _type(field: pa.Field) -> str:
     if pa.types.is_floating(field.type) or pa.types.is_decimal(field.type):
         return "double"
-    return "long" if pa.types.is_integer(field.type) else "boolean" if pa.types.is_boolean(field.type) else "string"
+    if pa.types.is_integer(field.type):
+        return "long"
+    return "boolean" if pa.types.is_boolean(field.type) else "string"
 
 
 def _text(value: Any) -> str:

@@ -17,6 +17,7 @@ EVENT_COLORS = dict(zip(_EVENTS.split(), COLORS, strict=True))
 
 
 def label(text: Any) -> str:
+    """Return a value as at most 200 characters of text, escaped so that Plotly reads no tags in it."""
     return html.escape(str(text)[:200], quote=False)
 
 
@@ -38,7 +39,7 @@ def _by_series(rows: ChartData) -> dict[Any, ChartData]:
 
 
 def series(rows: ChartData, x: str, y: str, *, events: bool = False, log: bool = False, ranks: bool = False) -> Figure:
-    """Lines, or stacked bars of events, from rows of series, x and y. Text on the x axis keeps the rows' order."""
+    """Draw lines, or stacked bars of events, from rows of series, x and y. Text on the x axis keeps the rows' order."""
     named = any(isinstance(row[1], str) for row in rows)
     traces: list[Figure] = []
     for name, points in _by_series(rows).items():
@@ -55,19 +56,32 @@ def series(rows: ChartData, x: str, y: str, *, events: bool = False, log: bool =
         "exponentformat": "none",
         "minorloglabels": "complete",
     }
-    horizontal = order if named else logarithmic if log else {}
-    vertical = logarithmic | {"autorange": "reversed"} if ranks else logarithmic if log else {"rangemode": "tozero"}
+    horizontal: Figure = {}
+    if named:
+        horizontal = order
+    elif log:
+        horizontal = logarithmic
+    vertical: Figure = {"rangemode": "tozero"}
+    if ranks:
+        vertical = logarithmic | {"autorange": "reversed"}
+    elif log:
+        vertical = logarithmic
     return _figure(traces, _axis(x, **horizontal), _axis(y, **vertical), barmode="stack", showlegend=len(traces) > 1)
 
 
 def bars(rows: ChartData, x: str) -> Figure:
+    """Draw horizontal bars from rows of name and value. `x` is the title of the values' axis."""
     trace = {"type": "bar", "orientation": "h", "y": [label(row[0]) for row in rows], "x": [row[1] for row in rows]}
     names = {"type": "category", "autorange": "reversed", "dtick": 1}
     return _figure([trace | {"texttemplate": "%{x:,.6~r}"}], _axis(x), names, height=100 + 22 * len(rows))
 
 
 def flows(rows: ChartData, words: Mapping[tuple[Any, ...], str] = {}) -> Figure:
-    """Rows of earlier snapshot, community, later snapshot, community, shared members and event, in order of time."""
+    """Draw a Sankey diagram of members that move between communities.
+
+    A row holds the earlier snapshot and community, the later snapshot and community, the number of shared members and
+    the event. Rows come in order of time. `words` gives a label for a (snapshot, community).
+    """
     ends = [*dict.fromkeys(end for row in rows for end in (row[:2], row[2:4]))]
     periods = [*dict.fromkeys(period for period, _ in ends)]
     across = {period: 0.01 + 0.98 * i / (len(periods) - 1) for i, period in enumerate(periods)}
@@ -78,7 +92,7 @@ def flows(rows: ChartData, words: Mapping[tuple[Any, ...], str] = {}) -> Figure:
     gap = max(sum(flow[period, one] for (one,) in members) for period, members in columns.items()) / 40
 
     def height(period: Any, community: Any) -> float:
-        """Each has room by its size, so that no two overlap."""
+        """Return a community's vertical position. Each gets room by its size, so that no two overlap."""
         rooms = [flow[period, one] + gap for (one,) in columns[period]]
         place = columns[period].index((community,))
         return float((sum(rooms[:place]) + rooms[place] / 2) / sum(rooms))
@@ -98,14 +112,14 @@ def flows(rows: ChartData, words: Mapping[tuple[Any, ...], str] = {}) -> Figure:
         "label": [label(row[5]) for row in rows],
         "color": [color[row[5]] + "88" for row in rows],
     }
-    key = [
+    legend = [
         {"x": [None], "y": [None], "mode": "markers", "name": label(e), "marker": {"color": color[e]}} for e in events
     ]
     place = {"xref": "paper", "yref": "paper", "y": 1, "yanchor": "bottom", "yshift": 20, "showarrow": False}
     headings = [{"text": label(period), "x": x, **place} for period, x in across.items()]
     hidden = {"visible": False}
     return _figure(
-        [{"type": "sankey", "node": node, "link": link, "valueformat": "d", "textfont": {"size": 10}}, *key],
+        [{"type": "sankey", "node": node, "link": link, "valueformat": "d", "textfont": {"size": 10}}, *legend],
         hidden,
         hidden,
         annotations=headings,
@@ -116,12 +130,15 @@ def flows(rows: ChartData, words: Mapping[tuple[Any, ...], str] = {}) -> Figure:
 
 
 def network(nodes: ChartData, edges: ChartData, *, labelled: int, weighted: bool = False) -> Figure:
-    """Nodes are rows of name, x, y, group and size, the largest first; edges of source, target and strength."""
-    at = {node: (x, y) for node, x, y, *_ in nodes}
-    edges = [edge for edge in edges if edge[0] in at and edge[1] in at]
+    """Draw a network, and name up to `labelled` of its first nodes where there is room.
+
+    Nodes are rows of name, x, y, group and size, the largest first. Edges are rows of source, target and strength.
+    """
+    position = {node: (x, y) for node, x, y, *_ in nodes}
+    edges = [edge for edge in edges if edge[0] in position and edge[1] in position]
 
     def lines(chosen: Iterable[tuple[Any, ...]], **line: Any) -> Figure:
-        points = [point for source, target, _ in chosen for point in (at[source], at[target], (None, None))]
+        points = [point for source, target, _ in chosen for point in (position[source], position[target], (None, None))]
         plain = {"mode": "lines", "hoverinfo": "skip", "showlegend": False}
         return {"x": [x for x, _ in points], "y": [y for _, y in points], "line": line, **plain}
 
@@ -131,15 +148,14 @@ def network(nodes: ChartData, edges: ChartData, *, labelled: int, weighted: bool
     else:
         traces = [lines(edges, width=0.6, color="#aab2bc")]
     groups = _by_series([(group, node, size) for node, _, _, group, size in nodes])
-    colored = sorted((group for group in groups if group is not None), key=lambda group: -len(groups[group]))[
-        : len(COLORS)
-    ]
+    by_size = sorted((group for group in groups if group is not None), key=lambda group: -len(groups[group]))
+    colored = by_size[: len(COLORS)]
     rest = [member for group, members in groups.items() if group not in colored for member in members]
     largest = max(row[4] for row in nodes) or 1
     sets = [("others", rest, GREY if colored else COLORS[0])]
     for name, members, color in sets + [(f"community {g}", groups[g], COLORS[i]) for i, g in enumerate(colored)]:
         marker = {"color": color, "opacity": 1, "size": [5 + 13 * math.sqrt(size / largest) for _, size in members]}
-        place = {"x": [at[node][0] for node, _ in members], "y": [at[node][1] for node, _ in members]}
+        place = {"x": [position[node][0] for node, _ in members], "y": [position[node][1] for node, _ in members]}
         text = {"text": [label(node) for node, _ in members], "hoverinfo": "text+name", "name": label(name)}
         traces.append({"mode": "markers", "marker": marker, "showlegend": bool(colored), **place, **text})
     names: list[Figure] = []

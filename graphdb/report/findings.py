@@ -12,6 +12,7 @@ _LEADERS = 8
 
 
 def totals(subject: Subject) -> Iterator[Section]:
+    """Yield the tiles that count the nodes, edges and amount of the snapshot in view, against the one before."""
     if not subject.snapshots:
         return
     now, before = _compared(subject)
@@ -39,7 +40,12 @@ def totals(subject: Subject) -> Iterator[Section]:
     ]
     between = ",\n        "
     sql = f"WITH {between.join(sides)}\n        FROM (VALUES {between.join(rows)}) t(measure, value, earlier)"
-    title = "Totals" if now == ALL else f"Totals of {now}" + (f", against {before}" if before else "")
+    if now == ALL:
+        title = "Totals"
+    elif before:
+        title = f"Totals of {now}, against {before}"
+    else:
+        title = f"Totals of {now}"
     tiles = [
         [name, float(value or 0), None if earlier is None else float(earlier)]
         for name, value, earlier in subject.rows(sql)
@@ -54,7 +60,10 @@ def _whole_graph(subject: Subject) -> str:
 
 
 def leaders(subject: Subject) -> Iterator[Section | None]:
-    """By a saved score that covers the snapshots, PageRank first, and else by what the edges show."""
+    """Yield tables of the top nodes and of the fastest rising.
+
+    They rank by a saved score that covers the snapshots, PageRank first, or else by the nodes' edges or amounts.
+    """
     if not subject.snapshots:
         return
     now, before = _compared(subject)
@@ -65,7 +74,8 @@ def leaders(subject: Subject) -> Iterator[Section | None]:
         scores = f"SELECT snapshot, node, score FROM {saved.table()}"
     else:
         by, column = ("amount paid and received", "amount") if subject.outline.weighted else ("edges", "edges")
-        by = "weight" if subject.outline.weighted and not subject.outline.directed else by
+        if subject.outline.weighted and not subject.outline.directed:
+            by = "weight"
         scores = f"""SELECT snapshot, node, {"sum(weight)" if subject.outline.weighted else "count(*)"} AS {column}
             FROM (SELECT snapshot, unnest([source, target]) AS node, weight FROM {subject.edges}) GROUP BY ALL"""
     yield subject.table(
@@ -85,6 +95,6 @@ def leaders(subject: Subject) -> Iterator[Section | None]:
 
 
 def _compared(subject: Subject) -> tuple[str, str | None]:
-    """The snapshot in view, and the one before it."""
+    """Return the snapshot in view, and the one before it or None."""
     place = subject.snapshots.index(subject.pick(subject.snapshots))
     return subject.snapshots[place], subject.snapshots[place - 1] if place else None

@@ -16,6 +16,7 @@ _NO_MEMBERS = "SELECT '' AS node, NULL::INT AS community"
 
 
 def network_picture(subject: Subject) -> Iterator[Chart]:
+    """Yield a picture of the best-connected nodes, coloured by saved communities if there are any."""
     if not subject.snapshots:
         return
     found = next((saved for saved in subject.results if saved.procedure in _MEMBERS), None)
@@ -40,15 +41,15 @@ def network_picture(subject: Subject) -> Iterator[Chart]:
     title = "The network" if snapshot == "all" else f"The network, {snapshot}"
     note = f"Up to {MOST_NODES} of the best-connected nodes, and up to {MOST_EDGES:,} edges among them."
     note += " Each node keeps first its edges to those with whom it shares most neighbours."
-    note += (
-        f" A node has the colour of its largest community in {found.name}."
-        if found
-        else " Save communities to colour it."
-    )
+    if found:
+        note += f" A node has the colour of its largest community in {found.name}."
+    else:
+        note += " Save communities to colour it."
     yield from _picture(subject, title, note, sample, members, weighted=False)
 
 
 def audit_picture(subject: Subject, saved: Saved) -> Iterator[Chart]:
+    """Yield a picture of the edges with the most influence in a saved `audit_rank`."""
     layered = "layer" in subject.sql(f"FROM {saved.table('edges')} LIMIT 0").columns
     ends = "concat_ws(': ', layer, source) AS source, concat_ws(': ', target_layer, target) AS target"
     sample = f"""SELECT {ends if layered else "source, target"}, influence

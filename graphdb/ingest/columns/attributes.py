@@ -32,7 +32,7 @@ def kinds_of(work: Workspace, table: str, columns: list[str]) -> dict[str, str]:
 
 
 def _find_kinds(work: Workspace, table: str, columns: list[str]) -> dict[str, str]:
-    """The narrowest kind of each column that has values. One pass serves all, since a table may have thousands."""
+    """Return the narrowest kind of each column that has values. One pass serves all, since there may be thousands."""
     if not columns:
         return {}
     checks = [f"bool_and(regexp_full_match(value, '{form}'))" for form in _FORMS.values()]
@@ -61,6 +61,9 @@ def conversion(column: str, kind: str) -> str:
     if kind == "VARCHAR":
         return trimmed(column)
     if kind in ("DOUBLE", "COMMA"):
-        bare = f"replace({column}, ',', '')" if kind == "DOUBLE" else f"replace(replace({column}, '.', ''), ',', '.')"
+        if kind == "DOUBLE":
+            bare = f"replace({column}, ',', '')"
+        else:
+            bare = f"replace(replace({column}, '.', ''), ',', '.')"
         return f"nullif(try_cast({bare} AS DOUBLE), 'nan')"
     return f"try_cast({f'trim({column})' if kind == 'BOOLEAN' else column} AS {kind})"

@@ -32,6 +32,8 @@ _MAX_FIELD = 1 << 28
 
 
 class Record(NamedTuple):
+    """One row: its first and last line in the file, its cells, and what is wrong with it, if anything."""
+
     line: int
     last_line: int
     cells: list[str]
@@ -39,15 +41,17 @@ class Record(NamedTuple):
 
 
 def read_delimited(work: Workspace, file: File, options: IngestOptions) -> Raw | ParsedGraph:
+    """Find the delimiter and the header, and return the rows. A file that holds a matrix is returned as a graph."""
     csv.field_size_limit(max(csv.field_size_limit(), _MAX_FIELD))
     skip = options.skip or 0
     with file.path.open(encoding="utf-8", newline="") as stream:
         head = list(islice(stream, skip + _SAMPLE_LINES))
     declared = re.fullmatch(r'"?sep=(.)"?', "".join(head[skip : skip + 1]).rstrip("\r\n"))
-    skip += bool(declared)
-    delimiter = (
-        _named_delimiter(options.delimiter) or (declared and declared[1]) or _find_delimiter(head[skip:], options)
-    )
+    if declared:
+        skip += 1
+    delimiter = _named_delimiter(options.delimiter)
+    if not delimiter:
+        delimiter = declared[1] if declared else _find_delimiter(head[skip:], options)
     sample = _sample(head[skip:], delimiter, skip)
     if not sample:
         raise GraphDBError(f"{file.name} has no rows; check the export that made it.")
@@ -70,13 +74,14 @@ def read_delimited(work: Workspace, file: File, options: IngestOptions) -> Raw |
         _apply_konect(raw, head[0])
 
     def exact() -> Raw:
+        """Read the file again line by line, so that each row has its line number and its problem."""
         return replace(
             raw, relation=_data_rows(work.view(_read_by_line(work, file, delimiter, skip, header)), header), exact=None
         )
 
-    if any(line.count('"') % 2 for line in head[:skip]) or not any(
-        line.strip() for line in head[skip : skip + 1]
-    ):  # DuckDB would skip too much
+    skips_open_quote = any(line.count('"') % 2 for line in head[:skip])
+    starts_blank = not any(line.strip() for line in head[skip : skip + 1])
+    if skips_open_quote or starts_blank:  # DuckDB would skip too much
         return exact()
     raw.relation = _data_rows(_read_by_duckdb(file, delimiter, skip, len(header.columns)), header)
     raw.exact = exact
@@ -93,6 +98,7 @@ def _numbered_rows(work: Workspace, file: File, delimiter: str, skip: int) -> It
 
 
 def _apply_konect(raw: Raw, first_line: str) -> None:
+    """Name the columns, and set the options, that the first line of a KONECT file implies."""
     kind = first_line.strip("% \t").split()[0]
     raw.description = "a KONECT edge list"
     raw.has_header = True
@@ -110,15 +116,17 @@ def _named_delimiter(given: str | None) -> str | None:
 
 
 def _find_delimiter(lines: list[str], options: IngestOptions) -> str:
-    """The mark that splits the most rows into the same number of fields."""
+    """Return the mark that splits the most rows into the same number of fields."""
     samples = {mark: [record.cells for record in _sample(lines, mark, 0)[:200]] for mark in _DELIMITERS}
 
     def agreement(mark: str) -> float:
+        """Return the share of rows that have the usual number of fields, or 0 if that number is one."""
         rows = samples[mark]
         width = usual_width(rows) if rows else 0
         return sum(len(row) == width for row in rows) / len(rows) if width > 1 else 0.0
 
     def splits(mark: str) -> float:
+        """Return the share of rows that the mark splits at all."""
         return sum(len(row) > 1 for row in samples[mark]) / max(len(samples[mark]), 1)
 
     only_column = options.members or options.id
@@ -131,7 +139,9 @@ def _find_delimiter(lines: list[str], options: IngestOptions) -> str:
         return best
     # A list of names alone has blanks inside its one column.
     has_numbers = any(words.is_number_or_date(cell) for row in samples[_BLANKS][-1:] for cell in row)
-    return "\t" if (options.nodes or options.members) and not (has_numbers and agreement(_BLANKS) > 0.9) else _BLANKS
+    if (options.nodes or options.members) and not (has_numbers and agreement(_BLANKS) > 0.9):
+        return "\t"
+    return _BLANKS
 
 
 def _sample(lines: list[str], delimiter: str, skipped: int) -> list[Record]:
@@ -141,9 +151,10 @@ def _sample(lines: list[str], delimiter: str, skipped: int) -> list[Record]:
 def _records(
     lines: Iterable[str], delimiter: str, skipped: int, width: int | None, in_body: bool = False
 ) -> Iterator[Record]:
-    """The rows that are neither blank nor comments.
+    """Yield the rows that are neither blank nor comments, numbering the lines from `skipped` + 1.
 
-    A row of the usual width is data if it starts with a hashtag or, `in_body` below a header, with any # or %.
+    `width` is the usual number of fields, and None has it found from the lines. A row of that width is data even if it
+    starts with a hashtag. With `in_body`, which means below a header, it may start with any # or %.
     """
     if width is None:
         lines = list(lines)
@@ -176,6 +187,7 @@ _UNCLOSED = "opens a quote that is not closed"
 
 
 def _quoted_row(line: str, following: Iterator[tuple[int, str]], delimiter: str) -> tuple[list[str], str | None, int]:
+    """Parse a row with quotes, which may run on into `following`. Return its cells, problem and number of lines."""
     taken = [line]
 
     def lines() -> Iterator[str]:
@@ -217,9 +229,9 @@ def _read_by_line(work: Workspace, file: File, delimiter: str, skip: int, header
             raise GraphDBError(f"Line {line} of {file.name} {problem}; close it or remove it.")
         if not problem and (len(cells) < width or any(cell.strip() for cell in cells[width:])):
             problem = f"has {len(cells)} field{'s' if len(cells) > 1 else ''} where {width} are expected"
-        return (
-            [delimiter.join(cells), *[None] * (width - 1), line, problem] if problem else [*cells[:width], line, None]
-        )
+        if problem:
+            return [delimiter.join(cells), *[None] * (width - 1), line, problem]
+        return [*cells[:width], line, None]
 
     batches = []
     with file.path.open(encoding="utf-8", newline="") as stream:
@@ -234,7 +246,7 @@ def _read_by_line(work: Workspace, file: File, delimiter: str, skip: int, header
 
 
 def _data_rows(relation: str, header: Header) -> str:
-    """Without blank rows, nor the header again where files were joined end to end."""
+    """Return SQL for the rows without blank ones, and without repeats of the header where files were joined."""
     width = len(header.columns)
     cells = ", ".join(f"c{i}" for i in range(width))
     blank = f"CASE WHEN c0 >= '!' THEN false ELSE trim(concat({cells})) = '' END"

@@ -28,6 +28,7 @@ class _Token(NamedTuple):
 
 
 def parse_dot(file: File) -> ParsedGraph:
+    """Parse the first graph of a DOT file."""
     return _Parser(file.whole_text()).graph()
 
 
@@ -59,7 +60,7 @@ class _Parser:
         self.next = next(self.tokens)
         self.network = ParsedGraph("DOT")
         self.pairs: dict[tuple[str, ...], Attributes] | None = None
-        """In a strict graph, the one edge of each pair."""
+        """The attributes of each pair's one edge in a strict graph, and None in any other."""
 
     def graph(self) -> ParsedGraph:
         self.pairs = {} if self._skip("strict") else None
@@ -74,11 +75,13 @@ class _Parser:
         return self.network
 
     def _skip(self, kind: str) -> bool:
+        """Consume the next token if it is of this kind, and tell whether it was."""
         if is_there := self.next.kind == kind:
             self.next = next(self.tokens)
         return is_there
 
     def _take(self, kind: str) -> str:
+        """Consume the next token, which must be of this kind, and return its text."""
         token = self.next
         if not self._skip(kind):
             line = self.text.count("\n", 0, token.place) + 1
@@ -94,7 +97,7 @@ class _Parser:
         return name
 
     def _block(self, of_nodes: Attributes, of_edges: Attributes) -> list[str]:
-        """Read { statements } under these defaults, and give the nodes that they mention."""
+        """Read { statements } under these default attributes, and return the nodes that they mention."""
         defaults: dict[str, Attributes] = {"graph": {}, "node": dict(of_nodes), "edge": dict(of_edges)}
         mentioned: list[str] = []
         self._take("{")
@@ -112,8 +115,9 @@ class _Parser:
         while self._skip("->") or self._skip("--"):
             groups.append(self._group(of_nodes, of_edges))
         attributes = self._attributes()
-        for node in groups[0] if len(groups) == 1 and not is_block else ():
-            self.network.nodes[node].update(attributes)
+        if len(groups) == 1 and not is_block:
+            for node in groups[0]:
+                self.network.nodes[node].update(attributes)
         for tails, heads in pairwise(groups):
             if len(self.network.edges) + len(tails) * len(heads) > MAX_MADE_EDGES:
                 raise Malformed(f"it makes over {MAX_MADE_EDGES:,} edges, the limit for this format")
@@ -122,6 +126,7 @@ class _Parser:
         return [node for group in groups for node in group]
 
     def _group(self, of_nodes: Attributes, of_edges: Attributes) -> list[str]:
+        """Read one end of an edge, which is a subgraph or a list of names, and return its nodes."""
         if self._skip("subgraph") or self.next.kind == "{":
             self._skip(_ID)
             return self._block(of_nodes, of_edges) if self.next.kind == "{" else []
@@ -146,7 +151,8 @@ class _Parser:
                 value = self._name() if self._skip("=") else "true"
                 if value != "\\N":  # stands for the node's name
                     attributes[name] = value if name == "label" else as_number(value)
-                _ = self._skip(",") or self._skip(";")
+                if not self._skip(","):
+                    self._skip(";")
         return attributes
 
     def _add_edge(self, tail: str, head: str, attributes: Attributes) -> None:

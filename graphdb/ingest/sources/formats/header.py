@@ -16,6 +16,8 @@ _TRUTH = {"true", "false", "yes", "no", "na", "n/a", "null", "unknown"}
 
 @dataclass
 class Header:
+    """A table's column names, and the row where its data starts. `found` is false if the names are made up."""
+
     first_data_row: int
     columns: list[str]
     found: bool
@@ -25,10 +27,13 @@ class Header:
 
 
 def find_header(rows: list[Row], options: IngestOptions, name: str, commented: Row | None = None) -> Header:
-    """`rows` are not blank. `commented` is the last comment above them, split like a row."""
+    """Find or make up the column names, from the first rows that are not blank.
+
+    `commented` is the last comment above the rows, split like a row. It may hold the names.
+    """
     width = usual_width(rows)
-    at = _header_row(rows, width, options)
-    if at is None:
+    header_row = _header_row(rows, width, options)
+    if header_row is None:
         while width > 2 and not any(_filled(row[width - 1 :]) for row in rows):  # a delimiter ends each line
             width -= 1
         columns = [f"column{i}" for i in range(1, width + 1)]
@@ -41,12 +46,14 @@ def find_header(rows: list[Row], options: IngestOptions, name: str, commented: R
                     f"the first row ({_shown(rows[0])}) is read as data; --header makes it column names"
                 )
     else:
-        header = Header(at + 1, [], True, cells=rows[at])
-        if at:
+        header = Header(header_row + 1, [], True, cells=rows[header_row])
+        if header_row:
             header.notes.append(f"the title above the header ({_shown(rows[0])}) is passed over")
-        header.columns = _fit(rows[at], rows[at + 1 :], options, name, header.notes)
-        if options.header is None and not _is_named(rows[at], options):
-            header.notes.append(f"the row {_shown(rows[at])} is read as column names; --no-header makes it data")
+        header.columns = _fit(rows[header_row], rows[header_row + 1 :], options, name, header.notes)
+        if options.header is None and not _is_named(rows[header_row], options):
+            header.notes.append(
+                f"the row {_shown(rows[header_row])} is read as column names; --no-header makes it data"
+            )
     if options.columns:
         given = [column.strip() for column in options.columns.split(",")]
         if len(given) != len(header.columns):
@@ -59,7 +66,7 @@ def find_header(rows: list[Row], options: IngestOptions, name: str, commented: R
 
 
 def usual_width(rows: list[Row]) -> int:
-    """The commonest number of cells; of equally common ones, the first that is above 1."""
+    """Return the commonest number of cells. Of equally common ones, the first that is above 1 wins."""
     counts = Counter(map(len, rows))
     return max(counts, key=lambda width: (counts[width], width > 1))
 
@@ -74,26 +81,29 @@ def _shown(row: Row) -> str:
 
 
 def _header_row(rows: list[Row], width: int, options: IngestOptions) -> int | None:
+    """Return the index of the row that is the header, or None if there is none."""
     if options.header is False:
         return None
-    for at, row in enumerate(rows[:_TITLE_ROWS]):
-        titles_above = all(_filled(above) != _filled(row) for above in rows[:at])
-        certain = at <= 3 and words.names_both_ends(row) and not any(words.is_number_or_date(r[-1]) for r in rows[:at])
+    for index, row in enumerate(rows[:_TITLE_ROWS]):
+        titles_above = all(_filled(above) != _filled(row) for above in rows[:index])
+        certain = (
+            index <= 3 and words.names_both_ends(row) and not any(words.is_number_or_date(r[-1]) for r in rows[:index])
+        )
         if (
             (titles_above or certain)
-            and (at == 0 or _filled(row) > 1)
+            and (index == 0 or _filled(row) > 1)
             and _is_named(row, options)
             and (len(row) >= width - 1 or words.names_both_ends(row))
         ):
-            return at
-    at = next((i for i, row in enumerate(rows[:_TITLE_ROWS]) if _filled(row) > width / 2 and len(row) >= width), 0)
-    if options.header or _differs_from_body(rows[at], rows[at + 1 :]):
-        return at
-    return 0 if at and len(rows[0]) == width - 1 > 1 and _differs_from_body(rows[0], rows[1:]) else None
+            return index
+    index = next((i for i, row in enumerate(rows[:_TITLE_ROWS]) if _filled(row) > width / 2 and len(row) >= width), 0)
+    if options.header or _differs_from_body(rows[index], rows[index + 1 :]):
+        return index
+    return 0 if index and len(rows[0]) == width - 1 > 1 and _differs_from_body(rows[0], rows[1:]) else None
 
 
 def _is_named(row: Row, options: IngestOptions) -> bool:
-    """Whether the row holds the names that the user asked for, or ones that plainly name columns."""
+    """Tell whether the row holds the names that the user asked for, or ones that plainly name columns."""
     cells = {words.plain(cell) for cell in row}
     roles = (options.source, options.target, options.weight, options.time, options.members, options.group, options.id)
     asked = {
@@ -109,6 +119,7 @@ def _is_named(row: Row, options: IngestOptions) -> bool:
 
 
 def _differs_from_body(row: Row, body: list[Row]) -> bool:
+    """Tell whether the row looks like a header, as when it has words above numbers or truth values."""
     if not body or any(map(words.is_number_or_date, row)):
         return False
     for i, cell in enumerate(row):
@@ -129,7 +140,7 @@ def _differs_from_body(row: Row, body: list[Row]) -> bool:
 
 
 def _fit(cells: Row, body: list[Row], options: IngestOptions, name: str, notes: list[str]) -> list[str]:
-    """The header's names, one for each column that the rows have."""
+    """Return the header's names, one for each column that the rows have."""
     names = [cell.strip() for cell in cells]
     while len(names) > 1 and not names[-1] and not any(_filled(row[len(names) - 1 :]) for row in body):
         names.pop()
@@ -149,7 +160,7 @@ def _fit(cells: Row, body: list[Row], options: IngestOptions, name: str, notes: 
 
 
 def _misfits(names: list[str], body: list[Row]) -> int:
-    """How many names sit above values of the wrong kind."""
+    """Count the names that sit above values of the wrong kind."""
     numeric = [
         all(words.is_number_or_date(row[i]) for row in body[:20] if i < len(row) and row[i]) for i in range(len(names))
     ]

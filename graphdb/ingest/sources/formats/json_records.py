@@ -18,6 +18,7 @@ _decoder = json.JSONDecoder(parse_int=str, parse_float=NumberText, parse_constan
 
 
 def read_json(work: Workspace, file: File, options: IngestOptions) -> Raw:
+    """Read JSON or JSON Lines as a row for each record, or as a graph if it holds nodes and links."""
     text = file.text()
     try:
         document = _decoder.decode(text)
@@ -83,10 +84,13 @@ def _records(work: Workspace, file: File, items: list[Any], lines: list[int] | N
 
 
 def _flatten(item: Any, members: str, people: People, prefix: str = "") -> dict[str, Any]:
+    """Return a record as one row, in which the field `b` inside `a` is the column `a_b`."""
     if isinstance(item, list):
         item = {f"column{i}": value for i, value in enumerate(item, start=1)}
+    if not isinstance(item, dict):
+        return {}
     flat: dict[str, Any] = {}
-    for name, value in item.items() if isinstance(item, dict) else ():
+    for name, value in item.items():
         if name == "abstract_inverted_index":  # OpenAlex's would make a column of each word
             continue
         if isinstance(value, dict):
@@ -123,7 +127,7 @@ def _has_pairs(graph: dict[str, Any]) -> bool:
 
 
 def node_link(document: dict[str, Any]) -> ParsedGraph:
-    """As NetworkX, D3, Cytoscape, graphology and vis.js write it, or with edges as pairs."""
+    """Parse a graph as NetworkX, D3, Cytoscape, graphology and vis.js write it, or one with edges as pairs."""
     settings = document.get("options") if isinstance(document.get("options"), dict) else None
     directed = document.get("directed") or (settings and settings.get("type") in ("directed", "mixed"))
     network = ParsedGraph("node-link JSON", bool(directed), keeps_ids=bool(document.get("keeps_ids")))
@@ -141,10 +145,8 @@ def node_link(document: dict[str, Any]) -> ParsedGraph:
         )
     for item in links:
         link = _pair(item) if isinstance(item, list) else _fields(item)
-        source, target = (
-            link.pop(end, None)
-            for end in (("source", "target") if "from" not in link or "source" in link else ("from", "to"))
-        )
+        ends = ("from", "to") if "from" in link and "source" not in link else ("source", "target")
+        source, target = (link.pop(end, None) for end in ends)
         network.add_edge(source, target, link, False if link.pop("undirected", False) is True else None)
     if all(one.isdecimal() for edge in network.edges for one in edge[:2] if one) and not any(
         map(str.isdecimal, network.nodes)
@@ -163,11 +165,13 @@ def _fields(item: Any) -> dict[str, Any]:
 def _pair(item: list[Any]) -> dict[str, Any]:
     if not 2 <= len(item) <= 3:
         raise Malformed(f"the edge {str(item)[:30]} is not two nodes, and perhaps a weight")
-    more = {} if len(item) == 2 else item[2] if isinstance(item[2], dict) else {"weight": item[2]}
+    more: dict[str, Any] = {}
+    if len(item) == 3:
+        more = item[2] if isinstance(item[2], dict) else {"weight": item[2]}
     return more | {"source": item[0], "target": item[1]}
 
 
 def _name_ends_by_position(network: ParsedGraph) -> None:
-    """D3's links count the nodes from 0."""
+    """Replace the edges' ends by the nodes at those positions, since D3's links count the nodes from 0."""
     names: dict[str | None, str] = {str(position): node for position, node in enumerate(network.nodes)}
     network.edges = [(names.get(u, u), names.get(v, v), *rest) for u, v, *rest in network.edges]  # type: ignore[misc]

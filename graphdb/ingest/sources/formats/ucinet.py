@@ -30,9 +30,11 @@ class _Side:
             raise Malformed(f"it declares {count:,} nodes, but does not have so many distinct labels")
 
     def place(self, word: str) -> int:
+        """Return the index of the node that a label or a number from 1 stands for. A new embedded label is added."""
         if self.is_embedded or (word.lower() in self.places and not word.isdecimal()):
             place = self.places.setdefault(word.lower(), len(self.names))
-            self.names += [word] * (place == len(self.names))
+            if place == len(self.names):
+                self.names.append(word)
         else:
             place = int(word) - 1 if word.isdecimal() else -1
         if not 0 <= place < self.count:
@@ -44,6 +46,7 @@ class _Side:
 
 
 def parse_dl(file: File, options: IngestOptions) -> ParsedGraph:
+    """Parse a DL file. Several matrices become one graph, whose edges name theirs in the attribute `relation`."""
     header, *rest = re.split(r"(?i)\bdata\s*:", file.whole_text(), maxsplit=1)
     sizes = {name.lower(): int(size) for name, size in re.findall(r"(?i)\b(n|nr|nc|nm)[\s=]+(\d+)", header)[::-1]}
     if not rest or not ("n" in sizes or sizes.keys() >= {"nr", "nc"}):
@@ -69,7 +72,9 @@ def parse_dl(file: File, options: IngestOptions) -> ParsedGraph:
     ends = [rows.labels(), columns.labels()]
     two_mode = options if rows is columns or (ends[0] == ends[1] and labels) else IngestOptions(two_mode=True)
     networks = [matrix_network("UCINET DL", ends[0], ends[1], entries, two_mode) for entries in matrices or [{}]]
-    return networks[0] if len(networks) == 1 else _joined(networks, labels.get("matrix") or labels.get("level") or [])
+    if len(networks) == 1:
+        return networks[0]
+    return _joined(networks, labels.get("matrix") or labels.get("level") or [])
 
 
 def _words(text: str) -> list[str]:
@@ -77,7 +82,7 @@ def _words(text: str) -> list[str]:
 
 
 def _labels(header: str) -> tuple[dict[str, list[str]], set[str]]:
-    """By side, '' for both; and the sides whose labels stand in the data."""
+    """Return the header's labels by side, where '' means both, and the sides whose labels stand in the data."""
     _, *pieces = _SECTION.split(header)
     labels = {}
     embedded = set()

@@ -18,10 +18,11 @@ CREATOR = "graphdb"
 """Marks our own exports, whose ids are the nodes' names."""
 
 Declared = dict[tuple[str, str], tuple[str, str, Any]]
-"""(node or edge, key) to an attribute's name, type and default."""
+"""Maps ('node' or 'edge', key) to an attribute's name, type and default."""
 
 
 def parse_graphml(file: File) -> ParsedGraph:
+    """Parse a GraphML file. Several graphs are merged, and hyperedges are refused."""
     network = ParsedGraph("GraphML")
     declared = Declared()
     graphs = 0
@@ -51,6 +52,7 @@ def parse_graphml(file: File) -> ParsedGraph:
 
 
 def parse_gexf(file: File, options: IngestOptions) -> ParsedGraph:
+    """Parse a GEXF file. If the options ask for snapshots, a dynamic graph's edges get a row for each period."""
     network = ParsedGraph("GEXF")
     declared = Declared()
     owner = "node"
@@ -143,8 +145,10 @@ def _typed(text: str, kind: str) -> Any:
     if kind == "boolean":
         return text.strip().lower() in ("true", "1")
     convert = {"int": int, "integer": int, "long": int, "float": float, "double": float}.get(kind)
+    if convert is None:
+        return text
     try:
-        return text if convert is None else convert(text) if text.strip() else None
+        return convert(text) if text.strip() else None
     except ValueError:
         return text
 
