@@ -1,6 +1,11 @@
-"""Runs the examples of the README, the docs and the commands' help, each page in a copy of the demo's database."""
+"""Runs the examples of the README, the docs and the commands' help, each page in a copy of the demo's database.
+
+A `console` block shows, under each command, some of the lines that it prints. A `text` block directly after a `sql` or
+`python` block shows all that this prints. In Python, a comment `# prints ...` shows one line.
+"""
 
 import calendar
+import io
 import os
 import re
 import shlex
@@ -16,6 +21,7 @@ import typer
 import graphdb
 from graphdb.api.manual import reference_page
 from graphdb.cli.main import app
+from graphdb.cli.output import print_table
 from helpers import needs_graph_tool
 
 ROOT = Path(__file__).parents[1]
@@ -26,6 +32,7 @@ READY = {"graphdb serve": "Serving", "dask scheduler": "Scheduler at", "dask wor
 CITATION = r"([A-Z][\w-]*[a-zü])(?: et al\.)?(?:'s)? \(?((?:19|20)\d\d)[);,. ]"
 NOT_AUTHORS = {*calendar.month_name, "Excel", "From", "In", "Of"}
 COMMANDS = typer.main.get_command(app).commands
+BLOCK = re.compile(r"^```(console|sql|python|toml)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
 
 
 def shell(command, folder):
@@ -55,7 +62,39 @@ def run(tmp_path):
 
 
 def blocks(page):
-    return re.findall(r"^```(console|sql|python|toml)\n(.*?)^```", page.read_text(), flags=re.DOTALL | re.MULTILINE)
+    """Return each example's language, its text, and the output block that follows it, or "" if there is none."""
+    return BLOCK.findall(page.read_text())
+
+
+def words_by_line(text):
+    """Split text into lines of words, so that spacing does not matter."""
+    return [line.split() for line in text.splitlines()]
+
+
+def check_sql(text, shown, database):
+    with graphdb.connect(database) as db:
+        result = db.sql(text)
+        assert len(result), text
+        if shown:
+            printed = io.StringIO()
+            print_table(result.columns, result, printed)
+            assert words_by_line(printed.getvalue()) == words_by_line(shown), text
+
+
+def check_python(text, shown, folder):
+    printed = shell(f"{shlex.quote(sys.executable)} -c {shlex.quote(text)}", folder)
+    for line in re.findall(r"  # prints (.*)", text):
+        assert line in printed.splitlines(), text
+    if shown:
+        assert words_by_line(printed) == words_by_line(shown), text
+
+
+def check_console(text, run):
+    joined = re.sub(r"( \\)?\n> ", " ", text)
+    for command, shown in re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", joined, flags=re.MULTILINE):
+        printed = words_by_line(run(command))
+        for line in words_by_line(shown):
+            assert line in printed, command
 
 
 @pytest.fixture(scope="module")
@@ -70,23 +109,17 @@ def demo(tmp_path_factory):
 def test_examples_run_and_print_what_the_page_shows(page, demo, tmp_path, run):
     shutil.copy(demo, tmp_path)
     (tmp_path / "sql").symlink_to(ROOT / "sql")
-    for language, text in blocks(page):
+    for language, text, shown in blocks(page):
         if language == "sql":
-            with graphdb.connect(tmp_path / demo.name) as db:
-                assert len(db.sql(text)), text
+            check_sql(text, shown, tmp_path / demo.name)
         elif language == "toml":
             if name := re.match(r"# (\S+)\n", text):
                 (tmp_path / name[1]).write_text(text)
             assert tomllib.loads(text)
         elif language == "python":
-            printed = shell(f"{shlex.quote(sys.executable)} -c {shlex.quote(text)}", tmp_path).splitlines()
-            assert all(shown in printed for shown in re.findall(r"  # prints (.*)", text)), printed
+            check_python(text, shown, tmp_path)
         else:
-            for command, shown in re.findall(
-                r"^\$ (.*)\n((?:[^$].*\n)*)", re.sub(r"( \\)?\n> ", " ", text), flags=re.MULTILINE
-            ):
-                printed = [line.split() for line in run(command).splitlines()]
-                assert all(line.split() in printed for line in shown.splitlines()), f"{command}\n{printed}"
+            check_console(text, run)
 
 
 @needs_graph_tool
@@ -119,13 +152,21 @@ def test_the_screens_find_in_amlsim_what_the_page_says(db, data):
         "CREATE TABLE planted AS SELECT nodeid::VARCHAR AS node FROM read_csv(?) WHERE isFraud = 1",
         [str(data / "temporal/amlsim-accounts.csv.gz")],
     )
-    for _, text in blocks(page):
+    for _, text, _ in blocks(page):
         for statement in re.findall(r"(?ms)^(?:CALL|CREATE VIEW) .*?;", text):
             db.sql(statement)
     found = [
         f"| {screen} | {flagged} | {hits} | {share:.2f} |" for screen, flagged, hits, share in db.sql("FROM scores")
     ]
     assert "| --- |\n" + "\n".join(found) + "\n\n" in page.read_text()
+
+
+def test_as_many_accounts_are_planted_as_the_page_says(db):
+    prose = " ".join((ROOT / "docs/investigating.md").read_text().split())
+    db.generate("payments", rings=10, mules=10, graph="bank")
+    accounts = dict(db.sql("SELECT planted, count(*) FROM bank_nodes GROUP BY planted").fetchall())
+    assert f"{accounts['mule']} mules" in prose
+    assert f"{accounts['ring']} accounts in rings" in prose
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
