@@ -25,7 +25,7 @@ def embed(graph: Graph, attributes: list[str]) -> AuditedGraph:
     values = [np.zeros(0, int)]
     for name, column, of_edges in _columns(graph, attributes):
         labels, rows, codes = _categories(name, column)
-        holders.append(rows + n * of_edges)
+        holders.append(rows + n if of_edges else rows)
         values.append(codes + len(kinds))
         names.append(labels)
         kinds += ["edge_attribute" if of_edges else "node_attribute"] * len(labels)
@@ -34,9 +34,9 @@ def embed(graph: Graph, attributes: list[str]) -> AuditedGraph:
     middle = n + np.arange(m)
     held = m + np.arange(len(holder))
     parts = [(graph.source, middle, np.arange(m)), (middle, graph.target, np.arange(m)), (holder, value, held)]
-    source, target, link = map(
-        np.concatenate, zip(*parts, *([(value, holder, held)] if graph.directed else []), strict=True)
-    )
+    if graph.directed:
+        parts.append((value, holder, held))
+    source, target, link = map(np.concatenate, zip(*parts, strict=True))
     weights = np.concatenate([graph.weights_or_ones(), np.ones(len(holder))])[link]
     embedded, order = sorted_graph(len(kinds), source, target, weights, graph.directed)
     name_of = pa.concat_arrays(names)

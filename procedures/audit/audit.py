@@ -46,8 +46,11 @@ _BASELINES = ("degree", "pagerank", "hits", "random")
 def _memory(arguments: Mapping[str, Any]) -> Memory:
     """Estimating removals, as for a target, and trying them each take more."""
     estimates = arguments["method"] == "removal" or arguments["target"] is not None
-    per_edge, per_node = (105, 320) if arguments["method"] == "search" else (80, 250) if estimates else (54, 175)
-    return Memory(per_edge=per_edge, per_node=per_node, edge_rows=44)
+    if arguments["method"] == "search":
+        return Memory(per_edge=105, per_node=320, edge_rows=44)
+    if estimates:
+        return Memory(per_edge=80, per_node=250, edge_rows=44)
+    return Memory(per_edge=54, per_node=175, edge_rows=44)
 
 
 @procedure("layer: VARCHAR, node, score: DOUBLE", memory=Memory(per_edge=100, per_node=200))
@@ -234,7 +237,12 @@ def _searched(auditor: Auditor, task: Task) -> Iterator[tuple[int, float]]:
 
     def in_each_direction(method: str) -> list[Picks]:
         """The first pick's direction need not be that of the largest change, and swaps do not turn a set round."""
-        signs = [auditor.sign] if auditor.sign else [1, -1] if auditor.sign is None else [0, 1, -1]
+        if auditor.sign is None:
+            signs = [1, -1]
+        elif auditor.sign == 0:
+            signs = [0, 1, -1]
+        else:
+            signs = [auditor.sign]
         return [found_by(method, sign) for sign in signs]
 
     # Two rounds, since the derivatives and the estimates each lead to sets that the other misses.
@@ -260,7 +268,13 @@ def _loss(
         if name not in (None, "weighted_mean") or weights is not None:
             raise UsageError("target is a loss of its own; leave out loss and loss_weights.")
         return losses.weighted_mean(network.stands_for(target).astype(float))
-    name = name or ("weighted_mean" if weights is not None else "energy" if matrix is not None else "l2")
+    if not name:
+        if weights is not None:
+            name = "weighted_mean"
+        elif matrix is not None:
+            name = "energy"
+        else:
+            name = "l2"
     if name == "weighted_mean":
         if weights is None:
             raise UsageError("The weighted mean needs loss_weights or target; give one.")

@@ -60,7 +60,9 @@ def _effects(
         u = source[edge]
         v = target[edge]
         weight = weights[edge]
-        for _ in range(0 if weight == 0 else 1 if directed else 2):
+        if weight == 0:
+            continue
+        for _ in range(1 if directed else 2):
             carried = sending[0][u] * weight * receiving[0][v]
             at_source = _taken_over(sending, u, weight, carried)
             at_target = _taken_over(receiving, v, weight, carried)

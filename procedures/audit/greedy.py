@@ -44,7 +44,9 @@ class Auditor:
         return np.multiply(gradient, self.ranker.weights, out=gradient) if self.relative else gradient
 
     def of_links(self, influence: Floats, links: Links) -> Floats:
-        return links.total(influence) if self.relative or links.factor == 1 else links.total(influence) * links.factor
+        if self.relative or links.factor == 1:
+            return links.total(influence)
+        return links.total(influence) * links.factor
 
     def of_nodes(self, influence: Floats) -> Floats:
         return self.graph.with_weights(influence).degrees(weighted=True)

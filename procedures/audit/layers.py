@@ -43,7 +43,8 @@ def embed(
         common = np.intersect1d(members[i], members[j], assume_unique=True)
         if strength and len(common):
             ends = copies(i, common), copies(j, common)
-            for first, second in (ends, ends[::-1])[: 1 + graph.directed]:
+            ways = [ends, ends[::-1]] if graph.directed else [ends]
+            for first, second in ways:
                 between.append((first, second, np.full(len(common), strength), np.full(len(common), len(pairs))))
             pairs.append((i, j))
     inner, outer = ([*map(np.concatenate, zip(*part, strict=True))] for part in (within, between))

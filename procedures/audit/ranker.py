@@ -37,7 +37,10 @@ class Ranker:
         self.context = context
         self.kind = kind
         self.tolerance = tolerance
-        self.factor = damping or (network.attenuation or default_attenuation(graph) if kind == "unnormalized" else 0.85)
+        if kind == "unnormalized":
+            self.factor = damping or network.attenuation or default_attenuation(graph)
+        else:
+            self.factor = damping or 0.85
         if damping and damping * (spectral_radius(graph) if kind == "unnormalized" else 1) >= 1:
             raise UsageError(f"The ranking diverges at damping = {damping:g}; lower it, or leave it out.")
         restart = np.ones(graph.n) if sources is None else network.stands_for(sources).astype(float)

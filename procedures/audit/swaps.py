@@ -42,7 +42,10 @@ class Swaps:
         rests = sorted((picks[:at] + picks[at + 1 :] for at in range(len(picks))), key=self._worth, reverse=True)
         sign = self.auditor.sign or np.sign(self._change(picks)) or 1
         others = [one for one in known if one not in picks][:_STEEPEST_TRIED]
-        for rest in [picks] * (len(picks) < k) + rests[:_WEAKEST_TRIED]:
+        rests = rests[:_WEAKEST_TRIED]
+        if len(picks) < k:  # there is room to add one without dropping any
+            rests.insert(0, picks)
+        for rest in rests:
             promise = np.where(self.allowed, sign * self.promise(self._without(rest), rest), -np.inf)
             promise[[*picks]] = -np.inf
             steepest = [

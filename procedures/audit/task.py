@@ -62,7 +62,9 @@ class Task(NamedTuple):
     def estimates(self, auditor: Auditor, picks: Picks) -> Floats:
         """As `derivatives`, for the effect of removing the whole element."""
         of_edges, of_nodes = effects(auditor.ranker, auditor.loss)
-        return of_nodes if self.element == "node" else self._gathered(replace(auditor, relative=True), of_edges, picks)
+        if self.element == "node":
+            return of_nodes
+        return self._gathered(replace(auditor, relative=True), of_edges, picks)
 
     def _gathered(self, auditor: Auditor, of_edges: Floats, picks: Picks) -> Floats:
         if self.picks_links:

@@ -41,16 +41,18 @@ class Attributes:
             return graph.node_column(name).take(arcs.target)
         if column and end in ("source", "target", "same"):
             first, second = (graph.node_column(column).take(nodes) for nodes in (arcs.source, arcs.target))
-            return pc.equal(first, second).cast(pa.float64()) if end == "same" else first if end == "source" else second
+            if end == "same":
+                return pc.equal(first, second).cast(pa.float64())
+            return first if end == "source" else second
         if name == "share":
-            amounts = (
-                graph.edge_column("weight").to_numpy(zero_copy_only=False) if "weight" in of_edges else np.ones(graph.m)
-            )
+            if "weight" in of_edges:
+                amounts = graph.edge_column("weight").to_numpy(zero_copy_only=False)
+            else:
+                amounts = np.ones(graph.m)
             return pa.array(shares(graph, amounts), from_pandas=True)
         if name == SAME_COMMUNITY:
-            memberships = given_or_default(graph.with_weights(None), self.context, self.communities).sets.transposed(
-                graph.n
-            )
+            cover = given_or_default(graph.with_weights(None), self.context, self.communities)
+            memberships = cover.sets.transposed(graph.n)
             return pa.array((common_counts(*memberships, *memberships, arcs.source, arcs.target) > 0).astype(float))
         known = [*sorted(of_edges | {"share"}), SAME_COMMUNITY, *(f"target.{column}" for column in sorted(of_nodes))]
         raise UsageError(f"There is no feature {name!r}; {suggest(name, [*known, *of_nodes])}")
@@ -59,9 +61,10 @@ class Attributes:
 def node_values(graph: Graph, name: str) -> pa.Array:
     known = [column.lower() for column in graph.node_columns]
     if name not in known:
-        advice = (
-            suggest(name, known) if known else "load node columns with `graphdb ingest --nodes`, or pass node_data."
-        )
+        if known:
+            advice = suggest(name, known)
+        else:
+            advice = "load node columns with `graphdb ingest --nodes`, or pass node_data."
         raise UsageError(f"The prior needs {name!r}, which is no column of the nodes or of node_data; {advice}")
     return graph.node_column(name)
 

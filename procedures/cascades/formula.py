@@ -40,20 +40,17 @@ class Term:
     def label(self) -> str:
         number = f"log({self.attribute})" if self.log_unit else self.attribute
         other = {"level": f"= {self.level}", "missing": "is missing", "constant": "(constant)"}
-        return (
-            f"{self.attribute} {other[self.kind]}"
-            if self.kind in other
-            else number + (f"^{self.power}" if self.power != 1 else "")
-        )
+        if self.kind in other:
+            return f"{self.attribute} {other[self.kind]}"
+        return number if self.power == 1 else f"{number}^{self.power}"
 
     def of(self, values: pa.Array) -> Floats:
         """From 0 to 1."""
         if self.kind != "number":
-            found = (
-                values.is_null(nan_is_null=True)
-                if self.kind == "missing"
-                else pc.equal(values.cast(pa.string()), self.level)
-            )
+            if self.kind == "missing":
+                found = values.is_null(nan_is_null=True)
+            else:
+                found = pc.equal(values.cast(pa.string()), self.level)
             return np.array(found.fill_null(False), float)
         return np.clip(self.scaled(values), 0, 1) ** self.power  # type: ignore[operator]
 
@@ -86,11 +83,10 @@ def terms_for(name: str, values: pa.Array, degree: int, context: Context, of: st
     if pa.types.is_floating(values.type):
         present = present.filter(pc.invert(pc.is_nan(present)))
     missing = len(values) - len(present)
-    terms = (
-        _number_terms(name, present.to_numpy(), degree, context)
-        if pa.types.is_floating(values.type)
-        else _level_terms(name, present, context)
-    )
+    if pa.types.is_floating(values.type):
+        terms = _number_terms(name, present.to_numpy(), degree, context)
+    else:
+        terms = _level_terms(name, present, context)
     if missing and len(present):
         context.note(f"{name} is missing on {missing / len(values):.1%} of the {of}s, which get a term of their own.")
         terms.append(Term(name, "missing"))

@@ -146,7 +146,9 @@ def _mean_with_interval(values: Floats) -> Floats:
 def _verdict(gain: float, low: float, high: float) -> str | None:
     if np.isnan(low):
         return None
-    return "unclear" if low <= 0 <= high or abs(gain) < _LEAST_GAIN else "better" if gain > 0 else "worse"
+    if low <= 0 <= high or abs(gain) < _LEAST_GAIN:
+        return "unclear"
+    return "better" if gain > 0 else "worse"
 
 
 def _wilson(rate: Floats, count: Ints) -> tuple[Floats, Floats]:

@@ -32,11 +32,9 @@ class Problem:
     """At `nodes`, the ones to learn from."""
 
     def formula_at(self, point: Floats) -> Formula:
-        return (
-            self.formula.stretched(self.design, point[:-1])
-            if self.stretch
-            else replace(self.formula, intercept=point[-1])
-        )
+        if self.stretch:
+            return self.formula.stretched(self.design, point[:-1])
+        return replace(self.formula, intercept=point[-1])
 
     def probabilities(self, point: Floats) -> Floats:
         return self.formula_at(point).probabilities(self.design, point[:-1])

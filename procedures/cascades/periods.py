@@ -116,7 +116,9 @@ class Pool:
         for name in _distinct(features):
             values = pa.concat_arrays([one.attributes.values(name) for one in self.teaching])
             if own := terms_for(name, values, degree, self.context):
-                terms += ([Term(name, "constant")] if combine == "product" else []) + own
+                if combine == "product":
+                    terms.append(Term(name, "constant"))
+                terms += own
         if not terms:
             raise UndefinedError("No feature differs from edge to edge; name others with features.")
         return tuple(terms)

@@ -101,8 +101,9 @@ def _complete_runs(
         for i in range(size):
             hit[queue[i]] = False
             counts[queue[i]] += 1
-            for slot in range(start[queue[i]], start[queue[i] + 1] if threshold else 0):
-                pressure[neighbors[slot]] = 0.0
+            if threshold:
+                for slot in range(start[queue[i]], start[queue[i] + 1]):
+                    pressure[neighbors[slot]] = 0.0
         sums[0, n] += size
         sums[1, n] += size * size
     for node in range(n):

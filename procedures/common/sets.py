@@ -205,8 +205,9 @@ def _containers(start: Ints, members: Ints, outer_start: Ints, outer: Ints, n: i
     listed = np.empty(len(outer), np.int32)
     stop = first.copy()
     signatures = np.zeros(len(outer_start) - 1, np.uint64)
-    for one in range(0 if maximal else len(signatures)):
-        _enter(outer_start, outer, one, stop, listed, signatures)
+    if not maximal:
+        for one in range(len(signatures)):
+            _enter(outer_start, outer, one, stop, listed, signatures)
     found_start = np.zeros(len(start), np.int64)
     found = np.empty(len(start), np.int32)
     size = 0

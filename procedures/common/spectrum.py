@@ -36,9 +36,10 @@ def _radius(graph: Graph, context: Context) -> float:
     sums = graph.degrees("out", weighted=True)
     if sums[sums > 0].min() == sums.max():
         return float(sums.max())
-    matrix = (
-        LinearOperator((graph.n, graph.n), lambda x: product(x.ravel()), dtype=float) if product else graph.matrix()
-    )
+    if product:
+        matrix = LinearOperator((graph.n, graph.n), lambda x: product(x.ravel()), dtype=float)
+    else:
+        matrix = graph.matrix()
     return leading_eigenpair(matrix, symmetric=not graph.directed)[0]
 
 

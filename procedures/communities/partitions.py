@@ -14,7 +14,10 @@ _POLISHING_ROUNDS = 20
 def leiden(graph: Graph, context: Context, resolution: float, start: Ints | None = None) -> Ints:
     if not graph.weights_or_ones().any():
         return np.arange(graph.n)
-    labels = _by_networkit(graph, context, resolution) if start is None else improved(graph, context, start, resolution)
+    if start is None:
+        labels = _by_networkit(graph, context, resolution)
+    else:
+        labels = improved(graph, context, start, resolution)
     # Leiden promises connected communities, and cutting one at a gap can only raise modularity.
     return graph.keep_edges(labels[graph.source] == labels[graph.target]).components()
 
@@ -47,7 +50,10 @@ def block_model(graph: Graph, context: Context, level: int | None = None) -> Int
         context.note("The block model ignores weights.")
     arguments = (graph.n, graph.source, graph.target, graph.directed, context.derive_seed(), level is not None)
     # graph-tool keeps the interpreter's lock throughout, so only another process can be interrupted.
-    levels = _fit_blocks(*arguments) if graph.m < _QUICK_EDGES else context.in_subprocess(_fit_blocks, *arguments)
+    if graph.m < _QUICK_EDGES:
+        levels = _fit_blocks(*arguments)
+    else:
+        levels = context.in_subprocess(_fit_blocks, *arguments)
     if level is not None:
         counts = ", ".join(f"{len(np.unique(blocks)):,}" for blocks in levels)
         context.note(f"From level 1 up, the nested model has {counts} block(s).")

@@ -38,7 +38,9 @@ _RULES: dict[str, Rule | None] = {"cidr": smallest_component, "ci_reinsertion": 
 
 
 def _memory(arguments: Mapping[str, Any]) -> Memory:
-    return FINDER_MEMORY if arguments["method"] == "finder" else Memory(per_edge=24, per_node=50, thread_per_node=16)
+    if arguments["method"] == "finder":
+        return FINDER_MEMORY
+    return Memory(per_edge=24, per_node=50, thread_per_node=16)
 
 
 @procedure(
@@ -76,7 +78,9 @@ def dismantle(
     costs = _costs(graph, cost)
     if method == "search":
         starts = context.map("starts", _cidr, list(dict.fromkeys([radius, 0, 1])), graph)
-        orders = [*starts, *([] if costs is None else [_cheap_first(graph, context, costs)])]
+        orders = list(starts)
+        if costs is not None:
+            orders.append(_cheap_first(graph, context, costs))
         best = min(orders, key=lambda order: _summary(largest_after(graph, order), order, costs)["robustness"])
         order = improve(graph, context, best, default_passes(graph) if passes is None else passes, costs)
     elif method == "finder":

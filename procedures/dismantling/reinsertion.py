@@ -93,9 +93,10 @@ def _survey(forest: Ints, start: Ints, roots: Ints, stops: Ints, places: Ints) -
     seen = np.zeros(len(forest), np.bool_)
     for i in range(len(places)):
         soon = places[min(i + 8, len(places) - 1)]
-        for slot in range(start[soon], stops[soon] if len(forest) > CACHED_NODES else 0):
-            prefetch(forest, roots[slot])
-            prefetch(seen, roots[slot])
+        if len(forest) > CACHED_NODES:
+            for slot in range(start[soon], stops[soon]):
+                prefetch(forest, roots[slot])
+                prefetch(seen, roots[slot])
         first = start[places[i]]
         kept = start[places[i]]
         found = 0

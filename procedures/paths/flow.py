@@ -91,7 +91,9 @@ def _by_graph_tool(graph: Graph, sources: Ints, targets: Ints) -> Floats:
     n = graph.n
     m = graph.m
     capacity = graph.weights_or_ones()
-    ways = [(graph.source, graph.target), (graph.target, graph.source)][: 1 if graph.directed else 2]
+    ways = [(graph.source, graph.target)]
+    if not graph.directed:
+        ways.append((graph.target, graph.source))
     tails = np.concatenate([*(way[0] for way in ways), np.full(len(sources), n), targets])
     heads = np.concatenate([*(way[1] for way in ways), sources, np.full(len(targets), n + 1)])
     limits = np.append(np.tile(capacity, len(ways)), np.full(len(sources) + len(targets), 2 * capacity.sum() + 1))

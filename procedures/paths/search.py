@@ -28,7 +28,11 @@ class Tree(NamedTuple):
 
 
 def lists_along(graph: Graph, direction: str) -> Adjacency:
-    return graph.outgoing if direction == "out" else graph.incoming if direction == "in" else graph.incident
+    if direction == "out":
+        return graph.outgoing
+    if direction == "in":
+        return graph.incoming
+    return graph.incident
 
 
 def shortest_tree(graph: Graph, context: Context, sources: Ints, direction: str, max_hops: int | None) -> Tree:
@@ -171,9 +175,10 @@ def _dijkstra(start: Ints, neighbors: Ints, edges: Ints, sources: Ints, lengths:
             for place in range(1, min(heap_size(heap), 3)):
                 prefetch(start, heap_at(heap, place)[0])
         first, stop = np.uint64(start[node]), np.uint64(start[node + 1])  # unsigned, which spares a test at each index
-        for slot in range(first, stop if n > CACHED_NODES else first):
-            prefetch(distance, neighbors[slot])
-            prefetch(lengths, edges[slot])
+        if n > CACHED_NODES:
+            for slot in range(first, stop):
+                prefetch(distance, neighbors[slot])
+                prefetch(lengths, edges[slot])
         row = found_from[node]
         steps = 0
         if row >= 0:

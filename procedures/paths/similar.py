@@ -131,12 +131,15 @@ def _most_alike(own: Any, back: Any, best_first: Ints, measure: int, top: int, u
         barred_for[node] = node + 1
         if unlinked:
             barred_for[mine] = barred_for[back_neighbors[back_start[node] : back_start[node + 1]]] = node + 1
-        for shared in mine[: len(mine) if len(best_first) else 0]:
-            if hub < 0 or back_start[shared + 1] - back_start[shared] > back_start[hub + 1] - back_start[hub]:
-                hub = shared
+        if len(best_first):
+            for shared in mine:
+                if hub < 0 or back_start[shared + 1] - back_start[shared] > back_start[hub + 1] - back_start[hub]:
+                    hub = shared
         for shared in mine:
+            if shared == hub:
+                continue
             worth = _worth(back_start, shared, measure)
-            for other in back_neighbors[back_start[shared] : back_start[shared + (shared != hub)]]:
+            for other in back_neighbors[back_start[shared] : back_start[shared + 1]]:
                 if barred_for[other] != node + 1:
                     candidates[count] = other
                     count += overlap[other] == 0
@@ -205,8 +208,9 @@ def _by_graph_tool(
     node = pairs.owners.astype(np.int64)
     other = pairs.members.astype(np.int64)
     kept = node != other
-    for lists in (own, back) if unlinked else ():
-        kept &= ~np.isin(node << 32 | other, lists.owners.astype(np.int64) << 32 | lists.members)
+    if unlinked:
+        for lists in (own, back):
+            kept &= ~np.isin(node << 32 | other, lists.owners.astype(np.int64) << 32 | lists.members)
     node = node[kept]
     other = other[kept]
     score = np.empty(0)

@@ -28,7 +28,12 @@ def unless_weighted(arguments: Mapping[str, Any]) -> Sequence[str]:
 
 def degree(graph: Graph, direction: str) -> Floats:
     converted, weight = graph_tool.convert(graph)
-    kind = "out" if not graph.directed else "total" if direction == "all" else direction
+    if not graph.directed:
+        kind = "out"
+    elif direction == "all":
+        kind = "total"
+    else:
+        kind = direction
     return np.array(converted.degree_property_map(kind, weight).a)
 
 

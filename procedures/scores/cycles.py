@@ -62,7 +62,8 @@ def _shortest_cycles(start: Ints, neighbors: Ints, limit: int, roots: tuple[int,
     for root in range(roots[0], roots[1]):
         tail, length = _girth(start, neighbors, root, depth, label, meets, queue)
         half = length // 2
-        for i in range(tail if length else 0):
+        tops = tail if length else 0  # a root on no cycle has none to list
+        for i in range(tops):
             top = queue[i]
             if depth[top] != half or (length == 3 and top < root):  # a triangle is listed by its first node alone
                 continue

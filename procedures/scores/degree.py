@@ -20,7 +20,10 @@ def degree(graph: Graph, context: Context, direction: Literal["all", "in", "out"
     Example:
         SELECT node, score FROM degree('karate') ORDER BY score DESC LIMIT 3
     """
-    totals = by_graph_tool.degree(graph, direction) if context.uses_graph_tool else graph.degrees(direction, True)
+    if context.uses_graph_tool:
+        totals = by_graph_tool.degree(graph, direction)
+    else:
+        totals = graph.degrees(direction, True)
     return {"node": np.arange(graph.n), "score": totals.astype(float)}
 
 

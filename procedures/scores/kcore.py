@@ -114,9 +114,10 @@ def _peel_by_degree(start: Ints, neighbors: Ints) -> tuple[Ints, Ints]:
         prefetch_ahead(start, order, i)
         prefetch(neighbors, start[order[min(i + 8, n - 1)]])
         soon = order[min(i + 2, n - 1)]
-        for slot in range(start[soon], start[soon + 1] if n > CACHED_NODES else 0):
-            prefetch(degree, neighbors[slot])
-            prefetch(place, neighbors[slot])
+        if n > CACHED_NODES:
+            for slot in range(start[soon], start[soon + 1]):
+                prefetch(degree, neighbors[slot])
+                prefetch(place, neighbors[slot])
         for slot in range(start[node], start[node + 1]):
             other = neighbors[slot]
             k = degree[other]
@@ -153,9 +154,8 @@ def _peel_by_strength(counted: Any, weakened: Any, weights: Floats) -> Floats:
                 remaining += weights[edges[slot]]
         for slot in range(other_start[node], other_start[node + 1]):
             other = others[slot]
-            if (
-                heap_holds(heap, other) and heap_key(heap, other) > level
-            ):  # at or below the level, its turn comes anyway
+            # A node at or below the level is peeled at this level anyway, so its key can stay.
+            if heap_holds(heap, other) and heap_key(heap, other) > level:
                 heap_set(heap, other, heap_key(heap, other) - weights[other_edges[slot]])
         if remaining > level * (1 + 1e-12):
             level = remaining

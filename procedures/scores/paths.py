@@ -93,7 +93,9 @@ def closeness(
 
 
 def _pivots(n: int, samples: int | None, context: Context) -> Ints:
-    return np.arange(n) if samples is None or samples >= n else np.sort(context.random().choice(n, samples, False))
+    if samples is None or samples >= n:
+        return np.arange(n)
+    return np.sort(context.random().choice(n, samples, False))
 
 
 def _summed(

@@ -164,7 +164,9 @@ def _dependencies_by_length(start: Ints, neighbors: Ints, lengths: Floats, pivot
 
 @kernel
 def _shrunk(value: float, scales: int) -> float:
-    return value if scales == 0 else value / _HUGE if scales == 1 else 0.0
+    if scales == 0:
+        return value
+    return value / _HUGE if scales == 1 else 0.0
 
 
 @kernel

@@ -164,9 +164,11 @@ def _threshold(graph: Graph) -> float:
 def _epidemic(graph: Graph, beta: float, gamma: float, one_contact: bool) -> _Process:
     if gamma > 1:
         raise UndefinedError(f"beta / lambda = {gamma:.3g} is no probability of recovery; raise lambdas or lower beta.")
-    per_step = (
-        beta / graph.degrees("out")[arcs_of(graph).source] if one_contact else np.full(len(arcs_of(graph).source), beta)
-    )
+    senders = arcs_of(graph).source
+    if one_contact:
+        per_step = beta / graph.degrees("out")[senders]
+    else:
+        per_step = np.full(len(senders), beta)
     return _Process(
         graph, np.minimum(per_step / (1 - (1 - per_step) * (1 - gamma)), 1), Disease(beta, gamma, one_contact)
     )

@@ -33,8 +33,10 @@ def _vote(start: Ints, neighbors: Ints, weights: Floats, weighted: bool, k: int)
         degree = start[node + 1] - start[node]
         for slot in range(start[node], start[node + 1]):
             votes += weights[slot] * ability[neighbors[slot]]
-        # Once nobody has votes, the degree decides.
-        now = -(np.sqrt(degree * votes) if weighted else votes) if votes > 0 else 1 / (degree + 1)
+        if votes > 0:
+            now = -np.sqrt(degree * votes) if weighted else -votes
+        else:  # once nobody has votes, the degree decides
+            now = 1 / (degree + 1)
         if now != key:  # votes only fall, so a stale count is mended when it comes up
             heap_set(heap, node, now)
             continue

@@ -71,9 +71,8 @@ def choose(graph: Graph, context: Context, classes: Classes, k: int) -> Ints:
             f"The classes give {apart.sum():,} seeds; the rest are nodes that they skipped, then others by degree."
         )
     by_degree = np.argsort(-graph.degrees(), kind="stable")
-    return np.concatenate([classes.nodes[apart], classes.nodes[~apart], by_degree[~np.isin(by_degree, classes.nodes)]])[
-        :k
-    ]
+    outside_core = by_degree[~np.isin(by_degree, classes.nodes)]
+    return np.concatenate([classes.nodes[apart], classes.nodes[~apart], outside_core])[:k]
 
 
 @kernel
@@ -82,6 +81,7 @@ def _apart(start: Ints, neighbors: Ints, nodes: Ints, number: Ints) -> np.ndarra
     taken = np.zeros(len(nodes), np.bool_)
     for i, node in enumerate(nodes):
         taken[i] = blocked_in[node] != number[i]
-        for slot in range(start[node], start[node + 1] if taken[i] else 0):
-            blocked_in[neighbors[slot]] = number[i]
+        if taken[i]:
+            for slot in range(start[node], start[node + 1]):
+                blocked_in[neighbors[slot]] = number[i]
     return taken

@@ -136,11 +136,11 @@ def _epidemics(
     curve = np.zeros(max_steps + 1, np.int64)
     per_node = np.zeros((2, n), np.int64)
     sums = np.zeros((2, len(sources) if separately else 1))
-    per_arc = np.zeros((2, len(neighbors) * by_arc), np.int64)
+    per_arc = np.zeros((2, len(neighbors) if by_arc else 0), np.int64)
     hit = np.zeros(n, np.bool_)
     cases = np.empty(n, np.int32)
     active = np.empty(n, np.int32)
-    claims = np.zeros((n * by_arc, 2), np.int64)
+    claims = np.zeros((n if by_arc else 0, 2), np.int64)
     hit[immune] = True
     last_step = 0
     for run in range(first, stop):
@@ -178,11 +178,9 @@ def _epidemics(
                     slot = _weighted_success(stream, running, low, low, high, one_contact, beta)
                     while slot < high:
                         size = _infect(neighbors[slot], slot, hit, cases, size, claims, lots)
-                        slot = (
-                            high
-                            if one_contact
-                            else _weighted_success(stream, running, low, slot + 1, high, False, beta)
-                        )
+                        if one_contact:
+                            break
+                        slot = _weighted_success(stream, running, low, slot + 1, high, False, beta)
                 else:
                     tries = min(high - low, 1) if one_contact else high - low
                     while gap < tries:

@@ -153,7 +153,9 @@ def ndcg(ranking: Floats, truth: Floats, gain: str) -> float:
     # Divided by 2^max throughout, which the ratio does not notice.
     gains = np.exp2(truth - truth.max()) - np.exp2(-truth.max()) if gain == "exponential" else truth
     discounts = 1 / np.log2(np.arange(len(truth)) + 2)
-    return float(gains @ _by_rank(ranking, discounts) / (np.sort(gains)[::-1] @ discounts)) if gains.any() else np.nan
+    if not gains.any():
+        return np.nan
+    return float(gains @ _by_rank(ranking, discounts) / (np.sort(gains)[::-1] @ discounts))
 
 
 def _by_rank(scores: Floats, worth: Any) -> Floats:

@@ -88,11 +88,10 @@ def sir(
     def infections() -> Rows:
         if context.uses_graph_tool:
             context.note("graph-tool does not say who infected whom, so the part infections is empty.")
-        traced = (
-            outcome
-            if context.wants("infections")
-            else simulate(graph, context, sources, disease, runs, separately, True)
-        )
+        if context.wants("infections"):
+            traced = outcome
+        else:
+            traced = simulate(graph, context, sources, disease, runs, separately, True)
         (start, target, _) = graph.outgoing
         (cases, steps) = traced.per_arc
         arcs = np.flatnonzero(cases)

@@ -85,7 +85,9 @@ def tune_perturbation(
     """
     variants = [ScoreVariant(name.lower(), (options or {}).get(name)) for name in scores]
     differ = bool(graph.m and graph.weights_or_ones().std() > 0)
-    choices = product(add_rates, delete_rates, models, weight_aware or [False, True][: 1 + differ])
+    if not weight_aware:
+        weight_aware = [False, True] if differ else [False]
+    choices = product(add_rates, delete_rates, models, weight_aware)
     grid = [Perturbation(*choice) for choice in choices if choice[0] or choice[1]]
     counts = sorted(set(samples))
     if not grid or not counts or not variants:

@@ -49,7 +49,8 @@ def search(
 ) -> tuple[Steps, Steps]:
     """As `sweep`, and also every step that leads to one of those."""
     lists = tuple(records.incoming if backwards else records.outgoing)
-    waits = (-max_wait, same_time - 1) if backwards else (1 - same_time, max_wait)
+    least_wait = 0 if same_time else 1
+    waits = (-max_wait, -least_wait) if backwards else (least_wait, max_wait)
     found = _search(records.time, lists, sources.astype(np.int32), tuple(usable), *waits, max_hops, backwards)
     node, record, hops, parent, best, is_needed = found
     chosen = best[best >= 0], np.flatnonzero(is_needed)
@@ -221,7 +222,12 @@ def _search(
                 hops[size] = hops[head] + 1
                 parent[size] = head
                 rival = best[other]
-                gain = 1 if rival < 0 else (time[record[rival]] - time[record[size]]) * (-1 if backwards else 1)
+                if rival < 0:
+                    gain = 1
+                elif backwards:
+                    gain = time[record[size]] - time[record[rival]]
+                else:
+                    gain = time[record[rival]] - time[record[size]]
                 is_tie = gain == 0 and hops[rival] == hops[size]
                 if gain > 0 or (is_tie and node[head] < node[parent[rival]]):
                     best[other] = size

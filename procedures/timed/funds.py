@@ -183,11 +183,10 @@ def _solve(payments: Any, accounts: Floats) -> None:
     flows = csr_matrix((amount[inner], (payer[inner], payee[inner])), shape=(len(nodes),) * 2)
     # A circle that no marked money reaches would make the system singular.
     starts = np.flatnonzero(passes_on & (held > 0))
-    live = (
-        np.flatnonzero(dijkstra(flows, indices=starts, unweighted=True, min_only=True) < np.inf)
-        if len(starts)
-        else starts
-    )
+    if len(starts):
+        live = np.flatnonzero(dijkstra(flows, indices=starts, unweighted=True, min_only=True) < np.inf)
+    else:
+        live = starts
     shares = np.zeros(len(nodes))
     if len(live):
         shares[live] = spsolve((diags(pool[live]) - flows[live][:, live].T).tocsc(), owed[live])

@@ -88,6 +88,7 @@ def round_trips(
         raise UsageError(f"min_length is above max_length, which is {max_length}; raise that too.")
     usable = usable_records(records, context, since, until, min_weight)
     longest = microseconds(within)
+    least_wait = 0 if same_time else 1
     windows = [*_windows(records, usable, longest)]
     found: dict[int, list[Trips]] = defaultdict(list)
     count = 0
@@ -99,7 +100,7 @@ def round_trips(
         label = "rings" if len(windows) == 1 else None
         timing = RingTimes(start, records.time[listed], longest)
         for nodes, edges in find_rings(graph, context, shortest, max_length, through, label, timing):
-            first, taken = _earliest_trips(edges, start, listed, records.time, longest, 1 - same_time)
+            first, taken = _earliest_trips(edges, start, listed, records.time, longest, least_wait)
             found[nodes.shape[1]].append((turned(nodes[first >= 0], first[first >= 0]), taken[first >= 0]))
             # Rings repeat across windows, so they are sorted out before they are counted.
             if (count := count + len(found[nodes.shape[1]][-1][0])) > 2 * max_cycles:
