@@ -54,6 +54,8 @@ def _effects(
     restart: Floats,
     arriving: Floats,
 ) -> tuple[Floats, Floats]:
+    sent, _, _, _ = sending
+    worth, _, _, _ = receiving
     of_edges = np.zeros(len(source))
     of_nodes = np.zeros(len(x))
     for edge in range(len(source)):
@@ -63,11 +65,11 @@ def _effects(
         if weight == 0:
             continue
         for _ in range(1 if directed else 2):
-            carried = sending[0][u] * weight * receiving[0][v]
+            carried = sent[u] * weight * worth[v]
             at_source = _taken_over(sending, u, weight, carried)
             at_target = _taken_over(receiving, v, weight, carried)
             # By then u has lost score itself: what came back along an undirected edge or, if u goes, all that came in.
-            came_back = 0.0 if directed else sending[0][v] * weight * arriving[u]
+            came_back = 0.0 if directed else sent[v] * weight * arriving[u]
             left, own = (1 - came_back / x[u], restart[u] / x[u]) if x[u] > 0 else (0.0, 0.0)
             of_edges[edge] += left * (carried - at_source) - at_target
             of_nodes[u] += own * carried - at_target

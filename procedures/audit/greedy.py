@@ -92,10 +92,10 @@ class Auditor:
         """Takes the ends of the most influential edge or, where only one fits, the more influential."""
         graph = self.graph
         chosen = np.zeros(self.graph.n, bool)
-        open_ = allowed[graph.source] & allowed[graph.target]
+        is_open = allowed[graph.source] & allowed[graph.target]
         while (room := k - chosen.sum()) > 0:
             influence = self.influence()
-            if (edge := self._best(influence, open_ & (self.ranker.weights > 0), None)) < 0:
+            if (edge := self._best(influence, is_open & (self.ranker.weights > 0), None)) < 0:
                 return
             of_nodes = np.abs(self.of_nodes(influence))
             ends = [graph.source[edge], graph.target[edge]]

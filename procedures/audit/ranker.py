@@ -117,7 +117,7 @@ class Ranker:
         y = self.worth(slope)
         leaving = self.leaving
         arriving = self.arriving
-        (at_source, at_target) = self.powers
+        at_source, at_target = self.powers
         as_source = np.column_stack([x * leaving, -at_source * x * (y - slope) * _reciprocal(self.outward.totals)])
         as_target = np.column_stack(
             [y * arriving, -at_target * y * (x - self.restart) * _reciprocal(self.inward.totals)]

@@ -156,7 +156,7 @@ def cascade(
 def _apply(fitted: Fitted, attributes: Attributes, prior: Floats | None, sources: Ints | None) -> tuple[Floats, Floats]:
     """Each node's prior and each arc's probability."""
     graph = attributes.graph
-    (formula, coefficients) = fitted.edges
+    formula, coefficients = fitted.edges
     start = starting_probabilities(graph, prior, sources, fitted.prior is not None)
     if fitted.prior is not None:
         regression, weights = fitted.prior

@@ -26,11 +26,13 @@ class Fitted:
     """Each with its coefficients."""
 
     def rows(self) -> Rows:
-        rows = self.edges[0].rows(self.edges[1])
+        formula, coefficients = self.edges
+        rows = formula.rows(coefficients)
         if self.prior is None:
             return rows
-        further = self.prior[0].rows(self.prior[1])
-        blank = [None] * len(self.prior[1])
+        regression, prior_coefficients = self.prior
+        further = regression.rows(prior_coefficients)
+        blank = [None] * len(prior_coefficients)
         return {name: [*values, *further.get(name, blank)] for name, values in rows.items()}
 
     @classmethod

@@ -24,7 +24,7 @@ def pull_back(graph: Graph, context: Context, messages: Messages, by_hazard: Flo
     """
     start, senders, reverse, probabilities = messages.lists
     carried = messages.carried
-    (prior, combined) = messages.nodes.T
+    prior, combined = messages.nodes.T
     by_arcs = np.minimum(combined[senders] / (1 - carried[reverse]), 1)
     spared = (1 - prior[senders]) * by_arcs
     # Where nothing falls, strong cycles would amplify a slope without end, though no probability there matters.

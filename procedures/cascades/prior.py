@@ -27,8 +27,8 @@ def own_values(graph: Graph, given: Floats, name: str) -> pa.Array:
     """A number or text for each node. A given prior of 0 or 1 has no log-odds, and counts as missing."""
     if name != GIVEN:
         return node_values(graph, name)
-    open_question = np.where((given > 0) & (given < 1), given, np.nan)
-    return pa.array(np.log(open_question / (1 - open_question)), from_pandas=True)
+    uncertain = np.where((given > 0) & (given < 1), given, np.nan)
+    return pa.array(np.log(uncertain / (1 - uncertain)), from_pandas=True)
 
 
 @dataclass(frozen=True)

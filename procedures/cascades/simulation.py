@@ -69,8 +69,7 @@ def _complete_runs(
     origin: Any, hazards: Any, probabilities: Floats, threshold: bool, coupled: bool, seed: int, runs: tuple[int, int]
 ) -> Floats:
     """Sums and sums of squares for each node, and last for the whole cascade."""
-    start = hazards[0]
-    neighbors = hazards[1]
+    start, neighbors, _, _, _ = hazards
     n = len(start) - 1
     sums = np.zeros((2, n + 1))
     hit = np.zeros(n, np.bool_)

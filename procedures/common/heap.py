@@ -29,36 +29,42 @@ def full_heap(keys: Floats) -> Heap:
 
 @inlined
 def heap_holds(heap: Heap, item: int) -> bool:
-    return heap[2][item] >= 0
+    _, _, places, _ = heap
+    return places[item] >= 0
 
 
 @inlined
 def heap_key(heap: Heap, item: int) -> float:
-    return heap[0][heap[2][item]]
+    keys, _, places, _ = heap
+    return keys[places[item]]
 
 
 @inlined
 def heap_size(heap: Heap) -> int:
-    return heap[3][0]
+    _, _, _, size = heap
+    return size[0]
 
 
 @inlined
 def heap_at(heap: Heap, place: int) -> tuple[int, float]:
-    return heap[1][place], heap[0][place]
+    keys, items, _, _ = heap
+    return items[place], keys[place]
 
 
 @inlined
 def heap_peek(heap: Heap) -> tuple[int, float]:
-    return heap[1][0], heap[0][0]
+    keys, items, _, _ = heap
+    return items[0], keys[0]
 
 
 @inlined
 def heap_set(heap: Heap, item: int, key: float) -> None:
     """Insert an item, or change its key."""
-    place = np.int64(heap[2][item])
+    _, _, places, size = heap
+    place = np.int64(places[item])
     if place < 0:
-        place = heap[3][0]
-        heap[3][0] += 1
+        place = size[0]
+        size[0] += 1
     _settle(heap, place, np.int64(item), np.float64(key))
 
 

@@ -21,6 +21,8 @@ MAX_CYCLES = 1_000_000
 _STEPS_PER_CALL = 20_000_000
 _ROOM = 1 << 18
 _POSITION, _DEPTH, _FORWARD, _BACKWARD = range(4)  # the state between calls
+_AHEAD, _BEHIND = range(2)  # the rows of `marks` and `queues`: the search from the root, and the one back to it
+_FIRST, _LAST = range(2)  # the rows of `ends`
 
 
 def find_rings(
@@ -109,38 +111,43 @@ def _go_on(
     on_path = path[0]
     arrived_by = path[1]
     upcoming = path[2]
-    (ends, following, heads) = kept
-    (timing, arrivals) = clock
+    ends, following, heads = kept
+    timing, arrivals = clock
+    time_start, _, _ = timing
+    _, _, back_edges = back
     max_length = len(on_path)
     depth = state[_DEPTH]
     size = count = steps = 0
     while state[_POSITION] < len(starts) and steps < _STEPS_PER_CALL and size + max_length <= _ROOM:
         root = starts[state[_POSITION]]
         if depth < 0:
-            steps += _look_ahead(out, root, max_length // 2, state, marks[0], queues[0])
-            steps += _keep_useful_edges(back, root, max_length, state, marks, queues[1], kept)
+            steps += _look_ahead(out, root, max_length // 2, state, marks[_AHEAD], queues[_AHEAD])
+            steps += _keep_useful_edges(back, root, max_length, state, marks, queues[_BEHIND], kept)
             depth = 0
             on_path[0] = root
-            upcoming[0] = ends[0, root]
+            upcoming[0] = ends[_FIRST, root]
         slot = upcoming[depth]
         steps = steps + 1
-        if slot < 0 or depth + marks[1, heads[slot]] > max_length:
+        if slot < 0 or depth + marks[_BEHIND, heads[slot]] > max_length:
             depth -= 1
             if depth < 0:
-                marks[0][queues[0, : state[_FORWARD]]] = marks[1][queues[1, : state[_BACKWARD]]] = 0
-                marks[0, root] = marks[1, root] = -1
+                seen_ahead = queues[_AHEAD, : state[_FORWARD]]
+                seen_behind = queues[_BEHIND, : state[_BACKWARD]]
+                marks[_AHEAD][seen_ahead] = 0
+                marks[_BEHIND][seen_behind] = 0
+                marks[_AHEAD, root] = marks[_BEHIND, root] = -1
                 state[_POSITION] += 1
             continue
         other = heads[slot]
-        arrived_by[depth] = back[2][slot]
+        arrived_by[depth] = back_edges[slot]
         upcoming[depth] = following[slot]
-        if len(timing[0]) and not may_be_in_time(timing, arrivals, depth, arrived_by[0], arrived_by[depth]):
+        if len(time_start) and not may_be_in_time(timing, arrivals, depth, arrived_by[0], arrived_by[depth]):
             continue
         if other != root:
             if not _is_among(on_path, depth, other):
                 depth += 1
                 on_path[depth] = other
-                upcoming[depth] = ends[0, other]
+                upcoming[depth] = ends[_FIRST, other]
         elif depth + 1 >= min_length and (directed or on_path[1] < on_path[depth]):
             for step in range(depth + 1):
                 nodes[size + step] = on_path[step]
@@ -183,11 +190,11 @@ def _look_ahead(out: Any, root: int, reach: int, state: Ints, ahead: Ints, queue
 
 @inlined
 def _keep_useful_edges(back: Any, root: int, max_length: int, state: Ints, marks: Ints, queue: Ints, kept: Any) -> int:
-    """Chains each node's useful edges, by their slots in the lists of `back`, from `ends[0]` to `ends[1]`."""
+    """Chains each node's useful edges, by their slots in the lists of `back`, from `ends[_FIRST]` to `ends[_LAST]`."""
     start, neighbors, _ = back
     ends, following, heads = kept
-    marks[1, root] = 1
-    ends[0, root] = -1
+    marks[_BEHIND, root] = 1
+    ends[_FIRST, root] = -1
     queue[0] = root
     head = 0
     size = 1
@@ -198,19 +205,19 @@ def _keep_useful_edges(back: Any, root: int, max_length: int, state: Ints, marks
         steps += start[node + 1] - start[node]
         for slot in range(start[node], start[node + 1]):
             other = neighbors[slot]
-            there = marks[0, other] - 1 if marks[0, other] else max_length // 2 + 1
-            if there < 0 or there + marks[1, node] > max_length:
+            there = marks[_AHEAD, other] - 1 if marks[_AHEAD, other] else max_length // 2 + 1
+            if there < 0 or there + marks[_BEHIND, node] > max_length:
                 continue
-            if marks[1, other] == 0:
-                marks[1, other] = marks[1, node] + 1
-                ends[0, other] = -1
+            if marks[_BEHIND, other] == 0:
+                marks[_BEHIND, other] = marks[_BEHIND, node] + 1
+                ends[_FIRST, other] = -1
                 queue[size] = other
                 size += 1
-            if ends[0, other] < 0:
-                ends[0, other] = slot
+            if ends[_FIRST, other] < 0:
+                ends[_FIRST, other] = slot
             else:
-                following[ends[1, other]] = slot
-            ends[1, other] = slot
+                following[ends[_LAST, other]] = slot
+            ends[_LAST, other] = slot
             following[slot] = -1
             heads[slot] = node
     state[_BACKWARD] = size

@@ -107,36 +107,36 @@ def _too_many(limit: int) -> LimitError:
 
 
 @inlined
-def _shared(rows: Any, row: int, open_: Any, level: int, words: int) -> int:
+def _shared(rows: Any, row: int, candidate_bits: Any, level: int, words: int) -> int:
     count = 0
     for word in range(words):
-        count += popcount(rows[row * words + word] & open_[level, word])
+        count += popcount(rows[row * words + word] & candidate_bits[level, word])
     return count
 
 
 @inlined
 def _choose_branches(
-    rows: Any, open_: Any, done: Any, branches: Any, earlier: Ints, alive: int, level: int, words: int
+    rows: Any, candidate_bits: Any, tried_bits: Any, branches: Any, earlier: Ints, alive: int, level: int, words: int
 ) -> None:
     """Branch on the candidates that are no neighbours of the pivot, the node adjacent to most candidates."""
     best = -1
     pivot = 0
     for i in range(alive):
-        count = _shared(rows, earlier[i], open_, level, words)
+        count = _shared(rows, earlier[i], candidate_bits, level, words)
         if count > best:
             best = count
             pivot = earlier[i]
     for word in range(words):
-        bits = open_[level, word] | done[level, word]
+        bits = candidate_bits[level, word] | tried_bits[level, word]
         while bits:
             row = word * 64 + lowest(bits)
             bits &= bits - ONE
-            count = _shared(rows, row, open_, level, words)
+            count = _shared(rows, row, candidate_bits, level, words)
             if count > best:
                 best = count
                 pivot = row
     for word in range(words):
-        branches[level, word] = open_[level, word] & ~rows[pivot * words + word]
+        branches[level, word] = candidate_bits[level, word] & ~rows[pivot * words + word]
 
 
 @kernel
@@ -146,8 +146,8 @@ def _search(
     n = len(start) - 1
     depth = degeneracy + 2
     most_words = degeneracy // 64 + 1
-    open_ = np.zeros((depth, most_words), np.uint64)
-    done = np.zeros((depth, most_words), np.uint64)
+    candidate_bits = np.zeros((depth, most_words), np.uint64)
+    tried_bits = np.zeros((depth, most_words), np.uint64)
     branches = np.zeros((depth, most_words), np.uint64)
     alive = np.zeros(depth, np.int64)
     clique = np.zeros(depth, np.int32)
@@ -168,8 +168,8 @@ def _search(
         words = width // 64 + 1
         alive[0] = _local_graph(start, later, back_start, back, root, words, local, rows, earlier)
         for word in range(words):
-            open_[0, word] = ~np.uint64(0) if word < words - 1 else bit(width) - ONE
-            done[0, word] = 0
+            candidate_bits[0, word] = ~np.uint64(0) if word < words - 1 else bit(width) - ONE
+            tried_bits[0, word] = 0
         clique[0] = root
         level = 0
         arrived = True
@@ -180,8 +180,8 @@ def _search(
                 arrived = False
                 tried = tried + 1
                 for word in range(words):
-                    candidates = candidates + popcount(open_[level, word])
-                    excluded = excluded + (done[level, word] != 0)
+                    candidates = candidates + popcount(candidate_bits[level, word])
+                    excluded = excluded + (tried_bits[level, word] != 0)
                 if count > limit or size > MEMBERS_PER_CLIQUE * limit or tried > _BRANCHES_PER_CLIQUE * limit + 10**6:
                     return found_start[:1], found[:0], False
                 if candidates == 0 or level + 1 + candidates < min_size:
@@ -191,8 +191,8 @@ def _search(
                         count = count + 1
                     level -= 1
                     continue
-                _choose_branches(rows, open_, done, branches, earlier, alive[level], level, words)
-            chosen = _descend(rows, open_, done, branches, earlier, alive, level, words)
+                _choose_branches(rows, candidate_bits, tried_bits, branches, earlier, alive[level], level, words)
+            chosen = _descend(rows, candidate_bits, tried_bits, branches, earlier, alive, level, words)
             if chosen < 0:
                 level -= 1
             else:
@@ -240,7 +240,7 @@ def _local_graph(
 
 @inlined
 def _descend(
-    rows: Any, open_: Any, done: Any, branches: Any, earlier: Ints, alive: Ints, level: int, words: int
+    rows: Any, candidate_bits: Any, tried_bits: Any, branches: Any, earlier: Ints, alive: Ints, level: int, words: int
 ) -> int:
     """Take the level's next branch and set up the level below. Returns the node taken, or -1."""
     at = 0
@@ -250,11 +250,11 @@ def _descend(
         return -1
     chosen = at * 64 + lowest(branches[level, at])
     for word in range(words):
-        open_[level + 1, word] = open_[level, word] & rows[chosen * words + word]
-        done[level + 1, word] = done[level, word] & rows[chosen * words + word]
+        candidate_bits[level + 1, word] = candidate_bits[level, word] & rows[chosen * words + word]
+        tried_bits[level + 1, word] = tried_bits[level, word] & rows[chosen * words + word]
     branches[level, at] ^= bit(chosen)
-    open_[level, at] ^= bit(chosen)
-    done[level, at] |= bit(chosen)
+    candidate_bits[level, at] ^= bit(chosen)
+    tried_bits[level, at] |= bit(chosen)
     kept = 0
     for i in range(alive[level]):
         if rows[earlier[i] * words + at] & bit(chosen):

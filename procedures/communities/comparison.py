@@ -53,7 +53,7 @@ def similarity(first: Sets, second: Sets, n: int) -> tuple[float, float]:
 
 def _unexplained(sizes: Ints, other_sizes: Ints, own: Ints, other: Ints, common: Ints, n: int) -> Any:
     """For each community, the share of its entropy that remains given the most telling community of the other side."""
-    entropy = _h(sizes, n) + _h(n - sizes, n)
+    entropy = _entropy_term(sizes, n) + _entropy_term(n - sizes, n)
     least = entropy.copy()
     np.minimum.at(least, own, _conditional(sizes[own], other_sizes[other], common, n))
     # A disjoint community can be telling too, if one of the two is very large. Only its size matters.
@@ -68,11 +68,11 @@ def _unexplained(sizes: Ints, other_sizes: Ints, own: Ints, other: Ints, common:
 
 def _conditional(size: Any, other: Any, common: Any, n: int) -> Any:
     """H(X | Y), or infinity where Y resembles the complement of X more than X."""
-    agree = _h(common, n) + _h(n - size - other + common, n)
-    differ = _h(size - common, n) + _h(other - common, n)
-    return np.where(agree > differ, agree + differ - _h(other, n) - _h(n - other, n), np.inf)
+    agree = _entropy_term(common, n) + _entropy_term(n - size - other + common, n)
+    differ = _entropy_term(size - common, n) + _entropy_term(other - common, n)
+    return np.where(agree > differ, agree + differ - _entropy_term(other, n) - _entropy_term(n - other, n), np.inf)
 
 
-def _h(count: Any, n: int) -> Any:
+def _entropy_term(count: Any, n: int) -> Any:
     share = np.maximum(count, 0) / n
     return -share * np.log2(np.where(share > 0, share, 1))

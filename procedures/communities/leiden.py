@@ -24,19 +24,19 @@ def improved(graph: Graph, context: Context, labels: Ints, resolution: float) ->
     random = context.random()
     for _ in range(_ROUNDS):
         level = whole
-        sizes = strength
+        strengths = strength
         piece_of = np.arange(graph.n)
         while True:
             context.check()
             start, neighbors, edges = level.outgoing
             lists = (start, neighbors, level.weights_or_ones()[edges])
             order = random.permutation(level.n)
-            labels = _move(lists, sizes, np.unique(labels, return_inverse=True)[1], resolution / 2, order)
-            firsts, pieces = np.unique(_pieces(lists, sizes, labels, resolution / 2, order), return_inverse=True)
+            labels = _move(lists, strengths, np.unique(labels, return_inverse=True)[1], resolution / 2, order)
+            firsts, pieces = np.unique(_pieces(lists, strengths, labels, resolution / 2, order), return_inverse=True)
             if len(firsts) == level.n:
                 break
             level = Graph.from_edges(len(firsts), pieces[level.source], pieces[level.target], level.weights)
-            sizes = np.bincount(pieces, sizes)
+            strengths = np.bincount(pieces, strengths)
             labels = labels[firsts]
             piece_of = pieces[piece_of]
         labels = labels[piece_of]
@@ -44,16 +44,17 @@ def improved(graph: Graph, context: Context, labels: Ints, resolution: float) ->
 
 
 @kernel
-def _move(lists: Any, sizes: Floats, labels: Ints, price: float, order: Ints) -> Ints:
+def _move(lists: Any, strengths: Floats, labels: Ints, price: float, order: Ints) -> Ints:
+    start, neighbors, _ = lists
     n = len(labels)
     totals = np.zeros(n + 1)
-    members = np.zeros(n + 1, np.int64)
+    member_counts = np.zeros(n + 1, np.int64)
     for node in range(n):
-        totals[labels[node]] += sizes[node]
-        members[labels[node]] += 1
-    unused = list(np.flatnonzero(members == 0))
-    links = np.zeros(n + 1)
-    near = np.empty(n + 1, np.int64)
+        totals[labels[node]] += strengths[node]
+        member_counts[labels[node]] += 1
+    empty_labels = list(np.flatnonzero(member_counts == 0))
+    weight_to = np.zeros(n + 1)
+    near_groups = np.empty(n + 1, np.int64)
     queue = order.copy()
     is_queued = np.ones(n, np.bool_)
     head = 0
@@ -61,73 +62,75 @@ def _move(lists: Any, sizes: Floats, labels: Ints, price: float, order: Ints) ->
     while waiting:
         node = queue[head]
         head = (head + 1) % n
-        waiting = waiting - 1
+        waiting -= 1
         is_queued[node] = False
         own = labels[node]
-        totals[own] -= sizes[node]
-        count = _add_links(lists, node, labels, labels[:0], links, near)
-        staying = links[own] - price * sizes[node] * totals[own]
-        best, gain = _best(links, near, count, totals, price * sizes[node], unused[-1])
-        if gain > staying + _LEAST_GAIN * sizes[node] and (members[own] > 1 or members[best]):
-            if not members[best]:
-                unused.pop()
+        totals[own] -= strengths[node]
+        count = _add_links(lists, node, labels, labels[:0], weight_to, near_groups)
+        staying = weight_to[own] - price * strengths[node] * totals[own]
+        best, gain = _best(weight_to, near_groups, count, totals, price * strengths[node], empty_labels[-1])
+        if gain > staying + _LEAST_GAIN * strengths[node] and (member_counts[own] > 1 or member_counts[best]):
+            if not member_counts[best]:
+                empty_labels.pop()
             labels[node] = best
-            members[own] -= 1
-            members[best] += 1
-            if not members[own]:
+            member_counts[own] -= 1
+            member_counts[best] += 1
+            if not member_counts[own]:
                 totals[own] = 0.0
-                unused.append(own)
-            for other in lists[1][lists[0][node] : lists[0][node + 1]]:
+                empty_labels.append(own)
+            for other in neighbors[start[node] : start[node + 1]]:
                 if labels[other] != best and not is_queued[other]:
                     queue[(head + waiting) % n] = other
                     is_queued[other] = True
-                    waiting = waiting + 1
-        totals[labels[node]] += sizes[node]
+                    waiting += 1
+        totals[labels[node]] += strengths[node]
     return labels
 
 
 @kernel
-def _pieces(lists: Any, sizes: Floats, labels: Ints, price: float, order: Ints) -> Ints:
+def _pieces(lists: Any, strengths: Floats, labels: Ints, price: float, order: Ints) -> Ints:
     """Each node that is still alone joins the best piece in its community. A piece is named by one of its nodes."""
     n = len(labels)
     pieces = np.arange(n)
-    totals = sizes.copy()
+    totals = strengths.copy()
     is_alone = np.ones(n, np.bool_)
-    links = np.zeros(n)
-    near = np.empty(n + 1, np.int64)
+    weight_to = np.zeros(n)
+    near_groups = np.empty(n + 1, np.int64)
     for node in order:
         if is_alone[node]:
-            count = _add_links(lists, node, pieces, labels, links, near)
-            best, _ = _best(links, near, count, totals, price * sizes[node], node)
+            count = _add_links(lists, node, pieces, labels, weight_to, near_groups)
+            best, _ = _best(weight_to, near_groups, count, totals, price * strengths[node], node)
             if best != node:
                 pieces[node] = best
                 is_alone[best] = False
-                totals[best] += sizes[node]
+                totals[best] += strengths[node]
     return pieces
 
 
 @inlined
-def _add_links(lists: Any, node: int, groups: Ints, bounds: Ints, links: Floats, near: Ints) -> int:
+def _add_links(lists: Any, node: int, groups: Ints, communities: Ints, weight_to: Floats, near_groups: Ints) -> int:
     """Its weight to each group, in `links`, and those groups, in `near`. Given `bounds`, only within its own."""
     start, neighbors, weights = lists
     count = 0
     for slot in range(start[node], start[node + 1]):
-        if weights[slot] > 0 and (not len(bounds) or bounds[neighbors[slot]] == bounds[node]):
-            near[count] = groups[neighbors[slot]]
-            count += links[near[count]] == 0
-            links[groups[neighbors[slot]]] += weights[slot]
+        if weights[slot] > 0 and (not len(communities) or communities[neighbors[slot]] == communities[node]):
+            near_groups[count] = groups[neighbors[slot]]
+            count += weight_to[near_groups[count]] == 0
+            weight_to[groups[neighbors[slot]]] += weights[slot]
     return count
 
 
 @inlined
-def _best(links: Floats, near: Ints, count: int, totals: Floats, price: float, alone: int) -> tuple[int, float]:
+def _best(
+    weight_to: Floats, near_groups: Ints, count: int, totals: Floats, price: float, alone: int
+) -> tuple[int, float]:
     """The group that gains most, or `alone`. It clears `links`."""
     best = alone
     most = 0.0
     for i in range(count):
-        gain = links[near[i]] - price * totals[near[i]]
-        links[near[i]] = 0.0
+        gain = weight_to[near_groups[i]] - price * totals[near_groups[i]]
+        weight_to[near_groups[i]] = 0.0
         if gain > most:
-            best = near[i]
+            best = near_groups[i]
             most = gain
     return best, most

@@ -72,9 +72,10 @@ def _alike_related(before: Sets, after: Sets, n: int, reference: Sets) -> tuple[
         owners = np.concatenate([within.owners, around.members])
         related = np.concatenate([within.members, around.owners])
         keys.append(Sets.of_pairs(side.total, owners, related).hashes())
-    order = np.argsort(keys[1], kind="stable")
-    low, high = (np.searchsorted(keys[1][order], keys[0], end) for end in ("left", "right"))
-    counts = (high - low) * (keys[0] != 0)
+    keys_before, keys_after = keys
+    order = np.argsort(keys_after, kind="stable")
+    low, high = (np.searchsorted(keys_after[order], keys_before, end) for end in ("left", "right"))
+    counts = (high - low) * (keys_before != 0)
     if counts.sum() > MAX_PAIRS:
         raise LimitError(f"The events would relate over {MAX_PAIRS:,} pairs of communities; use matching := 'jaccard'.")
     offsets = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)

@@ -54,8 +54,9 @@ def _run_chain(
     start, neighbors, _ = graph.incident
     added = added.copy()
     largest = add_nodes(np.zeros(graph.n, np.int32), start, neighbors, added, 0)
-    for number in range(chain[1], chain[2]):
-        rng = Context(seed).random(chain[0], number)
+    chain_number, first_pass, stop_pass = chain
+    for number in range(first_pass, stop_pass):
+        rng = Context(seed).random(chain_number, number)
         late = number / passes
         stretch = int(graph.n ** rng.uniform(0.5, 1.15)) + 2
         window = int(min(stretch, graph.n) * 10 ** -rng.uniform(0, 1 + late)) + 2

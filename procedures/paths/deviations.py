@@ -44,7 +44,8 @@ def in_order_of_length(graph: Graph, context: Context, sources: Ints, targets: I
     is_target = np.zeros(graph.n, bool)
     is_target[targets] = True
     lists = (*graph.outgoing, np.empty(0) if graph.weights is None else graph.weights)
-    scratch = (np.zeros(graph.n, bool), np.full(graph.n, np.inf), np.empty((3, graph.n), np.int32), empty_heap(graph.n))
+    is_closed = np.zeros(graph.n, bool)
+    scratch = (is_closed, np.full(graph.n, np.inf), np.empty((3, graph.n), np.int32), empty_heap(graph.n))
     waiting: list[tuple[float, bool, int, _Branch]] = []
     tickets = count()
 
@@ -52,7 +53,7 @@ def in_order_of_length(graph: Graph, context: Context, sources: Ints, targets: I
         path, steps, banned, is_searched = branch
         length = path.so_far[-1]
         if not is_searched:
-            length = path.so_far[steps] + _least_left(lists, remaining, scratch[0], path.nodes[: steps + 1], banned)
+            length = path.so_far[steps] + _least_left(lists, remaining, is_closed, path.nodes[: steps + 1], banned)
         if length < np.inf:
             heapq.heappush(waiting, (length, not is_searched, next(tickets), branch))
 

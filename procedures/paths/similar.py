@@ -114,8 +114,8 @@ def _two_steps(start: Ints, neighbors: Ints, back_start: Ints, sources: Ints) ->
 
 @kernel
 def _most_alike(own: Any, back: Any, best_first: Ints, measure: int, top: int, unlinked: bool, sources: Ints) -> Any:
-    (start, neighbors) = own
-    (back_start, back_neighbors) = back
+    start, neighbors = own
+    back_start, back_neighbors = back
     n = len(start) - 1
     overlap = np.zeros(n)
     candidates = np.empty(n, np.int32)

@@ -136,8 +136,8 @@ def _peel_by_degree(start: Ints, neighbors: Ints) -> tuple[Ints, Ints]:
 
 @kernel
 def _peel_by_strength(counted: Any, weakened: Any, weights: Floats) -> Floats:
-    (start, neighbors, edges) = counted
-    (other_start, others, other_edges) = weakened
+    start, neighbors, edges = counted
+    other_start, others, other_edges = weakened
     n = len(start) - 1
     strength = np.zeros(n)
     cores = np.zeros(n)

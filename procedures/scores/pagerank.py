@@ -28,6 +28,7 @@ from graphdb.procedures.common.spectrum import without_zero_weights
 from graphdb.procedures.scores import by_graph_tool
 
 Damping = Annotated[float, Between(0, 1, open_high=True)]
+_SENT, _RECEIVED = range(2)  # the columns of `flow`
 
 
 @procedure("node, score: DOUBLE", memory=Memory(per_edge=16, per_node=96), backends=BOTH_BACKENDS)
@@ -118,9 +119,9 @@ def _power_steps(
     for _ in range(steps):
         stranded = 0.0
         for node in range(n):
-            flow[node, 1] = 0.0
+            flow[node, _RECEIVED] = 0.0
             if strength[node] > 0:
-                flow[node, 0] = scores[node] / strength[node]
+                flow[node, _SENT] = scores[node] / strength[node]
             else:
                 stranded += scores[node]
         for edge in range(len(source)):
@@ -128,12 +129,12 @@ def _power_steps(
             u = np.uint32(source[edge])
             v = np.uint32(target[edge])
             weight = weights[edge] if len(weights) else 1.0
-            flow[v, 1] += weight * flow[u, 0]
+            flow[v, _RECEIVED] += weight * flow[u, _SENT]
             if not directed:
-                flow[u, 1] += weight * flow[v, 0]
+                flow[u, _RECEIVED] += weight * flow[v, _SENT]
         change = 0.0
         for node in range(n):
-            score = damping * (flow[node, 1] + stranded * restart[node]) + (1 - damping) * restart[node]
+            score = damping * (flow[node, _RECEIVED] + stranded * restart[node]) + (1 - damping) * restart[node]
             change += abs(score - scores[node])
             scores[node] = score
         if change < tolerance:

@@ -59,8 +59,8 @@ def _odds(graph: Graph) -> tuple[Floats, Floats]:
 
 @kernel
 def _sample(edges: Any, lists: Any, edits: Any, stream: Stream) -> tuple[Ints, Ints, Floats]:
-    (source, target, weights) = edges
-    (outgoing, incident, directed) = lists
+    source, target, weights = edges
+    outgoing, incident, directed = lists
     node_odds, edge_odds, deletions, additions, weight_aware, step = edits
     edited = weights.copy()
     if weight_aware:
@@ -70,15 +70,19 @@ def _sample(edges: Any, lists: Any, edits: Any, stream: Stream) -> tuple[Ints, I
     else:
         _delete_uniformly(stream, edited, deletions)
     keys, new = _add(stream, outgoing, incident, directed, weights, edited, node_odds, additions, weight_aware, step)
-    keys, new = _sorted(len(outgoing[0]) - 1, keys, new)
+    start, _, _ = outgoing
+    keys, new = _sorted(len(start) - 1, keys, new)
     return _merge(source, target, edited, keys, new)
 
 
 @kernel
 def _side_by_side(edges: Any, lists: Any, edits: Any, seed: int, first: int, stop: int) -> tuple[Ints, Ints, Floats]:
-    n = len(lists[0][0]) - 1
-    additions = edits[3]
-    room = (len(edges[0]) + additions) * (stop - first)
+    old_source, _, _ = edges
+    outgoing, _, _ = lists
+    start, _, _ = outgoing
+    _, _, _, additions, _, _ = edits
+    n = len(start) - 1
+    room = (len(old_source) + additions) * (stop - first)
     size = 0
     sources = np.empty(room, np.int32)
     targets = np.empty(room, np.int32)

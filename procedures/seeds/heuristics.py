@@ -34,11 +34,11 @@ def _vote(start: Ints, neighbors: Ints, weights: Floats, weighted: bool, k: int)
         for slot in range(start[node], start[node + 1]):
             votes += weights[slot] * ability[neighbors[slot]]
         if votes > 0:
-            now = -np.sqrt(degree * votes) if weighted else -votes
+            fresh_key = -np.sqrt(degree * votes) if weighted else -votes
         else:  # once nobody has votes, the degree decides
-            now = 1 / (degree + 1)
-        if now != key:  # votes only fall, so a stale count is mended when it comes up
-            heap_set(heap, node, now)
+            fresh_key = 1 / (degree + 1)
+        if fresh_key != key:  # votes only fall, so a stale count is mended when it comes up
+            heap_set(heap, node, fresh_key)
             continue
         heap_pop(heap)
         seeds[chosen] = node

@@ -44,9 +44,9 @@ def maximise(graph: Graph, context: Context, probabilities: Floats, k: int, epsi
 def _imm(sampler: _Sampler, k: int, epsilon: float) -> tuple[Ints, Floats]:
     n = sampler.n
     wider = math.sqrt(2) * epsilon
-    choices = math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
-    failure = math.log(2 * max(n, 100))
-    per_guess = (2 + 2 * wider / 3) * (choices + failure + math.log(math.log2(n + 2))) * n / wider**2
+    log_choices = math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
+    log_inverse_failure = math.log(2 * max(n, 100))
+    per_guess = (2 + 2 * wider / 3) * (log_choices + log_inverse_failure + math.log(math.log2(n + 2))) * n / wider**2
     samples = Sets.joined([])
     lower_bound = float(k)
     guess = n / 2
@@ -59,8 +59,8 @@ def _imm(sampler: _Sampler, k: int, epsilon: float) -> tuple[Ints, Floats]:
         guess /= 2
     del samples  # fresh ones, since their number was chosen by looking at these
     ratio = 1 - 1 / math.e
-    certainty = failure + math.log(2)
-    needed = 2 * n * (ratio * math.sqrt(certainty) + math.sqrt(ratio * (choices + certainty))) ** 2 / epsilon**2
+    certainty = log_inverse_failure + math.log(2)
+    needed = 2 * n * (ratio * math.sqrt(certainty) + math.sqrt(ratio * (log_choices + certainty))) ** 2 / epsilon**2
     count = math.ceil(needed / lower_bound)
     return sampler.cover(sampler.draw(count if count < n else -(-count // n) * n), k)
 
@@ -102,7 +102,8 @@ class _Sampler:
 
 @kernel
 def _reverse_reach(hazards: Any, first: int, in_turn: int, seed: int, numbers: tuple[int, int]) -> tuple[Ints, Ints]:
-    n = len(hazards[0]) - 1
+    arc_start, _, _, _, _ = hazards
+    n = len(arc_start) - 1
     hit = np.zeros(n, np.bool_)
     queue = np.empty(n + 1, np.int32)
     start = np.zeros(numbers[1] - numbers[0] + 1, np.int64)
@@ -133,8 +134,8 @@ def _reverse_reach(hazards: Any, first: int, in_turn: int, seed: int, numbers: t
 def _cover_greedily(
     start: Ints, members: Ints, list_start: Ints, listed: Ints, k: int, first: int
 ) -> tuple[Ints, Ints]:
-    open_ = list_start[1:] - list_start[:-1]
-    heap = full_heap(-open_.astype(np.float64))
+    uncovered = list_start[1:] - list_start[:-1]
+    heap = full_heap(-uncovered.astype(np.float64))
     covered = np.zeros(len(start) - 1, np.bool_)
     seeds = np.empty(k, np.int64)
     gains = np.empty(k, np.int64)
@@ -143,16 +144,16 @@ def _cover_greedily(
         heap_set(heap, first, -np.inf)
     while chosen < k:
         node, key = heap_peek(heap)
-        if key != -open_[node] and node != first:  # counts only fall, so a stale one is mended when it comes up
-            heap_set(heap, node, -float(open_[node]))
+        if key != -uncovered[node] and node != first:  # counts only fall, so a stale one is mended when it comes up
+            heap_set(heap, node, -float(uncovered[node]))
             continue
         heap_pop(heap)
         seeds[chosen] = node
-        gains[chosen] = open_[node]
+        gains[chosen] = uncovered[node]
         chosen += 1
         for place in range(list_start[node], list_start[node + 1]):
             if not covered[listed[place]]:
                 covered[listed[place]] = True
                 for slot in range(start[listed[place]], start[listed[place] + 1]):
-                    open_[members[slot]] -= 1
+                    uncovered[members[slot]] -= 1
     return seeds, gains

@@ -20,6 +20,7 @@ from graphdb.procedures.spreading.rates import edge_hazards, without_edges_at
 
 MAX_STEPS = 100_000
 _NOBODY = np.empty(0, np.int32)
+_SUCCESSES, _ARC = range(2)  # the columns of `claims`
 
 
 @dataclass(frozen=True)
@@ -129,8 +130,8 @@ def _epidemics(
     first: int,
     stop: int,
 ) -> tuple[Ints, Ints, Floats, Ints]:
-    (start, neighbors, running) = lists
-    (beta, gamma, one_contact, max_steps) = rates
+    start, neighbors, running = lists
+    beta, gamma, one_contact, max_steps = rates
     n = len(start) - 1
     rate = hazard(beta)
     curve = np.zeros(max_steps + 1, np.int64)
@@ -161,9 +162,9 @@ def _epidemics(
                 per_node[0, cases[i]] += 1
                 per_node[1, cases[i]] += step
                 if by_arc and step:
-                    per_arc[0, claims[cases[i], 1]] += 1
-                    per_arc[1, claims[cases[i], 1]] += step
-                    claims[cases[i], 0] = 0
+                    per_arc[0, claims[cases[i], _ARC]] += 1
+                    per_arc[1, claims[cases[i], _ARC]] += step
+                    claims[cases[i], _SUCCESSES] = 0
             if size > known:
                 curve[step] += size - known
                 last_step = max(last_step, step)
@@ -217,8 +218,8 @@ def _infect(node: int, slot: int, hit: Any, cases: Ints, size: int, claims: Ints
     if is_new:
         hit[node] = True
         cases[size] = node
-    if len(claims) and (is_new or claims[node, 0]):
-        claims[node, 0] += 1
-        if below(lots, claims[node, 0]) == 0:
-            claims[node, 1] = slot
+    if len(claims) and (is_new or claims[node, _SUCCESSES]):
+        claims[node, _SUCCESSES] += 1
+        if below(lots, claims[node, _SUCCESSES]) == 0:
+            claims[node, _ARC] = slot
     return size + is_new

@@ -92,8 +92,8 @@ def sir(
             traced = outcome
         else:
             traced = simulate(graph, context, sources, disease, runs, separately, True)
-        (start, target, _) = graph.outgoing
-        (cases, steps) = traced.per_arc
+        start, target, _ = graph.outgoing
+        cases, steps = traced.per_arc
         arcs = np.flatnonzero(cases)
         ends = {"source": np.searchsorted(start, arcs, "right") - 1, "target": target[arcs]}
         return ends | {"probability": cases[arcs] / count, "mean_step": steps[arcs] / cases[arcs]}

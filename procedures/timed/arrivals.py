@@ -19,6 +19,7 @@ from graphdb.procedures.timed.span import Usable, end_of_moment, first_from, is_
 _UNREACHED = 0
 _JUST_REACHED = 1
 _REACHED = 2
+_RECORD, _HOPS, _PREVIOUS = range(3)  # the columns of `found`
 _RECORDS_PER_LIST = 100  # scanning this many takes as long as searching one node's list
 
 
@@ -75,16 +76,17 @@ def _sweep(
 ) -> tuple[Ints, Ints]:
     """Each node's state, and its row of (record, hops, previous)."""
     first, stop, _, _ = usable
-    n = len(lists[0]) - 1
+    start, _, _ = lists
+    n = len(start) - 1
     state = np.zeros(n, np.int8)
     found = np.empty((n, 3), np.int32)
     fresh = np.empty(n, np.int32)
     heap = empty_heap(n)
     for source in sources:
         state[source] = _REACHED
-        found[source, 0] = -1
-        found[source, 1] = 0
-        found[source, 2] = -1
+        found[source, _RECORD] = -1
+        found[source, _HOPS] = 0
+        found[source, _PREVIOUS] = -1
     ends = (tails, heads, directed)
     step = -1 if backwards else 1
     at, end = (stop - 1, first - 1) if backwards else (first, stop)
@@ -119,11 +121,12 @@ def _next_way_on(state: Ints, ends: Any, wanted: int, record: int, end: int, ste
 @inlined
 def _reach(state: Ints, found: Ints, fresh: Ints, usable: Any, ends: Any, low: int, high: int) -> int:
     """Follow one moment's records from the nodes reached before it. Gives the length of `fresh`."""
+    tails, heads, _ = ends
     record = _next_way_on(state, ends, _REACHED, low, high, 1)
     count = 0
     while record != high:
-        tail = ends[0][record]
-        head = ends[1][record]
+        tail = tails[record]
+        head = heads[record]
         if state[tail] != _REACHED:
             tail, head = head, tail
         count = _offer(state, found, fresh, count, usable, tail, head, record)
@@ -136,31 +139,33 @@ def _queue_fresh(state: Ints, found: Ints, fresh: Ints, count: int, heap: Any, e
     """Those that may go on at once: all of a few, or those of many that a scan of the moment finds."""
     if count * _RECORDS_PER_LIST < high - low:
         for i in range(count):
-            heap_set(heap, fresh[i], found[fresh[i], 1])
+            heap_set(heap, fresh[i], found[fresh[i], _HOPS])
         return
+    tails, heads, _ = ends
     record = _next_way_on(state, ends, _JUST_REACHED, low, high, 1)
     while record != high:
-        for node in (ends[0][record], ends[1][record]):
+        for node in (tails[record], heads[record]):
             if state[node] == _JUST_REACHED:
-                heap_set(heap, node, found[node, 1])
+                heap_set(heap, node, found[node, _HOPS])
         record = _next_way_on(state, ends, _JUST_REACHED, record + 1, high, 1)
 
 
 @inlined
 def _offer(state: Ints, found: Ints, fresh: Ints, count: int, usable: Any, tail: int, head: int, record: int) -> int:
     """Take the record if it is the best yet to reach `head` at this moment. Gives the new length of `fresh`."""
-    if not is_heavy_enough(usable[2], usable[3], record):
+    _, _, weights, least = usable
+    if not is_heavy_enough(weights, least, record):
         return count
-    hops = found[tail, 1] + 1
+    hops = found[tail, _HOPS] + 1
     if state[head] == _UNREACHED:
         state[head] = _JUST_REACHED
         fresh[count] = head
         count = count + 1
-    elif hops > found[head, 1] or (hops == found[head, 1] and tail >= found[head, 2]):
+    elif hops > found[head, _HOPS] or (hops == found[head, _HOPS] and tail >= found[head, _PREVIOUS]):
         return count
-    found[head, 0] = record
-    found[head, 1] = hops
-    found[head, 2] = tail
+    found[head, _RECORD] = record
+    found[head, _HOPS] = hops
+    found[head, _PREVIOUS] = tail
     return count
 
 
@@ -179,8 +184,8 @@ def _pass_on(
             slot = slot + 1
             if state[head] != _REACHED:
                 count = _offer(state, found, fresh, count, usable, tail, head, record)
-                if state[head] == _JUST_REACHED and found[head, 0] == record and found[head, 2] == tail:
-                    heap_set(heap, head, found[head, 1])
+                if state[head] == _JUST_REACHED and found[head, _RECORD] == record and found[head, _PREVIOUS] == tail:
+                    heap_set(heap, head, found[head, _HOPS])
     return count
 
 

@@ -155,8 +155,9 @@ def _settle(payments: Any, accounts: Floats, low: int, high: int) -> bool:
 
 @inlined
 def _pay(payments: Any, accounts: Floats, low: int, high: int) -> None:
+    source, _, _, _ = payments
     for record in range(low, high):
-        payer = payments[0][record]
+        payer = source[record]
         balance = accounts[payer, _BALANCE]
         paying = accounts[payer, _PAYING]
         if paying > 0 and not accounts[payer, _IS_SOURCE]:
