@@ -16,6 +16,7 @@ from graphdb.procedures.audit.network import AuditedGraph, Links, sorted_graph
 
 
 def embed(graph: Graph, attributes: list[str]) -> AuditedGraph:
+    """Return the graph to rank, whose nodes are the user's nodes, then the edges, then the attributes' values."""
     n = graph.n
     m = graph.m
     ends = graph.names.take(graph.source), graph.names.take(graph.target)
@@ -51,6 +52,7 @@ def embed(graph: Graph, attributes: list[str]) -> AuditedGraph:
 
 
 def _columns(graph: Graph, attributes: list[str]) -> Iterator[tuple[str, pa.Array, bool]]:
+    """Yield the name and values of each wanted column, and whether it belongs to the edges."""
     wanted = {name.lower() for name in attributes}
     known = [*graph.node_columns, *graph.edge_columns]
     for name in sorted(wanted - {"*", *map(str.lower, known)}):
@@ -60,7 +62,10 @@ def _columns(graph: Graph, attributes: list[str]) -> Iterator[tuple[str, pa.Arra
 
 
 def _categories(name: str, column: pa.Array) -> tuple[pa.Array, Ints, Ints]:
-    """The values' names, the rows that have one, and which. A column of 0 and 1 is one attribute, held by the 1s."""
+    """Return the names of a column's values, the rows that have a value, and each such row's value number.
+
+    A column of 0 and 1 is one attribute, held by the 1s.
+    """
     levels = column.drop_null().unique().sort()
     if pa.types.is_floating(levels.type) and set(levels.to_pylist()) <= {0, 1}:
         rows = np.flatnonzero(column.fill_null(0).to_numpy())

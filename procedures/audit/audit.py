@@ -1,4 +1,4 @@
-"""`audit_rank` and `crossrank`."""
+"""The procedures `audit_rank` and `crossrank`."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ _BASELINES = ("degree", "pagerank", "hits", "random")
 
 
 def _memory(arguments: Mapping[str, Any]) -> Memory:
-    """Estimating removals, as for a target, and trying them each take more."""
+    """Return the memory of an audit. Estimating removals takes more than following derivatives, and searching most."""
     estimates = arguments["method"] == "removal" or arguments["target"] is not None
     if arguments["method"] == "search":
         return Memory(per_edge=105, per_node=320, edge_rows=44)
@@ -220,6 +220,7 @@ def audit_rank(
 
 
 def _picks(auditor: Auditor, task: Task, method: str) -> Iterator[tuple[int, float]]:
+    """Yield the method's picks with their influence, removing each from the auditor's ranking."""
     if method == "search":
         return _searched(auditor, task)
     if method == "removal":
@@ -231,12 +232,17 @@ def _picks(auditor: Auditor, task: Task, method: str) -> Iterator[tuple[int, flo
 
 
 def _searched(auditor: Auditor, task: Task) -> Iterator[tuple[int, float]]:
+    """Start from every other method's picks, improve the best by swaps, and yield the result as `_picks` does."""
+
     def found_by(method: str, sign: int | None = auditor.sign) -> Picks:
         own = replace(auditor, ranker=auditor.ranker.without(np.zeros(0, np.int64)), sign=sign)
         return tuple(picked for picked, _ in islice(_picks(own, task, method), task.k))
 
     def in_each_direction(method: str) -> list[Picks]:
-        """The first pick's direction need not be that of the largest change, and swaps do not turn a set round."""
+        """Return the method's picks for each sign that is allowed.
+
+        The first pick's direction need not be that of the largest change, and swaps never reverse a set's direction.
+        """
         if auditor.sign is None:
             signs = [1, -1]
         elif auditor.sign == 0:
@@ -264,6 +270,7 @@ def _loss(
     weights: Floats | None,
     matrix: pa.Table | None,
 ) -> Loss:
+    """Return the loss that the arguments ask for."""
     if target is not None:
         if name not in (None, "weighted_mean") or weights is not None:
             raise UsageError("target is a loss of its own; leave out loss and loss_weights.")

@@ -16,12 +16,14 @@ from graphdb.procedures.audit.ranker import Ranker
 
 
 class Effects(NamedTuple):
+    """The estimated fall in the loss for the removal of each edge, and of each node."""
+
     of_edges: Floats
     of_nodes: Floats
 
 
 def effects(ranker: Ranker, loss: Loss) -> Effects:
-    """For the loss of the scores scaled to sum to 1."""
+    """Estimate the effect of each removal on the loss of the scores, scaled to sum to 1."""
     graph = ranker.graph
     x = np.asarray(ranker.x)
     slope = ranker.through_scaling(loss(ranker.normalized)[1])
@@ -34,7 +36,7 @@ def effects(ranker: Ranker, loss: Loss) -> Effects:
 
 @inlined
 def _taken_over(side: Any, node: int, weight: float, carried: float) -> float:
-    """What the node's other edges on this side carry more, once it is divided by a smaller total."""
+    """Return how much more the node's other edges on this side carry once an edge of `weight` is gone."""
     _, carried_by_all, totals, power = side
     rest = totals[node] - weight
     if rest <= 1e-12 * weight:
@@ -54,6 +56,11 @@ def _effects(
     restart: Floats,
     arriving: Floats,
 ) -> tuple[Floats, Floats]:
+    """Add up the effects edge by edge.
+
+    `sending` and `receiving` describe the two ends of an arc. Each holds, by node, its factor in what the arc carries,
+    what all its arcs carry and their total weight, and last the power of that total by which weights are divided.
+    """
     sent, _, _, _ = sending
     worth, _, _, _ = receiving
     of_edges = np.zeros(len(source))

@@ -20,7 +20,10 @@ _NOISE = 1e-10
 
 @dataclass
 class Auditor:
-    """Each method yields (what was picked, its influence) once its removal has been ranked."""
+    """Picks elements greedily by their influence on a loss, and removes them from the ranking.
+
+    `links`, `nodes` and `subgraph` yield (pick, influence) once the ranking has been solved without the pick.
+    """
 
     ranker: Ranker
     loss: Loss
@@ -30,28 +33,34 @@ class Auditor:
 
     @property
     def graph(self) -> Graph:
+        """The graph that is ranked."""
         return self.ranker.graph
 
     def value(self) -> float:
-        """The loss of the scores, scaled to sum to 1."""
+        """Return the loss of the scores, scaled to sum to 1."""
         return float(self.loss(self.ranker.normalized)[0])
 
     def gradient(self) -> Floats:
+        """Return the loss's derivative by each edge's weight."""
         return self.ranker.gradient(self.loss(self.ranker.scores)[1])
 
     def influence(self) -> Floats:
+        """Return each edge's derivative, multiplied by its weight if the audit is `relative`."""
         gradient = self.gradient()
         return np.multiply(gradient, self.ranker.weights, out=gradient) if self.relative else gradient
 
     def of_links(self, influence: Floats, links: Links) -> Floats:
+        """Add up the edges' influence for each link."""
         if self.relative or links.factor == 1:
             return links.total(influence)
         return links.total(influence) * links.factor
 
     def of_nodes(self, influence: Floats) -> Floats:
+        """Add up the edges' influence at each node."""
         return self.graph.with_weights(influence).degrees(weighted=True)
 
     def _best(self, influence: Floats, allowed: Any, fixed: Floats | None) -> int:
+        """Return the strongest allowed element, or -1. `fixed` scores, if given, decide in place of the influence."""
         if fixed is not None:
             return int(_strongest(fixed, allowed, 0))
         best = int(_strongest(influence, allowed, self.sign or 0))
@@ -62,12 +71,13 @@ class Auditor:
         return best
 
     def _noise(self) -> float:
-        """An influence this small is the solver's rounding, and its sign means nothing."""
+        """Return the size below which an influence is the solver's rounding, and its sign means nothing."""
         scores = self.ranker.scores
         unit = 1 if self.relative else self.ranker.weights.max(initial=0) or 1
         return _NOISE * float(np.abs(self.loss(scores)[1]) @ scores) / unit
 
     def links(self, links: Links, allowed: Any, fixed: Floats | None) -> Iterator[tuple[int, float]]:
+        """Pick and remove one link after another, until no allowed one is left to pick."""
         while True:
             influence = self.of_links(self.influence(), links)
             if (link := self._best(influence, allowed, fixed)) < 0:
@@ -77,7 +87,10 @@ class Auditor:
             yield link, influence[link]
 
     def nodes(self, allowed: Any, fixed: Floats | None, induced: bool = False) -> Iterator[tuple[int, float]]:
-        """A node loses all its edges or, if `induced`, those to the nodes picked before it."""
+        """Pick one node after another.
+
+        Each loses all its edges or, if `induced`, those to the nodes picked before it.
+        """
         chosen = np.zeros(self.graph.n, bool)
         while True:
             influence = self.of_nodes(self.influence())
@@ -89,7 +102,10 @@ class Auditor:
             yield node, influence[node]
 
     def subgraph(self, allowed: Any, k: int) -> Iterator[tuple[int, float]]:
-        """Takes the ends of the most influential edge or, where only one fits, the more influential."""
+        """Pick up to k nodes as the ends of the most influential edges.
+
+        Where only one end fits, take the more influential.
+        """
         graph = self.graph
         chosen = np.zeros(self.graph.n, bool)
         is_open = allowed[graph.source] & allowed[graph.target]
@@ -107,6 +123,7 @@ class Auditor:
                 yield node, influence[edge]
 
     def _cut(self, node: int, towards: Any) -> None:
+        """Remove the node's edges: all of them, or only those to the nodes in the mask `towards`."""
         edges = []
         for start, neighbors, ids in (self.graph.outgoing, self.graph.incoming):
             span = slice(start[node], start[node + 1])
@@ -115,7 +132,7 @@ class Auditor:
 
 
 def baseline(method: str, ranker: Ranker, context: Context) -> tuple[Floats, Floats]:
-    """The paper's scores for nodes and for edges (section 5.1)."""
+    """Return a baseline method's fixed scores for nodes and for edges (section 5.1 of the paper)."""
     graph = ranker.graph
     u, v = graph.source, graph.target
     if method == "random":
@@ -129,7 +146,10 @@ def baseline(method: str, ranker: Ranker, context: Context) -> tuple[Floats, Flo
 
 @kernel
 def _strongest(values: Floats, allowed: Ints, sign: int) -> int:
-    """The first of the allowed that are largest up to rounding, or -1. With a sign, only values of that sign count."""
+    """Return the first allowed place whose value is largest up to rounding, or -1.
+
+    With a sign, only values of that sign count.
+    """
     best = -1
     most = -1.0 if sign == 0 else 0.0
     for i in range(len(values)):

@@ -23,6 +23,7 @@ _STABLE = 0.99
 def embed(
     graph: Graph, context: Context, main: pa.Table | None, coupling: float | None, unnormalized: bool
 ) -> AuditedGraph:
+    """Return the graph to rank, with a node for each copy, and the main network's links between the layers."""
     labels = pa.array([*graph.layers], pa.string())
     layers = [*graph.layers.values()]
     if not layers:
@@ -78,6 +79,7 @@ def embed(
 
 
 def _main_network(labels: list[str], members: Sequence[Ints], main: pa.Table | None) -> dict[tuple[int, int], float]:
+    """Return the strength between pairs of layers: as `main` gives it, or else the Jaccard overlap of their nodes."""
     if main is None:
         pairs = [*combinations(range(len(labels)), 2)]
         common = [len(np.intersect1d(members[i], members[j], assume_unique=True)) for i, j in pairs]

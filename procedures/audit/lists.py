@@ -13,7 +13,10 @@ from graphdb.procedures.common.solver import quick_order
 
 @dataclass(frozen=True)
 class Lists:
-    """`order`, `start`, `columns` and `values` are as `solve` takes them."""
+    """Adjacency lists from which edges can be struck out.
+
+    `order`, `start`, `columns` and `values` are as `solve` takes them.
+    """
 
     original: Adjacency
     order: Ints
@@ -27,6 +30,7 @@ class Lists:
 
     @classmethod
     def of(cls, graph: Graph, side: str) -> Lists:
+        """Lay out the graph's edges on one side, 'in' or 'out'."""
         original = graph.incoming if side == "in" else graph.outgoing
         order = quick_order(original.start)
         weights = np.zeros(0) if graph.weights is None else graph.weights
@@ -35,9 +39,11 @@ class Lists:
         return cls(original, order, first, start, columns, values, totals)
 
     def copy(self) -> Lists:
+        """Return a copy whose edges can be struck out without changing these lists."""
         return replace(self, columns=self.columns.copy(), totals=self.totals.copy())
 
     def strike_out(self, owners: Ints, others: Ints) -> None:
+        """Remove each of `others` from the list of the matching node in `owners`."""
         _strike_out(*self.original[:2], self.first, self.columns, self.values, self.totals, owners, others)
 
 
@@ -45,6 +51,7 @@ class Lists:
 def _lay_out(
     start: Ints, neighbors: Ints, edges: Ints, weights: Floats, order: Ints
 ) -> tuple[Ints, Ints, Ints, Floats]:
+    """Copy the lists in the given order of nodes, and return `first`, `start`, `columns` and `values`."""
     first = np.empty(len(order), np.int64)
     new_start = np.zeros(len(order) + 1, np.int64)
     columns = np.empty(len(edges), np.int32)
@@ -65,7 +72,7 @@ def _lay_out(
 def _strike_out(
     start: Ints, neighbors: Ints, first: Ints, columns: Ints, values: Floats, totals: Floats, owners: Ints, others: Ints
 ) -> None:
-    """The owners' lists are added up afresh, so that an emptied one is exactly 0."""
+    """Mark the entries as gone, and add up their owners' totals afresh, so that an emptied list weighs exactly 0."""
     gone = len(totals)
     for i, node in enumerate(owners):
         columns[first[node] + first_above(neighbors, start[node], start[node + 1], others[i]) - 1 - start[node]] = gone

@@ -16,15 +16,19 @@ Loss = Callable[[Floats], tuple[float, Floats]]
 
 
 def squared_length(r: Floats) -> tuple[float, Floats]:
+    """Return the sum of the squared scores, and its gradient."""
     return float(r @ r), 2 * r
 
 
 def soft_maximum(r: Floats) -> tuple[float, Floats]:
+    """Return log Σ exp(score), and its gradient."""
     raised = np.exp(r - r.max())
     return float(r.max() + np.log(raised.sum())), raised / raised.sum()
 
 
 def p_norm(p: float) -> Loss:
+    """Return the loss that is the p-norm of the scores."""
+
     def loss(r: Floats) -> tuple[float, Floats]:
         top = np.abs(r).max()  # divided out first, or high powers would underflow
         norm = top * np.sum((np.abs(r) / top) ** p) ** (1 / p)
@@ -34,11 +38,15 @@ def p_norm(p: float) -> Loss:
 
 
 def weighted_mean(weights: Floats) -> Loss:
+    """Return the loss that is the sum of the scores times these weights."""
     return lambda r: (float(weights @ r), weights)
 
 
 def energy(graph: Graph, network: AuditedGraph, entries: pa.Table | None) -> Loss:
-    """r'Mr, for the user's entries of M or else for I + L, with L the ranked graph's Laplacian before any removal."""
+    """Return the loss r'Mr.
+
+    M holds the user's entries, or else is I + L, with L the ranked graph's Laplacian before any removal.
+    """
     from scipy import sparse
 
     if entries is None:

@@ -24,6 +24,8 @@ _POWERS = {"unnormalized": (0.0, 0.0), "pagerank": (1.0, 0.0), "symmetric": (0.5
 
 
 class Ranker:
+    """Holds a graph's scores, and solves for them again whenever edges are removed."""
+
     def __init__(
         self,
         network: AuditedGraph,
@@ -58,10 +60,11 @@ class Ranker:
 
     @property
     def normalized(self) -> Floats:
+        """The scores, scaled to sum to 1."""
         return self.scores / self.scores.sum()
 
     def _scales(self) -> tuple[Floats, Floats]:
-        """The factors of an arc's weight at its source and at its target."""
+        """Return the factors by which an arc's weight is multiplied at its source and at its target."""
         ones = np.ones(self.graph.n)
         if self.kind == "unnormalized":
             return ones, self.factor * ones
@@ -80,6 +83,7 @@ class Ranker:
         return solve(self.context, *matrix, b, guess, self.tolerance, scales, lists.order)
 
     def remove(self, edges: Ints) -> None:
+        """Remove these edges, and update the scores."""
         graph = self.graph
         self.weights[edges] = 0
         source, target = graph.source[edges], graph.target[edges]
@@ -91,7 +95,7 @@ class Ranker:
         self.scores = self._solve()
 
     def without(self, edges: Ints) -> Ranker:
-        """A copy, which leaves this one as it is."""
+        """Return a copy with these edges removed, and leave this ranker as it is."""
         other = copy.copy(self)
         other.weights = self.weights.copy()
         other.inward = self.inward.copy()
@@ -100,16 +104,16 @@ class Ranker:
         return other
 
     def through_scaling(self, slope: Floats) -> Floats:
-        """A derivative by the scores that sum to 1, as one by x."""
+        """Turn a derivative by the normalized scores into the derivative by x."""
         return (slope - slope @ self.normalized) / np.asarray(self.x).sum()
 
     def worth(self, slope: Floats) -> Floats:
-        """y: what a little more score at each node does to the loss, given the loss's derivative by x."""
+        """Solve for y, the effect on the loss of a little more score at each node, given the loss's derivative by x."""
         self.y = self._sum_walks(self.outward, slope, self.y if slope.any() else None, (self.leaving, self.arriving))
         return self.y
 
     def gradient(self, slope: Floats) -> Floats:
-        """The loss's derivative by each remaining edge's weight, given its derivative by each score."""
+        """Return the loss's derivative by each remaining edge's weight, given its derivative by each score."""
         x = np.asarray(self.x)
         graph = self.graph
         if self.kind == "pagerank":
@@ -131,6 +135,7 @@ def _reciprocal(values: Floats) -> Floats:
 
 @inlined
 def _on_arc(as_source: Any, as_target: Any, u: int, v: int) -> float:
+    """Return the derivative of the arc u → v. Each node's row holds its factor, and then its added term."""
     return as_source[u, 0] * as_target[v, 0] + as_source[u, 1] + as_target[v, 1]
 
 

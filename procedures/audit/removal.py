@@ -17,7 +17,7 @@ _TRIED = 5
 
 
 def by_removal(auditor: Auditor, task: Task) -> Iterator[tuple[int, float]]:
-    """Yields each pick with the fall in the loss that its removal brings."""
+    """Yield each pick with the fall in the loss that its removal brings."""
     allowed = task.allowed(auditor)
     ranker = auditor.ranker
     picks: Picks = ()
@@ -39,7 +39,7 @@ def by_removal(auditor: Auditor, task: Task) -> Iterator[tuple[int, float]]:
 
 
 def overlooked(auditor: Auditor, task: Task) -> dict[int, float]:
-    """The strongest elements whose derivative shows less than half of their estimated effect, with that effect."""
+    """Return the strongest elements whose derivative shows less than half of their estimated effect, with that effect."""
     least = np.maximum(2 * np.abs(task.derivatives(auditor, ())), _noise(auditor))
     effect = task.estimates(auditor, ())
     is_hidden = task.allowed(auditor) & (_signed(effect, auditor.sign) > least)
@@ -47,6 +47,7 @@ def overlooked(auditor: Auditor, task: Task) -> dict[int, float]:
 
 
 def _moves(auditor: Auditor, task: Task, allowed: Any, picks: Picks) -> list[Picks]:
+    """Return the next picks that are worth a solve: single elements and, for a subgraph, both ends of an edge."""
     moves: list[Picks] = [(one,) for one in _strongest(task.estimates(auditor, picks), allowed, auditor.sign)]
     if task.element == "subgraph" and len(picks) + 2 <= task.k:  # it may also grow by both ends of an edge
         source, target = auditor.graph.source, auditor.graph.target
@@ -57,6 +58,7 @@ def _moves(auditor: Auditor, task: Task, allowed: Any, picks: Picks) -> list[Pic
 
 
 def _strongest(values: Floats, allowed: Any, sign: int | None, count: int = _TRIED) -> list[int]:
+    """Return up to `count` allowed places with the strongest values, in ascending order of place."""
     candidates = np.flatnonzero(allowed & (values != 0))
     strengths = _signed(values[candidates], sign)
     if len(candidates) > count:
@@ -67,7 +69,7 @@ def _strongest(values: Floats, allowed: Any, sign: int | None, count: int = _TRI
 
 
 def _largest(falls: dict[Picks, float], auditor: Auditor) -> Picks:
-    """The first that no later one beats by more than rounding; none if no fall is more than that."""
+    """Return the first move that no later one beats by more than rounding, or () if every fall is only rounding."""
     best: Picks = ()
     most = 0.0
     noise = _noise(auditor)

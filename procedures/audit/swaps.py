@@ -20,15 +20,18 @@ _REAL_GAIN = 1e-6
 
 @dataclass
 class Swaps:
+    """A local search over sets of picks, which remembers the change in the loss of each set that it has tried."""
+
     auditor: Auditor
-    """With nothing removed."""
+    """The auditor, with nothing removed."""
     task: Task
     promise: Callable[[Auditor, Picks], Floats]
-    """Which elements are worth trying beside a set that has been removed."""
+    """Scores how much each element is worth trying beside a set that has been removed."""
     allowed: Any
     _changes: dict[frozenset[int], float] = field(default_factory=dict)
 
     def improve(self, starts: list[Picks], k: int) -> Picks:
+        """Take the best of `starts`, and swap picks until no swap gains or the budget of solves is spent."""
         best = max(starts, key=self._worth)
         budget = _SOLVES_PER_PICK * k + 20
         known = [*dict.fromkeys(one for picks in sorted(starts, key=self._worth, reverse=True) for one in picks)]
@@ -39,6 +42,7 @@ class Swaps:
         return best
 
     def _better(self, picks: Picks, known: list[int], k: int) -> Picks | None:
+        """Return a better set that differs by one swapped or added pick, or None."""
         rests = sorted((picks[:at] + picks[at + 1 :] for at in range(len(picks))), key=self._worth, reverse=True)
         sign = self.auditor.sign or np.sign(self._change(picks)) or 1
         others = [one for one in known if one not in picks][:_STEEPEST_TRIED]
@@ -63,7 +67,7 @@ class Swaps:
         return 10 * self.auditor.ranker.tolerance * abs(self.auditor.value())
 
     def _change(self, picks: Picks) -> float:
-        """Positive if they raise the loss, so that it falls without them."""
+        """Return how far the loss falls without these picks. It is negative if the loss rises."""
         if (key := frozenset(picks)) not in self._changes:
             self._changes[key] = self.auditor.value() - self._without(picks).value()
         return self._changes[key]

@@ -19,13 +19,18 @@ _YEAR = 31_556_952e6  # microseconds
 
 @dataclass(frozen=True)
 class Attributes:
+    """Looks up the features of a graph's arcs by name, and remembers them."""
+
     graph: Graph
     context: Context
     communities: pa.Table | None
     _known: dict[str, pa.Array] = field(default_factory=dict, init=False, repr=False)
 
     def values(self, name: str) -> pa.Array:
-        """A number or text for each arc. A node column without `source.`, `target.` or `same.` is the target's."""
+        """Return a number or text for each arc.
+
+        A node column without `source.`, `target.` or `same.` is the target's.
+        """
         if name not in self._known:
             self._known[name] = self._find(name)
         return self._known[name]
@@ -59,6 +64,7 @@ class Attributes:
 
 
 def node_values(graph: Graph, name: str) -> pa.Array:
+    """Return a node column that the prior needs, or raise a UsageError that says how to supply it."""
     known = [column.lower() for column in graph.node_columns]
     if name not in known:
         if known:
@@ -70,7 +76,7 @@ def node_values(graph: Graph, name: str) -> pa.Array:
 
 
 def with_node_data(graph: Graph, table: pa.Table | None) -> Graph:
-    """With the table's columns as node columns, in place of any that have their names."""
+    """Return the graph with the table's columns as node columns, in place of any that have the same names."""
     if table is None:
         return graph
     columns = {
@@ -96,7 +102,7 @@ def with_node_data(graph: Graph, table: pa.Table | None) -> Graph:
 
 
 def _number_or_text(name: str, values: pa.Array) -> pa.Array:
-    """As the engine reads a stored column, so a date is a number of years."""
+    """Convert a column as the engine converts a stored one, so that a date becomes a number of years."""
     kind = values.type
     types = pa.types
     if types.is_date(kind) or types.is_timestamp(kind):

@@ -1,4 +1,4 @@
-"""`cascade`."""
+"""The procedure `cascade`."""
 
 from __future__ import annotations
 
@@ -154,7 +154,7 @@ def cascade(
 
 
 def _apply(fitted: Fitted, attributes: Attributes, prior: Floats | None, sources: Ints | None) -> tuple[Floats, Floats]:
-    """Each node's prior and each arc's probability."""
+    """Return each node's prior and each arc's probability under a saved fit."""
     graph = attributes.graph
     formula, coefficients = fitted.edges
     start = starting_probabilities(graph, prior, sources, fitted.prior is not None)

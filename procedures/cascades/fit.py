@@ -1,4 +1,4 @@
-"""`fit_cascade`."""
+"""The procedure `fit_cascade`."""
 
 from __future__ import annotations
 
@@ -161,7 +161,7 @@ def fit_cascade(
 
 
 def _tables(pool: Pool, learned: Learned, trial: Trial) -> Parts:
-    """Edges and nodes are those of the last period."""
+    """Return the result's tables. The parts `edges` and `nodes` describe the last period."""
     graph = pool.last.graph
     arcs = arcs_of(pool.last.graph)
     probabilities = learned.probabilities[len(learned.probabilities) - len(arcs.edge) :]

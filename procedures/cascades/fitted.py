@@ -21,11 +21,14 @@ NO_NETWORK = Formula((Term("edges", "constant"),)), np.zeros(1)
 
 @dataclass(frozen=True)
 class Fitted:
+    """The formula for the edges and, if a prior was learned, its regression. Each comes with its coefficients."""
+
     edges: tuple[Formula, Floats]
     prior: tuple[Regression, Floats] | None = None
-    """Each with its coefficients."""
+    """None where the given prior stands."""
 
     def rows(self) -> Rows:
+        """Return the table of the fit: a row for each term of the edges, and then for each of the prior."""
         formula, coefficients = self.edges
         rows = formula.rows(coefficients)
         if self.prior is None:
@@ -37,6 +40,7 @@ class Fitted:
 
     @classmethod
     def from_table(cls, table: pa.Table) -> Fitted:
+        """Read a fit back from the table that `rows` gave."""
         if {"coefficient", *SHARED, *(one.name for one in fields(Term))} - set(table.column_names):
             raise UsageError(
                 "fit needs every column of the table that fit_cascade saved; pass its name, or SELECT * from it."

@@ -26,9 +26,14 @@ _MANY_STRAYS = 0.25
 
 @dataclass(frozen=True)
 class Term:
+    """One input of a formula: a power of a scaled number, or a 0/1 flag for a category or a missing value.
+
+    A number is scaled from `low` to `high`, after a logarithm if `log_unit` is set. `fill` replaces a missing one.
+    """
+
     attribute: str
     kind: str
-    """'number', 'level', 'missing' or 'constant', of a prior or of each factor in a product."""
+    """'number', 'level', 'missing' or 'constant'. A prior has a constant, and so has each factor of a product."""
     level: str | None = None
     power: int | None = None
     log_unit: float | None = None
@@ -38,6 +43,7 @@ class Term:
 
     @property
     def label(self) -> str:
+        """The term as the column `feature` shows it."""
         number = f"log({self.attribute})" if self.log_unit else self.attribute
         other = {"level": f"= {self.level}", "missing": "is missing", "constant": "(constant)"}
         if self.kind in other:
@@ -45,7 +51,7 @@ class Term:
         return number if self.power == 1 else f"{number}^{self.power}"
 
     def of(self, values: pa.Array) -> Floats:
-        """From 0 to 1."""
+        """Return the term's value, from 0 to 1, for each value of its attribute."""
         if self.kind != "number":
             if self.kind == "missing":
                 found = values.is_null(nan_is_null=True)
@@ -55,6 +61,7 @@ class Term:
         return np.clip(self.scaled(values), 0, 1) ** self.power  # type: ignore[operator]
 
     def scaled(self, values: pa.Array) -> Floats:
+        """Scale numbers so that the fit's range runs from 0 to 1. Numbers outside it are not cut off."""
         if not pa.types.is_floating(values.type):
             raise GraphDBError(f"{self.attribute} held numbers in the fit but holds text here; cast it.")
         numbers = values.to_numpy(zero_copy_only=False)
@@ -79,6 +86,7 @@ def _compressed(numbers: Any, unit: float | None) -> Any:
 
 
 def terms_for(name: str, values: pa.Array, degree: int, context: Context, of: str = "edge") -> list[Term]:
+    """Return the terms by which an attribute enters a formula, and note how it is treated."""
     present = values.drop_null()
     if pa.types.is_floating(values.type):
         present = present.filter(pc.invert(pc.is_nan(present)))
@@ -96,6 +104,7 @@ def terms_for(name: str, values: pa.Array, degree: int, context: Context, of: st
 
 
 def _number_terms(name: str, numbers: Floats, degree: int, context: Context) -> list[Term]:
+    """Return a term for each power up to `degree`. A number with a heavy tail enters by its logarithm."""
     numbers = numbers[np.isfinite(numbers)]
     distinct = len(np.unique(numbers))
     if distinct < 2:
@@ -117,6 +126,7 @@ def _number_terms(name: str, numbers: Floats, degree: int, context: Context) -> 
 
 
 def _level_terms(name: str, texts: pa.Array, context: Context) -> list[Term]:
+    """Return a term for each frequent category but the commonest, which is the baseline."""
     counts = pc.value_counts(texts).to_pylist()
     levels = [one["values"] for one in sorted(counts, key=lambda one: (-one["counts"], one["values"]))]
     if len(levels) > 1:
@@ -127,7 +137,7 @@ def _level_terms(name: str, texts: pa.Array, context: Context) -> list[Term]:
 
 @dataclass(frozen=True)
 class Formula:
-    """probability = clip(intercept + scale · joined terms, 0, cap)."""
+    """Gives each arc the probability clip(intercept + scale · joined terms, 0, cap)."""
 
     terms: tuple[Term, ...]
     combine: str = "sum"
@@ -136,7 +146,7 @@ class Formula:
     cap: float = 1.0
 
     def design(self, attributes: Attributes) -> Floats:
-        """A row for each term, a column for each arc."""
+        """Return the terms' values, with a row for each term and a column for each arc."""
         names = dict.fromkeys(term.attribute for term in self.terms if term.kind != "constant")
         values = {name: attributes.values(name) for name in names}
         ones = np.ones(len(arcs_of(attributes.graph).edge))
@@ -149,32 +159,37 @@ class Formula:
         return [slice(*ends) for ends in zip(firsts, [*firsts[1:], len(self.terms)], strict=True)]
 
     def joined(self, design: Floats, coefficients: Floats) -> Floats:
+        """Return, for each arc, the product over the factors of their sums of coefficient · term."""
         sums = [np.einsum("t,ta->a", coefficients[factor], design[factor]) for factor in self.factors]
         return sums[0] if len(sums) == 1 else np.prod(sums, axis=0)
 
     def probabilities(self, design: Floats, coefficients: Floats) -> Floats:
+        """Return each arc's probability under these coefficients."""
         return np.clip(self.intercept + self.scale * self.joined(design, coefficients), 0, self.cap)
 
     def slopes(self, design: Floats, coefficients: Floats) -> Floats:
-        """Of `joined` in each coefficient: a row for each term, a column for each arc."""
+        """Return the derivative of `joined` by each coefficient, with a row for each term and a column for each arc."""
         if len(self.factors) == 1:
             return design
         sums = np.array([coefficients[factor] @ design[factor] for factor in self.factors])
         return np.vstack([design[one] * np.delete(sums, i, 0).prod(axis=0) for i, one in enumerate(self.factors)])
 
     def flat(self, probability: float) -> Floats:
-        """The coefficients, then the intercept, at which every arc has one probability."""
+        """Return the coefficients, and then the intercept, at which every arc has this probability."""
         constant = np.array([term.kind == "constant" for term in self.terms])
         return np.append(constant * probability ** (1 / max(constant.sum(), 1)), 0 if constant.any() else probability)
 
     def stretched(self, design: Floats, coefficients: Floats) -> Formula:
-        """So that the weakest arc gets 0 and the strongest the cap: the thesis's normalisation."""
+        """Return the formula rescaled so that the weakest arc gets 0 and the strongest the cap, as in the thesis."""
         joined = self.joined(design, coefficients)
         scale = self.cap / float(np.ptp(joined) or np.inf)
         return replace(self, scale=scale, intercept=-scale * joined.min())
 
     def rows(self, coefficients: Floats) -> dict[str, Any]:
-        """With each factor's coefficients scaled so that their absolute values add up to 1."""
+        """Return the formula as table columns.
+
+        Each factor's coefficients are scaled so that their absolute values add up to 1.
+        """
         shown = coefficients.copy()
         scale = self.scale
         for factor in self.factors:
@@ -188,6 +203,7 @@ class Formula:
 
     @classmethod
     def from_rows(cls, rows: Sequence[dict[str, Any]]) -> tuple[Formula, Floats]:
+        """Read a formula and its coefficients back from the rows of one saved fit."""
         if len({tuple(row[name] for name in SHARED) for row in rows}) != 1 or rows[0]["combine"] is None:
             raise UsageError(
                 "fit must hold exactly one fit, with every column; choose its snapshot with a WHERE clause."
@@ -197,6 +213,7 @@ class Formula:
 
 
 def term_columns(terms: Sequence[Term], coefficients: Floats, applies_to: str) -> dict[str, Any]:
+    """Return the table columns that describe these terms."""
     return {
         "feature": [term.label for term in terms],
         "coefficient": coefficients,
@@ -206,7 +223,10 @@ def term_columns(terms: Sequence[Term], coefficients: Floats, applies_to: str) -
 
 
 def terms_of(rows: Sequence[dict[str, Any]]) -> tuple[tuple[Term, ...], Floats]:
-    """With their coefficients. Each attribute's terms are together, its constant first, however the rows came."""
+    """Read terms and their coefficients from saved rows.
+
+    Each attribute's terms come together, its constant first, whatever the order of the rows.
+    """
     rows = sorted(rows, key=lambda row: (row["attribute"], row["kind"], row["level"] or "", row["power"] or 0))
     terms = tuple(Term(*(row[one.name] for one in fields(Term))) for row in rows)
     return terms, np.array([row["coefficient"] for row in rows], float)

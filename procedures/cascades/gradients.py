@@ -13,12 +13,12 @@ from graphdb.procedures.cascades.messages import TRIAL_STEPS, Messages
 from graphdb.procedures.common.arcs import arcs_of
 
 HIGHEST = 1 - 1e-6
-"""Of an arc's probability. Nearer to 1, dividing an arc out again loses the slopes' digits."""
+"""The highest probability of an arc. Nearer to 1, dividing an arc out again loses the slopes' digits."""
 _SILENT = 1e-10
 
 
 def pull_back(graph: Graph, context: Context, messages: Messages, by_hazard: Floats) -> tuple[Floats, Floats]:
-    """The slopes in the priors, as far as they act through the network, and in the arcs' probabilities.
+    """Return the loss's slopes in the priors, as far as they act through the network, and in the arcs' probabilities.
 
     `by_hazard` is the loss's slope in each node's hazard: minus the logarithm of the chance that its arcs spare it.
     """
@@ -53,7 +53,10 @@ def _step_back(
     returned: Floats,
     totals: Floats,
 ) -> float:
-    """`totals` is the slope in each node's hazard, and `returned` the part of it that each arc out brings back."""
+    """Update the slopes once, and return the largest change.
+
+    `totals` is the slope in each node's hazard, and `returned` the part of it that each arc out brings back.
+    """
     change = 0.0
     for node in range(len(totals) - 1, -1, -1):
         for slot in range(start[node], start[node + 1]):

@@ -27,54 +27,63 @@ _CORRECTIONS = 2
 
 @dataclass(frozen=True)
 class Joint:
-    """A point is the edges' coefficients, their intercept, then the prior's coefficients, its constant first."""
+    """The problem of fitting the edges and the prior together.
+
+    A point holds the edges' coefficients, their intercept, and then the prior's coefficients, its constant first.
+    """
 
     model: Model
-    """With the given prior."""
+    """The cascade model, with the given prior."""
     formula: Formula
     design: Floats
     prior_design: Floats
-    """Without rows if the given prior stands."""
+    """The values of the prior's terms. It has no rows if the given prior stands."""
     nodes: Ints
     observed: Floats
-    """At `nodes`, the ones to learn from."""
+    """The outcomes at `nodes`, which are the nodes to learn from."""
     loss: Loss
     correction: Floats | float = 1.0
     """What each node's hazard by message passing is multiplied by, to give that of the model's own method."""
 
     def split(self, point: Floats) -> tuple[Formula, Floats, Floats]:
+        """Return a point's formula, the coefficients of its edges, and those of its prior."""
         count = len(self.design)
         return replace(self.formula, intercept=float(point[count])), point[:count], point[count + 1 :]
 
     def probabilities(self, point: Floats) -> Floats:
+        """Return each arc's probability at a point."""
         formula, coefficients, _ = self.split(point)
         return formula.probabilities(self.design, coefficients)
 
     def model_at(self, point: Floats) -> Model:
+        """Return the model with the prior of this point. Nodes that have fallen already keep a prior of 1."""
         if not len(self.prior_design):
             return self.model
         learned = logistic(self.split(point)[2] @ self.prior_design)
         return replace(self.model, prior=np.where(self.model.prior < 1, learned, 1))
 
     def with_one_probability(self) -> Joint:
+        """Return the same problem without edge terms, so that all arcs share one probability."""
         return replace(self, formula=Formula(()), design=self.design[:0])
 
     def start(self, probability: float, prior: Floats) -> Floats:
+        """Return the point at which every arc has `probability`, and the prior has the coefficients `prior`."""
         return np.concatenate([self.formula.flat(probability), prior])
 
     @property
     def ridge(self) -> Floats:
+        """The penalty on the square of each coordinate. Constants and the intercept are almost free."""
         edges = [_FREE if term.kind == "constant" else EDGE_SPREAD for term in self.formula.terms]
         prior = [PRIOR_SPREAD if row else _FREE for row in range(len(self.prior_design))]
         return np.array([*edges, _FREE, *prior]) ** -2.0
 
     @property
     def unit(self) -> float:
-        """Makes squared errors a log-likelihood too, so that the ridge and the tolerances mean the same."""
+        """The factor that makes squared errors a log-likelihood too, so that the ridge and tolerances mean the same."""
         return 1.0 if self.loss == "log" else 0.5 / max(float(self.observed.var()), 1e-6)
 
     def objective(self, context: Context, point: Floats) -> tuple[float, Floats]:
-        """The loss with its ridge, and its gradient."""
+        """Return the loss with its ridge, and its gradient."""
         graph = self.model.graph
         prior = self.model_at(point).prior
         probabilities = self.probabilities(point)
@@ -96,7 +105,7 @@ class Joint:
         return float(value), gradient + self.ridge * point
 
     def curvature(self, context: Context, point: Floats) -> Floats:
-        """Roughly the objective's second derivatives: as if falls travelled one step, and no arc were cut off."""
+        """Estimate the objective's second derivatives, as if falls travelled one step and no arc were cut off."""
         graph = self.model.graph
         prior = self.model_at(point).prior
         arcs = arcs_of(self.model.graph)
@@ -110,7 +119,7 @@ class Joint:
 
 
 def descend(joint: Joint, context: Context, point: Floats, iterations: int) -> tuple[Floats, bool]:
-    """The best point near this one, and whether it settled.
+    """Return the best point near this one, and whether the search settled.
 
     Each round works in coordinates in which the curvature is about 1, since the terms' effects differ a thousandfold.
     """
@@ -135,7 +144,10 @@ def descend(joint: Joint, context: Context, point: Floats, iterations: int) -> t
 
 
 def descend_by_own_method(joint: Joint, context: Context, point: Floats, iterations: int) -> tuple[Floats, bool]:
-    """Only message passing has gradients, so it is corrected node by node to agree with the model's method."""
+    """Descend as `descend` does, for a model whose method is not message passing.
+
+    Only message passing has gradients, so it is corrected node by node to agree with the model's method.
+    """
 
     def hazards(model: Model) -> Floats:
         posterior = model.estimate(context, joint.probabilities(point)).probability
@@ -150,7 +162,7 @@ def descend_by_own_method(joint: Joint, context: Context, point: Floats, iterati
 
 
 def prior_alone(joint: Joint, context: Context) -> Floats:
-    """The coefficients of the regression without any network."""
+    """Fit the prior's regression without any network, and return its coefficients."""
     if not len(joint.prior_design):
         return np.zeros(0)
     graph = joint.model.graph

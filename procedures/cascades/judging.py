@@ -32,14 +32,17 @@ _LEAST_GAIN = 1e-3  # two all but equal models can differ significantly
 
 @dataclass(frozen=True)
 class Trial:
+    """Compares the predictions of a fit's three models with the outcomes."""
+
     predictions: Mapping[str, Floats]
-    """For every node, of the models 'fit', 'constant' and 'prior'."""
+    """Every node's probability under each of the models 'fit', 'constant' and 'prior'."""
     observed: Floats
     train: Ints
     held_out: Ints
     loss: Loss
 
     def scores(self) -> dict[str, list[Any]]:
+        """Return the columns of the part `fit`, with a row for each model."""
         rows = [self._scores_of(model) for model in self.predictions]
         return {name: [row[name] for row in rows] for name in rows[0]}
 
@@ -68,7 +71,7 @@ class Trial:
         } | {name + end: one[i] for name, one in intervals.items() for i, end in enumerate(("", "_low", "_high"))}
 
     def calibration(self) -> Rows:
-        """The held-out nodes in tenths by their prediction. Equal predictions share a bin."""
+        """Return predicted and observed rates for tenths of the held-out nodes. Equal predictions share a bin."""
         rows: dict[str, list[Any]] = {one.partition(":")[0]: [] for one in CALIBRATION_COLUMNS.split(", ")}
         for model, predictions in self.predictions.items():
             predicted = predictions[self.held_out]
@@ -88,6 +91,7 @@ class Trial:
         return rows
 
     def note_verdict(self, context: Context) -> None:
+        """Tell the user whether the network helps, and warn if few nodes fell or the fit misjudges how many."""
         fit = self._scores_of("fit")
         prior = self._scores_of("prior")
         if fit["verdict"] is None:
@@ -117,7 +121,7 @@ class Trial:
             )
 
     def note_scarcity(self, context: Context, prior: Floats, terms: int, edge_terms: int) -> None:
-        """`prior` is the fit's own."""
+        """Warn if there are too few outcomes for the number of terms. `prior` is the fit's own."""
         fell = self.observed[self.train].sum()
         caught = (self.predictions["fit"] - prior)[self.train].sum()
         if min(fell, len(self.train) - fell) < FALLS_PER_TERM * terms:
@@ -134,11 +138,12 @@ class Trial:
 
     @property
     def _has_flags(self) -> bool:
-        """An outcome between 0 and 1 stands for an unknown number of observations."""
+        """Whether all outcomes are 0 or 1. One in between stands for an unknown number of observations."""
         return bool(np.isin(self.observed[self.train], (0, 1)).all())
 
 
 def _mean_with_interval(values: Floats) -> Floats:
+    """Return the mean, and the low and high ends of its 95% interval."""
     error = values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.nan
     return (values.mean() if len(values) else np.nan) + np.array([0, -_Z * error, _Z * error])
 
@@ -152,7 +157,7 @@ def _verdict(gain: float, low: float, high: float) -> str | None:
 
 
 def _wilson(rate: Floats, count: Ints) -> tuple[Floats, Floats]:
-    """The score interval of a proportion, which stays honest where nothing fell."""
+    """Return Wilson's score interval of a proportion, which has a width even where nothing fell."""
     pull = _Z**2 / count
     middle = rate + pull / 2
     reach = np.sqrt(pull * rate * (1 - rate) + pull**2 / 4)

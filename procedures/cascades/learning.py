@@ -18,10 +18,12 @@ _CHECK_RUNS = 200
 
 @dataclass(frozen=True)
 class Learned:
+    """The result of a fit, with the predictions of its three models and whether the optimizer settled."""
+
     fit: Fitted
     without_network: Fitted
     model: Model
-    """With the fit's prior, and the method that it ended with."""
+    """The model with the fit's prior, and the method that the fit ended with."""
     probabilities: Floats
     constant: float
     predictions: dict[str, Floats]
@@ -29,7 +31,7 @@ class Learned:
 
 
 def learn_edges(problem: Problem, context: Context, by_swarm: bool, may_switch: bool, iterations: int) -> Learned:
-    """The thesis's problem: the least squared error, over a given prior."""
+    """Fit the edges to the least squared error over a given prior, which is the thesis's problem."""
     if by_swarm:
         constant = best_constant(problem, context)
         formula = problem.formula
@@ -51,7 +53,11 @@ def learn_edges(problem: Problem, context: Context, by_swarm: bool, may_switch: 
 def _by_least_squares(
     problem: Problem, context: Context, may_switch: bool, iterations: int
 ) -> tuple[Problem, float, Floats, bool]:
-    """From the best constant through ever closer problems: smooth and free, then stretched, then simulated."""
+    """Return the final problem, the best constant, the best point, and whether it settled.
+
+    The search starts at the best constant and solves ever closer problems: smooth and free, then stretched, then
+    simulated.
+    """
     smooth = problem.by("message_passing") if problem.model.method in SIMULATIONS else problem
     constant = best_constant(smooth, context)
     free = replace(smooth, stretch=False, formula=replace(smooth.formula, cap=1.0))
@@ -70,7 +76,10 @@ def _by_least_squares(
 def learn_jointly(
     joint: Joint, context: Context, regression: Regression | None, may_switch: bool, iterations: int
 ) -> Learned:
-    """Each model starts from the simpler one, and has a prior of its own."""
+    """Fit the prior alone, then with one edge probability, and then with the edges' features.
+
+    Each model starts from the simpler one, and has a prior of its own.
+    """
     alone = prior_alone(joint, context)
     flat = joint.with_one_probability()
     # Just above 0, since below it a probability is cut off and has no slope to come back by.
@@ -103,7 +112,7 @@ def learn_jointly(
 
 
 def _cycles_matter(model: Model, context: Context, probabilities: Floats) -> bool:
-    """Whether message passing overstates what the network adds by over 2%, beyond the noise of a short simulation."""
+    """Tell whether message passing overstates what the network adds by over 2%, beyond a short simulation's noise."""
     simulated = replace(model, method="complete", runs=_CHECK_RUNS, coupled=False).estimate(context, probabilities)
     passed = model.estimate(context, probabilities).probability.sum()
     return bool(passed - simulated.probability.sum() > 0.02 * (passed - model.prior.sum()) + 2 * simulated.total_stderr)

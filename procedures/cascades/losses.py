@@ -17,6 +17,7 @@ def _softened(predicted: Floats) -> Floats:
 
 
 def losses(loss: Loss, predicted: Floats, observed: Floats) -> Floats:
+    """Return each prediction's squared error or log loss."""
     if loss == "squared":
         return (predicted - observed) ** 2
     chance = _softened(predicted)
@@ -24,6 +25,7 @@ def losses(loss: Loss, predicted: Floats, observed: Floats) -> Floats:
 
 
 def slopes(loss: Loss, predicted: Floats, observed: Floats) -> Floats:
+    """Return the derivative of each loss by its prediction."""
     if loss == "squared":
         return 2 * (predicted - observed)
     chance = _softened(predicted)
@@ -31,6 +33,6 @@ def slopes(loss: Loss, predicted: Floats, observed: Floats) -> Floats:
 
 
 def curvatures(loss: Loss, predicted: Floats) -> Floats:
-    """As expected if the predictions are right."""
+    """Return the second derivative of each loss, as expected if the predictions are right."""
     chance = _softened(predicted)
     return np.full(len(predicted), 2.0) if loss == "squared" else 1 / (chance * (1 - chance))

@@ -21,14 +21,17 @@ _ALMOST_ONE = 1 - 1e-15  # keeps every factor fit to divide by
 def pass_messages(
     graph: Graph, context: Context, prior: Floats, probabilities: Floats, threshold: bool, steps: int | None = None
 ) -> Floats:
-    """To the fixed point, or for a number of synchronous steps."""
+    """Return each node's probability of falling, at the fixed point or after `steps` synchronous steps."""
     return settle(graph, context, prior, probabilities, threshold, steps).posterior
 
 
 class Messages(NamedTuple):
+    """The state of message passing when it ends."""
+
     lists: tuple[Ints, Ints, Ints, Floats]
     """The arcs in the order of `graph.incoming`: each node's first, their senders, opposites and probabilities."""
     carried: Floats
+    """The chance that each arc passes an infection on. A spare last entry stays 0."""
     nodes: Floats
     """Each node's prior, and its arcs combined."""
     posterior: Floats
@@ -43,7 +46,11 @@ def settle(
     steps: int | None = None,
     is_trial: bool = False,
 ) -> Messages:
-    """A trial makes do with messages that have not settled: an optimizer may step onto the epidemic threshold."""
+    """Pass messages until they stop changing, or for `steps` synchronous steps.
+
+    With `is_trial`, messages that have not settled are no error, since an optimizer may step onto the epidemic
+    threshold.
+    """
     start, senders, _ = graph.incoming
     if "reverse_arcs" not in graph.memo:
         graph.memo["reverse_arcs"] = _reverse_slots(start, senders)
@@ -70,7 +77,7 @@ def settle(
 
 @inlined
 def _without(combined: float, reverse: float, threshold: bool) -> float:
-    """The chance that a node's arcs infect it, leaving one out."""
+    """Return the chance that a node's arcs infect it, leaving out the arc that carries `reverse`."""
     return min(max(combined - reverse if threshold else 1 - combined / (1 - reverse), 0.0), 1.0)
 
 
@@ -86,6 +93,7 @@ def _step(
     carried: Floats,
     nodes: Floats,
 ) -> float:
+    """Compute every arc's message from the old ones, and return the largest change."""
     change = 0.0
     for node in range(len(nodes)):
         total = 0.0 if threshold else 1.0
@@ -105,7 +113,7 @@ def _step(
 
 @kernel
 def _reverse_slots(start: Ints, senders: Ints) -> Ints:
-    """Each arc's opposite, or the spare last slot, which carries nothing."""
+    """Return the slot of each arc's opposite or, if it has none, the spare last slot, which carries nothing."""
     reverse = np.full(len(senders), len(senders), np.int32)
     cursor = start.copy()
     for node in range(len(start) - 1):

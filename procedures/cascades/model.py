@@ -20,6 +20,11 @@ SIMULATIONS = ("complete", "edge")
 
 @dataclass(frozen=True)
 class Model:
+    """A graph with its priors, and the method that computes cascades on it.
+
+    `threshold` chooses the linear threshold model in place of the independent cascade. `coupled` is as in `simulate`.
+    """
+
     graph: Graph
     prior: Floats
     method: str
@@ -28,6 +33,7 @@ class Model:
     coupled: bool = False
 
     def estimate(self, context: Context, probabilities: Floats) -> Estimate:
+        """Return each node's probability of falling, given the arcs' probabilities."""
         graph = self.graph
         prior = self.prior
         if self.method in SIMULATIONS:
@@ -62,6 +68,7 @@ class Model:
 
 
 def checked_probabilities(graph: Graph, values: Floats, name: str) -> Floats:
+    """Return the nodes' values, or raise an error that names a node whose value is outside 0 to 1."""
     if (bad := (values < 0) | (values > 1)).any():
         node = int(np.argmax(bad))
         raise GraphDBError(f"Node {graph.name(node)!r} has {name} {values[node]:g}; a probability must be from 0 to 1.")
@@ -71,7 +78,7 @@ def checked_probabilities(graph: Graph, values: Floats, name: str) -> Floats:
 def starting_probabilities(
     graph: Graph, prior: Floats | None, sources: Ints | None, is_learned: bool = False
 ) -> Floats:
-    """Sources start for certain, and nodes without a prior never do."""
+    """Return each node's probability of starting: 1 for a source, else its prior, or 0 without one."""
     if prior is None and sources is None and not is_learned:
         raise UsageError("A cascade needs somewhere to start; give prior or sources.")
     start = np.zeros(graph.n) if prior is None else np.nan_to_num(checked_probabilities(graph, prior, "prior"))

@@ -21,7 +21,11 @@ _STEP = 1e-5
 
 @dataclass(frozen=True)
 class Problem:
-    """A point is the coefficients, then the intercept. With `stretch`, the thesis's normalisation sets that instead."""
+    """The least-squares problem of fitting the edges over a given prior.
+
+    A point holds the coefficients, and then the intercept. With `stretch`, the thesis's normalisation sets the
+    intercept instead.
+    """
 
     model: Model
     formula: Formula
@@ -29,26 +33,31 @@ class Problem:
     stretch: bool
     nodes: Ints
     observed: Floats
-    """At `nodes`, the ones to learn from."""
+    """The outcomes at `nodes`, which are the nodes to learn from."""
 
     def formula_at(self, point: Floats) -> Formula:
+        """Return the formula with the intercept and scale of this point."""
         if self.stretch:
             return self.formula.stretched(self.design, point[:-1])
         return replace(self.formula, intercept=point[-1])
 
     def probabilities(self, point: Floats) -> Floats:
+        """Return each arc's probability at a point."""
         return self.formula_at(point).probabilities(self.design, point[:-1])
 
     def predict(self, context: Context, probabilities: Floats) -> Floats:
+        """Return each node's probability of falling, given the arcs' probabilities."""
         try:
             return self.model.estimate(context, probabilities).probability
         except NoSolution:  # where the linear model diverges, it says that all fall
             return np.ones(self.model.graph.n)
 
     def residuals(self, context: Context, point: Floats) -> Floats:
+        """Return prediction minus outcome for each node to learn from."""
         return self.predict(context, self.probabilities(point))[self.nodes] - self.observed
 
     def by(self, method: str) -> Problem:
+        """Return the same problem with another cascade method."""
         return replace(self, model=replace(self.model, method=method))
 
 
@@ -57,6 +66,7 @@ def _residuals(problem: Problem, seed: int, point: Floats) -> Floats:
 
 
 def best_constant(problem: Problem, context: Context) -> float:
+    """Return the one probability for all arcs that has the least squared error."""
     from scipy.optimize import minimize_scalar
 
     def error(root: float) -> float:
@@ -68,7 +78,7 @@ def best_constant(problem: Problem, context: Context) -> float:
 
 
 def least_squares(problem: Problem, context: Context, start: Floats, iterations: int) -> tuple[Floats, bool]:
-    """Trust-region Gauss–Newton, and whether it settled.
+    """Return the point that trust-region Gauss–Newton finds, and whether it settled.
 
     A simulation's differences are mostly noise, so its slopes come from message passing, and only its residuals from
     the simulation itself.
@@ -95,7 +105,10 @@ def least_squares(problem: Problem, context: Context, start: Floats, iterations:
 
 
 def swarm(problem: Problem, context: Context, low: Floats, high: Floats, iterations: int) -> tuple[Floats, bool]:
-    """The fully informed particle swarm (Kennedy and Mendes 2006), on a 3 × 3 torus."""
+    """Return the best point of a particle swarm, and whether it settled.
+
+    It is the fully informed swarm of Kennedy and Mendes (2006), on a 3 × 3 torus.
+    """
 
     def errors(points: Floats) -> Any:
         return np.array(

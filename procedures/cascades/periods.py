@@ -18,6 +18,8 @@ from graphdb.procedures.cascades.prior import CONSTANT, GIVEN, Regression, own_v
 
 @dataclass(frozen=True)
 class Period:
+    """One snapshot's features, given prior and outcomes."""
+
     attributes: Attributes
     given: Floats
     """The prior, with 1 for the sources."""
@@ -35,22 +37,28 @@ class Period:
         communities: pa.Table | None = None,
         node_data: pa.Table | None = None,
     ) -> Period:
+        """Check one snapshot's arguments, and gather them."""
         given = starting_probabilities(graph, prior, sources, learns_prior)
         attributes = Attributes(with_node_data(graph, node_data), context, communities)
         return cls(attributes, given, checked_probabilities(graph, observed, "the outcome"))
 
     @property
     def graph(self) -> Graph:
+        """The snapshot's graph, with the columns of `node_data`."""
         return self.attributes.graph
 
     @property
     def judged(self) -> Ints:
-        """Nodes that start for certain teach nothing."""
+        """The nodes that have an outcome, without those that start for certain, which teach nothing."""
         return np.flatnonzero(~np.isnan(self.observed) & (self.given < 1))
 
 
 class Pool:
-    """Nodes and arcs are numbered period after period. Of several periods, the last is held out whole."""
+    """All periods of a fit, with their nodes split into `train` and `held_out`.
+
+    Nodes and arcs are numbered period after period. Of several periods, the last is held out whole, unless `holdout` is
+    0.
+    """
 
     def __init__(self, periods: Sequence[Period], context: Context, holdout: float, learns_prior: bool) -> None:
         self.periods = periods
@@ -82,6 +90,7 @@ class Pool:
             raise UndefinedError("None of the nodes to learn from fell, so no prior can be learned; check observed.")
 
     def _check_last(self) -> None:
+        """Refuse a last period without outcomes, and warn if its outcomes repeat those of the period before."""
         if not len(self.last.judged):
             raise UndefinedError(
                 "The last period has no outcomes to judge the fit on; check that observed has its label, "
@@ -99,6 +108,7 @@ class Pool:
 
     @cached_property
     def graph(self) -> Graph:
+        """The periods' graphs side by side, with no edge between them."""
         graphs = [one.graph for one in self.periods]
         if len(graphs) == 1:
             return graphs[0]
@@ -109,9 +119,11 @@ class Pool:
         return Graph(pa.concat_arrays([one.names for one in graphs]), source, target, graphs[0].directed)
 
     def of_last(self, values: Floats) -> Floats:
+        """Return the last period's share of a value for every node."""
         return values[self.offsets[-1] :]
 
     def edge_terms(self, features: Sequence[str], degree: int, combine: str) -> tuple[Term, ...]:
+        """Return the terms for these edge features, scaled on the periods to learn from."""
         terms = []
         for name in _distinct(features):
             values = pa.concat_arrays([one.attributes.values(name) for one in self.teaching])
@@ -124,7 +136,7 @@ class Pool:
         return tuple(terms)
 
     def regression(self, features: Sequence[str], degree: int) -> Regression:
-        """Its scales come from the nodes to learn from alone."""
+        """Return the regression for the prior. Its scales come only from the nodes to learn from."""
         terms = [CONSTANT]
         given = self.given[self.train]
         for name in _distinct([*([GIVEN] if given.any() else []), *features]):
@@ -133,9 +145,11 @@ class Pool:
         return Regression(tuple(terms))
 
     def edge_design(self, formula: Formula) -> Floats:
+        """Return the values of the formula's terms on the arcs of all periods."""
         return _side_by_side([formula.design(one.attributes) for one in self.periods])
 
     def prior_design(self, regression: Regression) -> Floats:
+        """Return the values of the regression's terms on the nodes of all periods."""
         return _side_by_side([regression.design(one.graph, one.given) for one in self.periods])
 
 

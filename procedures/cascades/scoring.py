@@ -89,13 +89,13 @@ def score_prediction(
 
 
 def _by_level(predicted: Floats, observed: Floats) -> tuple[Any, Any]:
-    """The positives and the negatives at each distinct prediction, rising."""
+    """Count the positives and the negatives at each distinct prediction, in rising order."""
     level = np.unique(predicted, return_inverse=True)[1]
     return np.bincount(level, observed), np.bincount(level, 1 - observed)
 
 
 def area_under_curve(predicted: Floats, observed: Floats) -> tuple[float, float]:
-    """AUC and its standard error."""
+    """Return the AUC and its standard error, or NaN where the outcomes are too few."""
     positives, negatives = _by_level(predicted, observed)
     p = positives.sum()
     n = negatives.sum()

@@ -21,6 +21,11 @@ from graphdb.procedures.spreading import by_graph_tool
 
 
 class Estimate(NamedTuple):
+    """Each node's probability of falling, its standard error, and that of the total.
+
+    Errors are NaN unless simulated.
+    """
+
     probability: Floats
     stderr: Floats
     total_stderr: float
@@ -36,7 +41,10 @@ def simulate(
     runs: int,
     coupled: bool = False,
 ) -> Estimate:
-    """With `coupled`, each arc and run has a fixed random number, so that like probabilities give like cascades."""
+    """Estimate each node's probability of falling from `runs` simulations.
+
+    With `coupled`, each arc and run has a fixed random number, so that like probabilities give like cascades.
+    """
     shared: tuple[Any, ...]
     work: Callable[..., Floats]
     if context.uses_graph_tool:
@@ -68,7 +76,11 @@ def simulate(
 def _complete_runs(
     origin: Any, hazards: Any, probabilities: Floats, threshold: bool, coupled: bool, seed: int, runs: tuple[int, int]
 ) -> Floats:
-    """Sums and sums of squares for each node, and last for the whole cascade."""
+    """Simulate whole cascades.
+
+    Return a row of sums and a row of sums of squares, with a column for each node and a last one for the cascade's
+    size.
+    """
     start, neighbors, _, _, _ = hazards
     n = len(start) - 1
     sums = np.zeros((2, n + 1))
@@ -114,7 +126,10 @@ def _complete_runs(
 def _draw_live(
     stream: Stream, start: Ints, neighbors: Ints, probabilities: Floats, threshold: bool, live_start: Ints, live: Ints
 ) -> None:
-    """Under the threshold model, a node listens to at most one arc (Kempe, Kleinberg and Tardos 2003)."""
+    """Fill `live_start` and `live` with the lists of the arcs that are live in one run.
+
+    Under the threshold model, a node listens to at most one arc (Kempe, Kleinberg and Tardos 2003).
+    """
     size = 0
     for node in range(len(start) - 1):
         left = uniform(stream) if threshold else 0.0
@@ -139,6 +154,7 @@ def _edge_runs(
     seed: int,
     runs: tuple[int, int],
 ) -> Floats:
+    """Simulate only the live arcs, and return sums as `_complete_runs` does."""
     n = len(prior)
     sums = np.zeros((2, n + 1))
     live_start = np.zeros(n + 1, np.int64)

@@ -22,7 +22,7 @@ from graphdb.procedures.common.streams import new_stream, uniform_at
 def simulate_in_time(
     graph: Graph, records: Records, context: Context, prior: Floats, probabilities: Floats, threshold: bool, runs: int
 ) -> tuple[Estimate, Floats]:
-    """Also gives, for each arc, the probability that its source falls in time for one of its records."""
+    """Return the estimate and, for each arc, the probability that its source falls in time for one of its records."""
     below = np.zeros(len(probabilities))
     if threshold:  # a node listens to one arc: that whose stretch of [0, 1) holds its draw
         order = arcs_of(graph).by_target
@@ -37,7 +37,7 @@ def simulate_in_time(
 
 
 def _moments(graph: Graph, records: Records) -> Sets:
-    """For each arc, the times of its records, as their ranks among all times."""
+    """Return, for each arc, the times of its records, as their ranks among all times."""
     arcs = arcs_of(graph)
     keys = np.append(arcs.source.astype(np.int64) << 32 | arcs.target, 2**62)
     source = records.source
@@ -56,7 +56,11 @@ def _moments(graph: Graph, records: Records) -> Sets:
 def _runs(
     lists: Any, prior: Floats, low: Floats, high: Floats, threshold: bool, seed: int, runs: tuple[int, int]
 ) -> Floats:
-    """In one array: each node's falls, the sum of the sizes and of their squares, and each arc's chances to carry."""
+    """Simulate cascades in time order. An arc is live if its draw lies from `low` to `high`.
+
+    The one array returned holds each node's falls, the sum of the sizes and of their squares, and how often each arc's
+    source fell in time.
+    """
     start, neighbors, first_moment, moments = lists
     n = len(prior)
     starters = np.flatnonzero(prior)

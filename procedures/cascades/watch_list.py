@@ -11,7 +11,7 @@ DIGITS = 12  # message passing leaves a certain fall a rounding error short of 1
 
 
 def exposures(graph: Graph, source_falls: Floats) -> Floats:
-    """The amounts on each node's arcs in, each times the probability that its source falls."""
+    """Add up the amounts on each node's arcs in, each times the probability that its source falls."""
     arcs = arcs_of(graph)
     return np.bincount(arcs.target, _amounts(graph)[arcs.edge] * source_falls, graph.n).astype(float)
 
@@ -24,7 +24,10 @@ def _amounts(graph: Graph) -> Floats:
 
 
 def watch_ranks(probability: Floats, prior: Floats, exposure: Floats) -> Ints:
-    """From 1: by probability, then by exposure, then by name. Nodes that have fallen already come last."""
+    """Rank the nodes from 1 by probability, then by exposure, then by name.
+
+    Those that have fallen already come last.
+    """
     ranks = np.empty(len(prior), np.int64)
     safety = np.where(prior < 1, -np.round(probability, DIGITS), 1)
     # Complex numbers sort by their real part first, in one pass where lexsort takes two.

@@ -18,6 +18,8 @@ WEIGHTED_CASCADE = "weighted_cascade"
 
 
 class Arcs(NamedTuple):
+    """Each arc's ends, and the edge that it comes from."""
+
     source: Ints
     target: Ints
     edge: Ints
@@ -26,6 +28,7 @@ class Arcs(NamedTuple):
 
 
 def arcs_of(graph: Graph) -> Arcs:
+    """Return the graph's arcs, which are built once and kept with the graph."""
     if "arcs" not in graph.memo:
         start, target, edge = graph.outgoing
         source = np.repeat(np.arange(graph.n, dtype=np.int32), np.diff(start))
@@ -34,7 +37,7 @@ def arcs_of(graph: Graph) -> Arcs:
 
 
 def arc_probabilities(graph: Graph, probability: float | str) -> Floats:
-    """From one number, an edge column, or the rule that a node's arcs in share a total of 1 by weight."""
+    """Return each arc's probability, from one number, an edge column, or its share of its target's weight in."""
     arcs = arcs_of(graph)
     if isinstance(probability, float):
         if not 0 <= probability <= 1:
@@ -56,14 +59,17 @@ def arc_probabilities(graph: Graph, probability: float | str) -> Floats:
 
 
 def shares(graph: Graph, amounts: Floats) -> Floats:
-    """Each arc's part of all that its target receives."""
+    """Return each arc's share of all the amounts that its target receives."""
     arcs = arcs_of(graph)
     totals = np.bincount(arcs.target, amounts[arcs.edge], graph.n)
     return amounts[arcs.edge] / np.where(totals > 0, totals, 1)[arcs.target]
 
 
 class Hazards(NamedTuple):
-    """Lists to fire along. Where all of a node's arcs are alike, `common` holds their hazard, and otherwise 0."""
+    """Adjacency lists with the `running` sum of hazards along each, and each node's `total`.
+
+    Where all of a node's arcs are alike, `common` holds their hazard, and otherwise 0.
+    """
 
     start: Ints
     neighbors: Ints
@@ -73,12 +79,16 @@ class Hazards(NamedTuple):
 
     @classmethod
     def of(cls, start: Ints, neighbors: Ints, probabilities: Floats) -> Hazards:
+        """Compute the hazards of lists whose entries have these probabilities."""
         return cls(start, neighbors, *_running_hazards(start, probabilities))
 
 
 @inlined
 def fire(stream: Stream, hazards: Any, node: int, left: float, hit: Any, queue: Ints, size: int) -> tuple[float, int]:
-    """Try a node's arcs, and queue the nodes newly hit. `left` is what remains of the last draw, before and after."""
+    """Try a node's arcs, and queue the nodes newly hit.
+
+    `left` is what remains of the last exponential draw. Return what remains of it afterwards, and the queue's new size.
+    """
     start, neighbors, running, total, common = hazards
     slot = start[node]
     stop = start[node + 1]

@@ -14,7 +14,7 @@ CACHED_NODES = 300_000
 
 @kernel
 def grown(array: Any, needed: int) -> Any:
-    """A copy with room for `needed` items or more. Call it only when the array is full."""
+    """Return a copy with room for `needed` items or more. Call it only when the array is full."""
     larger = np.empty(max(needed, 2 * len(array)), array.dtype)
     for i in range(len(array)):
         larger[i] = array[i]

@@ -14,6 +14,7 @@ from graphdb.procedures.common.arrays import CACHED_NODES
 
 @inlined
 def root_of(forest: Ints, node: int) -> int:
+    """Return the root of the node's component. A node that has not been added is its own root."""
     at = np.int64(node)
     while forest[at] > 0:
         at = np.int64(forest[at] - 1)
@@ -50,6 +51,7 @@ def add_node(forest: Ints, start: Ints, neighbors: Ints, node: int, log: Ints, l
 
 @inlined
 def undo(forest: Ints, log: Ints, logged: int) -> None:
+    """Take back the additions that the first `logged` entries of the log record."""
     for i in range(logged - 2, -1, -2):
         forest[log[i]] = log[i + 1]
 
@@ -77,7 +79,7 @@ def add_nodes(forest: Ints, start: Ints, neighbors: Ints, nodes: Ints, largest: 
 
 
 def largest_after(graph: Graph, order: Ints) -> Ints:
-    """The largest component's size after 0, 1, …, n removals."""
+    """Return the largest component's size after 0, 1, …, n removals in this order."""
     return np.append(
         add_nodes(np.zeros(graph.n, np.int32), *graph.incident[:2], order[::-1].astype(np.int32), 0)[::-1], 0
     )

@@ -16,11 +16,13 @@ Heap = Any
 
 @kernel
 def empty_heap(n: int) -> Heap:
+    """Return an empty heap with room for the items 0..n-1."""
     return np.empty(n), np.empty(n, np.int32), np.full(n, -1, np.int32), np.zeros(1, np.int64)
 
 
 @kernel
 def full_heap(keys: Floats) -> Heap:
+    """Return a heap that holds every item i under `keys[i]`."""
     heap = empty_heap(len(keys))
     for item in range(len(keys)):
         heap_set(heap, item, keys[item])
@@ -29,30 +31,35 @@ def full_heap(keys: Floats) -> Heap:
 
 @inlined
 def heap_holds(heap: Heap, item: int) -> bool:
+    """Tell whether the item is in the heap."""
     _, _, places, _ = heap
     return places[item] >= 0
 
 
 @inlined
 def heap_key(heap: Heap, item: int) -> float:
+    """Return the key of an item that is in the heap."""
     keys, _, places, _ = heap
     return keys[places[item]]
 
 
 @inlined
 def heap_size(heap: Heap) -> int:
+    """Return the number of items in the heap."""
     _, _, _, size = heap
     return size[0]
 
 
 @inlined
 def heap_at(heap: Heap, place: int) -> tuple[int, float]:
+    """Return the item and key at a place in heap order."""
     keys, items, _, _ = heap
     return items[place], keys[place]
 
 
 @inlined
 def heap_peek(heap: Heap) -> tuple[int, float]:
+    """Return the first item and its key, and leave it in the heap."""
     keys, items, _, _ = heap
     return items[0], keys[0]
 
@@ -70,6 +77,7 @@ def heap_set(heap: Heap, item: int, key: float) -> None:
 
 @inlined
 def heap_pop(heap: Heap) -> tuple[int, float]:
+    """Remove the first item, and return it with its key."""
     keys, items, places, size = heap
     item = items[0]
     key = keys[0]
@@ -82,6 +90,7 @@ def heap_pop(heap: Heap) -> tuple[int, float]:
 
 @inlined
 def _settle(heap: Heap, place: int, item: int, key: float) -> None:
+    """Move an item up or down from `place` to where its key belongs, and store it there."""
     keys, items, places, size = heap
     while place:
         parent = (place - 1) >> 1

@@ -23,4 +23,5 @@ def iterate(
 
 
 def no_convergence(name: str, max_iterations: int) -> GraphDBError:
+    """Return the error for an iteration that did not converge."""
     return GraphDBError(f"{name} did not converge in {max_iterations:,} iterations; raise max_iterations or tolerance.")

@@ -22,7 +22,7 @@ _PATIENCE = 100  # products without progress, after which a method has failed
 
 
 class Product:
-    """Called with a value for each node, gives each node the weighted sum over its predecessors."""
+    """Multiplies by the transposed adjacency matrix, on every thread."""
 
     def __init__(self, graph: Graph, context: Context) -> None:
         self.is_symmetric = not graph.directed
@@ -34,13 +34,14 @@ class Product:
         self.ranges = [*pairwise([*cuts.tolist(), graph.n])]
 
     def __call__(self, values: Floats) -> Floats:
+        """Return, for each node, the weighted sum of the values of its predecessors."""
         sums = np.empty(len(values))
         self.context.side_by_side(_gather, self.ranges, self.start, self.neighbors, self.weights, values, sums)
         return sums
 
 
 def sum_of_walks(product: Product, factors: Floats, b: Floats, tolerance: float, most: int) -> tuple[Floats, int]:
-    """A close guess at x = b + product(factors · x) ≥ b, and the number of products that it took.
+    """Return a close guess at x = b + product(factors · x) ≥ b, and the number of products that it took.
 
     Either method can break down, so callers go on with plain steps until those change nothing.
     """
@@ -63,7 +64,10 @@ def sum_of_walks(product: Product, factors: Floats, b: Floats, tolerance: float,
 
 
 def _conjugate_gradients(product: Product, factors: Floats, b: Floats) -> Iterator[tuple[int, Floats, float]]:
-    """The system is symmetric once sums of products are weighted by `factors`."""
+    """Yield the products spent, x and its error after each step.
+
+    The system is symmetric once sums of products are weighted by `factors`.
+    """
     x = np.zeros(len(b))
     residual = b.copy()
     direction = b.copy()
@@ -79,7 +83,7 @@ def _conjugate_gradients(product: Product, factors: Floats, b: Floats) -> Iterat
 def _conjugate_step(
     received: Floats, factors: Floats, x: Floats, residual: Floats, direction: Floats, sent: Floats, square: float
 ) -> tuple[Floats, float, float]:
-    """The new x takes the place of `received`."""
+    """Return the new x, which overwrites `received`, the residual's weighted square, and its absolute sum."""
     curvature = new_square = error = 0.0
     for i in range(len(x)):
         curvature += sent[i] * (direction[i] - received[i])
@@ -97,6 +101,7 @@ def _conjugate_step(
 
 
 def _bicgstab(product: Product, factors: Floats, b: Floats) -> Iterator[tuple[int, Floats, float]]:
+    """Yield the products spent, x and its error after each step."""
     # An uneven shadow: with equal entries the method breaks down at once where every node passes on the same share.
     shadow = np.random.default_rng(0).random(len(b)) + 0.5
     x = np.zeros(len(b))
@@ -122,7 +127,7 @@ def _bicgstab(product: Product, factors: Floats, b: Floats) -> Iterator[tuple[in
 def _gather(
     start: Ints, neighbors: Ints, weights: Floats, values: Floats, sums: Floats, nodes: tuple[int, int]
 ) -> None:
-    """Empty `weights` stand for ones."""
+    """Fill `sums` for a range of nodes with the weighted sums over their lists. Empty `weights` stand for ones."""
     for node in range(nodes[0], nodes[1]):
         total = 0.0
         for slot in range(np.uint64(start[node]), np.uint64(start[node + 1])):

@@ -15,7 +15,7 @@ _LONGEST = 1e280  # so that no sum of lengths overflows
 
 
 def with_lengths(graph: Graph, weight_as: str) -> Graph:
-    """The graph whose weights are lengths. An edge of strength 0 is not in it."""
+    """Return the graph with lengths as its weights. An edge of strength 0 is left out."""
     if graph.weights is None:
         return graph
     if weight_as == "distance":
@@ -30,12 +30,12 @@ def with_lengths(graph: Graph, weight_as: str) -> Graph:
 
 
 def stored_weight(arguments: Mapping[str, Any]) -> list[str]:
-    """For `reads`, in a procedure that calls `shown_weights`."""
+    """Return the further columns that `shown_weights` needs. Pass it as `reads` to a procedure that calls that."""
     return [] if arguments["weight"] else ["weight"]
 
 
 def shown_weights(graph: Graph, edges: Ints) -> Any:
-    """Those that the `weight` option chose, else the stored ones, else 1."""
+    """Return the edges' weights for a result: those that the `weight` option chose, else the stored ones, else 1."""
     if graph.weights is not None:
         return graph.weights[edges]
     stored = graph.edge_columns.get("weight")

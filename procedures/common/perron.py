@@ -25,18 +25,26 @@ _MOST_FACTORINGS = 300
 
 
 class Limits(NamedTuple):
+    """When an iteration stops, and the name under which its failure is reported."""
+
     name: str
     tolerance: float
     max_iterations: int
 
 
 class Perron(NamedTuple):
+    """The largest eigenvalue, and its eigenvector."""
+
     value: float
     logs: Floats
-    """Of the vector's entries, whose range may be wider than a double's. Each is proportional to its predecessors' sum."""
+    """The logarithms of the vector's entries, whose range may be wider than a double's.
+
+    Each entry is proportional to its predecessors' sum.
+    """
 
 
 def perron(graph: Graph, context: Context, limits: Limits) -> Perron:
+    """Return the largest eigenvalue and its eigenvector, by the method that suits the graph's size and shape."""
     strength = graph.degrees("in", weighted=True)
     if strength.min() == strength.max():
         return Perron(float(strength[0]), np.zeros(graph.n))
@@ -54,7 +62,7 @@ def perron(graph: Graph, context: Context, limits: Limits) -> Perron:
 
 
 def is_cheap_to_factor(graph: Graph) -> bool:
-    """Whether elimination within a narrow band would be quick. The ordering that is used does better still."""
+    """Tell whether elimination within a narrow band would be quick. The ordering that is used does better still."""
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
     place = np.argsort(reverse_cuthill_mckee(graph.undirected().matrix(), symmetric_mode=True))
@@ -63,7 +71,7 @@ def is_cheap_to_factor(graph: Graph) -> bool:
 
 
 def solve_shifted(matrix: Any, shift: float, b: Floats) -> Floats | None:
-    """x with (shift − matrix) x = b, or None unless `shift` is above the largest eigenvalue.
+    """Solve (shift − matrix) x = b. Return None unless `shift` is above the largest eigenvalue.
 
     Without pivoting, only the diagonal is ever subtracted from, so small entries keep their digits.
     """
@@ -86,6 +94,7 @@ def _dense(graph: Graph, context: Context) -> Perron:
 
 
 def _by_krylov(graph: Graph, context: Context, limits: Limits, restarts: int) -> Perron | None:
+    """Return ARPACK's result, or None if it fails or finds another eigenvalue."""
     from scipy.sparse import linalg
 
     product = Product(graph, context)
@@ -106,13 +115,16 @@ def _by_krylov(graph: Graph, context: Context, limits: Limits, restarts: int) ->
 
 
 def _after_a_step(product: Product, value: float, vector: Floats) -> Perron:
-    """The step gives nodes with the same neighbours the very same entry."""
+    """Multiply the vector by the matrix once more, so that nodes with the same neighbours get the very same entry."""
     with np.errstate(divide="ignore"):
         return Perron(float(value), np.log(product(np.abs(vector)) / value))
 
 
 def _by_inverse_iteration(graph: Graph, context: Context, limits: Limits) -> Perron:
-    """The matrix is rescaled by the vector so far, and its row sums then bracket the eigenvalue."""
+    """Run Noda's iteration.
+
+    The matrix is rescaled by the vector so far, and its row sums then bracket the eigenvalue.
+    """
     matrix = graph.matrix().T.tocsr()
     rows = np.repeat(np.arange(graph.n), np.diff(matrix.indptr))
     logs = np.zeros(graph.n)

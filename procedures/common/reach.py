@@ -17,13 +17,13 @@ _CERTAIN = 40.0
 
 
 def search_budget(graph: Graph) -> int:
-    """The arcs that one sample's searches may read before estimates take over."""
+    """Return how many arcs one sample's searches may read before estimates take over."""
     return 2_000_000 + 10 * (graph.n + graph.m)
 
 
 @kernel
 def strong_components(start: Ints, neighbors: Ints) -> tuple[Ints, Ints, Ints]:
-    """Tarjan's algorithm (1972). Gives each node's component, and the components' members as (first, nodes) lists.
+    """Return each node's strong component, and the components' members as (first, nodes) lists (Tarjan 1972).
 
     Edges lead only to components with the same or a lower number.
     """
@@ -80,7 +80,7 @@ def strong_components(start: Ints, neighbors: Ints) -> tuple[Ints, Ints, Ints]:
 
 @kernel
 def condense(start: Ints, neighbors: Ints, component: Ints, first: Ints, members: Ints) -> tuple[Ints, Ints]:
-    """The acyclic graph of the components, without repeated edges."""
+    """Return the acyclic graph of the components as CSR lists, without repeated edges."""
     count = len(first) - 1
     child_start = np.zeros(count + 1, np.int64)
     children = np.empty(start[-1], np.int32)
@@ -103,7 +103,7 @@ def condense(start: Ints, neighbors: Ints, component: Ints, first: Ints, members
 def reach_totals(
     stream: Stream, start: Ints, children: Ints, first: Ints, weights: Floats, budget: int, as_hazard: bool
 ) -> Floats:
-    """The weight of the components that each one reaches, its own included.
+    """Return, for each component, the weight of the components that it reaches, its own included.
 
     With `as_hazard`, it is 1 − exp(−total) that an estimate must get right on average, and large totals are all alike.
     """
@@ -158,6 +158,7 @@ def reach_totals(
 
 @kernel
 def _estimate_reach(stream: Stream, start: Ints, children: Ints, weights: Floats, as_hazard: bool) -> Floats:
+    """Estimate each component's total from the smallest random ranks that it reaches."""
     smallest = np.empty(len(weights))
     sums = np.zeros(len(weights))
     for _ in range(_RANKS):

@@ -31,7 +31,10 @@ UNTIMED = RingTimes(np.empty(0, np.int64), np.empty(0, np.int64), 0)
 
 @inlined
 def may_be_in_time(timing: Any, arrivals: Ints, depth: int, first_edge: int, edge: int) -> bool:
-    """Fill `arrivals[depth]` for the path that goes on along `edge`."""
+    """Tell whether the path may still be in time after `edge`, and fill `arrivals[depth]` for it.
+
+    Each stretch has two earliest arrivals: before time has stepped back, and after.
+    """
     start, times, longest = timing
     low = start[first_edge]
     count = start[first_edge + 1] - start[first_edge]
@@ -56,6 +59,7 @@ def may_be_in_time(timing: Any, arrivals: Ints, depth: int, first_edge: int, edg
 
 @inlined
 def _next(timing: Any, edge: int, earliest: int, latest: int) -> int:
+    """Return the edge's first time from `earliest` to `latest`, or `_NEVER`."""
     start, times, _ = timing
     if earliest > latest:
         return _NEVER

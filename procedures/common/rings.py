@@ -34,7 +34,7 @@ def find_rings(
     label: str | None,
     timing: RingTimes = UNTIMED,
 ) -> Iterator[tuple[Ints, Ints]]:
-    """Batches of cycles of one length: a row of nodes, and a row of the edges that leave them, for each."""
+    """Yield batches of cycles of one length. Each cycle has a row of nodes, and a row of the edges that leave them."""
     starts = np.arange(graph.n) if through is None else through
     out = graph.outgoing
     back = graph.incoming
@@ -61,21 +61,22 @@ def find_rings(
 
 
 def too_many(what: str, limit: int, fixes: str) -> LimitError:
+    """Return the error for more cycles than `max_cycles` allows."""
     return LimitError(f"There are over {limit:,} {what}; {fixes}, or raise max_cycles.")
 
 
 def turned(rows: Ints, by: Ints) -> Ints:
-    """Each row, begun at the given place."""
+    """Rotate each row so that it begins at its place in `by`."""
     return np.take_along_axis(rows, (by[:, None] + np.arange(rows.shape[1])) % rows.shape[1], axis=1)
 
 
 def mirrored(nodes: Ints) -> Ints:
-    """Each ring the other way round, from the same first node."""
+    """Reverse each ring, keeping its first node."""
     return np.roll(nodes[:, ::-1], 1, axis=1)
 
 
 def cycle_columns(rings: list[Ints]) -> dict[str, Any]:
-    """From rows of nodes, an array for each length."""
+    """Return the columns cycle, step, source and target. `rings` has an array of rows of nodes for each length."""
     none = np.empty(0, np.int32)
     lengths = np.concatenate([none, *(np.full(len(nodes), nodes.shape[1]) for nodes in rings)])
     return {
@@ -87,6 +88,7 @@ def cycle_columns(rings: list[Ints]) -> dict[str, Any]:
 
 
 def in_one_row(arrays: list[Ints]) -> Ints:
+    """Flatten the arrays, and join them end to end."""
     return np.concatenate([np.empty(0, np.int32), *(array.ravel() for array in arrays)])
 
 
@@ -104,7 +106,11 @@ def _go_on(
     kept: Any,
     clock: Any,
 ) -> tuple[Ints, Ints, Ints]:
-    """Search until the room is full or enough steps are taken. A node's marks are its hops + 1, or -1 once it is done."""
+    """Go on searching until the output is full or enough steps are taken.
+
+    Return the nodes, edges and lengths of the cycles found. A node's marks are its hops + 1, or -1 once it has been a
+    root.
+    """
     nodes = np.empty(_ROOM, np.int32)
     edges = np.empty(_ROOM, np.int32)
     lengths = np.empty(_ROOM // 2, np.int32)
@@ -169,6 +175,7 @@ def _is_among(on_path: Ints, depth: int, node: int) -> bool:
 
 @inlined
 def _look_ahead(out: Any, root: int, reach: int, state: Ints, ahead: Ints, queue: Ints) -> int:
+    """Mark the nodes within `reach` hops of the root, and return the number of edges read."""
     start, neighbors, _ = out
     ahead[root] = 1
     queue[0] = root
@@ -190,7 +197,11 @@ def _look_ahead(out: Any, root: int, reach: int, state: Ints, ahead: Ints, queue
 
 @inlined
 def _keep_useful_edges(back: Any, root: int, max_length: int, state: Ints, marks: Ints, queue: Ints, kept: Any) -> int:
-    """Chains each node's useful edges, by their slots in the lists of `back`, from `ends[_FIRST]` to `ends[_LAST]`."""
+    """Search back from the root, keep the edges on closed walks that are short enough, and return the number read.
+
+    Each node's kept edges form a chain of slots in the lists of `back`: `ends` holds the first and last, and
+    `following` the next.
+    """
     start, neighbors, _ = back
     ends, following, heads = kept
     marks[_BEHIND, root] = 1

@@ -16,14 +16,14 @@ _MOST_CHUNKS_A_TASK = 8
 
 
 def chunk_size(graph: Graph, total: int, visits: float = 2e7) -> int:
-    """How many passes over the graph make a task: short enough to cancel, and enough tasks to share out."""
+    """Return how many passes over the graph make a task: short enough to cancel, and enough tasks to share out."""
     return int(max(1, min(visits // (graph.n + 2 * graph.m + 100), -(-total // 16))))
 
 
 def sum_over_chunks(
     context: Context, label: str, function: Callable[..., Any], total: int, size: int, *shared: Any
 ) -> Any:
-    """The sum of `function(*shared, (first, stop))` over chunks of `range(total)`.
+    """Return the sum of `function(*shared, (first, stop))` over chunks of `range(total)`.
 
     In a long run, a task adds up several chunks, so that fewer arrays travel back from a cluster.
     """
@@ -37,7 +37,7 @@ def _sum_chunks(function: Callable[..., Any], size: int, shared: tuple[Any, ...]
 
 
 def mean_and_error(total: Any, squares: Any, count: int) -> tuple[Any, Any]:
-    """The mean and its standard error, from a sum and a sum of squares. One sample has no error to give: NaN."""
+    """Return the mean and its standard error, from a sum and a sum of squares. The error of one sample is NaN."""
     mean = np.asarray(total) / count
     if count < 2:
         return mean, mean * np.nan

@@ -23,16 +23,18 @@ class Sets(NamedTuple):
 
     @classmethod
     def of_sizes(cls, sizes: Any, members: Any) -> Sets:
+        """Build sets from their sizes, and their members end to end."""
         return cls(np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)]), np.asarray(members, np.int32))
 
     @classmethod
     def of_pairs(cls, count: int, owners: Any, members: Any) -> Sets:
-        """From (set, member) rows in any order. Members come out distinct and ascending."""
+        """Build at least `count` sets from (set, member) rows in any order. Members come out distinct and ascending."""
         keys = np.unique(np.asarray(owners, np.int64) << 32 | np.asarray(members, np.int64))
         return cls.of_sizes(np.bincount(keys >> 32, minlength=count), keys & 0xFFFFFFFF)
 
     @classmethod
     def joined(cls, parts: Iterable[Sets]) -> Sets:
+        """Return the sets of all parts, one part after another."""
         parts = [cls.of_sizes([], []), *parts]
         return cls.of_sizes(
             np.concatenate([one.sizes for one in parts]), np.concatenate([one.members for one in parts])
@@ -45,6 +47,7 @@ class Sets(NamedTuple):
 
     @property
     def sizes(self) -> Ints:
+        """The number of members of each set."""
         return np.diff(self.start)
 
     @property
@@ -53,42 +56,49 @@ class Sets(NamedTuple):
         return np.repeat(np.arange(self.total, dtype=np.int32), self.sizes)
 
     def take(self, which: Any) -> Sets:
+        """Return the sets with these numbers, in that order."""
         return Sets(*_take(*self, np.asarray(which, np.int64)))
 
     def keep_members(self, kept: Any) -> Sets:
-        """Without the nodes for which the mask `kept` is false."""
+        """Return the sets without the nodes for which the mask `kept` is false."""
         inside = kept[self.members]
         return Sets(np.concatenate([[0], np.cumsum(inside)])[self.start], self.members[inside])
 
     def transposed(self, n: int) -> Sets:
-        """For each of n nodes, the sets that hold it, ascending."""
+        """Return, for each of n nodes, the sets that hold it, ascending."""
         return Sets(*_transpose(*self, n))
 
     def sorted_within(self, n: int) -> Sets:
+        """Return the same sets with their members ascending."""
         return self.transposed(n).transposed(self.total)
 
     def hashes(self) -> Any:
+        """Return a 64-bit hash of each set, which does not depend on the order of its members."""
         return _hashes(*self)
 
     def distinct(self) -> Sets:
+        """Return the sets without repeats, keeping the first of each."""
         return self.take(np.sort(np.unique(self.hashes(), return_index=True)[1]))
 
     def unions(self, groups: Sets, n: int) -> Sets:
-        """For each group of these sets, its union, in no order."""
+        """Return the union of each group of these sets, with its members in no order."""
         return Sets(*_unions(*self, *groups, n))
 
     def in_order(self, n: int) -> Sets:
-        """Members ascending, and sets by falling size and then by their first members: the same however they came."""
+        """Return the sets in an order that does not depend on how they came.
+
+        Members ascend, and sets go by falling size and then by their first members.
+        """
         tidy = self.sorted_within(n)
         firsts = [tidy.members[np.minimum(tidy.start[:-1] + i, tidy.start[1:] - 1)] for i in (2, 1, 0)]
         return tidy.take(np.lexsort((tidy.hashes(), *firsts, -tidy.sizes)))
 
     def inside(self, others: Sets, n: int) -> Sets:
-        """For each set, those of `others` that contain it. The members of `others` must be ascending."""
+        """Return, for each set, those of `others` that contain it. The members of `others` must be ascending."""
         return Sets(*_containers(*self, *others, n, False))
 
     def inside_maximal(self, n: int) -> Sets:
-        """For each set, the maximal ones that contain it, the first standing for its equals.
+        """Return, for each set, the maximal ones that contain it. Of equal sets, only the first counts as maximal.
 
         The sets must come by falling size, with ascending members.
         """
@@ -110,12 +120,13 @@ def append_set(start: Ints, members: Ints, count: int, items: Ints, size: int) -
 
 @inlined
 def node_hash(node: int) -> Any:
+    """Return a node's 64-bit hash. A set's hash is the sum of its members'."""
     return scramble(np.uint64(node) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(1))
 
 
 @inlined
 def first_above(values: Any, low: int, high: int, wanted: Any) -> int:
-    """In an ascending range, the first place whose value exceeds `wanted`, or `high`."""
+    """Return the first place in an ascending range whose value exceeds `wanted`, or `high`."""
     size = high - low
     while size > 1:  # without a branch on the values, which the processor could not predict
         half = size >> 1
@@ -126,6 +137,7 @@ def first_above(values: Any, low: int, high: int, wanted: Any) -> int:
 
 @inlined
 def holds(start: Ints, members: Ints, which: int, node: int) -> bool:
+    """Tell whether the set `which` holds the node. Its members must be ascending."""
     place = first_above(members, start[which], start[which + 1], node)
     return place > start[which] and members[place - 1] == node
 
@@ -200,7 +212,11 @@ def _unite(start: Ints, members: Ints, which: Ints, stamp: int, seen: Ints, unit
 
 @kernel
 def _containers(start: Ints, members: Ints, outer_start: Ints, outer: Ints, n: int, maximal: bool) -> tuple[Ints, Ints]:
-    """Only the sets that hold a set's rarest member can contain it, and a 64-bit signature rules out most of those."""
+    """Return, for each set, the outer sets that contain it.
+
+    With `maximal`, a set joins the index only if no earlier one contains it. Only the sets that hold a set's rarest
+    member can contain it, and a 64-bit signature rules out most of those.
+    """
     first = _list_starts(outer, n)
     listed = np.empty(len(outer), np.int32)
     stop = first.copy()
@@ -244,6 +260,7 @@ def _bit(node: int) -> Any:
 
 @inlined
 def _enter(start: Ints, members: Ints, one: int, stop: Ints, listed: Ints, signatures: Any) -> None:
+    """Add a set to the lists of its members, and compute its signature."""
     for slot in range(start[one], start[one + 1]):
         listed[stop[members[slot]]] = one
         stop[members[slot]] += 1
@@ -252,7 +269,10 @@ def _enter(start: Ints, members: Ints, one: int, stop: Ints, listed: Ints, signa
 
 @kernel
 def common_counts(start: Ints, members: Ints, other_start: Ints, others: Ints, left: Ints, right: Ints) -> Ints:
-    """How many members each listed pair of sets shares. -1 is no set. The members of `others` must be ascending."""
+    """Count the members that each listed pair of sets shares. -1 is no set.
+
+    The members of `others` must be ascending.
+    """
     counts = np.zeros(len(left), np.int64)
     for row in range(len(left)):
         if left[row] >= 0 and right[row] >= 0:

@@ -33,7 +33,10 @@ def solve(
     scales: tuple[Floats, Floats] | None = None,
     order: Ints | None = None,
 ) -> Floats:
-    """M is CSR, times optional factors for its rows and its columns. With `order`, the i-th list is the row `order[i]`.
+    """Return x with x = b + Mx, or raise NoSolution.
+
+    M is in CSR form, times optional `scales` for its rows and its columns. With `order`, the i-th list is the row
+    `order[i]`.
 
     Empty `values` stand for ones. An entry in the column `len(b)` counts as 0, so that one can be struck out in place.
     """
@@ -59,7 +62,10 @@ def solve(
 
 
 def quick_order(start: Ints) -> Ints:
-    """Nearby rows by their length, which pays if they are swept often: the processor foresees where each one ends."""
+    """Return an order of the rows in which nearby ones are sorted by length.
+
+    That pays if they are swept often, since the processor foresees where each one ends.
+    """
     lengths = np.minimum(np.diff(start), _LONG_ROW).astype(np.uint8)
     windows = np.pad(lengths, (0, -len(lengths) % _WINDOW)).reshape(-1, _WINDOW)
     order = (np.argsort(~windows, axis=1, kind="stable") + _WINDOW * np.arange(len(windows))[:, None]).ravel()
@@ -67,7 +73,7 @@ def quick_order(start: Ints) -> Ints:
 
 
 def _shares(products: Floats, kept: int, latest: int) -> Floats:
-    """Of the kept sweeps, in the mix whose change is least."""
+    """Return the share of each kept sweep in the mix whose change is least."""
     shares = np.zeros(_DEPTH)
     known = products[:kept, :kept] / products[latest, latest]
     known.flat[:: kept + 1] += 1e-10
@@ -110,6 +116,10 @@ def _sweep(
     sent: Floats,
     result: Floats,
 ) -> None:
+    """Make one Gauss–Seidel sweep into `result`.
+
+    `sent` holds x times the columns' factors, and is updated on the way.
+    """
     is_large = len(b) > _CACHED_ROWS
     for place in range(len(order)):
         row = np.uint32(order[place])
@@ -120,7 +130,10 @@ def _sweep(
 
 @kernel
 def _compare(result: Floats, x: Floats, changes: Floats, products: Floats, latest: int) -> tuple[float, float]:
-    """Keeps the sweep's change, and its products with the others. Gives the sizes of the change and of the result."""
+    """Store the sweep's change, and its products with the earlier changes.
+
+    Return the sizes of the change and result.
+    """
     moved = size = first = second = third = fourth = 0.0
     for row in range(len(x)):
         changes[latest, row] = change = result[row] - x[row]
@@ -137,6 +150,7 @@ def _compare(result: Floats, x: Floats, changes: Floats, products: Floats, lates
 
 @kernel
 def _mix(results: Floats, shares: Floats, weights: Floats, x: Floats, sent: Floats) -> None:
+    """Set x to the mix of the kept results, and `sent` to match."""
     first = shares[0]
     second = shares[1]
     third = shares[2]

@@ -13,7 +13,7 @@ _DENSE_UP_TO = 200
 
 
 def spectral_radius(graph: Graph, context: Context | None = None) -> float:
-    """λ₁ of the weighted adjacency matrix: 0 for a graph without cycles."""
+    """Return λ₁ of the weighted adjacency matrix, which is 0 for a graph without cycles."""
     if "spectral_radius" not in graph.memo:
         cyclic = without_zero_weights(graph)
         if graph.directed:
@@ -26,6 +26,7 @@ def spectral_radius(graph: Graph, context: Context | None = None) -> float:
 
 
 def without_zero_weights(graph: Graph) -> Graph:
+    """Return the graph without its edges of weight 0."""
     return graph if graph.weights is None else graph.keep_edges(graph.weights != 0)
 
 
@@ -44,7 +45,7 @@ def _radius(graph: Graph, context: Context) -> float:
 
 
 def leading_eigenpair(matrix: Any, symmetric: bool) -> tuple[float, Any]:
-    """The eigenvalue with the largest real part, and a right eigenvector."""
+    """Return the eigenvalue with the largest real part, and a right eigenvector."""
     from scipy.sparse import linalg
 
     n = matrix.shape[0]

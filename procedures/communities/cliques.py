@@ -61,6 +61,7 @@ def cliques(graph: Graph, context: Context, min_size: Count = 3, max_cliques: Co
 
 
 def maximal_cliques(graph: Graph, context: Context, min_size: int, limit: int) -> Sets:
+    """Return the maximal cliques of `min_size` nodes or more. Raise a LimitError if they exceed `limit`."""
     graph = graph.undirected()
     cores, order = peel(graph)
     later = np.argsort(order)
@@ -108,6 +109,7 @@ def _too_many(limit: int) -> LimitError:
 
 @inlined
 def _shared(rows: Any, row: int, candidate_bits: Any, level: int, words: int) -> int:
+    """Count the level's candidates that are adjacent to the node of this row."""
     count = 0
     for word in range(words):
         count += popcount(rows[row * words + word] & candidate_bits[level, word])
@@ -143,6 +145,11 @@ def _choose_branches(
 def _search(
     start: Ints, later: Ints, back_start: Ints, back: Ints, degeneracy: int, min_size: int, limit: int, roots: Ints
 ) -> tuple[Ints, Ints, bool]:
+    """Return the maximal cliques whose earliest node is a root, as CSR lists, and whether the limit was kept.
+
+    At each level, `candidate_bits` holds the nodes that may extend the clique, `tried_bits` those that were tried
+    already, and `alive` the number of earlier neighbours still adjacent to all of it.
+    """
     n = len(start) - 1
     depth = degeneracy + 2
     most_words = degeneracy // 64 + 1

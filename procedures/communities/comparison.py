@@ -37,6 +37,7 @@ def compare_communities(graph: Graph, context: Context, reference: Table, commun
 
 
 def similarity(first: Sets, second: Sets, n: int) -> tuple[float, float]:
+    """Return the overlapping NMI and the mean best F1 of two families of sets over n nodes."""
     if not first.total or not second.total:
         return (float(first.total == second.total),) * 2
     left, right, common = intersections(first, second, n)
@@ -52,7 +53,7 @@ def similarity(first: Sets, second: Sets, n: int) -> tuple[float, float]:
 
 
 def _unexplained(sizes: Ints, other_sizes: Ints, own: Ints, other: Ints, common: Ints, n: int) -> Any:
-    """For each community, the share of its entropy that remains given the most telling community of the other side."""
+    """Return the share of each community's entropy that remains given the most telling one of the other side."""
     entropy = _entropy_term(sizes, n) + _entropy_term(n - sizes, n)
     least = entropy.copy()
     np.minimum.at(least, own, _conditional(sizes[own], other_sizes[other], common, n))
@@ -67,12 +68,13 @@ def _unexplained(sizes: Ints, other_sizes: Ints, own: Ints, other: Ints, common:
 
 
 def _conditional(size: Any, other: Any, common: Any, n: int) -> Any:
-    """H(X | Y), or infinity where Y resembles the complement of X more than X."""
+    """Return H(X | Y), or infinity where Y resembles the complement of X more than X."""
     agree = _entropy_term(common, n) + _entropy_term(n - size - other + common, n)
     differ = _entropy_term(size - common, n) + _entropy_term(other - common, n)
     return np.where(agree > differ, agree + differ - _entropy_term(other, n) - _entropy_term(n - other, n), np.inf)
 
 
 def _entropy_term(count: Any, n: int) -> Any:
+    """Return −p·log₂ p for p = count / n."""
     share = np.maximum(count, 0) / n
     return -share * np.log2(np.where(share > 0, share, 1))

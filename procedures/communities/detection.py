@@ -27,13 +27,14 @@ _DEFAULT_K = {"hub_percolation": 2, "clique_percolation": 3, "clique_overlap": 4
 
 
 def detection_memory(arguments: Mapping[str, Any], graphs: int = 1) -> Memory:
-    """Without the cliques, which `max_cliques` bounds."""
+    """Return the memory that detection needs, apart from the cliques, which `max_cliques` bounds."""
     if arguments["method"] in PARTITION_METHODS:
         return Memory(per_edge=112 * graphs, per_node=120 * graphs, advice="use method := 'hub_percolation'")
     return Memory(per_edge=36 * graphs, per_node=40 * graphs, thread_per_node=4)
 
 
 def detection_backends(arguments: Mapping[str, Any]) -> tuple[str]:
+    """Return the one backend of the chosen method. Only the block models run on graph-tool."""
     return ("graph_tool",) if arguments["method"] in BLOCK_MODELS else ("native",)
 
 
@@ -112,6 +113,7 @@ def communities(
 
 
 def note_if_most_are_left_out(found: Sets, n: int, context: Context) -> None:
+    """Tell the user if over half of the n nodes are in no community."""
     if 2 * np.count_nonzero(np.bincount(found.members)) < n:
         context.note("Most nodes are in no community; method := 'leiden', with min_size 1, places every node.")
 
@@ -126,6 +128,8 @@ def _modularity(graph: Graph, found: Sets) -> float:
 
 @dataclass(frozen=True)
 class Detector:
+    """A method of community detection with its settings, which are the arguments of `communities`."""
+
     method: str = "hub_percolation"
     k: int | None = None
     hubs: str = "median"
@@ -138,7 +142,7 @@ class Detector:
     level: int = 1
 
     def detect(self, graph: Graph, context: Context, start: Ints | None = None) -> tuple[Sets, Any]:
-        """The communities in their final order, and a mask of the hubs. Leiden may `start` from given labels."""
+        """Return the communities in their final order, and a mask of the hubs. Leiden may `start` from given labels."""
         is_hub = np.zeros(graph.n, bool)
         graph = self._prepared(graph, context)
         if not graph.n:
@@ -166,6 +170,7 @@ class Detector:
         return blocks.unions(join_by_hubs(blocks, is_hub), graph.n)
 
     def _prepared(self, graph: Graph, context: Context) -> Graph:
+        """Refuse settings that the method does not use, and return the graph as the method is to see it."""
         if self.q != 1 and (self.hubs == "median" or self.method != "hub_percolation"):
             raise UsageError("q acts only in hub percolation with a mean; add hubs := 'mean'.")
         if self.level != 1 and self.method != "nested_sbm":

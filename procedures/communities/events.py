@@ -150,7 +150,7 @@ class _Pair:
 
 @dataclass(frozen=True)
 class _Found:
-    """All of a step that needs edges. It depends on no other step."""
+    """The part of a step that needs the snapshots' edges. Without a warm start, it depends on no other step."""
 
     cover: Cover
     names: pa.Array
@@ -159,6 +159,8 @@ class _Found:
 
 @dataclass(frozen=True)
 class _Finder:
+    """Finds a snapshot's communities, or takes them from the user's `own`, and prepares their matching."""
+
     context: Context
     detector: Detector
     matching: str
@@ -183,7 +185,7 @@ class _Finder:
 
 
 def _labels(graph: Graph, members: pa.Table) -> Ints:
-    """Each node's community among the members. Newcomers are alone."""
+    """Return each node's community in the table of members. A node that is not in it gets a label of its own."""
     labels = -1 - np.arange(graph.n)
     nodes = graph.numbers(members["node"])
     labels[nodes[nodes >= 0]] = members["community"].to_numpy()[nodes >= 0]
@@ -198,17 +200,20 @@ class _Snapshot:
 
 @dataclass
 class _Tracker:
+    """Matches the communities of one snapshot after another, and numbers events and tracks across all of them."""
+
     context: Context
     threshold: float
     last_event: int = 0
     last_track: int = 0
 
     def count(self, tables: Tables) -> None:
+        """Take note of the ids that a step has used, so that later ones go on from there."""
         self.last_event = max(self.last_event, pc.max(tables[None]["event_id"]).as_py() or 0)
         self.last_track = max(self.last_track, pc.max(tables["tracks"]["track"]).as_py() or 0)
 
     def step(self, earlier: _Snapshot | None, label: str, found: _Found) -> Tables:
-        """One snapshot's rows of the three tables."""
+        """Return one snapshot's rows of the three tables."""
         cover = found.cover
         sets = found.cover.sets
         track = np.zeros(sets.total, np.int64)
@@ -257,7 +262,7 @@ class _Tracker:
 
 
 def combine(names: pa.Array, graphs: list[Graph], numbers: list[Ints], union: bool) -> Graph:
-    """The edges of either graph with the larger weight, or those of both with the smaller."""
+    """Return the union of two graphs with each edge's larger weight, or their intersection with the smaller."""
     directed = graphs[0].directed
     weighted = graphs[0].weights is not None
     aligned = [

@@ -22,12 +22,14 @@ class Cover(NamedTuple):
 
 
 def detected(graph: Graph, context: Context, detector: Detector, start: Ints | None = None) -> Cover:
+    """Detect the graph's communities, and number them from 1."""
     found, is_hub = detector.detect(graph, context, start)
     note_if_most_are_left_out(found, graph.n, context)
     return Cover(found, pa.array(np.arange(1, found.total + 1)), is_hub)
 
 
 def given(graph: Graph, context: Context, rows: pa.Table, argument: str) -> Cover:
+    """Read communities from rows of (community, node), and `is_hub` if present. Messages name them as `argument`."""
     rows = rows.rename_columns([name.lower() for name in rows.column_names])
     if "node" not in rows.column_names or not ("community" in rows.column_names or rows.num_columns == 2):
         raise UsageError(
@@ -52,4 +54,5 @@ def given(graph: Graph, context: Context, rows: pa.Table, argument: str) -> Cove
 
 
 def given_or_default(graph: Graph, context: Context, rows: pa.Table | None) -> Cover:
+    """Return the communities in `rows` or, without any, those that hub percolation finds by default."""
     return detected(graph, context, Detector()) if rows is None else given(graph, context, rows, "communities")

@@ -33,6 +33,7 @@ _IN_NO_CLIQUE = 3
 
 
 def hub_communities(graph: Graph, context: Context, is_hub: Any, k: int, limit: int) -> Sets:
+    """Return the communities that hub percolation grows around k-cliques of these hubs."""
     lists = Sets(*graph.incident[:2])
     hubs = np.flatnonzero(is_hub)
     to_hubs = lists.keep_members(is_hub)
@@ -55,7 +56,7 @@ def hub_communities(graph: Graph, context: Context, is_hub: Any, k: int, limit: 
 
 
 def _closed_cliques(context: Context, masks: Any, k: int, limit: int) -> tuple[Ints, Ints]:
-    """One for each distinct hub set, the largest set first, and the sets' sizes."""
+    """Return one clique for each distinct hub set, the largest set first, and the sets' sizes."""
     dominators = _dominators(masks, k)
     roots = [np.arange(at, min(at + _ROOTS_A_PIECE, len(masks))) for at in range(0, len(masks), _ROOTS_A_PIECE)]
     found = [(np.empty(0, np.int32), np.empty(0, np.uint64))]
@@ -71,6 +72,7 @@ def _closed_cliques(context: Context, masks: Any, k: int, limit: int) -> tuple[I
 
 
 def _maximal(context: Context, masks: Any, cliques: Ints, sizes: Ints, limit: int) -> Ints:
+    """Return the cliques whose hub set lies within no other's."""
     holders = np.zeros((len(masks), 0), np.uint64)
     is_kept = np.zeros(len(cliques), np.bool_)
     count = 0
@@ -97,6 +99,7 @@ def _has(mask: Any, hub: int) -> bool:
 
 @inlined
 def _hub_set(masks: Any, clique: Ints, twice: Any) -> None:
+    """Fill the mask `twice` with the clique's hub set."""
     for word in range(len(twice)):
         once = both = np.uint64(0)
         for hub in clique:
@@ -107,6 +110,7 @@ def _hub_set(masks: Any, clique: Ints, twice: Any) -> None:
 
 @inlined
 def _listed(mask: Any, hubs: Ints) -> int:
+    """Write the hubs of a mask into `hubs`, and return their number."""
     size = 0
     for word in range(len(mask)):
         bits = mask[word]
@@ -119,6 +123,7 @@ def _listed(mask: Any, hubs: Ints) -> int:
 
 @kernel
 def _closed_neighbourhoods(start: Ints, neighbors: Ints) -> Any:
+    """Return, for each hub, a mask of itself and its neighbours."""
     masks = np.zeros((len(start) - 1, (len(start) + 62) // 64), np.uint64)
     for hub in range(len(masks)):
         masks[hub, hub >> 6] |= bit(hub)
@@ -129,7 +134,10 @@ def _closed_neighbourhoods(start: Ints, neighbors: Ints) -> Any:
 
 @kernel
 def _dominators(masks: Any, k: int) -> Any:
-    """As masks. A hub with k of them is in no listed clique, so no more are looked for."""
+    """Return a mask of each hub's dominators.
+
+    A hub with k of them is in no listed clique, so no more are looked for.
+    """
     found = np.zeros_like(masks)
     around = np.empty(len(masks), np.int32)
     for hub in range(len(masks)):
@@ -148,7 +156,11 @@ def _dominators(masks: Any, k: int) -> Any:
 
 @kernel
 def _list_cliques(masks: Any, dominators: Any, k: int, limit: int, roots: Ints) -> tuple[Ints, Any, int]:
-    """Rows of k hubs and the size of their hub set, that set's hash, and the number of cliques seen, smaller ones too."""
+    """List the k-cliques that begin at a root and hold the dominators of their members.
+
+    Return rows of k hubs and the size of their hub set, each set's hash, and the number of cliques seen, smaller ones
+    too.
+    """
     words = masks.shape[1]
     waiting = np.zeros((k + 1, words), np.uint64)
     path = np.empty(k, np.int32)
@@ -207,7 +219,10 @@ def _list_cliques(masks: Any, dominators: Any, k: int, limit: int, roots: Ints) 
 
 @kernel
 def _keep_maximal(masks: Any, cliques: Ints, holders: Any, count: int, is_kept: Any) -> int:
-    """`holders` has for each hub a bit for each of the `count` sets kept so far. The last hubs are the rarest."""
+    """Mark in `is_kept` the cliques whose hub set no kept one contains, and return the new count of kept sets.
+
+    `holders` has for each hub a bit for each set kept so far. The last hubs are the rarest, so they are tested first.
+    """
     twice = np.empty(masks.shape[1], np.uint64)
     members = np.empty(len(masks), np.int32)
     for one in range(len(cliques)):
@@ -232,7 +247,10 @@ def _keep_maximal(masks: Any, cliques: Ints, holders: Any, count: int, is_kept: 
 
 @inlined
 def _edge_state(masks: Any, inside: Any, members: Ints, states: Any, size: int, first: int, second: int) -> int:
-    """For two places in a hub set. An edge is fit if its ends share no hub outside the set."""
+    """Return the state of the pair at two places in a hub set.
+
+    An edge is fit if its ends share no hub outside the set.
+    """
     if states[first * size + second] == _UNKNOWN:
         a = members[first]
         b = members[second]
@@ -246,7 +264,7 @@ def _edge_state(masks: Any, inside: Any, members: Ints, states: Any, size: int, 
 
 @inlined
 def _completes(masks: Any, inside: Any, members: Ints, states: Any, size: int, path: Ints) -> bool:
-    """Whether fit edges extend the first two places of `path` to a clique of its length."""
+    """Tell whether fit edges extend the first two places of `path` to a clique of its length."""
     level = 2
     path[2] = -1
     while level >= 2:
@@ -267,7 +285,7 @@ def _completes(masks: Any, inside: Any, members: Ints, states: Any, size: int, p
 
 @inlined
 def _joins(masks: Any, inside: Any, members: Ints, states: Any, size: int, near: Ints, path: Ints) -> bool:
-    """For a node whose neighbours in the hub set have the places `near`."""
+    """Tell whether a node joins the community, given the places `near` of its neighbours in the hub set."""
     for i in range(1, len(near)):
         for j in range(i):
             if _edge_state(masks, inside, members, states, size, near[i], near[j]) == _FIT:
@@ -283,6 +301,7 @@ def _joins(masks: Any, inside: Any, members: Ints, states: Any, size: int, near:
 def _communities(
     masks: Any, hubs: Ints, other_start: Ints, others: Ints, hub_start: Ints, to_hubs: Ints, cliques: Ints
 ) -> tuple[Ints, Ints]:
+    """Return each clique's community as CSR lists: its hub set, and the other nodes that join it."""
     n = len(hub_start) - 1
     inside = np.empty(masks.shape[1], np.uint64)
     path = np.empty(cliques.shape[1], np.int64)

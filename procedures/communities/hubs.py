@@ -16,7 +16,7 @@ from graphdb.procedures.communities.cliques import MEMBERS_PER_CLIQUE
 
 
 def choose_hubs(graph: Graph, cliques: Sets, strategy: str, q: float) -> Any:
-    """A mask of the nodes that are in many cliques, for their neighbourhood. That includes the node itself."""
+    """Return a mask of the nodes that are in many cliques compared with their neighbourhood, which includes themselves."""
     counts = np.bincount(cliques.members, minlength=graph.n).astype(float)
     if strategy == "median":
         return _reaches_median(graph.incident.start, graph.incident.neighbors, counts)
@@ -30,6 +30,7 @@ def choose_hubs(graph: Graph, cliques: Sets, strategy: str, q: float) -> Any:
 
 
 def hub_blocks(graph: Graph, context: Context, is_hub: Any, k: int, limit: int) -> Sets:
+    """Return the distinct blocks around the k-cliques of hubs."""
     start, neighbors, _ = graph.incident
     hubs = np.flatnonzero(is_hub)
     nodes = Sets(np.arange(graph.n + 1), np.arange(graph.n, dtype=np.int32))
@@ -61,13 +62,14 @@ def hub_blocks(graph: Graph, context: Context, is_hub: Any, k: int, limit: int) 
 
 
 def too_many_cliques(k: int, limit: int) -> LimitError:
+    """Return the error for more k-cliques of hubs than `max_cliques` allows."""
     return LimitError(
         f"The hubs form too many {k}-cliques for max_cliques = {limit:,}; lower k, choose fewer hubs, or raise that."
     )
 
 
 def join_by_hubs(blocks: Sets, is_hub: Any) -> Sets:
-    """For each maximal set of hubs, the blocks whose hubs lie within it. This is not transitive."""
+    """Return, for each maximal set of hubs, the blocks whose hubs lie within it. This rule is not transitive."""
     hubs = blocks.keep_members(is_hub)
     # Numbered by rarity, so that a test of containment meets its likeliest misses first.
     rarity = np.argsort(np.argsort(np.bincount(hubs.members, minlength=len(is_hub)), kind="stable")).astype(np.int32)
@@ -103,7 +105,10 @@ def _touch(start: Ints, neighbors: Ints, node: int, step: int, touches: Ints, bl
 
 @kernel
 def _blocks(start: Ints, neighbors: Ints, rank: Ints, k: int, limit: int, roots: Ints) -> tuple[Ints, Ints, int]:
-    """The distinct blocks whose first hub is a root, and the number of hub cliques seen, or -1 past the limit."""
+    """Return the blocks whose first hub is a root, and the number of hub cliques seen, or -1 past the limit.
+
+    Most repeated blocks are left out, but not all.
+    """
     n = len(rank)
     touches = np.zeros(n, np.int32)
     block = np.empty(n + 1, np.int32)

@@ -17,7 +17,7 @@ _LEAST_GAIN = 1e-10
 
 
 def improved(graph: Graph, context: Context, labels: Ints, resolution: float) -> Ints:
-    """The graph is undirected, and has some weight."""
+    """Return each node's community after improving on `labels`. The graph must be undirected, and have some weight."""
     weights = graph.weights_or_ones() / graph.weights_or_ones().sum()
     whole = graph.with_weights(weights)
     strength = whole.degrees(weighted=True)
@@ -45,6 +45,12 @@ def improved(graph: Graph, context: Context, labels: Ints, resolution: float) ->
 
 @kernel
 def _move(lists: Any, strengths: Floats, labels: Ints, price: float, order: Ints) -> Ints:
+    """Move nodes to the community that gains most until none gains, and return the changed `labels`.
+
+    `lists` is (start, neighbors, weights). Joining a community gains the node's weight to it, less `price` times the
+    node's strength times the community's total strength. When a node moves, its neighbours outside its new community
+    are queued again.
+    """
     start, neighbors, _ = lists
     n = len(labels)
     totals = np.zeros(n + 1)
@@ -89,7 +95,10 @@ def _move(lists: Any, strengths: Floats, labels: Ints, price: float, order: Ints
 
 @kernel
 def _pieces(lists: Any, strengths: Floats, labels: Ints, price: float, order: Ints) -> Ints:
-    """Each node that is still alone joins the best piece in its community. A piece is named by one of its nodes."""
+    """Split the communities into connected pieces, and return each node's piece, named by one of its nodes.
+
+    Each node that is still alone joins the best piece in its community.
+    """
     n = len(labels)
     pieces = np.arange(n)
     totals = strengths.copy()
@@ -109,7 +118,10 @@ def _pieces(lists: Any, strengths: Floats, labels: Ints, price: float, order: In
 
 @inlined
 def _add_links(lists: Any, node: int, groups: Ints, communities: Ints, weight_to: Floats, near_groups: Ints) -> int:
-    """Its weight to each group, in `links`, and those groups, in `near`. Given `bounds`, only within its own."""
+    """Add up the node's weight to each group in `weight_to`, list those in `near_groups`, and return their number.
+
+    Unless `communities` is empty, only neighbours in the node's own community count.
+    """
     start, neighbors, weights = lists
     count = 0
     for slot in range(start[node], start[node + 1]):
@@ -124,7 +136,7 @@ def _add_links(lists: Any, node: int, groups: Ints, communities: Ints, weight_to
 def _best(
     weight_to: Floats, near_groups: Ints, count: int, totals: Floats, price: float, alone: int
 ) -> tuple[int, float]:
-    """The group that gains most, or `alone`. It clears `links`."""
+    """Return the group that gains most and its gain, or `alone` if none gains. Clear `weight_to` for the next node."""
     best = alone
     most = 0.0
     for i in range(count):

@@ -64,7 +64,7 @@ def match(before: Sets, after: Sets, n: int, reference: Sets | None, threshold: 
 
 
 def _alike_related(before: Sets, after: Sets, n: int, reference: Sets) -> tuple[Ints, Ints]:
-    """The pairs that contain, or lie within, exactly the same reference communities, and at least one."""
+    """Return the pairs that contain, or lie within, exactly the same reference communities, and at least one."""
     keys = []
     for side in (before, after):
         within = side.inside(reference, n)
@@ -83,13 +83,14 @@ def _alike_related(before: Sets, after: Sets, n: int, reference: Sets) -> tuple[
 
 
 def _overlapping(before: Sets, after: Sets, n: int, threshold: float) -> tuple[Ints, Ints]:
+    """Return the pairs whose Jaccard overlap reaches the threshold."""
     left, right, common = intersections(before, after, n)
     close = common >= threshold * (before.sizes[left] + after.sizes[right] - common) * (1 - 1e-12)
     return left[close], right[close]
 
 
 def intersections(first: Sets, second: Sets, n: int) -> tuple[Ints, Ints, Ints]:
-    """Every pair of sets that meet, with the number of nodes that they share."""
+    """Return every pair of sets that meet, with the number of nodes that they share."""
     from scipy.sparse import csr_matrix
 
     a, b = (
@@ -101,6 +102,7 @@ def intersections(first: Sets, second: Sets, n: int) -> tuple[Ints, Ints, Ints]:
 
 
 def _classify(before: Sets, after: Sets, n: int, of_before: Ints, of_after: Ints) -> Any:
+    """Name each event by how many communities it has on each side, and by whether it gains or loses members."""
     count = max(of_before.max(initial=-1), of_after.max(initial=-1)) + 1
     old, new = (Sets.of_pairs(count, event, np.arange(len(event))) for event in (of_before, of_after))
     change = np.sign(after.unions(new, n).sizes - before.unions(old, n).sizes)
@@ -111,7 +113,10 @@ def _classify(before: Sets, after: Sets, n: int, of_before: Ints, of_after: Ints
 
 
 def heirs(events: Events, count_before: int, count_after: int) -> Ints:
-    """For each later community, the earlier one whose track it continues, or -1. Larger overlaps choose first."""
+    """Return, for each later community, the earlier one whose track it continues, or -1.
+
+    Larger overlaps choose first.
+    """
     alone = np.bincount(events.number)[events.number] == 1
     rows = np.flatnonzero((events.before >= 0) & (events.after >= 0) & ((events.shared > 0) | alone))
     rows = rows[np.argsort(-events.shared[rows], kind="stable")]

@@ -14,12 +14,13 @@ from graphdb.procedures.common.sets import Sets
 
 
 def join_by_overlap(blocks: Sets, n: int, shared: int) -> Sets:
-    """Groups of blocks."""
+    """Group the blocks that are joined by chains in which each shares `shared` nodes with the next."""
     return Sets(*_percolate(*blocks, *blocks.transposed(n), shared))
 
 
 @kernel
 def _percolate(start: Ints, members: Ints, first: Ints, listed: Ints, shared: int) -> tuple[Ints, Ints]:
+    """Return the groups as CSR lists. `first` and `listed` index the blocks by node, and `listed` is overwritten."""
     count = len(start) - 1
     stop = first[1:].copy()
     inside = np.full(len(first), -1, np.int32)

@@ -12,6 +12,7 @@ _POLISHING_ROUNDS = 20
 
 
 def leiden(graph: Graph, context: Context, resolution: float, start: Ints | None = None) -> Ints:
+    """Return each node's community by Leiden, which begins from the labels `start` if they are given."""
     if not graph.weights_or_ones().any():
         return np.arange(graph.n)
     if start is None:
@@ -23,7 +24,7 @@ def leiden(graph: Graph, context: Context, resolution: float, start: Ints | None
 
 
 def modularity(graph: Graph, labels: Ints) -> float:
-    """Of an undirected graph. NaN if it weighs nothing."""
+    """Return the modularity of a partition of an undirected graph, or NaN if the graph weighs nothing."""
     weights = graph.weights_or_ones() / (graph.weights_or_ones().sum() or np.nan)
     first = labels[graph.source]
     second = labels[graph.target]
@@ -42,7 +43,7 @@ def _by_networkit(graph: Graph, context: Context, resolution: float) -> Ints:
 
 
 def block_model(graph: Graph, context: Context, level: int | None = None) -> Ints:
-    """With a `level`, that of the nested model."""
+    """Return each node's block in the flat block model or, given a `level`, at that level of the nested one."""
     graph_tool.module(purpose="method := 'sbm'" if level is None else "method := 'nested_sbm'")
     if not graph.m:
         return np.arange(graph.n)
@@ -61,7 +62,7 @@ def block_model(graph: Graph, context: Context, level: int | None = None) -> Int
 
 
 def _fit_blocks(n: int, source: Ints, target: Ints, directed: bool, seed: int, nested: bool) -> list[Ints]:
-    """Each node's block at each level, the finest first."""
+    """Return each node's block at each level, the finest first."""
     converted, _ = graph_tool.build(n, source, target, directed)
     with graph_tool.RANDOM_LOCK:
         graph_tool.module().seed_rng(seed)

@@ -59,14 +59,14 @@ def community_profile(
 
 
 def _levels(scores: Floats) -> Ints:
-    """Ranks in which scores that differ only by rounding are tied."""
+    """Return ranks in which scores that differ only by rounding are tied."""
     order = np.argsort(scores)
     rises = np.diff(scores[order], prepend=0) > 1e-9 * scores[order]
     return np.cumsum(rises, dtype=np.int64)[np.argsort(order)]
 
 
 def rank_agreement(sets: Sets, first: Ints, second: Ints) -> Floats:
-    """Goodman and Kruskal's γ within each set, for two rankings of the memberships."""
+    """Return Goodman and Kruskal's γ within each set, for two rankings of the memberships."""
     owners = sets.owners
     levels = np.unique(owners.astype(np.int64) << 32 | second, return_inverse=True)[1]
     order = np.lexsort((first, owners))
@@ -104,7 +104,7 @@ def _attribute_profile(sets: Sets, column: pa.Array) -> dict[str, Any]:
 def _inner_edges(
     start: Ints, neighbors: Ints, edges: Ints, directed: bool, set_start: Ints, members: Ints
 ) -> tuple[Ints, Ints, Ints]:
-    """The edges within each set, between places in `members`."""
+    """Return the edges within each set: their two ends as places in `members`, and their numbers."""
     place = np.full(len(start), -1, np.int64)
     found = np.empty(3, np.int32)
     size = 0
@@ -125,7 +125,10 @@ def _inner_edges(
 
 @kernel
 def _gammas(start: Ints, first: Ints, second: Ints) -> Floats:
-    """Walks each set up the first ranking, with a Fenwick tree of the second ranks passed so far."""
+    """Return each set's γ.
+
+    It walks each set up the first ranking, with a Fenwick tree of the second ranks passed so far.
+    """
     gammas = np.empty(len(start) - 1)
     tree = np.zeros(len(first) + 2, np.int64)
     for one in range(len(gammas)):

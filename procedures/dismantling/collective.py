@@ -42,7 +42,7 @@ def _all_values(graph: Graph, context: Context, radius: int) -> Floats:
 
 
 def removal_order(graph: Graph, context: Context, radius: int, count: int) -> Ints:
-    """The first `count` nodes, each the most influential of those that remain. Of equal ones, the higher degree goes."""
+    """Return the first `count` nodes, each the most influential of those that remain. Ties go to the higher degree."""
     degree = graph.degrees().astype(np.int32)
     tie_break = 1 / (degree.max() + 1.0)
     heap = full_heap(-(_all_values(graph, context, radius) + degree * tie_break))
@@ -89,6 +89,7 @@ def _ball(
 def _value(
     start: Ints, neighbors: Ints, degree: Ints, node: int, radius: int, seen: Any, queue: Ints
 ) -> tuple[float, int]:
+    """Return the node's collective influence, and the number of arcs read."""
     if radius == 0 or degree[node] < 2:
         return (float(degree[node]) if radius == 0 else 0.0), 1
     inner, size, visits = _ball(start, neighbors, degree, node, radius, seen, queue)
@@ -110,7 +111,7 @@ def _values(start: Ints, neighbors: Ints, degree: Ints, radius: int, nodes: tupl
 
 @kernel
 def _thinned(heap: Any, degree: Ints, radius: int, tie_break: float) -> Any:
-    """Without the isolated nodes, which go last in any case, and with the leaves' values up to date."""
+    """Return a new heap without the isolated nodes, which go last in any case, and with the leaves' values updated."""
     thinned = empty_heap(len(degree))
     for place in range(heap_size(heap)):
         node, key = heap_at(heap, place)
@@ -121,7 +122,7 @@ def _thinned(heap: Any, degree: Ints, radius: int, tie_break: float) -> Any:
 
 @inlined
 def _prefetch_next(start: Ints, neighbors: Ints, degree: Ints, heap: Any) -> None:
-    """As a node rises through the heap's top levels, one more step of its ball is fetched at each."""
+    """Prefetch for the nodes near the top of the heap: the nearer a node is, the more steps of its ball."""
     for place in range(1, 31):
         node = heap_at(heap, place)[0]
         if place >= 15:
@@ -142,7 +143,10 @@ def _prefetch_next(start: Ints, neighbors: Ints, degree: Ints, heap: Any) -> Non
 def _remove(
     start: Ints, neighbors: Ints, degree: Ints, radius: int, tie_break: float, heap: Any, order: Ints, done: int
 ) -> int:
-    """Go on for a while. A removed node's degree is -1."""
+    """Append removals to `order` until the budget of work is spent, and return their new count.
+
+    A removed node's degree is -1.
+    """
     n = len(degree)
     work = 0
     budget = _VISITS_PER_NODE * len(degree)

@@ -1,4 +1,4 @@
-"""`dismantle`, `robustness` and `repair`. All drop directions."""
+"""The procedures `dismantle`, `robustness` and `repair`. All drop directions."""
 
 from __future__ import annotations
 
@@ -162,7 +162,7 @@ def _cidr(graph: Graph, radius: int) -> Ints:
 
 
 def _costs(graph: Graph, cost: Cost) -> Floats | None:
-    """As shares of the whole."""
+    """Return each node's share of the total cost, or None if no costs are given or all are 0."""
     if cost is None:
         return None
     costs = graph.degrees().astype(float) if isinstance(cost, str) else np.asarray(cost, float)
@@ -179,7 +179,10 @@ def _costs(graph: Graph, cost: Cost) -> Floats | None:
 
 
 def _cheap_first(graph: Graph, context: Context, costs: Floats) -> Ints:
-    """Builds the graph from nothing, and takes next the nodes that join the fewest others for their cost."""
+    """Return a removal order by building the graph backwards from nothing.
+
+    The nodes that join the fewest others for their cost are added first.
+    """
     prices = np.maximum(costs, LEAST_COST)
     everyone = np.argsort(-graph.degrees() / prices, kind="stable")
     return reinsert(

@@ -28,22 +28,22 @@ Rule = Callable[[Adjacent], Any]
 
 
 def fewest_components(adjacent: Adjacent) -> Any:
-    """Collective influence's original rule."""
+    """Prefer the nodes that join the fewest components, which is collective influence's original rule."""
     return adjacent.components
 
 
 def smallest_component(adjacent: Adjacent) -> Any:
-    """CIDR's rule."""
+    """Prefer the nodes that make the smallest component, which is CIDR's rule."""
     return 1 + adjacent.total
 
 
 def most_components(adjacent: Adjacent) -> Any:
-    """The reciprocal of the number of components. Of equal numbers, the larger total comes first."""
+    """Prefer the nodes that join the most components and, among those, the largest total."""
     return 1 / (adjacent.components + (adjacent.total + 1) / (adjacent.total.max() + 2))
 
 
 def reinsert(graph: Graph, context: Context, removed: Ints, rule: Rule, batch: int) -> Ints:
-    """The removed nodes in the order of their return. Of equal values, the one later in `removed` comes first."""
+    """Return the removed nodes in the order in which they come back. Ties go to the one later in `removed`."""
     start, neighbors, _ = graph.undirected().incident
     forest = np.zeros(graph.n, np.int32)
     waiting = np.asarray(removed, np.int32)[::-1]
@@ -76,6 +76,7 @@ def reinsert(graph: Graph, context: Context, removed: Ints, rule: Rule, batch: i
 
 @kernel
 def _announce(start: Ints, neighbors: Ints, nodes: Ints, place_of: Ints, roots: Ints, stops: Ints) -> None:
+    """Append each of `nodes` to the lists of its neighbours that are still waiting."""
     for node in nodes:
         for slot in range(start[node], start[node + 1]):
             place = place_of[neighbors[slot]]
@@ -86,7 +87,10 @@ def _announce(start: Ints, neighbors: Ints, nodes: Ints, place_of: Ints, roots: 
 
 @kernel
 def _survey(forest: Ints, start: Ints, roots: Ints, stops: Ints, places: Ints) -> tuple[Ints, Ints, Ints]:
-    """Neighbours that turn out to share a component stay together for good, so their entries are merged."""
+    """Return the count, total size and largest size of the components next to each waiting node.
+
+    Neighbours that turn out to share a component stay together for good, so their entries are merged.
+    """
     count = np.empty(len(places), np.int32)
     total = np.empty(len(places), np.int32)
     largest = np.empty(len(places), np.int32)

@@ -24,17 +24,21 @@ _MOST_PASSES = 2000
 _CHAINS = 2
 _ROUNDS = 10
 LEAST_COST = 1e-30
-"""As a share of the whole. It stands in for 0 in a division."""
+"""The share of the total cost that stands in for 0 in a division."""
 
 
 def default_passes(graph: Graph) -> int:
+    """Return the number of passes that a fixed budget of work allows on this graph."""
     size = graph.n + 2 * graph.m + 1
     cost = size * max(1, size / _CACHED_SIZE)  # beyond the cache, each step of a pass is slower too
     return int(np.clip(_WORK / cost, _FEWEST_PASSES, _MOST_PASSES))
 
 
 def improve(graph: Graph, context: Context, order: Ints, passes: int, costs: Floats | None = None) -> Ints:
-    """Two chains of passes run side by side, and the better goes on after each round."""
+    """Return a removal order that is at least as good.
+
+    Two chains of passes run side by side, and the better goes on after each round.
+    """
     costs = np.empty(0) if costs is None else costs
     added: Ints = order[::-1].astype(np.int32)
     ends = np.unique(np.linspace(0, passes, _ROUNDS + 1).astype(int))
@@ -51,6 +55,7 @@ def improve(graph: Graph, context: Context, order: Ints, passes: int, costs: Flo
 def _run_chain(
     graph: Graph, costs: Floats, added: Ints, passes: int, seed: int, chain: tuple[int, int, int]
 ) -> tuple[Ints, float]:
+    """Run a range of one chain's passes. Return the new order of additions and its score, of which lower is better."""
     start, neighbors, _ = graph.incident
     added = added.copy()
     largest = add_nodes(np.zeros(graph.n, np.int32), start, neighbors, added, 0)
@@ -69,7 +74,7 @@ def _run_chain(
 
 @inlined
 def _size_with(forest: Ints, start: Ints, neighbors: Ints, node: int, bound: float, seen: Ints, stamp: int) -> int:
-    """The size of the component that a node would make, or any number from `bound` up."""
+    """Return the size of the component that a node would make. Counting stops once it reaches `bound`."""
     size = 1
     for slot in range(start[node], start[node + 1]):
         root = root_of(forest, neighbors[slot])
@@ -83,7 +88,7 @@ def _size_with(forest: Ints, start: Ints, neighbors: Ints, node: int, bound: flo
 
 @inlined
 def _prefetch_candidates(forest: Ints, seen: Ints, start: Ints, neighbors: Ints, trial: Ints, places: Ints) -> None:
-    """Each step for all of them before the next, so that their waits overlap."""
+    """Prefetch the candidates' lists, each step for all of them before the next, so that their waits overlap."""
     for place in places:
         prefetch(start, trial[place])
     for place in places:
@@ -106,6 +111,7 @@ def _rebuild(
     window: int,
     samples: int,
 ) -> None:
+    """Make one pass. It updates `added`, the order of additions, and `largest`, the largest component after each."""
     n = len(added)
     has_costs = len(costs) > 0
     forest = np.zeros(n, np.int32)

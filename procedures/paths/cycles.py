@@ -1,4 +1,4 @@
-"""`cycles`."""
+"""The procedure `cycles`."""
 
 from __future__ import annotations
 
@@ -63,6 +63,7 @@ def cycles(
 
 
 def _in_order(graph: Graph, batches: list[tuple[Ints, Ints]], through: Ints | None) -> tuple[Ints, Ints]:
+    """Join batches of one length, rotate each cycle to its first node, and sort them."""
     nodes, edges = map(np.concatenate, zip(*batches, strict=True))
     first = np.argmin(nodes if through is None else np.where(np.isin(nodes, through), nodes, graph.n), axis=1)
     nodes = turned(nodes, first)

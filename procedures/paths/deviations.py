@@ -22,6 +22,8 @@ _NONE = np.empty(0, np.int32)
 
 
 class Path(NamedTuple):
+    """A path's nodes, and the edges between them."""
+
     nodes: Ints
     edges: Ints
     so_far: Floats
@@ -35,11 +37,11 @@ class _Branch(NamedTuple):
     steps: int
     banned: Ints
     is_searched: bool = False
-    """If so, `path` is the shortest of them."""
+    """Whether the branch has been searched, so that `path` is its shortest."""
 
 
 def in_order_of_length(graph: Graph, context: Context, sources: Ints, targets: Ints) -> Iterator[Path]:
-    """The graph's weights are lengths."""
+    """Yield the paths from a source to a target, the shortest first. The graph's weights are lengths."""
     remaining = distances(graph, context, targets, "in")
     is_target = np.zeros(graph.n, bool)
     is_target[targets] = True
@@ -82,6 +84,7 @@ def in_order_of_length(graph: Graph, context: Context, sources: Ints, targets: I
 
 @kernel
 def _least_left(lists: Any, remaining: Floats, is_closed: Any, shared: Ints, banned: Ints) -> float:
+    """Return a lower bound on the length of a branch's paths beyond their shared beginning."""
     start, neighbors, edges, lengths = lists
     is_closed[shared] = is_closed[banned] = True
     least = np.inf
@@ -94,7 +97,7 @@ def _least_left(lists: Any, remaining: Floats, is_closed: Any, shared: Ints, ban
 
 @kernel
 def _search(lists: Any, remaining: Floats, is_target: Any, scratch: Any, shared: Ints, banned: Ints) -> Any:
-    """The further nodes and edges of a branch's shortest path, or none. It leaves `scratch` as it found it."""
+    """Return the further nodes and edges of a branch's shortest path, or none. `scratch` is left as it was found."""
     start, neighbors, edges, lengths = lists
     is_closed, so_far, rows, heap = scratch
     previous = rows[0]

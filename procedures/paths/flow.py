@@ -87,7 +87,7 @@ def max_flow(graph: Graph, context: Context, sources: Nodes, targets: Nodes) -> 
 
 
 def _by_graph_tool(graph: Graph, sources: Ints, targets: Ints) -> Floats:
-    """It takes one source and one target, and directed edges."""
+    """Return each edge's flow. graph-tool takes one source, one target and directed edges, so those are added."""
     n = graph.n
     m = graph.m
     capacity = graph.weights_or_ones()
@@ -105,6 +105,7 @@ def _by_graph_tool(graph: Graph, sources: Ints, targets: Ints) -> Floats:
 
 @kernel
 def _arcs(start: Ints, neighbors: Ints, edges: Ints, source: Ints) -> Ints:
+    """Return, for each slot of the lists, the arc that leads from its node to the neighbour."""
     arcs = np.empty(len(edges), np.uint32)
     for slot in range(len(edges)):
         arcs[slot] = 2 * edges[slot] + (source[edges[slot]] == neighbors[slot])
@@ -113,7 +114,10 @@ def _arcs(start: Ints, neighbors: Ints, edges: Ints, source: Ints) -> Ints:
 
 @kernel
 def _levels(start: Ints, neighbors: Ints, arcs: Ints, room: Floats, sources: Ints, is_target: Any, dust: float) -> Any:
-    """Hops from the sources over arcs with room, or -1. It stops after the level of the nearest target."""
+    """Return each node's hops from the sources over arcs with room, or -1, and whether a target was reached.
+
+    The search stops after the level of the nearest target.
+    """
     level = np.full(len(start) - 1, -1, np.int32)
     queue = np.empty(len(start) - 1, np.int32)
     head = 0
@@ -137,7 +141,10 @@ def _levels(start: Ints, neighbors: Ints, arcs: Ints, room: Floats, sources: Int
 
 @kernel
 def _fill(start: Ints, neighbors: Ints, arcs: Ints, room: Floats, flow: Floats, is_target: Any, level: Ints) -> None:
-    """It goes back from the targets, since every node with a level has a way to the sources, but few lead onwards."""
+    """Send flow along shortest paths until all are blocked.
+
+    The search goes back from the targets, since every node with a level has a way to the sources, but few lead onwards.
+    """
     upcoming = start[:-1].copy()
     path = np.empty(len(level), np.int32)
     for target in np.flatnonzero(is_target & (level > 0)):

@@ -71,7 +71,7 @@ def neighborhood(
 
 
 def _entries(lists: Adjacency, nodes: Ints) -> tuple[Ints, Ints]:
-    """The neighbours and edges in these nodes' lists."""
+    """Return the neighbours and edges in these nodes' lists."""
     stops = lists.start[nodes + 1]
     sizes = stops - lists.start[nodes]
     slots = np.repeat(stops - np.cumsum(sizes), sizes) + np.arange(sizes.sum())
@@ -79,6 +79,7 @@ def _entries(lists: Adjacency, nodes: Ints) -> tuple[Ints, Ints]:
 
 
 def _heaviest(graph: Graph, others: Ints, edges: Ints, count: int) -> Ints:
+    """Return the `count` distinct nodes among `others` that the heaviest edges reach."""
     ranked = others[np.lexsort((others, -shown_weights(graph, edges)))]
     firsts = np.sort(np.unique(ranked, return_index=True)[1])
     return np.sort(ranked[firsts[:count]])

@@ -28,6 +28,7 @@ class Tree(NamedTuple):
 
 
 def lists_along(graph: Graph, direction: str) -> Adjacency:
+    """Return the adjacency lists that follow edges forwards ('out'), backwards ('in') or either way."""
     if direction == "out":
         return graph.outgoing
     if direction == "in":
@@ -36,7 +37,7 @@ def lists_along(graph: Graph, direction: str) -> Adjacency:
 
 
 def shortest_tree(graph: Graph, context: Context, sources: Ints, direction: str, max_hops: int | None) -> Tree:
-    """The graph's weights are lengths."""
+    """Return the shortest way to each node from its nearest source. The graph's weights are lengths."""
     lists = lists_along(graph, direction)
     sources = sources.astype(np.int32)
     most = graph.n if max_hops is None else max_hops
@@ -60,7 +61,7 @@ def shortest_tree(graph: Graph, context: Context, sources: Ints, direction: str,
 
 
 def distances(graph: Graph, context: Context, sources: Ints, direction: str) -> Floats:
-    """Each node's distance from the nearest source, or infinity."""
+    """Return each node's distance from the nearest source, or infinity."""
     if context.uses_graph_tool:
         return _by_graph_tool(graph, sources, direction)
     if graph.weights is not None:
@@ -72,7 +73,10 @@ def distances(graph: Graph, context: Context, sources: Ints, direction: str) -> 
 
 
 def _by_graph_tool(graph: Graph, sources: Ints, direction: str) -> Floats:
-    """It searches from one node, so a further one leads to all the sources."""
+    """Return the distances as graph-tool finds them.
+
+    It searches from one node, so an added one leads to all sources.
+    """
     tails, heads = (graph.target, graph.source) if direction == "in" else (graph.source, graph.target)
     tails = np.append(tails, np.full(len(sources), graph.n))
     heads = np.append(heads, sources)
@@ -89,7 +93,10 @@ def _by_graph_tool(graph: Graph, sources: Ints, direction: str) -> Floats:
 def _breadth_first(
     start: Ints, neighbors: Ints, edges: Ints, sources: Ints, max_hops: int, lengths: Floats, distance: Floats
 ) -> tuple[Ints, Ints, Ints, Ints]:
-    """Given distances, it takes only edges on shortest paths. Each level is sorted, and so reads its lists in order."""
+    """Return the nodes reached, with their origins, hops and previous nodes.
+
+    Given distances, it takes only edges on shortest paths. Each level is sorted, and so reads its lists in order.
+    """
     n = len(start) - 1
     queue = np.empty(n, np.int32)
     is_seen = np.zeros(n, np.bool_)
@@ -133,6 +140,7 @@ def _breadth_first(
 
 @kernel
 def _sort_nodes(nodes: Ints, n: int) -> None:
+    """Sort distinct nodes in place: by comparison if they are few, and otherwise through a mask."""
     if len(nodes) * 64 < n:
         nodes.sort()
         return
@@ -148,7 +156,10 @@ def _sort_nodes(nodes: Ints, n: int) -> None:
 
 @kernel
 def _dijkstra(start: Ints, neighbors: Ints, edges: Ints, sources: Ints, lengths: Floats) -> Any:
-    """Each node's distance; the columns of a `Tree`; and whether each edge added to the length, as those need."""
+    """Return each node's distance, the columns of a `Tree`, and whether those columns settle ties rightly.
+
+    They do if every edge added to the length.
+    """
     n = len(start) - 1
     distance = np.full(n, np.inf)
     found_from = np.empty(n, np.int32)

@@ -1,4 +1,4 @@
-"""`shortest_paths` and `paths`."""
+"""The procedures `shortest_paths` and `paths`."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`similar`.
+"""The procedure `similar`.
 
 A node's candidates are two steps away. Where that is much work, the list of its largest neighbour is not read whole:
 the nodes that share only this hub differ only in their degree, so the best of them are the first in a sorted list.
@@ -95,14 +95,14 @@ def similar(
 
 
 def _by_degree(own: Sets, back: Sets) -> Ints:
-    """The members of `back`, with each list in order of degree."""
+    """Return the members of `back`, with each list in order of degree."""
     order = np.argsort(own.sizes, kind="stable").astype(np.int32)
     return order[own.take(order).transposed(back.total).members]
 
 
 @kernel
 def _two_steps(start: Ints, neighbors: Ints, back_start: Ints, sources: Ints) -> tuple[Ints, Ints]:
-    """For each source, the walks of two steps, and those through its largest neighbour."""
+    """Count each source's walks of two steps, and those of them that pass its largest neighbour."""
     steps = np.zeros(len(sources), np.int64)
     at_hub = np.zeros(len(sources), np.int64)
     for i, node in enumerate(sources):
@@ -114,6 +114,11 @@ def _two_steps(start: Ints, neighbors: Ints, back_start: Ints, sources: Ints) ->
 
 @kernel
 def _most_alike(own: Any, back: Any, best_first: Ints, measure: int, top: int, unlinked: bool, sources: Ints) -> Any:
+    """Return the columns node, other and score for these sources.
+
+    Unless `best_first` is empty, it holds the lists of `back` with the best candidates first, and each source's largest
+    neighbour is read from there.
+    """
     start, neighbors = own
     back_start, back_neighbors = back
     n = len(start) - 1
@@ -175,6 +180,7 @@ def _most_alike(own: Any, back: Any, best_first: Ints, measure: int, top: int, u
 
 @inlined
 def _worth(back_start: Ints, shared: int, measure: int) -> float:
+    """Return what one shared neighbour adds to the overlap."""
     return 1 / np.log(max(back_start[shared + 1] - back_start[shared], 2)) if measure == _ADAMIC_ADAR else 1.0
 
 
@@ -189,7 +195,7 @@ def _score(overlap: float, degree: int, other_degree: int, measure: int) -> floa
 
 @kernel
 def _best(others: Ints, scores: Floats, top: int) -> Ints:
-    """Their places, by falling score and then by node."""
+    """Return the places of the `top` best, by falling score and then by node."""
     places = np.arange(len(scores))
     if len(scores) > top:
         places = places[scores >= np.partition(scores, len(scores) - top)[len(scores) - top]]

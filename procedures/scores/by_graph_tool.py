@@ -23,10 +23,12 @@ ITERATION_FAULTS = (
 
 
 def unless_weighted(arguments: Mapping[str, Any]) -> Sequence[str]:
+    """Return both backends for a call without `weight`, and otherwise only the native one."""
     return ("native",) if arguments["weight"] else BOTH_BACKENDS
 
 
 def degree(graph: Graph, direction: str) -> Floats:
+    """Return each node's degree or, on a weighted graph, its strength."""
     converted, weight = graph_tool.convert(graph)
     if not graph.directed:
         kind = "out"
@@ -38,16 +40,19 @@ def degree(graph: Graph, direction: str) -> Floats:
 
 
 def components(graph: Graph, strong: bool) -> Ints:
+    """Return each node's component, numbered from the largest."""
     converted, _ = graph_tool.convert(graph)
     labels, _ = graph_tool.module("topology").label_components(converted, directed=strong and graph.directed)
     return number_by_size(np.array(labels.a))
 
 
 def kcore(graph: Graph) -> Floats:
+    """Return each node's unweighted core number."""
     return np.array(graph_tool.module("topology").kcore_decomposition(graph_tool.convert(graph)[0]).a, float)
 
 
 def clustering(graph: Graph) -> Floats:
+    """Return each node's clustering coefficient, without directions or weights."""
     converted, _ = graph_tool.convert(graph.undirected())
     return np.array(graph_tool.module("clustering").local_clustering(converted).a)
 
@@ -55,6 +60,7 @@ def clustering(graph: Graph) -> Floats:
 def pagerank(
     graph: Graph, context: Context, damping: float, restart: Floats, tolerance: float, max_iterations: int
 ) -> Floats:
+    """Return each node's PageRank, where the walk restarts by the distribution `restart`."""
     converted, weight = graph_tool.convert(graph)
     personal, ranks = (converted.new_vertex_property("double", vals=restart) for _ in range(2))
 
@@ -69,7 +75,7 @@ def pagerank(
 
 
 def katz_steps(graph: Graph, alpha: float) -> Callable[[Floats], Floats]:
-    """A function that lengthens the walks by two steps."""
+    """Return a function that lengthens Katz's walks by two steps."""
     converted, weight = graph_tool.convert(graph)
 
     def two_steps(walks: Floats) -> Floats:
@@ -82,6 +88,7 @@ def katz_steps(graph: Graph, alpha: float) -> Callable[[Floats], Floats]:
 
 
 def leading_vector(graph: Graph, context: Context, limits: Limits) -> Floats:
+    """Return the adjacency matrix's leading eigenvector, by power iteration."""
     context.note(ITERATION_FAULTS)
     n = graph.n
     # A loop at every node shifts the spectrum, which keeps the iteration from oscillating on bipartite graphs.
@@ -102,12 +109,14 @@ def leading_vector(graph: Graph, context: Context, limits: Limits) -> Floats:
 
 
 def dependencies(graph: Graph, pivots: Ints) -> Floats:
+    """Return each node's shares of the shortest paths from the pivots, as `searches.dependencies` does."""
     converted, lengths = graph_tool.convert(graph)
     scores, _ = graph_tool.module("centrality").betweenness(converted, pivots=pivots, weight=lengths, norm=False)
     return np.array(scores.a)
 
 
 def distance_sums(graph: Graph, backwards: bool, pivots: Ints) -> Floats:
+    """Return each node's count, sum and inverse sum of distances from the pivots, as `searches.distance_sums` does."""
     converted, lengths = graph_tool.convert(graph)
     if backwards and graph.directed:
         converted = graph_tool.module().GraphView(converted, reversed=True)

@@ -54,7 +54,7 @@ def clustering(graph: Graph, context: Context, variant: Literal["undirected", "d
 
 
 def triangles_and_pairs(graph: Graph, context: Context) -> tuple[Floats, Floats]:
-    """For each node, the weight of its triangles and of its pairs of edges."""
+    """Return, for each node, the weight of its triangles and of its pairs of edges."""
     graph = graph.undirected()
     if graph.weights is None:
         degrees = graph.degrees()
@@ -66,6 +66,7 @@ def triangles_and_pairs(graph: Graph, context: Context) -> tuple[Floats, Floats]
 
 
 def _arcs_and_ordered_pairs(graph: Graph, context: Context) -> tuple[Floats, Floats]:
+    """Count, for each node, the arcs among its neighbours and the ordered pairs of them."""
     merged = graph.with_weights(np.ones(graph.m)).undirected()  # so each edge weighs 1, or 2 if it is mutual
     degrees = merged.degrees()
     return _closed(merged, context, merged.weights_or_ones(), True), degrees * (degrees - 1.0)
@@ -76,7 +77,7 @@ def _task_size(graph: Graph) -> int:
 
 
 def _closed(graph: Graph, context: Context, weights: Floats, opposite_only: bool) -> Floats:
-    """For each node, the sum over its triangles of the product of their weights, or of the opposite edge's weight."""
+    """Sum over each node's triangles the product of their weights or, with `opposite_only`, the opposite edge's weight."""
     degrees = graph.degrees()
     flip = degrees[graph.source] > degrees[graph.target]
     low, high = np.where(flip, graph.target, graph.source), np.where(flip, graph.source, graph.target)
@@ -87,7 +88,10 @@ def _closed(graph: Graph, context: Context, weights: Floats, opposite_only: bool
 
 @kernel
 def _weighted_pairs(n: int, source: Ints, target: Ints, weights: Floats) -> Floats:
-    """Sums only: the square of the strength less the sum of squares would lose a light edge beside a heavy one."""
+    """Return each node's sum of products over its pairs of edges.
+
+    It only adds, since the square of the strength less the sum of squares would lose a light edge beside a heavy one.
+    """
     strength = np.zeros(n)
     pairs = np.zeros(n)
     for edge in range(len(weights)):
@@ -99,6 +103,7 @@ def _weighted_pairs(n: int, source: Ints, target: Ints, weights: Floats) -> Floa
 
 @kernel
 def _upward_lists(degrees: Ints, source: Ints, target: Ints) -> tuple[Ints, Ints]:
+    """Return CSR lists in which each edge stands once, at its end of lower degree."""
     n = len(degrees)
     start = np.zeros(n + 2, np.uint32)
     low = np.empty(len(source), np.uint32)

@@ -48,6 +48,7 @@ def cycle_ratio(graph: Graph, context: Context, max_members: Count = 200_000_000
 
 @kernel
 def _shortest_cycles(start: Ints, neighbors: Ints, limit: int, roots: tuple[int, int]) -> tuple[Ints, Ints]:
+    """Return the shortest cycles through each root as CSR lists. It stops once they have over `limit` members."""
     n = len(start) - 1
     depth = np.full(n, -2, np.int32)
     label = np.empty(n, np.int32)
@@ -109,7 +110,7 @@ def _shortest_cycles(start: Ints, neighbors: Ints, limit: int, roots: tuple[int,
 def _girth(
     start: Ints, neighbors: Ints, root: int, depth: Ints, label: Ints, meets: Ints, queue: Ints
 ) -> tuple[int, int]:
-    """The number of nodes searched, and the length of the shortest cycle through the root, or 0."""
+    """Return the number of nodes searched, and the length of the shortest cycle through the root, or 0."""
     queue[0] = root
     depth[root] = 0
     head = 0

@@ -44,18 +44,22 @@ def kcore(graph: Graph, context: Context, direction: Literal["all", "in", "out"]
 
 
 def core_numbers(graph: Graph) -> Ints:
+    """Return each node's unweighted core number."""
     return _peel_by_level(graph.incident.start, *graph.incident[:2])
 
 
 def peel(graph: Graph) -> tuple[Ints, Ints]:
-    """Unweighted core numbers, and the nodes in the order of their removal: a degeneracy order."""
+    """Return the unweighted core numbers, and the nodes in the order of their removal, which is a degeneracy order."""
     cores, order = _peel_by_degree(graph.incident.start, graph.incident.neighbors)
     return cores, order
 
 
 @kernel
 def _peel_by_level(counted: Ints, start: Ints, neighbors: Ints) -> Ints:
-    """Without an order to keep, an edge costs one read. A node stays in `left` for as many levels as its core number."""
+    """Return the core numbers without an order of removal, so that an edge costs one read.
+
+    A node stays in `left` for as many levels as its core number.
+    """
     n = len(start) - 1
     degree = np.empty(n, np.int32)
     left = np.empty(n, np.int32)
@@ -136,6 +140,7 @@ def _peel_by_degree(start: Ints, neighbors: Ints) -> tuple[Ints, Ints]:
 
 @kernel
 def _peel_by_strength(counted: Any, weakened: Any, weights: Floats) -> Floats:
+    """Return weighted core numbers. A node's strength is over `counted`, and its removal lowers those in `weakened`."""
     start, neighbors, edges = counted
     other_start, others, other_edges = weakened
     n = len(start) - 1

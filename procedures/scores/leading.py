@@ -1,4 +1,4 @@
-"""Where iterating from equal scores ends, on a graph of any components.
+"""Eigenvector centrality on a graph with any components, as the limit of iterating from equal scores.
 
 The strong components with the largest eigenvalue lead. Scores flow on from them along the edges, and one that is fed
 by another outgrows it, so only the longest chains of leaders keep a score (Rothblum 1975). A node's `level` is the
@@ -46,7 +46,7 @@ class _Components:
         )
 
     def bounds(self) -> Floats:
-        """No component's eigenvalue exceeds the largest weight that one of its nodes gets from within it."""
+        """Return an upper bound on each component's eigenvalue: the most weight that one of its nodes gets from within."""
         graph = self.graph
         if graph.directed:
             is_inner = self.component[graph.source] == self.component[graph.target]
@@ -57,7 +57,10 @@ class _Components:
 
 
 def leading_vector(graph: Graph, component: Ints, context: Context, limits: Limits) -> Floats:
-    """The graph must have a cycle, and no edge of weight 0. `component` numbers the strong components."""
+    """Return the scores, scaled to length 1.
+
+    The graph must have a cycle, and no edge of weight 0. `component` numbers the strong components.
+    """
     components = _Components(graph, component)
     value, leaders = _find_leaders(components, context, limits)
     if graph.directed and components.count > 1:
@@ -72,6 +75,7 @@ def leading_vector(graph: Graph, component: Ints, context: Context, limits: Limi
 
 
 def _find_leaders(components: _Components, context: Context, limits: Limits) -> tuple[float, dict[int, Perron]]:
+    """Return the largest eigenvalue, and the components that have it, each with its eigenvector."""
     bounds = components.bounds()
     best = 0.0
     found: dict[int, Perron] = {}
@@ -93,6 +97,7 @@ def _find_leaders(components: _Components, context: Context, limits: Limits) -> 
 def _flow(
     components: _Components, value: float, leaders: dict[int, Perron], context: Context, limits: Limits
 ) -> Floats:
+    """Pass scores downstream from the leaders, component by component, and return their logarithms."""
     graph = components.graph
     start, senders, edges = graph.incoming
     gains = np.log(graph.weights_or_ones()[edges]) - np.log(value)
@@ -126,7 +131,7 @@ def _flow(
 
 
 def _echoes(graph: Graph, value: float, received: Floats, context: Context, limits: Limits) -> Floats:
-    """x = received + Aᵀx / value, in a component whose own eigenvalue is smaller."""
+    """Solve x = received + Aᵀx / value, in a component whose own eigenvalue is smaller."""
     if graph.n <= DENSE_UP_TO or is_cheap_to_factor(graph):
         solved = solve_shifted(graph.matrix().T / value, 1.0, received)
         if solved is not None and np.isfinite(solved).all():
@@ -172,7 +177,7 @@ def _inner_edges(
 
 @kernel
 def _downstream_order(start: Ints, neighbors: Ints, component: Ints, first: Ints, nodes: Ints) -> Ints:
-    """The components, each after all that have an edge to it (Kahn 1962)."""
+    """Order the components so that each comes after all that have an edge to it (Kahn 1962)."""
     waiting = np.zeros(len(first) - 1, np.int64)
     order = np.empty(len(first) - 1, np.int64)
     size = 0
@@ -209,7 +214,10 @@ def _receive(
     logs: Floats,
     level: Ints,
 ) -> int:
-    """Give components what their highest senders send, up to one of several nodes, whose place is returned."""
+    """Give each component, from place `done` in `order` on, what its senders of the highest level send.
+
+    Stop after the first component that has several nodes, and return its place, so that the caller can solve it.
+    """
     for place in range(done, len(order)):
         one = order[place]
         highest = 0

@@ -64,7 +64,7 @@ def _surroundings(graph: Graph, context: Context) -> Floats:
 
 @kernel
 def _two_steps(start: Ints, neighbors: Ints, nodes: tuple[int, int]) -> Floats:
-    """For each node, the number of others within two steps, and of arcs among its neighbours."""
+    """Count, for each node, the others within two steps, and the arcs among its neighbours."""
     found = np.zeros((2, nodes[1] - nodes[0]))
     seen = np.full(len(start), -1, np.int64)
     for node in range(nodes[0], nodes[1]):

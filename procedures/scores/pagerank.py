@@ -97,6 +97,7 @@ def _by_steps(
 
 
 def restart_distribution(n: int, sources: Ints | None) -> Floats:
+    """Return equal shares for the sources or, without any, for all n nodes."""
     return np.full(n, 1 / n) if sources is None else np.bincount(sources, minlength=n) / len(sources)
 
 
@@ -113,7 +114,7 @@ def _power_steps(
     steps: int,
     scores: Floats,
 ) -> bool:
-    """Empty `weights` stand for ones."""
+    """Advance `scores` by up to `steps` steps, and tell whether they converged. Empty `weights` stand for ones."""
     n = len(scores)
     flow = np.zeros((n, 2))  # sent and received, side by side so that one read from memory gets both
     for _ in range(steps):

@@ -68,7 +68,10 @@ def _score_samples(
     seed: int,
     numbers: tuple[int, int],
 ) -> Floats:
-    """Sums of the differences from the original, and of their squares: small numbers keep their precision."""
+    """Return the sums of the copies' differences from the original score, and of their squares.
+
+    Differences are small, and so keep their precision.
+    """
     context = Context(seed)
     scorer = context.scorer(score, options)
     sums = np.zeros((2, graph.n))

@@ -21,25 +21,27 @@ _GONE = -1.0
 
 @dataclass(frozen=True)
 class Perturbation:
+    """A way of editing a graph at random. Its fields are the arguments of `perturb_combine` with the same names."""
+
     add_rate: float
     delete_rate: float
     model: str
     weight_aware: bool
 
     def sample(self, graph: Graph, seed: int, number: int) -> Graph:
-        """The perturbed graph with this number."""
+        """Return the perturbed copy with this number."""
         source, target, weights = _sample(*self._recipe(graph), new_stream(seed, number))
         changed: Any = None if graph.weights is None else weights
         return replace(graph, source=source, target=target, weights=changed, edge_columns={}, transient=True)
 
     def side_by_side(self, graph: Graph, seed: int, first: int, stop: int) -> Graph:
-        """The samples with these numbers as one graph, in which the i-th has the nodes from i·n on."""
+        """Return the copies from `first` to before `stop` as one graph, in which the i-th has the nodes from i·n on."""
         source, target, weights = _side_by_side(*self._recipe(graph), seed, first, stop)
         changed = None if graph.weights is None else weights
         return Graph(pa.nulls(graph.n * (stop - first)), source, target, graph.directed, changed, transient=True)
 
     def _recipe(self, graph: Graph) -> tuple[Any, Any, Any]:
-        """The graph's edges, its lists, and the edits to make."""
+        """Return what the kernels take: the graph's edges, its lists, and the edits to make."""
         weights = graph.weights_or_ones()
         odds = _odds(graph) if self.model == "cl" else (np.zeros(0), np.zeros(0))
         counts = round(self.delete_rate * graph.m), round(self.add_rate * graph.m)
@@ -49,7 +51,7 @@ class Perturbation:
 
 
 def _odds(graph: Graph) -> tuple[Floats, Floats]:
-    """Running totals for Chung–Lu draws: of nodes by strength, and of edges by the product of their ends'."""
+    """Return running totals for Chung–Lu draws: of nodes by strength, and of edges by the product of their ends'."""
     if "chung_lu" not in graph.memo:
         strength = graph.degrees(weighted=True).astype(float)
         odds = np.cumsum(strength), np.cumsum(strength[graph.source] * strength[graph.target])
@@ -99,12 +101,16 @@ def _side_by_side(edges: Any, lists: Any, edits: Any, seed: int, first: int, sto
 
 @inlined
 def _draw(stream: Stream, odds: Floats, count: int) -> int:
+    """Draw one of `count` items by the running totals `odds`, or uniformly if those are empty."""
     return first_above(odds, 0, count - 1, uniform(stream) * odds[-1]) if len(odds) else below(stream, count)
 
 
 @kernel
 def _delete_by_odds(stream: Stream, edited: Floats, odds: Floats, count: int) -> None:
-    """The smallest of these keys are a weighted sample without replacement (Efraimidis and Spirakis 2006)."""
+    """Mark `count` edges as gone, drawn by their odds without replacement.
+
+    Each edge gets a random key, and the smallest keys go (Efraimidis and Spirakis 2006).
+    """
     keys = np.empty(len(odds))
     for edge in range(len(odds)):
         keys[edge] = exponential(stream) / (odds[edge] - (odds[edge - 1] if edge else 0.0))
@@ -143,7 +149,10 @@ def _add(
     weight_aware: bool,
     step: float,
 ) -> tuple[Ints, Floats]:
-    """New edges as keys `source << 32 | target`, with their weights. Strengthens drawn old edges in `edited`."""
+    """Return new edges as keys `source << 32 | target`, with their weights.
+
+    With `weight_aware`, an old edge that is drawn is strengthened in `edited`.
+    """
     start, neighbors, edges = outgoing
     n = len(start) - 1
     keys = np.empty(count, np.int64)
@@ -182,7 +191,7 @@ def _add(
 
 @inlined
 def _nearby_weight(stream: Stream, incident: Any, weights: Floats, u: int, v: int) -> float:
-    """The weight of a random edge at u or v or, if neither has one, of any edge."""
+    """Draw the weight of a random edge at u or v or, if neither has one, of any edge."""
     start, _, edges = incident
     at_u = start[u + 1] - start[u]
     at_v = start[v + 1] - start[v]
@@ -194,7 +203,7 @@ def _nearby_weight(stream: Stream, incident: Any, weights: Floats, u: int, v: in
 
 @kernel
 def _sorted(n: int, keys: Ints, values: Floats) -> tuple[Ints, Floats]:
-    """A radix sort by target, then by source."""
+    """Sort keys and their values by radix: first by target, and then by source."""
     for shift in (0, 32):
         place = np.zeros(n + 1, np.int32)
         by_key = np.empty_like(keys)
@@ -215,6 +224,7 @@ def _sorted(n: int, keys: Ints, values: Floats) -> tuple[Ints, Floats]:
 
 @kernel
 def _merge(source: Ints, target: Ints, edited: Floats, keys: Ints, new: Floats) -> tuple[Ints, Ints, Floats]:
+    """Merge the old edges that are not gone with the new ones, in sorted order."""
     room = len(source) + len(keys)
     sources = np.empty(room, np.int32)
     targets = np.empty(room, np.int32)

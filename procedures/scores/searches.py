@@ -20,7 +20,7 @@ _HUGE = 2.0**400
 
 
 def dependencies(graph: Graph, pivots: Ints) -> Floats:
-    """For each node, its shares of the shortest paths from the pivots. An undirected path counts half."""
+    """Return each node's shares of the shortest paths from the pivots. An undirected path counts half."""
     lists = graph.outgoing
     scores = np.zeros(graph.n)
     done = 0
@@ -32,7 +32,7 @@ def dependencies(graph: Graph, pivots: Ints) -> Floats:
 
 
 def distance_sums(graph: Graph, backwards: bool, pivots: Ints) -> Floats:
-    """For each node: how many other pivots reach it, the sum of their distances, and the sum of the inverses."""
+    """Return three rows by node: how many other pivots reach it, the sum of their distances, and that of the inverses."""
     lists = graph.incoming if backwards else graph.outgoing
     if graph.weights is None:
         return np.asarray(_sums_by_hops(lists.start, lists.neighbors, pivots)).T
@@ -45,7 +45,10 @@ def _lengths(graph: Graph, lists: Adjacency) -> Floats:
 
 @kernel
 def _dependencies_by_hops(start: Ints, neighbors: Ints, pivots: Ints, scores: Floats) -> int:
-    """Returns the number of pivots done: it stops before one whose path counts grow too large for a double."""
+    """Add the pivots' dependencies to `scores`, and return the number of pivots done.
+
+    It stops before one whose path counts grow too large for a double.
+    """
     n = len(start) - 1
     hops = np.full(n, n, np.uint32)
     paths = np.zeros(n)
@@ -116,7 +119,10 @@ def _dijkstra(
 
 @kernel
 def _dependencies_by_length(start: Ints, neighbors: Ints, lengths: Floats, pivots: Ints, scores: Floats) -> None:
-    """A node has `paths * _HUGE**scale` shortest paths, so no count overflows."""
+    """Add the pivots' dependencies to `scores`.
+
+    A node has `paths * _HUGE**scale` shortest paths, so no count overflows.
+    """
     n = len(start) - 1
     heap = empty_heap(n)
     distance = np.full(n, np.inf)
@@ -164,6 +170,7 @@ def _dependencies_by_length(start: Ints, neighbors: Ints, lengths: Floats, pivot
 
 @kernel
 def _shrunk(value: float, scales: int) -> float:
+    """Divide by `_HUGE**scales`. From two scales on, the result is too small to matter, and is 0."""
     if scales == 0:
         return value
     return value / _HUGE if scales == 1 else 0.0

@@ -1,4 +1,4 @@
-"""`compare_seeds`."""
+"""The procedure `compare_seeds`."""
 
 from __future__ import annotations
 
@@ -125,6 +125,8 @@ def compare_seeds(
 
 @dataclass(frozen=True)
 class _Process:
+    """What spreads from the seeds: an SIR `disease` or, without one, an independent cascade."""
+
     graph: Graph
     probabilities: Floats
     disease: Disease | None
@@ -135,6 +137,7 @@ class _Process:
         return {"ratio": round(beta / gamma, 12), "beta": beta, "gamma": gamma}
 
     def reach(self, context: Context, seeds: Ints, runs: int) -> tuple[float, float]:
+        """Return the mean number of nodes that the seeds reach, and its standard error."""
         context = replace(context, seed=context.derive_seed(0, 0))  # not the numbers that chose the seeds
         if self.disease:
             outcome = simulate(self.graph, context, np.sort(seeds), self.disease, runs, False)
@@ -156,12 +159,14 @@ class _Process:
 
 
 def _threshold(graph: Graph) -> float:
+    """Return the epidemic threshold ⟨k⟩ / (⟨k²⟩ − ⟨k⟩), at most 1."""
     degree = graph.undirected().degrees().astype(float)
     excess = (degree**2).mean() - degree.mean()
     return min(degree.mean() / excess, 1.0) if excess > 0 else 1.0
 
 
 def _epidemic(graph: Graph, beta: float, gamma: float, one_contact: bool) -> _Process:
+    """Return an SIR process, with each arc's chance of ever passing the infection on."""
     if gamma > 1:
         raise UndefinedError(f"beta / lambda = {gamma:.3g} is no probability of recovery; raise lambdas or lower beta.")
     senders = arcs_of(graph).source

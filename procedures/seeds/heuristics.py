@@ -9,13 +9,16 @@ from graphdb.procedures.common.heap import full_heap, heap_holds, heap_peek, hea
 
 
 def voterank(graph: Graph, k: int, weighted: bool) -> Ints:
-    """Zhang et al. 2016, and Sun et al. 2019. A node's voters are those that it can infect."""
+    """Choose k seeds by VoteRank (Zhang et al. 2016) or, if `weighted`, WVoteRank (Sun et al. 2019).
+
+    A node's voters are those that it can infect.
+    """
     start, neighbors, edges = graph.outgoing
     return _vote(start, neighbors, graph.weights_or_ones()[edges] if weighted else np.ones(len(edges)), weighted, k)
 
 
 def degree_discount(graph: Graph, k: int, probability: float) -> Ints:
-    """Chen, Wang and Yang 2009."""
+    """Choose k seeds by degree, discounted for neighbours that are seeds already (Chen, Wang and Yang 2009)."""
     return _discount(*graph.outgoing[:2], probability, k)
 
 

@@ -27,7 +27,7 @@ _PILOT = 1024
 
 
 def maximise(graph: Graph, context: Context, probabilities: Floats, k: int, epsilon: float) -> tuple[Ints, Floats]:
-    """The seeds, and the expected number of nodes that each adds."""
+    """Return k seeds, and the expected number of nodes that each adds."""
     sampler = _Sampler(graph.n, context, Hazards.of(*graph.incoming[:2], probabilities[arcs_of(graph).by_target]))
     pilot = sampler.draw(_PILOT)
     seeds, gains = sampler.cover(pilot, k)
@@ -42,6 +42,7 @@ def maximise(graph: Graph, context: Context, probabilities: Floats, k: int, epsi
 
 
 def _imm(sampler: _Sampler, k: int, epsilon: float) -> tuple[Ints, Floats]:
+    """Find a lower bound on the best reach by halving a guess, and then cover as many samples as that bound calls for."""
     n = sampler.n
     wider = math.sqrt(2) * epsilon
     log_choices = math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
@@ -71,12 +72,15 @@ class _Sampler:
     context: Context
     hazards: Hazards
     first: int = -1
-    """A seed that is already chosen."""
+    """A seed that is already chosen, or -1."""
     mean_size: float = 1.0
     batches: int = 0
 
     def draw(self, count: int) -> Sets:
-        """Each node is a root equally often, as far as the count allows, which takes away that part of the noise."""
+        """Draw `count` new samples.
+
+        Each node is a root equally often, as far as the count allows, which takes away that part of the noise.
+        """
         self.batches += 1
         count = max(count, 0)
         seed = self.context.derive_seed(self.batches)
@@ -96,12 +100,18 @@ class _Sampler:
         return Sets.joined(parts)
 
     def cover(self, samples: Sets, k: int) -> tuple[Ints, Floats]:
+        """Choose k seeds greedily, and return them with the number of nodes that each adds."""
         seeds, covered = _cover_greedily(*samples, *samples.transposed(self.n), k, self.first)
         return seeds, covered * self.n / samples.total
 
 
 @kernel
 def _reverse_reach(hazards: Any, first: int, in_turn: int, seed: int, numbers: tuple[int, int]) -> tuple[Ints, Ints]:
+    """Return a range of samples as CSR lists.
+
+    The first `in_turn` take the nodes in turn as roots, and the rest draw theirs. A sample that meets the seed `first`
+    holds only that seed.
+    """
     arc_start, _, _, _, _ = hazards
     n = len(arc_start) - 1
     hit = np.zeros(n, np.bool_)

@@ -1,4 +1,4 @@
-"""`select_seeds`."""
+"""The procedure `select_seeds`."""
 
 from __future__ import annotations
 
@@ -94,6 +94,7 @@ def select_seeds(
 
 
 def seed_count(graph: Graph, k: float) -> int:
+    """Return the number of seeds that `k` asks for, as a count or, below 1, as a share of the nodes."""
     if k >= 1 and k % 1:
         raise UsageError(f"k must be a whole number, or a share below 1, not {k:g}.")
     if k > graph.n:
@@ -102,12 +103,15 @@ def seed_count(graph: Graph, k: float) -> int:
 
 
 def check_method(context: Context, method: str) -> None:
+    """Raise a UsageError unless the name is that of a method or a score procedure."""
     if method not in METHODS and method not in context.score_names():
         raise UsageError(f"There is no method {method!r}; {suggest(method, [*METHODS, *context.score_names()])}")
 
 
 @dataclass
 class Selector:
+    """Chooses seeds on one graph by any method. It keeps the spectral classes once they are computed."""
+
     graph: Graph
     context: Context
     probabilities: Floats
@@ -118,6 +122,7 @@ class Selector:
     classes: spectral.Classes | None = None
 
     def select(self, method: str, k: int) -> tuple[Ints, Floats]:
+        """Return k seeds in order, and their gains, which are NaN for every method but 'imm'."""
         check_method(self.context, method)
         if method == "imm":
             return maximise(self.graph, self.context, self.probabilities, k, self.epsilon)

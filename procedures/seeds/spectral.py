@@ -19,6 +19,8 @@ _ROWS_AT_ONCE = 512
 
 
 class Classes(NamedTuple):
+    """The nodes of the 2-core, each with the number of its class and the length of its projection."""
+
     nodes: Ints
     """The 2-core, by class and then by falling similarity."""
     number: Ints
@@ -26,6 +28,7 @@ class Classes(NamedTuple):
 
 
 def classify(graph: Graph, context: Context, max_core: int) -> Classes:
+    """Put each node of the 2-core in its class. Raise a LimitError if there are over `max_core` of them."""
     graph = graph.undirected().with_weights(None)
     in_core = peel(graph)[0] >= 2
     core = graph.keep_nodes(in_core)
@@ -63,7 +66,10 @@ def _best_spaces(core: Graph, context: Context) -> tuple[Ints, Floats]:
 
 
 def choose(graph: Graph, context: Context, classes: Classes, k: int) -> Ints:
-    """Within a class, skip the neighbours of its seeds. If that runs out: the skipped nodes, then the rest by degree."""
+    """Return k seeds class by class, skipping the neighbours of a class's earlier seeds.
+
+    If those run out, the skipped nodes follow, and then the rest by degree.
+    """
     graph = graph.undirected()
     apart = _apart(*graph.incident[:2], classes.nodes, classes.number)
     if k > apart.sum():
@@ -77,6 +83,7 @@ def choose(graph: Graph, context: Context, classes: Classes, k: int) -> Ints:
 
 @kernel
 def _apart(start: Ints, neighbors: Ints, nodes: Ints, number: Ints) -> np.ndarray:
+    """Return a mask of the nodes that are adjacent to no earlier taken node of their class."""
     blocked_in = np.zeros(len(start), np.int64)
     taken = np.zeros(len(nodes), np.bool_)
     for i, node in enumerate(nodes):

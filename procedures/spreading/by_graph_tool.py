@@ -12,7 +12,7 @@ _CERTAIN = 1 - 1e-15  # graph-tool adds and subtracts log(1 - p), which must sta
 
 
 def infection_steps(graph: Graph, sources: Ints, beta: float | Floats, gamma: float, max_steps: int, seed: int) -> Ints:
-    """The step at which one epidemic reaches each node, or -1. `beta` is one number, or one for each edge."""
+    """Return the step at which one epidemic reaches each node, or -1. `beta` is one number, or one for each edge."""
     converted, _ = graph_tool.convert(graph)
     steps = np.full(graph.n, -1)
     rate = np.minimum(beta, _CERTAIN)
@@ -40,7 +40,10 @@ def epidemics(
     seed: int,
     runs: range,
 ) -> tuple[Ints, Ints, Floats]:
-    """New cases by step; infections and the sum of their steps by node; and sizes and their squares by source."""
+    """Simulate a range of epidemics, and return their sums.
+
+    These are new cases by step; infections and the sum of their steps by node; and sizes and their squares by source.
+    """
     context = Context(seed)
     cases = []
     per_node = np.zeros((2, graph.n), np.int64)
@@ -57,7 +60,10 @@ def epidemics(
 
 
 def cascades(arcs: Graph, prior: Floats, seed: int, runs: tuple[int, int]) -> Floats:
-    """Sums and sums of squares for each node, and last for the whole cascade. The arcs' weights are probabilities."""
+    """Simulate a range of cascades, in which the arcs' weights are probabilities.
+
+    Return sums and sums of squares for each node, and last for the whole cascade.
+    """
     context = Context(seed)
     sums = np.zeros((2, arcs.n + 1))
     for run in range(*runs):

@@ -81,6 +81,7 @@ def _outbreak_sums(
     first_run: int,
     stop: int,
 ) -> Floats:
+    """Return the sum, and the sum of squares, of each node's outbreak size over a range of runs."""
     n = len(start) - 1
     sums = np.zeros((2, n))
     live_start = np.zeros(n + 1, np.int64)
@@ -110,7 +111,9 @@ def _draw_live_edges(
     live_start: Ints,
     live: Ints,
 ) -> None:
-    """Each edge uses up its hazard from an exponential draw, and the one that exhausts it is live.
+    """Fill `live_start` and `live` with the lists of one sample's live edges.
+
+    Each edge uses up its hazard from an exponential draw, and the one that exhausts it is live.
 
     `hazards` holds one for each entry of the lists, or none if all edges are alike.
     """

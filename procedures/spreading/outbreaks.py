@@ -25,6 +25,8 @@ _SUCCESSES, _ARC = range(2)  # the columns of `claims`
 
 @dataclass(frozen=True)
 class Disease:
+    """The settings of an SIR epidemic. A try infects with `beta`, and a node recovers after a step with `gamma`."""
+
     beta: float
     gamma: float
     one_contact: bool = False
@@ -44,12 +46,13 @@ class OutbreakTotals:
     total: float
     stderr: float
     per_arc: Ints
-    """If it was asked for: a row of infections, and one of the sums of their steps, by place in `graph.outgoing`."""
+    """With `by_arc`, a row of infections and a row of the sums of their steps, by place in `graph.outgoing`."""
 
 
 def simulate(
     graph: Graph, context: Context, sources: Ints, disease: Disease, runs: int, separately: bool, by_arc: bool = False
 ) -> OutbreakTotals:
+    """Simulate `runs` epidemics from all sources together or, with `separately`, from each source alone."""
     starts = len(sources) if separately else 1
     new_cases = np.zeros(1, np.int64)
     per_node = np.zeros((2, graph.n), np.int64)
@@ -77,7 +80,10 @@ def simulate(
 
 
 def _running_totals(graph: Graph, disease: Disease) -> Floats:
-    """Along each node's list: of the weights that choose its one contact, or of the hazards of its tries."""
+    """Return running sums along each node's list, or nothing if weights play no part.
+
+    They sum the weights that choose its one contact, or else the hazards of its tries.
+    """
     if graph.weights is None or not disease.follows_weights:
         return np.empty(0)
     values = graph.weights if disease.one_contact else edge_hazards(graph.weights, disease.beta)
@@ -130,6 +136,11 @@ def _epidemics(
     first: int,
     stop: int,
 ) -> tuple[Ints, Ints, Floats, Ints]:
+    """Simulate the epidemics from `first` to before `stop`, and return their sums.
+
+    These are new cases by step; infections and their steps by node; sizes and their squares by source; and infections
+    and their steps by arc.
+    """
     start, neighbors, running = lists
     beta, gamma, one_contact, max_steps = rates
     n = len(start) - 1
@@ -203,7 +214,7 @@ def _epidemics(
 def _weighted_success(
     stream: Stream, running: Floats, low: int, slot: int, high: int, one_contact: bool, beta: float
 ) -> int:
-    """The next place in a node's list, from `slot` on, whose try succeeds, or `high`."""
+    """Return the next place in a node's list, from `slot` on, whose try succeeds, or `high`."""
     if slot == high or (one_contact and uniform(stream) >= beta):
         return high
     if one_contact:
@@ -213,7 +224,10 @@ def _weighted_success(
 
 @inlined
 def _infect(node: int, slot: int, hit: Any, cases: Ints, size: int, claims: Ints, lots: Stream) -> int:
-    """`claims` holds the number of this step's successes at a node, and the arc of one of them, drawn by lot."""
+    """Record a successful try at a node, and return the new number of cases.
+
+    `claims` holds the number of this step's successes at each node, and the arc of one of them, drawn by lot.
+    """
     is_new = not hit[node]
     if is_new:
         hit[node] = True

@@ -144,12 +144,14 @@ def _observe(
 def true_influence(
     graph: Graph, context: Context, given: Floats | None, beta: float | None, gamma: float, runs: int
 ) -> Floats:
+    """Return the given influence, with 0 for missing or negative values, or else simulate it without weights."""
     if given is not None:
         return np.maximum(np.nan_to_num(given), 0)
     return influence(graph.with_weights(None), context, beta=beta, gamma=gamma, runs=runs).rows(None)["score"]
 
 
 def ndcg(ranking: Floats, truth: Floats, gain: str) -> float:
+    """Return the ranking's normalised discounted cumulative gain, or NaN if no node has any gain."""
     # Divided by 2^max throughout, which the ratio does not notice.
     gains = np.exp2(truth - truth.max()) - np.exp2(-truth.max()) if gain == "exponential" else truth
     discounts = 1 / np.log2(np.arange(len(truth)) + 2)
@@ -159,6 +161,6 @@ def ndcg(ranking: Floats, truth: Floats, gain: str) -> float:
 
 
 def _by_rank(scores: Floats, worth: Any) -> Floats:
-    """What each node gets when the places, from the top, have this worth and tied nodes share theirs."""
+    """Give each node the `worth` of its place from the top. Tied nodes share the worth of their places evenly."""
     _, level, counts = np.unique(-scores, return_inverse=True, return_counts=True)
     return (np.add.reduceat(worth.astype(float), np.cumsum(counts) - counts) / counts)[level]

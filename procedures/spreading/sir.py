@@ -1,4 +1,4 @@
-"""`sir`."""
+"""The procedure `sir`."""
 
 from __future__ import annotations
 

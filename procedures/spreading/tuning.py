@@ -125,7 +125,7 @@ def tune_perturbation(
 def _try_setting(
     graph: Graph, variants: list[ScoreVariant], counts: list[int], top_nodes: int, seed: int, setting: Perturbation
 ) -> list[list[Ints]]:
-    """For each score, its top nodes after each number of samples."""
+    """Return, for each score, its top nodes after each number of samples."""
     context = Context(seed)
     scorers = [one.scorer(context) for one in variants]
     sums = np.zeros((len(variants), graph.n))
@@ -141,10 +141,12 @@ def _try_setting(
 
 
 def _judge(batches: list[Floats], original: Ints, combined: Ints) -> dict[str, float]:
+    """Compare the mean outbreaks from two sets of top nodes, over independent batches of simulations."""
     before, after = (np.array([batch[nodes].mean() for batch in batches]) for nodes in (original, combined))
     gain, error = mean_and_error((after - before).sum(), ((after - before) ** 2).sum(), len(batches))
     return {"original": before.mean(), "combined": after.mean(), "gain": float(gain), "stderr": float(error)}
 
 
 def as_columns(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    """Turn rows with the same keys into columns."""
     return {name: [row[name] for row in rows] for name in rows[0]}

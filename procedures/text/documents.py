@@ -10,7 +10,7 @@ from graphdb.api import GraphDBError, UsageError
 
 
 def read_documents(procedure: str, documents: pa.Table, columns: list[str]) -> pa.Table:
-    """These columns, found by name or else by position, in the order of the documents' ids."""
+    """Return these columns, found by name or else by position, sorted by the documents' ids. Ids must not repeat."""
     names = [name.lower() for name in documents.column_names]
     if set(columns) <= set(names):
         documents = documents.select([names.index(name) for name in columns])
@@ -26,7 +26,7 @@ def read_documents(procedure: str, documents: pa.Table, columns: list[str]) -> p
 
 
 def texts_of(column: pa.ChunkedArray) -> list[str]:
-    """A list's items become lines, and NULL is empty."""
+    """Return a column as texts. A list's items become lines, and NULL is empty."""
     if pa.types.is_nested(column.type):
         return ["\n".join(str(item) for item in items or [] if item is not None) for items in _lists(column)]
     return [*column.cast(pa.string()).fill_null("").to_pylist()]

@@ -87,7 +87,7 @@ def keywords(
 
 
 def word_graph(stems: list[str], window_size: int) -> Graph:
-    """Two stems' edge weighs how often they stand fewer than `window_size` words apart."""
+    """Return the graph of the stems, in which an edge weighs how often two stand fewer than `window_size` words apart."""
     names, sequence = np.unique(stems, return_inverse=True)
     gaps = range(1, min(window_size, len(stems) + 1))
     source, target = np.concatenate([sequence[:-gap] for gap in gaps]), np.concatenate([sequence[gap:] for gap in gaps])
@@ -95,11 +95,12 @@ def word_graph(stems: list[str], window_size: int) -> Graph:
 
 
 def context_of(text: str, seed: int) -> Context:
-    """A document's copies depend on its text alone, not on which others come with it."""
+    """Return a context seeded by the text, so that a document's copies do not depend on which others come with it."""
     return Context(seed ^ zlib.crc32(text.encode()))
 
 
 def chosen_words(variant: ScoreVariant, scores: Floats, fraction: float) -> Ints:
+    """Return the nodes that are keywords: the main core, or else the top `fraction` by score."""
     if not variant.is_core:  # rounding errors must not choose between words that stand alike
         scores = np.round(scores / float(np.abs(scores).max() or 1), 12)
     return variant.top(scores, max(1, round(fraction * len(scores))))
@@ -115,6 +116,7 @@ class _Extractor:
     all_words: bool
 
     def extract(self, text: str, seed: int) -> list[tuple[str, float, str]]:
+        """Return a text's keywords as (spelling, score, stem), the best first."""
         words = content_words(text)
         if not words:
             return []

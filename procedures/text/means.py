@@ -18,17 +18,22 @@ _EDGES_PER_CALL = 8000
 
 
 class MeanScores:
+    """Computes several scores on one graph, as it is or averaged over perturbed copies."""
+
     def __init__(self, graph: Graph, context: Context, variants: Sequence[ScoreVariant]) -> None:
         self.graph = graph
         self.context = context
         self.scorers = [(variant, variant.scorer(context)) for variant in variants]
 
     def original(self) -> Floats:
-        """By variant and node."""
+        """Return the scores of the graph as it is, by variant and node."""
         return np.array([scorer(self.graph, self.context) for _, scorer in self.scorers])
 
     def combined(self, perturbation: Perturbation, counts: Sequence[int]) -> Floats:
-        """By variant, count and node. `counts` ascend, and each takes the first so many of the same copies."""
+        """Return mean scores by variant, count and node.
+
+        `counts` ascend, and each takes the first so many of the same copies.
+        """
         sums = np.zeros((len(self.scorers), self.graph.n))
         means = []
         step = max(1, _EDGES_PER_CALL // (self.graph.m + self.graph.n))
@@ -40,7 +45,7 @@ class MeanScores:
         return np.stack(means, axis=1)
 
     def _scores(self, perturbation: Perturbation, numbers: range) -> Iterator[Floats]:
-        """For each variant, its scores by copy and node."""
+        """Yield, for each variant, its scores by copy and node."""
         graph = self.graph
         context = self.context
         together = perturbation.side_by_side(graph, context.seed, numbers.start, numbers.stop)

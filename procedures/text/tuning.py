@@ -114,7 +114,7 @@ class _Trial:
 
 
 def _examples(documents: pa.Table, context: Context) -> tuple[Any, list[tuple[str, set[str]]]]:
-    """The ids of the documents that have keywords, and for each its text and the stems of its keywords."""
+    """Return the ids of the documents that have keywords, and for each its text and the stems of its keywords."""
     documents = read_documents("tune_keywords", documents, ["document", "text", "keywords"])
     texts = texts_of(documents["text"])
     right = [*map(distinct_stems, texts_of(documents["keywords"]))]
@@ -133,7 +133,7 @@ def _examples(documents: pa.Table, context: Context) -> tuple[Any, list[tuple[st
 
 
 def _measure(trial: _Trial, seed: int, example: tuple[str, set[str]]) -> Floats:
-    """One document's measures by variant and setting. The first setting is no perturbation."""
+    """Return one document's measures by variant and setting. The first setting is no perturbation."""
     text, right = example
     measures = np.zeros((len(trial.variants), 1 + len(trial.grid) * len(trial.counts), len(_MEASURES)))
     if not (stems := [stem(word) for word in content_words(text)]):
@@ -151,7 +151,10 @@ def _measure(trial: _Trial, seed: int, example: tuple[str, set[str]]) -> Floats:
 
 
 def _report(trial: _Trial, ids: Any, held_out: Any, original: Floats, combined: Floats) -> Parts:
-    """`original` is by document, variant and measure; `combined` by document, variant, setting and measure."""
+    """Choose each variant's best setting, and return the result's tables.
+
+    `original` is by document, variant and measure; `combined` by document, variant, setting and measure.
+    """
     tuning = combined[~held_out].mean(axis=0)
     judging = combined[held_out].mean(axis=0)
     winners = tuning[:, :, -1].argmax(axis=1)

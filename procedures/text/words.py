@@ -33,21 +33,23 @@ def _tools() -> tuple[Any, Any]:
 
 
 def tokens(text: str) -> list[str]:
+    """Split a text into words and marks that end a sentence. A final 's is dropped."""
     return [re.sub("['’]s$", "", word) for word in _WORD.findall(unicodedata.normalize("NFC", text))]
 
 
 @functools.lru_cache(maxsize=1 << 17)
 def stem(word: str) -> str:
+    """Return the word's stem in lower case, by Porter's original algorithm."""
     return str(_tools()[1].stem(word.lower()))
 
 
 def distinct_stems(text: str) -> set[str]:
-    """Of every word, whatever its part of speech."""
+    """Return the stems of all words in the text, whatever their part of speech."""
     return {stem(word) for word in tokens(text) if word[0].isalnum()}
 
 
 def content_words(text: str) -> list[str]:
-    """In order, as written."""
+    """Return the text's nouns and adjectives, in order and as written, without stop words."""
     tagger = _tools()[0]
     kept = []
     for sentence in re.split(r" ?[.!?\n] ?", " ".join(tokens(text))):

@@ -32,11 +32,12 @@ class Steps(NamedTuple):
     previous: Ints
 
     def take(self, which: Any) -> Steps:
+        """Return the steps that a mask or an array of places selects."""
         return Steps(*(column[which] for column in self))
 
 
 def sweep(records: Records, sources: Ints, usable: Usable, backwards: bool, same_time: bool) -> Steps:
-    """A step for each node that is reached, in the order of the nodes."""
+    """Return the earliest step to each node that is reached, in the order of the nodes. Backwards, it is the latest."""
     ends = (records.target, records.source) if backwards else (records.source, records.target)
     lists = tuple(records.incoming if backwards else records.outgoing)
     settings = (tuple(usable), records.directed, backwards, same_time)
@@ -48,7 +49,7 @@ def sweep(records: Records, sources: Ints, usable: Usable, backwards: bool, same
 def search(
     records: Records, sources: Ints, usable: Usable, backwards: bool, same_time: bool, max_hops: int, max_wait: int
 ) -> tuple[Steps, Steps]:
-    """As `sweep`, and also every step that leads to one of those."""
+    """Return the steps that `sweep` would, within limits on hops and waiting, and also every step that leads to them."""
     lists = tuple(records.incoming if backwards else records.outgoing)
     least_wait = 0 if same_time else 1
     waits = (-max_wait, -least_wait) if backwards else (least_wait, max_wait)
@@ -74,7 +75,10 @@ def _sweep(
     backwards: bool,
     same_time: bool,
 ) -> tuple[Ints, Ints]:
-    """Each node's state, and its row of (record, hops, previous)."""
+    """Return each node's state, and its row of (record, hops, previous).
+
+    A moment is the records of one time. `fresh` lists the nodes first reached in the current moment.
+    """
     first, stop, _, _ = usable
     start, _, _ = lists
     n = len(start) - 1
@@ -105,7 +109,7 @@ def _sweep(
 
 @inlined
 def _next_way_on(state: Ints, ends: Any, wanted: int, record: int, end: int, step: int) -> int:
-    """The next record that leads from a node in the wanted state to one that is not yet reached, or `end`."""
+    """Return the next record from a node in the wanted state to one that no earlier moment reached, or `end`."""
     tails, heads, directed = ends
     while record != end:
         tail = np.uint32(tails[np.uint64(record)])
@@ -136,7 +140,10 @@ def _reach(state: Ints, found: Ints, fresh: Ints, usable: Any, ends: Any, low: i
 
 @inlined
 def _queue_fresh(state: Ints, found: Ints, fresh: Ints, count: int, heap: Any, ends: Any, low: int, high: int) -> None:
-    """Those that may go on at once: all of a few, or those of many that a scan of the moment finds."""
+    """Queue the nodes just reached, which may go on within this moment.
+
+    If they are few, all are queued. Otherwise a scan of the moment finds those that have a record to go on by.
+    """
     if count * _RECORDS_PER_LIST < high - low:
         for i in range(count):
             heap_set(heap, fresh[i], found[fresh[i], _HOPS])
@@ -193,7 +200,11 @@ def _pass_on(
 def _search(
     time: Ints, lists: Any, sources: Ints, usable: Any, soonest: int, latest: int, max_hops: int, backwards: bool
 ) -> Any:
-    """Steps in the order of their hops; each node's best step, or -1; and a mask of the steps that lead to those."""
+    """Search breadth first over records, each from `soonest` to `latest` after the one before.
+
+    Return the columns of all steps in the order of their hops, each node's best step or -1, and a mask of the steps
+    that lead to those.
+    """
     start, neighbors, listed = lists
     first, stop, weights, least = usable
     size = len(sources)
@@ -249,7 +260,10 @@ def _search(
 
 @inlined
 def _next_unvisited(skip: Ints, slot: int) -> int:
-    """A visited slot holds how many to skip. Each jump also lengthens the one before it."""
+    """Return the first slot from this one on that has not been visited.
+
+    A visited slot holds how many to skip, and each jump also lengthens the one before it.
+    """
     while skip[slot]:
         skip[slot] += skip[slot + skip[slot]]
         slot += skip[slot]

@@ -102,7 +102,11 @@ def trace_funds(
 
 @kernel
 def _follow(payments: Any, time: Ints, accounts: Floats, same_time: bool, low: int) -> tuple[int, int]:
-    """How far it came, twice; or the bounds of a moment whose shares did not settle, and that is not yet paid."""
+    """Pay the records from `low` on, for a while, and return (done, stuck_until).
+
+    The two are equal unless a moment's shares did not settle. They are then the bounds of that moment, which is not yet
+    paid.
+    """
     source, target, amount, marked = payments
     enough = min(low + _RECORDS_PER_CALL, len(time))
     while low < enough:
@@ -130,7 +134,7 @@ def _follow(payments: Any, time: Ints, accounts: Floats, same_time: bool, low: i
 
 @inlined
 def _share(accounts: Floats, payer: int) -> float:
-    """The marked part of each amount that it pays now."""
+    """Return the marked share of each amount that the payer pays now."""
     if accounts[payer, _IS_SOURCE]:
         return 1.0
     held = accounts[payer, _HELD]
@@ -139,6 +143,7 @@ def _share(accounts: Floats, payer: int) -> float:
 
 @inlined
 def _settle(payments: Any, accounts: Floats, low: int, high: int) -> bool:
+    """Pass marked money along one moment's payments again and again, and tell whether the amounts settled."""
     source, target, amount, marked = payments
     for _ in range(_PASSES):
         is_settled = True
@@ -155,6 +160,7 @@ def _settle(payments: Any, accounts: Floats, low: int, high: int) -> bool:
 
 @inlined
 def _pay(payments: Any, accounts: Floats, low: int, high: int) -> None:
+    """Take one moment's payments out of the payers' balances, and reduce their marked holdings in proportion."""
     source, _, _, _ = payments
     for record in range(low, high):
         payer = source[record]
@@ -168,7 +174,10 @@ def _pay(payments: Any, accounts: Floats, low: int, high: int) -> None:
 
 
 def _solve(payments: Any, accounts: Floats) -> None:
-    """Finish one moment's `marked` and the payees' holdings. What each payer still has to pass on is the unknown."""
+    """Finish one moment's `marked` and the payees' holdings exactly.
+
+    The unknowns are what each payer still has to pass on.
+    """
     from scipy.sparse import csr_matrix, diags
     from scipy.sparse.csgraph import dijkstra
     from scipy.sparse.linalg import spsolve

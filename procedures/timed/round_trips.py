@@ -1,4 +1,4 @@
-"""`round_trips`.
+"""The procedure `round_trips`.
 
 The records are cut into overlapping windows, so that each trip lies whole in one. A window's records are merged into a
 graph. For each cycle of that graph whose times may fit, the earliest records that follow are tried.
@@ -115,6 +115,8 @@ def round_trips(
 
 
 def _windows(records: Records, usable: Usable, longest: int) -> Iterator[tuple[int, int]]:
+    """Yield ranges of records that overlap by `longest`, so that every trip lies whole in one."""
+
     def after(time: int) -> int:
         return min(int(np.searchsorted(records.time, time, "right")), usable.stop)
 
@@ -127,7 +129,7 @@ def _windows(records: Records, usable: Usable, longest: int) -> Iterator[tuple[i
 
 
 def _merged(records: Records, usable: Usable, low: int, high: int) -> tuple[Graph, Ints, Ints]:
-    """The directed graph of a window, and each edge's records in time order, as CSR lists."""
+    """Return the directed graph of a window, and each edge's records in time order, as CSR lists."""
     listed = np.arange(low, high, dtype=np.int32)
     listed = listed[usable.weights[low:high] >= usable.least] if len(usable.weights) else listed
     source, target = records.source[listed], records.target[listed]
@@ -161,7 +163,7 @@ def _keep_earliest(records: Records, found: dict[int, list[Trips]], max_length: 
 
 @kernel
 def _earliest_trips(rings: Ints, start: Ints, listed: Ints, time: Ints, longest: int, gap: int) -> Any:
-    """For each row of edges, the place at which its earliest trip begins, or -1, and that trip's records."""
+    """Return, for each row of edges, the place at which its earliest trip begins, or -1, and that trip's records."""
     count, length = rings.shape
     firsts = np.full(count, -1)
     taken = np.empty((count, length), np.int32)
@@ -179,7 +181,10 @@ def _earliest_trips(rings: Ints, start: Ints, listed: Ints, time: Ints, longest:
 def _first_trip(
     edges: Ints, first: int, start: Ints, listed: Ints, time: Ints, longest: int, gap: int, tried: Ints
 ) -> bool:
-    """A trip that takes too long says how much later the next must begin, since it can end no sooner."""
+    """Tell whether a trip begins with the edge at place `first`, and leave the earliest one's records in `tried`.
+
+    A trip that takes too long shows how much later the next must begin, since that can end no sooner.
+    """
     slot = start[edges[first]]
     stop = start[edges[first] + 1]
     while slot < stop:

@@ -26,6 +26,7 @@ class Usable(NamedTuple):
 def usable_records(
     records: Records, context: Context, since: datetime | None, until: datetime | None, min_weight: float | None = None
 ) -> Usable:
+    """Return the records that `since`, `until` and `min_weight` let through, and note it if the span holds none."""
     if since and until and since > until:
         raise UsageError(f"since ({since}) is after until ({until}); swap them.")
     first, stop = records.span(since, until)
@@ -40,21 +41,24 @@ def usable_records(
 
 
 def microseconds(duration: timedelta | None) -> int:
+    """Return a duration in microseconds. None, and anything longer than `FOREVER`, gives `FOREVER`."""
     return FOREVER if duration is None else min(duration // timedelta(microseconds=1), FOREVER)
 
 
 def amounts(records: Records, chosen: Ints) -> Floats:
+    """Return the chosen records' weights, or ones if they have none."""
     return np.ones(len(chosen)) if records.weights is None else records.weights[chosen]
 
 
 @inlined
 def is_heavy_enough(weights: Floats, least: float, record: int) -> bool:
+    """Tell whether the record weighs `least` or more. With empty `weights`, every record does."""
     return len(weights) == 0 or weights[record] >= least
 
 
 @inlined
 def first_from(time: Ints, listed: Ints, low: int, high: int, wanted: int) -> int:
-    """In a range of a list of records in time order, the first place at or after the time `wanted`, or `high`."""
+    """Return the first place at or after the time `wanted` in a range of records listed in time order, or `high`."""
     while low < high:
         middle = (low + high) >> 1
         if time[listed[middle]] < wanted:
@@ -66,7 +70,10 @@ def first_from(time: Ints, listed: Ints, low: int, high: int, wanted: int) -> in
 
 @inlined
 def end_of_moment(time: Ints, record: int, stop: int) -> int:
-    """The first record that is later than this one. Steps double, since most moments hold one record."""
+    """Return the first record that is later than this one, or `stop`.
+
+    Steps double, since most moments hold one record.
+    """
     low = record + 1
     step = 1
     while low + step < stop and time[low + step] == time[record]:
@@ -77,6 +84,7 @@ def end_of_moment(time: Ints, record: int, stop: int) -> int:
 
 @inlined
 def start_of_moment(time: Ints, record: int, first: int) -> int:
+    """Return the first record, from `first` on, that has the same time as this one."""
     high = record
     step = 1
     while high - step >= first and time[high - step] == time[record]:

@@ -1,4 +1,4 @@
-"""`trace`."""
+"""The procedure `trace`."""
 
 from __future__ import annotations
 
@@ -75,6 +75,6 @@ def trace(
 
 
 def _in_order(steps: Steps, count: int, backwards: bool) -> Steps:
-    """The sources, and then the others in the order in which the trace meets their records."""
+    """Sort the steps: the sources first, and then the others in the order in which the trace meets their records."""
     place = np.where(steps.record < 0, -1, count - steps.record) if backwards else steps.record
     return steps.take(np.argsort(place, kind="stable"))

@@ -22,20 +22,25 @@ class Graphs(NamedTuple):
 
     @classmethod
     def of(cls, graph: Graph) -> Graphs:
+        """Wrap one graph as a single row."""
         return cls(graph.source[None], graph.target[None], np.array([graph.n]))
 
     def rows(self, chosen: Any) -> Graphs:
+        """Return the chosen graphs."""
         return Graphs(self.source[chosen], self.target[chosen], self.sizes[chosen])
 
 
 @dataclass(frozen=True)
 class Board:
-    """Its places are the nodes that still have an edge, graph after graph, and then one virtual node for each graph."""
+    """The network's input.
+
+    Its places are the nodes that still have an edge, graph after graph, and then one virtual node for each graph.
+    """
 
     owner: Ints
     """The graph of each real place."""
     node: Ints
-    """Its number in that graph."""
+    """The node number of each real place, within its graph."""
     hearing: Any
     """A sparse matrix of ones: a node hears its neighbours, and a virtual node all nodes of its graph."""
     figures: Floats
@@ -43,7 +48,7 @@ class Board:
 
     @classmethod
     def of(cls, graphs: Graphs, removed: Any) -> Board:
-        """`removed` is a mask with a row for each graph and a column for each node."""
+        """Build the board of what remains. `removed` is a mask with a row for each graph and a column for each node."""
         from scipy.sparse import csr_matrix
 
         count, width = removed.shape
@@ -70,11 +75,11 @@ class Board:
         return cls(owner, node, hearing, np.stack(figures, 1).astype(np.float32))
 
     def heard(self, vectors: Floats) -> Floats:
-        """`hearing @ vectors`."""
+        """Return `hearing @ vectors`: for each place, the sum of the vectors that it hears."""
         return _sums(self.hearing.indptr, self.hearing.indices, vectors)
 
     def told(self, vectors: Floats) -> Floats:
-        """`hearing.T @ vectors`. Neighbours hear each other, and nobody hears a virtual node."""
+        """Return `hearing.T @ vectors`. Neighbours hear each other, and nobody hears a virtual node."""
         sums = self.heard(vectors)
         real = len(self.node)
         sums[:real] += vectors[real + self.owner]
@@ -82,7 +87,7 @@ class Board:
         return sums
 
     def spread(self, values: Floats, width: int) -> Floats:
-        """Values of the real places as a row for each graph, with minus infinity for the other nodes."""
+        """Lay out values of the real places as a row for each graph, with minus infinity for the other nodes."""
         table = np.full((len(self.figures), width), -np.inf, values.dtype)
         table[self.owner, self.node] = values
         return table

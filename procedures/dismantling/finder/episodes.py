@@ -17,6 +17,8 @@ LINKS = 4
 
 
 class Episodes(NamedTuple):
+    """Finished games, one for each graph."""
+
     graphs: Graphs
     turns: Ints
     """For each graph and node, the turn in which it went."""
@@ -25,11 +27,12 @@ class Episodes(NamedTuple):
 
     @property
     def lengths(self) -> Ints:
+        """The number of turns in each game."""
         return (self.turns != KEPT).sum(1)
 
 
 def attachment_edges(random: np.random.Generator, nodes: int, links: int) -> tuple[list[int], list[int]]:
-    """Preferential attachment: each new node joins `links` earlier ones, drawn in proportion to their degrees."""
+    """Return the edges of a graph in which each new node joins `links` earlier ones, drawn in proportion to degree."""
     source, target = [links] * links, list(range(links))
     draws = iter(random.random(64 * nodes * links).tolist())
     for node in range(links + 1, nodes):
@@ -43,6 +46,7 @@ def attachment_edges(random: np.random.Generator, nodes: int, links: int) -> tup
 
 
 def small_graphs(random: np.random.Generator, count: int) -> Graphs:
+    """Generate `count` graphs by preferential attachment, each of `LEAST_NODES` to `MOST_NODES` nodes."""
     sizes = random.integers(LEAST_NODES, MOST_NODES + 1, count)
     source, target = np.zeros((2, count, LINKS * (MOST_NODES - LINKS)), np.int32)
     for row, nodes in enumerate(sizes.tolist()):

@@ -48,7 +48,7 @@ class _Unit(NamedTuple):
         return cls(rows, lengths)
 
     def back(self, slope: Floats) -> Floats:
-        """From the loss's slope in the vectors to its slope in the rows."""
+        """Turn the loss's slope in the vectors into its slope in the rows."""
         slope = slope - self.vectors * np.einsum("ij,ij->i", slope, self.vectors)[:, None]
         slope *= self.vectors > 0
         slope /= self.lengths
@@ -56,11 +56,12 @@ class _Unit(NamedTuple):
 
 
 def first_weights(random: np.random.Generator) -> Weights:
+    """Draw the small random weights from which training starts."""
     return {name: random.normal(0, 0.01, shape).astype(np.float32) for name, shape in SHAPES.items()}
 
 
 def q_values(weights: Weights, board: Board) -> Floats:
-    """Of removing each real place."""
+    """Return Q, the worth of removing it, for each real place."""
     vectors = _embed(weights, board)
     real = len(board.node)
     scale = (vectors[real:] @ weights["cross"])[board.owner, None]
@@ -69,7 +70,10 @@ def q_values(weights: Weights, board: Board) -> Floats:
 
 
 def loss_and_gradient(weights: Weights, board: Board, places: Ints, targets: Floats) -> tuple[float, Weights]:
-    """The mean squared error of Q at one place of each graph, plus the smoothing term."""
+    """Return the loss and its gradient in the weights.
+
+    The loss is the mean squared error of Q at one place of each graph, plus the smoothing term.
+    """
     trail: list[tuple[_Unit, Floats]] = []
     vectors = _embed(weights, board, trail)
     real = len(board.node)
@@ -100,7 +104,7 @@ def loss_and_gradient(weights: Weights, board: Board, places: Ints, targets: Flo
 
 
 def _maps(weights: Weights) -> tuple[Floats, Floats]:
-    """Each map with its half of the join, since one product for all places is cheaper than two."""
+    """Multiply each map by its half of the join beforehand, since one product for all places is cheaper than two."""
     return weights["own"] @ weights["join_own"], weights["heard"] @ weights["join_heard"]
 
 
@@ -109,7 +113,7 @@ def _start(weights: Weights) -> _Unit:
 
 
 def _embed(weights: Weights, board: Board, trail: list[tuple[_Unit, Floats]] | None = None) -> Floats:
-    """Each place's vector. A trail gets each round's result, and the sums that went into it."""
+    """Return each place's vector. If `trail` is given, append each round's result and the sums that went into it."""
     own, heard = _maps(weights)
     vectors = np.repeat(_start(weights).vectors, board.hearing.shape[0], 0)
     for _ in range(ROUNDS):

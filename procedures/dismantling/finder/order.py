@@ -19,12 +19,16 @@ LARGEST_FAMILIAR_HUB = 200
 
 @cache
 def shipped_weights() -> Weights:
+    """Load the trained weights that come with the package."""
     with np.load(WEIGHTS_FILE) as stored:
         return dict(stored)
 
 
 def finder_order(graph: Graph, context: Context, count: int, weights: Weights | None = None) -> Ints:
-    """The first nodes to remove from an undirected graph: the best 1% at a time, and last those left without an edge."""
+    """Return the first `count` nodes to remove from an undirected graph.
+
+    It takes the best 1% at a time, and last those left without an edge.
+    """
     if weights is None:
         weights = shipped_weights()
         _warn_of_large_hubs(graph, context)

@@ -20,7 +20,7 @@ BATCH = 64
 LOOKAHEAD = 5
 RATE = 1e-4
 GAMES = 100
-"""So many are played at once, before as many steps of learning."""
+"""This many games are played at once, and as many steps of learning follow."""
 REMEMBERED_GAMES = 20_000
 EXPLORING_STEPS = 10_000
 LEAST_EXPLORING = 0.05
@@ -29,7 +29,7 @@ JUDGE_EVERY = 500
 
 
 class Replay:
-    """The latest games."""
+    """A ring buffer of the latest games."""
 
     def __init__(self, first: Episodes) -> None:
         self.columns = [np.zeros((REMEMBERED_GAMES, *one.shape[1:]), one.dtype) for one in self._columns_of(first)]
@@ -41,19 +41,21 @@ class Replay:
         return [*episodes.graphs, episodes.turns, episodes.rewards]
 
     def add(self, episodes: Episodes) -> None:
+        """Store these games, in place of the oldest once the buffer is full."""
         rows = (self.added + np.arange(len(episodes.turns))) % REMEMBERED_GAMES
         for column, values in zip(self.columns, self._columns_of(episodes), strict=True):
             column[rows] = values
         self.added += len(rows)
 
     def sample(self, random: np.random.Generator) -> Episodes:
+        """Draw a batch of stored games, with replacement."""
         rows = random.integers(min(self.added, REMEMBERED_GAMES), size=BATCH)
         source, target, sizes, turns, rewards = (column[rows] for column in self.columns)
         return Episodes(Graphs(source, target, sizes), turns, rewards)
 
 
 class Adam:
-    """Kingma and Ba (2015), with their constants."""
+    """The optimizer of Kingma and Ba (2015), with their constants."""
 
     def __init__(self, weights: Weights) -> None:
         self.mean = {name: np.zeros_like(values) for name, values in weights.items()}
@@ -61,6 +63,7 @@ class Adam:
         self.steps = 0
 
     def step(self, weights: Weights, gradient: Weights) -> Weights:
+        """Return the weights after one step against the gradient."""
         self.steps += 1
         rate = RATE * (1 - 0.999**self.steps) ** 0.5 / (1 - 0.9**self.steps)
         for name, slope in gradient.items():
@@ -70,7 +73,7 @@ class Adam:
 
 
 class Judge:
-    """Mean R on generated graphs that training never sees: small ones like its own, and larger and sparser ones."""
+    """Scores weights on generated graphs that training never sees: small ones like its own, and larger, sparser ones."""
 
     def __init__(self, random: np.random.Generator) -> None:
         self.random = random
@@ -78,6 +81,7 @@ class Judge:
         self.large = [Graph.from_edges(2000, *attachment_edges(random, 2000, links)) for links in (2, 3, 4)]
 
     def __call__(self, weights: Weights) -> float:
+        """Return the mean robustness R that these weights achieve. Lower is better."""
         small = -play(weights, self.small, self.random).rewards.sum(1).mean()
         large = [
             largest_after(one, finder_order(one, Context(), one.n, weights))[1:].mean() / one.n for one in self.large
@@ -86,7 +90,7 @@ class Judge:
 
 
 def returns(episodes: Episodes, turn: Ints, frozen: Weights) -> Floats:
-    """The rewards of five turns from `turn` on, plus the frozen network's best Q after them if the game goes on."""
+    """Return the rewards of five turns from `turn` on, plus the frozen network's best Q after them if the game goes on."""
     ahead = np.arange(MOST_NODES) - turn[:, None]
     gained = (episodes.rewards * ((ahead >= 0) & (ahead < LOOKAHEAD))).sum(1)
     later = Board.of(episodes.graphs, episodes.turns < (turn + LOOKAHEAD)[:, None])
@@ -95,7 +99,7 @@ def returns(episodes: Episodes, turn: Ints, frozen: Weights) -> Floats:
 
 
 def learn(seed: int, steps: int) -> Iterator[Weights]:
-    """The weights after each step."""
+    """Train from random weights, and yield the weights after each step."""
     random = np.random.default_rng([seed, 0])
     weights = frozen = first_weights(random)
     adam = Adam(weights)
@@ -115,7 +119,7 @@ def learn(seed: int, steps: int) -> Iterator[Weights]:
 
 
 def train(seed: int, steps: int, output: Path) -> None:
-    """Keeps in `output` the weights that the judge liked best."""
+    """Train, and keep in `output` the weights that the judge scored best."""
     judge = Judge(np.random.default_rng([seed, 1]))
     best = np.inf
     with Context().parallel_blas():  # this context has one thread, so the sums repeat to the last digit
