@@ -67,19 +67,19 @@ def crossrank(
 ) -> Rows:
     """Who matters in each layer of a network, such as a month or a field, counting their standing in the other layers.
 
-    A node has a score in each layer where it has an edge. Its copies lend each other score as strongly as the main
-    network joins their layers. Scores sum to 1. (Ni et al. 2014, as Wang et al. 2020 state it)
+    A node scores in each layer where it has an edge. Its copies share score as strongly as `main` joins their layers.
+    Scores sum to 1. (Ni et al. 2014, as in Wang et al. 2020)
 
     Args:
-        layer: An edge column, or 'snapshot' to take the snapshots as layers.
-        main: A subquery of (layer, layer, weight). Omitted: the Jaccard overlap of each two layers' nodes.
+        layer: An edge column, or 'snapshot'.
+        main: A subquery of (layer, layer, weight). Omitted: the Jaccard overlap of the layers' nodes.
         sources: Restart only at these nodes.
-        ranking: 'pagerank' divides each node's score among its edges. 'unnormalized' sends it along each in full.
-            'symmetric' divides by the root of the strengths at both ends.
-        coupling: The weight between copies, for each unit of `main`. Omitted: so that both kinds of edge have the
-            same largest eigenvalue.
+        ranking: 'pagerank' divides a node's score among its edges, 'unnormalized' sends it whole along each, and
+            'symmetric' divides by the root of both ends' strengths.
+        coupling: The weight between copies per unit of `main`. Omitted: both kinds of edge get the same largest
+            eigenvalue.
         damping: Omitted: 0.85, or 0.5/λ₁ for 'unnormalized'.
-        tolerance: Solve until a step changes the scores by less than this share.
+        tolerance: Stop at this relative change per step.
 
     Example:
         SELECT layer, node, score FROM crossrank('payments', ranking := 'symmetric') ORDER BY score DESC LIMIT 3
@@ -122,31 +122,30 @@ def audit_rank(
 ) -> Parts:
     """Why a node ranks where it does, or which edges or nodes a whole ranking depends on most.
 
-    Elements are picked and removed one at a time. The loss is the one number that is watched: the score of `target`, or
-    a measure of all the scores, scaled to sum to 1. `loss` is its value after the removals so far, and `change` its
-    exact distance from the start. `influence` is positive if the element holds the loss up. It is the loss's derivative
-    when the element is picked or, with `method := 'removal'`, the exact fall that its removal brings. The parts give
-    every derivative before any removal. Columns that do not apply are left out. (Wang et al. 2020)
+    Elements are picked and removed one at a time, watching a loss: the score of `target`, or a measure of all scores,
+    scaled to sum to 1. `loss` is its value so far, and `change` its exact distance from the start. `influence`,
+    positive if the element holds the loss up, is the derivative when picked or, with 'removal', the exact fall. The
+    parts give every derivative before any removal. Inapplicable columns are left out. (Wang et al. 2020)
 
     Args:
-        element: What to pick. 'subgraph' picks nodes and removes the edges among them. 'main' picks links between layers.
+        element: What to pick. 'subgraph' picks nodes and removes the edges among them; 'main' picks links between
+            layers.
         k: How many.
         ranking: As in `crossrank`. Omitted: 'pagerank', or 'unnormalized' with `layer`.
         loss: The squared length 'l2' (the default), 'lp', 'softmax', 'energy' or 'weighted_mean'.
-        sources: Restart only at these nodes. They are never picked.
-        target: Explain this node: the loss is its score, or the sum for several. It is never picked.
-        direction: Pick what raises the loss, what lowers it, or both. Omitted: 'both' with `target`, and otherwise the
-            direction of the first pick, so that changes add up.
+        sources: Restart only at these nodes, which are never picked.
+        target: Nodes to explain, never picked. The loss is their total score.
+        direction: Pick what raises the loss, lowers it, or both. Omitted: 'both' with `target`, else the first pick's
+            direction, so that changes add up.
         method: 'aurora' follows the derivative, which under 'pagerank' overlooks a node's only outgoing edge. 'removal'
-            tries the likeliest few removals for each pick, and suits `target`. 'search' takes the best method's picks
-            and improves them by exact swaps, so it never changes the ranking less, but takes longest. The others are
-            the paper's baselines.
-        relative: Multiply each derivative by its edge's weight, to judge the whole edge. The paper does not.
+            tries the likeliest few removals, and suits `target`. 'search', the slowest, improves the best method's
+            picks by exact swaps, so it is never worse. The others are the paper's baselines.
+        relative: Multiply each derivative by its edge's weight, to judge whole edges, unlike the paper.
         p: The norm, for 'lp'.
         loss_weights: Each node's weight, for 'weighted_mean'.
-        matrix: A subquery of (node, node, value), for 'energy'. Omitted: the identity plus the graph's Laplacian.
-        attributes: Categorical node or edge columns to rank together with the graph; '*' is every node column.
-        kinds: With `attributes` or `layer`, pick only these kinds of element.
+        matrix: A subquery of (node, node, value), for 'energy'. Omitted: identity plus Laplacian.
+        attributes: Categorical node or edge columns to rank with the graph; '*' is every node column.
+        kinds: With `attributes` or `layer`, pick only these kinds.
         layer: An edge column, or 'snapshot', to audit `crossrank`.
 
     Example:

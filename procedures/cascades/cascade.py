@@ -69,31 +69,28 @@ def cascade(
 ) -> Parts:
     """Who is at risk: each node's probability of falling, on its own or because its neighbours do.
 
-    In this generalized cascade model, nodes start independently with their `prior`, and falls travel along edges.
-    `exposure` adds up the weights of a node's edges in, each times the probability that its source falls. `watch_rank`
-    orders the nodes by probability, and equal ones by exposure; those that start for certain come last. `stderr` is
-    NULL for the methods that do not simulate. In the part `edges`, an undirected edge stands in both directions, and
-    `risk` is its probability times its source's: a guide to what travels along it, which ignores echoes.
-    (Bóta 2014, chapter 4)
+    In this generalized cascade, nodes start independently with their `prior`, and falls travel along edges. `exposure`
+    sums a node's incoming weights, each times its source's probability. `watch_rank` orders by probability, then
+    exposure, with certain starters last. `stderr` is NULL without simulation. The part `edges` lists undirected edges
+    both ways; `risk` is an edge's probability times its source's, ignoring echoes. (Bóta 2014, chapter 4)
 
     Args:
-        prior: Each node's own probability. A node without one has 0.
+        prior: Each node's own probability; 0 if missing.
         sources: Nodes that start for certain.
         probability: A number, an edge column, or 'weighted_cascade' (the default): each edge's share of its target's
-            edges in or, with `weight`, of their weight.
-        model: 'ic', the independent cascade: each edge gets one try. 'lt', the linear threshold: a node falls when its
-            fallen neighbours' probabilities add up to a uniform threshold.
-        method: 'complete' simulates cascades. 'edge' simulates only the edges, and has less noise for a run.
-            'message_passing' is exact on trees and too high among short cycles. 'neighborhood' looks two steps back.
-            'linear' adds up all walks, and suits small probabilities.
+            incoming edges, by `weight` if given.
+        model: 'ic', independent cascade: each edge gets one try. 'lt', linear threshold: a node falls when its fallen
+            neighbours' probabilities reach a uniform threshold.
+        method: 'complete' simulates cascades; 'edge' only the edges, with less noise per run. 'message_passing' is
+            exact on trees, too high among short cycles. 'neighborhood' looks two steps back. 'linear' sums all walks,
+            and suits small probabilities.
         runs: The number of simulations.
-        fit: The table that `fit_cascade` saved, or a subquery of it, in place of `probability`. If it holds a
-            learned prior, give `prior` and `sources` only as you gave them to the fit.
-        communities: A subquery of (community, node), if the fit was given one.
-        in_time_order: Risk crosses an edge only with one of its records that is no earlier than the fall of its source.
-            Starters fall before the first record. It needs 'complete', and without `snapshot` it merges all.
-        node_data: Node columns that change with time, for the fit's features: a table or subquery of `snapshot`, `node`
-            and further columns.
+        fit: A table or subquery from `fit_cascade`, replacing `probability`. With a learned prior, give `prior` and
+            `sources` only as in the fit.
+        communities: A subquery of (community, node), if the fit had one.
+        in_time_order: Risk crosses an edge only with a record no earlier than its source's fall. Starters fall before
+            all records. Needs 'complete'; without `snapshot`, merges all.
+        node_data: Node features that change with time, for the fit: a table or subquery of (snapshot, node, …).
 
     Example:
         SELECT node, prior, probability, exposure FROM cascade('payments', snapshot := '2024-03',

@@ -92,36 +92,34 @@ def fit_cascade(
 ) -> Parts:
     """Learn from past outcomes which edges carry risk, and see whether the network predicts better than no network.
 
-    It fits an independent cascade whose edge probabilities follow from `features`. With `prior_features` it also learns
-    each node's own risk, as a logistic regression. `cascade(..., fit := ...)` applies the result to another period.
+    It fits an independent cascade's edge probabilities to `features` and, with `prior_features`, each node's own risk
+    by logistic regression. `cascade(..., fit := ...)` applies the result to another period.
 
-    Coefficients act on terms scaled from 0 to 1. The absolute values of the edges' add up to 1 (in each factor of a
-    product), and the prior's are log-odds. The part `fit` judges three models on held-out nodes, with 95% intervals:
-    this one, one `constant` probability for all edges, and the `prior` alone. `calibration` sets their predictions
-    beside what happened, and `without_network` is the last of them as a fit to apply. (Bóta 2014, sections 4.2 to 4.5)
+    Coefficients act on terms scaled from 0 to 1. The edges' sum to 1 in absolute value (per factor of a product); the
+    prior's are log-odds. The part `fit` judges this model, one `constant` edge probability, and the `prior` alone on
+    held-out nodes, with 95% intervals. `calibration` compares their predictions with outcomes, and `without_network` is
+    the prior alone as a fit. (Bóta 2014, sections 4.2 to 4.5)
 
     Args:
-        observed: Outcomes, as probabilities or 0/1 flags. A node's repeated rows are averaged. A node without a row
-            is not judged, so list the zeros too.
-        prior: Each node's own probability; 1 if it has fallen already. With `prior_features`, it is one more feature.
+        observed: Outcomes, as probabilities or 0/1 flags, averaged per node. Unlisted nodes are not judged, so list the
+            zeros too.
+        prior: Each node's own probability; 1 if already fallen. With `prior_features`, one more feature.
         features: Edge columns; node columns as 'source.x', 'target.x' or 'same.x'; 'share', of the target's income;
             and 'same_community'.
         degree: The degree of each number's polynomial.
-        method: The cascade method to fit through. Omitted: message passing, then simulation if short cycles
-            make the two differ.
-        optimizer: 'least_squares', or the thesis's particle 'swarm'. A learned prior and log loss are fitted by L-BFGS.
+        method: The cascade method. Omitted: message passing, then simulation if short cycles make them differ.
+        optimizer: 'least_squares', or the thesis's particle 'swarm'. A learned prior or log loss uses L-BFGS.
         combine: Add the features' polynomials, or multiply them.
-        cap: Stretch the probabilities to run from exactly 0 to this, as the thesis does. Omitted: their range is learned.
-        holdout: The share of nodes kept from the fit, to judge it on.
+        cap: Stretch the probabilities from exactly 0 to this, as the thesis does. Omitted: their range is learned.
+        holdout: The share of nodes held out for judging.
         communities: A subquery of (community, node) for 'same_community'. Omitted: hub percolation's defaults.
-        runs: The number of simulations for each evaluation.
-        max_iterations: Stop the optimizer after this many steps.
-        prior_features: Columns of the nodes or of `node_data` to learn the prior from. An empty list learns one rate
-            for all, or corrects a given `prior`. Omitted: `prior` stands as it is.
-        loss: What to minimise: 'log' loss, which suits 0/1 outcomes, or the 'squared' error. Omitted: 'log' with
-            `prior_features`, else 'squared'.
-        periods: Use up to this many snapshots, ending with the chosen one. Of several, that last one is held out
-            whole, unless `holdout` is 0. Give `observed` a column named `snapshot`.
+        runs: Simulations per evaluation.
+        max_iterations: The most optimizer steps.
+        prior_features: Node or `node_data` columns to learn the prior from. An empty list learns one rate, or corrects
+            a given `prior`. Omitted: `prior` stands.
+        loss: 'log', which suits 0/1 outcomes, or 'squared'. Omitted: 'log' with `prior_features`, else 'squared'.
+        periods: The most snapshots to use, ending with the chosen one. Of several, the last is held out whole, unless
+            `holdout` is 0. `observed` then needs a `snapshot` column.
 
     Example:
         SELECT model, holdout_rmse, holdout_auc, gain, verdict FROM fit_cascade('payments', snapshot := 'all',

@@ -40,15 +40,14 @@ def score_prediction(
 ) -> Parts:
     """How good a prediction or a watch list was, once the outcomes are known.
 
-    It gives the RMSE, the AUC with its 95% interval, Gini, and the lift in the top 1, 3, 5 and 10%.
-    Nodes count if they have both values. Gini is 2·AUC − 1, and the interval is that of DeLong et al. (1988). Lift is
-    the top nodes' rate of outcomes over that of all. Tied predictions share their outcomes evenly, and an outcome
-    between 0 and 1 counts partly as each. The part `curve` holds the ROC and lift curves.
+    It gives RMSE, AUC with its 95% interval (DeLong et al. 1988), Gini (2·AUC − 1), and lift: the outcome rate of the
+    top 1, 3, 5 and 10% over that of all. Only nodes with both values count. Tied predictions share their outcomes
+    evenly, and a fractional outcome counts partly as each. The part `curve` holds the ROC and lift curves.
 
     Args:
         predicted: A probability or, where RMSE does not matter, any score.
-        observed: Outcomes from 0 to 1. A node's repeated rows are averaged.
-        prior: Leave out the nodes whose prior is 1, since they had fallen already.
+        observed: Outcomes from 0 to 1, averaged per node.
+        prior: Leave out nodes already fallen, whose prior is 1.
         sources: Leave out these nodes too.
 
     Example:

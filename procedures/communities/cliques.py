@@ -43,13 +43,12 @@ _BRANCHES_PER_CLIQUE = 50
 def cliques(graph: Graph, context: Context, min_size: Count = 3, max_cliques: Count = MAX_CLIQUES) -> Rows:
     """The groups in which every node is linked to every other.
 
-    Only maximal cliques are listed: those to which no node can be added. They count from 1, the largest first.
-    Directions are dropped. The two backends find the same cliques, but number those of equal size in different orders.
-    (Eppstein, Löffler and Strash 2010)
+    It lists the maximal cliques, to which no node can be added, numbered from 1, largest first. The backends number
+    equal sizes differently. Directions are dropped. (Eppstein, Löffler and Strash 2010)
 
     Args:
         min_size: Leave out smaller cliques.
-        max_cliques: Refuse a graph with more cliques than this, or with over 20 times as many members in all.
+        max_cliques: Refuse more cliques than this, or over 20 times as many members in all.
 
     Example:
         SELECT clique, list(node) AS members FROM cliques('karate', min_size := 5) GROUP BY clique

@@ -20,8 +20,8 @@ from graphdb.procedures.communities.matching import intersections
 def compare_communities(graph: Graph, context: Context, reference: Table, communities: Table | None = None) -> Rows:
     """How well two sets of communities agree, from 0 to 1. Either may overlap, or leave nodes out.
 
-    `nmi` is the overlapping normalised mutual information of Lancichinetti, Fortunato and Kertész (2009), over the
-    graph's nodes. `f1` matches each community with its best partner, and averages over both directions.
+    `nmi` is overlapping normalised mutual information over the graph's nodes (Lancichinetti, Fortunato and Kertész
+    2009). `f1` averages each community's best match, in both directions.
 
     Args:
         reference: A subquery of (community, node), such as the known truth.

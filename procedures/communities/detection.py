@@ -63,27 +63,26 @@ def communities(
 ) -> Parts:
     """The groups of nodes that are linked more among themselves than to the rest.
 
-    Communities count from 1, the largest first. With the clique methods, the default among them, a node may be in
-    several or in none. Directions are dropped, except by the block models. In `summary`, `mean_overlap` is the number
-    of memberships per node, and the shares are of all nodes. `modularity` is without directions and at resolution 1. It
-    counts a node that is left out as alone, and is NULL if communities overlap.
-    (Bóta 2014; Palla et al. 2005; Traag, Waltman and van Eck 2019; Peixoto 2014)
+    Communities count from 1, largest first. The clique methods, including the default, may put a node in several or
+    none. Only block models keep directions. In `summary`, `mean_overlap` is memberships per node, and shares are of all
+    nodes. `modularity` is undirected, at resolution 1, with left-out nodes alone; NULL if communities overlap. (Bóta
+    2014; Palla et al. 2005; Traag, Waltman and van Eck 2019; Peixoto 2014)
 
     Args:
-        method: 'hub_percolation' grows communities around cliques of hubs. 'clique_percolation' joins k-cliques that
-            share k − 1 nodes, and 'clique_overlap' those that share `overlap`. 'leiden' maximises modularity. 'sbm'
-            fits a degree-corrected block model, and 'nested_sbm' a hierarchy of them, which finds smaller blocks in
-            large graphs. Both need graph-tool.
-        k: The size of the cliques. Omitted: 2 for hub percolation, 3 for clique percolation, 4 for clique overlap.
-        hubs: A hub is in at least as many cliques as its neighbourhood's 'median', or as `q` times its 'mean'.
-            'weighted_mean' first multiplies each count by the node's strength.
-        q: Lower values make more hubs, with 'mean' and 'weighted_mean'.
-        overlap: The number of nodes that cliques must share, for 'clique_overlap'.
-        weight_threshold: Leave out edges that weigh less than this. Needs `weight`.
-        resolution: Higher values make smaller communities, for 'leiden'.
+        method: 'hub_percolation' grows communities around cliques of hubs. 'clique_percolation' joins k-cliques sharing
+            k − 1 nodes, 'clique_overlap' those sharing `overlap`. 'leiden' maximises modularity. With graph-tool, 'sbm'
+            fits a degree-corrected block model, and 'nested_sbm' a hierarchy, which finds smaller blocks in large
+            graphs.
+        k: Clique size. Omitted: 2 for hub percolation, 3 for clique percolation, 4 for clique overlap.
+        hubs: A hub's clique count reaches its neighbourhood's 'median', or `q` times its 'mean'. 'weighted_mean' first
+            multiplies counts by strength.
+        q: Lower makes more hubs, with 'mean' and 'weighted_mean'.
+        overlap: Nodes that cliques must share, for 'clique_overlap'.
+        weight_threshold: Leave out lighter edges. Needs `weight`.
+        resolution: Higher makes smaller communities, for 'leiden'.
         min_size: Leave out smaller communities.
-        max_cliques: Refuse a graph with more cliques than this.
-        level: The level of 'nested_sbm', from 1, the finest. A note says how many blocks each has.
+        max_cliques: Refuse more cliques than this.
+        level: For 'nested_sbm'; 1 is finest. A note counts each level's blocks.
 
     Example:
         SELECT community, list(node ORDER BY node::INT) AS members FROM communities('karate') GROUP BY ALL ORDER BY ALL

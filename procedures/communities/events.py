@@ -73,19 +73,19 @@ def community_events(
 ) -> Parts:
     """How communities are born, grow, merge, split and die from each snapshot to the next.
 
-    An event has a row for each pair of an earlier and a later community in it, with the number of members that they
-    share. A birth has no earlier community and a death no later one. `members` holds each snapshot's communities under
-    the same ids. `tracks` gives a community one id through time, and its age in snapshots from 1. What an earlier
-    saved run computed for unchanged snapshots is used again. (Bóta 2014, chapter 3)
+    An event has a row for each of its pairs of earlier and later community, with their number of `shared` members.
+    Births lack the earlier, deaths the later. `members` lists the communities under the same ids. `tracks` gives each
+    one id through time, and its age in snapshots from 1. Saved results for unchanged snapshots are reused. (Bóta 2014,
+    chapter 3)
 
     Args:
-        matching: Relate communities through those of the two snapshots' 'union' or 'intersection' graph, or by their
-            'jaccard' overlap. Omitted: 'jaccard' for 'leiden', block models and your own communities, else 'union'.
-        threshold: The least overlap that relates two communities, for 'jaccard'.
-        previous: Compare `snapshot` with this one, in place of the one before it. Saving then replaces the whole table.
-        communities: Your own communities, as a subquery of (snapshot, community, node).
-        warm_start: Start 'leiden' from the previous snapshot's communities, so that they change only where the graph
-            gives a reason. Snapshots are then computed one after another.
+        matching: Relate communities through those of both snapshots' 'union' or 'intersection', or by 'jaccard'
+            overlap. Omitted: 'jaccard' for 'leiden', block models and your own communities, else 'union'.
+        threshold: The least overlap, for 'jaccard'.
+        previous: Compare `snapshot` with this one, not its predecessor. Saving then replaces the whole table.
+        communities: Your own: a subquery of (snapshot, community, node).
+        warm_start: Start 'leiden' from the previous communities, so they change only with good reason. Snapshots then
+            run in sequence.
 
     Example:
         SELECT event, count(DISTINCT event_id) AS events FROM community_events('payments', snapshot := '2024-02') GROUP BY ALL

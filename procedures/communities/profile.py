@@ -25,10 +25,10 @@ def community_profile(
 ) -> Rows:
     """What each community is like: its size, its density, and how alike its members are.
 
-    `gamma` says whether its leaders also lead overall. It is Goodman and Kruskal's rank correlation between the
-    members' PageRank in the whole graph and within the community, or NULL if every pair ties. Of an `attribute`,
-    `commonest` is the value that most members have, `commonest_share` their share of the members with a value, and
-    `spread` the standard deviation of a number, or of a date in years.
+    `gamma` says whether its leaders also lead overall: Goodman and Kruskal's rank correlation between members' PageRank
+    in the graph and in the community, NULL if all pairs tie. For `attribute`, `commonest` is the most frequent value,
+    `commonest_share` its share of the known values, and `spread` the standard deviation of numbers, or of dates in
+    years.
 
     Args:
         communities: A subquery of (community, node), and `is_hub` if known. Omitted: hub percolation's defaults.

@@ -59,17 +59,16 @@ def dismantle(
 ) -> Parts:
     """Which nodes to remove, and in what order, so that the network falls apart soonest.
 
-    `largest` is the size of the largest component after each removal. `summary` gives the robustness R, and how many
-    removals bring that component below half of the nodes and below 1%. Directions are dropped. (Morone and Makse 2015;
-    Zhu 2018)
+    `largest` is the largest component's size after each removal. `summary` gives the robustness R, and how many
+    removals bring that size below 50% and 1% of the nodes. Directions are dropped. (Morone and Makse 2015; Zhu 2018)
 
     Args:
-        method: 'ci' removes by collective influence. 'ci_reinsertion' and 'cidr' then put back first the nodes that
-            join the fewest components, or the fewest nodes. 'search' improves on the best of CIDR at `radius`, 0 and 1.
-            'finder' asks a small neural network that was trained on generated graphs (Fan et al. 2020).
+        method: 'ci' removes by collective influence. 'ci_reinsertion' and 'cidr' then put back first the nodes joining
+            the fewest components, or the fewest nodes. 'search' improves the best CIDR at `radius`, 0 and 1. 'finder'
+            is a small neural network trained on generated graphs (Fan et al. 2020).
         radius: Of collective influence. 0 is the degree.
-        passes: The effort of 'search'. Omitted: from 4 to 2,000, falling with the size of the graph.
-        cost: What it costs to remove each node, or 'degree'. R then weighs each removal by its cost, and 'search' lowers that.
+        passes: The effort of 'search'. Omitted: 4 to 2,000, fewer on larger graphs.
+        cost: Each node's removal cost, or 'degree'. It weights R, which 'search' lowers.
 
     Example:
         SELECT rank, node, largest FROM dismantle('karate') LIMIT 5
@@ -103,12 +102,12 @@ def dismantle(
 def robustness(graph: Graph, context: Context, ranking: NodeValues, cost: Cost = None) -> Parts:
     """How well the network holds together when nodes are removed in an order of your own.
 
-    `robustness` is the mean share of the nodes in the largest component as they go, so lower is a stronger attack. The
-    other columns and the part `curve` are as in `dismantle`. (Schneider et al. 2011)
+    `robustness` is the largest component's mean share of the nodes as they go; lower is a stronger attack. Other
+    columns and the part `curve` are as in `dismantle`. (Schneider et al. 2011)
 
     Args:
-        ranking: A score for each node. The highest goes first, and nodes without one go last.
-        cost: What it costs to remove each node, or 'degree'. Each removal then counts by its cost.
+        ranking: Node scores. The highest goes first, unscored nodes last.
+        cost: Each node's removal cost, or 'degree'. It weights `robustness`.
 
     Example:
         FROM robustness('karate', ranking := (SELECT node, score FROM degree('karate')))
@@ -128,8 +127,8 @@ def robustness(graph: Graph, context: Context, ranking: NodeValues, cost: Cost =
 def repair(graph: Graph, context: Context, removed: Nodes) -> Rows:
     """Which of the removed nodes to bring back first, so that the network is whole again soonest.
 
-    Next comes the one that joins the most components. `largest` is the size of the largest component after each return.
-    Directions are dropped. Above 2,000 removed nodes, they return in about 1,000 batches. (Zhu 2018)
+    The node joining the most components returns next. `largest` is the largest component's size after each return.
+    Directions are dropped. Above 2,000 nodes, they return in about 1,000 batches. (Zhu 2018)
 
     Args:
         removed: The nodes that are out.

@@ -13,8 +13,7 @@ MOST_EDGES = 20_000  # graph-tool cannot be interrupted during a layout
 def layout(graph: Graph, context: Context) -> Rows:
     """Where to draw each node, so that neighbours lie close together. Needs graph-tool.
 
-    Directions and weights play no part, and the graph may have up to 20,000 edges. Both coordinates lie between 0 and 1.
-    (Hu 2005)
+    Coordinates lie between 0 and 1. Directions and weights are ignored. The limit is 20,000 edges. (Hu 2005)
 
     Example:
         SELECT node, x, y FROM layout('karate') LIMIT 3

@@ -36,14 +36,13 @@ def cycles(
 ) -> Rows:
     """The rings of edges that lead back to where they began, whatever their times.
 
-    Each ring is listed once, and repeats no node. `round_trips` is the procedure that respects time. Cycles and their
-    steps count from 1, the shortest cycles first. Each begins at its first node, or at its first of `through`. A
-    directed cycle has at least 2 edges, and an undirected one 3.
+    Each ring is listed once, repeats no node, and begins at its first node, or its first of `through`. Cycles and steps
+    count from 1, shortest first. Directed cycles have at least 2 edges, undirected ones 3. `round_trips` respects time.
 
     Args:
         max_length: The most edges in a cycle.
-        through: Only cycles through at least one of these nodes.
-        max_cycles: Refuse as soon as more than this are found.
+        through: Only cycles through any of these nodes.
+        max_cycles: Refuse once more are found.
         min_length: The fewest edges in a cycle.
 
     Example:

@@ -37,14 +37,14 @@ _DUST = 1e-12  # of the total flow: what rounding may leave on an edge
 def max_flow(graph: Graph, context: Context, sources: Nodes, targets: Nodes) -> Parts:
     """The most that can flow from some nodes to others, and where the bottleneck is.
 
-    The bottleneck is the cut: the lightest set of edges whose removal separates them. An edge carries up to its
-    `weight`, or 1 without that option. Only edges that carry flow or are in the cut have a row, and an undirected edge
-    points along its flow. The total, in the part `summary`, is the flow in the cut. Of equally light cuts, this one is
-    nearest the sources. Other flows may reach the same total. (Dinitz 1970)
+    The bottleneck, or cut, is the lightest set of edges that separates them; of equals, the nearest the sources. An
+    edge carries up to its `weight`, or 1 without that option. Only edges with flow or in the cut have rows; undirected
+    ones point along their flow. `summary` gives the total, which is the cut's flow. Other flows may equal it. (Dinitz
+    1970)
 
     Args:
-        sources: The nodes that it flows from.
-        targets: The nodes that it flows to.
+        sources: Where the flow starts.
+        targets: Where it ends.
 
     Example:
         SELECT source, target FROM max_flow('karate', sources := ['1'], targets := ['34']) WHERE in_cut

@@ -26,14 +26,14 @@ def neighborhood(
 ) -> Parts:
     """Who is around some nodes: every edge among the nodes within reach.
 
-    An edge's `hops` is that of its farther end. The part `nodes` lists the nodes, those without an edge too.
+    An edge's `hops` is its farther end's. The part `nodes` includes nodes without an edge.
 
     Args:
         sources: The nodes in the middle.
-        hops: How far to go. With 0, it gives the edges among the sources.
+        hops: How far to go. 0 gives the edges among the sources.
         direction: Follow edges forwards ('out'), backwards ('in') or either way ('all').
-        max_nodes: Keep the sources and the nearest others, up to this many in all. Among equally near nodes, those
-            reached by the heaviest edges stay. Omitted: all.
+        max_nodes: Keep the sources and nearest others, up to this many in all. Ties go to the heaviest edges. Omitted:
+            all.
 
     Example:
         SELECT source, target, hops FROM neighborhood('karate', sources := ['17'], hops := 2)

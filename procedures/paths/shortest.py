@@ -32,16 +32,15 @@ def shortest_paths(
 ) -> Rows:
     """How far each node is from the sources, and by which way.
 
-    Every node that the sources reach has a row, with its distance from the nearest of them, its `origin`. `previous` is
-    the node before it on that path, and NULL for a source. Of equally short paths, the one with the fewest hops counts,
-    and then the one whose `previous` comes first. Without `weight`, `distance` is `hops`.
+    Each reached node has its distance from the nearest source, its `origin`. `previous` precedes it on that path, and
+    is NULL for a source. Ties go to the fewest hops, then the first `previous`. Without `weight`, `distance` is `hops`.
 
     Args:
         sources: The nodes to start from.
         direction: Follow edges forwards ('out'), backwards ('in') or either way ('all').
-        max_hops: Take only paths of up to this many edges. With `weight`, such a path may pass `previous` by a longer
-            way than that node's own row gives.
-        weight_as: 'strength': an edge's length is 1 / weight, and weight 0 is no edge. 'distance': it is the weight.
+        max_hops: The most edges in a path. With `weight`, a path may then reach `previous` by a longer way than that
+            node's row.
+        weight_as: An edge's length: 1 / weight for 'strength', where 0 is no edge; the weight for 'distance'.
 
     Example:
         SELECT hops, count(*) AS nodes FROM shortest_paths('karate', sources := ['1']) GROUP BY hops ORDER BY hops
@@ -66,9 +65,8 @@ def paths(
 ) -> Rows:
     """How some nodes are linked to others: the k shortest paths from a source to a target.
 
-    No path repeats a node. Paths and their steps count from 1, the shortest path first. `distance` is the length so
-    far, so that of a path is its last step's. `weight` is the edge's, in an unweighted search too.
-    (Yen 1971; Lawler 1972)
+    No path repeats a node. Paths and steps count from 1, shortest first. `distance` is the length so far. `weight` is
+    the edge's, even in an unweighted search. (Yen 1971; Lawler 1972)
 
     Args:
         targets: The nodes to end at.

@@ -55,15 +55,15 @@ def similar(
 ) -> Rows:
     """Who has the same partners: for each source, the nodes that share most of its neighbours.
 
-    The most alike come first. Nodes that share none have no row. Of equal scores, the node that comes first wins.
-    (Liben-Nowell and Kleinberg 2007)
+    The most alike come first, with ties in node order. Nodes sharing none have no row. (Liben-Nowell and Kleinberg
+    2007)
 
     Args:
-        sources: The nodes to find the like of. Omitted: all.
-        measure: 'common' counts the shared neighbours. 'jaccard' divides that by the number of neighbours of either,
-            and 'cosine' by the geometric mean of the two degrees. 'adamic_adar' counts each as 1 / ln(its degree).
+        sources: The nodes to match. Omitted: all.
+        measure: 'common' counts shared neighbours. 'jaccard' divides that by the neighbours of either, 'cosine' by the
+            degrees' geometric mean. 'adamic_adar' counts each as 1 / ln(its degree).
         top: The most rows for a source.
-        unlinked: Only pairs that no edge joins, either way: the links that might come next.
+        unlinked: Only pairs with no edge either way: possible next links.
         direction: Compare whom they pay ('out'), who pays them ('in'), or both as one set ('all').
 
     Example:

@@ -34,12 +34,12 @@ from graphdb.procedures.scores import by_graph_tool
 def clustering(graph: Graph, context: Context, variant: Literal["undirected", "directed"] = "undirected") -> Rows:
     """How tightly knit each node's circle is: the share of pairs of its neighbours that are linked.
 
-    A node with fewer than two neighbours scores 0. With `weight`, it is Σ w_ij·w_jk·w_ki / Σ w_ij·w_ik over pairs of
-    neighbours j, k, after dividing all weights by the largest. (Watts and Strogatz 1998; Zhang and Horvath 2005)
+    Nodes with under two neighbours score 0. With `weight`, it is Σ w_ij·w_jk·w_ki / Σ w_ij·w_ik over neighbours j, k,
+    with weights divided by the largest. (Watts and Strogatz 1998; Zhang and Horvath 2005)
 
     Args:
-        variant: 'undirected' drops directions. 'directed' is the share of ordered pairs of its in- or out-neighbours
-            that an edge joins, as in LDBC Graphalytics (Iosup et al. 2016). It takes no `weight`.
+        variant: 'undirected' drops directions. 'directed' counts ordered pairs of in- or out-neighbours, as in LDBC
+            Graphalytics (Iosup et al. 2016), and takes no `weight`.
 
     Example:
         SELECT node, score FROM clustering('karate') WHERE node IN ('1', '4', '17')

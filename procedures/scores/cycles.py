@@ -17,11 +17,11 @@ from graphdb.procedures.scores.kcore import peel
 def cycle_ratio(graph: Graph, context: Context, max_members: Count = 200_000_000) -> Rows:
     """Who lies on many short rings, which marks good spreaders that degree can miss.
 
-    The score of a node i is the sum of c_ij / c_jj over all j, itself included. c_ij counts the cycles through both i
-    and j, among those that are a shortest cycle of some node. Directions are dropped. (Fan et al. 2021)
+    Node i scores Σ c_ij / c_jj over all j, itself included, where c_ij counts the cycles through i and j that are some
+    node's shortest. Directions are dropped. (Fan et al. 2021)
 
     Args:
-        max_members: Refuse a graph whose shortest cycles have more members than this in all.
+        max_members: Refuse if the shortest cycles have more members in all.
 
     Example:
         SELECT node, score FROM cycle_ratio('karate') ORDER BY score DESC LIMIT 3

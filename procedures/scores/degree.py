@@ -33,10 +33,10 @@ def degree(graph: Graph, context: Context, direction: Literal["all", "in", "out"
 def components(graph: Graph, context: Context, strong: bool = False) -> Rows:
     """The separate pieces of the network, between which no edge runs.
 
-    Each node gets the number of its piece, which is called a component. They count from 1, the largest first.
+    Each node gets the number of its piece, or component, from 1, largest first.
 
     Args:
-        strong: Follow directions, so that every node of a component reaches every other.
+        strong: Follow directions: every member must reach every other.
 
     Example:
         SELECT component, count(*) AS nodes FROM components('network') GROUP BY component ORDER BY component LIMIT 3

@@ -20,12 +20,12 @@ from graphdb.procedures.scores import by_graph_tool
 def kcore(graph: Graph, context: Context, direction: Literal["all", "in", "out"] = "all") -> Rows:
     """Who is in the network's dense centre, and who on its fringe.
 
-    The score is the core number: the largest k for which the node is in a group whose members all have k or more edges
-    within the group. With `weight` it is the weighted core number: the running maximum of strengths while the weakest
-    node is peeled. (Batagelj and Zaveršnik 2003)
+    The score is the core number: the largest k such that the node is in a group where all have k or more edges within
+    it. With `weight`, it is the running maximum of strengths as the weakest node is peeled. (Batagelj and Zaveršnik
+    2003)
 
     Args:
-        direction: The edges of a directed graph that count: 'all', those 'in' or those 'out'.
+        direction: Which edges of a directed graph count.
 
     Example:
         SELECT score AS core, count(*) AS nodes FROM kcore('karate') GROUP BY core ORDER BY core DESC

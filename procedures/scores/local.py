@@ -12,8 +12,8 @@ from graphdb.procedures.common.solver import solve
 def localrank(graph: Graph, context: Context) -> Rows:
     """A quick guess at who spreads most, from how many nodes lie within a few steps.
 
-    This is semi-local centrality: the number of nodes within two steps of w, summed over the node's walks of two steps
-    to any w. Steps follow directions. (Chen et al. 2012)
+    Semi-local centrality sums, over the node's two-step walks to any w, the number of nodes within two steps of w.
+    Steps follow directions. (Chen et al. 2012)
 
     Example:
         SELECT node, score FROM localrank('karate') ORDER BY score DESC LIMIT 3
@@ -26,8 +26,7 @@ def localrank(graph: Graph, context: Context) -> Rows:
 def clusterrank(graph: Graph, context: Context) -> Rows:
     """A quick guess at who spreads most: nodes with many busy partners that are not linked to each other.
 
-    The score is 10^−c times the sum of out-degree + 1 over a node's out-neighbours, where c is the density among those.
-    (Chen et al. 2013)
+    The score is 10^−c times the sum of out-degree + 1 over the out-neighbours, whose density is c. (Chen et al. 2013)
 
     Example:
         SELECT node, score FROM clusterrank('karate') ORDER BY score DESC LIMIT 3
@@ -41,8 +40,8 @@ def clusterrank(graph: Graph, context: Context) -> Rows:
 def leaderrank(graph: Graph, context: Context) -> Rows:
     """Who leads a directed network: a ranking like PageRank's, with no setting to choose.
 
-    It is a random walk with one more node, joined to all by weight 1, in place of PageRank's damping. The mean score is
-    1. The added node's score is shared out evenly at the end. (Lü et al. 2011)
+    In place of damping, the random walk has an extra node, joined to all by weight 1, whose score is finally shared out
+    evenly. The mean score is 1. (Lü et al. 2011)
 
     Example:
         SELECT node, score FROM leaderrank('karate') ORDER BY score DESC LIMIT 3

@@ -12,9 +12,9 @@ from graphdb.procedures.common.spectrum import leading_eigenpair
 def nonbacktracking(graph: Graph, context: Context) -> Rows:
     """Who is central, in a network where one large hub would take most of the `eigenvector` score.
 
-    It is eigenvector centrality over the walks that never step straight back. Directions are dropped, and the squares
-    of the scores sum to 1. Components that share the largest eigenvalue share the score equally, and the others get 0.
-    In a graph without cycles all scores are 0. (Martin, Zhang and Newman 2014)
+    This is eigenvector centrality over walks that never step straight back. Directions are dropped, and squared scores
+    sum to 1. Components with the largest eigenvalue share the score equally; the others, and graphs without cycles, get
+    0. (Martin, Zhang and Newman 2014)
 
     Example:
         SELECT node, score FROM nonbacktracking('karate') ORDER BY score DESC LIMIT 3

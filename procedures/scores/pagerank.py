@@ -42,15 +42,15 @@ def pagerank(
 ) -> Rows:
     """Where money or attention collects: a node ranks high if nodes that rank high point to it.
 
-    The score is the share of its time that a random walk spends at the node, so scores sum to 1. The walk follows an
-    outgoing edge, chosen in proportion to weight, with probability `damping`. Otherwise, and wherever no edge leads on,
-    it restarts at a random node. An edge of weight 0 carries nothing. (Page et al. 1999)
+    The score is a random walk's share of time at the node, so scores sum to 1. With probability `damping`, the walk
+    follows an outgoing edge, in proportion to weight. Otherwise, and at dead ends, it restarts at a random node. Weight
+    0 is no edge. (Page et al. 1999)
 
     Args:
         damping: The probability of following an edge.
         sources: Restart only at these nodes: personalised PageRank.
-        tolerance: Stop when one step changes the scores by less than this in total.
-        max_iterations: Fail if that takes more steps than this.
+        tolerance: Stop at this total change per step.
+        max_iterations: Fail after this many steps.
 
     Example:
         SELECT node, score FROM pagerank('karate', sources := ['1']) ORDER BY score DESC LIMIT 3

@@ -29,14 +29,14 @@ def betweenness(
 ) -> Rows:
     """Who stands between the others, as a broker or a bottleneck.
 
-    The score is the share of the shortest paths between other nodes that pass through the node. The exact score takes
-    one search from every node. With `samples`, searches from that many random nodes give an unbiased estimate. Paths
-    whose lengths differ by less than one part in 10¹² are equally short. (Brandes 2001; Brandes and Pich 2007)
+    The score is the share of shortest paths between other nodes that pass through the node. It takes a search from
+    every node; `samples` gives an unbiased estimate. Lengths within one part in 10¹² are equal. (Brandes 2001; Brandes
+    and Pich 2007)
 
     Args:
-        samples: The number of nodes to search from. Omitted: all.
+        samples: How many random nodes to search from. Omitted: all.
         normalized: Divide by the number of pairs of other nodes.
-        weight_as: 'strength': an edge's length is 1 / weight, and weight 0 is no edge. 'distance': it is the weight.
+        weight_as: An edge's length: 1 / weight for 'strength', where 0 is no edge; the weight for 'distance'.
 
     Example:
         SELECT node, score FROM betweenness('karate') ORDER BY score DESC LIMIT 3
@@ -65,16 +65,15 @@ def closeness(
 ) -> Rows:
     """Who can reach the others in the fewest steps.
 
-    A higher score is nearer, and a node that reaches none scores 0. The exact score takes one search from every node.
-    With `samples`, that many random nodes stand for all the others, which is unbiased for 'harmonic' from 2 samples on,
-    and rough for the other variants. (Eppstein and Wang 2004)
+    Higher is nearer, and a node that reaches none scores 0. It takes a search from every node; `samples` gives an
+    estimate, unbiased for 'harmonic' from 2 samples on and otherwise rough. (Eppstein and Wang 2004)
 
     Args:
-        variant: 'reachable': 1 / the mean distance to the nodes reached. 'wasserman_faust': that, times the share of
-            other nodes reached, so that small components do not win. 'harmonic': the mean of 1 / distance.
+        variant: 'reachable': 1 / mean distance to the nodes reached. 'wasserman_faust': that times the share of others
+            reached, so small components do not win. 'harmonic': the mean of 1 / distance.
         direction: Distances from the node ('out') or to it ('in').
-        weight_as: 'strength': an edge's length is 1 / weight, and weight 0 is no edge. 'distance': it is the weight.
-        samples: The number of nodes to measure distances with. Omitted: all.
+        weight_as: An edge's length: 1 / weight for 'strength', where 0 is no edge; the weight for 'distance'.
+        samples: How many random nodes stand for all. Omitted: all.
 
     Example:
         SELECT node, score FROM closeness('karate', variant := 'harmonic') ORDER BY score DESC LIMIT 3

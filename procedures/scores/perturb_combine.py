@@ -30,18 +30,18 @@ def perturb_combine(
 ) -> Rows:
     """A steadier ranking: a score averaged over copies of the graph with a few edges added or removed at random.
 
-    `original` is the score on the graph as it is, and `stddev` the spread over the copies. To take the top core from
-    mean core numbers, round them up first with `ceil(score)`. (Tixier et al. 2018)
+    `original` is the unperturbed score, and `stddev` the spread over the copies. For the top core, first round mean
+    core numbers up with `ceil(score)`. (Tixier et al. 2018)
 
     Args:
         score: Any score procedure, a plug-in's too.
         samples: The number of copies.
-        add_rate: Edges to add, as a share of the edges. A new edge takes the weight of a random edge at its ends.
-        delete_rate: Edges to delete, as a share of the edges.
-        model: 'er' draws edges uniformly; 'cl' draws their ends in proportion to strength.
-        weight_aware: Draw with replacement, and move a drawn edge's weight by one standard deviation of all weights.
-            An edge goes only when its weight falls below 0. Needs `weight`.
-        weighted_score: If false, weights guide the perturbation but the score does not see them.
+        add_rate: The share of edges to add. Each takes the weight of a random edge at its ends.
+        delete_rate: The share of edges to delete.
+        model: 'er' draws edges uniformly; 'cl' draws their ends by strength.
+        weight_aware: Draw with replacement, moving each drawn weight by the weights' standard deviation. An edge goes
+            only below 0. Needs `weight`.
+        weighted_score: If false, weights guide only the perturbation.
         options: Arguments for the score, such as `{damping: 0.9}`.
 
     Example:

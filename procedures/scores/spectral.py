@@ -18,15 +18,14 @@ from graphdb.procedures.scores.leading import leading_vector
 def eigenvector(graph: Graph, context: Context, tolerance: Positive = 1e-10, max_iterations: Count = 100_000) -> Rows:
     """Who has well-connected partners.
 
-    This is eigenvector centrality: a node scores in proportion to the sum of the scores of those that point to it.
-    Scores are non-negative, and their squares sum to 1. Where several components share the largest eigenvalue, the
-    result is the limit of iterating from equal scores, so like components score alike. Components with a smaller
-    eigenvalue get 0, unless edges lead there. Eigenvalues within one part in 10¹¹ count as equal. Without edges all
-    nodes score the same. A directed graph needs a cycle. (Bonacich 1972)
+    A node scores in proportion to the total score of those pointing to it. Scores are non-negative, and their squares
+    sum to 1. If components share the largest eigenvalue, within one part in 10¹¹, the result is the limit of iterating
+    from equal scores, so like components score alike. Other components get 0, unless edges lead there. Without edges,
+    all score the same. A directed graph needs a cycle. (Bonacich 1972)
 
     Args:
-        tolerance: Stop when one step would change the scores by less than this share.
-        max_iterations: Fail if that takes more steps than this.
+        tolerance: Stop at this relative change per step.
+        max_iterations: Fail after this many steps.
 
     Example:
         SELECT node, score FROM eigenvector('karate') ORDER BY score DESC LIMIT 3
@@ -39,13 +38,12 @@ def eigenvector(graph: Graph, context: Context, tolerance: Positive = 1e-10, max
 def hits(graph: Graph, context: Context, tolerance: Positive = 1e-10, max_iterations: Count = 100_000) -> Rows:
     """The main receivers of a directed network, and the senders that point to them.
 
-    An authority (`score`) is a node that good hubs point to, and a hub (`hub`) points to good authorities. The squares
-    of each column sum to 1. Where several answers are equally good, it is the limit of iterating from equal hub and
-    authority scores together, so like components score alike. (Kleinberg 1999)
+    Good hubs (`hub`) point to good authorities (`score`). Each column's squares sum to 1. Of equally good answers, it
+    gives the limit of iterating both from equal scores, so like components score alike. (Kleinberg 1999)
 
     Args:
-        tolerance: Stop when one step would change the scores by less than this share.
-        max_iterations: Fail if that takes more steps than this.
+        tolerance: Stop at this relative change per step.
+        max_iterations: Fail after this many steps.
 
     Example:
         SELECT node, score, hub FROM hits('payments', snapshot := 'all') ORDER BY score DESC LIMIT 3
@@ -71,14 +69,14 @@ def katz(
 ) -> Rows:
     """Who is reached by the most chains of edges, where short chains count most.
 
-    The score adds up the walks that end at the node, and a walk of length k counts alpha^k. Unlike `eigenvector`, it
-    also works on a directed graph without cycles. (Katz 1953)
+    Each walk of length k that ends at the node counts alpha^k. Unlike `eigenvector`, it works on directed graphs
+    without cycles. (Katz 1953)
 
     Args:
-        alpha: Must be below 1/λ₁. Omitted: 0.5/λ₁ or, on a graph without cycles, 0.5 / the largest in-strength.
-        normalized: Scale so that the squares of the scores sum to 1.
-        tolerance: Stop when one step changes the scores by less than this share.
-        max_iterations: Fail if that takes more steps than this.
+        alpha: Below 1/λ₁. Omitted: 0.5/λ₁ or, without cycles, 0.5 / the largest in-strength.
+        normalized: Make the squared scores sum to 1.
+        tolerance: Stop at this relative change per step.
+        max_iterations: Fail after this many steps.
 
     Example:
         SELECT node, score FROM katz('karate', alpha := 0.1) ORDER BY score DESC LIMIT 3

@@ -22,10 +22,10 @@ from graphdb.procedures.scores.kcore import core_numbers
 def graph_stats(graph: Graph, context: Context) -> Rows:
     """A first look at a network: the size and shape of each snapshot.
 
-    `edges` leaves out self-loops. Components are weakly connected, and degrees count edges in and out. `clustering`
-    is the mean over all nodes, and `transitivity` the share of all pairs of adjacent edges that close a triangle.
-    `epidemic_threshold` is 1/λ₁ of the adjacency matrix, or NULL on a graph without cycles. On long paths and
-    lattices, whose largest eigenvalues crowd together, it is good to about four digits.
+    `edges` excludes self-loops. Components are weak, and degrees count both directions. `clustering` is the mean over
+    all nodes, and `transitivity` the share of adjacent edge pairs that close a triangle. `epidemic_threshold` is 1/λ₁
+    of the adjacency matrix, or NULL without cycles. On long paths and lattices, whose eigenvalues crowd, it has about
+    four good digits.
 
     Example:
         SELECT nodes, edges, max_core, epidemic_threshold FROM graph_stats('karate')

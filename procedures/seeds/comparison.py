@@ -63,15 +63,14 @@ def compare_seeds(
 ) -> Rows:
     """Which way of choosing seeds reaches most of your network, and whether any beats choosing at random.
 
-    `reach` is the share of the nodes reached, seeds included. `ratio` is λ = beta / gamma. 'imm' is given each edge's
-    chance of ever passing the infection on. The row for 'random' averages 25 sets, and its `stderr` includes their
-    spread. (Cui et al. 2023)
+    `reach` is the share of nodes reached, seeds included. `ratio` is λ = beta / gamma. 'imm' gets each edge's chance of
+    ever infecting. 'random' averages 25 sets, and its `stderr` includes their spread. (Cui et al. 2023)
 
     Args:
         methods: Any that `select_seeds` has.
         fractions: The seeds' shares of the nodes.
         model: 'sir', or 'ic' for the independent cascade. Omitted: 'ic' if `probability` is given.
-        contact: For 'sir': try 'one' random neighbour in a step, as the paper does, or 'all'.
+        contact: For 'sir': each step tries 'one' random neighbour, as in the paper, or 'all'.
         lambdas: For 'sir': values of beta / gamma, unless `gamma` is given.
         beta: For 'sir': the probability that a try infects. Omitted: ⟨k⟩ / (⟨k²⟩ − ⟨k⟩).
         gamma: For 'sir': the probability of recovery in a step.

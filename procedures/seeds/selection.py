@@ -65,19 +65,19 @@ def select_seeds(
 ) -> Parts:
     """Which few nodes to start from, so that something spreads furthest.
 
-    With 'imm', `gain` is the number of nodes that a seed adds to the expected reach of those before it; it is NULL
-    for the other methods. With 'spectral', the part `classes` gives the class of each node of the 2-core.
+    `gain` is the expected number of nodes that a seed adds, and NULL except with 'imm'. With 'spectral', the part
+    `classes` gives each 2-core node's class.
 
     Args:
         k: How many seeds or, below 1, their share of the nodes.
-        method: 'imm' reaches at least 1 − 1/e − `epsilon` of the best possible under the independent cascade. Also
+        method: 'imm' reaches at least 1 − 1/e − `epsilon` of the optimum under the independent cascade. Also
             'spectral', 'voterank', 'wvoterank', 'degree_discount', 'collective_influence', 'finder', 'random', or any
-            score procedure for its top k.
+            score procedure's top k.
         probability: Of each edge, for 'imm': a number, an edge column, or 'weighted_cascade'. 'degree_discount' takes its mean.
-        epsilon: Halving it takes four times the samples.
+        epsilon: Halving it quadruples the samples.
         radius: For 'collective_influence'.
         options: Arguments for a score procedure, such as `{damping: 0.9}`.
-        max_core: 'spectral' refuses a 2-core with more nodes than this. It needs 24 bytes times their square.
+        max_core: The most 2-core nodes for 'spectral', which needs 24 bytes times their square.
 
     Example:
         SELECT rank, node, gain FROM select_seeds('karate', k := 3, probability := 0.1)

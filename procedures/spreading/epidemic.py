@@ -31,17 +31,16 @@ def epidemic(
 ) -> Rows:
     """How an outbreak runs if nodes never recover, can catch it again, or carry it a while before they pass it on.
 
-    It simulates SI, SIS, SIRS or SEIR, and gives the mean number of nodes in each state at each step. Needs graph-tool.
-    Updates are synchronous. Unlike in `sir`, `infected` counts all who are infectious at the step. With `weight`, an
-    edge of weight w infects as w tries would.
+    It simulates SI, SIS, SIRS or SEIR synchronously, and gives each state's mean count per step. Unlike in `sir`,
+    `infected` counts all who are infectious. With `weight`, weight w counts as w tries. Needs graph-tool.
 
     Args:
         sources: The nodes infectious at step 0.
         model: The states that a node goes through.
         beta: The probability that one try infects. Omitted: 2/λ₁, at most 0.5.
-        gamma: The probability that an infectious node recovers in a step.
-        mu: The probability that a recovered node loses its immunity in a step (SIRS).
-        epsilon: The probability that an exposed node turns infectious in a step (SEIR).
+        gamma: The probability of recovery per step.
+        mu: The probability of losing immunity per step (SIRS).
+        epsilon: The probability per step that an exposed node turns infectious (SEIR).
         steps: The length of each epidemic.
         runs: The number of epidemics.
 

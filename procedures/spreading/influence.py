@@ -42,14 +42,14 @@ def influence(
 ) -> Rows:
     """Who spreads most: how many nodes an outbreak from each node reaches on average, itself included.
 
-    The model is that of `sir` with `contact := 'all'`, and so is the meaning of `weight`. All nodes are judged on the
-    same samples, so the errors of strong spreaders are correlated, and their order is steadier than `stderr` suggests.
+    The model and `weight` are as in `sir` with `contact := 'all'`. All nodes share the same samples, so strong
+    spreaders' errors are correlated, and their order is steadier than `stderr` suggests.
 
     Args:
         beta: The probability that one try infects. Omitted: 2/λ₁, at most 0.5.
-        gamma: The probability of recovering after each step. With 1, the model is the independent cascade.
+        gamma: The probability of recovery per step. 1 gives the independent cascade.
         runs: The number of samples.
-        immune: Nodes that are never infected, and score 0. They do not change the default `beta`.
+        immune: Nodes never infected, which score 0. The default `beta` is unaffected.
 
     Example:
         SELECT node, score, stderr FROM influence('karate', beta := 0.1) ORDER BY score DESC LIMIT 3

@@ -44,13 +44,13 @@ def rank_quality(
 ) -> Rows:
     """How well a ranking puts the best spreaders first, from 0 to 1.
 
-    `overlap_p` is the share of the best p% of spreaders that the ranking's top p% holds. NDCG judges the whole order.
-    `ndcg` has the paper's gain of 2^influence − 1, so with outbreaks of hundreds it hangs on the few best nodes.
-    `linear_ndcg` has the influence itself. Tied nodes count as if shuffled. (Tixier et al. 2018)
+    `overlap_p` is the share of the best p% of spreaders in the ranking's top p%. NDCG judges the whole order: `ndcg`
+    with the paper's gain, 2^influence − 1, which with outbreaks of hundreds hangs on the best few nodes, and
+    `linear_ndcg` with the influence itself. Ties count as if shuffled. (Tixier et al. 2018)
 
     Args:
-        ranking: A score for each node. Nodes without one come last.
-        truth: Each node's influence, such as a saved result. Omitted: it is simulated.
+        ranking: Node scores. Unscored nodes come last.
+        truth: Each node's influence, such as a saved result. Omitted: simulated.
         percents: The values of p.
 
     Example:
@@ -92,21 +92,21 @@ def bias_variance(
 ) -> Rows:
     """Whether `perturb_combine` makes a score better at finding spreaders, or only steadier, when edges are uncertain.
 
-    Perturbed copies stand for imperfect observations of the graph. Each is ranked by the score alone ('original') and
-    with perturb and combine ('combined'), and judged by NDCG as in `rank_quality`. `bias` is 1 − the mean NDCG,
-    `variance` is NDCG's variance, and `error` is bias² + variance. (Tixier et al. 2018, equations 7 to 9)
+    Perturbed copies stand for imperfect observations. Each is ranked without ('original') and with perturb and combine
+    ('combined'), and judged by NDCG as in `rank_quality`. `bias` is 1 − mean NDCG, `variance` its variance, and `error`
+    bias² + variance. (Tixier et al. 2018, equations 7 to 9)
 
     Args:
-        observations: The number of copies that are judged.
-        samples: The number of further copies of each, for the combined score.
+        observations: The number of copies judged.
+        samples: Further copies of each, for the combined score.
         gain: Of NDCG: the paper's 2^influence − 1, or the influence itself.
-        truth: Each node's influence. Omitted: it is simulated, as by `influence`.
+        truth: Each node's influence. Omitted: simulated by `influence`.
         beta: As in `influence`.
         gamma: As in `influence`.
         runs: As in `influence`.
-        noise: The share of the edges that each observation gains, and loses, uniformly. Omitted: observations are
-            perturbed as the further copies are.
-        noise_weight_aware: Edit the observations as `weight_aware` does, even if the further copies are not. Needs `weight`.
+        noise: The share of edges each observation gains, and loses, uniformly. Omitted: perturbed like the further
+            copies.
+        noise_weight_aware: Apply `weight_aware` to the observations, even if not to further copies. Needs `weight`.
 
     Example:
         FROM bias_variance('karate', score := 'kcore', gain := 'linear')

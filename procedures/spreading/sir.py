@@ -50,26 +50,26 @@ def sir(
 ) -> Parts:
     """How far and how fast something spreads from chosen nodes, if each node catches it only once.
 
-    It simulates SIR epidemics, and gives the mean new cases (`infected`) and cases so far (`total`) at each step.
-    In a step each infected node tries its out-neighbours, then recovers with probability `gamma`. New cases spread
-    from the next step. Step 0 is the sources, and totals include them. An epidemic ends when nobody is infected.
-    The part `nodes` gives each node's probability of infection and the mean step at which it comes, and `summary`
-    the final size with its standard error. `infections` says who infected whom: the share of epidemics in which
-    `source` did infect `target`, and when. With `runs := 1` it is one epidemic's tree. Of several successes in one step,
-    one is drawn by lot.
+    It simulates SIR epidemics, and gives each step's mean new cases (`infected`) and cases so far (`total`), counting
+    the sources as step 0. In a step, each infected node tries its out-neighbours, then recovers with probability
+    `gamma`. New cases spread from the next step, until nobody is infected.
 
-    With `weight`, an edge of weight w counts as w tries, and so infects with probability 1 − (1 − beta)^w. A single
-    contact is then chosen in proportion to weight.
+    The part `nodes` gives each node's probability and mean step of infection, and `summary` the final size with its
+    standard error. `infections` gives the share of epidemics in which `source` infected `target`, and when, drawing
+    lots among simultaneous successes. With `runs := 1` it is one epidemic's tree.
+
+    With `weight`, weight w counts as w tries, infecting with probability 1 − (1 − beta)^w. A single contact is drawn by
+    weight.
 
     Args:
         sources: The nodes infected at the start.
         beta: The probability that one try infects. Omitted: 2/λ₁, at most 0.5.
-        gamma: The probability of recovering after each step.
+        gamma: The probability of recovery per step.
         runs: The number of epidemics; with `separately`, from each source.
-        separately: Start each epidemic from one source alone, and average over the sources.
-        contact: 'all' tries every neighbour in each step; 'one' tries one random neighbour.
-        max_steps: Cut an epidemic off after this many steps.
-        immune: Nodes that are never infected. They do not change the default `beta`.
+        separately: Start from each source alone, and average.
+        contact: Each step tries 'all' neighbours, or 'one' at random.
+        max_steps: The most steps in an epidemic.
+        immune: Nodes never infected. The default `beta` is unaffected.
 
     Example:
         SELECT step, infected, total FROM sir('karate', sources := ['1'], beta := 0.1) WHERE step <= 3

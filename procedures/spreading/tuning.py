@@ -65,19 +65,18 @@ def tune_perturbation(
 ) -> Parts:
     """Find the settings of `perturb_combine` that pick the best spreaders in your graph.
 
-    For each score, the setting whose top nodes spread most wins, and is judged again on fresh epidemics.
-    `original` and `combined` are the mean outbreaks from the top nodes without and with perturbation, and `gain` is
-    their difference. `grid` has every setting's outbreak on the epidemics that chose the winner, and `nodes` both
-    sets of top nodes. (Tixier et al. 2018)
+    For each score, the setting whose top nodes spread most wins, and is judged on fresh epidemics. `original` and
+    `combined` are the top nodes' mean outbreaks without and with perturbation, and `gain` their difference. `grid` has
+    every setting's outbreak on the choosing epidemics, and `nodes` both top sets. (Tixier et al. 2018)
 
     Args:
         scores: Score procedures. Here 'kcore' ignores weights and 'weighted_kcore' uses them.
-        add_rates: The values to try.
-        delete_rates: The values to try. Both rates at 0 is no setting.
-        samples: The values to try.
-        models: The values to try.
-        weight_aware: The values to try. Omitted: both if the weights differ, else false.
-        top_nodes: How many nodes are the top. For core numbers it is the main core instead.
+        add_rates: Values to try.
+        delete_rates: Values to try. Both rates at 0 is skipped.
+        samples: Values to try.
+        models: Values to try.
+        weight_aware: Values to try. Omitted: both if weights differ, else false.
+        top_nodes: The size of the top. Core numbers use the main core instead.
         options: Arguments for each score, such as `{pagerank: {tolerance: 1e-6}}`.
 
     Example:

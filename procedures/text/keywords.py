@@ -47,16 +47,16 @@ def keywords(
 ) -> Rows:
     """What each English document is about: its keywords.
 
-    In place of a graph, give a table or subquery of (document, text). Each document's nouns and adjectives are cut to
-    their stems, and joined where they fall in one window; the keywords are the most central in that graph. `keyword`
-    is a stem's commonest spelling there. Needs the extra `text`. (Tixier et al. 2018)
+    In place of a graph, give a table or subquery of (document, text). Stems of nouns and adjectives are joined where
+    they share a window, and the most central are the keywords. `keyword` is a stem's commonest spelling in the
+    document. Needs the extra `text`. (Tixier et al. 2018)
 
     Args:
-        score: 'kcore' or 'weighted_kcore' takes the main core. 'pagerank', or any other score, takes the top `fraction`.
-        window_size: The number of words in a window.
-        samples: The number of perturbed copies to average over. 0 scores the graph as it is.
-        weight_aware: Let edits raise and lower the counts of pairs, and not only add and delete pairs.
-        fraction: The share of a document's stems to keep, for scores other than cores.
+        score: 'kcore' and 'weighted_kcore' take the main core; others, such as 'pagerank', the top `fraction`.
+        window_size: Words per window.
+        samples: Perturbed copies to average over. 0 scores the graph itself.
+        weight_aware: Let edits also raise and lower pairs' counts.
+        fraction: The share of a document's stems to keep, except for cores.
         all_words: Give every stem with its score.
 
     Example:

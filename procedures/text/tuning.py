@@ -61,22 +61,20 @@ def tune_keywords(
     """Find the settings of `keywords` that suit your documents, from some whose right keywords you know.
 
     In place of a graph, give a table or subquery of (document, text, keywords), where `keywords` is a list of phrases
-    or one text. Every setting is tried on a random half of the documents. For each score, the one with the best F1
-    there is judged on the other half, which is held out.
+    or one text. For each score, the setting with the best F1 on a random half is judged on the other, held-out half.
 
-    `precision` is the share of the words found that are right, `recall` the share of the right words that are found,
-    and `f1` their harmonic mean. Each compares stems, and is a mean over the held-out documents. The `original_`
-    columns are without perturbation; `gain` is the difference in F1, and `stderr` its standard error. `grid` has every
-    setting's measures on the half that chose, and its F1 on the other. `documents` has the winner's measures for each
-    document. Needs the extra `text`. (Tixier et al. 2018)
+    `precision` is the share of found stems that are right, `recall` the share of right stems found, and `f1` their
+    harmonic mean, each averaged over held-out documents. `original_` columns are unperturbed; `gain` is the difference
+    in F1, with its `stderr`. `grid` has every setting's measures on the first half, and its held-out F1. `documents`
+    has the winner's measures per document. Needs the extra `text`. (Tixier et al. 2018)
 
     Args:
-        scores: The values of `score` in `keywords`. Each gets a winner of its own.
-        add_rates: The values to try.
-        delete_rates: The values to try. Both rates at 0 is no setting.
-        samples: The values to try.
-        models: The values to try.
-        weight_aware: The values to try.
+        scores: Values of `score` in `keywords`, each with its own winner.
+        add_rates: Values to try.
+        delete_rates: Values to try. Both rates at 0 is skipped.
+        samples: Values to try.
+        models: Values to try.
+        weight_aware: Values to try.
 
     Example:
         SELECT add_rate, delete_rate, precision, recall, f1 FROM tune_keywords((FROM (VALUES

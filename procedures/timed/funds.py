@@ -53,16 +53,15 @@ def trace_funds(
 ) -> Parts:
     """How much of the sources' money each account received, and how much of it it still holds.
 
-    All that a source pays is marked. Any other payment carries its payer's marked share of the balance, and what
-    exceeds the balance is unmarked. Balances start at 0 with the first record that counts. Marked money that comes back
-    to a source stays there, so `held` adds up to what the sources paid. Only accounts that received some have a row,
-    the largest holder first. The part `edges` holds the payments that carried some, with the `marked` amount.
-
-    An account's payments of one time are made together, and share its balance in proportion to their amounts.
+    All that a source pays is marked. Other payments carry the marked share of their payer's balance, and any excess
+    over the balance is unmarked. An account's simultaneous payments share its balance in proportion. Balances start at
+    0 with the first counted record. Marked money returning to a source stays there, so `held` sums to what the sources
+    paid. Only accounts that received some have rows, largest holder first. The part `edges` lists the payments with a
+    `marked` amount.
 
     Args:
         sources: The accounts whose payments are marked.
-        same_time: Whether money can be paid on at the very time at which it arrives.
+        same_time: Whether money can be paid on the moment it arrives.
 
     Example:
         SELECT node, received, held FROM trace_funds('payments', sources := ['C0934']) ORDER BY held DESC LIMIT 3

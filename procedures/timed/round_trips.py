@@ -68,16 +68,15 @@ def round_trips(
 ) -> Rows:
     """Money that came back: rings of payments in which each follows the one before in time.
 
-    Each ring of nodes is listed once, with the earliest records that go round it. A trip may begin at any node of its
-    ring, and repeats none. Trips and their steps count from 1, the shortest trips first, and then the earliest. Of
-    records with the same ends and time, the largest is shown. Without directions, a ring has at least 3 nodes, and
-    counts once whichever way it is gone round.
+    Each ring is listed once, with the earliest records that go round it. A trip may begin at any of its nodes, and
+    repeats none. Trips and steps count from 1, shortest first, then earliest. Of records with equal ends and time, the
+    largest is shown. An undirected ring has at least 3 nodes, and counts once for both ways.
 
     Args:
         max_length: The most records in a trip.
-        within: The longest time from the first record to the last.
-        through: Only rings through at least one of these nodes.
-        max_cycles: Refuse as soon as more rings than this are found.
+        within: The longest time from first record to last.
+        through: Only rings through any of these nodes.
+        max_cycles: Refuse once more rings are found.
         min_length: The fewest records in a trip.
 
     Example:

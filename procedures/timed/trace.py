@@ -33,22 +33,22 @@ def trace(
 ) -> Parts:
     """Where money or news from the sources can have gone, and when it first got there.
 
-    It follows records in time order. `previous` is the node that it came from, and `hops` counts the records on the
-    way. A source has no `time` and no `previous`. Of arrivals at the same time, the one with the fewest hops counts,
-    and then the one whose `previous` comes first. The part `edges` holds the records on these ways, as they were paid.
+    It follows records in time order. `previous` is the node it came from, and `hops` counts the records on the way.
+    Sources have no `time` or `previous`. Ties go to the fewest hops, then the first `previous`. The part `edges` holds
+    these ways' records, as paid.
 
-    Without `max_hops` and `max_wait`, each way goes on from the row of `previous`. With them, it may pass that node
-    later than its row says, or twice, since a later arrival can go on where the earliest cannot. (Wu et al. 2014)
+    Each way continues the row of `previous`, except with `max_hops` or `max_wait`: it may then pass that node later, or
+    twice, since a later arrival can go on where the earliest cannot. (Wu et al. 2014)
 
     Args:
-        sources: The nodes to start from. They may pay at any time.
-        direction: 'in' goes backwards: who can have reached the sources, and when at the latest they had to pay.
+        sources: The starting nodes, which may pay at any time.
+        direction: 'in' goes backwards: who can have reached the sources, and their latest time to pay.
         max_hops: The most records on a way.
-        max_wait: The longest time from one record to the next.
+        max_wait: The longest time between consecutive records.
         min_weight: Only records of this amount or more.
-        same_time: Whether a record may follow another of the very same time. If not, each must be later.
+        same_time: Whether a record may follow one of the same time.
         since: Only records from this time on.
-        until: Only records up to this time. A date, a month or a year counts whole.
+        until: Only records up to this time. A date, month or year counts whole.
 
     Example:
         SELECT hops, count(*) AS accounts, min(time) AS first FROM trace('payments', sources := ['C0934'],
