@@ -29,6 +29,8 @@ _OUTSIDE = "outside the snapshot"
 
 @dataclass
 class Staged:
+    """One input's rows in a temporary table, typed and checked, with what was learnt in reading them."""
+
     raw: Raw
     table: str = ""
     rows: str = ""
@@ -63,6 +65,7 @@ class Staged:
         return f"(WITH {self.rows} AS NOT MATERIALIZED ({self.select(changes)}) FROM {relation})"
 
     def describe(self) -> str:
+        """Return the summary's lines on how the input was read."""
         roles = ", ".join(f"{role.removesuffix('_column')} = {how}" for role, how in self.roles.items() if role != how)
         return "\n  ".join(
             [f"Read {self.raw.name} as {self.raw.description}{roles and ': '}{roles}.", *map(_sentence, self.raw.notes)]
@@ -70,6 +73,7 @@ class Staged:
 
 
 def stored_name(role: str) -> str:
+    """Return the name that the column with a role has among the records."""
     return {"snapshot_column": "snapshot", "group": "group_id"}.get(role, role)
 
 
@@ -89,7 +93,10 @@ def stage(
     earlier: dict[str, str],
     has_padded_ids: PaddedIds = lambda *_: False,
 ) -> Staged:
-    """Try the quick reading first. Only if a row is malformed or bad are lines counted, by the exact one."""
+    """Type and check the rows.
+
+    The quick reading is tried first, and only a bad row calls for the exact one, which counts lines.
+    """
     if raw.exact and not in_transaction(work.cursor):  # a failed try would abort the user's transaction
         try:
             staged = _Stager(work, replace(raw, notes=[*raw.notes]), roles, options, earlier, has_padded_ids).run()
@@ -110,12 +117,14 @@ def _bad_rows(work: Workspace, staged: Staged) -> str:
     (line, problem), *others = work.rows(f"SELECT line, problem FROM {staged.rejects} ORDER BY line LIMIT 6")
     unit = staged.raw.unit
     more = staged.rejected - 1 - len(others)
-    also = ", ".join(str(line) for line, _ in others) + (f" and {more:,} more" if more else "")
-    also = (
-        f", and {unit}{'s' if staged.rejected > 2 else ''} {also} {'are' if staged.rejected > 2 else 'is'} bad too"
-        if others
-        else ""
-    )
+    lines = ", ".join(str(line) for line, _ in others)
+    if more:
+        lines += f" and {more:,} more"
+    also = ""
+    if len(others) == 1:
+        also = f", and {unit} {lines} is bad too"
+    elif others:
+        also = f", and {unit}s {lines} are bad too"
     fix = "correct the input, or set such rows aside with --skip-bad-rows"
     if _OUTSIDE in problem:
         fix = "take such rows out, or correct --snapshot"
@@ -166,11 +175,12 @@ class _Stager:
         names = ", ".join(f"v{i} AS {quote(name)}" for i, name in enumerate(self.values))
         problem = f"CASE WHEN problem IS NOT NULL THEN problem {' '.join(self.problems)} END"
         # The quick reading only has to tell whether any row is bad.
-        details = (
-            ""
-            if self.raw.exact
-            else f""", line AS "#line", CASE WHEN "#problem" IS NOT NULL THEN concat_ws(',', {cells}) END AS "#text" """
-        )
+        if self.raw.exact:
+            details = ""
+        else:
+            details = (
+                f""", line AS "#line", CASE WHEN "#problem" IS NOT NULL THEN concat_ws(',', {cells}) END AS "#text" """
+            )
         staged = self.staged
         table = staged.table = self.work.table(
             f"""SELECT {names}, {problem} AS "#problem" {details} FROM (SELECT *, {values} FROM {self.raw.relation})"""
@@ -278,7 +288,11 @@ class _Stager:
         if "weight" in self.roles and self._has_long_amounts(self.roles["weight"]):
             free.append(self.roles["weight"])
             raw.notes.append("amounts of over 15 digits are rounded in weight, and kept exactly in the records")
-        reserved = ("node",) if "node" in self.roles else RESERVED + (() if is_export(raw) else COMPUTED)
+        reserved: tuple[str, ...] = RESERVED + COMPUTED
+        if "node" in self.roles:
+            reserved = ("node",)
+        elif is_export(raw):
+            reserved = RESERVED
         key = key_columns(raw, self.options)
         texts = []
         names = {index: stored_name(role) for role, index in self.roles.items()}
@@ -309,6 +323,7 @@ class _Stager:
 
 
 def skipped_note(work: Workspace, staged: Staged) -> str:
+    """Return the note that counts the rows that were set aside, by their commonest problems."""
     without_time = f"regexp_replace(problem, 'from .*, {_OUTSIDE}', '{_OUTSIDE}')"
     query = f"""SELECT regexp_replace({without_time}, ' ''.*', ' that cannot be read'), count(*) FROM {staged.rejects}
                 GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT 3"""
