@@ -16,7 +16,7 @@ from graphdb.procedures.communities.cliques import MEMBERS_PER_CLIQUE
 
 
 def choose_hubs(graph: Graph, cliques: Sets, strategy: str, q: float) -> Any:
-    """Return a mask of the nodes that are in many cliques compared with their neighbourhood, which includes themselves."""
+    """Return a mask of the nodes that are in many cliques for their neighbourhood, which includes the node itself."""
     counts = np.bincount(cliques.members, minlength=graph.n).astype(float)
     if strategy == "median":
         return _reaches_median(graph.incident.start, graph.incident.neighbors, counts)

@@ -77,7 +77,7 @@ def _task_size(graph: Graph) -> int:
 
 
 def _closed(graph: Graph, context: Context, weights: Floats, opposite_only: bool) -> Floats:
-    """Sum over each node's triangles the product of their weights or, with `opposite_only`, the opposite edge's weight."""
+    """Sum over each node's triangles the product of their weights, or only the opposite edge's weight."""
     degrees = graph.degrees()
     flip = degrees[graph.source] > degrees[graph.target]
     low, high = np.where(flip, graph.target, graph.source), np.where(flip, graph.source, graph.target)

@@ -46,7 +46,7 @@ class _Components:
         )
 
     def bounds(self) -> Floats:
-        """Return an upper bound on each component's eigenvalue: the most weight that one of its nodes gets from within."""
+        """Bound each component's eigenvalue from above, by the most weight that one of its nodes gets from within."""
         graph = self.graph
         if graph.directed:
             is_inner = self.component[graph.source] == self.component[graph.target]

@@ -32,7 +32,7 @@ def epidemic(
     """How an outbreak runs if nodes never recover, can catch it again, or carry it a while before they pass it on.
 
     It simulates SI, SIS, SIRS or SEIR synchronously, and gives each state's mean count per step. Unlike in `sir`,
-    `infected` counts all who are infectious. With `weight`, weight w counts as w tries. Needs graph-tool.
+    `infected` counts all who are infectious. With `weight`, an edge of weight w is w tries. Needs graph-tool.
 
     Args:
         sources: The nodes infectious at step 0.

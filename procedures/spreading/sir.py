@@ -52,14 +52,14 @@ def sir(
 
     It simulates SIR epidemics, and gives each step's mean new cases (`infected`) and cases so far (`total`), counting
     the sources as step 0. In a step, each infected node tries its out-neighbours, then recovers with probability
-    `gamma`. New cases spread from the next step, until nobody is infected.
+    `gamma`. New cases spread from the next step. An epidemic ends when nobody is infected.
 
     The part `nodes` gives each node's probability and mean step of infection, and `summary` the final size with its
     standard error. `infections` gives the share of epidemics in which `source` infected `target`, and when, drawing
     lots among simultaneous successes. With `runs := 1` it is one epidemic's tree.
 
-    With `weight`, weight w counts as w tries, infecting with probability 1 − (1 − beta)^w. A single contact is drawn by
-    weight.
+    With `weight`, an edge of weight w is w tries, infecting with probability 1 − (1 − beta)^w. A single contact is
+    drawn in proportion to weight.
 
     Args:
         sources: The nodes infected at the start.

@@ -90,7 +90,7 @@ class Judge:
 
 
 def returns(episodes: Episodes, turn: Ints, frozen: Weights) -> Floats:
-    """Return the rewards of five turns from `turn` on, plus the frozen network's best Q after them if the game goes on."""
+    """Return the rewards of five turns from `turn` on, plus the frozen network's best Q if the game then goes on."""
     ahead = np.arange(MOST_NODES) - turn[:, None]
     gained = (episodes.rewards * ((ahead >= 0) & (ahead < LOOKAHEAD))).sum(1)
     later = Board.of(episodes.graphs, episodes.turns < (turn + LOOKAHEAD)[:, None])
