@@ -20,12 +20,14 @@ from graphdb.storage.backup import sync
 from graphdb.storage.cache_folder import CacheFolder
 from graphdb.storage.catalog import all_graphs
 from graphdb.storage.connection import check_database_name, now, open_database, plain_errors, scalar
-from graphdb.storage.own_files import is_own_file
-from graphdb.storage.soundness import UnsoundError, read_all
+from graphdb.storage.own_files import is_own_file, logs_of
+from graphdb.storage.soundness import UnsoundError, opened_copy, read_all
 
 
 @dataclass(frozen=True)
 class Restored:
+    """What a restore has put in place."""
+
     path: str
     graphs: list[str]
     jobs: int
@@ -34,6 +36,10 @@ class Restored:
 
 
 def restore(backup: str, database: str, replace: bool) -> Restored:
+    """Check the backup, bring it to the current format, and make it the database.
+
+    With `replace`, the old one is set aside.
+    """
     source, target = (Path(os.path.realpath(os.path.expanduser(one))) for one in (backup, database))
     _check_places(backup, source, target, replace)
     try:
@@ -44,7 +50,7 @@ def restore(backup: str, database: str, replace: bool) -> Restored:
             _copy(source, copy)
             graphs, jobs = _check_and_upgrade(copy, backup)
             _check_places(backup, source, target, replace)  # a copy takes a while
-            _take_in_its_log(target)
+            _take_in_its_logs(target)
             with _locked(target):
                 replaced = _put_in_place(copy, target)
     except OSError as error:
@@ -55,8 +61,8 @@ def restore(backup: str, database: str, replace: bool) -> Restored:
     return Restored(str(target), graphs, jobs, replaced)
 
 
-def _log_of(database: Path) -> Path:
-    return Path(f"{database}.wal")
+def _with_logs(database: Path) -> list[Path]:
+    return [database, *logs_of(database)]
 
 
 def _check_places(backup: str, source: Path, target: Path, replace: bool) -> None:
@@ -70,14 +76,14 @@ def _check_places(backup: str, source: Path, target: Path, replace: bool) -> Non
     for path in (source, target):
         if is_own_file(path):
             raise GraphDBError(f"This program is using {path}; close it first, and stop its server if it has one.")
-    for path in (target, _log_of(target)):
+    for path in _with_logs(target):
         if path.exists() and not replace:
             raise GraphDBError(f"{path} exists and stays; add {option('replace')}, or restore to another path.")
 
 
 @contextmanager
 def _locked(database: Path) -> Iterator[None]:
-    """DuckDB's own lock, which can be had on a file that DuckDB can no longer open."""
+    """Hold DuckDB's own lock on the file, which can be had even where DuckDB can no longer open it."""
     with ExitStack() as stack:
         if database.exists():
             _lock(stack.enter_context(database.open("r+b")).fileno(), fcntl.LOCK_EX, database)
@@ -92,17 +98,19 @@ def _lock(descriptor: int, kind: int, path: Path) -> None:
 
 
 def _copy(source: Path, copy: Path) -> None:
-    """With its log, since a file that was copied by hand may have its last writes there."""
+    """Copy the file with its logs, since one that was copied by hand may have its last writes there."""
     with source.open("rb") as old, copy.open("wb") as new:
         _lock(old.fileno(), fcntl.LOCK_SH, source)
         shutil.copyfileobj(old, new, 2**22)
-        if _log_of(source).exists():
-            shutil.copyfile(_log_of(source), _log_of(copy))
+        for log, copied_log in zip(logs_of(source), logs_of(copy), strict=True):
+            if log.exists():
+                shutil.copyfile(log, copied_log)
 
 
 def _check_and_upgrade(copy: Path, backup: str) -> tuple[list[str], int]:
     try:
-        tables = read_all(copy)
+        with opened_copy(copy) as cursor:
+            tables = read_all(cursor)
     except UnsoundError as error:
         raise GraphDBError(f"{backup} is damaged, or no database ({error}); restore another backup.") from None
     if ("main", "graphdb_migrations") not in tables:
@@ -115,19 +123,22 @@ def _check_and_upgrade(copy: Path, backup: str) -> tuple[list[str], int]:
         raise GraphDBError(str(error).replace(str(copy), backup)) from None
 
 
-def _take_in_its_log(database: Path) -> None:
-    """So that one file holds it all. A database too damaged for this is set aside with its log."""
-    if database.exists() and _log_of(database).exists():
+def _take_in_its_logs(database: Path) -> None:
+    """Let one file hold the whole database. One that is too damaged for this is set aside with its logs."""
+    if database.exists() and any(log.exists() for log in logs_of(database)):
         with suppress(duckdb.Error), duckdb.connect(str(database)) as old:
             old.execute("CHECKPOINT")
 
 
 def _put_in_place(copy: Path, target: Path) -> str | None:
-    """The old log goes before the new file comes, since DuckDB would replay it on whatever has the name."""
+    """Swap the files.
+
+    The old logs go before the new file comes, since DuckDB would replay them on whatever has the name.
+    """
     _own_like(copy, target)
     sync(copy)
     kept = _free_name(target)
-    old = {path: aside for path, aside in ((target, kept), (_log_of(target), _log_of(kept))) if path.exists()}
+    old = {path: aside for path, aside in zip(_with_logs(target), _with_logs(kept), strict=True) if path.exists()}
     with ExitStack() as undo:
         for path, aside in old.items():
             try:
@@ -137,9 +148,11 @@ def _put_in_place(copy: Path, target: Path) -> str | None:
                 path.rename(aside)
                 undo.callback(aside.rename, path)
         sync(target.parent)
-        if _log_of(target).exists():
-            _log_of(target).unlink()
-            undo.callback(_log_of(target).hardlink_to, _log_of(kept))
+        for log in logs_of(target):
+            if log.exists():
+                log.unlink()
+                undo.callback(log.hardlink_to, old[log])
+        sync(target.parent)
         if target.exists():
             CacheFolder(str(target), 1).clear()
         copy.replace(target)
@@ -149,7 +162,7 @@ def _put_in_place(copy: Path, target: Path) -> str | None:
 
 
 def _own_like(copy: Path, target: Path) -> None:
-    """Run as root, it leaves the database to the account that served it."""
+    """Give the copy the old file's owner and mode, so that a restore by root leaves it to the account that served it."""
     like = (target if target.exists() else target.parent).stat()
     copy.chmod(like.st_mode & 0o777 | 0o600 if target.exists() else 0o600)
     if os.geteuid() == 0:
@@ -159,4 +172,4 @@ def _own_like(copy: Path, target: Path) -> None:
 def _free_name(target: Path) -> Path:
     stem = f"{target.stem}-replaced-{now():%Y-%m-%dT%H%M%SZ}"
     names = (target.with_name(f"{stem}{f'-{number}' if number else ''}.duckdb") for number in range(10**6))
-    return next(name for name in names if not name.exists() and not _log_of(name).exists())
+    return next(name for name in names if not any(path.exists() for path in _with_logs(name)))

@@ -57,6 +57,8 @@ def rank_quality(
         FROM rank_quality('karate', ranking := (SELECT node, score FROM kcore('karate')), percents := [10, 25])
     """
     truth = true_influence(graph, context, truth, beta, gamma, runs)
+    if unranked := np.isnan(ranking).sum():
+        context.note(f"ranking gives {unranked:,} node(s) no score; they come last.")
     ranking = np.nan_to_num(ranking, nan=-np.inf)
     metrics = {"ndcg": ndcg(ranking, truth, "exponential"), "linear_ndcg": ndcg(ranking, truth, "linear")}
     for percent in percents:
@@ -146,6 +148,8 @@ def true_influence(
 ) -> Floats:
     """Return the given influence, with 0 for missing or negative values, or else simulate it without weights."""
     if given is not None:
+        if unknown := np.isnan(given).sum():
+            context.note(f"truth gives {unknown:,} node(s) no influence; they count as 0.")
         return np.maximum(np.nan_to_num(given), 0)
     return influence(graph.with_weights(None), context, beta=beta, gamma=gamma, runs=runs).rows(None)["score"]
 
