@@ -16,6 +16,7 @@ from graphdb.procedures.audit.network import AuditedGraph, Links, sorted_graph
 
 
 def embed(graph: Graph, attributes: list[str]) -> AuditedGraph:
+    """Return the graph to rank, whose nodes are the user's nodes, then the edges, then the attributes' values."""
     n = graph.n
     m = graph.m
     ends = graph.names.take(graph.source), graph.names.take(graph.target)
@@ -25,7 +26,7 @@ def embed(graph: Graph, attributes: list[str]) -> AuditedGraph:
     values = [np.zeros(0, int)]
     for name, column, of_edges in _columns(graph, attributes):
         labels, rows, codes = _categories(name, column)
-        holders.append(rows + n * of_edges)
+        holders.append(rows + n if of_edges else rows)
         values.append(codes + len(kinds))
         names.append(labels)
         kinds += ["edge_attribute" if of_edges else "node_attribute"] * len(labels)
@@ -34,9 +35,9 @@ def embed(graph: Graph, attributes: list[str]) -> AuditedGraph:
     middle = n + np.arange(m)
     held = m + np.arange(len(holder))
     parts = [(graph.source, middle, np.arange(m)), (middle, graph.target, np.arange(m)), (holder, value, held)]
-    source, target, link = map(
-        np.concatenate, zip(*parts, *([(value, holder, held)] if graph.directed else []), strict=True)
-    )
+    if graph.directed:
+        parts.append((value, holder, held))
+    source, target, link = map(np.concatenate, zip(*parts, strict=True))
     weights = np.concatenate([graph.weights_or_ones(), np.ones(len(holder))])[link]
     embedded, order = sorted_graph(len(kinds), source, target, weights, graph.directed)
     name_of = pa.concat_arrays(names)
@@ -51,6 +52,7 @@ def embed(graph: Graph, attributes: list[str]) -> AuditedGraph:
 
 
 def _columns(graph: Graph, attributes: list[str]) -> Iterator[tuple[str, pa.Array, bool]]:
+    """Yield the name and values of each wanted column, and whether it belongs to the edges."""
     wanted = {name.lower() for name in attributes}
     known = [*graph.node_columns, *graph.edge_columns]
     for name in sorted(wanted - {"*", *map(str.lower, known)}):
@@ -60,7 +62,10 @@ def _columns(graph: Graph, attributes: list[str]) -> Iterator[tuple[str, pa.Arra
 
 
 def _categories(name: str, column: pa.Array) -> tuple[pa.Array, Ints, Ints]:
-    """The values' names, the rows that have one, and which. A column of 0 and 1 is one attribute, held by the 1s."""
+    """Return the names of a column's values, the rows that have a value, and each such row's value number.
+
+    A column of 0 and 1 is one attribute, held by the 1s.
+    """
     levels = column.drop_null().unique().sort()
     if pa.types.is_floating(levels.type) and set(levels.to_pylist()) <= {0, 1}:
         rows = np.flatnonzero(column.fill_null(0).to_numpy())

@@ -19,13 +19,18 @@ _YEAR = 31_556_952e6  # microseconds
 
 @dataclass(frozen=True)
 class Attributes:
+    """Looks up the features of a graph's arcs by name, and remembers them."""
+
     graph: Graph
     context: Context
     communities: pa.Table | None
     _known: dict[str, pa.Array] = field(default_factory=dict, init=False, repr=False)
 
     def values(self, name: str) -> pa.Array:
-        """A number or text for each arc. A node column without `source.`, `target.` or `same.` is the target's."""
+        """Return a number or text for each arc.
+
+        A node column without `source.`, `target.` or `same.` is the target's.
+        """
         if name not in self._known:
             self._known[name] = self._find(name)
         return self._known[name]
@@ -41,33 +46,37 @@ class Attributes:
             return graph.node_column(name).take(arcs.target)
         if column and end in ("source", "target", "same"):
             first, second = (graph.node_column(column).take(nodes) for nodes in (arcs.source, arcs.target))
-            return pc.equal(first, second).cast(pa.float64()) if end == "same" else first if end == "source" else second
+            if end == "same":
+                return pc.equal(first, second).cast(pa.float64())
+            return first if end == "source" else second
         if name == "share":
-            amounts = (
-                graph.edge_column("weight").to_numpy(zero_copy_only=False) if "weight" in of_edges else np.ones(graph.m)
-            )
+            if "weight" in of_edges:
+                amounts = graph.edge_column("weight").to_numpy(zero_copy_only=False)
+            else:
+                amounts = np.ones(graph.m)
             return pa.array(shares(graph, amounts), from_pandas=True)
         if name == SAME_COMMUNITY:
-            memberships = given_or_default(graph.with_weights(None), self.context, self.communities).sets.transposed(
-                graph.n
-            )
+            cover = given_or_default(graph.with_weights(None), self.context, self.communities)
+            memberships = cover.sets.transposed(graph.n)
             return pa.array((common_counts(*memberships, *memberships, arcs.source, arcs.target) > 0).astype(float))
         known = [*sorted(of_edges | {"share"}), SAME_COMMUNITY, *(f"target.{column}" for column in sorted(of_nodes))]
         raise UsageError(f"There is no feature {name!r}; {suggest(name, [*known, *of_nodes])}")
 
 
 def node_values(graph: Graph, name: str) -> pa.Array:
+    """Return a node column that the prior needs, or raise a UsageError that says how to supply it."""
     known = [column.lower() for column in graph.node_columns]
     if name not in known:
-        advice = (
-            suggest(name, known) if known else "load node columns with `graphdb ingest --nodes`, or pass node_data."
-        )
+        if known:
+            advice = suggest(name, known)
+        else:
+            advice = "load node columns with `graphdb ingest --nodes`, or pass node_data."
         raise UsageError(f"The prior needs {name!r}, which is no column of the nodes or of node_data; {advice}")
     return graph.node_column(name)
 
 
 def with_node_data(graph: Graph, table: pa.Table | None) -> Graph:
-    """With the table's columns as node columns, in place of any that have their names."""
+    """Return the graph with the table's columns as node columns, in place of any that have the same names."""
     if table is None:
         return graph
     columns = {
@@ -93,7 +102,7 @@ def with_node_data(graph: Graph, table: pa.Table | None) -> Graph:
 
 
 def _number_or_text(name: str, values: pa.Array) -> pa.Array:
-    """As the engine reads a stored column, so a date is a number of years."""
+    """Convert a column as the engine converts a stored one, so that a date becomes a number of years."""
     kind = values.type
     types = pa.types
     if types.is_date(kind) or types.is_timestamp(kind):

@@ -21,20 +21,26 @@ NO_NETWORK = Formula((Term("edges", "constant"),)), np.zeros(1)
 
 @dataclass(frozen=True)
 class Fitted:
+    """The formula for the edges and, if a prior was learned, its regression. Each comes with its coefficients."""
+
     edges: tuple[Formula, Floats]
     prior: tuple[Regression, Floats] | None = None
-    """Each with its coefficients."""
+    """None where the given prior stands."""
 
     def rows(self) -> Rows:
-        rows = self.edges[0].rows(self.edges[1])
+        """Return the table of the fit: a row for each term of the edges, and then for each of the prior."""
+        formula, coefficients = self.edges
+        rows = formula.rows(coefficients)
         if self.prior is None:
             return rows
-        further = self.prior[0].rows(self.prior[1])
-        blank = [None] * len(self.prior[1])
+        regression, prior_coefficients = self.prior
+        further = regression.rows(prior_coefficients)
+        blank = [None] * len(prior_coefficients)
         return {name: [*values, *further.get(name, blank)] for name, values in rows.items()}
 
     @classmethod
     def from_table(cls, table: pa.Table) -> Fitted:
+        """Read a fit back from the table that `rows` gave."""
         if {"coefficient", *SHARED, *(one.name for one in fields(Term))} - set(table.column_names):
             raise UsageError(
                 "fit needs every column of the table that fit_cascade saved; pass its name, or SELECT * from it."

@@ -41,18 +41,17 @@ def score_prediction(
 ) -> Parts:
     """How good a prediction or a watch list was, once the outcomes are known.
 
-    It gives the RMSE, the AUC with its 95% interval, Gini, and the lift in the top 1, 3, 5 and 10%.
-    Gini is 2·AUC − 1, and the interval is that of DeLong et al. (1988). Lift is the top nodes' rate of outcomes over
-    that of all. Tied predictions share their outcomes evenly, and an outcome between 0 and 1 counts partly as each.
-    The part `curve` holds the ROC and lift curves.
+    It gives RMSE, AUC with its 95% interval (DeLong et al. 1988), Gini (2·AUC − 1), and lift: the outcome rate of the
+    top 1, 3, 5 and 10% over that of all. Tied predictions share their outcomes evenly, and a fractional outcome counts
+    partly as each. The part `curve` holds the ROC and lift curves.
 
-    A node without an outcome is not judged. The metric `unpredicted` counts the nodes that have an outcome but no
-    prediction, and `unpredicted_positives` adds up their outcomes.
+    A node without an outcome is not judged. The metric `unpredicted` counts the nodes with an outcome but no
+    prediction, and `unpredicted_positives` sums their outcomes.
 
     Args:
         predicted: A probability or, where RMSE does not matter, any score.
-        observed: Outcomes from 0 to 1. A node's repeated rows are averaged.
-        prior: Leave out the nodes whose prior is 1, since they had fallen already.
+        observed: Outcomes from 0 to 1, averaged per node.
+        prior: Leave out nodes already fallen, whose prior is 1.
         sources: Leave out these nodes too.
         unpredicted: What becomes of nodes with an outcome but no prediction: 'omit' them, or rank them 'last', all
             tied, as suits a watch list. RMSE then takes their prediction as 0.
@@ -120,13 +119,13 @@ def _with_missing_last(predicted: Floats) -> Floats:
 
 
 def _by_level(predicted: Floats, observed: Floats) -> tuple[Any, Any]:
-    """The positives and the negatives at each distinct prediction, rising."""
+    """Count the positives and the negatives at each distinct prediction, in rising order."""
     level = np.unique(predicted, return_inverse=True)[1]
     return np.bincount(level, observed), np.bincount(level, 1 - observed)
 
 
 def area_under_curve(predicted: Floats, observed: Floats) -> tuple[float, float]:
-    """AUC and its standard error."""
+    """Return the AUC and its standard error, or NaN where the outcomes are too few."""
     positives, negatives = _by_level(predicted, observed)
     p = positives.sum()
     n = negatives.sum()

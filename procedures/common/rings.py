@@ -21,6 +21,8 @@ MAX_CYCLES = 1_000_000
 _STEPS_PER_CALL = 20_000_000
 _ROOM = 1 << 18
 _POSITION, _DEPTH, _FORWARD, _BACKWARD = range(4)  # the state between calls
+_AHEAD, _BEHIND = range(2)  # the rows of `marks` and `queues`: the search from the root, and the one back to it
+_FIRST, _LAST = range(2)  # the rows of `ends`
 
 
 def find_rings(
@@ -32,7 +34,7 @@ def find_rings(
     label: str | None,
     timing: RingTimes = UNTIMED,
 ) -> Iterator[tuple[Ints, Ints]]:
-    """Batches of cycles of one length: a row of nodes, and a row of the edges that leave them, for each."""
+    """Yield batches of cycles of one length. Each cycle has a row of nodes, and a row of the edges that leave them."""
     starts = np.arange(graph.n) if through is None else through
     out = graph.outgoing
     back = graph.incoming
@@ -59,21 +61,22 @@ def find_rings(
 
 
 def too_many(what: str, limit: int, fixes: str) -> LimitError:
+    """Return the error for more cycles than `max_cycles` allows."""
     return LimitError(f"There are over {limit:,} {what}; {fixes}, or raise max_cycles.")
 
 
 def turned(rows: Ints, by: Ints) -> Ints:
-    """Each row, begun at the given place."""
+    """Rotate each row so that it begins at its place in `by`."""
     return np.take_along_axis(rows, (by[:, None] + np.arange(rows.shape[1])) % rows.shape[1], axis=1)
 
 
 def mirrored(nodes: Ints) -> Ints:
-    """Each ring the other way round, from the same first node."""
+    """Reverse each ring, keeping its first node."""
     return np.roll(nodes[:, ::-1], 1, axis=1)
 
 
 def cycle_columns(rings: list[Ints]) -> dict[str, Any]:
-    """From rows of nodes, an array for each length."""
+    """Return the columns cycle, step, source and target. `rings` has an array of rows of nodes for each length."""
     none = np.empty(0, np.int32)
     lengths = np.concatenate([none, *(np.full(len(nodes), nodes.shape[1]) for nodes in rings)])
     return {
@@ -85,6 +88,7 @@ def cycle_columns(rings: list[Ints]) -> dict[str, Any]:
 
 
 def in_one_row(arrays: list[Ints]) -> Ints:
+    """Flatten the arrays, and join them end to end."""
     return np.concatenate([np.empty(0, np.int32), *(array.ravel() for array in arrays)])
 
 
@@ -102,45 +106,54 @@ def _go_on(
     kept: Any,
     clock: Any,
 ) -> tuple[Ints, Ints, Ints]:
-    """Search until the room is full or enough steps are taken. A node's marks are its hops + 1, or -1 once it is done."""
+    """Go on searching until the output is full or enough steps are taken.
+
+    Return the nodes, edges and lengths of the cycles found. A node's marks are its hops + 1, or -1 once it has been a
+    root.
+    """
     nodes = np.empty(_ROOM, np.int32)
     edges = np.empty(_ROOM, np.int32)
     lengths = np.empty(_ROOM // 2, np.int32)
     on_path = path[0]
     arrived_by = path[1]
     upcoming = path[2]
-    (ends, following, heads) = kept
-    (timing, arrivals) = clock
+    ends, following, heads = kept
+    timing, arrivals = clock
+    time_start, _, _ = timing
+    _, _, back_edges = back
     max_length = len(on_path)
     depth = state[_DEPTH]
     size = count = steps = 0
     while state[_POSITION] < len(starts) and steps < _STEPS_PER_CALL and size + max_length <= _ROOM:
         root = starts[state[_POSITION]]
         if depth < 0:
-            steps += _look_ahead(out, root, max_length // 2, state, marks[0], queues[0])
-            steps += _keep_useful_edges(back, root, max_length, state, marks, queues[1], kept)
+            steps += _look_ahead(out, root, max_length // 2, state, marks[_AHEAD], queues[_AHEAD])
+            steps += _keep_useful_edges(back, root, max_length, state, marks, queues[_BEHIND], kept)
             depth = 0
             on_path[0] = root
-            upcoming[0] = ends[0, root]
+            upcoming[0] = ends[_FIRST, root]
         slot = upcoming[depth]
         steps = steps + 1
-        if slot < 0 or depth + marks[1, heads[slot]] > max_length:
+        if slot < 0 or depth + marks[_BEHIND, heads[slot]] > max_length:
             depth -= 1
             if depth < 0:
-                marks[0][queues[0, : state[_FORWARD]]] = marks[1][queues[1, : state[_BACKWARD]]] = 0
-                marks[0, root] = marks[1, root] = -1
+                seen_ahead = queues[_AHEAD, : state[_FORWARD]]
+                seen_behind = queues[_BEHIND, : state[_BACKWARD]]
+                marks[_AHEAD][seen_ahead] = 0
+                marks[_BEHIND][seen_behind] = 0
+                marks[_AHEAD, root] = marks[_BEHIND, root] = -1
                 state[_POSITION] += 1
             continue
         other = heads[slot]
-        arrived_by[depth] = back[2][slot]
+        arrived_by[depth] = back_edges[slot]
         upcoming[depth] = following[slot]
-        if len(timing[0]) and not may_be_in_time(timing, arrivals, depth, arrived_by[0], arrived_by[depth]):
+        if len(time_start) and not may_be_in_time(timing, arrivals, depth, arrived_by[0], arrived_by[depth]):
             continue
         if other != root:
             if not _is_among(on_path, depth, other):
                 depth += 1
                 on_path[depth] = other
-                upcoming[depth] = ends[0, other]
+                upcoming[depth] = ends[_FIRST, other]
         elif depth + 1 >= min_length and (directed or on_path[1] < on_path[depth]):
             for step in range(depth + 1):
                 nodes[size + step] = on_path[step]
@@ -162,6 +175,7 @@ def _is_among(on_path: Ints, depth: int, node: int) -> bool:
 
 @inlined
 def _look_ahead(out: Any, root: int, reach: int, state: Ints, ahead: Ints, queue: Ints) -> int:
+    """Mark the nodes within `reach` hops of the root, and return the number of edges read."""
     start, neighbors, _ = out
     ahead[root] = 1
     queue[0] = root
@@ -183,11 +197,15 @@ def _look_ahead(out: Any, root: int, reach: int, state: Ints, ahead: Ints, queue
 
 @inlined
 def _keep_useful_edges(back: Any, root: int, max_length: int, state: Ints, marks: Ints, queue: Ints, kept: Any) -> int:
-    """Chains each node's useful edges, by their slots in the lists of `back`, from `ends[0]` to `ends[1]`."""
+    """Search back from the root, keep the edges on closed walks that are short enough, and return the number read.
+
+    Each node's kept edges form a chain of slots in the lists of `back`: `ends` holds the first and last, and
+    `following` the next.
+    """
     start, neighbors, _ = back
     ends, following, heads = kept
-    marks[1, root] = 1
-    ends[0, root] = -1
+    marks[_BEHIND, root] = 1
+    ends[_FIRST, root] = -1
     queue[0] = root
     head = 0
     size = 1
@@ -198,19 +216,19 @@ def _keep_useful_edges(back: Any, root: int, max_length: int, state: Ints, marks
         steps += start[node + 1] - start[node]
         for slot in range(start[node], start[node + 1]):
             other = neighbors[slot]
-            there = marks[0, other] - 1 if marks[0, other] else max_length // 2 + 1
-            if there < 0 or there + marks[1, node] > max_length:
+            there = marks[_AHEAD, other] - 1 if marks[_AHEAD, other] else max_length // 2 + 1
+            if there < 0 or there + marks[_BEHIND, node] > max_length:
                 continue
-            if marks[1, other] == 0:
-                marks[1, other] = marks[1, node] + 1
-                ends[0, other] = -1
+            if marks[_BEHIND, other] == 0:
+                marks[_BEHIND, other] = marks[_BEHIND, node] + 1
+                ends[_FIRST, other] = -1
                 queue[size] = other
                 size += 1
-            if ends[0, other] < 0:
-                ends[0, other] = slot
+            if ends[_FIRST, other] < 0:
+                ends[_FIRST, other] = slot
             else:
-                following[ends[1, other]] = slot
-            ends[1, other] = slot
+                following[ends[_LAST, other]] = slot
+            ends[_LAST, other] = slot
             following[slot] = -1
             heads[slot] = node
     state[_BACKWARD] = size

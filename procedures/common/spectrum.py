@@ -13,7 +13,7 @@ _DENSE_UP_TO = 200
 
 
 def spectral_radius(graph: Graph, context: Context | None = None) -> float:
-    """λ₁ of the weighted adjacency matrix: 0 for a graph without cycles."""
+    """Return λ₁ of the weighted adjacency matrix, which is 0 for a graph without cycles."""
     if "spectral_radius" not in graph.memo:
         cyclic = without_zero_weights(graph)
         if graph.directed:
@@ -26,6 +26,7 @@ def spectral_radius(graph: Graph, context: Context | None = None) -> float:
 
 
 def without_zero_weights(graph: Graph) -> Graph:
+    """Return the graph without its edges of weight 0."""
     return graph if graph.weights is None else graph.keep_edges(graph.weights != 0)
 
 
@@ -36,14 +37,15 @@ def _radius(graph: Graph, context: Context) -> float:
     sums = graph.degrees("out", weighted=True)
     if sums[sums > 0].min() == sums.max():
         return float(sums.max())
-    matrix = (
-        LinearOperator((graph.n, graph.n), lambda x: product(x.ravel()), dtype=float) if product else graph.matrix()
-    )
+    if product:
+        matrix = LinearOperator((graph.n, graph.n), lambda x: product(x.ravel()), dtype=float)
+    else:
+        matrix = graph.matrix()
     return leading_eigenpair(matrix, symmetric=not graph.directed)[0]
 
 
 def leading_eigenpair(matrix: Any, symmetric: bool) -> tuple[float, Any]:
-    """The eigenvalue with the largest real part, and a right eigenvector."""
+    """Return the eigenvalue with the largest real part, and a right eigenvector."""
     from scipy.sparse import linalg
 
     n = matrix.shape[0]

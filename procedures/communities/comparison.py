@@ -20,8 +20,8 @@ from graphdb.procedures.communities.matching import intersections
 def compare_communities(graph: Graph, context: Context, reference: Table, communities: Table | None = None) -> Rows:
     """How well two sets of communities agree, from 0 to 1. Either may overlap, or leave nodes out.
 
-    `nmi` is the overlapping normalised mutual information of Lancichinetti, Fortunato and Kertész (2009), over the
-    graph's nodes. `f1` matches each community with its best partner, and averages over both directions.
+    `nmi` is overlapping normalised mutual information over the graph's nodes (Lancichinetti, Fortunato and Kertész
+    2009). `f1` averages each community's best match, in both directions.
 
     Args:
         reference: A subquery of (community, node), such as the known truth.
@@ -37,6 +37,7 @@ def compare_communities(graph: Graph, context: Context, reference: Table, commun
 
 
 def similarity(first: Sets, second: Sets, n: int) -> tuple[float, float]:
+    """Return the overlapping NMI and the mean best F1 of two families of sets over n nodes."""
     if not first.total or not second.total:
         return (float(first.total == second.total),) * 2
     left, right, common = intersections(first, second, n)
@@ -52,8 +53,8 @@ def similarity(first: Sets, second: Sets, n: int) -> tuple[float, float]:
 
 
 def _unexplained(sizes: Ints, other_sizes: Ints, own: Ints, other: Ints, common: Ints, n: int) -> Any:
-    """For each community, the share of its entropy that remains given the most telling community of the other side."""
-    entropy = _h(sizes, n) + _h(n - sizes, n)
+    """Return the share of each community's entropy that remains given the most telling one of the other side."""
+    entropy = _entropy_term(sizes, n) + _entropy_term(n - sizes, n)
     least = entropy.copy()
     np.minimum.at(least, own, _conditional(sizes[own], other_sizes[other], common, n))
     # A disjoint community can be telling too, if one of the two is very large. Only its size matters.
@@ -67,12 +68,13 @@ def _unexplained(sizes: Ints, other_sizes: Ints, own: Ints, other: Ints, common:
 
 
 def _conditional(size: Any, other: Any, common: Any, n: int) -> Any:
-    """H(X | Y), or infinity where Y resembles the complement of X more than X."""
-    agree = _h(common, n) + _h(n - size - other + common, n)
-    differ = _h(size - common, n) + _h(other - common, n)
-    return np.where(agree > differ, agree + differ - _h(other, n) - _h(n - other, n), np.inf)
+    """Return H(X | Y), or infinity where Y resembles the complement of X more than X."""
+    agree = _entropy_term(common, n) + _entropy_term(n - size - other + common, n)
+    differ = _entropy_term(size - common, n) + _entropy_term(other - common, n)
+    return np.where(agree > differ, agree + differ - _entropy_term(other, n) - _entropy_term(n - other, n), np.inf)
 
 
-def _h(count: Any, n: int) -> Any:
+def _entropy_term(count: Any, n: int) -> Any:
+    """Return −p·log₂ p for p = count / n."""
     share = np.maximum(count, 0) / n
     return -share * np.log2(np.where(share > 0, share, 1))

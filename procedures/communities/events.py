@@ -73,19 +73,19 @@ def community_events(
 ) -> Parts:
     """How communities are born, grow, merge, split and die from each snapshot to the next.
 
-    An event has a row for each pair of an earlier and a later community in it, with the number of members that they
-    share. A birth has no earlier community and a death no later one. `members` holds each snapshot's communities under
-    the same ids. `tracks` gives a community one id through time, and its age in snapshots from 1. What an earlier
-    saved run computed for unchanged snapshots is used again. (Bóta 2014, chapter 3)
+    An event has a row for each of its pairs of earlier and later community, with their number of `shared` members.
+    Births lack the earlier, deaths the later. `members` lists the communities under the same ids. `tracks` gives each
+    one id through time, and its age in snapshots from 1. Saved results for unchanged snapshots are reused. (Bóta 2014,
+    chapter 3)
 
     Args:
-        matching: Relate communities through those of the two snapshots' 'union' or 'intersection' graph, or by their
-            'jaccard' overlap. Omitted: 'jaccard' for 'leiden', block models and your own communities, else 'union'.
-        threshold: The least overlap that relates two communities, for 'jaccard'.
-        previous: Compare `snapshot` with this one, in place of the one before it. Saving then replaces the whole table.
-        communities: Your own communities, as a subquery of (snapshot, community, node).
-        warm_start: Start 'leiden' from the previous snapshot's communities, so that they change only where the graph
-            gives a reason. Snapshots are then computed one after another.
+        matching: Relate communities through those of both snapshots' 'union' or 'intersection', or by 'jaccard'
+            overlap. Omitted: 'jaccard' for 'leiden', block models and your own communities, else 'union'.
+        threshold: The least overlap, for 'jaccard'.
+        previous: Compare `snapshot` with this one, not its predecessor. Saving then replaces the whole table.
+        communities: Your own: a subquery of (snapshot, community, node).
+        warm_start: Start 'leiden' from the previous communities, so they change only with good reason. Snapshots then
+            run in sequence.
 
     Example:
         SELECT event, count(DISTINCT event_id) AS events FROM community_events('payments', snapshot := '2024-02') GROUP BY ALL
@@ -150,7 +150,7 @@ class _Pair:
 
 @dataclass(frozen=True)
 class _Found:
-    """All of a step that needs edges. It depends on no other step."""
+    """The part of a step that needs the snapshots' edges. Without a warm start, it depends on no other step."""
 
     cover: Cover
     names: pa.Array
@@ -159,6 +159,8 @@ class _Found:
 
 @dataclass(frozen=True)
 class _Finder:
+    """Finds a snapshot's communities, or takes them from the user's `own`, and prepares their matching."""
+
     context: Context
     detector: Detector
     matching: str
@@ -183,7 +185,7 @@ class _Finder:
 
 
 def _labels(graph: Graph, members: pa.Table) -> Ints:
-    """Each node's community among the members. Newcomers are alone."""
+    """Return each node's community in the table of members. A node that is not in it gets a label of its own."""
     labels = -1 - np.arange(graph.n)
     nodes = graph.numbers(members["node"])
     labels[nodes[nodes >= 0]] = members["community"].to_numpy()[nodes >= 0]
@@ -198,17 +200,20 @@ class _Snapshot:
 
 @dataclass
 class _Tracker:
+    """Matches the communities of one snapshot after another, and numbers events and tracks across all of them."""
+
     context: Context
     threshold: float
     last_event: int = 0
     last_track: int = 0
 
     def count(self, tables: Tables) -> None:
+        """Take note of the ids that a step has used, so that later ones go on from there."""
         self.last_event = max(self.last_event, pc.max(tables[None]["event_id"]).as_py() or 0)
         self.last_track = max(self.last_track, pc.max(tables["tracks"]["track"]).as_py() or 0)
 
     def step(self, earlier: _Snapshot | None, label: str, found: _Found) -> Tables:
-        """One snapshot's rows of the three tables."""
+        """Return one snapshot's rows of the three tables."""
         cover = found.cover
         sets = found.cover.sets
         track = np.zeros(sets.total, np.int64)
@@ -257,7 +262,7 @@ class _Tracker:
 
 
 def combine(names: pa.Array, graphs: list[Graph], numbers: list[Ints], union: bool) -> Graph:
-    """The edges of either graph with the larger weight, or those of both with the smaller."""
+    """Return the union of two graphs with each edge's larger weight, or their intersection with the smaller."""
     directed = graphs[0].directed
     weighted = graphs[0].weights is not None
     aligned = [

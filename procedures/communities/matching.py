@@ -64,7 +64,7 @@ def match(before: Sets, after: Sets, n: int, reference: Sets | None, threshold: 
 
 
 def _alike_related(before: Sets, after: Sets, n: int, reference: Sets) -> tuple[Ints, Ints]:
-    """The pairs that contain, or lie within, exactly the same reference communities, and at least one."""
+    """Return the pairs that contain, or lie within, exactly the same reference communities, and at least one."""
     keys = []
     for side in (before, after):
         within = side.inside(reference, n)
@@ -72,9 +72,10 @@ def _alike_related(before: Sets, after: Sets, n: int, reference: Sets) -> tuple[
         owners = np.concatenate([within.owners, around.members])
         related = np.concatenate([within.members, around.owners])
         keys.append(Sets.of_pairs(side.total, owners, related).hashes())
-    order = np.argsort(keys[1], kind="stable")
-    low, high = (np.searchsorted(keys[1][order], keys[0], end) for end in ("left", "right"))
-    counts = (high - low) * (keys[0] != 0)
+    keys_before, keys_after = keys
+    order = np.argsort(keys_after, kind="stable")
+    low, high = (np.searchsorted(keys_after[order], keys_before, end) for end in ("left", "right"))
+    counts = (high - low) * (keys_before != 0)
     if counts.sum() > MAX_PAIRS:
         raise LimitError(f"The events would relate over {MAX_PAIRS:,} pairs of communities; use matching := 'jaccard'.")
     offsets = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
@@ -82,13 +83,14 @@ def _alike_related(before: Sets, after: Sets, n: int, reference: Sets) -> tuple[
 
 
 def _overlapping(before: Sets, after: Sets, n: int, threshold: float) -> tuple[Ints, Ints]:
+    """Return the pairs whose Jaccard overlap reaches the threshold."""
     left, right, common = intersections(before, after, n)
     close = common >= threshold * (before.sizes[left] + after.sizes[right] - common) * (1 - 1e-12)
     return left[close], right[close]
 
 
 def intersections(first: Sets, second: Sets, n: int) -> tuple[Ints, Ints, Ints]:
-    """Every pair of sets that meet, with the number of nodes that they share."""
+    """Return every pair of sets that meet, with the number of nodes that they share."""
     from scipy.sparse import csr_matrix
 
     a, b = (
@@ -100,6 +102,7 @@ def intersections(first: Sets, second: Sets, n: int) -> tuple[Ints, Ints, Ints]:
 
 
 def _classify(before: Sets, after: Sets, n: int, of_before: Ints, of_after: Ints) -> Any:
+    """Name each event by how many communities it has on each side, and by whether it gains or loses members."""
     count = max(of_before.max(initial=-1), of_after.max(initial=-1)) + 1
     old, new = (Sets.of_pairs(count, event, np.arange(len(event))) for event in (of_before, of_after))
     change = np.sign(after.unions(new, n).sizes - before.unions(old, n).sizes)
@@ -110,7 +113,10 @@ def _classify(before: Sets, after: Sets, n: int, of_before: Ints, of_after: Ints
 
 
 def heirs(events: Events, count_before: int, count_after: int) -> Ints:
-    """For each later community, the earlier one whose track it continues, or -1. Larger overlaps choose first."""
+    """Return, for each later community, the earlier one whose track it continues, or -1.
+
+    Larger overlaps choose first.
+    """
     alone = np.bincount(events.number)[events.number] == 1
     rows = np.flatnonzero((events.before >= 0) & (events.after >= 0) & ((events.shared > 0) | alone))
     rows = rows[np.argsort(-events.shared[rows], kind="stable")]

@@ -12,15 +12,19 @@ _POLISHING_ROUNDS = 20
 
 
 def leiden(graph: Graph, context: Context, resolution: float, start: Ints | None = None) -> Ints:
+    """Return each node's community by Leiden, which begins from the labels `start` if they are given."""
     if not graph.weights_or_ones().any():
         return np.arange(graph.n)
-    labels = _by_networkit(graph, context, resolution) if start is None else improved(graph, context, start, resolution)
+    if start is None:
+        labels = _by_networkit(graph, context, resolution)
+    else:
+        labels = improved(graph, context, start, resolution)
     # Leiden promises connected communities, and cutting one at a gap can only raise modularity.
     return graph.keep_edges(labels[graph.source] == labels[graph.target]).components()
 
 
 def modularity(graph: Graph, labels: Ints) -> float:
-    """Of an undirected graph. NaN if it weighs nothing."""
+    """Return the modularity of a partition of an undirected graph, or NaN if the graph weighs nothing."""
     weights = graph.weights_or_ones() / (graph.weights_or_ones().sum() or np.nan)
     first = labels[graph.source]
     second = labels[graph.target]
@@ -39,7 +43,7 @@ def _by_networkit(graph: Graph, context: Context, resolution: float) -> Ints:
 
 
 def block_model(graph: Graph, context: Context, level: int | None = None) -> Ints:
-    """With a `level`, that of the nested model."""
+    """Return each node's block in the flat block model or, given a `level`, at that level of the nested one."""
     graph_tool.module(purpose="method := 'sbm'" if level is None else "method := 'nested_sbm'")
     if not graph.m:
         return np.arange(graph.n)
@@ -47,7 +51,10 @@ def block_model(graph: Graph, context: Context, level: int | None = None) -> Int
         context.note("The block model ignores weights.")
     arguments = (graph.n, graph.source, graph.target, graph.directed, context.derive_seed(), level is not None)
     # graph-tool keeps the interpreter's lock throughout, so only another process can be interrupted.
-    levels = _fit_blocks(*arguments) if graph.m < _QUICK_EDGES else context.in_subprocess(_fit_blocks, *arguments)
+    if graph.m < _QUICK_EDGES:
+        levels = _fit_blocks(*arguments)
+    else:
+        levels = context.in_subprocess(_fit_blocks, *arguments)
     if level is not None:
         counts = ", ".join(f"{len(np.unique(blocks)):,}" for blocks in levels)
         context.note(f"From level 1 up, the nested model has {counts} block(s).")
@@ -55,7 +62,7 @@ def block_model(graph: Graph, context: Context, level: int | None = None) -> Int
 
 
 def _fit_blocks(n: int, source: Ints, target: Ints, directed: bool, seed: int, nested: bool) -> list[Ints]:
-    """Each node's block at each level, the finest first."""
+    """Return each node's block at each level, the finest first."""
     converted, _ = graph_tool.build(n, source, target, directed)
     with graph_tool.RANDOM_LOCK:
         graph_tool.module().seed_rng(seed)

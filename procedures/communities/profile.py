@@ -25,10 +25,10 @@ def community_profile(
 ) -> Rows:
     """What each community is like: its size, its density, and how alike its members are.
 
-    `gamma` says whether its leaders also lead overall. It is Goodman and Kruskal's rank correlation between the
-    members' PageRank in the whole graph and within the community, or NULL if every pair ties. Of an `attribute`,
-    `commonest` is the value that most members have, `commonest_share` their share of the members with a value, and
-    `spread` the standard deviation of a number, or of a date in years.
+    `gamma` says whether its leaders also lead overall: Goodman and Kruskal's rank correlation between members' PageRank
+    in the graph and in the community, NULL if all pairs tie. For `attribute`, `commonest` is the most frequent value,
+    `commonest_share` its share of the known values, and `spread` the standard deviation of numbers, or of dates in
+    years.
 
     Args:
         communities: A subquery of (community, node), and `is_hub` if known. Omitted: hub percolation's defaults.
@@ -59,14 +59,14 @@ def community_profile(
 
 
 def _levels(scores: Floats) -> Ints:
-    """Ranks in which scores that differ only by rounding are tied."""
+    """Return ranks in which scores that differ only by rounding are tied."""
     order = np.argsort(scores)
     rises = np.diff(scores[order], prepend=0) > 1e-9 * scores[order]
     return np.cumsum(rises, dtype=np.int64)[np.argsort(order)]
 
 
 def rank_agreement(sets: Sets, first: Ints, second: Ints) -> Floats:
-    """Goodman and Kruskal's γ within each set, for two rankings of the memberships."""
+    """Return Goodman and Kruskal's γ within each set, for two rankings of the memberships."""
     owners = sets.owners
     levels = np.unique(owners.astype(np.int64) << 32 | second, return_inverse=True)[1]
     order = np.lexsort((first, owners))
@@ -104,7 +104,7 @@ def _attribute_profile(sets: Sets, column: pa.Array) -> dict[str, Any]:
 def _inner_edges(
     start: Ints, neighbors: Ints, edges: Ints, directed: bool, set_start: Ints, members: Ints
 ) -> tuple[Ints, Ints, Ints]:
-    """The edges within each set, between places in `members`."""
+    """Return the edges within each set: their two ends as places in `members`, and their numbers."""
     place = np.full(len(start), -1, np.int64)
     found = np.empty(3, np.int32)
     size = 0
@@ -125,7 +125,10 @@ def _inner_edges(
 
 @kernel
 def _gammas(start: Ints, first: Ints, second: Ints) -> Floats:
-    """Walks each set up the first ranking, with a Fenwick tree of the second ranks passed so far."""
+    """Return each set's γ.
+
+    It walks each set up the first ranking, with a Fenwick tree of the second ranks passed so far.
+    """
     gammas = np.empty(len(start) - 1)
     tree = np.zeros(len(first) + 2, np.int64)
     for one in range(len(gammas)):

@@ -1,4 +1,4 @@
-"""`dismantle`, `robustness` and `repair`. All drop directions."""
+"""The procedures `dismantle`, `robustness` and `repair`. All drop directions."""
 
 from __future__ import annotations
 
@@ -38,7 +38,9 @@ _RULES: dict[str, Rule | None] = {"cidr": smallest_component, "ci_reinsertion": 
 
 
 def _memory(arguments: Mapping[str, Any]) -> Memory:
-    return FINDER_MEMORY if arguments["method"] == "finder" else Memory(per_edge=24, per_node=50, thread_per_node=16)
+    if arguments["method"] == "finder":
+        return FINDER_MEMORY
+    return Memory(per_edge=24, per_node=50, thread_per_node=16)
 
 
 @procedure(
@@ -57,17 +59,16 @@ def dismantle(
 ) -> Parts:
     """Which nodes to remove, and in what order, so that the network falls apart soonest.
 
-    `largest` is the size of the largest component after each removal. `summary` gives the robustness R, and how many
-    removals bring that component below half of the nodes and below 1%. Directions are dropped. (Morone and Makse 2015;
-    Zhu 2018)
+    `largest` is the largest component's size after each removal. `summary` gives the robustness R, and how many
+    removals bring that size below 50% and 1% of the nodes. Directions are dropped. (Morone and Makse 2015; Zhu 2018)
 
     Args:
-        method: 'ci' removes by collective influence. 'ci_reinsertion' and 'cidr' then put back first the nodes that
-            join the fewest components, or the fewest nodes. 'search' improves on the best of CIDR at `radius`, 0 and 1.
-            'finder' asks a small neural network that was trained on generated graphs (Fan et al. 2020).
+        method: 'ci' removes by collective influence. 'ci_reinsertion' and 'cidr' then put back first the nodes joining
+            the fewest components, or the fewest nodes. 'search' improves the best CIDR at `radius`, 0 and 1. 'finder'
+            is a small neural network trained on generated graphs (Fan et al. 2020).
         radius: Of collective influence. 0 is the degree.
-        passes: The effort of 'search'. Omitted: from 4 to 2,000, falling with the size of the graph.
-        cost: What it costs to remove each node, or 'degree'. R then weighs each removal by its cost, and 'search' lowers that.
+        passes: The effort of 'search'. Omitted: 4 to 2,000, fewer on larger graphs.
+        cost: Each node's removal cost, or 'degree'. It weights R, which 'search' lowers.
 
     Example:
         SELECT rank, node, largest FROM dismantle('karate') LIMIT 5
@@ -76,7 +77,9 @@ def dismantle(
     costs = _costs(graph, cost)
     if method == "search":
         starts = context.map("starts", _cidr, list(dict.fromkeys([radius, 0, 1])), graph)
-        orders = [*starts, *([] if costs is None else [_cheap_first(graph, context, costs)])]
+        orders = list(starts)
+        if costs is not None:
+            orders.append(_cheap_first(graph, context, costs))
         best = min(orders, key=lambda order: _summary(largest_after(graph, order), order, costs)["robustness"])
         order = improve(graph, context, best, default_passes(graph) if passes is None else passes, costs)
     elif method == "finder":
@@ -99,12 +102,12 @@ def dismantle(
 def robustness(graph: Graph, context: Context, ranking: NodeValues, cost: Cost = None) -> Parts:
     """How well the network holds together when nodes are removed in an order of your own.
 
-    `robustness` is the mean share of the nodes in the largest component as they go, so lower is a stronger attack. The
-    other columns and the part `curve` are as in `dismantle`. (Schneider et al. 2011)
+    `robustness` is the largest component's mean share of the nodes as they go; lower is a stronger attack. Other
+    columns and the part `curve` are as in `dismantle`. (Schneider et al. 2011)
 
     Args:
-        ranking: A score for each node. The highest goes first, and nodes without one go last.
-        cost: What it costs to remove each node, or 'degree'. Each removal then counts by its cost.
+        ranking: Node scores. The highest goes first, unscored nodes last.
+        cost: Each node's removal cost, or 'degree'. It weights `robustness`.
 
     Example:
         FROM robustness('karate', ranking := (SELECT node, score FROM degree('karate')))
@@ -126,8 +129,8 @@ def robustness(graph: Graph, context: Context, ranking: NodeValues, cost: Cost =
 def repair(graph: Graph, context: Context, removed: Nodes) -> Rows:
     """Which of the removed nodes to bring back first, so that the network is whole again soonest.
 
-    Next comes the one that joins the most components. `largest` is the size of the largest component after each return.
-    Directions are dropped. Above 2,000 removed nodes, they return in about 1,000 batches. (Zhu 2018)
+    The node joining the most components returns next. `largest` is the largest component's size after each return.
+    Directions are dropped. Above 2,000 nodes, they return in about 1,000 batches. (Zhu 2018)
 
     Args:
         removed: The nodes that are out.
@@ -160,7 +163,7 @@ def _cidr(graph: Graph, radius: int) -> Ints:
 
 
 def _costs(graph: Graph, cost: Cost) -> Floats | None:
-    """As shares of the whole."""
+    """Return each node's share of the total cost, or None if no costs are given or all are 0."""
     if cost is None:
         return None
     costs = graph.degrees().astype(float) if isinstance(cost, str) else np.asarray(cost, float)
@@ -177,7 +180,10 @@ def _costs(graph: Graph, cost: Cost) -> Floats | None:
 
 
 def _cheap_first(graph: Graph, context: Context, costs: Floats) -> Ints:
-    """Builds the graph from nothing, and takes next the nodes that join the fewest others for their cost."""
+    """Return a removal order by building the graph backwards from nothing.
+
+    The nodes that join the fewest others for their cost are added first.
+    """
     prices = np.maximum(costs, LEAST_COST)
     everyone = np.argsort(-graph.degrees() / prices, kind="stable")
     return reinsert(

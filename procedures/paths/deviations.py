@@ -22,6 +22,8 @@ _NONE = np.empty(0, np.int32)
 
 
 class Path(NamedTuple):
+    """A path's nodes, and the edges between them."""
+
     nodes: Ints
     edges: Ints
     so_far: Floats
@@ -35,16 +37,17 @@ class _Branch(NamedTuple):
     steps: int
     banned: Ints
     is_searched: bool = False
-    """If so, `path` is the shortest of them."""
+    """Whether the branch has been searched, so that `path` is its shortest."""
 
 
 def in_order_of_length(graph: Graph, context: Context, sources: Ints, targets: Ints) -> Iterator[Path]:
-    """The graph's weights are lengths."""
+    """Yield the paths from a source to a target, the shortest first. The graph's weights are lengths."""
     remaining = distances(graph, context, targets, "in")
     is_target = np.zeros(graph.n, bool)
     is_target[targets] = True
     lists = (*graph.outgoing, np.empty(0) if graph.weights is None else graph.weights)
-    scratch = (np.zeros(graph.n, bool), np.full(graph.n, np.inf), np.empty((3, graph.n), np.int32), empty_heap(graph.n))
+    is_closed = np.zeros(graph.n, bool)
+    scratch = (is_closed, np.full(graph.n, np.inf), np.empty((3, graph.n), np.int32), empty_heap(graph.n))
     waiting: list[tuple[float, bool, int, _Branch]] = []
     tickets = count()
 
@@ -52,7 +55,7 @@ def in_order_of_length(graph: Graph, context: Context, sources: Ints, targets: I
         path, steps, banned, is_searched = branch
         length = path.so_far[-1]
         if not is_searched:
-            length = path.so_far[steps] + _least_left(lists, remaining, scratch[0], path.nodes[: steps + 1], banned)
+            length = path.so_far[steps] + _least_left(lists, remaining, is_closed, path.nodes[: steps + 1], banned)
         if length < np.inf:
             heapq.heappush(waiting, (length, not is_searched, next(tickets), branch))
 
@@ -81,6 +84,7 @@ def in_order_of_length(graph: Graph, context: Context, sources: Ints, targets: I
 
 @kernel
 def _least_left(lists: Any, remaining: Floats, is_closed: Any, shared: Ints, banned: Ints) -> float:
+    """Return a lower bound on the length of a branch's paths beyond their shared beginning."""
     start, neighbors, edges, lengths = lists
     is_closed[shared] = is_closed[banned] = True
     least = np.inf
@@ -93,7 +97,7 @@ def _least_left(lists: Any, remaining: Floats, is_closed: Any, shared: Ints, ban
 
 @kernel
 def _search(lists: Any, remaining: Floats, is_target: Any, scratch: Any, shared: Ints, banned: Ints) -> Any:
-    """The further nodes and edges of a branch's shortest path, or none. It leaves `scratch` as it found it."""
+    """Return the further nodes and edges of a branch's shortest path, or none. `scratch` is left as it was found."""
     start, neighbors, edges, lengths = lists
     is_closed, so_far, rows, heap = scratch
     previous = rows[0]

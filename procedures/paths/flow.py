@@ -37,14 +37,14 @@ _DUST = 1e-12  # of the total flow: what rounding may leave on an edge
 def max_flow(graph: Graph, context: Context, sources: Nodes, targets: Nodes) -> Parts:
     """The most that can flow from some nodes to others, and where the bottleneck is.
 
-    The bottleneck is the cut: the lightest set of edges whose removal separates them. An edge carries up to its
-    `weight`, or 1 without that option. Only edges that carry flow or are in the cut have a row, and an undirected edge
-    points along its flow. The total, in the part `summary`, is the flow in the cut. Of equally light cuts, this one is
-    nearest the sources. Other flows may reach the same total. (Dinitz 1970)
+    The bottleneck, or cut, is the lightest set of edges that separates them; of equals, the nearest the sources. An
+    edge carries up to its `weight`, or 1 without that option. Only edges with flow or in the cut have rows; undirected
+    ones point along their flow. `summary` gives the total, which is the cut's flow. Other flows may equal it. (Dinitz
+    1970)
 
     Args:
-        sources: The nodes that it flows from.
-        targets: The nodes that it flows to.
+        sources: Where the flow starts.
+        targets: Where it ends.
 
     Example:
         SELECT source, target FROM max_flow('karate', sources := ['1'], targets := ['34']) WHERE in_cut
@@ -87,11 +87,13 @@ def max_flow(graph: Graph, context: Context, sources: Nodes, targets: Nodes) -> 
 
 
 def _by_graph_tool(graph: Graph, sources: Ints, targets: Ints) -> Floats:
-    """It takes one source and one target, and directed edges."""
+    """Return each edge's flow. graph-tool takes one source, one target and directed edges, so those are added."""
     n = graph.n
     m = graph.m
     capacity = graph.weights_or_ones()
-    ways = [(graph.source, graph.target), (graph.target, graph.source)][: 1 if graph.directed else 2]
+    ways = [(graph.source, graph.target)]
+    if not graph.directed:
+        ways.append((graph.target, graph.source))
     tails = np.concatenate([*(way[0] for way in ways), np.full(len(sources), n), targets])
     heads = np.concatenate([*(way[1] for way in ways), sources, np.full(len(targets), n + 1)])
     limits = np.append(np.tile(capacity, len(ways)), np.full(len(sources) + len(targets), 2 * capacity.sum() + 1))
@@ -103,6 +105,7 @@ def _by_graph_tool(graph: Graph, sources: Ints, targets: Ints) -> Floats:
 
 @kernel
 def _arcs(start: Ints, neighbors: Ints, edges: Ints, source: Ints) -> Ints:
+    """Return, for each slot of the lists, the arc that leads from its node to the neighbour."""
     arcs = np.empty(len(edges), np.uint32)
     for slot in range(len(edges)):
         arcs[slot] = 2 * edges[slot] + (source[edges[slot]] == neighbors[slot])
@@ -111,7 +114,10 @@ def _arcs(start: Ints, neighbors: Ints, edges: Ints, source: Ints) -> Ints:
 
 @kernel
 def _levels(start: Ints, neighbors: Ints, arcs: Ints, room: Floats, sources: Ints, is_target: Any, dust: float) -> Any:
-    """Hops from the sources over arcs with room, or -1. It stops after the level of the nearest target."""
+    """Return each node's hops from the sources over arcs with room, or -1, and whether a target was reached.
+
+    The search stops after the level of the nearest target.
+    """
     level = np.full(len(start) - 1, -1, np.int32)
     queue = np.empty(len(start) - 1, np.int32)
     head = 0
@@ -135,7 +141,10 @@ def _levels(start: Ints, neighbors: Ints, arcs: Ints, room: Floats, sources: Int
 
 @kernel
 def _fill(start: Ints, neighbors: Ints, arcs: Ints, room: Floats, flow: Floats, is_target: Any, level: Ints) -> None:
-    """It goes back from the targets, since every node with a level has a way to the sources, but few lead onwards."""
+    """Send flow along shortest paths until all are blocked.
+
+    The search goes back from the targets, since every node with a level has a way to the sources, but few lead onwards.
+    """
     upcoming = start[:-1].copy()
     path = np.empty(len(level), np.int32)
     for target in np.flatnonzero(is_target & (level > 0)):

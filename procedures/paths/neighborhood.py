@@ -26,14 +26,14 @@ def neighborhood(
 ) -> Parts:
     """Who is around some nodes: every edge among the nodes within reach.
 
-    An edge's `hops` is that of its farther end. The part `nodes` lists the nodes, those without an edge too.
+    An edge's `hops` is its farther end's. The part `nodes` includes nodes without an edge.
 
     Args:
         sources: The nodes in the middle.
-        hops: How far to go. With 0, it gives the edges among the sources.
+        hops: How far to go. 0 gives the edges among the sources.
         direction: Follow edges forwards ('out'), backwards ('in') or either way ('all').
-        max_nodes: Keep the sources and the nearest others, up to this many in all. Among equally near nodes, those
-            reached by the heaviest edges stay. Omitted: all.
+        max_nodes: Keep the sources and nearest others, up to this many in all. Ties go to the heaviest edges. Omitted:
+            all.
 
     Example:
         SELECT source, target, hops FROM neighborhood('karate', sources := ['17'], hops := 2)
@@ -71,7 +71,7 @@ def neighborhood(
 
 
 def _entries(lists: Adjacency, nodes: Ints) -> tuple[Ints, Ints]:
-    """The neighbours and edges in these nodes' lists."""
+    """Return the neighbours and edges in these nodes' lists."""
     stops = lists.start[nodes + 1]
     sizes = stops - lists.start[nodes]
     slots = np.repeat(stops - np.cumsum(sizes), sizes) + np.arange(sizes.sum())
@@ -79,6 +79,7 @@ def _entries(lists: Adjacency, nodes: Ints) -> tuple[Ints, Ints]:
 
 
 def _heaviest(graph: Graph, others: Ints, edges: Ints, count: int) -> Ints:
+    """Return the `count` distinct nodes among `others` that the heaviest edges reach."""
     ranked = others[np.lexsort((others, -shown_weights(graph, edges)))]
     firsts = np.sort(np.unique(ranked, return_index=True)[1])
     return np.sort(ranked[firsts[:count]])

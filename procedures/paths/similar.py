@@ -1,4 +1,4 @@
-"""`similar`.
+"""The procedure `similar`.
 
 A node's candidates are two steps away. Where that is much work, the list of its largest neighbour is not read whole:
 the nodes that share only this hub differ only in their degree, so the best of them are the first in a sorted list.
@@ -55,15 +55,15 @@ def similar(
 ) -> Rows:
     """Who has the same partners: for each source, the nodes that share most of its neighbours.
 
-    The most alike come first. Nodes that share none have no row. Of equal scores, the node that comes first wins.
-    (Liben-Nowell and Kleinberg 2007)
+    The most alike come first, with ties in node order. Nodes sharing none have no row. (Liben-Nowell and Kleinberg
+    2007)
 
     Args:
-        sources: The nodes to find the like of. Omitted: all.
-        measure: 'common' counts the shared neighbours. 'jaccard' divides that by the number of neighbours of either,
-            and 'cosine' by the geometric mean of the two degrees. 'adamic_adar' counts each as 1 / ln(its degree).
+        sources: The nodes to match. Omitted: all.
+        measure: 'common' counts shared neighbours. 'jaccard' divides that by the neighbours of either, 'cosine' by the
+            degrees' geometric mean. 'adamic_adar' counts each as 1 / ln(its degree).
         top: The most rows for a source.
-        unlinked: Only pairs that no edge joins, either way: the links that might come next.
+        unlinked: Only pairs with no edge either way: possible next links.
         direction: Compare whom they pay ('out'), who pays them ('in'), or both as one set ('all').
 
     Example:
@@ -95,14 +95,14 @@ def similar(
 
 
 def _by_degree(own: Sets, back: Sets) -> Ints:
-    """The members of `back`, with each list in order of degree."""
+    """Return the members of `back`, with each list in order of degree."""
     order = np.argsort(own.sizes, kind="stable").astype(np.int32)
     return order[own.take(order).transposed(back.total).members]
 
 
 @kernel
 def _two_steps(start: Ints, neighbors: Ints, back_start: Ints, sources: Ints) -> tuple[Ints, Ints]:
-    """For each source, the walks of two steps, and those through its largest neighbour."""
+    """Count each source's walks of two steps, and those of them that pass its largest neighbour."""
     steps = np.zeros(len(sources), np.int64)
     at_hub = np.zeros(len(sources), np.int64)
     for i, node in enumerate(sources):
@@ -114,8 +114,13 @@ def _two_steps(start: Ints, neighbors: Ints, back_start: Ints, sources: Ints) ->
 
 @kernel
 def _most_alike(own: Any, back: Any, best_first: Ints, measure: int, top: int, unlinked: bool, sources: Ints) -> Any:
-    (start, neighbors) = own
-    (back_start, back_neighbors) = back
+    """Return the columns node, other and score for these sources.
+
+    Unless `best_first` is empty, it holds the lists of `back` with the best candidates first, and each source's largest
+    neighbour is read from there.
+    """
+    start, neighbors = own
+    back_start, back_neighbors = back
     n = len(start) - 1
     overlap = np.zeros(n)
     candidates = np.empty(n, np.int32)
@@ -131,12 +136,15 @@ def _most_alike(own: Any, back: Any, best_first: Ints, measure: int, top: int, u
         barred_for[node] = node + 1
         if unlinked:
             barred_for[mine] = barred_for[back_neighbors[back_start[node] : back_start[node + 1]]] = node + 1
-        for shared in mine[: len(mine) if len(best_first) else 0]:
-            if hub < 0 or back_start[shared + 1] - back_start[shared] > back_start[hub + 1] - back_start[hub]:
-                hub = shared
+        if len(best_first):
+            for shared in mine:
+                if hub < 0 or back_start[shared + 1] - back_start[shared] > back_start[hub + 1] - back_start[hub]:
+                    hub = shared
         for shared in mine:
+            if shared == hub:
+                continue
             worth = _worth(back_start, shared, measure)
-            for other in back_neighbors[back_start[shared] : back_start[shared + (shared != hub)]]:
+            for other in back_neighbors[back_start[shared] : back_start[shared + 1]]:
                 if barred_for[other] != node + 1:
                     candidates[count] = other
                     count += overlap[other] == 0
@@ -172,6 +180,7 @@ def _most_alike(own: Any, back: Any, best_first: Ints, measure: int, top: int, u
 
 @inlined
 def _worth(back_start: Ints, shared: int, measure: int) -> float:
+    """Return what one shared neighbour adds to the overlap."""
     return 1 / np.log(max(back_start[shared + 1] - back_start[shared], 2)) if measure == _ADAMIC_ADAR else 1.0
 
 
@@ -186,7 +195,7 @@ def _score(overlap: float, degree: int, other_degree: int, measure: int) -> floa
 
 @kernel
 def _best(others: Ints, scores: Floats, top: int) -> Ints:
-    """Their places, by falling score and then by node."""
+    """Return the places of the `top` best, by falling score and then by node."""
     places = np.arange(len(scores))
     if len(scores) > top:
         places = places[scores >= np.partition(scores, len(scores) - top)[len(scores) - top]]
@@ -205,8 +214,9 @@ def _by_graph_tool(
     node = pairs.owners.astype(np.int64)
     other = pairs.members.astype(np.int64)
     kept = node != other
-    for lists in (own, back) if unlinked else ():
-        kept &= ~np.isin(node << 32 | other, lists.owners.astype(np.int64) << 32 | lists.members)
+    if unlinked:
+        for lists in (own, back):
+            kept &= ~np.isin(node << 32 | other, lists.owners.astype(np.int64) << 32 | lists.members)
     node = node[kept]
     other = other[kept]
     score = np.empty(0)

@@ -34,12 +34,12 @@ from graphdb.procedures.scores import by_graph_tool
 def clustering(graph: Graph, context: Context, variant: Literal["undirected", "directed"] = "undirected") -> Rows:
     """How tightly knit each node's circle is: the share of pairs of its neighbours that are linked.
 
-    A node with fewer than two neighbours scores 0. With `weight`, it is Σ w_ij·w_jk·w_ki / Σ w_ij·w_ik over pairs of
-    neighbours j, k, after dividing all weights by the largest. (Watts and Strogatz 1998; Zhang and Horvath 2005)
+    Nodes with under two neighbours score 0. With `weight`, it is Σ w_ij·w_jk·w_ki / Σ w_ij·w_ik over neighbours j, k,
+    with weights divided by the largest. (Watts and Strogatz 1998; Zhang and Horvath 2005)
 
     Args:
-        variant: 'undirected' drops directions. 'directed' is the share of ordered pairs of its in- or out-neighbours
-            that an edge joins, as in LDBC Graphalytics (Iosup et al. 2016). It takes no `weight`.
+        variant: 'undirected' drops directions. 'directed' counts ordered pairs of in- or out-neighbours, as in LDBC
+            Graphalytics (Iosup et al. 2016), and takes no `weight`.
 
     Example:
         SELECT node, score FROM clustering('karate') WHERE node IN ('1', '4', '17')
@@ -54,7 +54,7 @@ def clustering(graph: Graph, context: Context, variant: Literal["undirected", "d
 
 
 def triangles_and_pairs(graph: Graph, context: Context) -> tuple[Floats, Floats]:
-    """For each node, the weight of its triangles and of its pairs of edges."""
+    """Return, for each node, the weight of its triangles and of its pairs of edges."""
     graph = graph.undirected()
     if graph.weights is None:
         degrees = graph.degrees()
@@ -66,6 +66,7 @@ def triangles_and_pairs(graph: Graph, context: Context) -> tuple[Floats, Floats]
 
 
 def _arcs_and_ordered_pairs(graph: Graph, context: Context) -> tuple[Floats, Floats]:
+    """Count, for each node, the arcs among its neighbours and the ordered pairs of them."""
     merged = graph.with_weights(np.ones(graph.m)).undirected()  # so each edge weighs 1, or 2 if it is mutual
     degrees = merged.degrees()
     return _closed(merged, context, merged.weights_or_ones(), True), degrees * (degrees - 1.0)
@@ -76,7 +77,7 @@ def _task_size(graph: Graph) -> int:
 
 
 def _closed(graph: Graph, context: Context, weights: Floats, opposite_only: bool) -> Floats:
-    """For each node, the sum over its triangles of the product of their weights, or of the opposite edge's weight."""
+    """Sum over each node's triangles the product of their weights, or only the opposite edge's weight."""
     degrees = graph.degrees()
     flip = degrees[graph.source] > degrees[graph.target]
     low, high = np.where(flip, graph.target, graph.source), np.where(flip, graph.source, graph.target)
@@ -87,7 +88,10 @@ def _closed(graph: Graph, context: Context, weights: Floats, opposite_only: bool
 
 @kernel
 def _weighted_pairs(n: int, source: Ints, target: Ints, weights: Floats) -> Floats:
-    """Sums only: the square of the strength less the sum of squares would lose a light edge beside a heavy one."""
+    """Return each node's sum of products over its pairs of edges.
+
+    It only adds, since the square of the strength less the sum of squares would lose a light edge beside a heavy one.
+    """
     strength = np.zeros(n)
     pairs = np.zeros(n)
     for edge in range(len(weights)):
@@ -99,6 +103,7 @@ def _weighted_pairs(n: int, source: Ints, target: Ints, weights: Floats) -> Floa
 
 @kernel
 def _upward_lists(degrees: Ints, source: Ints, target: Ints) -> tuple[Ints, Ints]:
+    """Return CSR lists in which each edge stands once, at its end of lower degree."""
     n = len(degrees)
     start = np.zeros(n + 2, np.uint32)
     low = np.empty(len(source), np.uint32)

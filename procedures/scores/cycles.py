@@ -17,11 +17,11 @@ from graphdb.procedures.scores.kcore import peel
 def cycle_ratio(graph: Graph, context: Context, max_members: Count = 200_000_000) -> Rows:
     """Who lies on many short rings, which marks good spreaders that degree can miss.
 
-    The score of a node i is the sum of c_ij / c_jj over all j, itself included. c_ij counts the cycles through both i
-    and j, among those that are a shortest cycle of some node. Directions are dropped. (Fan et al. 2021)
+    Node i scores Σ c_ij / c_jj over all j, itself included, where c_ij counts the cycles through i and j that are some
+    node's shortest. Directions are dropped. (Fan et al. 2021)
 
     Args:
-        max_members: Refuse a graph whose shortest cycles have more members than this in all.
+        max_members: Refuse if the shortest cycles have more members in all.
 
     Example:
         SELECT node, score FROM cycle_ratio('karate') ORDER BY score DESC LIMIT 3
@@ -48,6 +48,7 @@ def cycle_ratio(graph: Graph, context: Context, max_members: Count = 200_000_000
 
 @kernel
 def _shortest_cycles(start: Ints, neighbors: Ints, limit: int, roots: tuple[int, int]) -> tuple[Ints, Ints]:
+    """Return the shortest cycles through each root as CSR lists. It stops once they have over `limit` members."""
     n = len(start) - 1
     depth = np.full(n, -2, np.int32)
     label = np.empty(n, np.int32)
@@ -62,7 +63,8 @@ def _shortest_cycles(start: Ints, neighbors: Ints, limit: int, roots: tuple[int,
     for root in range(roots[0], roots[1]):
         tail, length = _girth(start, neighbors, root, depth, label, meets, queue)
         half = length // 2
-        for i in range(tail if length else 0):
+        tops = tail if length else 0  # a root on no cycle has none to list
+        for i in range(tops):
             top = queue[i]
             if depth[top] != half or (length == 3 and top < root):  # a triangle is listed by its first node alone
                 continue
@@ -108,7 +110,7 @@ def _shortest_cycles(start: Ints, neighbors: Ints, limit: int, roots: tuple[int,
 def _girth(
     start: Ints, neighbors: Ints, root: int, depth: Ints, label: Ints, meets: Ints, queue: Ints
 ) -> tuple[int, int]:
-    """The number of nodes searched, and the length of the shortest cycle through the root, or 0."""
+    """Return the number of nodes searched, and the length of the shortest cycle through the root, or 0."""
     queue[0] = root
     depth[root] = 0
     head = 0

@@ -20,7 +20,10 @@ def degree(graph: Graph, context: Context, direction: Literal["all", "in", "out"
     Example:
         SELECT node, score FROM degree('karate') ORDER BY score DESC LIMIT 3
     """
-    totals = by_graph_tool.degree(graph, direction) if context.uses_graph_tool else graph.degrees(direction, True)
+    if context.uses_graph_tool:
+        totals = by_graph_tool.degree(graph, direction)
+    else:
+        totals = graph.degrees(direction, True)
     return {"node": np.arange(graph.n), "score": totals.astype(float)}
 
 
@@ -30,10 +33,10 @@ def degree(graph: Graph, context: Context, direction: Literal["all", "in", "out"
 def components(graph: Graph, context: Context, strong: bool = False) -> Rows:
     """The separate pieces of the network, between which no edge runs.
 
-    Each node gets the number of its piece, which is called a component. They count from 1, the largest first.
+    Each node gets the number of its piece, or component, from 1, largest first.
 
     Args:
-        strong: Follow directions, so that every node of a component reaches every other.
+        strong: Follow directions: every member must reach every other.
 
     Example:
         SELECT component, count(*) AS nodes FROM components('network') GROUP BY component ORDER BY component LIMIT 3

@@ -20,12 +20,12 @@ from graphdb.procedures.scores import by_graph_tool
 def kcore(graph: Graph, context: Context, direction: Literal["all", "in", "out"] = "all") -> Rows:
     """Who is in the network's dense centre, and who on its fringe.
 
-    The score is the core number: the largest k for which the node is in a group whose members all have k or more edges
-    within the group. With `weight` it is the weighted core number: the running maximum of strengths while the weakest
-    node is peeled. (Batagelj and Zaveršnik 2003)
+    The score is the core number: the largest k such that the node is in a group where all have k or more edges within
+    it. With `weight`, it is the running maximum of strengths as the weakest node is peeled. (Batagelj and Zaveršnik
+    2003)
 
     Args:
-        direction: The edges of a directed graph that count: 'all', those 'in' or those 'out'.
+        direction: Which edges of a directed graph count.
 
     Example:
         SELECT score AS core, count(*) AS nodes FROM kcore('karate') GROUP BY core ORDER BY core DESC
@@ -44,18 +44,22 @@ def kcore(graph: Graph, context: Context, direction: Literal["all", "in", "out"]
 
 
 def core_numbers(graph: Graph) -> Ints:
+    """Return each node's unweighted core number."""
     return _peel_by_level(graph.incident.start, *graph.incident[:2])
 
 
 def peel(graph: Graph) -> tuple[Ints, Ints]:
-    """Unweighted core numbers, and the nodes in the order of their removal: a degeneracy order."""
+    """Return the unweighted core numbers, and the nodes in the order of their removal, which is a degeneracy order."""
     cores, order = _peel_by_degree(graph.incident.start, graph.incident.neighbors)
     return cores, order
 
 
 @kernel
 def _peel_by_level(counted: Ints, start: Ints, neighbors: Ints) -> Ints:
-    """Without an order to keep, an edge costs one read. A node stays in `left` for as many levels as its core number."""
+    """Return the core numbers without an order of removal, so that an edge costs one read.
+
+    A node stays in `left` for as many levels as its core number.
+    """
     n = len(start) - 1
     degree = np.empty(n, np.int32)
     left = np.empty(n, np.int32)
@@ -114,9 +118,10 @@ def _peel_by_degree(start: Ints, neighbors: Ints) -> tuple[Ints, Ints]:
         prefetch_ahead(start, order, i)
         prefetch(neighbors, start[order[min(i + 8, n - 1)]])
         soon = order[min(i + 2, n - 1)]
-        for slot in range(start[soon], start[soon + 1] if n > CACHED_NODES else 0):
-            prefetch(degree, neighbors[slot])
-            prefetch(place, neighbors[slot])
+        if n > CACHED_NODES:
+            for slot in range(start[soon], start[soon + 1]):
+                prefetch(degree, neighbors[slot])
+                prefetch(place, neighbors[slot])
         for slot in range(start[node], start[node + 1]):
             other = neighbors[slot]
             k = degree[other]
@@ -135,8 +140,9 @@ def _peel_by_degree(start: Ints, neighbors: Ints) -> tuple[Ints, Ints]:
 
 @kernel
 def _peel_by_strength(counted: Any, weakened: Any, weights: Floats) -> Floats:
-    (start, neighbors, edges) = counted
-    (other_start, others, other_edges) = weakened
+    """Return weighted core numbers. A node's strength is over `counted`, and its removal lowers those in `weakened`."""
+    start, neighbors, edges = counted
+    other_start, others, other_edges = weakened
     n = len(start) - 1
     strength = np.zeros(n)
     cores = np.zeros(n)
@@ -153,9 +159,8 @@ def _peel_by_strength(counted: Any, weakened: Any, weights: Floats) -> Floats:
                 remaining += weights[edges[slot]]
         for slot in range(other_start[node], other_start[node + 1]):
             other = others[slot]
-            if (
-                heap_holds(heap, other) and heap_key(heap, other) > level
-            ):  # at or below the level, its turn comes anyway
+            # A node at or below the level is peeled at this level anyway, so its key can stay.
+            if heap_holds(heap, other) and heap_key(heap, other) > level:
                 heap_set(heap, other, heap_key(heap, other) - weights[other_edges[slot]])
         if remaining > level * (1 + 1e-12):
             level = remaining

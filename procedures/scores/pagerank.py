@@ -28,6 +28,7 @@ from graphdb.procedures.common.spectrum import without_zero_weights
 from graphdb.procedures.scores import by_graph_tool
 
 Damping = Annotated[float, Between(0, 1, open_high=True)]
+_SENT, _RECEIVED = range(2)  # the columns of `flow`
 
 
 @procedure("node, score: DOUBLE", memory=Memory(per_edge=16, per_node=96), backends=BOTH_BACKENDS)
@@ -41,15 +42,15 @@ def pagerank(
 ) -> Rows:
     """Where money or attention collects: a node ranks high if nodes that rank high point to it.
 
-    The score is the share of its time that a random walk spends at the node, so scores sum to 1. The walk follows an
-    outgoing edge, chosen in proportion to weight, with probability `damping`. Otherwise, and wherever no edge leads on,
-    it restarts at a random node. An edge of weight 0 carries nothing. (Page et al. 1999)
+    The score is a random walk's share of time at the node, so scores sum to 1. With probability `damping`, the walk
+    follows an outgoing edge, in proportion to weight. Otherwise, and at dead ends, it restarts at a random node. Weight
+    0 is no edge. (Page et al. 1999)
 
     Args:
         damping: The probability of following an edge.
         sources: Restart only at these nodes: personalised PageRank.
-        tolerance: Stop when one step changes the scores by less than this in total.
-        max_iterations: Fail if that takes more steps than this.
+        tolerance: Stop at this total change per step.
+        max_iterations: Fail after this many steps.
 
     Example:
         SELECT node, score FROM pagerank('karate', sources := ['1']) ORDER BY score DESC LIMIT 3
@@ -96,6 +97,7 @@ def _by_steps(
 
 
 def restart_distribution(n: int, sources: Ints | None) -> Floats:
+    """Return equal shares for the sources or, without any, for all n nodes."""
     return np.full(n, 1 / n) if sources is None else np.bincount(sources, minlength=n) / len(sources)
 
 
@@ -112,15 +114,15 @@ def _power_steps(
     steps: int,
     scores: Floats,
 ) -> bool:
-    """Empty `weights` stand for ones."""
+    """Advance `scores` by up to `steps` steps, and tell whether they converged. Empty `weights` stand for ones."""
     n = len(scores)
     flow = np.zeros((n, 2))  # sent and received, side by side so that one read from memory gets both
     for _ in range(steps):
         stranded = 0.0
         for node in range(n):
-            flow[node, 1] = 0.0
+            flow[node, _RECEIVED] = 0.0
             if strength[node] > 0:
-                flow[node, 0] = scores[node] / strength[node]
+                flow[node, _SENT] = scores[node] / strength[node]
             else:
                 stranded += scores[node]
         for edge in range(len(source)):
@@ -128,12 +130,12 @@ def _power_steps(
             u = np.uint32(source[edge])
             v = np.uint32(target[edge])
             weight = weights[edge] if len(weights) else 1.0
-            flow[v, 1] += weight * flow[u, 0]
+            flow[v, _RECEIVED] += weight * flow[u, _SENT]
             if not directed:
-                flow[u, 1] += weight * flow[v, 0]
+                flow[u, _RECEIVED] += weight * flow[v, _SENT]
         change = 0.0
         for node in range(n):
-            score = damping * (flow[node, 1] + stranded * restart[node]) + (1 - damping) * restart[node]
+            score = damping * (flow[node, _RECEIVED] + stranded * restart[node]) + (1 - damping) * restart[node]
             change += abs(score - scores[node])
             scores[node] = score
         if change < tolerance:

@@ -1,4 +1,4 @@
-"""`compare_seeds`."""
+"""The procedure `compare_seeds`."""
 
 from __future__ import annotations
 
@@ -63,15 +63,14 @@ def compare_seeds(
 ) -> Rows:
     """Which way of choosing seeds reaches most of your network, and whether any beats choosing at random.
 
-    `reach` is the share of the nodes reached, seeds included. `ratio` is λ = beta / gamma. 'imm' is given each edge's
-    chance of ever passing the infection on. The row for 'random' averages 25 sets, and its `stderr` includes their
-    spread. (Cui et al. 2023)
+    `reach` is the share of nodes reached, seeds included. `ratio` is λ = beta / gamma. 'imm' gets each edge's chance of
+    ever infecting. 'random' averages 25 sets, and its `stderr` includes their spread. (Cui et al. 2023)
 
     Args:
         methods: Any that `select_seeds` has.
         fractions: The seeds' shares of the nodes.
         model: 'sir', or 'ic' for the independent cascade. Omitted: 'ic' if `probability` is given.
-        contact: For 'sir': try 'one' random neighbour in a step, as the paper does, or 'all'.
+        contact: For 'sir': each step tries 'one' random neighbour, as in the paper, or 'all'.
         lambdas: For 'sir': values of beta / gamma, unless `gamma` is given.
         beta: For 'sir': the probability that a try infects. Omitted: ⟨k⟩ / (⟨k²⟩ − ⟨k⟩).
         gamma: For 'sir': the probability of recovery in a step.
@@ -125,6 +124,8 @@ def compare_seeds(
 
 @dataclass(frozen=True)
 class _Process:
+    """What spreads from the seeds: an SIR `disease` or, without one, an independent cascade."""
+
     graph: Graph
     probabilities: Floats
     disease: Disease | None
@@ -135,6 +136,7 @@ class _Process:
         return {"ratio": round(beta / gamma, 12), "beta": beta, "gamma": gamma}
 
     def reach(self, context: Context, seeds: Ints, runs: int) -> tuple[float, float]:
+        """Return the mean number of nodes that the seeds reach, and its standard error."""
         context = replace(context, seed=context.derive_seed(0, 0))  # not the numbers that chose the seeds
         if self.disease:
             outcome = simulate(self.graph, context, np.sort(seeds), self.disease, runs, False)
@@ -156,17 +158,21 @@ class _Process:
 
 
 def _threshold(graph: Graph) -> float:
+    """Return the epidemic threshold ⟨k⟩ / (⟨k²⟩ − ⟨k⟩), at most 1."""
     degree = graph.undirected().degrees().astype(float)
     excess = (degree**2).mean() - degree.mean()
     return min(degree.mean() / excess, 1.0) if excess > 0 else 1.0
 
 
 def _epidemic(graph: Graph, beta: float, gamma: float, one_contact: bool) -> _Process:
+    """Return an SIR process, with each arc's chance of ever passing the infection on."""
     if gamma > 1:
         raise UndefinedError(f"beta / lambda = {gamma:.3g} is no probability of recovery; raise lambdas or lower beta.")
-    per_step = (
-        beta / graph.degrees("out")[arcs_of(graph).source] if one_contact else np.full(len(arcs_of(graph).source), beta)
-    )
+    senders = arcs_of(graph).source
+    if one_contact:
+        per_step = beta / graph.degrees("out")[senders]
+    else:
+        per_step = np.full(len(senders), beta)
     return _Process(
         graph, np.minimum(per_step / (1 - (1 - per_step) * (1 - gamma)), 1), Disease(beta, gamma, one_contact)
     )

@@ -27,7 +27,7 @@ _PILOT = 1024
 
 
 def maximise(graph: Graph, context: Context, probabilities: Floats, k: int, epsilon: float) -> tuple[Ints, Floats]:
-    """The seeds, and the expected number of nodes that each adds."""
+    """Return k seeds, and the expected number of nodes that each adds."""
     sampler = _Sampler(graph.n, context, Hazards.of(*graph.incoming[:2], probabilities[arcs_of(graph).by_target]))
     pilot = sampler.draw(_PILOT)
     seeds, gains = sampler.cover(pilot, k)
@@ -42,11 +42,12 @@ def maximise(graph: Graph, context: Context, probabilities: Floats, k: int, epsi
 
 
 def _imm(sampler: _Sampler, k: int, epsilon: float) -> tuple[Ints, Floats]:
+    """Find a lower bound on the best reach by halving a guess, and then cover as many samples as that bound calls for."""
     n = sampler.n
     wider = math.sqrt(2) * epsilon
-    choices = math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
-    failure = math.log(2 * max(n, 100))
-    per_guess = (2 + 2 * wider / 3) * (choices + failure + math.log(math.log2(n + 2))) * n / wider**2
+    log_choices = math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
+    log_inverse_failure = math.log(2 * max(n, 100))
+    per_guess = (2 + 2 * wider / 3) * (log_choices + log_inverse_failure + math.log(math.log2(n + 2))) * n / wider**2
     samples = Sets.joined([])
     lower_bound = float(k)
     guess = n / 2
@@ -59,8 +60,8 @@ def _imm(sampler: _Sampler, k: int, epsilon: float) -> tuple[Ints, Floats]:
         guess /= 2
     del samples  # fresh ones, since their number was chosen by looking at these
     ratio = 1 - 1 / math.e
-    certainty = failure + math.log(2)
-    needed = 2 * n * (ratio * math.sqrt(certainty) + math.sqrt(ratio * (choices + certainty))) ** 2 / epsilon**2
+    certainty = log_inverse_failure + math.log(2)
+    needed = 2 * n * (ratio * math.sqrt(certainty) + math.sqrt(ratio * (log_choices + certainty))) ** 2 / epsilon**2
     count = math.ceil(needed / lower_bound)
     return sampler.cover(sampler.draw(count if count < n else -(-count // n) * n), k)
 
@@ -71,12 +72,15 @@ class _Sampler:
     context: Context
     hazards: Hazards
     first: int = -1
-    """A seed that is already chosen."""
+    """A seed that is already chosen, or -1."""
     mean_size: float = 1.0
     batches: int = 0
 
     def draw(self, count: int) -> Sets:
-        """Each node is a root equally often, as far as the count allows, which takes away that part of the noise."""
+        """Draw `count` new samples.
+
+        Each node is a root equally often, as far as the count allows, which takes away that part of the noise.
+        """
         self.batches += 1
         count = max(count, 0)
         seed = self.context.derive_seed(self.batches)
@@ -96,13 +100,20 @@ class _Sampler:
         return Sets.joined(parts)
 
     def cover(self, samples: Sets, k: int) -> tuple[Ints, Floats]:
+        """Choose k seeds greedily, and return them with the number of nodes that each adds."""
         seeds, covered = _cover_greedily(*samples, *samples.transposed(self.n), k, self.first)
         return seeds, covered * self.n / samples.total
 
 
 @kernel
 def _reverse_reach(hazards: Any, first: int, in_turn: int, seed: int, numbers: tuple[int, int]) -> tuple[Ints, Ints]:
-    n = len(hazards[0]) - 1
+    """Return a range of samples as CSR lists.
+
+    The first `in_turn` take the nodes in turn as roots, and the rest draw theirs. A sample that meets the seed `first`
+    holds only that seed.
+    """
+    arc_start, _, _, _, _ = hazards
+    n = len(arc_start) - 1
     hit = np.zeros(n, np.bool_)
     queue = np.empty(n + 1, np.int32)
     start = np.zeros(numbers[1] - numbers[0] + 1, np.int64)
@@ -133,8 +144,8 @@ def _reverse_reach(hazards: Any, first: int, in_turn: int, seed: int, numbers: t
 def _cover_greedily(
     start: Ints, members: Ints, list_start: Ints, listed: Ints, k: int, first: int
 ) -> tuple[Ints, Ints]:
-    open_ = list_start[1:] - list_start[:-1]
-    heap = full_heap(-open_.astype(np.float64))
+    uncovered = list_start[1:] - list_start[:-1]
+    heap = full_heap(-uncovered.astype(np.float64))
     covered = np.zeros(len(start) - 1, np.bool_)
     seeds = np.empty(k, np.int64)
     gains = np.empty(k, np.int64)
@@ -143,16 +154,16 @@ def _cover_greedily(
         heap_set(heap, first, -np.inf)
     while chosen < k:
         node, key = heap_peek(heap)
-        if key != -open_[node] and node != first:  # counts only fall, so a stale one is mended when it comes up
-            heap_set(heap, node, -float(open_[node]))
+        if key != -uncovered[node] and node != first:  # counts only fall, so a stale one is mended when it comes up
+            heap_set(heap, node, -float(uncovered[node]))
             continue
         heap_pop(heap)
         seeds[chosen] = node
-        gains[chosen] = open_[node]
+        gains[chosen] = uncovered[node]
         chosen += 1
         for place in range(list_start[node], list_start[node + 1]):
             if not covered[listed[place]]:
                 covered[listed[place]] = True
                 for slot in range(start[listed[place]], start[listed[place] + 1]):
-                    open_[members[slot]] -= 1
+                    uncovered[members[slot]] -= 1
     return seeds, gains

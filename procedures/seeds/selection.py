@@ -1,4 +1,4 @@
-"""`select_seeds`."""
+"""The procedure `select_seeds`."""
 
 from __future__ import annotations
 
@@ -65,19 +65,19 @@ def select_seeds(
 ) -> Parts:
     """Which few nodes to start from, so that something spreads furthest.
 
-    With 'imm', `gain` is the number of nodes that a seed adds to the expected reach of those before it; it is NULL
-    for the other methods. With 'spectral', the part `classes` gives the class of each node of the 2-core.
+    `gain` is the expected number of nodes that a seed adds, and NULL except with 'imm'. With 'spectral', the part
+    `classes` gives each 2-core node's class.
 
     Args:
         k: How many seeds or, below 1, their share of the nodes.
-        method: 'imm' reaches at least 1 − 1/e − `epsilon` of the best possible under the independent cascade. Also
+        method: 'imm' reaches at least 1 − 1/e − `epsilon` of the optimum under the independent cascade. Also
             'spectral', 'voterank', 'wvoterank', 'degree_discount', 'collective_influence', 'finder', 'random', or any
-            score procedure for its top k.
+            score procedure's top k.
         probability: Of each edge, for 'imm': a number, an edge column, or 'weighted_cascade'. 'degree_discount' takes its mean.
-        epsilon: Halving it takes four times the samples.
+        epsilon: Halving it quadruples the samples.
         radius: For 'collective_influence'.
         options: Arguments for a score procedure, such as `{damping: 0.9}`.
-        max_core: 'spectral' refuses a 2-core with more nodes than this. It needs 24 bytes times their square.
+        max_core: The most 2-core nodes for 'spectral', which needs 24 bytes times their square.
 
     Example:
         SELECT rank, node, gain FROM select_seeds('karate', k := 3, probability := 0.1)
@@ -94,6 +94,7 @@ def select_seeds(
 
 
 def seed_count(graph: Graph, k: float) -> int:
+    """Return the number of seeds that `k` asks for, as a count or, below 1, as a share of the nodes."""
     if k >= 1 and k % 1:
         raise UsageError(f"k must be a whole number, or a share below 1, not {k:g}.")
     if k > graph.n:
@@ -102,12 +103,15 @@ def seed_count(graph: Graph, k: float) -> int:
 
 
 def check_method(context: Context, method: str) -> None:
+    """Raise a UsageError unless the name is that of a method or a score procedure."""
     if method not in METHODS and method not in context.score_names():
         raise UsageError(f"There is no method {method!r}; {suggest(method, [*METHODS, *context.score_names()])}")
 
 
 @dataclass
 class Selector:
+    """Chooses seeds on one graph by any method. It keeps the spectral classes once they are computed."""
+
     graph: Graph
     context: Context
     probabilities: Floats
@@ -118,6 +122,7 @@ class Selector:
     classes: spectral.Classes | None = None
 
     def select(self, method: str, k: int) -> tuple[Ints, Floats]:
+        """Return k seeds in order, and their gains, which are NaN for every method but 'imm'."""
         check_method(self.context, method)
         if method == "imm":
             return maximise(self.graph, self.context, self.probabilities, k, self.epsilon)

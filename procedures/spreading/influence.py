@@ -42,14 +42,14 @@ def influence(
 ) -> Rows:
     """Who spreads most: how many nodes an outbreak from each node reaches on average, itself included.
 
-    The model is that of `sir` with `contact := 'all'`, and so is the meaning of `weight`. All nodes are judged on the
-    same samples, so the errors of strong spreaders are correlated, and their order is steadier than `stderr` suggests.
+    The model and `weight` are as in `sir` with `contact := 'all'`. All nodes share the same samples, so strong
+    spreaders' errors are correlated, and their order is steadier than `stderr` suggests.
 
     Args:
         beta: The probability that one try infects. Omitted: 2/λ₁, at most 0.5.
-        gamma: The probability of recovering after each step. With 1, the model is the independent cascade.
+        gamma: The probability of recovery per step. 1 gives the independent cascade.
         runs: The number of samples.
-        immune: Nodes that are never infected, and score 0. They do not change the default `beta`.
+        immune: Nodes never infected, which score 0. The default `beta` is unaffected.
 
     Example:
         SELECT node, score, stderr FROM influence('karate', beta := 0.1) ORDER BY score DESC LIMIT 3
@@ -81,6 +81,7 @@ def _outbreak_sums(
     first_run: int,
     stop: int,
 ) -> Floats:
+    """Return the sum, and the sum of squares, of each node's outbreak size over a range of runs."""
     n = len(start) - 1
     sums = np.zeros((2, n))
     live_start = np.zeros(n + 1, np.int64)
@@ -110,7 +111,9 @@ def _draw_live_edges(
     live_start: Ints,
     live: Ints,
 ) -> None:
-    """Each edge uses up its hazard from an exponential draw, and the one that exhausts it is live.
+    """Fill `live_start` and `live` with the lists of one sample's live edges.
+
+    Each edge uses up its hazard from an exponential draw, and the one that exhausts it is live.
 
     `hazards` holds one for each entry of the lists, or none if all edges are alike.
     """

@@ -20,10 +20,13 @@ from graphdb.procedures.spreading.rates import edge_hazards, without_edges_at
 
 MAX_STEPS = 100_000
 _NOBODY = np.empty(0, np.int32)
+_SUCCESSES, _ARC = range(2)  # the columns of `claims`
 
 
 @dataclass(frozen=True)
 class Disease:
+    """The settings of an SIR epidemic. A try infects with `beta`, and a node recovers after a step with `gamma`."""
+
     beta: float
     gamma: float
     one_contact: bool = False
@@ -43,12 +46,13 @@ class OutbreakTotals:
     total: float
     stderr: float
     per_arc: Ints
-    """If it was asked for: a row of infections, and one of the sums of their steps, by place in `graph.outgoing`."""
+    """With `by_arc`, a row of infections and a row of the sums of their steps, by place in `graph.outgoing`."""
 
 
 def simulate(
     graph: Graph, context: Context, sources: Ints, disease: Disease, runs: int, separately: bool, by_arc: bool = False
 ) -> OutbreakTotals:
+    """Simulate `runs` epidemics from all sources together or, with `separately`, from each source alone."""
     starts = len(sources) if separately else 1
     new_cases = np.zeros(1, np.int64)
     per_node = np.zeros((2, graph.n), np.int64)
@@ -76,7 +80,10 @@ def simulate(
 
 
 def _running_totals(graph: Graph, disease: Disease) -> Floats:
-    """Along each node's list: of the weights that choose its one contact, or of the hazards of its tries."""
+    """Return running sums along each node's list, or nothing if weights play no part.
+
+    They sum the weights that choose its one contact, or else the hazards of its tries.
+    """
     if graph.weights is None or not disease.follows_weights:
         return np.empty(0)
     values = graph.weights if disease.one_contact else edge_hazards(graph.weights, disease.beta)
@@ -129,18 +136,23 @@ def _epidemics(
     first: int,
     stop: int,
 ) -> tuple[Ints, Ints, Floats, Ints]:
-    (start, neighbors, running) = lists
-    (beta, gamma, one_contact, max_steps) = rates
+    """Simulate the epidemics from `first` to before `stop`, and return their sums.
+
+    These are new cases by step; infections and their steps by node; sizes and their squares by source; and infections
+    and their steps by arc.
+    """
+    start, neighbors, running = lists
+    beta, gamma, one_contact, max_steps = rates
     n = len(start) - 1
     rate = hazard(beta)
     curve = np.zeros(max_steps + 1, np.int64)
     per_node = np.zeros((2, n), np.int64)
     sums = np.zeros((2, len(sources) if separately else 1))
-    per_arc = np.zeros((2, len(neighbors) * by_arc), np.int64)
+    per_arc = np.zeros((2, len(neighbors) if by_arc else 0), np.int64)
     hit = np.zeros(n, np.bool_)
     cases = np.empty(n, np.int32)
     active = np.empty(n, np.int32)
-    claims = np.zeros((n * by_arc, 2), np.int64)
+    claims = np.zeros((n if by_arc else 0, 2), np.int64)
     hit[immune] = True
     last_step = 0
     for run in range(first, stop):
@@ -161,9 +173,9 @@ def _epidemics(
                 per_node[0, cases[i]] += 1
                 per_node[1, cases[i]] += step
                 if by_arc and step:
-                    per_arc[0, claims[cases[i], 1]] += 1
-                    per_arc[1, claims[cases[i], 1]] += step
-                    claims[cases[i], 0] = 0
+                    per_arc[0, claims[cases[i], _ARC]] += 1
+                    per_arc[1, claims[cases[i], _ARC]] += step
+                    claims[cases[i], _SUCCESSES] = 0
             if size > known:
                 curve[step] += size - known
                 last_step = max(last_step, step)
@@ -178,11 +190,9 @@ def _epidemics(
                     slot = _weighted_success(stream, running, low, low, high, one_contact, beta)
                     while slot < high:
                         size = _infect(neighbors[slot], slot, hit, cases, size, claims, lots)
-                        slot = (
-                            high
-                            if one_contact
-                            else _weighted_success(stream, running, low, slot + 1, high, False, beta)
-                        )
+                        if one_contact:
+                            break
+                        slot = _weighted_success(stream, running, low, slot + 1, high, False, beta)
                 else:
                     tries = min(high - low, 1) if one_contact else high - low
                     while gap < tries:
@@ -204,7 +214,7 @@ def _epidemics(
 def _weighted_success(
     stream: Stream, running: Floats, low: int, slot: int, high: int, one_contact: bool, beta: float
 ) -> int:
-    """The next place in a node's list, from `slot` on, whose try succeeds, or `high`."""
+    """Return the next place in a node's list, from `slot` on, whose try succeeds, or `high`."""
     if slot == high or (one_contact and uniform(stream) >= beta):
         return high
     if one_contact:
@@ -214,13 +224,16 @@ def _weighted_success(
 
 @inlined
 def _infect(node: int, slot: int, hit: Any, cases: Ints, size: int, claims: Ints, lots: Stream) -> int:
-    """`claims` holds the number of this step's successes at a node, and the arc of one of them, drawn by lot."""
+    """Record a successful try at a node, and return the new number of cases.
+
+    `claims` holds the number of this step's successes at each node, and the arc of one of them, drawn by lot.
+    """
     is_new = not hit[node]
     if is_new:
         hit[node] = True
         cases[size] = node
-    if len(claims) and (is_new or claims[node, 0]):
-        claims[node, 0] += 1
-        if below(lots, claims[node, 0]) == 0:
-            claims[node, 1] = slot
+    if len(claims) and (is_new or claims[node, _SUCCESSES]):
+        claims[node, _SUCCESSES] += 1
+        if below(lots, claims[node, _SUCCESSES]) == 0:
+            claims[node, _ARC] = slot
     return size + is_new

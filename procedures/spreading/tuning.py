@@ -65,19 +65,18 @@ def tune_perturbation(
 ) -> Parts:
     """Find the settings of `perturb_combine` that pick the best spreaders in your graph.
 
-    For each score, the setting whose top nodes spread most wins, and is judged again on fresh epidemics.
-    `original` and `combined` are the mean outbreaks from the top nodes without and with perturbation, and `gain` is
-    their difference. `grid` has every setting's outbreak on the epidemics that chose the winner, and `nodes` both
-    sets of top nodes. (Tixier et al. 2018)
+    For each score, the setting whose top nodes spread most wins, and is judged on fresh epidemics. `original` and
+    `combined` are the top nodes' mean outbreaks without and with perturbation, and `gain` their difference. `grid` has
+    every setting's outbreak on the choosing epidemics, and `nodes` both top sets. (Tixier et al. 2018)
 
     Args:
         scores: Score procedures. Here 'kcore' ignores weights and 'weighted_kcore' uses them.
-        add_rates: The values to try.
-        delete_rates: The values to try. Both rates at 0 is no setting.
-        samples: The values to try.
-        models: The values to try.
-        weight_aware: The values to try. Omitted: both if the weights differ, else false.
-        top_nodes: How many nodes are the top. For core numbers it is the main core instead.
+        add_rates: Values to try.
+        delete_rates: Values to try. Both rates at 0 is skipped.
+        samples: Values to try.
+        models: Values to try.
+        weight_aware: Values to try. Omitted: both if weights differ, else false.
+        top_nodes: The size of the top. Core numbers use the main core instead.
         options: Arguments for each score, such as `{pagerank: {tolerance: 1e-6}}`.
 
     Example:
@@ -85,7 +84,9 @@ def tune_perturbation(
     """
     variants = [ScoreVariant(name.lower(), (options or {}).get(name)) for name in scores]
     differ = bool(graph.m and graph.weights_or_ones().std() > 0)
-    choices = product(add_rates, delete_rates, models, weight_aware or [False, True][: 1 + differ])
+    if not weight_aware:
+        weight_aware = [False, True] if differ else [False]
+    choices = product(add_rates, delete_rates, models, weight_aware)
     grid = [Perturbation(*choice) for choice in choices if choice[0] or choice[1]]
     counts = sorted(set(samples))
     if not grid or not counts or not variants:
@@ -123,7 +124,7 @@ def tune_perturbation(
 def _try_setting(
     graph: Graph, variants: list[ScoreVariant], counts: list[int], top_nodes: int, seed: int, setting: Perturbation
 ) -> list[list[Ints]]:
-    """For each score, its top nodes after each number of samples."""
+    """Return, for each score, its top nodes after each number of samples."""
     context = Context(seed)
     scorers = [one.scorer(context) for one in variants]
     sums = np.zeros((len(variants), graph.n))
@@ -139,10 +140,12 @@ def _try_setting(
 
 
 def _judge(batches: list[Floats], original: Ints, combined: Ints) -> dict[str, float]:
+    """Compare the mean outbreaks from two sets of top nodes, over independent batches of simulations."""
     before, after = (np.array([batch[nodes].mean() for batch in batches]) for nodes in (original, combined))
     gain, error = mean_and_error((after - before).sum(), ((after - before) ** 2).sum(), len(batches))
     return {"original": before.mean(), "combined": after.mean(), "gain": float(gain), "stderr": float(error)}
 
 
 def as_columns(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    """Turn rows with the same keys into columns."""
     return {name: [row[name] for row in rows] for name in rows[0]}

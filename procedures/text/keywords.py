@@ -47,16 +47,16 @@ def keywords(
 ) -> Rows:
     """What each English document is about: its keywords.
 
-    In place of a graph, give a table or subquery of (document, text). Each document's nouns and adjectives are cut to
-    their stems, and joined where they fall in one window; the keywords are the most central in that graph. `keyword`
-    is a stem's commonest spelling there. Needs the extra `text`. (Tixier et al. 2018)
+    In place of a graph, give a table or subquery of (document, text). Stems of nouns and adjectives are joined where
+    they share a window, and the most central are the keywords. `keyword` is a stem's commonest spelling in the
+    document. Needs the extra `text`. (Tixier et al. 2018)
 
     Args:
-        score: 'kcore' or 'weighted_kcore' takes the main core. 'pagerank', or any other score, takes the top `fraction`.
-        window_size: The number of words in a window.
-        samples: The number of perturbed copies to average over. 0 scores the graph as it is.
-        weight_aware: Let edits raise and lower the counts of pairs, and not only add and delete pairs.
-        fraction: The share of a document's stems to keep, for scores other than cores.
+        score: 'kcore' and 'weighted_kcore' take the main core; others, such as 'pagerank', the top `fraction`.
+        window_size: Words per window.
+        samples: Perturbed copies to average over. 0 scores the graph itself.
+        weight_aware: Let edits also raise and lower pairs' counts.
+        fraction: The share of a document's stems to keep, except for cores.
         all_words: Give every stem with its score.
 
     Example:
@@ -87,7 +87,7 @@ def keywords(
 
 
 def word_graph(stems: list[str], window_size: int) -> Graph:
-    """Two stems' edge weighs how often they stand fewer than `window_size` words apart."""
+    """Return the graph of the stems, in which an edge weighs how often two stand fewer than `window_size` words apart."""
     names, sequence = np.unique(stems, return_inverse=True)
     gaps = range(1, min(window_size, len(stems) + 1))
     source, target = np.concatenate([sequence[:-gap] for gap in gaps]), np.concatenate([sequence[gap:] for gap in gaps])
@@ -95,11 +95,12 @@ def word_graph(stems: list[str], window_size: int) -> Graph:
 
 
 def context_of(text: str, seed: int) -> Context:
-    """A document's copies depend on its text alone, not on which others come with it."""
+    """Return a context seeded by the text, so that a document's copies do not depend on which others come with it."""
     return Context(seed ^ zlib.crc32(text.encode()))
 
 
 def chosen_words(variant: ScoreVariant, scores: Floats, fraction: float) -> Ints:
+    """Return the nodes that are keywords: the main core, or else the top `fraction` by score."""
     if not variant.is_core:  # rounding errors must not choose between words that stand alike
         scores = np.round(scores / float(np.abs(scores).max() or 1), 12)
     return variant.top(scores, max(1, round(fraction * len(scores))))
@@ -115,6 +116,7 @@ class _Extractor:
     all_words: bool
 
     def extract(self, text: str, seed: int) -> list[tuple[str, float, str]]:
+        """Return a text's keywords as (spelling, score, stem), the best first."""
         words = content_words(text)
         if not words:
             return []

@@ -19,6 +19,7 @@ from graphdb.procedures.timed.span import Usable, end_of_moment, first_from, is_
 _UNREACHED = 0
 _JUST_REACHED = 1
 _REACHED = 2
+_RECORD, _HOPS, _PREVIOUS = range(3)  # the columns of `found`
 _RECORDS_PER_LIST = 100  # scanning this many takes as long as searching one node's list
 
 
@@ -31,11 +32,12 @@ class Steps(NamedTuple):
     previous: Ints
 
     def take(self, which: Any) -> Steps:
+        """Return the steps that a mask or an array of places selects."""
         return Steps(*(column[which] for column in self))
 
 
 def sweep(records: Records, sources: Ints, usable: Usable, backwards: bool, same_time: bool) -> Steps:
-    """A step for each node that is reached, in the order of the nodes."""
+    """Return the earliest step to each node that is reached, in the order of the nodes. Backwards, it is the latest."""
     ends = (records.target, records.source) if backwards else (records.source, records.target)
     lists = tuple(records.incoming if backwards else records.outgoing)
     settings = (tuple(usable), records.directed, backwards, same_time)
@@ -47,9 +49,10 @@ def sweep(records: Records, sources: Ints, usable: Usable, backwards: bool, same
 def search(
     records: Records, sources: Ints, usable: Usable, backwards: bool, same_time: bool, max_hops: int, max_wait: int
 ) -> tuple[Steps, Steps]:
-    """As `sweep`, and also every step that leads to one of those."""
+    """Return the steps that `sweep` would, within limits on hops and waiting, and also every step that leads to them."""
     lists = tuple(records.incoming if backwards else records.outgoing)
-    waits = (-max_wait, same_time - 1) if backwards else (1 - same_time, max_wait)
+    least_wait = 0 if same_time else 1
+    waits = (-max_wait, -least_wait) if backwards else (least_wait, max_wait)
     found = _search(records.time, lists, sources.astype(np.int32), tuple(usable), *waits, max_hops, backwards)
     node, record, hops, parent, best, is_needed = found
     chosen = best[best >= 0], np.flatnonzero(is_needed)
@@ -72,18 +75,22 @@ def _sweep(
     backwards: bool,
     same_time: bool,
 ) -> tuple[Ints, Ints]:
-    """Each node's state, and its row of (record, hops, previous)."""
+    """Return each node's state, and its row of (record, hops, previous).
+
+    A moment is the records of one time. `fresh` lists the nodes first reached in the current moment.
+    """
     first, stop, _, _ = usable
-    n = len(lists[0]) - 1
+    start, _, _ = lists
+    n = len(start) - 1
     state = np.zeros(n, np.int8)
     found = np.empty((n, 3), np.int32)
     fresh = np.empty(n, np.int32)
     heap = empty_heap(n)
     for source in sources:
         state[source] = _REACHED
-        found[source, 0] = -1
-        found[source, 1] = 0
-        found[source, 2] = -1
+        found[source, _RECORD] = -1
+        found[source, _HOPS] = 0
+        found[source, _PREVIOUS] = -1
     ends = (tails, heads, directed)
     step = -1 if backwards else 1
     at, end = (stop - 1, first - 1) if backwards else (first, stop)
@@ -102,7 +109,7 @@ def _sweep(
 
 @inlined
 def _next_way_on(state: Ints, ends: Any, wanted: int, record: int, end: int, step: int) -> int:
-    """The next record that leads from a node in the wanted state to one that is not yet reached, or `end`."""
+    """Return the next record from a node in the wanted state to one that no earlier moment reached, or `end`."""
     tails, heads, directed = ends
     while record != end:
         tail = np.uint32(tails[np.uint64(record)])
@@ -118,11 +125,12 @@ def _next_way_on(state: Ints, ends: Any, wanted: int, record: int, end: int, ste
 @inlined
 def _reach(state: Ints, found: Ints, fresh: Ints, usable: Any, ends: Any, low: int, high: int) -> int:
     """Follow one moment's records from the nodes reached before it. Gives the length of `fresh`."""
+    tails, heads, _ = ends
     record = _next_way_on(state, ends, _REACHED, low, high, 1)
     count = 0
     while record != high:
-        tail = ends[0][record]
-        head = ends[1][record]
+        tail = tails[record]
+        head = heads[record]
         if state[tail] != _REACHED:
             tail, head = head, tail
         count = _offer(state, found, fresh, count, usable, tail, head, record)
@@ -132,34 +140,39 @@ def _reach(state: Ints, found: Ints, fresh: Ints, usable: Any, ends: Any, low: i
 
 @inlined
 def _queue_fresh(state: Ints, found: Ints, fresh: Ints, count: int, heap: Any, ends: Any, low: int, high: int) -> None:
-    """Those that may go on at once: all of a few, or those of many that a scan of the moment finds."""
+    """Queue the nodes just reached, which may go on within this moment.
+
+    If they are few, all are queued. Otherwise a scan of the moment finds those that have a record to go on by.
+    """
     if count * _RECORDS_PER_LIST < high - low:
         for i in range(count):
-            heap_set(heap, fresh[i], found[fresh[i], 1])
+            heap_set(heap, fresh[i], found[fresh[i], _HOPS])
         return
+    tails, heads, _ = ends
     record = _next_way_on(state, ends, _JUST_REACHED, low, high, 1)
     while record != high:
-        for node in (ends[0][record], ends[1][record]):
+        for node in (tails[record], heads[record]):
             if state[node] == _JUST_REACHED:
-                heap_set(heap, node, found[node, 1])
+                heap_set(heap, node, found[node, _HOPS])
         record = _next_way_on(state, ends, _JUST_REACHED, record + 1, high, 1)
 
 
 @inlined
 def _offer(state: Ints, found: Ints, fresh: Ints, count: int, usable: Any, tail: int, head: int, record: int) -> int:
     """Take the record if it is the best yet to reach `head` at this moment. Gives the new length of `fresh`."""
-    if not is_heavy_enough(usable[2], usable[3], record):
+    _, _, weights, least = usable
+    if not is_heavy_enough(weights, least, record):
         return count
-    hops = found[tail, 1] + 1
+    hops = found[tail, _HOPS] + 1
     if state[head] == _UNREACHED:
         state[head] = _JUST_REACHED
         fresh[count] = head
         count = count + 1
-    elif hops > found[head, 1] or (hops == found[head, 1] and tail >= found[head, 2]):
+    elif hops > found[head, _HOPS] or (hops == found[head, _HOPS] and tail >= found[head, _PREVIOUS]):
         return count
-    found[head, 0] = record
-    found[head, 1] = hops
-    found[head, 2] = tail
+    found[head, _RECORD] = record
+    found[head, _HOPS] = hops
+    found[head, _PREVIOUS] = tail
     return count
 
 
@@ -178,8 +191,8 @@ def _pass_on(
             slot = slot + 1
             if state[head] != _REACHED:
                 count = _offer(state, found, fresh, count, usable, tail, head, record)
-                if state[head] == _JUST_REACHED and found[head, 0] == record and found[head, 2] == tail:
-                    heap_set(heap, head, found[head, 1])
+                if state[head] == _JUST_REACHED and found[head, _RECORD] == record and found[head, _PREVIOUS] == tail:
+                    heap_set(heap, head, found[head, _HOPS])
     return count
 
 
@@ -187,7 +200,11 @@ def _pass_on(
 def _search(
     time: Ints, lists: Any, sources: Ints, usable: Any, soonest: int, latest: int, max_hops: int, backwards: bool
 ) -> Any:
-    """Steps in the order of their hops; each node's best step, or -1; and a mask of the steps that lead to those."""
+    """Search breadth first over records, each from `soonest` to `latest` after the one before.
+
+    Return the columns of all steps in the order of their hops, each node's best step or -1, and a mask of the steps
+    that lead to those.
+    """
     start, neighbors, listed = lists
     first, stop, weights, least = usable
     size = len(sources)
@@ -221,7 +238,12 @@ def _search(
                 hops[size] = hops[head] + 1
                 parent[size] = head
                 rival = best[other]
-                gain = 1 if rival < 0 else (time[record[rival]] - time[record[size]]) * (-1 if backwards else 1)
+                if rival < 0:
+                    gain = 1
+                elif backwards:
+                    gain = time[record[size]] - time[record[rival]]
+                else:
+                    gain = time[record[rival]] - time[record[size]]
                 is_tie = gain == 0 and hops[rival] == hops[size]
                 if gain > 0 or (is_tie and node[head] < node[parent[rival]]):
                     best[other] = size
@@ -238,7 +260,10 @@ def _search(
 
 @inlined
 def _next_unvisited(skip: Ints, slot: int) -> int:
-    """A visited slot holds how many to skip. Each jump also lengthens the one before it."""
+    """Return the first slot from this one on that has not been visited.
+
+    A visited slot holds how many to skip, and each jump also lengthens the one before it.
+    """
     while skip[slot]:
         skip[slot] += skip[slot + skip[slot]]
         slot += skip[slot]

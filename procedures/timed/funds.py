@@ -53,16 +53,15 @@ def trace_funds(
 ) -> Parts:
     """How much of the sources' money each account received, and how much of it it still holds.
 
-    All that a source pays is marked. Any other payment carries its payer's marked share of the balance, and what
-    exceeds the balance is unmarked. Balances start at 0 with the first record that counts. Marked money that comes back
-    to a source stays there, so `held` adds up to what the sources paid. Only accounts that received some have a row,
-    the largest holder first. The part `edges` holds the payments that carried some, with the `marked` amount.
-
-    An account's payments of one time are made together, and share its balance in proportion to their amounts.
+    All that a source pays is marked. Other payments carry the marked share of their payer's balance, and any excess
+    over the balance is unmarked. An account's simultaneous payments share its balance in proportion. Balances start at
+    0 with the first counted record. Marked money returning to a source stays there, so `held` sums to what the sources
+    paid. Only accounts that received some have rows, largest holder first. The part `edges` lists the payments with a
+    `marked` amount.
 
     Args:
         sources: The accounts whose payments are marked.
-        same_time: Whether money can be paid on at the very time at which it arrives.
+        same_time: Whether money can be paid on the moment it arrives.
 
     Example:
         SELECT node, received, held FROM trace_funds('payments', sources := ['C0934']) ORDER BY held DESC LIMIT 3
@@ -102,7 +101,11 @@ def trace_funds(
 
 @kernel
 def _follow(payments: Any, time: Ints, accounts: Floats, same_time: bool, low: int) -> tuple[int, int]:
-    """How far it came, twice; or the bounds of a moment whose shares did not settle, and that is not yet paid."""
+    """Pay the records from `low` on, for a while, and return (done, stuck_until).
+
+    The two are equal unless a moment's shares did not settle. They are then the bounds of that moment, which is not yet
+    paid.
+    """
     source, target, amount, marked = payments
     enough = min(low + _RECORDS_PER_CALL, len(time))
     while low < enough:
@@ -130,7 +133,7 @@ def _follow(payments: Any, time: Ints, accounts: Floats, same_time: bool, low: i
 
 @inlined
 def _share(accounts: Floats, payer: int) -> float:
-    """The marked part of each amount that it pays now."""
+    """Return the marked share of each amount that the payer pays now."""
     if accounts[payer, _IS_SOURCE]:
         return 1.0
     held = accounts[payer, _HELD]
@@ -139,6 +142,7 @@ def _share(accounts: Floats, payer: int) -> float:
 
 @inlined
 def _settle(payments: Any, accounts: Floats, low: int, high: int) -> bool:
+    """Pass marked money along one moment's payments again and again, and tell whether the amounts settled."""
     source, target, amount, marked = payments
     for _ in range(_PASSES):
         is_settled = True
@@ -155,8 +159,10 @@ def _settle(payments: Any, accounts: Floats, low: int, high: int) -> bool:
 
 @inlined
 def _pay(payments: Any, accounts: Floats, low: int, high: int) -> None:
+    """Take one moment's payments out of the payers' balances, and reduce their marked holdings in proportion."""
+    source, _, _, _ = payments
     for record in range(low, high):
-        payer = payments[0][record]
+        payer = source[record]
         balance = accounts[payer, _BALANCE]
         paying = accounts[payer, _PAYING]
         if paying > 0 and not accounts[payer, _IS_SOURCE]:
@@ -167,7 +173,10 @@ def _pay(payments: Any, accounts: Floats, low: int, high: int) -> None:
 
 
 def _solve(payments: Any, accounts: Floats) -> None:
-    """Finish one moment's `marked` and the payees' holdings. What each payer still has to pass on is the unknown."""
+    """Finish one moment's `marked` and the payees' holdings exactly.
+
+    The unknowns are what each payer still has to pass on.
+    """
     from scipy.sparse import csr_matrix, diags
     from scipy.sparse.csgraph import dijkstra
     from scipy.sparse.linalg import spsolve
@@ -183,11 +192,10 @@ def _solve(payments: Any, accounts: Floats) -> None:
     flows = csr_matrix((amount[inner], (payer[inner], payee[inner])), shape=(len(nodes),) * 2)
     # A circle that no marked money reaches would make the system singular.
     starts = np.flatnonzero(passes_on & (held > 0))
-    live = (
-        np.flatnonzero(dijkstra(flows, indices=starts, unweighted=True, min_only=True) < np.inf)
-        if len(starts)
-        else starts
-    )
+    if len(starts):
+        live = np.flatnonzero(dijkstra(flows, indices=starts, unweighted=True, min_only=True) < np.inf)
+    else:
+        live = starts
     shares = np.zeros(len(nodes))
     if len(live):
         shares[live] = spsolve((diags(pool[live]) - flows[live][:, live].T).tocsc(), owed[live])

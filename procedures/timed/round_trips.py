@@ -1,4 +1,4 @@
-"""`round_trips`.
+"""The procedure `round_trips`.
 
 The records are cut into overlapping windows, so that each trip lies whole in one. A window's records are merged into a
 graph. For each cycle of that graph whose times may fit, the earliest records that follow are tried.
@@ -68,16 +68,15 @@ def round_trips(
 ) -> Rows:
     """Money that came back: rings of payments in which each follows the one before in time.
 
-    Each ring of nodes is listed once, with the earliest records that go round it. A trip may begin at any node of its
-    ring, and repeats none. Trips and their steps count from 1, the shortest trips first, and then the earliest. Of
-    records with the same ends and time, the largest is shown. Without directions, a ring has at least 3 nodes, and
-    counts once whichever way it is gone round.
+    Each ring is listed once, with the earliest records that go round it. A trip may begin at any of its nodes, and
+    repeats none. Trips and steps count from 1, shortest first, then earliest. Of records with equal ends and time, the
+    largest is shown. An undirected ring has at least 3 nodes, and counts once for both ways.
 
     Args:
         max_length: The most records in a trip.
-        within: The longest time from the first record to the last.
-        through: Only rings through at least one of these nodes.
-        max_cycles: Refuse as soon as more rings than this are found.
+        within: The longest time from first record to last.
+        through: Only rings through any of these nodes.
+        max_cycles: Refuse once more rings are found.
         min_length: The fewest records in a trip.
 
     Example:
@@ -88,6 +87,7 @@ def round_trips(
         raise UsageError(f"min_length is above max_length, which is {max_length}; raise that too.")
     usable = usable_records(records, context, since, until, min_weight)
     longest = microseconds(within)
+    least_wait = 0 if same_time else 1
     windows = [*_windows(records, usable, longest)]
     found: dict[int, list[Trips]] = defaultdict(list)
     count = 0
@@ -99,7 +99,7 @@ def round_trips(
         label = "rings" if len(windows) == 1 else None
         timing = RingTimes(start, records.time[listed], longest)
         for nodes, edges in find_rings(graph, context, shortest, max_length, through, label, timing):
-            first, taken = _earliest_trips(edges, start, listed, records.time, longest, 1 - same_time)
+            first, taken = _earliest_trips(edges, start, listed, records.time, longest, least_wait)
             found[nodes.shape[1]].append((turned(nodes[first >= 0], first[first >= 0]), taken[first >= 0]))
             # Rings repeat across windows, so they are sorted out before they are counted.
             if (count := count + len(found[nodes.shape[1]][-1][0])) > 2 * max_cycles:
@@ -114,6 +114,8 @@ def round_trips(
 
 
 def _windows(records: Records, usable: Usable, longest: int) -> Iterator[tuple[int, int]]:
+    """Yield ranges of records that overlap by `longest`, so that every trip lies whole in one."""
+
     def after(time: int) -> int:
         return min(int(np.searchsorted(records.time, time, "right")), usable.stop)
 
@@ -126,7 +128,7 @@ def _windows(records: Records, usable: Usable, longest: int) -> Iterator[tuple[i
 
 
 def _merged(records: Records, usable: Usable, low: int, high: int) -> tuple[Graph, Ints, Ints]:
-    """The directed graph of a window, and each edge's records in time order, as CSR lists."""
+    """Return the directed graph of a window, and each edge's records in time order, as CSR lists."""
     listed = np.arange(low, high, dtype=np.int32)
     listed = listed[usable.weights[low:high] >= usable.least] if len(usable.weights) else listed
     source, target = records.source[listed], records.target[listed]
@@ -160,7 +162,7 @@ def _keep_earliest(records: Records, found: dict[int, list[Trips]], max_length: 
 
 @kernel
 def _earliest_trips(rings: Ints, start: Ints, listed: Ints, time: Ints, longest: int, gap: int) -> Any:
-    """For each row of edges, the place at which its earliest trip begins, or -1, and that trip's records."""
+    """Return, for each row of edges, the place at which its earliest trip begins, or -1, and that trip's records."""
     count, length = rings.shape
     firsts = np.full(count, -1)
     taken = np.empty((count, length), np.int32)
@@ -178,7 +180,10 @@ def _earliest_trips(rings: Ints, start: Ints, listed: Ints, time: Ints, longest:
 def _first_trip(
     edges: Ints, first: int, start: Ints, listed: Ints, time: Ints, longest: int, gap: int, tried: Ints
 ) -> bool:
-    """A trip that takes too long says how much later the next must begin, since it can end no sooner."""
+    """Tell whether a trip begins with the edge at place `first`, and leave the earliest one's records in `tried`.
+
+    A trip that takes too long shows how much later the next must begin, since that can end no sooner.
+    """
     slot = start[edges[first]]
     stop = start[edges[first] + 1]
     while slot < stop:
