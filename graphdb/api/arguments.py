@@ -246,7 +246,7 @@ def _convert(annotation: Any, value: Any, in_utc: InUtc | None) -> Any:
         raise ValueError
     if origin is float:
         return number
-    return int(value if str(value).isdigit() else number)
+    return int(value if str(value).removeprefix("-").isdigit() else number)
 
 
 def _items(value: Any) -> list[Any]:

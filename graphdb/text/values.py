@@ -54,4 +54,10 @@ def float_text(value: float) -> str:
 
 def distinct_names(columns: Sequence[str]) -> list[str]:
     """Return the names as keys for an object. A repeated name gets its position added, as in `a_2`."""
-    return [name if name not in columns[:i] else f"{name}_{i + 1}" for i, name in enumerate(columns)]
+    names: list[str] = []
+    for position, name in enumerate(columns, start=1):
+        key = name
+        while key in names or (key != name and key in columns):
+            key = f"{key}_{position}"
+        names.append(key)
+    return names

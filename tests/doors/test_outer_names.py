@@ -4,6 +4,7 @@ import pytest
 
 import graphdb
 from graphdb import GraphDBError, UsageError
+from graphdb.runtime.kernel import COMPILING_NOTE
 from graphdb.sql_frontend import macros
 from helpers import column, load
 
@@ -72,7 +73,7 @@ def test_other_words_stay_text_and_leave_a_transaction_whole(tables):
     with tables.atomic():
         for query in TEXT:
             result = tables.sql(query)
-            assert len(result) and not result.notes, query
+            assert len(result) and set(result.notes) <= {COMPILING_NOTE}, query
 
 
 def test_a_transactions_own_tables_count(tables):

@@ -129,3 +129,7 @@ def test_hostile_names_stay_text(db):
 def test_a_subquery_with_snapshots_is_run_for_each(db):
     load(db, "a,b,s10 / a,b,s2 / b,c,s2", snapshot_column=3)
     assert db.sql("SELECT snapshot, edges FROM graph_stats((FROM g_edges))").fetchall() == [("s2", 2), ("s10", 1)]
+
+
+def test_columns_with_one_name_all_reach_the_objects(db):
+    assert db.sql("SELECT 1 AS a, 2 AS a, 3 AS a_2").dicts() == [{"a": 1, "a_2_2": 2, "a_2": 3}]
