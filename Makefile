@@ -32,6 +32,7 @@ lint: setup .ci/js/node_modules
 	.ci/js/node_modules/.bin/prettier --config .ci/js/prettier.json --check "graphdb/web/**/*.js" ".ci/js/*.js"
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/python .ci/check_style.py graphdb cli procedures tests benchmarks fixtures
 	$(BIN)/lint-imports
 	$(BIN)/mypy -p graphdb
 
