@@ -25,6 +25,10 @@ USUAL = {
 SEARCH_PATH = "search_path"
 
 
+class HiddenCatalogError(UsageError):
+    """A temporary table or view has the name of one of the catalog's tables."""
+
+
 def unusual_settings(cursor: Cursor) -> dict[str, str]:
     """Return the settings that differ from ours, with their values. Refuse to go on if the catalog is hidden."""
     usual = USUAL | {SEARCH_PATH: ""}
@@ -39,7 +43,7 @@ def unusual_settings(cursor: Cursor) -> dict[str, str]:
                    {", ".join(map(_value_of, usual))}"""
     ).fetchall()
     if hidden:
-        raise UsageError(
+        raise HiddenCatalogError(
             f"The temporary {hidden} hides graphdb's own table of that name; drop temp.{hidden}, or rename it."
         )
     return {name: value for name, value in zip(usual, values, strict=True) if value != usual[name]}

@@ -9,6 +9,7 @@ from typing import Any
 
 import duckdb
 
+from graphdb.session.settings import HiddenCatalogError
 from graphdb.runtime.errors import NotFoundError, UsageError, closest
 from graphdb.runtime.progress import Monitor
 from graphdb.session.conditions import refresh_input_changed
@@ -113,6 +114,8 @@ def _refresh_run_log(session: Session) -> None:
     if is_idle or session.may_write:
         try:
             refresh_input_changed(session)
+        except HiddenCatalogError:
+            pass  # the statement may be the very one that drops the temporary graphdb_runs
         except duckdb.TransactionException as error:
             if not (is_idle and is_conflict(error)):
                 raise

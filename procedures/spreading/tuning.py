@@ -82,7 +82,8 @@ def tune_perturbation(
     Example:
         SELECT samples, add_rate, delete_rate, gain, stderr FROM tune_perturbation('karate', models := ['er'])
     """
-    variants = [ScoreVariant(name.lower(), (options or {}).get(name)) for name in scores]
+    options_by_score = {name.lower(): one for name, one in (options or {}).items()}
+    variants = [ScoreVariant(name.lower(), options_by_score.get(name.lower())) for name in scores]
     differ = bool(graph.m and graph.weights_or_ones().std() > 0)
     if not weight_aware:
         weight_aware = [False, True] if differ else [False]

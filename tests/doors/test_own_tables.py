@@ -86,12 +86,13 @@ def test_temporary_namesakes_are_not_the_graph(door, write):
     assert column(door, "SELECT count(*) FROM duckdb_tables() WHERE table_name LIKE 'pay%' GROUP BY temporary") == [4]
 
 
-def test_a_hidden_catalog_is_refused(db):
+@pytest.mark.parametrize("table", ["graphdb_graphs", "graphdb_runs"])
+def test_a_hidden_catalog_is_refused(db, table):
     load(db, "a,b")
-    db.sql("CREATE TEMP TABLE graphdb_graphs AS FROM graphdb_graphs LIMIT 0")
+    db.sql(f"CREATE TEMP TABLE {table} AS FROM {table} LIMIT 0")
     with pytest.raises(GraphDBError, match="hides graphdb's own table"):
         db.sql("FROM degree('g')")
-    db.sql("DROP TABLE temp.graphdb_graphs")
+    db.sql(f"DROP TABLE temp.{table}")
     assert len(db.sql("FROM degree('g')")) == 2
 
 
