@@ -39,7 +39,7 @@ class Need:
     directed: bool = False
     with_edge_rows: bool = False
 
-    def total(self, threads: int, loads: bool = True) -> float:
+    def total(self, threads: int, loads: bool = True, graph_copies: int = 1) -> float:
         """Return the peak in bytes, for a process that `loads` the graph itself or is handed it."""
         rows, edges, nodes = self.size
         reading = rows * (_READ_ROW + self.values * _READ_VALUE) + nodes * _READ_NODE
@@ -49,13 +49,13 @@ class Need:
         )
         if not loads:
             return graph + work
-        return max(reading, graph + work + rows * _CACHED_ROW)
+        return max(reading, graph_copies * graph + work + rows * _CACHED_ROW)
 
     def fits(self, limit: MemoryLimit, threads: int | None = None) -> bool:
         """Tell whether the run stays within a limit, with the limit's own threads or with these."""
         if limit.takes_only_tasks and not any(self.memory.each_thread):
             return True
-        return self.total(threads or limit.threads, limit.loads) <= limit.size
+        return self.total(threads or limit.threads, limit.loads, limit.graph_copies) <= limit.size
 
 
 def check_memory(
@@ -80,7 +80,7 @@ def check_memory(
         if not need.fits(limit):
             merged = labels == [ALL] and len(subject.fingerprints) > 2
             raise LimitError(
-                f"{name} needs about {in_words(need.total(limit.threads, limit.loads))} for {need.size.edges:,} edges "
+                f"{name} needs about {in_words(need.total(limit.threads, limit.loads, limit.graph_copies))} for {need.size.edges:,} edges "
                 f"and {need.size.nodes:,} nodes, but {limit.description.format(in_words(limit.size))}; "
                 f"{_advice(need, limit, merged)}, or raise {limit.size_option}."
             )

@@ -7,6 +7,7 @@ it is code. Such files are only ever a cache, so any failure just means that the
 from __future__ import annotations
 
 import json
+import mmap
 import os
 import shutil
 import struct
@@ -64,7 +65,7 @@ def write_arrays(path: str, key: str, facts: Any, arrays: Arrays, most_bytes: fl
 def read_arrays(path: str, key: str) -> tuple[Any, Arrays] | None:
     """Return the facts and the arrays, or None if the file is missing, damaged, or of other content.
 
-    The arrays are a private copy. A mapping would follow later writes to the file, and crash if it were cut short.
+    The arrays are a private copy. A mapping of the file would follow later writes to it, and crash if it were cut short.
     """
     try:
         with open(path, "rb") as file:
@@ -75,7 +76,7 @@ def read_arrays(path: str, key: str) -> tuple[Any, Arrays] | None:
             if stored_key != key:
                 return None
             padding = file.read(-file.tell() % _ALIGNMENT)
-            content = _aligned_bytes(size - file.tell())
+            content = _private_memory(size - file.tell())
             if _fill(content, file, zlib.crc32(header + padding)) != checksum:
                 return None
     except (OSError, ValueError, TypeError, struct.error):
@@ -91,10 +92,12 @@ def read_arrays(path: str, key: str) -> tuple[Any, Arrays] | None:
     return facts, arrays
 
 
-def _aligned_bytes(size: int) -> memoryview:
-    memory = np.empty(size + _ALIGNMENT, np.uint8)
-    start = -memory.ctypes.data % _ALIGNMENT
-    return memory[start : start + size].data
+def _private_memory(size: int) -> memoryview:
+    if size <= _CHUNK_BYTES:
+        return memoryview(bytearray(size))
+    # Ordinary pages, all at once: in a new process, numpy's huge pages can take several times as long to get.
+    flags = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | getattr(mmap, "MAP_POPULATE", 0)
+    return memoryview(mmap.mmap(-1, size, flags))
 
 
 def _fill(content: memoryview, file: BufferedReader, checksum: int) -> int | None:

@@ -85,6 +85,8 @@ class MemoryLimit(NamedTuple):
     loads: bool = True
     """Whether the graph is read from the database here."""
     takes_only_tasks: bool = False
+    graph_copies: int = 1
+    """How many processes hold the graph at once, as a server and its worker do."""
 
 
 def free_memory() -> int:

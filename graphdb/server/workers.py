@@ -99,7 +99,7 @@ class WorkerExecutor(ThreadExecutor):
     def memory_limits(self) -> list[MemoryLimit]:
         """Return the machine's free memory, and then the limit of one worker."""
         worker = MemoryLimit(self.memory, self.threads, "a run may take {}", "--run-memory-mb", loads=False)
-        machine = super().memory_limits()[0]._replace(size_option="the machine's memory")
+        machine = super().memory_limits()[0]._replace(size_option="the machine's memory", graph_copies=2)
         return [machine, worker]
 
     def _take(self, monitor: Monitor) -> _Worker:

@@ -9,11 +9,11 @@ from typing import Any
 
 import duckdb
 
-from graphdb.session.settings import HiddenCatalogError
 from graphdb.runtime.errors import NotFoundError, UsageError, closest
 from graphdb.runtime.progress import Monitor
 from graphdb.session.conditions import refresh_input_changed
 from graphdb.session.session import Session
+from graphdb.session.settings import HiddenCatalogError
 from graphdb.session.transaction import State
 from graphdb.storage.connection import Cursor, cursor_over, fetch_arrow, is_conflict
 

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import duckdb
 
 from graphdb.runtime.version import VERSION
+from graphdb.storage.own_files import logs_of
 
 FileState = list[int]
 Facts = dict[str, Any]
@@ -141,7 +142,7 @@ class Changes:
         if self.path == ":memory:":
             return None if self.is_exposed else []
         state = []
-        for path in (self.path, f"{self.path}.wal", f"{self.path}.wal.checkpoint"):  # the last during a checkpoint
+        for path in (self.path, *map(str, logs_of(self.path))):
             try:
                 status = os.stat(path)
             except OSError as error:
