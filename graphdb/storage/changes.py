@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import duckdb
 
 from graphdb.runtime.version import VERSION
-from graphdb.storage.own_files import logs_of
+from graphdb.storage.own_files import LOG_ENDINGS
 
 FileState = list[int]
 Facts = dict[str, Any]
@@ -142,7 +142,7 @@ class Changes:
         if self.path == ":memory:":
             return None if self.is_exposed else []
         state = []
-        for path in (self.path, *map(str, logs_of(self.path))):
+        for path in (self.path, *(self.path + ending for ending in LOG_ENDINGS)):
             try:
                 status = os.stat(path)
             except OSError as error:
