@@ -1,7 +1,10 @@
+import json
+
 import duckdb
 import pytest
 
 from graphdb import GraphDBError, UsageError
+from graphdb.text.rows import json_objects
 from helpers import column, load
 
 TOP = "SELECT node FROM degree('karate') ORDER BY score DESC LIMIT 1"
@@ -131,5 +134,6 @@ def test_a_subquery_with_snapshots_is_run_for_each(db):
     assert db.sql("SELECT snapshot, edges FROM graph_stats((FROM g_edges))").fetchall() == [("s2", 2), ("s10", 1)]
 
 
-def test_columns_with_one_name_all_reach_the_objects(db):
-    assert db.sql("SELECT 1 AS a, 2 AS a, 3 AS a_2").dicts() == [{"a": 1, "a_2_2": 2, "a_2": 3}]
+def test_columns_with_one_name_all_reach_the_json(db):
+    found = db.sql("SELECT 1 AS a, 2 AS a, 3 AS a_2")
+    assert json.loads("".join(json_objects(found.columns, found))) == [{"a": 1, "a_2_2": 2, "a_2": 3}]
