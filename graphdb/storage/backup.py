@@ -112,7 +112,8 @@ def backup(cursor: Cursor, output: str, only_folder: str | None, watching: Watch
         finally:
             cursor.execute(f"DETACH {alias}")
         with tempfile.TemporaryDirectory(dir=partial.parent) as on_final_disk:
-            moved = Path(shutil.move(copy, on_final_disk))
+            moved = Path(on_final_disk, copy.name)
+            shutil.move(copy, moved)
             _complete_and_check(moved, contents, output)
             moved.rename(partial)
 
