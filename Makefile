@@ -1,6 +1,7 @@
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
-.PHONY: setup demo test soak lint docs bench papers finder lock
+.PHONY: setup demo test test-slow test-oldest soak lint docs bench papers finder lock
 
 setup: .venv/ready
 
@@ -16,9 +17,15 @@ demo: setup
 	$(BIN)/graphdb demo
 
 test: setup
-	$(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m 'not slow and not soak'
 
-# The long tests, which CONTRIBUTING.md lists.
+test-slow: setup
+	$(PYTEST) -m 'slow and not soak'
+
+test-oldest: setup
+	bash .ci/check-oldest
+
+# The longest tests, which CONTRIBUTING.md lists.
 soak: setup
 	$(BIN)/pytest -q -m soak --timeout 3600
 

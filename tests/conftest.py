@@ -110,7 +110,7 @@ def shared_server(tmp_path_factory):
         yield server
 
 
-@pytest.fixture(params=["embedded", "served"])
+@pytest.fixture(params=["embedded", pytest.param("served", marks=pytest.mark.slow)])
 def database_path(request, tmp_path):
     """An empty database: a file that nothing holds, or one that a server holds."""
     if request.param == "embedded":

@@ -104,8 +104,14 @@ def demo(tmp_path_factory):
     return folder / "graphdb.duckdb"
 
 
+def as_case(page):
+    """The reference runs in this process. The other pages start a process for each command, which is slow."""
+    marks = () if page.parent.name == "procedures" else pytest.mark.slow
+    return pytest.param(page, id=page.name, marks=marks)
+
+
 @needs_graph_tool
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [as_case(page) for page in PAGES if blocks(page)])
 def test_examples_run_and_print_what_the_page_shows(page, demo, tmp_path, run):
     shutil.copy(demo, tmp_path)
     (tmp_path / "sql").symlink_to(ROOT / "sql")
@@ -122,6 +128,7 @@ def test_examples_run_and_print_what_the_page_shows(page, demo, tmp_path, run):
             check_console(text, run)
 
 
+@pytest.mark.slow
 @needs_graph_tool
 @pytest.mark.parametrize("name", COMMANDS)
 def test_each_command_is_documented_with_an_example_that_runs(name, demo, tmp_path, run):

@@ -26,6 +26,7 @@ def rows(cli, query):
     return json.loads(cli("sql", query, "--format", "json").stdout)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "beta", "size", "core", "weighted_core", "threshold", "pagerank", "total"),
     [
@@ -65,6 +66,7 @@ def test_one_call_scores_every_year(cli, data):
     assert found == [{"snapshot": str(year), "total": pytest.approx(1)} for year in range(2010, 2017)]
 
 
+@pytest.mark.slow
 def test_run_flags_formats_and_exit_statuses(cli, tmp_path):
     cli("ingest", "-", "--graph", "g", "--directed", input='src,dst\n"Lee, A",b\nb,=c\n')
     for sources, total in ((["Lee, A"], 3), (["b,=c"], 2), (["b", "--sources", "=c"], 2), (["SELECT '=c'"], 1)):
@@ -117,6 +119,7 @@ def test_the_shell_in_a_terminal(tmp_path):
     assert "42" in output and "Error:" in errors and "SELECT oops" in (tmp_path / "history").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [
@@ -146,6 +149,7 @@ def test_ctrl_c_stops_the_work(tmp_path, arguments):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["append", "replace"])
 def test_a_kill_during_an_ingest_leaves_the_database_as_it_was(tmp_path, mode):
     path = tmp_path / "db.duckdb"
@@ -170,6 +174,7 @@ def test_a_held_file_names_its_holder_and_a_dead_run_is_marked(cli, tmp_path):
     assert "interrupted" in cli("runs").stdout
 
 
+@pytest.mark.slow
 def test_a_plug_in_serves_sql_the_command_line_and_perturbation(cli, tmp_path):
     plugin = ROOT / "fixtures/plugin"
     site = tmp_path / "site"

@@ -18,6 +18,8 @@ from graphdb.errors import CancelledError, GraphDBError, LimitError, UsageError
 from graphdb.progress import Monitor
 from serving import Server, wait_for
 
+pytestmark = pytest.mark.slow
+
 # Each of its few tasks would take hours, so the workers fall idle only if the cancel reaches them.
 ENDLESS = "FROM tune_perturbation('web', samples := [100000000], runs := 2, beta := 0.1)"
 OUTCOMES = "prior := 'default_probability', observed := 'defaulted'"

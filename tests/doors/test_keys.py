@@ -112,6 +112,7 @@ SHAPES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", SHAPES, ids=str)
 def test_deliveries_equal_one_load_of_the_latest_rows(db, options):
     rng = random.Random(str(options))

@@ -68,6 +68,7 @@ def test_a_graph_without_periods_keeps_its_shares_in_an_export(db):
     assert all("share" in data for source, target, data in db.to_networkx("pay").edges(data=True) if source != target)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cut", CUTS[:4])
 @pytest.mark.parametrize(
     ("edit", "expected"),

@@ -336,13 +336,15 @@ class Analyst:
             self.db.close()
 
 
-QUICK = [("embedded", seed, 21) for seed in range(6)] + [("served", seed, 21) for seed in (6, 7)]
+QUICK = [("embedded", 0, 21)]
+SLOW = [pytest.param("embedded", seed, 21, marks=pytest.mark.slow) for seed in range(1, 6)]
+SLOW += [pytest.param("served", seed, 21, marks=pytest.mark.slow) for seed in (6, 7)]
 LONG = [
     pytest.param(door, seed, 105, marks=pytest.mark.soak) for door in ("embedded", "served") for seed in range(8, 20)
 ]
 
 
-@pytest.mark.parametrize(("door", "seed", "steps"), QUICK + LONG)
+@pytest.mark.parametrize(("door", "seed", "steps"), QUICK + SLOW + LONG)
 def test_the_graph_stays_equal_to_the_model(tmp_path, door, seed, steps):
     with ExitStack() as stack:
         server = None

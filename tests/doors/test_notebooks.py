@@ -140,6 +140,7 @@ with graphdb.connect(sys.argv[1]) as db:
             child.kill()
 
 
+@pytest.mark.slow
 def test_the_example_notebook_runs_and_a_long_run_shows_progress(tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     notebook = nbformat.read(Path(__file__).parents[2] / "docs" / "example.ipynb", as_version=4)

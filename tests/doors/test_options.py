@@ -82,6 +82,7 @@ def test_what_plainly_means_a_value_is_taken(door):
     assert summary.directed and summary.snapshots == ["2024"]
 
 
+@pytest.mark.slow
 def test_errors_use_the_callers_spelling(database_path, cli, write, tmp_path):
     at = ("--db", database_path)
     papers = write("who,when / a;b,01/02/2024", "papers.csv")

@@ -40,6 +40,7 @@ def expected(kind, mode, label):
     return {None: "'2024-02' of g exists", "append": f"{MONTHS} / {FEBRUARY}", "replace": replaced}[mode]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("label", [None, "2024-02", "2024-04", "all"])
 @pytest.mark.parametrize("mode", [None, "append", "replace"])
 @pytest.mark.parametrize("kind", KINDS)

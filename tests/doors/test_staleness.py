@@ -112,6 +112,7 @@ def constant(graph: Graph, since: int = 0):
 '''
 
 
+@pytest.mark.slow
 def test_a_job_computes_again_when_a_plug_ins_code_has_changed(tmp_path):
     (tmp_path / "mine-1.dist-info").mkdir()
     (tmp_path / "mine-1.dist-info/METADATA").write_text("Name: mine\nVersion: 1\n")

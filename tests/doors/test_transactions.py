@@ -242,6 +242,7 @@ ENDLESS_WORK = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("work", ENDLESS_WORK)
 def test_a_monitor_cancels_sql_wherever_it_stands(db, work):
     load(db, "a,b")

@@ -40,6 +40,7 @@ GROWING = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", GROWING)
 def test_a_file_that_grows_is_read_on_even_from_within_a_row(door, inbox, kind):
     text, options = GROWING[kind]
@@ -98,6 +99,7 @@ def test_a_damaged_file_is_rejected_and_blocks_no_other(db, inbox, content):
     assert edges_of(db) == [("a", "b")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["job", "step"])
 @pytest.mark.parametrize(
     "step",

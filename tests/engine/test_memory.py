@@ -38,6 +38,7 @@ def test_a_run_that_cannot_fit_is_refused_before_its_graph_is_read(path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("procedure", "given", "advice", "changed"),
     [

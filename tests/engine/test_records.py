@@ -68,6 +68,7 @@ def test_marked_money_at_each_door(pay):
     assert not len(pay.run("round_trips", "pay", within=timedelta(38)))
 
 
+@pytest.mark.slow
 def test_times_and_durations_as_flags(cli, write):
     flags = ("--source", "payer", "--target", "payee", "--weight", "amount", "--time", "date", "--directed")
     cli("ingest", payments_file(write, FUNDS), "--graph", "pay", *flags)

@@ -139,6 +139,7 @@ def test_a_migration_applies_whole_or_not_at_all(tmp_path, monkeypatch):
         ).fetchone() == (len(files), 1)
 
 
+@pytest.mark.slow
 def test_rows_do_not_depend_on_the_threads_of_blas(cli):
     cli("generate", "preferential_attachment", "--graph", "g", "--nodes", 30_000, "--degree", 4)
     query = ("sql", "FROM nonbacktracking('g') LIMIT 20", "--format", "csv")

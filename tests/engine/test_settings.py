@@ -27,6 +27,7 @@ def work(db, arranged=list):
     return [arranged(db.sql(f"FROM {call}")) for call in CALLS], sorted(db.sql("FROM g_pagerank"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SETTINGS)
 @pytest.mark.parametrize("by_cursor", [False, True])
 def test_a_setting_changes_no_result_and_is_kept(db, name, by_cursor):

@@ -18,6 +18,7 @@ MACRO = """CREATE MACRO degree(g) AS TABLE SELECT 'all' AS snapshot, node, score
            FROM VALUES ('a', 1), ('b', 3), ('c', 2), ('d', 2) v(node, score) WHERE g = 'g'"""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", [line for line in LINES if line and not line.startswith("--")])
 def test_as_with_a_table_macro(db, line):
     query, _, given = line.encode().decode("unicode_escape").partition(" <- ")

@@ -76,6 +76,7 @@ def test_parameters(karate, query, parameters):
     assert column(karate, query, parameters) == ["34"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("query", "message"),
     [

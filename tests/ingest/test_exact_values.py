@@ -31,6 +31,7 @@ def test_a_value_comes_through_any_append(door, write, first):
     assert (first == "1.10") == any("memo was DOUBLE and is text now" in note for note in summary.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_loading_in_parts_equals_loading_at_once(db, write, seed):
     rng = random.Random(seed)

@@ -33,6 +33,7 @@ def weighted_edges(g):
     return {(u, v) if g.is_directed() else tuple(sorted((u, v))): w for u, v, w in g.edges(data="weight")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WRITERS)
 @reusing_db
 @given(graphs(10).filter(lambda g: g.size()))
@@ -149,6 +150,7 @@ names = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["graphml", "gexf", "csv", "parquet", "xlsx"])
 @reusing_db
 @given(

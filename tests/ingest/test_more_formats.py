@@ -92,6 +92,7 @@ GEXF = """<gexf><graph mode="dynamic" timeformat="date">
 <edge source="b" target="c" timestamp="2020-05-05"/></edges></graph></gexf>"""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GRAPHS)
 def test_each_form(db, write, name):
     text, directed, edges = GRAPHS[name]
@@ -99,6 +100,7 @@ def test_each_form(db, write, name):
     assert edges_of(db, columns="source, target, weight") == edges
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*GRAPHS, "g.gexf"])
 def test_mangled_graphs_load_or_get_a_sentence(db, write, name):
     rng = random.Random(name)
@@ -107,6 +109,7 @@ def test_mangled_graphs_load_or_get_a_sentence(db, write, name):
         loads_or_gets_a_sentence(db, write(mangled(text, rng), name), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("size", [9, 1100])
 def test_matrices_as_numpy_and_pandas_write_them(db, tmp_path, directed, size):

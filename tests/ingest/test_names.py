@@ -202,6 +202,7 @@ LABELLED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LABELLED)
 def test_the_guide_gives_the_errors_of_each_rule(db, data, name):
     guide = (Path(__file__).parents[2] / "docs/coauthorship.md").read_text()

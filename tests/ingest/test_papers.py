@@ -181,6 +181,7 @@ def export(write):
     return lambda name: write(EXPORTS[name][0].encode(), name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPORTS)
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_each_export_loads_without_flags(db, write, name, encoding):
@@ -285,6 +286,7 @@ def test_damage_is_named(db, write, name, text, message):
         db.ingest(write(text.encode(), name), graph="g")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPORTS)
 def test_mangled_exports_load_or_get_a_sentence(db, write, name):
     rng = random.Random(name)

@@ -4,6 +4,8 @@ import pytest
 
 from helpers import column, needs_graph_tool
 
+pytestmark = pytest.mark.slow
+
 DIRECTED = {"directed": True}
 FILES = [
     ("snap/wiki-Vote.txt.gz", DIRECTED, 7115, 103_689),

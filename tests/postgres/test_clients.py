@@ -17,6 +17,8 @@ import sqlalchemy
 from graphdb.api.registry import all_procedures
 from serving import Server
 
+pytestmark = pytest.mark.slow
+
 TOP = "SELECT node FROM pagerank('karate', snapshot := 'latest') ORDER BY score DESC LIMIT 2"
 DRIVER = Path("/usr/share/java/postgresql.jar")
 

@@ -82,6 +82,7 @@ def test_a_cancel_or_a_lost_client_stops_the_work(server, pg, statement):
     wait_for(lambda: not is_running())
 
 
+@pytest.mark.slow
 def test_limits(tmp_path):
     flags = ["--max-sessions", 2, "--max-idle-seconds", 1, "--max-rows", 100, "--max-query-seconds", 1]
     with Server(tmp_path, "--postgres-port", 0, "--max-upload-mb", 0.01, *flags) as server:
@@ -117,6 +118,7 @@ def test_the_port_is_off_unless_asked_for(shared_server):
     assert len(listening) == 1 and shared_server.postgres_port is None
 
 
+@pytest.mark.slow
 def test_off_loopback_it_demands_tls(tmp_path, cli):
     flags = ("--host", "0.0.0.0", "--postgres-port", 0)
     assert "needs TLS" in cli("serve", "--port", 0, *flags, status=2).stderr

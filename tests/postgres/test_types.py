@@ -97,6 +97,7 @@ def test_postgresqls_literals_and_narrow_types(pg):
     assert len(notices) == 1 and "three decimals" in notices[0]
 
 
+@pytest.mark.slow
 def test_asyncpg_reads_and_writes_each_type(server):
     async def work():
         connection = await asyncpg.connect(server.postgres_url())

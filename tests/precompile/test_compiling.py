@@ -127,6 +127,7 @@ def test_no_process_starts_where_all_is_compiled(offer, monkeypatch):
     assert not started
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("setup", "said"),
     [

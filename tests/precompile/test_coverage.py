@@ -23,6 +23,8 @@ from graphdb.progress import Monitor, current_monitor
 from graphdb.runtime.kernel import COMPILING_NOTE, Kernel
 from serving import Server, wait_for
 
+pytestmark = pytest.mark.slow
+
 PACKAGE = Path(graphdb.__file__).parent
 
 

@@ -88,6 +88,7 @@ def example(kind, directed):
     return graph, arguments, sorted(within + single, key=lambda link: link[1][0]), [v for _, v in copies]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["plain", "attributed", "layers", "main"])
 @pytest.mark.parametrize("ranking", ["pagerank", "unnormalized", "symmetric"])
 @pytest.mark.parametrize("directed", [False, True])

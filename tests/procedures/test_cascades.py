@@ -175,6 +175,7 @@ def edge_error(db, table="g_fit_cascade_edges"):
     )[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "arguments", "error"),
     [

@@ -96,6 +96,7 @@ def test_the_papers_random_graphs(degree, published):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "bound"), [("Crime.txt", 0.097), ("HI-II-14.txt", 0.0495), ("Enron-lcc.txt.gz", 0.0295)]
 )

@@ -54,6 +54,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("matching", ["union", "intersection", "jaccard"])
 @pytest.mark.parametrize(("kind", "before", "after"), CASES)
 def test_a_small_case_of_every_event_and_its_reverse(db, matching, kind, before, after):
@@ -114,6 +115,7 @@ def drifting(seed, steps=2):
         g.add_edges_from((str(v), str((v + rng.randint(1, 5)) % 64)) for v in rng.sample(range(64), 16))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("matching", ["union", "intersection", "jaccard"])
 @pytest.mark.parametrize("seed", range(4))
 def test_matching_equals_a_plain_version(db, matching, seed):

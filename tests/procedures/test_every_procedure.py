@@ -54,6 +54,7 @@ def test_it_is_documented(name):
     assert all(parameter.help for parameter in procedure.parameters.values())
 
 
+@pytest.mark.slow
 @needs_graph_tool
 @pytest.mark.parametrize("name", ON_GRAPHS)
 @pytest.mark.parametrize("directed", [False, True])
@@ -77,6 +78,7 @@ def test_a_graph_without_edges_gets_an_answer_or_a_clear_refusal(db, name, direc
         assert [row[2] for row in result] == list(range(1, nodes + 1))
 
 
+@pytest.mark.slow
 @needs_graph_tool
 @pytest.mark.parametrize("name", ON_GRAPHS)
 @pytest.mark.parametrize("g", [nx.cycle_graph(12), nx.karate_club_graph()], ids=["ring", "karate"])

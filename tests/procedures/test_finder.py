@@ -105,6 +105,7 @@ def test_games_end_with_the_last_edge_and_pay_by_the_largest_component():
     assert (games.turns == KEPT).any(1).all()
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_training_and_it_lowers_r(monkeypatch, tmp_path):
     for name, value in {"GAMES": 10, "BATCH": 16, "REMEMBERED_GAMES": 120, "RATE": 1e-3, "COPY_EVERY": 50}.items():
         monkeypatch.setattr(training, name, value)

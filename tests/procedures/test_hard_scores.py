@@ -265,6 +265,7 @@ def test_an_undefined_snapshot_gets_null_and_a_note(door):
         door.sql("FROM select_seeds('g', k := 3, method := 'degree', snapshot := 'line')")
 
 
+@pytest.mark.slow
 def test_eigenvector_of_every_week_of_bitcoin_otc(db, data):
     db.ingest(data / "temporal/soc-sign-bitcoinotc.csv.gz", graph="otc", directed=True, time=4, every="week")
     db.run("eigenvector", "otc")

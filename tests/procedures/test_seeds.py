@@ -53,6 +53,7 @@ def test_imm_with_a_giant_cascade_reports_true_gains():
     assert len(set(rows["node"])) == 10 and rows["gain"].sum() == approx(simulated["total"], rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", ["snap/email-Enron.txt.gz", "snap/soc-Epinions1-undirected.txt.gz"])
 def test_no_method_reaches_more_than_imm(db, data, path):
     db.ingest(data / path, graph="g")

@@ -12,6 +12,8 @@ from playwright.sync_api import expect
 from browsing import SLY, arrows, cells, downloaded, places, press, settled, sign_in
 from helpers import needs_graph_tool
 
+pytestmark = pytest.mark.slow
+
 
 @needs_graph_tool
 def test_from_a_file_to_its_chart(page, server, write):

@@ -6,6 +6,8 @@ from playwright.sync_api import expect
 from browsing import SLY, arrows, cells, find, places, press, settled, sign_in
 from serving import Server
 
+pytestmark = pytest.mark.slow
+
 PAYMENTS = (
     "from,to,sum,day / P1,P2,1200.50,2024-01-05 / P2,P3,1000,2024-02-01 / P2,P4,100,2024-02-02 / P5,P1,70,2024-02-03"
     + "".join(f" / P3,Q{n},{n},2024-03-01" for n in range(1, 21))

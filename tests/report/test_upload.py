@@ -4,11 +4,14 @@ import os
 import re
 from pathlib import Path
 
+import pytest
 from playwright.sync_api import expect
 
 from browsing import press, sign_in
 from helpers import edges_of, load
 from serving import wait_for
+
+pytestmark = pytest.mark.slow
 
 
 def choose(page, server, path, graph, mode=""):

@@ -35,6 +35,7 @@ def start(server, procedure, graph, **arguments):
     return task, lambda: (state := server.http("GET", task).json())["status"] != "running" and state
 
 
+@pytest.mark.slow
 def test_the_python_api_gives_the_same_rows_as_on_a_file(server, db, tmp_path):
     rows = pd.DataFrame(
         {
@@ -66,6 +67,7 @@ def test_the_python_api_gives_the_same_rows_as_on_a_file(server, db, tmp_path):
     assert answers[0] == answers[1]
 
 
+@pytest.mark.slow
 def test_a_local_command_goes_through_the_server(server, cli, write):
     at = ("--db", server.path)
     assert "Line 2 of" in cli("ingest", write("a,b / c,"), "--graph", "local", *at, status=1).stderr
@@ -167,6 +169,7 @@ def test_tokens_and_roles(server):
     assert server.http("GET", "/metrics", "wrong").status_code == 401
 
 
+@pytest.mark.slow
 @needs_graph_tool
 def test_queries_go_on_during_a_run_and_a_cancel_or_crash_ends_it_alone(server):
     server.db.generate("ba", "big", nodes=60_000)
@@ -185,6 +188,7 @@ def test_queries_go_on_during_a_run_and_a_cancel_or_crash_ends_it_alone(server):
     assert len(server.db.run("degree", "karate")) == 34 and "big_betweenness" not in column(server.db, "SHOW TABLES")
 
 
+@pytest.mark.slow
 def test_limits(tmp_path, write):
     limits = (
         "--max-upload-mb",
@@ -239,6 +243,7 @@ def test_readers_see_whole_results_only(server):
     assert writing.result() and seen == {20_000}
 
 
+@pytest.mark.slow
 def test_tls(tmp_path):
     make = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -subj /CN=example.test"
     subprocess.run(make.split(), cwd=tmp_path, check=True, capture_output=True)
@@ -253,6 +258,7 @@ def test_another_address_without_tls_gets_a_warning(tmp_path):
         assert "in the clear" in server.log.read_text()
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_server_error(tmp_path):
     with Server(tmp_path, "--max-idle-seconds", 0.2) as server:
         command = [os.path.join(os.path.dirname(sys.executable), "schemathesis"), "run", f"{server.url}/openapi.json"]

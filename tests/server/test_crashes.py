@@ -11,6 +11,8 @@ from graphdb import GraphDBError
 from helpers import column, load
 from serving import Server, wait_for
 
+pytestmark = pytest.mark.slow
+
 ROWS = 3000
 MOMENTS = ("graphdb_runs", "graphdb_job_attempts", None)
 """Each kill waits until one of these logs shows work under way, or comes at once."""

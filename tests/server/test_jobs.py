@@ -41,6 +41,7 @@ def month(number):
     )
 
 
+@pytest.mark.slow
 def test_a_dropped_month_reaches_a_clients_query(tmp_path, cli):
     (tmp_path / "inbox/out").mkdir(parents=True)
     (tmp_path / "jobs.toml").write_text(MONTHLY)
@@ -149,6 +150,7 @@ def test_any_schedule_keeps_to_the_rule_as_the_clocks_change(cron, start, hours)
     assert in_utc == hours
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("retries", "attempts"), [(0, [1, 2]), (3, [1, 2, 3, 4])])
 def test_an_attempt_that_is_cut_off_is_counted_and_caught_up_once(tmp_path, retries, attempts):
     path = tmp_path / "db.duckdb"

@@ -54,6 +54,7 @@ def figures(server):
     return {(one.name, *one.labels.values()): one.value for family in families for one in family.samples}
 
 
+@pytest.mark.slow
 def test_a_morning_job_through_a_server(server, hook, cli):
     files = server.folder / "files"
     jobs = server.db.jobs

@@ -29,6 +29,7 @@ def status_of(server, request):
     return server.http("POST", "/v1/ingest", json=request).status_code
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "options"),
     [

@@ -47,6 +47,7 @@ def wait_until_no_session(server):
     wait_for(lambda: "graphdb_sessions_open 0" in server.http("GET", "/metrics").text)
 
 
+@pytest.mark.slow
 def test_an_idle_transaction_is_rolled_back_and_its_client_commits_no_half(strict):
     db = strict.db
     db.sql("CREATE TABLE t(i INT)")
@@ -105,6 +106,7 @@ def test_a_read_token_gets_one_moment_and_no_writes(server):
         assert len(reader.sql("FROM g_edges")) == 2
 
 
+@pytest.mark.slow
 def test_the_time_limit_holds_in_jobs_and_arguments(strict):
     strict.db.jobs.add("j", "@yearly", [{"sql": ENDLESS}], retries=0)
     assert "took over 1 seconds" in strict.db.jobs.run("j")["error"]

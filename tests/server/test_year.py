@@ -134,6 +134,7 @@ def compare(db, bank, workbook):
     assert db.sql("SELECT snapshot, node, score FROM pay_pagerank ORDER BY ALL").fetchall() == db.sql(fresh).fetchall()
 
 
+@pytest.mark.slow
 def test_ten_troubled_days(tmp_path, monkeypatch):
     (tmp_path / "inbox").mkdir()
     bank = Bank(tmp_path / "inbox", payments_a_day=20, trouble=0.3)

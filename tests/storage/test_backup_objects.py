@@ -108,6 +108,7 @@ def test_a_backup_names_what_it_lacks(monkeypatch):
     assert not Path("backup.duckdb").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("inner", "outer"), [*itertools.permutations(["b", "C", "_c", "a.d", "a.z.a", "Z.a", "_y.a"], 2)]
 )

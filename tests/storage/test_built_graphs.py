@@ -110,6 +110,7 @@ EDITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edit", EDITS)
 @pytest.mark.parametrize("saves", [False, True])
 def test_every_edit_is_seen_now_and_after_reopening(path, edit, saves):
