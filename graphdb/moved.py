@@ -1,4 +1,7 @@
-"""Released import paths of modules that now live elsewhere. Each gives the very same module."""
+"""Released import paths of modules that now live elsewhere. Each gives the very same module.
+
+Only the names that `tests/pinned` lists are kept; the others in these modules are internal.
+"""
 
 from __future__ import annotations
 

@@ -54,11 +54,11 @@ class Run:
             raise UsageError(f"FROM saves nothing; use CALL {self.call.procedure.name}(...) with save_as.")
         part = self.call.arguments["part"]
         rows = self._compute([part]).tables[part]
-        self._tell_the_log("succeeded")
+        self._log_event("succeeded")
         return rows
 
     def save(self) -> Result:
-        """Compute, save in one transaction, and keep the run in the log however it ends."""
+        """Compute, and save in one transaction. Once the run has started, the run log also keeps how it ended."""
         session = self.session
         call = self.call
         names = call.result_tables()
@@ -79,7 +79,7 @@ class Run:
         except BaseException as error:
             self._log_failure(run_id, error)
             raise
-        self._tell_the_log("succeeded", run_id=run_id)
+        self._log_event("succeeded", run_id=run_id)
         session.log_write("save", f"Saved {', '.join(stored.rows) or 'nothing'}.", run_id=run_id)
         for note in stored.notes:
             self.monitor.note(note)
@@ -108,7 +108,7 @@ class Run:
         if not is_timed:
             return graph
         options = call.arguments
-        if call.procedure.takes is not Records:  # the two options are the graph's
+        if call.procedure.takes is not Records:  # weight and largest_component then apply to the graph alone
             options = options | {"weight": None, "largest_component": False}
         if call.graph:
             records = stored_records(self.session, graph, options, self.monitor)
@@ -118,7 +118,7 @@ class Run:
 
     def _log_failure(self, run_id: int, error: BaseException) -> None:
         status = "cancelled" if isinstance(error, KeyboardInterrupt | CancelledError) else "failed"
-        self._tell_the_log(status, run_id=run_id, error=str(error))
+        self._log_event(status, run_id=run_id, error=str(error))
         try:
             with self.session.working(Monitor()):
                 if self.session.state is not State.FAILED:  # or the rollback takes the entry with it
@@ -127,7 +127,7 @@ class Run:
         except GraphDBError as second:  # the first error is the one to raise
             self.monitor.note(f"Run {run_id} stays 'running' in the log until the file is opened again: {second}")
 
-    def _tell_the_log(self, status: str, **fields: Any) -> None:
+    def _log_event(self, status: str, **fields: Any) -> None:
         name = self.call.procedure.name
         level = logging.INFO if status == "succeeded" else logging.WARNING
         fields |= {"status": status, "seconds": round(time.monotonic() - self._started, 3)}

@@ -11,6 +11,7 @@ class Format(NamedTuple):
     reader: str
     """'module:function' in sources/formats/. It takes any of `work`, `file` and `options`, and gives a `Raw` or a `ParsedGraph`."""
     title: str
+    """The format's name in messages."""
     suffixes: str = ""
     opening: str = ""
     """A pattern for the start of the text, in any letter case, where the suffix does not tell."""

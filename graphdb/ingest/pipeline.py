@@ -59,6 +59,7 @@ def ingest(
     `loaded_part` is the beginning of a file that has grown, and `later` the loaded files that came after it. `then`
     runs last in the same transaction. With the `seal` of a dry run, any other outcome than that run's is refused.
     """
+    # The monitor's block lies inside the workspace's, so that a cancel cannot stop the clearing of temporary tables.
     with VOCABULARY.in_errors(), session.working(), Workspace(session, monitor) as work, session.working(monitor):
         if (source is None or (isinstance(source, list) and not source)) == (options.from_sql is None):
             raise UsageError("Give either files to read or --from-sql, and not both.")

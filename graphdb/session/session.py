@@ -38,6 +38,7 @@ class Session(TransactionalCursor):
         self.writes = 0
         """Counts statements and calls that may have changed something."""
         self.writes_at_frame_check = 0
+        """What `writes` was when data frames were last checked for tables of the same names."""
         self.made_temporary_objects = False
         self.has_set_seed = False
         self._depth = 0  # of `working` blocks
@@ -50,7 +51,7 @@ class Session(TransactionalCursor):
 
     @property
     def monitor(self) -> Monitor:
-        """The monitor of the work under way, which work without one of its own follows too."""
+        """The monitor of the work under way, or else a new one that nothing cancels."""
         return self.followed or Monitor()
 
     @property
@@ -85,7 +86,10 @@ class Session(TransactionalCursor):
                 self.fact_cache.end_writing()
 
     def note_write(self, *, changes_graphs: bool = True) -> None:
-        """Note that a write may follow. Call it before anything that may write."""
+        """Note that a write may follow. Call it before anything that may write.
+
+        `changes_graphs=False` promises that no graph's tables change, so that their checksums still hold.
+        """
         self.writes += 1
         self.file.changes.add_writer(self.fact_cache, is_harmless=not changes_graphs)
 
@@ -94,7 +98,7 @@ class Session(TransactionalCursor):
         return self.fact_cache.usual_settings(self.cursor)
 
     def with_search_path_of(self, graph: StoredGraph) -> AbstractContextManager[None]:
-        """Wrap SQL with a graph's conditions, which look for their tables where they did when they were given."""
+        """Look up tables by the search path that was saved with the graph's conditions, within the block."""
         path = graph.recipe.search_path
         if path is None or graph.database != self.file.name:
             return nullcontext()
@@ -143,8 +147,9 @@ class Session(TransactionalCursor):
     def write(
         self, work: Callable[[], T], monitor: Monitor | None = None, *, queued: bool = True, changes_graphs: bool = True
     ) -> T:
-        """Do all of `work` or none of it. It is called again if it meets rows that an open transaction has changed.
+        """Do all of `work` or none of it.
 
+        Outside a transaction it is tried again, for up to `conflict_seconds`, if another one has changed its rows.
         Entries in a log are not `queued`: they touch only their own rows, and must neither wait nor be cancelled.
         """
         if not self.may_write:
@@ -156,7 +161,7 @@ class Session(TransactionalCursor):
 
         def attempt() -> T:
             with ExitStack() as stack:
-                if queued:
+                if queued:  # `Turns` says what each of the two is for
                     stack.enter_context(turns.block.held(self.owner, monitor))
                     stack.enter_context(turns.statement.held(self.owner, monitor))
                 self.note_write(changes_graphs=changes_graphs and queued)

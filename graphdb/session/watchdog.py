@@ -50,6 +50,7 @@ class Watch:
         if self._listener and time.monotonic() - self._since > _QUIET_SECONDS:
             with self._reporting:
                 percent = self.percent_done()
+                # A negative number means unknown, and 100 closes any progress that is shown.
                 self._tell(int(percent) if percent >= 0 else 100)
 
     def _tell(self, percent: int) -> None:

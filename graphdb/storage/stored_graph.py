@@ -1,4 +1,4 @@
-"""What a stored graph is made of. All other code asks here for its settings, its tables and its rows."""
+"""What a stored graph is made of. The engine asks here for its settings, its tables and its rows."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ def table_name(graph: str, kind: str) -> str:
 
 
 def table_mark(graph: str, kind: str) -> str:
-    """Return the mark of one of `MARKED_TABLES`."""
+    """Return the text that marks one of `MARKED_TABLES` as this graph's own. `Table.set_mark` stores it."""
     return f"graphdb {MARKED_TABLES[kind]} of {graph.lower()}"
 
 
@@ -54,15 +54,16 @@ class Inputs:
 
     def among(self, columns: Iterable[str]) -> list[str]:
         """Return those of a table's columns that are read."""
+        # A name such as source.risk reads the nodes' column risk.
         wanted = {*self.columns, *(name.partition(".")[2] for name in self.columns)}
-        if "share" in wanted:
+        if "share" in wanted:  # which is computed from the weights
             wanted.add("weight")
         return [name for name in columns if "*" in wanted or name.lower() in wanted]
 
 
 @dataclass(frozen=True)
 class StoredGraph:
-    """A graph in the catalog. Its methods return SQL relations, which can stand after FROM."""
+    """A graph in the catalog. Methods that give rows return SQL that can stand after FROM."""
 
     name: str
     recipe: Recipe
@@ -94,7 +95,7 @@ class StoredGraph:
     def has(self, cursor: Cursor, kind: str) -> bool:
         """Tell whether the table exists and is the graph's own, and not a user's that happens to have its name.
 
-        The catalog says which of nodes, edges and records a graph has, so that users may make those anew in SQL.
+        Nodes and edges need only exist, and so do records if the recipe keeps them, so that users may remake them in SQL.
         Any other table must carry the graph's mark.
         """
         if kind in MARKED_TABLES:
@@ -214,8 +215,8 @@ class StoredGraph:
         columns = column_types(cursor, self.edges)
         from_records = {*self.merge_rules, "share", *column_types(cursor, rows)}
         added = (name for name, kind in columns.items() if name not in from_records and is_numeric(kind))
-        divided = next((name for name in added if name.lower() == (weight or "").lower()), None)
-        return each_record_once(self.edges, columns, periods, self.snapshots, self.recipe, divided)
+        users_weight_column = next((name for name in added if name.lower() == (weight or "").lower()), None)
+        return each_record_once(self.edges, columns, periods, self.snapshots, self.recipe, users_weight_column)
 
     @property
     def merge_rules(self) -> dict[str, str]:
@@ -279,7 +280,7 @@ class StoredGraph:
         return inputs
 
     def merges_by_records(self, inputs: Inputs, edge_columns: Iterable[str]) -> bool:
-        """Tell whether all snapshots merged need the records. The pairs alone can be had from the edges."""
+        """Tell whether merging all snapshots needs the records. The pairs alone can be had from the edges."""
         return self.recipe.overlaps and any(name not in edge_sql.KEYS for name in inputs.among(edge_columns))
 
     def can_change_unwritten(self, inputs: Inputs) -> bool:

@@ -1,4 +1,4 @@
-"""Leiden from a given partition (Traag, Waltman and van Eck 2019), which NetworKit's cannot start from.
+"""Leiden from a given partition (Traag, Waltman and van Eck 2019). NetworKit's Leiden cannot start from one.
 
 A round moves nodes while modularity rises, splits each community into connected pieces, and goes on with the pieces as
 nodes. A move must gain, so where the graph gives no reason to change, the given partition stays.
@@ -20,11 +20,11 @@ def improved(graph: Graph, context: Context, labels: Ints, resolution: float) ->
     """Return each node's community after improving on `labels`. The graph must be undirected, and have some weight."""
     weights = graph.weights_or_ones() / graph.weights_or_ones().sum()
     whole = graph.with_weights(weights)
-    strength = whole.degrees(weighted=True)
+    node_strengths = whole.degrees(weighted=True)
     random = context.random()
     for _ in range(_ROUNDS):
         level = whole
-        strengths = strength
+        strengths = node_strengths
         piece_of = np.arange(graph.n)
         while True:
             context.check()
@@ -72,6 +72,7 @@ def _move(lists: Any, strengths: Floats, labels: Ints, price: float, order: Ints
         is_queued[node] = False
         own = labels[node]
         totals[own] -= strengths[node]
+        # The empty array lets links into any community count.
         count = _add_links(lists, node, labels, labels[:0], weight_to, near_groups)
         staying = weight_to[own] - price * strengths[node] * totals[own]
         best, gain = _best(weight_to, near_groups, count, totals, price * strengths[node], empty_labels[-1])
@@ -134,13 +135,13 @@ def _add_links(lists: Any, node: int, groups: Ints, communities: Ints, weight_to
 
 @inlined
 def _best(
-    weight_to: Floats, near_groups: Ints, count: int, totals: Floats, price: float, alone: int
+    weight_to: Floats, near_groups: Ints, count: int, totals: Floats, node_price: float, alone: int
 ) -> tuple[int, float]:
     """Return the group that gains most and its gain, or `alone` if none gains. Clear `weight_to` for the next node."""
     best = alone
     most = 0.0
     for i in range(count):
-        gain = weight_to[near_groups[i]] - price * totals[near_groups[i]]
+        gain = weight_to[near_groups[i]] - node_price * totals[near_groups[i]]
         weight_to[near_groups[i]] = 0.0
         if gain > most:
             best = near_groups[i]

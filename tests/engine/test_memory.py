@@ -65,7 +65,7 @@ def test_a_subquery_is_judged_too(path):
 
 
 def test_the_default_limit_is_the_memory_that_is_free(path, monkeypatch):
-    monkeypatch.setattr("graphdb.executor.free_memory", lambda: 2**22)
+    monkeypatch.setattr("graphdb.runtime.executor.free_memory", lambda: 2**22)
     assert "this machine has 4 MB free" in refusal(path, None, "kcore")
 
 

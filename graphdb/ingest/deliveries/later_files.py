@@ -1,4 +1,4 @@
-"""A keyed file that is loaded after files which came later than it did. Their values stand."""
+"""When a keyed file is loaded late, the values of the newer files win."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from graphdb.runtime.errors import GraphDBError
 from graphdb.storage.names import quote
 
 LaterFiles = Mapping[str, IngestOptions | None]
-"""Each file's path and how to read it, or None where it is no longer there to be read."""
+"""Each file's options by its path. The options are None if the file can no longer be read."""
 
 
 @dataclass
@@ -30,7 +30,10 @@ class Overtaken:
     unreadable: list[str] = field(default_factory=list)
 
     def leave_out(self, work: Workspace, rows: str, records: str, key: list[str], notes: list[str]) -> str:
-        """Return the rows whose keys no later file has."""
+        """Return the rows whose keys no later file has, and add to `notes` what was left out.
+
+        If a later file cannot be read, any stored key may be its own, so all rows with stored keys are left out.
+        """
         columns = ", ".join(map(quote, key))
 
         def without(keys: str) -> int:
