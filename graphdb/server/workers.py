@@ -29,6 +29,11 @@ _NICENESS = 10
 """How much lower a worker's priority is. Where cores are short, queries go first, and a run keeps about a tenth."""
 _KEPT_SHARE = 0.1
 """The most of a run's memory that a worker's last graph may take between runs."""
+_CRASHED = "The run's worker crashed, and nothing was saved; try again, or on a smaller graph."
+
+
+class _DiedIdle(GraphDBError):
+    """A worker ended before it had received its function, so the run is not the cause."""
 
 
 def _kill_group(group: int) -> None:
@@ -81,11 +86,17 @@ class WorkerExecutor(ThreadExecutor):
         """Call the function in a free worker.
 
         If the run is cancelled, needs too much memory or crashes, the worker is killed and replaced.
+        If the worker had died while it was idle, a new one gets the function.
         """
         with monitor.waiting_for_worker():
             worker = self._take(monitor)
             try:
-                kind, value = self._converse(worker, function, monitor)
+                try:
+                    kind, value = self._converse(worker, function, monitor)
+                except _DiedIdle:
+                    worker.kill()
+                    worker = _Worker(self.threads, self.cluster, self.memory)
+                    kind, value = self._converse(worker, function, monitor)
             except BaseException:
                 worker.kill()
                 if not self.closed:
@@ -103,19 +114,16 @@ class WorkerExecutor(ThreadExecutor):
         return [machine, worker]
 
     def _take(self, monitor: Monitor) -> _Worker:
-        """Wait for an idle worker, and replace it if it has died meanwhile."""
+        """Wait for an idle worker."""
         while True:
             monitor.check()
             with suppress(queue.Empty):
-                worker = self.idle.get(timeout=POLL_SECONDS)
-                if worker.process.poll() is None:
-                    return worker
-                worker.kill()
-                return _Worker(self.threads, self.cluster, self.memory)
+                return self.idle.get(timeout=POLL_SECONDS)
 
     def _converse(self, worker: _Worker, function: Callable[[], Any], monitor: Monitor) -> tuple[str, Any]:
         """Send the function to a worker, and pass on its notes and progress until it sends a result or an error."""
         checked = time.monotonic()
+        was_received = False
         try:
             worker.connection.send_bytes(by_file.dumps(function))
             while True:
@@ -130,14 +138,16 @@ class WorkerExecutor(ThreadExecutor):
                     kind, value = worker.connection.recv()
                     if kind in ("result", "error"):
                         return kind, value
-                    if kind == "file gone":
+                    if kind == "received":
+                        was_received = True
+                    elif kind == "file gone":
                         worker.connection.send_bytes(pickle.dumps(function, 5))
                     else:
                         getattr(monitor, kind)(*value)
         except (EOFError, OSError):
-            raise GraphDBError(
-                "The run's worker crashed, and nothing was saved; try again, or on a smaller graph."
-            ) from None
+            if not was_received:
+                raise _DiedIdle(_CRASHED) from None
+            raise GraphDBError(_CRASHED) from None
 
     def close(self) -> None:
         """Kill the idle workers, and replace no more of the busy ones."""
@@ -190,6 +200,7 @@ def _work(connection: Connection, parent: int, threads: int, cluster: str, memor
             return
         reporter = _Reporter(connection)
         current_monitor.set(reporter)
+        reporter.send("received", None)
         try:
             reporter.send("result", by_file.loads(request)())
         except by_file.FileGone:
