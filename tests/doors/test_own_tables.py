@@ -7,7 +7,7 @@ import pytest
 import graphdb
 from graphdb import GraphDBError
 from graphdb.engine import run
-from helpers import PAY, column, edges_of, load, payments_file
+from helpers import PAY, column, edges_of, load, needs_graph_tool, payments_file
 
 TWO = "1,a,b,10,2024-01-05 / 2,b,c,20,2024-02-05"
 
@@ -75,6 +75,7 @@ def test_it_works_from_any_schema(tmp_path, write, elsewhere):
         assert db.drop("pay") == ["pay_nodes", "pay_edges", "pay_records", "pay_degree"]
 
 
+@needs_graph_tool
 def test_temporary_namesakes_are_not_the_graph(door, write):
     door.ingest(payments_file(write, TWO), graph="pay", **PAY)
     for name in ("pay_records", "pay_edges", "pay_nodes", "pay_degree"):
