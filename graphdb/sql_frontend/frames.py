@@ -21,7 +21,7 @@ def register(session: Session, name: str, table: pa.Table) -> None:
     _require_idle(session)
     if key.startswith("graphdb_") or (key not in session.frames and _exists(session.cursor, key)):
         raise UsageError(f"{name} would hide a table or view of that name; register the frame under another.")
-    sizes = session.frames | {key: table.nbytes}
+    sizes = session.frames | {key: _size(table)}
     if sum(sizes.values()) > (most := session.file.bounds.gathered_bytes) or len(sizes) > _MOST_FRAMES:
         raise LimitError(
             f"A session may hold {_MOST_FRAMES:,} frames of {most / 2**20:,.0f} MB together; unregister some, or store them as tables."
@@ -65,3 +65,11 @@ def _exists(cursor: Cursor, name: str) -> bool:
     query = """SELECT EXISTS (FROM duckdb_tables() WHERE lower(table_name) = $1 AND schema_name = 'main')
                    OR EXISTS (FROM duckdb_views() WHERE lower(view_name) = $1 AND schema_name = 'main')"""
     return bool(scalar(cursor, query, [name]))
+
+
+def _size(table: pa.Table) -> int:
+    """Return the bytes that a table's rows take."""
+    try:
+        return int(table.nbytes)
+    except TypeError:  # older versions of pyarrow cannot measure the string views that polars makes
+        return int(table.get_total_buffer_size())
